@@ -1,0 +1,42 @@
+cmake_minimum_required(VERSION 3.16)
+project(adcs_ros)
+
+option(ADCS_MESSAGES_ONLY "Leave the Python code in the checkout, as ./adcs does" OFF)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB interfaces RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+
+if(NOT ADCS_MESSAGES_ONLY)
+  # ament_python_install_package would collide with the generated package of the same name.
+  set(package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
+  install(DIRECTORY adcs_ros/ DESTINATION "${package}" PATTERN __pycache__ EXCLUDE)
+  install(DIRECTORY config msg DESTINATION "${package}/share")
+  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
+
+  set(programs "${CMAKE_CURRENT_BINARY_DIR}/programs")
+  set(module adcs_ros)
+  configure_file(scripts/program.in "${programs}/adcs" @ONLY)
+  install(PROGRAMS "${programs}/adcs" DESTINATION bin)
+  install(PROGRAMS "${programs}/adcs" DESTINATION lib/${PROJECT_NAME})
+  foreach(node cage estimator player recorder sensor truth)
+    set(module adcs_ros.nodes.${node})
+    configure_file(scripts/program.in "${programs}/${node}_node" @ONLY)
+    install(PROGRAMS "${programs}/${node}_node" DESTINATION lib/${PROJECT_NAME})
+  endforeach()
+
+  if(BUILD_TESTING)
+    find_package(ament_cmake_pytest REQUIRED)
+    ament_add_pytest_test(launch test/live/test_launch.py TIMEOUT 300)
+  endif()
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

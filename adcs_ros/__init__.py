@@ -1,0 +1,33 @@
+"""Attitude determination for small-satellite testbeds.
+
+The names in ``__all__`` are the whole public Python interface; see docs/python.md.
+"""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+# The generated `msg` and `srv` exist only in a build, which a source folder would otherwise hide.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = '0.1.0'
+__all__ = ['InputError', 'estimate', 'load_config', 'read_log']
+
+if TYPE_CHECKING:
+    from adcs_ros.analysis.estimates import estimate
+    from adcs_ros.configuration.loading import load_config
+    from adcs_ros.errors import InputError
+    from adcs_ros.recordings.reading import read_log
+
+# Loaded on first use, so that importing a message does not import numba.
+_HOMES = {
+    'InputError': 'errors',
+    'estimate': 'analysis.estimates',
+    'load_config': 'configuration.loading',
+    'read_log': 'recordings.reading',
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f'module {__name__!r} has no attribute {name!r}')
+    return getattr(importlib.import_module(f'{__name__}.{_HOMES[name]}'), name)

@@ -1,0 +1,3 @@
+from adcs_ros.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Estimating from logs, simulating, scoring, reporting and benchmarking."""

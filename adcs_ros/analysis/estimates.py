@@ -1,0 +1,36 @@
+"""A log in, a result out."""
+
+import dataclasses
+
+from adcs_ros import topics
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.estimation.replay import replay
+from adcs_ros.estimation.results import Result
+from adcs_ros.recordings.log import Log
+
+
+def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) -> Result:
+    """Run the estimator over a log. With `smooth`, each row also uses the samples after it."""
+    config = log.config if config is None or not config.sensors else _dated_like(log.config, config)
+    if smooth and (config.estimator.filter.endswith('triad') or config.estimator.layout != 'joint'):
+        raise InputError('Smoothing needs the mekf or usque filter, and the joint layout.')
+    if unread := [name for name in config.sensors if name not in log.config.sensors]:
+        raise InputError(
+            f'{log.name} was read without {unread[0]}; give read_log the same configuration.'
+        )
+    streams = {name: log.sensors[name] for name in config.sensors if name in log.sensors}
+    if config.cage and log.cage_field:
+        streams[topics.CAGE_FIELD] = log.cage_field
+    result = replay(streams, config, smooth)
+    if not len(result):
+        raise InputError(f'{log.name}: no sample has a usable stamp.')
+    return dataclasses.replace(result, warnings=[*log.warnings, *result.warnings])
+
+
+def _dated_like(recorded: Config, config: Config) -> Config:
+    """The offset between a live run's stamps and its orbit belongs to the recording."""
+    ours, theirs = config.environment.orbit, recorded.environment.orbit
+    if ours and theirs and theirs.time_offset and not ours.time_offset:
+        return config.with_time_offset(theirs.time_offset)
+    return config

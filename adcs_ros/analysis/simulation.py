@@ -1,0 +1,97 @@
+"""A whole testbed, seeded and as fast as possible, from the same parts that the nodes use."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from adcs_ros import topics
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.hardware.cage import EmulatedCoils
+from adcs_ros.recordings.bag_writer import BagWriter
+from adcs_ros.recordings.log import Log
+from adcs_ros.recordings.messages import Messenger, recorded_topics
+from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.emulation import Emulator
+from adcs_ros.world.motion import Motion
+from adcs_ros.world.scene import Scene
+from adcs_ros.world.surroundings import Space
+
+_UNDATED_START = 1767225600.0  # 2026, for a table with no orbit
+
+
+@dataclass(frozen=True)
+class Simulation:
+    log: Log
+    scene: Scene
+    cage_command: Samples | None
+
+
+def simulate(config: Config, duration: float) -> Simulation:
+    if not config.truth:
+        raise InputError(
+            'There is nothing to simulate without a truth section, such as "truth: {mode: orbit}".'
+        )
+    if config.environment.orbit:
+        config = config.with_time_offset(0.0)
+    assert config.truth
+    world, rate, start = config.world(), config.truth_rate(), config.start_date()
+    t = (_UNDATED_START if start is None else start) + np.arange(int(duration * rate) + 1) / rate
+    scene = Motion(config.truth, config.spacecraft, config.table, world).advance(t)
+    command = field = None
+    if config.cage:
+        command, field = _drive_cage(config, t)
+        latest = np.searchsorted(field.t, t, 'right') - 1
+        scene = dataclasses.replace(
+            scene, cage_field=np.where(latest[:, None] < 0, np.nan, field.values[latest])
+        )
+    sensors = {
+        name: Emulator(name, config.sensors[name], world, config.truth.seed).sample(scene)
+        for name in config.emulated()
+    }
+    return Simulation(
+        Log('a simulation', config, sensors, Samples(t, scene.q_body_to_ref), field), scene, command
+    )
+
+
+def _drive_cage(config: Config, t: Array) -> tuple[Samples, Samples]:
+    assert config.cage and config.environment.orbit
+    period = 1 / config.cage.rate
+    stamps = t[0] + np.arange(int((t[-1] - t[0]) / period) + 1) * period
+    command = Samples(stamps, Space(config.environment.orbit).field(stamps))
+    coils, achieved = EmulatedCoils(config.cage, config.world().field(t[:1])[0]), []
+    for stamp, wanted in zip(command.t, command.values, strict=True):
+        coils.command(stamp, wanted)
+        achieved.append(coils.field(stamp + period / 2))
+    return command, Samples(stamps + period / 2, np.array(achieved))
+
+
+def write_bag(simulation: Simulation, path: Path) -> int:
+    """Returns the number of messages."""
+    log, config = simulation.log, simulation.log.config
+    messenger = Messenger(config)
+    streams = [
+        (config.topic(name), samples.t, messenger.sensor(name, samples))
+        for name, samples in log.sensors.items()
+    ]
+    streams.append((topics.TRUTH, simulation.scene.t, messenger.truth(simulation.scene)))
+    for topic, samples in [
+        (topics.CAGE_COMMAND, simulation.cage_command),
+        (topics.CAGE_FIELD, log.cage_field),
+    ]:
+        if samples:
+            streams.append((topic, samples.t, messenger.cage(samples)))
+    names = [topic for topic, t, _ in streams for _ in range(len(t))]
+    payloads = [data for _, _, messages in streams for data in messages]
+    times = np.round(np.concatenate([t for _, t, _ in streams]) * 1e6).astype(np.int64) * 1000
+    order = np.argsort(times, kind='stable')
+    types = recorded_topics(config)
+    writer = BagWriter(path, config, {topic: types[topic] for topic, _, _ in streams})
+    try:
+        for index, time in zip(order.tolist(), times[order].tolist(), strict=True):
+            writer.write(names[index], time, payloads[index])
+    finally:
+        writer.close()
+    return len(payloads)

@@ -1,0 +1,45 @@
+"""What the commands print."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Any
+
+_SKIPS = ('rejected', 'invalid', 'zero', 'repeated', 'saturated', 'late')
+_MOST_EVENTS = 8
+
+
+def say(text: str) -> None:
+    with contextlib.suppress(OSError):  # a closed pipe or terminal must not cost the recording
+        print(text, flush=True)
+
+
+def warn(text: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f'Warning: {text}', file=sys.stderr, flush=True)
+
+
+def skipped(counts: dict[str, Any]) -> str:
+    return ', '.join(f'{counts[why]} {why}' for why in _SKIPS if counts[why])
+
+
+def print_summary(summary: dict[str, Any], folder: Path) -> None:
+    from adcs_ros.analysis.report import verdict
+
+    for name, sensor in summary['sensors'].items():
+        counts = '; '.join(
+            filter(
+                None, [f'{sensor["fused"]} of {sensor["received"]} samples fused', skipped(sensor)]
+            )
+        )
+        say(f'{name:<12}{sensor["condition"]:<11}{counts}')
+    faults = [event for event in summary['events'] if event['condition'] not in ('ok', 'eclipsed')]
+    for event in faults[:_MOST_EVENTS]:
+        say(
+            f'At {event["t"] - summary["start"]:.1f} s {event["sensor"] or "the filter"} was {event["condition"]}: {event["reason"]}.'
+        )
+    if len(faults) > _MOST_EVENTS:
+        say(f'The report has {len(faults) - _MOST_EVENTS} more such events.')
+    for text in summary['warnings']:
+        warn(text)
+    say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')

@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adcs_ros.cli.console import print_summary, say
+from adcs_ros.cli.options import OptionalConfigs, Out, Overrides
+
+
+def estimate(
+    log: Annotated[Path, typer.Argument(help='A bag (ROS 1 or 2, folder or file) or a CSV log.')],
+    out: Out,
+    config: OptionalConfigs = None,
+    overrides: Overrides = None,
+    smooth: Annotated[bool, typer.Option('--smooth', help='Use later samples too.')] = False,
+) -> None:
+    """Replay a log without ROS. With no configuration, its sensors are found."""
+    from adcs_ros.analysis import estimates
+    from adcs_ros.analysis.outputs import prepare_folder, write_results
+    from adcs_ros.configuration.loading import read_layers
+    from adcs_ros.recordings.reading import read_layered
+
+    recording = read_layered(log, read_layers(config or [], overrides or []))
+    prepare_folder(out, log)
+    for note in recording.notes:
+        say(f'Chose {note}')
+    result = estimates.estimate(recording, smooth=smooth)
+    print_summary(write_results(out, recording, result, smoothed=smooth), out)

@@ -1,0 +1,16 @@
+import os
+from typing import Annotated
+
+import typer
+
+from adcs_ros.errors import InputError
+
+
+def execute(
+    command: Annotated[list[str], typer.Argument(help='The program and its arguments.')],
+) -> None:
+    """Run a command, such as your own node, in the ROS environment."""
+    try:
+        os.execvp(command[0], command)
+    except OSError as error:
+        raise InputError(f'{command[0]}: {error.strerror}') from None

@@ -1,0 +1,42 @@
+"""The entry point: the list of commands, and how errors become exit codes."""
+
+import os
+import sys
+
+import typer
+
+from adcs_ros.cli import bench, demo, estimate, execute, play, run, simulate, test
+from adcs_ros.errors import InputError, RunError
+
+_PASS_ON = {'allow_extra_args': True, 'ignore_unknown_options': True}
+
+app = typer.Typer(
+    help='Attitude determination for small-satellite testbeds.',
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command(context_settings=_PASS_ON)(demo.demo)
+app.command(context_settings=_PASS_ON)(run.run)
+app.command()(simulate.simulate)
+app.command()(estimate.estimate)
+app.command(context_settings=_PASS_ON)(play.play)
+app.command()(bench.bench)
+app.command('exec', context_settings=_PASS_ON | {'allow_interspersed_args': False})(execute.execute)
+app.command(context_settings=_PASS_ON)(test.test)
+
+
+def main() -> None:
+    # DDS would otherwise announce the testbed, and its cage, to the whole network.
+    os.environ.setdefault('ROS_AUTOMATIC_DISCOVERY_RANGE', 'LOCALHOST')
+    if (
+        os.environ.get('ROS_DISTRO') == 'humble'
+        and os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] == 'LOCALHOST'
+    ):
+        os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    try:
+        app(prog_name='adcs')
+    except (InputError, RunError, OSError) as error:
+        print(f'adcs: {error}', file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

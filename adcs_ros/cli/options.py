@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+import importlib.util
+import math
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adcs_ros.errors import InputError
+
+
+def above_zero(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter('must be above 0')
+    return value
+
+
+_CONFIG = typer.Option(
+    '--config', metavar='FILE', help="A YAML file or a preset's name. May repeat; later ones win."
+)
+Configs = Annotated[list[str], _CONFIG]
+OptionalConfigs = Annotated[list[str] | None, _CONFIG]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        '--set', metavar='KEY=VALUE', help='Override one key, as in estimator.filter=usque.'
+    ),
+]
+Out = Annotated[Path, typer.Option(metavar='DIR', help='The folder for the results.')]
+OptionalOut = Annotated[
+    Path | None,
+    typer.Option(
+        metavar='DIR', help='The folder for the bag and results; by default a new one in runs/.'
+    ),
+]
+Duration = Annotated[float, typer.Option(metavar='S', callback=above_zero, help='Seconds.')]
+
+
+def run_folder(out: Path | None) -> Path:
+    return out or Path('runs') / time.strftime('%Y-%m-%d_%H-%M-%S')
+
+
+def ros_arguments(context: typer.Context) -> list[str]:
+    """What follows `--ros-args`, for every node that the command starts. Needs ROS to be there."""
+    if context.args and context.args[0] != '--ros-args':
+        raise InputError(
+            f'unknown argument "{context.args[0]}"; see adcs {context.info_name} --help'
+        )
+    if not importlib.util.find_spec('rclpy'):
+        raise InputError(
+            f'{context.info_name} needs ROS 2: source one, or use ./adcs in a checkout'
+        )
+    if not importlib.util.find_spec('adcs_ros.msg'):
+        raise InputError(
+            'the messages of adcs_ros are not built: run colcon build, and source the workspace'
+        )
+    return list(context.args)

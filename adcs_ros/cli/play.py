@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adcs_ros.cli.console import say
+from adcs_ros.cli.options import above_zero, ros_arguments
+
+
+def play(
+    context: typer.Context,
+    bag: Annotated[Path, typer.Argument(help='ROS 1 or 2, folder or file.')],
+    rate: Annotated[
+        float, typer.Option(metavar='R', callback=above_zero, help='Times real time.')
+    ] = 1,
+) -> None:
+    """Publish a bag, with /clock. Takes --ros-args."""
+    arguments = ros_arguments(context)
+    from adcs_ros.nodes import player
+
+    say(f'Playing {bag}')
+    say(f'Played {player.play(bag, rate, arguments, say)} messages.')

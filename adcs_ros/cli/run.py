@@ -1,0 +1,30 @@
+from typing import Annotated
+
+import typer
+
+from adcs_ros.cli.options import (
+    Configs,
+    OptionalOut,
+    Overrides,
+    above_zero,
+    ros_arguments,
+    run_folder,
+)
+
+
+def run(
+    context: typer.Context,
+    config: Configs,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar='S', callback=above_zero, help='Seconds; by default, until Ctrl-C.'),
+    ] = None,
+    out: OptionalOut = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run a testbed live, and record it. Takes --ros-args, for every node."""
+    arguments = ros_arguments(context)
+    from adcs_ros.cli.live_run import run_live
+    from adcs_ros.configuration.loading import load_config
+
+    run_live(load_config(*config, overrides=overrides or []), run_folder(out), duration, arguments)

@@ -1,0 +1,122 @@
+"""How this package uses numba.
+
+Kernels are plain Python that also compiles: they allocate nothing, keep small vectors in tuples and
+state in records, and give the same results with ``NUMBA_DISABLE_JIT=1``.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
+
+Function = TypeVar('Function', bound=Callable[..., Any])
+Record = TypeVar('Record')
+
+_PACKAGE = Path(__file__).parent
+# Without the runtime there is no reference counting, and an allocation is a compile error.
+_OPTIONS: dict[str, Any] = {'_nrt': False, 'error_model': 'numpy', 'no_cfunc_wrapper': True}
+
+
+class _ForLinkingOnly(Compiler):
+    """Leaves a kernel as LLVM code, for the entry point that calls it to optimise once.
+
+    numba would optimise and assemble each kernel together with all below it, which takes three
+    times as long in all. This uses two of its private hooks, and steps aside if they are gone.
+    """
+
+    def define_pipelines(self) -> Any:
+        state: Any = self.state
+        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+        if hasattr(library, '_optimize_final_module') and hasattr(
+            library, '_finalize_final_module'
+        ):
+            library._optimize_final_module = lambda: None
+            library._finalize_final_module = lambda: setattr(library, '_finalized', True)
+            state.library, state.targetctx = library, state.targetctx.subtarget()
+            state.targetctx.get_executable = lambda *_: [].copy  # any unique builtin: it is a key
+        return cast(Any, super()).define_pipelines()
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code may call. Called from Python, it runs as Python."""
+    register_jitable(pipeline_class=_ForLinkingOnly, **_OPTIONS)(function)
+    return function
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code in the user's cache."""
+    cache = Path(os.environ.get('XDG_CACHE_HOME') or Path.home() / '.cache') / 'adcs_ros'
+    settings = cast(Any, numba.config)
+    users_own = settings.CACHE_DIR
+    settings.CACHE_DIR = str(Path(users_own or cache) / _fingerprint(function.__module__))
+    try:
+        compiler = numba.njit(cache=True, nogil=True, **_OPTIONS)
+        return cast(Function, compiler(function))
+    finally:
+        settings.CACHE_DIR = users_own
+
+
+def _fingerprint(module: str) -> str:
+    """Hash a module and all that it imports from this package.
+
+    numba watches only the entry point's own file, and would reuse code built from an older kernel.
+    """
+    sources: dict[str, str] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        if name not in sources:
+            sources[name] = _source(name)
+            for parent, names in re.findall(
+                r'^from (adcs_ros\S*) import (.*)', sources[name], re.M
+            ):
+                pending += [parent, *(f'{parent}.{child}' for child in re.findall(r'\w+', names))]
+    text = ''.join(sources[name] for name in sorted(sources))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _PACKAGE.joinpath(*module.split('.')[1:]).with_suffix('.py')
+    return path.read_text(encoding='utf-8') if path.is_file() else ''
+
+
+@functools.cache
+def _dtype(layout: type) -> np.dtype[Any]:
+    names, formats, offsets, size = [], [], [], 0
+    for name, hint in typing.get_type_hints(layout, include_extras=True).items():
+        assert not hasattr(np.record, name), f'NumPy would hide the field {name} from Python'
+        shape = getattr(hint, '__metadata__', ())
+        if shape:
+            listed = typing.get_origin(hint.__origin__) is list
+            hint = hint.__origin__.__args__[0] if listed else float
+        field = np.dtype((hint if hint in (bool, int, float) else _dtype(hint), shape))
+        names.append(name)
+        formats.append(field)
+        offsets.append(size)
+        size += max(field.itemsize, 8)  # NumPy's own alignment is lost in nested records
+    fields = {'names': names, 'formats': formats, 'offsets': offsets, 'itemsize': size}
+    return np.dtype((np.record, cast(Any, fields)))
+
+
+def records(layout: type, count: int) -> np.recarray[Any, Any]:
+    """Make zeroed records whose fields are a class's annotations.
+
+    A field is a bool, an int, a float, another layout, ``Annotated[Array, *shape]`` for floats,
+    or ``Annotated[list[Layout], count]``.
+    """
+    return np.zeros(count, _dtype(layout)).view(np.recarray)
+
+
+def record(layout: type[Record]) -> Record:
+    """Make one zeroed record; see `records`."""
+    return cast(Record, records(layout, 1)[0])

@@ -1,0 +1,192 @@
+"""The whole configuration, and the rules that tie its sections together."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import yaml
+from pydantic import field_validator, model_validator
+
+from adcs_ros.estimation.settings import MAX_SOURCES, EstimatorSettings
+from adcs_ros.hardware.cage import CageSettings
+from adcs_ros.sensors import AnySensor
+from adcs_ros.sensors.model import Kind
+from adcs_ros.settings import Settings
+from adcs_ros.world.settings import (
+    EnvironmentSettings,
+    LabSettings,
+    SpacecraftSettings,
+    TableSettings,
+    TruthSettings,
+)
+from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
+
+FORMAT = 1
+"""Of configurations, and of the bags and summaries that carry them."""
+_NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')
+_TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
+_RESERVED = {
+    't',
+    'truth',
+    'cage',
+    'estimate',
+    'estimator',
+    'health',
+    'recorder',
+    'player',
+    'clock',
+    'diagnostics',
+}
+
+
+class Config(Settings):
+    format: int = FORMAT
+    """The version of this file's format."""
+    environment: EnvironmentSettings = EnvironmentSettings()
+    sensors: dict[str, AnySensor] = {}
+    """By name. With none, a replay finds them in the log."""
+    estimator: EstimatorSettings = EstimatorSettings()
+    spacecraft: SpacecraftSettings = SpacecraftSettings()
+    table: TableSettings = TableSettings()
+    truth: TruthSettings | None = None
+    """Absent for none."""
+    cage: CageSettings | None = None
+    """Absent for none."""
+
+    def world(self) -> Surroundings:
+        on_ground = self.environment.lab or self.cage or (self.truth and self.truth.mode == 'table')
+        if self.environment.orbit and not on_ground:
+            return Space(self.environment.orbit)
+        return Laboratory(self.environment.lab or LabSettings(), caged=self.cage is not None)
+
+    def topic(self, name: str) -> str:
+        return self.sensors[name].topic or name
+
+    def emulated(self) -> list[str]:
+        """The names of the emulated sensors."""
+        default = 'emulated' if self.truth else 'topic'
+        return [name for name, s in self.sensors.items() if (s.source or default) == 'emulated']
+
+    def truth_rate(self) -> float:
+        assert self.truth
+        rates = [self.sensors[name].rate for name in self.emulated()]
+        return self.truth.rate or max([*rates, self.cage.rate if self.cage else 0.0]) or 10.0
+
+    def start_date(self) -> float | None:
+        """Unix seconds: where in its orbit a simulated run begins."""
+        if self.truth and self.truth.start:
+            return self.truth.start.timestamp()
+        return round(Space(self.environment.orbit).orbit.epoch) if self.environment.orbit else None
+
+    def start_stamp(self) -> float:
+        """A stamp at which the orbit is sure to exist."""
+        orbit = self.environment.orbit
+        return (self.start_date() or 0.0) - (orbit.time_offset if orbit else 0.0)
+
+    def with_time_offset(self, seconds: float) -> 'Config':
+        data = self.model_dump()
+        data['environment']['orbit']['time_offset'] = seconds
+        return Config.model_validate(data)
+
+    def to_yaml(self) -> str:
+        """Every value, defaults too, so that it means the same if a default changes."""
+        data = self.model_dump(mode='json', exclude_none=True)
+        return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=100)
+
+    @model_validator(mode='before')
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get('format', FORMAT) != FORMAT:
+            raise ValueError(
+                f'format {data["format"]} is not known to this release, which reads format {FORMAT}'
+            )
+        return data
+
+    @field_validator('sensors')
+    @classmethod
+    def _usable_names(cls, sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
+        if len(sensors) >= MAX_SOURCES:
+            raise ValueError(f'at most {MAX_SOURCES - 1} sensors are supported')
+        for name, sensor in sensors.items():
+            if not _NAME.fullmatch(name) or name in _RESERVED:
+                raise ValueError(
+                    f'"{name}" cannot name a sensor: use letters, digits and single underscores, '
+                    f'and none of {", ".join(sorted(_RESERVED))}'
+                )
+            if sensor.topic and not _TOPIC.fullmatch(sensor.topic):
+                raise ValueError(f'the topic "{sensor.topic}" of {name} is no valid ROS name')
+        return sensors
+
+    @model_validator(mode='after')
+    def _sections_agree(self) -> 'Config':
+        self._check_truth()
+        self._check_topics()
+        if self.sensors:
+            self._check_estimator()
+        return self
+
+    def _check_truth(self) -> None:
+        if not self.truth:
+            if emulated := self.emulated():
+                raise ValueError(f'sensors.{emulated[0]} is emulated, which needs a truth section')
+            return
+        if self.truth.mode == 'orbit' and not isinstance(self.world(), Space):
+            raise ValueError('truth.mode "orbit" needs environment.orbit, and no lab or cage')
+        if self.cage and not self.environment.orbit:
+            raise ValueError("the truth commands the cage an orbit's field: add environment.orbit")
+        for name in self.emulated():
+            if self.sensors[name].rate > self.truth_rate():
+                raise ValueError(f'sensors.{name}.rate cannot be above truth.rate')
+
+    def _check_topics(self) -> None:
+        users: dict[str, str] = {}
+        for name, sensor in self.sensors.items():
+            topic = self.topic(name).lstrip('/')
+            other = users.setdefault(topic, name)
+            theirs = self.sensors[other].payload
+            if other != name and (
+                theirs == sensor.payload or theirs.message_type != sensor.payload.message_type
+            ):
+                raise ValueError(f'{other} and {name} cannot share the topic "{topic}"')
+
+    def _check_estimator(self) -> None:
+        settings, world, models = self.estimator, self.world(), []
+        for name, sensor in self.sensors.items():
+            try:
+                models.append(sensor.model(world))
+            except ValueError as problem:
+                raise ValueError(f'sensors.{name}: {problem}') from None
+        kinds = Counter(model.kind for model in models)
+        for kind, what in [
+            (Kind.RATE, 'gyro'),
+            (Kind.SPECIFIC_FORCE, 'travelling accelerometer'),
+            (Kind.ROOM_FIELD, 'magnetometer without a known field'),
+        ]:
+            if kinds[kind] > 1:
+                raise ValueError(f'the filter takes one {what}, not {kinds[kind]}')
+        learners = sum(model.bias_sigma > 0 for model in models)
+        if learners > 1:
+            raise ValueError('only one magnetometer can have a bias_sigma')
+        if settings.filter.endswith('triad'):
+            if settings.process != 'gyro' or kinds[Kind.ATTITUDE] or learners:
+                raise ValueError(
+                    'TRIAD takes directions only: no dynamics, star tracker or bias_sigma'
+                )
+            if sum(count for kind, count in kinds.items() if kind > Kind.ATTITUDE) < 2:
+                raise ValueError('TRIAD needs two sensors that give a direction')
+        elif settings.process == 'gyro' and not kinds[Kind.RATE]:
+            raise ValueError(
+                'there is no gyro: add one, or set estimator.process to dynamics or estimator.filter to triad'
+            )
+        if settings.process == 'dynamics' and self.spacecraft.inertia is None:
+            raise ValueError('estimator.process "dynamics" needs spacecraft.inertia')
+        if settings.layout != 'joint' and not kinds[Kind.ATTITUDE]:
+            raise ValueError(f'estimator.layout "{settings.layout}" needs star trackers')
+        if settings.layout == 'centralised_3' and (
+            kinds[Kind.ATTITUDE],
+            settings.filter,
+            settings.process,
+        ) != (2, 'mekf', 'gyro'):
+            raise ValueError(
+                'estimator.layout "centralised_3" is a gyro-driven MEKF for two star trackers'
+            )

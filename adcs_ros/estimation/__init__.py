@@ -1,0 +1,1 @@
+"""The filters: one compiled core for live runs and replay. `fusion` is its main loop."""

@@ -1,0 +1,164 @@
+"""Dense algebra on the leading n×n corner of fixed-size arrays."""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat
+from adcs_ros.samples import Array
+
+_TINY = 1e-150
+_SMALLEST_PIVOT = 1e-14  # as a share of its diagonal element
+
+
+@kernel
+def fill(target: Array, rows: int, columns: int, diagonal: float) -> None:
+    """Zeros, with a value on the diagonal."""
+    for i in range(rows):
+        for j in range(columns):
+            target[i, j] = diagonal if i == j else 0.0
+
+
+@kernel
+def copy(target: Array, source: Array, rows: int, columns: int) -> None:
+    for i in range(rows):
+        for j in range(columns):
+            target[i, j] = source[i, j]
+
+
+@kernel
+def accumulate(target: Array, source: Array, n: int, factor: float) -> None:
+    for i in range(n):
+        for j in range(n):
+            target[i, j] += factor * source[i, j]
+
+
+@kernel
+def multiply(target: Array, sparse: Array, dense: Array, n: int, columns: int) -> None:
+    """target = sparse · dense, skipping the zeros that fill a transition matrix."""
+    for i in range(n):
+        for j in range(columns):
+            target[i, j] = 0.0
+        for k in range(n):
+            factor = sparse[i, k]
+            if factor != 0:
+                for j in range(columns):
+                    target[i, j] += factor * dense[k, j]
+
+
+@kernel
+def transpose(matrix: Array, n: int) -> None:
+    for i in range(n):
+        for j in range(i):
+            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
+
+
+@kernel
+def transform(covariance: Array, by: Array, n: int, scratch: Array) -> None:
+    """covariance ← by · covariance · byᵀ, exactly symmetric."""
+    multiply(scratch, by, covariance, n, n)
+    transpose(scratch, n)
+    multiply(covariance, by, scratch, n, n)
+    for i in range(n):
+        for j in range(i):
+            covariance[j, i] = covariance[i, j]
+
+
+@kernel
+def add_block(covariance: Array, block: Mat, row: int, column: int) -> None:
+    """Add a block, and its transpose across the diagonal."""
+    for i in range(3):
+        for j in range(3):
+            covariance[row + i, column + j] += block[i][j]
+            if row != column:
+                covariance[column + j, row + i] += block[i][j]
+
+
+@kernel
+def forget(covariance: Array, n: int, at: int, count: int, variance: float) -> None:
+    """Give some states a new variance, and no tie to any other."""
+    for i in range(at, at + count):
+        for j in range(n):
+            covariance[i, j] = covariance[j, i] = 0.0
+        covariance[i, i] = variance
+
+
+@kernel
+def factorise(lower: Array, covariance: Array, n: int) -> None:
+    """A Cholesky factor that exists for any finite matrix, and can always be inverted.
+
+    A state that rounding has left with no variance of its own keeps a sliver, and explains nothing
+    of the states after it.
+    """
+    for j in range(n):
+        pivot = covariance[j, j]
+        floor = max(abs(pivot) * _SMALLEST_PIVOT, _TINY)
+        for k in range(j):
+            pivot -= lower[j, k] ** 2
+            lower[k, j] = 0.0
+        lower[j, j] = math.sqrt(max(pivot, floor))
+        reciprocal = 1 / lower[j, j] if pivot > floor else 0.0
+        for i in range(j + 1, n):
+            total = covariance[i, j]
+            for k in range(j):
+                total -= lower[i, k] * lower[j, k]
+            lower[i, j] = total * reciprocal
+
+
+@kernel
+def divide(matrix: Array, lower: Array, rows: int, n: int) -> None:
+    """matrix ← matrix · lower⁻¹."""
+    for j in range(n - 1, -1, -1):
+        reciprocal = 1 / lower[j, j]
+        for i in range(rows):
+            total = matrix[i, j]
+            for k in range(j + 1, n):
+                total -= matrix[i, k] * lower[k, j]
+            matrix[i, j] = total * reciprocal
+
+
+@kernel
+def invert(target: Array, covariance: Array, n: int, scratch: Array) -> None:
+    """The inverse of a covariance. The target may be the covariance itself."""
+    factorise(scratch, covariance, n)
+    fill(target, n, n, 1.0)
+    divide(target, scratch, n, n)
+    transpose(target, n)
+    divide(target, scratch, n, n)
+
+
+@kernel
+def whitener(s: Mat, floor: float = _TINY) -> Mat:
+    """W with W s Wᵀ = I. Unlike an inverse by cofactors, it survives very unequal variances."""
+    a = 1 / math.sqrt(max(s[0][0], floor))
+    b, d = s[1][0] * a, s[2][0] * a
+    c = 1 / math.sqrt(max(s[1][1] - b * b, s[1][1] * _SMALLEST_PIVOT, floor))
+    e = (s[2][1] - d * b) * c
+    f = 1 / math.sqrt(max(s[2][2] - d * d - e * e, s[2][2] * _SMALLEST_PIVOT, floor))
+    return (a, 0.0, 0.0), (-a * b * c, c, 0.0), ((b * c * e - d) * a * f, -c * e * f, f)
+
+
+@kernel
+def inverse_covariance(s: Mat, floor: float = _TINY) -> Mat:
+    w = whitener(s, floor)
+    return g.product(g.transposed(w), w)
+
+
+@kernel
+def project(left: Array, right: Array, n: int) -> Mat:
+    """leftᵀ · right, of two n×3 arrays."""
+    total = (g.ZERO, g.ZERO, g.ZERO)
+    for i in range(n):
+        total = g.mat_add(total, g.outer(g.vec(left[i]), g.vec(right[i])))
+    return total
+
+
+@kernel
+def multiply_thin(target: Array, symmetric: Array, thin: Array, n: int) -> None:
+    """target = symmetric · thin, where thin is n×3 and most of its rows are zero."""
+    fill(target, n, 3, 0.0)
+    for k in range(n):
+        row = g.vec(thin[k])
+        if row[0] != 0 or row[1] != 0 or row[2] != 0:
+            for i in range(n):
+                g.put(target[i], g.add(g.vec(target[i]), g.scale(row, symmetric[k, i])))

@@ -1,0 +1,156 @@
+"""The estimator for samples that arrive one at a time, late and out of order.
+
+Estimates settle behind a horizon, in stamp order, exactly as in a replay. A copy of the filter is
+run ahead of the horizon, so that each gyro sample gets an estimate at once.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from adcs_ros.estimation.audit import Audit
+from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.results import Condition, Estimates, Event, SensorHealth
+from adcs_ros.estimation.settings import Setup
+from adcs_ros.samples import Samples
+from adcs_ros.sensors.gyro import Gyro
+
+_JUMP = 1.0  # seconds back, for _JUMPERS samples in a row, that mean a looping bag or a reset clock
+_JUMPERS = 3
+_STRANDED = 500  # late samples in a row, after which the horizon is taken to be wrong
+_MOST_PENDING = 100_000
+
+
+@dataclasses.dataclass
+class _Arrivals:
+    newest: float = -math.inf
+    heard: float = -math.inf
+    """On the caller's clock."""
+    backward: int = 0
+    late: int = 0
+
+
+class LiveEstimator:
+    """Each method takes `now` from a steady clock, which serves only to notice silence."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self.gyro = next((name for name, s in setup.sensors.items() if isinstance(s, Gyro)), None)
+        self._events: list[Event] = []
+        self.reset()
+
+    def reset(self) -> None:
+        self._estimator = Estimator(self._setup)
+        self._audit = Audit(self._setup)
+        self._inbox: dict[str, list[tuple[float, ...]]] = {}
+        self._arrivals = {name: _Arrivals() for name in self._estimator.names}
+        self._shown = -math.inf
+        self._stale = True
+
+    def add(self, name: str, t: float, value: Sequence[float], now: float) -> Estimates | None:
+        """Take a sample. A gyro's gets the best estimate so far for its stamp, unless repeated."""
+        if self._clock_jumped(name, t):
+            self.reset()
+            self._events.append(
+                Event(t, '', Condition.OK, False, f'restarted: the stamps of {name} jumped back')
+            )
+        arrivals = self._arrivals[name]
+        before, arrivals.newest, arrivals.heard = arrivals.newest, max(arrivals.newest, t), now
+        self._inbox.setdefault(name, []).append((t, *value))
+        self._stale = self._stale or before == -math.inf
+        if name != self.gyro or t == before:
+            return None
+        if self._stale or t - before > 0.05:  # there is time to take in all that has come
+            self._empty_inbox()
+            self._look_ahead(now)
+        elif t > before:
+            self._estimator.step_ahead(t, value)
+        self._shown = max(self._shown, t)
+        return self._estimator.latest_ahead(t)
+
+    def _clock_jumped(self, name: str, t: float) -> bool:
+        if self.gyro not in (name, None):
+            return False
+        arrivals = self._arrivals[name]
+        arrivals.backward = (
+            arrivals.backward + 1
+            if t < arrivals.newest - max(_JUMP, self._setup.estimator.max_delay)
+            else 0
+        )
+        arrivals.late = arrivals.late + 1 if t <= self._estimator.settled_until else 0
+        return arrivals.backward >= _JUMPERS or (name == self.gyro and arrivals.late >= _STRANDED)
+
+    def _empty_inbox(self) -> None:
+        tables = {name: np.array(rows) for name, rows in self._inbox.items()}
+        batches = {name: Samples(table[:, 0], table[:, 1:]) for name, table in tables.items()}
+        self._inbox = {}
+        self._audit.remember(batches)
+        self._estimator.add(batches)
+
+    def _is_heard(self, name: str, now: float) -> bool:
+        period = self._estimator.period(name)
+        return now - self._arrivals[name].heard < max(5 * period, 2.0)
+
+    def _newest(self, now: float) -> float:
+        """The present, as the stamps have it. The gyro's count, so another's skew does no harm."""
+        if self.gyro and self._is_heard(self.gyro, now):
+            return self._arrivals[self.gyro].newest
+        return max(arrivals.newest for arrivals in self._arrivals.values())
+
+    def _look_ahead(self, now: float) -> Estimates:
+        self._stale = False
+        return self._estimator.look_ahead(self._newest(now))
+
+    def refresh(self, now: float) -> tuple[Estimates, Estimates]:
+        """Call several times a second. Returns what has settled, and new rows that no gyro led."""
+        self._empty_inbox()
+        settled = self._estimator.settle(self._newest(now) - self._setup.estimator.max_delay)
+        if self._estimator.pending > _MOST_PENDING:
+            self._estimator.drop_after(self._newest(now))
+        rows = np.concatenate([settled.rows, self._look_ahead(now).rows])
+        fresh = Estimates(rows[rows[:, 0] > self._shown])
+        self._shown = max([self._shown, *fresh.t])
+        return settled, fresh
+
+    def finish(self) -> Estimates:
+        """Settle everything."""
+        self._empty_inbox()
+        return self._estimator.settle()
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events + self._estimator.chronicle.take_events()
+
+    def health(self, now: float) -> list[SensorHealth]:
+        """When every sensor stops, so do the stamps; only the caller's clock can tell."""
+        found = []
+        for health in self._estimator.chronicle.health(self._estimator.core):
+            heard = self._arrivals[health.name].heard
+            speaks = health.condition not in (
+                Condition.WAITING,
+                Condition.SILENT,
+                Condition.ECLIPSED,
+            )
+            if speaks and health.rate and not self._is_heard(health.name, now):
+                reason = f'nothing has arrived for {now - heard:.0f} s'
+                health = dataclasses.replace(health, condition=Condition.SILENT, reason=reason)
+            elif health.condition == Condition.WAITING and heard > -math.inf:
+                health = dataclasses.replace(
+                    health, reason='messages arrive, but none has been usable yet'
+                )
+            found.append(health)
+        return found
+
+    def warnings(self, now: float) -> list[str]:
+        found = self._estimator.chronicle.warnings(self._estimator.core) + self._audit.findings()
+        for name, arrivals in self._arrivals.items():
+            skew = arrivals.newest - self._newest(now)
+            if now - arrivals.heard < 1 and abs(skew) > 5 + 2 * self._estimator.period(
+                self.gyro or name
+            ):
+                found.append(
+                    f"{name}'s stamps are far {'ahead of' if skew > 0 else 'behind'} the others'; check its clock."
+                )
+        return found

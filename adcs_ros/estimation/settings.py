@@ -1,0 +1,50 @@
+"""The estimator's settings, and what else of the configuration it reads."""
+
+from collections.abc import Mapping
+from typing import Literal, Protocol
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from adcs_ros.sensors.base import Sensor
+from adcs_ros.settings import Settings
+from adcs_ros.world.settings import SpacecraftSettings, TableSettings
+from adcs_ros.world.surroundings import Surroundings
+
+MAX_SOURCES = 16
+
+
+class EstimatorSettings(Settings):
+    filter: Literal['mekf', 'usque', 'triad', 'optimised_triad'] = 'mekf'
+    """See [filters](filters.md)."""
+    process: Literal['gyro', 'dynamics'] = 'gyro'
+    """What carries the attitude between observations."""
+    layout: Literal[
+        'joint', 'centralised_1', 'centralised_2', 'centralised_3', 'decentralised', 'federated'
+    ] = 'joint'
+    """How star trackers are combined."""
+    adaptive: bool = True
+    """Raise the sensors' and the process's noise to what the data show."""
+    fault_handling: bool = True
+    """Reject outliers, isolate faulty sensors, and restart when lost."""
+    gate: float = Field(5.0, ge=3)
+    """Standard deviations beyond which a sample is an outlier."""
+    max_delay: NonNegativeFloat = 0.5
+    """Live: seconds to wait for a late sample before an estimate settles."""
+    rate_sigma: PositiveFloat = 0.1
+    """Without a gyro: uncertainty of the rate at the start, rad/s on each axis."""
+    search_window: PositiveFloat = 300.0
+    """With a magnetometer alone: seconds of samples in which to search for the motion."""
+
+
+class Setup(Protocol):
+    """A configuration, as far as the estimator may see it: there is no truth here."""
+
+    @property
+    def sensors(self) -> Mapping[str, Sensor]: ...
+    @property
+    def estimator(self) -> EstimatorSettings: ...
+    @property
+    def spacecraft(self) -> SpacecraftSettings: ...
+    @property
+    def table(self) -> TableSettings: ...
+    def world(self) -> Surroundings: ...

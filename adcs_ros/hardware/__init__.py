@@ -1,0 +1,1 @@
+"""The cage, and the devices behind it."""

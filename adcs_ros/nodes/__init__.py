@@ -1,0 +1,1 @@
+"""Thin rclpy adapters, and the graph that they form. Nothing else imports rclpy."""

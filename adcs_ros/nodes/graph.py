@@ -1,0 +1,74 @@
+"""Which nodes a testbed needs. The launch files and `adcs run` both start this list."""
+
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from adcs_ros.analysis.outputs import prepare_folder, write_config
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.recordings.bag_writer import refuse_to_overwrite
+from adcs_ros.topics import ESTIMATOR_OUTPUTS
+from adcs_ros.world.surroundings import Laboratory
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    kind: str
+    """A module of this package. Its executable is `<kind>_node`."""
+    name: str
+    stage: int
+    """Nodes stop in order of stage, so that each has passed on its last messages."""
+    parameters: dict[str, str | int | float] = field(default_factory=dict)
+
+
+def for_playback(config: Config) -> Config:
+    """The same testbed with nothing emulated, since a player will publish it all."""
+    data = config.model_dump(exclude={'truth'})
+    for name, sensor in data['sensors'].items():
+        sensor['source'], topic = 'topic', config.topic(name).lstrip('/')
+        sensor['topic'] = f'recorded/{topic}' if topic in ESTIMATOR_OUTPUTS else topic
+    if config.cage:
+        data['cage']['backend'] = 'external'
+    if isinstance(config.world(), Laboratory):
+        data['environment']['lab'] = data['environment']['lab'] or {}
+    return Config.model_validate(data)
+
+
+def plan(
+    config: Config, folder: Path, record: bool = True, sim_time: bool = False
+) -> list[NodeSpec]:
+    """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
+    if not config.sensors:
+        raise InputError(
+            'A live run needs sensors in its configuration; the preset "imu" is an example.'
+        )
+    for name in config.sensors:
+        if config.topic(name) in ESTIMATOR_OUTPUTS:
+            raise InputError(
+                f'sensors.{name}.topic: the estimator publishes "{config.topic(name)}" itself; remap one of them.'
+            )
+    refuse_to_overwrite(folder / 'bag')
+    prepare_folder(folder)
+    start = config.start_date() if config.truth else None
+    if start is not None and not sim_time:  # the stamps will say now, but the orbit starts then
+        config = config.with_time_offset(round(start - time.time()))
+    shared: dict[str, str | int | float] = {'config': str(write_config(folder, config).resolve())}
+
+    # Each publisher holds back until its listeners have matched, or the first samples would be lost.
+    listeners, emulated = 1 + record, config.emulated()
+    nodes = [NodeSpec('estimator', 'estimator', 2, shared)]
+    if record:
+        nodes.append(
+            NodeSpec('recorder', 'recorder', 3, shared | {'bag': str((folder / 'bag').resolve())})
+        )
+    nodes += [
+        NodeSpec('sensor', name, 1, shared | {'sensor': name, 'listeners': listeners})
+        for name in emulated
+    ]
+    if config.cage and config.cage.backend == 'emulated':
+        in_cage = sum(config.sensors[name].model(config.world()).caged for name in emulated)
+        nodes.append(NodeSpec('cage', 'cage', 0, shared | {'listeners': listeners + in_cage}))
+    if config.truth:
+        nodes.append(NodeSpec('truth', 'truth', 0, shared | {'listeners': len(emulated) + record}))
+    return nodes

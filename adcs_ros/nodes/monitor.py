@@ -1,0 +1,59 @@
+"""Watching a live graph, for the terminal."""
+
+import time
+from dataclasses import dataclass
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from adcs_ros import msg, topics
+from adcs_ros.estimation.results import Condition, Estimates, SensorHealth
+from adcs_ros.geometry.time import from_stamp
+from adcs_ros.nodes.health import COUNTS
+from adcs_ros.nodes.runtime import TestbedNode
+from adcs_ros.recordings import wire
+
+_LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@dataclass
+class Snapshot:
+    estimate: Estimates | None = None
+    sensors: tuple[SensorHealth, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Monitor(TestbedNode):
+    def __init__(self) -> None:
+        super().__init__('monitor')
+        self._snapshot = Snapshot()
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+        self.listen(wire.ESTIMATE, topics.ESTIMATE, self._take_estimate, _LATEST)
+        self.create_subscription(msg.Health, topics.HEALTH, self._take_health, _LATEST)
+
+    def look(self, after: float) -> Snapshot:
+        """Sleep, then take only the newest messages: following each would cost as much as a node."""
+        time.sleep(after)
+        for _ in range(4):
+            self._spinner.spin_once(0)
+        return self._snapshot
+
+    def _take_estimate(self, data: bytes) -> None:
+        self._snapshot.estimate = wire.decode(wire.ESTIMATE, [data]).estimates()
+
+    def _take_health(self, health: msg.Health) -> None:
+        self._snapshot.warnings = tuple(health.warnings)
+        self._snapshot.sensors = tuple(
+            SensorHealth(
+                s.name,
+                Condition(s.condition),
+                s.isolated,
+                from_stamp(s.since.sec, s.since.nanosec),
+                s.reason,
+                s.rate,
+                s.noise_factor,
+                {key: getattr(s, key) for key in COUNTS},
+            )
+            for s in health.sensors
+        )

@@ -1,0 +1,121 @@
+"""The player node: publishes a bag, ROS 1 or 2, with `/clock`."""
+
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.publisher import Publisher
+from rosgraph_msgs.msg import Clock
+
+from adcs_ros import topics
+from adcs_ros.configuration.loading import load_config
+from adcs_ros.errors import InputError
+from adcs_ros.nodes.runtime import StopRequest, TestbedNode, ros
+from adcs_ros.recordings.bag_log import imu_topics
+from adcs_ros.recordings.bag_reader import Bag
+from adcs_ros.recordings.conversion import cdr_converter
+
+_DISCOVERY = 1.5  # seconds in which subscribers that are already up will have matched
+_CLOCK_PERIOD = 0.01
+
+
+class Player(TestbedNode):
+    def __init__(self, say: Callable[[str], None]) -> None:
+        super().__init__('player')
+        self._say = say
+        self._ticker = self.create_publisher(Clock, '/clock', 10)
+
+    def play(self, bag: Bag, rate: float, stop: StopRequest) -> int:
+        """Returns the number of messages published."""
+        if not rate > 0:
+            raise InputError(f'the rate must be above 0, not {rate}')
+        time.sleep(_DISCOVERY / 2)
+        publishers, to_cdr = self._advertise_all(bag), cdr_converter(bag)
+        if not publishers:
+            raise InputError(f'{bag.path}: has nothing that can be published. {bag.listing()}')
+        time.sleep(_DISCOVERY)
+        count, origin, began, ticked = 0, 0, time.monotonic(), -1.0
+        for topic, recorded, data in bag.messages(publishers):
+            origin = origin or recorded  # 0 is a simulated clock that had not started
+            due = began + (recorded - origin) * 1e-9 / rate
+            while not stop:
+                now = min(time.monotonic(), due)
+                if now - ticked >= _CLOCK_PERIOD:
+                    self._tick(origin + round((now - began) * rate * 1e9))
+                    ticked = now
+                if now >= due:
+                    break
+                time.sleep(min(due - now, _CLOCK_PERIOD))
+            if stop:
+                break
+            for publisher in publishers[topic]:
+                publisher.publish(to_cdr(topic, data))
+            count += 1
+        time.sleep(0.2)  # a writer that is destroyed takes its unsent messages with it
+        return count
+
+    def sees_estimator(self) -> bool:
+        return bool(self.count_publishers(self.resolve_topic_name(topics.SETTLED)))
+
+    def _tick(self, nanoseconds: int) -> None:
+        message = Clock()
+        message.clock.sec, message.clock.nanosec = divmod(nanoseconds, 10**9)
+        self._ticker.publish(message)
+
+    def _advertise_all(self, bag: Bag) -> dict[str, list[Publisher]]:
+        """Names become relative, so that the player's namespace applies."""
+        names = {
+            t.name: [t.name.lstrip('/')]
+            for t in bag.topics.values()
+            if t.count and t.name.lstrip('/') not in ('clock', topics.CONFIG)
+        }
+        for own in names.values():
+            if own[0] in topics.ESTIMATOR_OUTPUTS and self.sees_estimator():
+                self._say(f'An estimator is running, so {own[0]} is played as recorded/{own[0]}.')
+                own[0] = f'recorded/{own[0]}'
+        preset = load_config('imu')
+        for found, usual in zip(
+            imu_topics(bag), (preset.topic('gyro'), preset.topic('mag')), strict=True
+        ):
+            resolved = self.resolve_topic_name(usual)
+            unserved = self.count_subscribers(resolved) and not self.count_publishers(resolved)
+            if found and unserved and [usual] not in names.values():
+                self._say(f'{found} is also played as {usual}, on which a node is waiting.')
+                names[found].append(usual)
+        publishers = {}
+        for topic, outputs in names.items():
+            message_type = bag.topics[topic].message_type
+            try:
+                publishers[topic] = [self.advertise(message_type, name) for name in outputs]
+            except (ImportError, AttributeError, ValueError):
+                self._say(f'{topic} is left out: its type, {message_type}, is not installed.')
+            except InvalidTopicNameException:
+                self._say(f'{topic} is left out: ROS 2 does not allow its name.')
+        return publishers
+
+
+def play(path: Path, rate: float, ros_arguments: Sequence[str], say: Callable[[str], None]) -> int:
+    stop = StopRequest()
+    with Bag(path) as bag, ros(['adcs', *ros_arguments]):
+        return Player(say).play(bag, rate, stop)
+
+
+def main() -> None:
+    stop = StopRequest()
+    try:
+        with ros():
+            player = Player(print)
+            patient = player.parameter('wait_for_estimator', False)
+            with Bag(Path(player.parameter('bag', ''))) as bag:
+                while patient and not stop and not player.sees_estimator():
+                    time.sleep(0.1)
+                player.play(bag, player.parameter('rate', 1.0), stop)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == '__main__':
+    main()

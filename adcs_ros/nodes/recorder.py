@@ -1,0 +1,35 @@
+"""The recorder node. Topics keep their configured names, whatever the namespace or remapping."""
+
+import functools
+from pathlib import Path
+
+from adcs_ros import topics
+from adcs_ros.nodes.runtime import ANY_PUBLISHER, RELIABLE, TestbedNode, cage_qos, sensor_qos, spin
+from adcs_ros.recordings.bag_writer import BagWriter
+from adcs_ros.recordings.messages import recorded_topics, sensor_topics
+
+
+class RecorderNode(TestbedNode):
+    def __init__(self) -> None:
+        super().__init__('recorder')
+        config = self.load_config()
+        types = recorded_topics(config)
+        self._bag = BagWriter(Path(self.parameter('bag', '')), config, types)
+        qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
+        qos[topics.CAGE_FIELD] = cage_qos(config)
+        if not config.truth:  # then they are someone else's
+            qos[topics.TRUTH] = qos[topics.CAGE_COMMAND] = ANY_PUBLISHER
+        for topic, message_type in types.items():
+            self.listen(
+                message_type, topic, functools.partial(self._write, topic), qos.get(topic, RELIABLE)
+            )
+
+    def _write(self, topic: str, data: bytes) -> None:
+        self._bag.write(topic, self.get_clock().now().nanoseconds, data)
+
+    def finish(self) -> None:
+        self._bag.close()
+
+
+if __name__ == '__main__':
+    spin(RecorderNode)

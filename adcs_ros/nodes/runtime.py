@@ -1,0 +1,140 @@
+"""What every node shares: its configuration, its QoS, and a clean way to stop."""
+
+import contextlib
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from adcs_ros.configuration.loading import load_config
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError, RunError
+from adcs_ros.geometry.time import from_stamp
+
+RELIABLE = QoSProfile(depth=2000)
+ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
+_MATCHING_PATIENCE = 30.0
+_MATCHING_GRACE = 0.3  # a writer learns of a match before its reader does
+
+
+def message_class(message_type: str) -> Any:
+    package, folder, name = message_type.split('/')
+    return getattr(import_module(f'{package}.{folder}'), name)
+
+
+def sensor_qos(config: Config, names: Sequence[str]) -> QoSProfile:
+    """Our own sensors are known to be reliable, so none of their samples need be lost."""
+    return RELIABLE if set(names) <= set(config.emulated()) else ANY_PUBLISHER
+
+
+def cage_qos(config: Config) -> QoSProfile:
+    return RELIABLE if config.cage and config.cage.backend == 'emulated' else ANY_PUBLISHER
+
+
+class TestbedNode(Node):
+    def parameter(self, name: str, default: Any) -> Any:
+        value = self.declare_parameter(name, default).value
+        if value == '':
+            raise InputError(f'set the parameter "{name}"')
+        return value
+
+    def load_config(self) -> Config:
+        return load_config(self.parameter('config', ''))
+
+    def now(self) -> float:
+        return float(from_stamp(*self.get_clock().now().seconds_nanoseconds()))
+
+    def listen(
+        self, message_type: str, topic: str, callback: Callable[[bytes], None], qos: QoSProfile
+    ) -> None:
+        """Subscribe to serialised messages."""
+        self.create_subscription(message_class(message_type), topic, callback, qos, raw=True)
+
+    def advertise(self, message_type: str, topic: str) -> Publisher:
+        return self.create_publisher(message_class(message_type), topic, RELIABLE)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A timer that runs even while simulated time stands still."""
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def when_heard(self, publisher: Publisher, start: Callable[[], None]) -> None:
+        """Call `start` once as many subscribers have matched as the parameter `listeners` says."""
+        listeners = self.parameter('listeners', 0)
+        due = time.monotonic() + _MATCHING_PATIENCE
+
+        def poll() -> None:
+            nonlocal due
+            if publisher.get_subscription_count() >= listeners:
+                due = min(due, time.monotonic() + _MATCHING_GRACE)
+            if time.monotonic() >= due:
+                timer.cancel()
+                start()
+
+        timer = self.every(0.05, poll)
+
+    def finish(self) -> None:
+        """Last work, while messages can still be sent."""
+
+
+@contextlib.contextmanager
+def ros(arguments: Sequence[str] | None = None) -> Iterator[None]:
+    try:
+        rclpy.init(
+            args=None if arguments is None else list(arguments),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except RuntimeError as error:
+        raise InputError(f'ROS refuses its arguments: {error}') from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+class StopRequest:
+    """True once SIGINT, SIGTERM or SIGHUP has come. Work then ends at a moment of its choosing."""
+
+    def __init__(self) -> None:
+        self._requested = False
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._request)
+
+    def _request(self, *_: object) -> None:
+        self._requested = True
+
+    def __bool__(self) -> bool:
+        return self._requested
+
+
+def spin(node_class: Callable[[], TestbedNode]) -> None:
+    """Run a node until it is asked to stop."""
+    stop = StopRequest()
+    try:
+        with ros():
+            node, executor = node_class(), SingleThreadedExecutor()
+            executor.add_node(node)
+            try:
+                while not stop:
+                    executor.spin_once(0.1)
+                drained = time.monotonic() + 0.15  # what is already on its way
+                while time.monotonic() < drained:
+                    executor.spin_once(0.02)
+            finally:
+                node.finish()
+            for publisher in node.publishers:
+                publisher.wait_for_all_acked(Duration(seconds=0.05))
+    except (InputError, RunError, OSError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

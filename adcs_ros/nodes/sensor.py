@@ -1,0 +1,95 @@
+"""A node for one emulated sensor. It samples the truth, and can be given faults."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from adcs_ros import topics
+from adcs_ros.errors import InputError
+from adcs_ros.nodes.runtime import RELIABLE, TestbedNode, cage_qos, spin
+from adcs_ros.recordings import wire
+from adcs_ros.recordings.messages import Messenger
+from adcs_ros.sensors.emulation import Emulator
+from adcs_ros.sensors.faults import Fault
+from adcs_ros.srv import InjectFault
+from adcs_ros.world.scene import Scene
+
+_TRUTH = wire.SHAPES[wire.ODOMETRY].fields
+
+
+class SensorNode(TestbedNode):
+    def __init__(self) -> None:
+        super().__init__('sensor')
+        config, self._name = self.load_config(), self.parameter('sensor', self.get_name())
+        if self._name not in config.emulated() or not config.truth:
+            raise InputError(
+                f'"{self._name}" is not among the emulated sensors: {", ".join(config.emulated())}'
+            )
+        sensor, world = config.sensors[self._name], config.world()
+        self._emulator = Emulator(self._name, sensor, world, config.truth.seed)
+        self._messenger = Messenger(config)
+        self._cage_fields: deque[tuple[float, tuple[float, ...]]] | None = None
+        if sensor.model(world).caged:
+            self._cage_fields = deque(maxlen=100)
+            self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._feel_cage, cage_qos(config))
+        else:  # load the references' code now, or the first sample would be late
+            sensor.reference(np.array([config.start_stamp()]), world)
+        self._publisher = self.advertise(sensor.payload.message_type, config.topic(self._name))
+        self.create_service(InjectFault, '~/inject_fault', self._inject)
+        self.when_heard(
+            self._publisher,
+            lambda: self.listen(wire.ODOMETRY, topics.TRUTH, self._sample, RELIABLE),
+        )
+
+    def _feel_cage(self, data: bytes) -> None:
+        assert self._cage_fields is not None
+        t, numbers = wire.decode_one(wire.MAGNETIC_FIELD, data)
+        self._cage_fields.appendleft((t, numbers[:3]))
+
+    def _sample(self, data: bytes) -> None:
+        t, numbers = wire.decode_one(wire.ODOMETRY, data)
+        if not self._emulator.is_due(t):
+            return
+        field = None
+        if self._cage_fields is not None:
+            field = np.array(
+                [next((f for stamp, f in self._cage_fields if stamp <= t), (math.nan,) * 3)]
+            )
+        scene = Scene(
+            np.array([t]),
+            np.array([numbers[_TRUTH['orientation']]]),
+            np.array([numbers[_TRUTH['angular']]]),
+            field,
+        )
+        for message in self._messenger.sensor(self._name, self._emulator.sample(scene)):
+            self._publisher.publish(message)
+
+    def _inject(self, request: Any, response: Any) -> Any:
+        offset = request.offset.x, request.offset.y, request.offset.z
+        given = {
+            'duration': request.duration,
+            'factor': request.factor,
+            'limit': request.limit,
+            'offset': any(offset) and offset,
+        }
+        try:
+            if request.kind == 'none':
+                self._emulator.heal()
+            else:
+                self._emulator.inject(
+                    Fault(kind=request.kind, **{k: v for k, v in given.items() if v})
+                )
+            response.success, response.message = True, f'{self._name}: fault {request.kind}'
+        except ValidationError as error:
+            problem = error.errors()[0]
+            response.message = ' '.join(
+                [*map(str, problem['loc']), problem['msg'].removeprefix('Value error, ')]
+            )
+        return response
+
+
+if __name__ == '__main__':
+    spin(SensorNode)

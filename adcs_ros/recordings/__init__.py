@@ -1,0 +1,1 @@
+"""Bags and CSV, in and out."""

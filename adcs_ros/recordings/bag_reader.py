@@ -1,0 +1,172 @@
+"""Raw messages from any bag: ROS 1 or 2, folder or file, split or compressed.
+
+A folder's storage files are opened one by one. They are the authority on what a bag holds, whereas
+`metadata.yaml` may be missing, or describe topics in ways that make `rosbags` pass them over.
+"""
+
+import contextlib
+import re
+import shutil
+import struct
+import sys
+import tempfile
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from heapq import merge
+from pathlib import Path
+from typing import Any
+
+from rosbags import rosbag1, rosbag2
+
+from adcs_ros import topics
+from adcs_ros.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+_ROS1_MAGIC, _ZSTD_MAGIC = b'#ROSBAG V', b'\x28\xb5\x2f\xfd'
+_SUFFIXES = {
+    _ROS1_MAGIC: '.bag',
+    b'\x89MCAP': '.mcap',
+    b'SQLite format': '.db3',
+    _ZSTD_MAGIC: '.zstd',
+}
+
+
+@dataclass
+class Topic:
+    name: str
+    message_type: str
+    count: int
+    definition: str
+
+
+def _format_of(path: Path) -> str | None:
+    with path.open('rb') as file:
+        head = file.read(16)
+    return next((suffix for magic, suffix in _SUFFIXES.items() if head.startswith(magic)), None)
+
+
+def is_bag(path: Path) -> bool:
+    if not path.exists():
+        raise InputError(f'{path}: no such file or folder')
+    return (
+        path.is_dir()
+        or path.name == 'metadata.yaml'
+        or path.suffix in _SUFFIXES.values()
+        or bool(_format_of(path))
+    )
+
+
+def _storage_files(path: Path) -> list[Path]:
+    if path.is_file() and path.name != 'metadata.yaml':
+        return [path]
+    folder = path if path.is_dir() else path.parent
+    files = [
+        file for file in folder.iterdir() if file.suffix in _SUFFIXES.values() and file.is_file()
+    ]
+    if not files and (folder / 'bag').is_dir():  # the folder of a run
+        return _storage_files(folder / 'bag')
+    if not files:
+        raise InputError(f'{path}: holds no .mcap, .db3 or .bag file')
+    if (folder / 'metadata.yaml').is_file():
+        listed = re.findall(
+            r'[^\s/"\']+\.(?:mcap|db3)(?:\.zstd)?',
+            (folder / 'metadata.yaml').read_text(errors='replace'),
+        )
+        missing = [name for name in listed if not (folder / name).exists()]
+        if missing and len(set(listed)) > len(files):
+            raise InputError(
+                f'{path}: {missing[0]} is listed in metadata.yaml but missing; name one of the other files to read it alone'
+            )
+        files = [file for file in files if file.name in listed] or files
+    return sorted(files)
+
+
+class Bag:
+    """Use in a `with` block."""
+
+    def __init__(self, path: Path) -> None:
+        if not is_bag(path):
+            raise InputError(f'{path}: is not a bag')
+        self.path = path
+        self.topics: dict[str, Topic] = {}
+        self.ros1 = False
+        self._readers: list[Any] = []
+        self._stack = contextlib.ExitStack()
+
+    def __enter__(self) -> 'Bag':
+        with contextlib.ExitStack() as self._stack:
+            for file in _storage_files(self.path):
+                with _blaming(file):
+                    self._open(file)
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _open(self, file: Path) -> None:
+        suffix = _format_of(file)
+        if suffix is None:
+            raise InputError(f'{file}: is {"not a bag" if file.stat().st_size else "empty"}')
+        if suffix == '.zstd' or (suffix not in ('.bag', file.suffix)):
+            stand_in = Path(self._stack.enter_context(tempfile.TemporaryDirectory())) / 'storage'
+            if suffix == '.zstd':
+                with zstd.open(file, 'rb') as packed, stand_in.open('wb') as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+                suffix = _format_of(stand_in) or ''
+            else:
+                stand_in.symlink_to(file.resolve())
+            file = stand_in.rename(stand_in.with_suffix(suffix))  # rosbags goes by the suffix
+        if self._readers and self.ros1 != (suffix == '.bag'):
+            raise InputError(f'{self.path}: mixes ROS 1 and ROS 2 files; name one of them')
+        self.ros1 = suffix == '.bag'
+        reader = self._stack.enter_context((rosbag1.Reader if self.ros1 else rosbag2.Reader)(file))
+        self._readers.append(reader)
+        for connection in reader.connections:
+            topic = Topic(connection.topic, connection.msgtype, 0, connection.msgdef.data)
+            self.topics.setdefault(connection.topic, topic).count += connection.msgcount
+
+    def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+        """Topic, time of recording (ns) and bytes, in order of time."""
+        streams = []
+        for reader in self._readers:
+            wanted = [
+                c
+                for c in reader.connections
+                if c.topic in names and c.msgtype == self.topics[c.topic].message_type
+            ]
+            if wanted:
+                streams.append(reader.messages(wanted))
+        with _blaming(self.path):
+            for connection, time, data in merge(*streams, key=lambda message: message[1]):
+                packed = not self.ros1 and data[:4] == _ZSTD_MAGIC
+                yield connection.topic, time, zstd.decompress(data) if packed else data
+
+    def carried_config(self) -> str | None:
+        """The configuration that one of our bags was recorded with."""
+        for _, _, data in self.messages([f'/{topics.CONFIG}']):
+            start = 4 if self.ros1 else 8
+            (length,) = struct.unpack_from('<I', data.ljust(start, b'\0'), start - 4)
+            return bytes(data[start : start + length]).rstrip(b'\0').decode(errors='replace')
+        return None
+
+    def listing(self) -> str:
+        lines = [f'  {t.name}  {t.message_type}  {t.count} messages' for t in self.topics.values()]
+        return 'It has:\n' + '\n'.join(sorted(lines)) if lines else 'It has no topics.'
+
+
+@contextlib.contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """A damaged file makes the storage libraries raise almost anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f'{path}: cannot be read as a bag; it may be damaged or cut short ({error})'
+        ) from error

@@ -1,0 +1,19 @@
+"""A recording, in memory."""
+
+from dataclasses import dataclass, field
+
+from adcs_ros.configuration.schema import Config
+from adcs_ros.samples import Samples
+
+
+@dataclass(frozen=True)
+class Log:
+    name: str
+    config: Config
+    """What it was read with, including any sensors that were found."""
+    sensors: dict[str, Samples]
+    truth: Samples | None = None
+    cage_field: Samples | None = None
+    notes: list[str] = field(default_factory=list)
+    """Choices made in reading it."""
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,74 @@
+"""The testbed's records as messages, the same whether they are published or written to a bag."""
+
+from adcs_ros import topics
+from adcs_ros.configuration.schema import Config
+from adcs_ros.estimation.results import Estimates
+from adcs_ros.recordings import wire
+from adcs_ros.samples import Array, Samples
+from adcs_ros.world.scene import Scene
+from adcs_ros.world.surroundings import Space
+
+BODY_FRAME = 'base_link'
+
+
+def reference_frame(config: Config) -> str:
+    return 'gcrs' if isinstance(config.world(), Space) else 'lab'
+
+
+def sensor_topics(config: Config) -> dict[str, list[str]]:
+    """The sensors on each topic; a gyro and an accelerometer may share one."""
+    found: dict[str, list[str]] = {}
+    for name in config.sensors:
+        found.setdefault(config.topic(name), []).append(name)
+    return found
+
+
+def recorded_topics(config: Config) -> dict[str, str]:
+    """The type of each topic that a recording of this testbed holds."""
+    found = {config.topic(name): s.payload.message_type for name, s in config.sensors.items()}
+    if config.cage:
+        found |= dict.fromkeys([topics.CAGE_COMMAND, topics.CAGE_FIELD], wire.MAGNETIC_FIELD)
+    return found | {
+        topics.TRUTH: wire.ODOMETRY,
+        topics.SETTLED: wire.ESTIMATE,
+        topics.HEALTH: wire.HEALTH,
+    }
+
+
+class Messenger:
+    def __init__(self, config: Config) -> None:
+        reference = reference_frame(config)
+        self._payloads = {name: sensor.payload for name, sensor in config.sensors.items()}
+        self._sensors = {n: wire.Encoder(p.message_type, n) for n, p in self._payloads.items()}
+        self._truth = wire.Encoder(wire.ODOMETRY, reference, BODY_FRAME)
+        self._field = wire.Encoder(wire.MAGNETIC_FIELD, reference)
+        self._estimate = wire.Encoder(wire.ESTIMATE, reference)
+        self._imu = wire.Encoder(wire.IMU, BODY_FRAME)
+
+    def sensor(self, name: str, samples: Samples) -> list[bytes]:
+        return self._sensors[name].encode(samples.t, {self._payloads[name].field: samples.values})
+
+    def truth(self, scene: Scene) -> list[bytes]:
+        fields = {'orientation': scene.q_body_to_ref, 'angular': scene.rate_body}
+        return self._truth.encode(scene.t, fields)
+
+    def cage(self, field: Samples) -> list[bytes]:
+        return self._field.encode(field.t, {'magnetic_field': field.values})
+
+    def estimate(self, estimates: Estimates) -> list[bytes]:
+        fields = {'gyro_bias': estimates.bias, 'state': estimates.status}
+        return self._estimate.encode(estimates.t, fields | _attitude_fields(estimates))
+
+    def imu(self, estimates: Estimates, acceleration_body: Array | None) -> list[bytes]:
+        fields = _attitude_fields(estimates)
+        if acceleration_body is not None:
+            fields['linear_acceleration'] = acceleration_body
+        return self._imu.encode(estimates.t, fields)
+
+
+def _attitude_fields(estimates: Estimates) -> dict[str, Array]:
+    return {
+        'orientation': estimates.q,
+        'orientation_covariance': estimates.covariance.reshape(-1, 9),
+        'angular_velocity': estimates.rate,
+    }

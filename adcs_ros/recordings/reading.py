@@ -1,0 +1,74 @@
+"""Opening any recording with the configuration that fits it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from adcs_ros.configuration.loading import Layer, merge, parse_layer, resolve
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.recordings.bag_log import BagLog
+from adcs_ros.recordings.bag_reader import Bag, is_bag
+from adcs_ros.recordings.csv_log import CsvLog
+from adcs_ros.recordings.log import Log
+from adcs_ros.sensors.model import Kind
+from adcs_ros.world.surroundings import Space
+
+
+def read_log(path: str | os.PathLike[str], config: Config | None = None) -> Log:
+    """Read a bag or a CSV log. What `config` leaves out comes from the log."""
+    given = [] if config is None else [Layer('config', config.model_dump(exclude_unset=True))]
+    return read_layered(Path(path), given)
+
+
+def read_layered(path: Path, layers: Sequence[Layer]) -> Log:
+    """The layers go on top of the configuration that a bag carries, or of the sensors found."""
+    if not is_bag(path):
+        return _read(CsvLog(path), path, layers)
+    with Bag(path) as bag:
+        if text := bag.carried_config():
+            carried = parse_layer(text, f'the configuration in {path}')
+            if _lists_sensors(layers):
+                carried.data.pop('sensors', None)
+            layers = [carried, *layers]
+        return _read(BagLog(bag), path, layers)
+
+
+def _lists_sensors(layers: Sequence[Layer]) -> bool:
+    """As opposed to adjusting sensors that are listed elsewhere."""
+    sensors = merge(layers).get('sensors') or {}
+    return not isinstance(sensors, dict) or any(
+        isinstance(s, dict) and 'type' in s for s in sensors.values()
+    )
+
+
+def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer]) -> Log:
+    if not _lists_sensors(layers):
+        setting = resolve([*layers, Layer('', {'sensors': None})])
+        in_laboratory = not isinstance(setting.world(), Space)
+        has_references = bool(setting.environment.orbit or setting.environment.lab)
+        layers = [
+            Layer(str(path), {'sensors': source.find_sensors(in_laboratory, has_references)}),
+            *layers,
+        ]
+    log = source.read(resolve(layers))
+
+    config, world = log.config, log.config.world()
+    unusable = [
+        name
+        for name in config.sensors
+        if name not in log.sensors or not np.isfinite(log.sensors[name].values).any()
+    ]
+    gyros = [name for name in unusable if config.sensors[name].model(world).kind == Kind.RATE]
+    if gyros or len(unusable) == len(config.sensors):
+        raise InputError(
+            f'{path}: has no usable samples of {", ".join(gyros or unusable)}. {source.listing()}'
+        )
+    if config.cage and not log.cage_field:
+        raise InputError(
+            f'{path}: has no cage/field, which the configured cage needs. {source.listing()}'
+        )
+    log.warnings.extend(f'{name} has no usable sample in this log.' for name in unusable)
+    return log

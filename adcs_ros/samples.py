@@ -1,0 +1,42 @@
+"""Stamped samples: what a sensor, a bag and the estimator hand to each other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One source's samples, in its own axes and units, as it reported them."""
+
+    t: Array
+    """(n,) Unix seconds."""
+    values: Array
+    """(n, 3) vectors, or (n, 4) quaternions."""
+    covariance: Array | None = None
+    """(n, 3, 3), where each sample has a noise of its own."""
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, rows: Array | slice) -> 'Samples':
+        covariance = None if self.covariance is None else self.covariance[rows]
+        return Samples(self.t[rows], self.values[rows], covariance)
+
+    @staticmethod
+    def empty(width: int) -> 'Samples':
+        return Samples(np.empty(0), np.empty((0, width)))
+
+    @staticmethod
+    def join(parts: Sequence['Samples']) -> 'Samples':
+        covariances = [part.covariance for part in parts if part.covariance is not None]
+        return Samples(
+            np.concatenate([part.t for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate(covariances) if covariances else None,
+        )

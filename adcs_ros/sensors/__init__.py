@@ -1,0 +1,25 @@
+"""One module for each type of sensor: its settings, its emulation and its meaning to a filter."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from adcs_ros.sensors.accelerometer import Accelerometer
+from adcs_ros.sensors.actuators import Torque, WheelMomentum
+from adcs_ros.sensors.directions import NadirSensor, SunSensor
+from adcs_ros.sensors.gyro import Gyro
+from adcs_ros.sensors.magnetometer import Magnetometer
+from adcs_ros.sensors.star_tracker import StarTracker
+
+AnySensor = Annotated[
+    Gyro
+    | Accelerometer
+    | Magnetometer
+    | SunSensor
+    | NadirSensor
+    | StarTracker
+    | Torque
+    | WheelMomentum,
+    Field(discriminator='type'),
+]
+"""The registry: a type listed here can be configured, emulated, recorded and fused."""

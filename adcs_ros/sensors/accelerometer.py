@@ -1,0 +1,46 @@
+"""Accelerometers, which show the vertical in a laboratory."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from adcs_ros.samples import Array
+from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.world.surroundings import Laboratory, Surroundings
+
+_STANDARD_GRAVITY = 9.80665
+
+
+class Accelerometer(Sensor):
+    """Specific force: at rest it points up (REP 145)."""
+
+    payload = Payload.LINEAR_ACCELERATION
+    units = {'m/s^2': 1.0, 'g': _STANDARD_GRAVITY}
+
+    type: Literal['accelerometer']
+    unit: Literal['m/s^2', 'g'] = 'm/s^2'
+    """Of the samples only; every setting is SI."""
+    sigma: PositiveFloat = 0.06
+    """Noise of a sample, m/s²."""
+    at_pivot: bool = False
+    """True if the sensor turns but does not travel, so that it reads gravity alone."""
+
+    def model(self, world: Surroundings) -> Model:
+        if not isinstance(world, Laboratory):
+            raise ValueError('an accelerometer shows no vertical in orbit; remove it')
+        kind = Kind.DIRECTION if self.at_pivot else Kind.SPECIFIC_FORCE
+        return Model(kind, (self.sigma, self.sigma, self.sigma))
+
+    def reference(self, t: Array, world: Surroundings) -> Array:
+        assert isinstance(world, Laboratory)
+        return np.broadcast_to((0.0, 0.0, world.settings.gravity), (len(t), 3))
+
+    def unit_warning(self, magnitude: float) -> str | None:
+        if 0.5 < magnitude / _STANDARD_GRAVITY < 2.5:
+            return None
+        return f'reads about {magnitude:.3g} m/s², far from gravity; check its "unit" (m/s^2 or g)'
+
+    def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
+        return Instrument(self, world, rng)

@@ -1,0 +1,51 @@
+"""Sensors that report a unit vector: toward the Sun, or toward the Earth's centre."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from adcs_ros.geometry.quaternions import unit
+from adcs_ros.samples import Array
+from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.world.surroundings import Surroundings
+
+
+class _DirectionSensor(Sensor):
+    payload = Payload.VECTOR
+
+    sigma: PositiveFloat = 0.01
+    """Noise about each axis, rad."""
+
+    def model(self, world: Surroundings) -> Model:
+        return Model(Kind.DIRECTION, (self.sigma, self.sigma, self.sigma))
+
+    def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
+        return _DirectionInstrument(self, world, rng)
+
+
+class SunSensor(_DirectionSensor):
+    """Toward the Sun, or the lamp. It is silent in eclipse."""
+
+    type: Literal['sun']
+
+    def reference(self, t: Array, world: Surroundings) -> Array:
+        return world.sun(t)
+
+    def in_shadow(self, t: Array, world: Surroundings) -> Array:
+        return world.sunlit(t) < 0.5
+
+
+class NadirSensor(_DirectionSensor):
+    """Toward the Earth's centre, or what stands for it."""
+
+    type: Literal['nadir']
+
+    def reference(self, t: Array, world: Surroundings) -> Array:
+        return world.nadir(t)
+
+
+class _DirectionInstrument(Instrument):
+    def disturbed(self, ideal: Array, error: Array) -> Array:
+        return unit(ideal + error)

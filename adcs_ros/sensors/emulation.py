@@ -1,0 +1,80 @@
+"""An emulated sensor: when it samples, and what its faults do to the instrument's reading."""
+
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.faults import Fault
+from adcs_ros.world.scene import Scene
+from adcs_ros.world.surroundings import Surroundings
+
+
+class Emulator:
+    def __init__(self, name: str, sensor: Sensor, world: Surroundings, seed: int) -> None:
+        # Seeding by name keeps a sensor's noise the same when another one is added.
+        rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
+        self._sensor = sensor
+        self._instrument = sensor.instrument(world, rng)
+        self._faults = list(sensor.faults)
+        self._frozen: dict[Fault, Array] = {}
+        self._start = self._now = math.nan
+        self._last_period = -1.0
+
+    def inject(self, fault: Fault) -> None:
+        """Add a fault whose `start` counts from now."""
+        elapsed = 0.0 if math.isnan(self._start) else self._now - self._start
+        self._faults.append(fault.model_copy(update={'start': elapsed + fault.start}))
+
+    def heal(self) -> None:
+        self._faults.clear()
+
+    def sample(self, scene: Scene) -> Samples:
+        """The samples that fall due in the next stretch of truth, in the configured unit."""
+        scene = scene[self._due(scene.t)]
+        if not len(scene.t):
+            return Samples.empty(len(self._sensor.payload.components))
+        ideal = self._instrument.ideal(scene)
+        error = self._instrument.noise(len(ideal))
+        for fault, during in self._active('noisy', scene.t):
+            error[during] *= fault.factor
+        for fault, during in self._active('biased', scene.t):
+            error[during] += fault.offset
+        values = self._instrument.disturbed(ideal, error)
+        for fault, during in self._active('saturated', scene.t):
+            values[during] = _clip(values[during], fault.limit)
+        for fault, during in self._active('stuck', scene.t):
+            values[during] = self._frozen.setdefault(fault, values[during][0])
+        for _, during in self._active('silent', scene.t):
+            values[during] = np.nan
+        values = _clip(values, self._sensor.range) / self._sensor.to_si
+        return Samples(scene.t, values)[~np.isnan(values).all(axis=1)]
+
+    def is_due(self, t: float) -> bool:
+        """A quick look, to spare `sample` the truth between two samples."""
+        return bool(self._period(t) != self._last_period)
+
+    def _period(self, t: Any) -> Any:
+        rounding = 1e-5  # stamps near 2e9 s are good to a quarter of a microsecond
+        return np.floor((t - self._start + rounding) * self._sensor.rate)
+
+    def _due(self, t: Array) -> Array:
+        """The first stamp of each of the sensor's periods."""
+        if math.isnan(self._start):
+            self._start = t[0]
+        self._now = t[-1]
+        period = self._period(t)
+        due = np.diff(period, prepend=self._last_period) != 0
+        self._last_period = period[-1]
+        return due
+
+    def _active(self, kind: str, t: Array) -> list[tuple[Fault, Array]]:
+        spans = [(f, f.active(t - self._start)) for f in self._faults if f.kind == kind]
+        return [(fault, during) for fault, during in spans if during.any()]
+
+
+def _clip(values: Array, limit: float | None) -> Array:
+    return values if limit is None else np.clip(values, -limit, limit)

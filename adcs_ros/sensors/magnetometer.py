@@ -1,0 +1,67 @@
+"""Magnetometers."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from adcs_ros.samples import Array
+from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.world.scene import Scene
+from adcs_ros.world.surroundings import Laboratory, Surroundings
+
+PLAUSIBLE_FIELD = (2e-6, 3e-4)
+"""Tesla: from a high orbit to a cage at full current."""
+
+
+class Magnetometer(Sensor):
+    """Its reference is IGRF-14 in orbit, `cage/field` in a cage, and otherwise the room's field."""
+
+    payload = Payload.MAGNETIC_FIELD
+    units = {'T': 1.0, 'mT': 1e-3, 'uT': 1e-6, 'nT': 1e-9, 'G': 1e-4, 'mG': 1e-7}
+
+    type: Literal['magnetometer']
+    unit: Literal['T', 'mT', 'uT', 'nT', 'G', 'mG'] = 'T'
+    """Of the samples only; every setting is SI."""
+    sigma: PositiveFloat = 7e-7
+    """Noise of a sample, T."""
+    bias_sigma: NonNegativeFloat = 0.0
+    """Uncertainty of the offset, T. Above 0, the filter learns it; the unit must then be right."""
+
+    def model(self, world: Surroundings) -> Model:
+        caged = isinstance(world, Laboratory) and world.caged
+        sigma = (self.sigma, self.sigma, self.sigma)
+        if isinstance(world, Laboratory) and not caged and world.settings.field is None:
+            if self.bias_sigma:
+                raise ValueError('bias_sigma needs a known field: an orbit, a cage or lab.field')
+            return Model(Kind.ROOM_FIELD, sigma)
+        return Model(Kind.DIRECTION, sigma, self.bias_sigma, caged)
+
+    def reference(self, t: Array, world: Surroundings) -> Array:
+        return world.field(t)
+
+    def unit_warning(self, magnitude: float) -> str | None:
+        if PLAUSIBLE_FIELD[0] < magnitude < PLAUSIBLE_FIELD[1]:
+            return None
+        raw = magnitude / self.to_si
+        fits = [unit for unit, size in self.units.items() if 1.5e-5 < raw * size < 1e-4]
+        advice = f'give it "unit: {fits[0]}"' if fits else 'check its "unit"'
+        name = 'tesla' if self.unit == 'T' else self.unit
+        return (
+            f'reads about {raw:.3g}, which is no field in {name}. '
+            f'Only its direction is used; {advice}'
+        )
+
+    def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
+        return _MagnetometerInstrument(self, world, rng)
+
+
+class _MagnetometerInstrument(Instrument):
+    def __init__(self, sensor: Magnetometer, world: Surroundings, rng: np.random.Generator) -> None:
+        super().__init__(sensor, world, rng)
+        self._bias = rng.normal(size=3) * sensor.bias_sigma
+
+    def ideal(self, scene: Scene) -> Array:
+        field_ref = self.world.field(scene.t) if scene.cage_field is None else scene.cage_field
+        return np.asarray(self.sensor.in_sensor_axes(scene.in_body_axes(field_ref)) + self._bias)

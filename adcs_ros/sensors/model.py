@@ -1,0 +1,53 @@
+"""What a sensor tells the rest of the package about itself."""
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+
+from adcs_ros.settings import Vector
+
+
+class Payload(Enum):
+    """The ROS message that carries a sample, and the field that holds it."""
+
+    ANGULAR_VELOCITY = 'sensor_msgs/msg/Imu', 'angular_velocity'
+    LINEAR_ACCELERATION = 'sensor_msgs/msg/Imu', 'linear_acceleration'
+    MAGNETIC_FIELD = 'sensor_msgs/msg/MagneticField', 'magnetic_field'
+    VECTOR = 'geometry_msgs/msg/Vector3Stamped', 'vector'
+    QUATERNION = 'geometry_msgs/msg/QuaternionStamped', 'quaternion'
+
+    def __init__(self, message_type: str, field: str) -> None:
+        self.message_type = message_type
+        self.field = field
+
+    @property
+    def components(self) -> str:
+        return 'xyzw' if self is Payload.QUATERNION else 'xyz'
+
+
+class Kind(IntEnum):
+    """What a sample means to a filter. Samples with one stamp are taken in this order."""
+
+    MOMENTUM = 0
+    TORQUE = 1
+    CAGE_FIELD = 2
+    RATE = 3
+    ATTITUDE = 4
+    SPECIFIC_FORCE = 5
+    """Gravity, plus the acceleration of a body that moves about but does not get far."""
+    DIRECTION = 6
+    """A vector whose direction is known in reference axes."""
+    ROOM_FIELD = 7
+    """A magnetic field of which only north is known, and which the room may bend."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """A sensor as the filters see it."""
+
+    kind: Kind
+    sigma: Vector = (0.0, 0.0, 0.0)
+    """Noise on each sensor axis, in the SI unit of the reference."""
+    bias_sigma: float = 0.0
+    """Uncertainty of a constant offset that is to be learnt."""
+    caged: bool = False
+    """Whether the reference is the latest `cage/field`."""

@@ -1,0 +1,1 @@
+"""Orbit, Sun, field and motion: what the sensors measure."""

@@ -1,0 +1,32 @@
+"""A satellite's position from its TLE."""
+
+import numpy as np
+from sgp4.api import SGP4_ERRORS, Satrec
+
+from adcs_ros.errors import InputError
+from adcs_ros.geometry.frames import teme_to_gcrs, transform
+from adcs_ros.geometry.time import DAY, UNIX_EPOCH_JD, iso
+from adcs_ros.samples import Array
+
+EARTH_RADIUS = 6378137.0
+EARTH_GM = 3.986004418e14
+
+
+class TleOrbit:
+    def __init__(self, tle: tuple[str, str]) -> None:
+        self._satellite = Satrec.twoline2rv(*tle)
+        days = self._satellite.jdsatepoch - UNIX_EPOCH_JD + self._satellite.jdsatepochF
+        self.epoch: float = days * DAY
+
+    def position_gcrs(self, t: Array) -> Array:
+        """(n, 3) metres."""
+        days, seconds = np.divmod(t, DAY)
+        errors, position_teme, _ = self._satellite.sgp4_array(UNIX_EPOCH_JD + days, seconds / DAY)
+        if errors.any():
+            first = np.flatnonzero(errors)[0]
+            raise InputError(
+                f'The TLE of {iso(self.epoch)} gives no orbit at the stamp {t[first]:.0f}, '
+                f'{(t[first] - self.epoch) / DAY:+.0f} days away: {SGP4_ERRORS[errors[first]]}. '
+                'Use a TLE of that date, and stamps in Unix seconds.'
+            )
+        return transform(teme_to_gcrs(t), position_teme * 1e3)

@@ -1,0 +1,86 @@
+"""What is there to be seen, in reference axes: GCRS in orbit, east-north-up in a laboratory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adcs_ros.geometry.frames import gcrs_to_itrs, transform
+from adcs_ros.geometry.quaternions import unit
+from adcs_ros.geometry.time import DAY, decimal_year, iso
+from adcs_ros.samples import Array
+from adcs_ros.world.orbit import TleOrbit
+from adcs_ros.world.settings import LabSettings, OrbitSettings
+from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
+
+TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
+"""Tesla. What an emulated laboratory has when no field is configured."""
+_STALE_DAYS = 30
+_IGRF_YEARS = (1900, 2030)
+
+
+class Space:
+    """The surroundings of a satellite. Each method takes n stamps, n > 0."""
+
+    def __init__(self, settings: OrbitSettings) -> None:
+        self.orbit = TleOrbit(settings.tle)
+        self._time_offset = settings.time_offset
+
+    def position(self, t: Array) -> Array:
+        return self.orbit.position_gcrs(t + self._time_offset)
+
+    def nadir(self, t: Array) -> Array:
+        return -unit(self.position(t))
+
+    def sun(self, t: Array) -> Array:
+        return unit(sun_position_gcrs(t + self._time_offset) - self.position(t))
+
+    def sunlit(self, t: Array) -> Array:
+        return sunlit_fraction(self.position(t), sun_position_gcrs(t + self._time_offset))
+
+    def field(self, t: Array) -> Array:
+        from adcs_ros.world.igrf import field_itrs  # loads numba, which most nodes do without
+
+        date = t + self._time_offset
+        to_itrs = gcrs_to_itrs(date)
+        field = field_itrs(date, transform(to_itrs, self.position(t)))
+        return transform(to_itrs.transpose(0, 2, 1), field)
+
+    def warnings(self, t: float) -> list[str]:
+        """Why the references for this stamp may be poor."""
+        date = t + self._time_offset
+        found = []
+        if (age := abs(date - self.orbit.epoch) / DAY) > _STALE_DAYS:
+            found.append(
+                f'The TLE of {iso(self.orbit.epoch)} is {age:.0f} days from the stamps, so the '
+                'position may be far off. Use a TLE of that date, and stamps in Unix seconds.'
+            )
+        if not _IGRF_YEARS[0] <= decimal_year(np.array([date]))[0] <= _IGRF_YEARS[1]:
+            found.append(f'IGRF-14 ends in {_IGRF_YEARS[1]}; the field of that year is used.')
+        return found
+
+
+@dataclass(frozen=True)
+class Laboratory:
+    """The same questions as `Space` answers, for a room."""
+
+    settings: LabSettings
+    caged: bool = False
+    """Whether `cage/field` takes the place of the room's field."""
+
+    def nadir(self, t: Array) -> Array:
+        return np.tile(unit(self.settings.nadir), (len(t), 1))
+
+    def sun(self, t: Array) -> Array:
+        return np.tile(unit(self.settings.sun), (len(t), 1))
+
+    def sunlit(self, t: Array) -> Array:
+        return np.ones(len(t))
+
+    def field(self, t: Array) -> Array:
+        return np.tile(self.settings.field or TYPICAL_ROOM_FIELD, (len(t), 1))
+
+    def warnings(self, t: float) -> list[str]:
+        return []
+
+
+Surroundings = Space | Laboratory
