@@ -60,9 +60,14 @@ def entry_point(function: Function) -> Function:
     settings.CACHE_DIR = str(Path(users_own or cache) / _fingerprint(function.__module__))
     try:
         compiler = numba.njit(cache=True, nogil=True, **_OPTIONS)
-        return cast(Function, compiler(function))
+        compiled = compiler(function)
     finally:
         settings.CACHE_DIR = users_own
+    # Before reading its cache numba loads its whole compiler, which takes longer than most replays.
+    store = getattr(compiled, '_cache', None)
+    if store is not None and hasattr(store, '_load_overload'):
+        store.load_overload = store._load_overload
+    return cast(Function, compiled)
 
 
 def _fingerprint(module: str) -> str:

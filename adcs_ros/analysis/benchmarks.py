@@ -54,10 +54,11 @@ def run_benchmarks() -> list[Comparison]:
         np.ascontiguousarray(log.sensors[name].values) for name in ('gyro', 'accel', 'mag')
     )
     few = {'gyr': gyro[:_PEER_STEPS], 'acc': accel[:_PEER_STEPS], 'frequency': RATE}
+    nanotesla = mag[:_PEER_STEPS] * 1e9
     times = _best_times({
         'MEKF': (lambda: estimate(log, mekf), _STEPS),
         'USQUE': (lambda: estimate(log, usque), _STEPS),
-        'ahrs.filters.EKF': (lambda: EKF(mag=mag[:_PEER_STEPS] * 1e9, frame='ENU', **few), _PEER_STEPS),
+        'ahrs.filters.EKF': (lambda: EKF(mag=nanotesla, frame='ENU', **few), _PEER_STEPS),
         'ahrs.filters.UKF': (lambda: UKF(**few), _PEER_STEPS),
         'vqf': (lambda: vqf.VQF(1 / RATE).updateBatch(gyro, accel, mag), _STEPS),
     })  # fmt: skip

@@ -131,8 +131,8 @@ class Plots:
         for i, (name, found) in enumerate(tested):
             t, size, colour = found.t - self._start, np.sqrt(found.nis), _COLOURS[i % len(_COLOURS)]
             for rows, label, marker in [
-                (found.fused, name, {'size': 3}),
-                (~found.fused, f'{name}, rejected', {'size': 5, 'symbol': 'x'}),
+                (found.fused, name, {'size': 3, 'color': colour}),
+                (~found.fused, f'{name}, rejected', {'size': 5, 'color': colour, 'symbol': 'x'}),
             ]:
                 if rows.any():
                     traces.append(
@@ -142,7 +142,7 @@ class Plots:
                             label,
                             colour,
                             mode='markers',
-                            marker=marker | {'color': colour},
+                            marker=marker,
                         )
                     )
         return self._figure(

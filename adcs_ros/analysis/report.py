@@ -28,7 +28,8 @@ pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
 _DRAW = """
 for (const source of document.querySelectorAll('script.figure')) {
   const {data, layout} = JSON.parse(source.textContent);
-  Plotly.newPlot(source.previousElementSibling, data, layout, {responsive: true, displaylogo: false});
+  const options = {responsive: true, displaylogo: false};
+  Plotly.newPlot(source.previousElementSibling, data, layout, options);
 }
 """
 
@@ -38,7 +39,10 @@ def verdict(summary: dict[str, Any]) -> str:
         return (
             f'Error {summary["rms_deg"]:.3g}° RMS, {summary["within_3_sigma"]:.0%} of it inside 3σ'
         )
-    return f'Ended {summary["status"]}, with an uncertainty of {summary["sigma_deg"]:.3g}° (no truth to compare)'
+    return (
+        f'Ended {summary["status"]}, with an uncertainty of {summary["sigma_deg"]:.3g}° (no truth '
+        'to compare)'
+    )
 
 
 def render_report(
@@ -47,8 +51,10 @@ def render_report(
     plots, settings = Plots(result), log.config.estimator
     when = iso(summary['start']) if 3e8 < summary['start'] < 1e10 else 'an undated start'
     about = (
-        f'{log.name}: {summary["estimates"]} estimates over {summary["duration_s"]:.1f} s from {when}; '
-        f'{settings.filter}, {"smoothed, " * summary.get("smoothed", False)}process {settings.process}.'
+        f'{log.name}: {summary["estimates"]} estimates over {summary["duration_s"]:.1f} s from '
+        f'{when}; '
+        f'{settings.filter}, {"smoothed, " * summary.get("smoothed", False)}process '
+        f'{settings.process}.'
     )
     parts = [f'<h1>{escape(verdict(summary))}</h1>', _note(about)]
     parts += [f'<p class="warning">{escape(text)}</p>' for text in summary['warnings']]
@@ -69,7 +75,8 @@ def render_report(
     )
     parts += _figure(
         'Sensor health',
-        'Green is sound, grey eclipsed, amber faulty, red isolated. The plots above are shaded alike.',
+        'Green is sound, grey eclipsed, amber faulty, red isolated. The plots above are shaded '
+        'alike.',
         plots.health(),
     )
     parts.append(_sensor_table(summary['sensors']))

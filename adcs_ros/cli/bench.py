@@ -22,7 +22,8 @@ def bench(
     say(f'{"":<16}{"µs":>7}   {"peer":<18}{"µs":>8}{"times as fast":>16}')
     for row in rows:
         say(
-            f'{row.work:<16}{row.step_us:>7.2f}   {row.peer:<18}{row.peer_step_us:>8.2f}{row.ratio:>16.3g}'
+            f'{row.work:<16}{row.step_us:>7.2f}   '
+            f'{row.peer:<18}{row.peer_step_us:>8.2f}{row.ratio:>16.3g}'
         )
     if out:
         out.mkdir(parents=True, exist_ok=True)

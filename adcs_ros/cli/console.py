@@ -36,7 +36,8 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     faults = [event for event in summary['events'] if event['condition'] not in ('ok', 'eclipsed')]
     for event in faults[:_MOST_EVENTS]:
         say(
-            f'At {event["t"] - summary["start"]:.1f} s {event["sensor"] or "the filter"} was {event["condition"]}: {event["reason"]}.'
+            f'At {event["t"] - summary["start"]:.1f} s {event["sensor"] or "the filter"} was '
+            f'{event["condition"]}: {event["reason"]}.'
         )
     if len(faults) > _MOST_EVENTS:
         say(f'The report has {len(faults) - _MOST_EVENTS} more such events.')

@@ -28,7 +28,8 @@ def run_live(
         nodes = plan(config, folder, sim_time=monitor.get_parameter('use_sim_time').value)
         Estimator(config)  # compile here, once, while no node is waiting for it
         say(
-            f'Starting {", ".join(node.name for node in nodes)}. Recording to {folder / "bag"}; Ctrl-C ends the run.'
+            f'Starting {", ".join(node.name for node in nodes)}. Recording to {folder / "bag"}; '
+            'Ctrl-C ends the run.'
         )
         stop, display = StopRequest(), StatusDisplay()
         with Supervisor(nodes, ros_arguments, display.echo) as supervisor, display:

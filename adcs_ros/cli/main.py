@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how errors become exit codes."""
 
+import gc
 import os
 import sys
 
@@ -35,8 +36,11 @@ def main() -> None:
         and os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] == 'LOCALHOST'
     ):
         os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    gc.set_threshold(100_000)  # start-up makes many objects and no garbage
     try:
         app(prog_name='adcs')
     except (InputError, RunError, OSError) as error:
         print(f'adcs: {error}', file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # and sweeping them at exit is no use either

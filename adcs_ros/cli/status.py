@@ -28,7 +28,10 @@ def _attitude(snapshot: Snapshot, elapsed: float) -> str:
         np.degrees(np.linalg.norm(estimate.sigma)),
         Status(estimate.status[0]).name.lower(),
     )
-    return f'{elapsed:5.1f} s  {status}  roll {roll:7.2f}°  pitch {pitch:6.2f}°  yaw {yaw:7.2f}°  ± {sigma:.3g}°'
+    return (
+        f'{elapsed:5.1f} s  {status}  roll {roll:7.2f}°  pitch {pitch:6.2f}°  yaw {yaw:7.2f}°  ± '
+        f'{sigma:.3g}°'
+    )
 
 
 def _condition(sensor: SensorHealth) -> str:

@@ -176,7 +176,8 @@ class Config(Settings):
                 raise ValueError('TRIAD needs two sensors that give a direction')
         elif settings.process == 'gyro' and not kinds[Kind.RATE]:
             raise ValueError(
-                'there is no gyro: add one, or set estimator.process to dynamics or estimator.filter to triad'
+                'there is no gyro: add one, or set estimator.process to dynamics or '
+                'estimator.filter to triad'
             )
         if settings.process == 'dynamics' and self.spacecraft.inertia is None:
             raise ValueError('estimator.process "dynamics" needs spacecraft.inertia')

@@ -145,7 +145,7 @@ def _give_way(engine: Engine, sources: Sources, dt: float, again: bool) -> None:
         )
         belief.drive_scale = min(max(10 * belief.drive_scale, implied / 10), LARGEST_SCALE)
     if news:
-        note(sources, NOBODY, Condition.DISTURBED.value, False, Reason.MODEL_WRONG.value, change)
+        note(sources, NOBODY, Condition.DISTURBED.value, False, Reason.KNOCKED.value, change)
 
 
 @kernel

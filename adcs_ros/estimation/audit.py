@@ -84,11 +84,17 @@ def _compare(
         return None
     for factor, gyro_unit in _UNITS.items():
         if unexplained(np.eye(3), factor) < _EXPLAINED:
-            return f'{gyro_name} does not match the turns that the other sensors see, but would in {gyro_unit}; give it "unit: {gyro_unit}".'
+            return (
+                f'{gyro_name} does not match the turns that the other sensors see, but would in '
+                f'{gyro_unit}; give it "unit: {gyro_unit}".'
+            )
     best = min(_relabellings(), key=lambda relabel: unexplained(relabel, 1))
     if unexplained(best, 1) < _EXPLAINED:
         axes = ', '.join('-' * int(row.sum() < 0) + 'xyz'[np.abs(row).argmax()] for row in best)
-        return f'{name} and {gyro_name} disagree about the axes. They would agree if the x, y, z of {name} were its {axes} (or all their opposites); check the mount of each.'
+        return (
+            f'{name} and {gyro_name} disagree about the axes. They would agree if the x, y, z of '
+            f'{name} were its {axes} (or all their opposites); check the mount of each.'
+        )
     if unexplained(np.eye(3), -1) < _EXPLAINED:
         return f'{gyro_name} turns the opposite way to what the other sensors see; check its signs.'
     return None

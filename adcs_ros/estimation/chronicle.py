@@ -83,7 +83,8 @@ class Chronicle:
                 and source.counts.rejected > max(PROOF, source.counts.fused)
             ):
                 found.append(
-                    f'{name} has never agreed with the other sensors; check its mount, signs, unit and reference.'
+                    f'{name} has never agreed with the other sensors; check its mount, signs, '
+                    'unit and reference.'
                 )
             if self._skipped[name]['late']:
                 found.append(
@@ -91,11 +92,13 @@ class Chronicle:
                 )
         if core.policy.dispute.distrust:
             found.append(
-                'The sensors contradict each other or the gyro; check their mounts, signs and units.'
+                'The sensors contradict each other or the gyro; check their mounts, signs and '
+                'units.'
             )
         if core.searching:
             found.append(
-                'The magnetometer alone has not yet given the attitude; it needs estimator.search_window seconds or more.'
+                'The magnetometer alone has not yet given the attitude; it needs '
+                'estimator.search_window seconds or more.'
             )
         kinds = {core.sources.each[index].kind for index in range(len(self._names))}
         if Kind.ROOM_FIELD in kinds and not kinds & {
@@ -104,7 +107,8 @@ class Chronicle:
             Kind.ATTITUDE,
         }:
             found.append(
-                "With no accelerometer, the field's dip is a guess; give it in environment.lab.field."
+                "With no accelerometer, the field's dip is a guess; give it in "
+                'environment.lab.field.'
             )
         return found
 

@@ -16,7 +16,7 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
 
 MAX_RIVALS = 8
-_MODEL_PATIENCE = 100.0  # s
+_MODEL_PATIENCE, _LONG_PATIENCE = 100.0, 1200.0  # s without the model: after knocks, after a drift
 SMALL_TURN = 0.05  # rad: a correction beyond this is a realignment, not a step of a linear filter
 
 
@@ -163,7 +163,8 @@ def distrust_dynamics(engine: Engine, t: float, gyro_period: float, sudden: bool
         )
         belief.drive_scale = max(belief.drive_scale, level)
         engine.model_patience *= 3 if again and t > engine.model_benched else 1
-        engine.model_benched = t + engine.model_patience
+        engine.model_patience = max(engine.model_patience, 0.0 if sudden else _LONG_PATIENCE)
+        engine.model_benched = max(engine.model_benched, t + engine.model_patience)
 
 
 @kernel

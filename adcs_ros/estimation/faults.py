@@ -310,7 +310,11 @@ def review(engine: Engine, sources: Sources, policy: Policy) -> None:
         fitted = noise_fitting.review(engine.drive_fit, belief.drive_scale, layout.rate > 0)
         if fitted > belief.drive_scale or sources.now > engine.model_benched:
             belief.drive_scale = fitted
-        belief.walk_scale = noise_fitting.review(engine.walk_fit, belief.walk_scale, False)
+        fitted = noise_fitting.review(engine.walk_fit, belief.walk_scale, False)
+        if layout.rate and fitted > belief.walk_scale and sources.now > engine.model_benched:
+            _blame_model(engine, sources, 0.0)
+        else:
+            belief.walk_scale = fitted
     found, onset = jumps.test(engine.jumps, layout)
     if found < 0:
         return
@@ -318,13 +322,7 @@ def review(engine: Engine, sources: Sources, policy: Policy) -> None:
     size = g.norm(jumps.fault(hypothesis))
     # An unknown torque can pass for a bias. Only one that persists without the model is the gyro's.
     if layout.rate and (who == jumps.BODY_RATE or (who < 0 and sources.now > engine.model_benched)):
-        period = sources.each[sources.gyro].stream.period if layout.bias else 0.0
-        note(sources, NOBODY, Condition.DISTURBED.value, False, Reason.MODEL_WRONG.value, size)
-        engines.distrust_dynamics(engine, sources.now, period, False)
-        for i in range(3):
-            belief.covariance[layout.rate + i, layout.rate + i] += size**2
-            if layout.bias:
-                belief.covariance[layout.bias + i, layout.bias + i] += size**2
+        _blame_model(engine, sources, size)
         if who == jumps.GYRO_BIAS:
             jumps.reset(engine.jumps, layout)
             return
@@ -348,6 +346,18 @@ def review(engine: Engine, sources: Sources, policy: Policy) -> None:
         g.put(source.mean_offset, g.scale(g.unit(jumps.fault(hypothesis)), 1.5))
     jumps.undo(hypothesis, belief, layout, engine.work.error)
     jumps.reset(engine.jumps, layout)
+
+
+@kernel
+def _blame_model(engine: Engine, sources: Sources, rate_error: float) -> None:
+    layout, p = engine.constants.layout, engine.belief.covariance
+    period = sources.each[sources.gyro].stream.period if layout.bias else 0.0
+    why = Reason.KNOCKED if rate_error else Reason.MODEL_WRONG
+    note(sources, NOBODY, Condition.DISTURBED.value, False, why.value, rate_error)
+    engines.distrust_dynamics(engine, sources.now, period, False)
+    for at in (layout.rate, layout.bias):
+        for i in range(at, at + 3 if at else 0):
+            p[i, i] += rate_error**2 + 3 * p[i, i]
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import math
 from enum import IntEnum
-from typing import Annotated
 
 from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.estimation import (
@@ -90,7 +89,7 @@ class Core:
 
 @entry_point
 def run(
-    cores: Annotated[list[Core], 1],
+    cores: Array,
     events: Array,
     order: Array,
     complete_until: float,
@@ -104,7 +103,7 @@ def run(
     sample, which covers the time before its stamp, if the journal must be emptied, or if a
     search is due.
     """
-    core = cores[0]
+    core: Core = cores[0]
     engine, sources = core.engine, core.sources
     driven = sources.gyro != NOBODY and not engine.constants.layout.rate
     if core.t == -math.inf:

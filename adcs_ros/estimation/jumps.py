@@ -171,7 +171,7 @@ def test(jumps: Jumps, layout: Layout) -> tuple[int, int]:
 
 @kernel
 def undo(hypothesis: Hypothesis, belief: Belief, layout: Layout, error: Array) -> None:
-    """Correct the belief for the fault. The onset is a guess, so the covariance grows generously."""
+    """Correct the belief for the fault. The onset is a guess, so the covariance grows amply."""
     size = fault(hypothesis)
     covariance = g.mat_add(_fault_covariance(hypothesis), g.outer(size, size), 0.25)
     for i in range(layout.states):

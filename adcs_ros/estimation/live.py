@@ -151,6 +151,7 @@ class LiveEstimator:
                 self.gyro or name
             ):
                 found.append(
-                    f"{name}'s stamps are far {'ahead of' if skew > 0 else 'behind'} the others'; check its clock."
+                    f"{name}'s stamps are far {'ahead of' if skew > 0 else 'behind'} the others'; "
+                    'check its clock.'
                 )
         return found

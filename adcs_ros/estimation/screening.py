@@ -13,6 +13,7 @@ _ABSURD = 1e12
 _CHANGES_TO_KNOW = 20  # before an axis that stops changing is suspect
 _IMPLAUSIBLE = 1e-10  # chance of a run of repeats
 _REPEAT_STRIDE = 5
+_SMALLEST_GYRO_RANGE = 2.0  # rad/s
 _PLACEHOLDER_ZEROS = 3
 
 
@@ -81,18 +82,18 @@ def longest_interval(source: Source) -> float:
 
 
 @kernel
-def _moves_freely(sources: Sources, source: Source, raw: Quat) -> bool:
-    """False if an axis is at its limit: the configured one, or one that its repeats betray."""
-    stream = source.stream
-    pinned, same, largest = 0, 0, 0
+def _pinned_axes(source: Source, raw: Quat) -> int:
+    """A bit for each axis that has kept its value for longer than its noise would allow."""
+    stream, pinned, same = source.stream, 0, 0
     for i in range(3):
-        largest = i if abs(raw[i]) > abs(raw[largest]) else largest
         step = abs(raw[i] - stream.previous[i])
         if step > 0:
-            was_repeated = min(stream.axis_repeats[i], 1.0)
             stream.changes[i] += 1
             weight = 0.01 if stream.changes[i] > 100 else 1 / (stream.changes[i] + 1)
-            stream.repeat_chance[i] += weight * (was_repeated - stream.repeat_chance[i])
+            stream.repeat_chance[i] += weight * (
+                min(stream.axis_repeats[i], 1.0) - stream.repeat_chance[i]
+            )
+            stream.typical_step += weight * (min(step, source.raw_sigma) - stream.typical_step)
             stream.axis_repeats[i] = 0
             if step < stream.finest_step or stream.finest_step == 0:
                 stream.finest_step = step
@@ -100,23 +101,40 @@ def _moves_freely(sources: Sources, source: Source, raw: Quat) -> bool:
             same += 1
             stream.axis_repeats[i] += 1
             if stream.axis_repeats[i] > 2 and stream.changes[i] > _CHANGES_TO_KNOW:
-                chance = max(stream.repeat_chance[i], stream.finest_step / source.raw_sigma, 0.005)
-                if min(chance, 1.0) ** stream.axis_repeats[i] < _IMPLAUSIBLE:
-                    pinned |= 1 << i
+                # Noise that spans few steps of the converter may well leave a value alone.
+                coarseness = 10 * stream.finest_step / stream.typical_step
+                chance = min(max(stream.repeat_chance[i], coarseness, 0.005), 1.0)
+                pinned |= (chance ** stream.axis_repeats[i] < _IMPLAUSIBLE) << i
     stream.repeats = stream.repeats + 1 if same == 3 and stream.usable > 1 else 0
     g.put(stream.previous, raw)
-    if pinned >> largest & 1 and same < 3:
-        stream.ceiling = abs(raw[largest])
-    elif abs(raw[largest]) > stream.ceiling:
+    return pinned
+
+
+@kernel
+def _moves_freely(sources: Sources, source: Source, raw: Quat) -> bool:
+    """False if it is frozen, or an axis is at a limit: the configured one, or one that shows."""
+    stream, pinned, largest = source.stream, _pinned_axes(source, raw), 0
+    for i in range(3):
+        largest = i if abs(raw[i]) > abs(raw[largest]) else largest
+    size = abs(raw[largest])
+    stream.peak = max(stream.peak, size)
+    at_peak = size == stream.peak and stream.axis_repeats[largest] > 3
+    clipped_gyro = (
+        source.kind == Kind.RATE and at_peak and size * source.to_si > _SMALLEST_GYRO_RANGE
+    )
+    if stream.repeats == 0 and (
+        pinned >> largest & 1 or (clipped_gyro and stream.changes[largest] > _CHANGES_TO_KNOW)
+    ):
+        stream.ceiling = size
+    elif size > stream.ceiling:
         stream.ceiling = 0.0
-    if abs(raw[largest]) >= source.raw_limit or abs(raw[largest]) == stream.ceiling > 0:
+    if size >= source.raw_limit or size == stream.ceiling > 0:
         source.counts.saturated += 1
-        report(sources, source, Condition.SATURATED, True, Reason.AT_LIMIT, abs(raw[largest]))
+        report(sources, source, Condition.SATURATED, True, Reason.AT_LIMIT, size)
         return False
     if pinned == 7:
         source.counts.repeated += 1
-        if source.condition != Condition.SATURATED:
-            report(sources, source, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
+        report(sources, source, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
         return False
     return True
 

@@ -73,7 +73,7 @@ class _Fit:
         self._state, self._forcing = record(State), record(Forcing)
 
     def _fly(self, q: Array, unknowns: Array, count: int) -> tuple[Array, Array]:
-        """For each row of unknowns: the residuals of the first samples, and the state after them."""
+        """For each row of unknowns: the first samples' residuals, and the state after them."""
         states = np.column_stack([
             multiply(from_rotation_vector(unknowns[:, :3]), q),
             self._constants.initial[3 : self._n] + (unknowns * self._sigma)[:, 3:],
@@ -152,9 +152,13 @@ class _Fit:
         from scipy.optimize import least_squares
 
         fit = least_squares(
-            lambda x: self._fly(q, x[None], count)[0][0], unknowns, lambda x: self._slopes(q, x, count)[0],
-            method='lm', max_nfev=25, ftol=1e-4,
-        )  # fmt: skip
+            lambda x: self._fly(q, x[None], count)[0][0],
+            unknowns,
+            lambda x: self._slopes(q, x, count)[0],
+            method='lm',
+            max_nfev=25,
+            ftol=1e-4,
+        )
         return (
             2 * fit.cost,
             multiply(from_rotation_vector(fit.x[:3]), q),

@@ -26,7 +26,7 @@ class EstimatorSettings(Settings):
     """Raise the sensors' and the process's noise to what the data show."""
     fault_handling: bool = True
     """Reject outliers, isolate faulty sensors, and restart when lost."""
-    gate: float = Field(5.0, ge=3)
+    gate: float = Field(default=5.0, ge=3)
     """Standard deviations beyond which a sample is an outlier."""
     max_delay: NonNegativeFloat = 0.5
     """Live: seconds to wait for a late sample before an estimate settles."""

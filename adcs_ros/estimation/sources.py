@@ -28,7 +28,8 @@ class Reason(IntEnum):
     FIELD_BENT = 8
     RECOVERED = 9
     RESTART = 10
-    MODEL_WRONG = 11
+    KNOCKED = 11
+    MODEL_WRONG = 12
 
 
 EXPLANATIONS = {
@@ -43,7 +44,8 @@ EXPLANATIONS = {
     Reason.FIELD_BENT: "the field's strength or dip is not the room's",
     Reason.RECOVERED: 'its samples are sound again',
     Reason.RESTART: 'restarted from the sensors, which were {degrees:.3g}° from the estimate',
-    Reason.MODEL_WRONG: 'an unknown torque changed the rate by {value:.2g} rad/s; the gyro leads',
+    Reason.MODEL_WRONG: 'the motion does not fit the model of the body; the gyro leads',
+    Reason.KNOCKED: 'an unknown torque changed the rate by {value:.2g} rad/s; the gyro leads',
 }
 
 
@@ -73,6 +75,8 @@ class Stream:
     repeat_chance: Quaternion
     changes: Quaternion
     finest_step: float
+    typical_step: float
+    peak: float
     ceiling: float
     """A value at which an axis was pinned, and which none has passed since."""
     zeros: int

@@ -46,7 +46,8 @@ def plan(
     for name in config.sensors:
         if config.topic(name) in ESTIMATOR_OUTPUTS:
             raise InputError(
-                f'sensors.{name}.topic: the estimator publishes "{config.topic(name)}" itself; remap one of them.'
+                f'sensors.{name}.topic: the estimator publishes "{config.topic(name)}" itself; '
+                'remap one of them.'
             )
     refuse_to_overwrite(folder / 'bag')
     prepare_folder(folder)
@@ -55,7 +56,7 @@ def plan(
         config = config.with_time_offset(round(start - time.time()))
     shared: dict[str, str | int | float] = {'config': str(write_config(folder, config).resolve())}
 
-    # Each publisher holds back until its listeners have matched, or the first samples would be lost.
+    # Each publisher waits until its listeners have matched, or its first samples would be lost.
     listeners, emulated = 1 + record, config.emulated()
     nodes = [NodeSpec('estimator', 'estimator', 2, shared)]
     if record:

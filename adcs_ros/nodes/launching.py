@@ -38,7 +38,7 @@ def testbed(context: Any) -> list[Any]:
 def replay(context: Any) -> list[Any]:
     given = context.launch_configurations
     config = for_playback(read_layered(Path(given['bag']), _layers(given)).config)
-    parameters = {
+    parameters: dict[str, str | int | float] = {
         'bag': str(Path(given['bag']).resolve()),
         'rate': float(given['rate']),
         'wait_for_estimator': True,

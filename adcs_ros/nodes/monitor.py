@@ -33,7 +33,7 @@ class Monitor(TestbedNode):
         self.create_subscription(msg.Health, topics.HEALTH, self._take_health, _LATEST)
 
     def look(self, after: float) -> Snapshot:
-        """Sleep, then take only the newest messages: following each would cost as much as a node."""
+        """Sleep, then take only the newest messages: following each would be costly."""
         time.sleep(after)
         for _ in range(4):
             self._spinner.spin_once(0)

@@ -79,7 +79,8 @@ def _storage_files(path: Path) -> list[Path]:
         missing = [name for name in listed if not (folder / name).exists()]
         if missing and len(set(listed)) > len(files):
             raise InputError(
-                f'{path}: {missing[0]} is listed in metadata.yaml but missing; name one of the other files to read it alone'
+                f'{path}: {missing[0]} is listed in metadata.yaml but missing; name one of the '
+                'other files to read it alone'
             )
         files = [file for file in files if file.name in listed] or files
     return sorted(files)
@@ -124,7 +125,9 @@ class Bag:
         if self._readers and self.ros1 != (suffix == '.bag'):
             raise InputError(f'{self.path}: mixes ROS 1 and ROS 2 files; name one of them')
         self.ros1 = suffix == '.bag'
-        reader = self._stack.enter_context((rosbag1.Reader if self.ros1 else rosbag2.Reader)(file))
+        reader: Any = self._stack.enter_context(
+            (rosbag1.Reader if self.ros1 else rosbag2.Reader)(file)
+        )
         self._readers.append(reader)
         for connection in reader.connections:
             topic = Topic(connection.topic, connection.msgtype, 0, connection.msgdef.data)

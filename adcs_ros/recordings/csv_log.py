@@ -49,7 +49,8 @@ class CsvLog:
                 self._notes.append(f'{name}: {kind}')
         if not found:
             raise InputError(
-                f'{self._table.path}: found no columns such as gyro_x, so name its sensors in a configuration. {self.listing()}'
+                f'{self._table.path}: found no columns such as gyro_x, so name its sensors in a '
+                f'configuration. {self.listing()}'
             )
         return found
 

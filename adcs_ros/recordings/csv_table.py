@@ -52,7 +52,8 @@ class Table:
         if any(cells[len(self.names) :]):
             hint = '; with decimal commas, separate cells with semicolons' * (self.delimiter == ',')
             raise InputError(
-                f'{self.path}, line {number}: has {len(cells)} cells, but the header has {len(self.names)}{hint}'
+                f'{self.path}, line {number}: has {len(cells)} cells, but the header has '
+                f'{len(self.names)}{hint}'
             )
         cells += [''] * (len(self.names) - len(cells))
         values = []
@@ -61,7 +62,8 @@ class Table:
                 values.append(_number(cells[index], self.names[index] in TIME_NAMES))
             except ValueError:
                 raise InputError(
-                    f'{self.path}, line {number}: {self.names[index]} is "{cells[index][:40]}", which is no number'
+                    f'{self.path}, line {number}: {self.names[index]} is "{cells[index][:40]}", '
+                    'which is no number'
                 ) from None
         return values
 
@@ -111,5 +113,6 @@ def read_table(path: Path) -> Table:
                 raise InputError(f'{path}: has a header but no rows')
             return Table(names, rows, delimiter, path, warnings)
     raise InputError(
-        f'{path}: is neither a bag nor a CSV log, whose header has "t", then gyro_x, gyro_y and so on'
+        f'{path}: is neither a bag nor a CSV log, whose header has "t", then gyro_x, gyro_y and '
+        'so on'
     )

@@ -51,7 +51,7 @@ class Emulator:
         for _, during in self._active('silent', scene.t):
             values[during] = np.nan
         values = _clip(values, self._sensor.range) / self._sensor.to_si
-        return Samples(scene.t, values)[~np.isnan(values).all(axis=1)]
+        return Samples(scene.t, values)[np.flatnonzero(~np.isnan(values).all(axis=1))]
 
     def is_due(self, t: float) -> bool:
         """A quick look, to spare `sample` the truth between two samples."""

@@ -22,6 +22,7 @@ _AT_REST, _MOVING, _TURNING, _BENDING = 0.0012, 0.016, 0.014, 0.57
 _DIP_WEIGHT = 0.83  # in the bend, beside the relative change of strength
 _NOTICEABLE, _USELESS = 0.15, 0.5  # bends
 _BEND_MEMORY, _QUARANTINE, _ROOM_MEMORY, _NEW_ROOM = 2.4, 3.3, 28.0, 15.0  # s
+_PLAUSIBLE_MISS, _EXCESS_TIME = 0.25, 3.0  # rad, s
 _ASTRAY, _ASTRAY_TIME = 0.6, 10.0  # rad, s
 _FLOOR = math.radians(1.2)
 
@@ -92,6 +93,9 @@ def _end_block(
         return False
     coloured = _AT_REST**2 if still.duration > REST_TIME else _MOVING**2 + (_TURNING * rate) ** 2
     coloured += _BENDING**2 * max(heading.bend_variance, bend**2) + p[0, 0] + p[1, 1]
+    # A miss that the gyro cannot account for is the field's, and must not be learnt as a bias.
+    excess = max(abs(miss) - _PLAUSIBLE_MISS - 3 * math.sqrt(p[2, 2] + leverage * white), 0.0) ** 2
+    coloured += _EXCESS_TIME * excess / leverage
     g.put(engine.seen.value, g.multiply(g.from_rotation_vector((0.0, 0.0, miss)), q))
     blocks.fuse(engine, source, Form.HEADING, leverage * (white + coloured / dt))
     astray = abs(miss) > _ASTRAY and source.condition == Condition.OK

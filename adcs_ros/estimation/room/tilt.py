@@ -1,7 +1,7 @@
 """Tilt from an accelerometer that moves about.
 
-It integrates to a horizontal velocity, which cannot stay large. A wrong tilt makes that grow without
-end; shaking does not.
+It integrates to a horizontal velocity, which cannot stay large. A wrong tilt makes that grow
+without end; shaking does not.
 """
 
 import math
