@@ -1,11 +1,15 @@
 """Small testbeds for the tests, simulated in memory."""
 
+import dataclasses
+
 import numpy as np
 
 from adcs_ros import estimate
 from adcs_ros.analysis.simulation import simulate
 from adcs_ros.configuration.loading import Layer, read_layers, resolve
 from adcs_ros.geometry.quaternions import difference_body, interpolate, unit
+from adcs_ros.recordings.log import Log
+from adcs_ros.samples import Samples
 
 GYRO = {'type': 'gyro', 'rate': 1, 'noise_density': 1e-4, 'bias_walk': 1e-6, 'bias_sigma': 1e-3}
 MAG = {'type': 'magnetometer', 'rate': 1, 'sigma': 3e-7}
@@ -62,3 +66,14 @@ class Trial:
 
 def run(config, duration, smooth=False):
     return Trial(simulate(config, duration).log, smooth=smooth)
+
+
+def edited(log, name, edit):
+    """The log with one sensor's values passed through a function."""
+    samples = log.sensors[name]
+    values = edit(samples.values.copy())
+    return dataclasses.replace(log, sensors=log.sensors | {name: Samples(samples.t, values)})
+
+
+def log_of(config, truth=None, **sensors):
+    return Log('a test', config, sensors, truth)

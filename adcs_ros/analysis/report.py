@@ -28,7 +28,8 @@ pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
 _DRAW = """
 for (const source of document.querySelectorAll('script.figure')) {
   const {data, layout} = JSON.parse(source.textContent);
-  const options = {responsive: true, displaylogo: false};
+  const modeBarButtons = [['toImage', 'zoom2d', 'pan2d', 'autoScale2d', 'resetScale2d']];
+  const options = {responsive: true, displaylogo: false, modeBarButtons};
   Plotly.newPlot(source.previousElementSibling, data, layout, options);
 }
 """

@@ -22,7 +22,7 @@ from adcs_ros.geometry.kernels import Vec
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 
-_MOST_STEPS = 20_000  # across one gap; a longer one loses the attitude anyway
+_MOST_STEPS = 2000  # across one gap; a longer one loses the attitude anyway
 _TOUCH_GATE = 1.5  # times the usual gate, since a false alarm throws away the rate
 _NO_VARIANCE = 1e-22
 
@@ -103,7 +103,13 @@ def measure_turn(
     """Use the gyro sample just taken. Returns whether it was fused."""
     constants, layout, seen = engine.constants, engine.constants.layout, engine.seen
     gyro, dt = sources.each[sources.gyro], track.end - track.start
-    fused = track.trusted and aiding.knows_rate
+    # A gyro that has just frozen is not known for stuck yet, but must not pass for a knock.
+    frozen = (
+        gyro.stream.repeats > 0
+        and gyro.stream.finest_step < gyro.raw_sigma / 100
+        and gyro.stream.changes[0] > 1
+    )
+    fused = track.trusted and aiding.knows_rate and not frozen
     if fused:
         seen.form, seen.dt = Form.GYRO.value, dt
         g.put(seen.value, g.vec(track.sample))

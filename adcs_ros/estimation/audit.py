@@ -37,6 +37,7 @@ def _relabellings() -> Array:
     return np.array([matrix for matrix in every if matrix.sum() > 0])
 
 
+@np.errstate(all='ignore')  # bad samples become NaN, which fails every comparison
 def audit(streams: Mapping[str, Samples], setup: Setup) -> list[str]:
     """Warnings. The samples must be in order of time."""
     gyros = [

@@ -80,7 +80,7 @@ class Estimator:
         model, t, craft = self._models[name], samples.t, self._setup.spacecraft
         rows[:, columns.T], rows[:, columns.SOURCE] = t, self.names.index(name)
         rows[:, columns.VALUE : columns.VALUE + samples.values.shape[1]] = samples.values
-        if model.kind in (Kind.DIRECTION, Kind.SPECIFIC_FORCE) and not model.caged:
+        if model.kind > Kind.ATTITUDE and not model.caged:
             rows[:, columns.REFERENCE : columns.NARROW] = self._setup.sensors[name].reference(
                 t, self._world
             )

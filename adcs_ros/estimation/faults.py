@@ -308,6 +308,10 @@ def review(engine: Engine, sources: Sources, policy: Policy) -> None:
     if engine.fits_noise:
         # Unknown torques last, so the white noise that best predicts the next sample is too small.
         fitted = noise_fitting.review(engine.drive_fit, belief.drive_scale, layout.rate > 0)
+        if layout.bias and (
+            sources.each[sources.gyro].isolated or not is_live(sources, sources.each[sources.gyro])
+        ):
+            engine.model_benched = -math.inf  # there is no gyro to lead
         if fitted > belief.drive_scale or sources.now > engine.model_benched:
             belief.drive_scale = fitted
         fitted = noise_fitting.review(engine.walk_fit, belief.walk_scale, False)

@@ -117,7 +117,7 @@ def run(
             break
         sources.now, last = t, _sort_stamp(events, order, first)
         if driven and t > core.gyro.end:
-            upcoming = max(upcoming, first)
+            upcoming = upcoming if upcoming >= last else first  # this stamp was just reordered
             while upcoming < len(order) and events[order[upcoming], SOURCE] != sources.gyro:
                 upcoming += 1
             gyro = sources.each[sources.gyro]
@@ -197,6 +197,7 @@ def _take_stamp(core: Core, events: Array, group: Array, checks: Array) -> bool:
             layouts.fuse_held(engine, core.layouts, sources)
         else:
             core.doubt = triad.solve(engine, sources, core.method == Method.OPTIMISED_TRIAD)
+    _recover_from_overflow(core)
     if t - core.reviewed >= blocks.PERIOD:
         _review(core)
     if has_gyro or sources.gyro == NOBODY:
@@ -325,8 +326,12 @@ def _review(core: Core) -> None:
         source = sources.each[i]
         if source.kind > Kind.RATE and is_live(sources, source) and not source.isolated:
             core.coasting = False
+
+
+@kernel
+def _recover_from_overflow(core: Core) -> None:
     if not kalman.is_sound(core.engine.belief, core.engine.constants.layout):
-        note(sources, NOBODY, Condition.OK.value, False, Reason.RESTART.value, math.pi)
+        note(core.sources, NOBODY, Condition.OK.value, False, Reason.RESTART.value, math.pi)
         engines.start_from_nothing(core.engine)
         core.aiding.knows_rate = False
 

@@ -51,6 +51,8 @@ class Workspace:
     points: SigmaPoints
     alignment: Alignment
     error: PerState
+    attitude_only: bool
+    """Makes `correct` a Schmidt update, which leaves the other states as they are."""
 
 
 @kernel
@@ -124,9 +126,10 @@ def correct(belief: Belief, layout: Layout, work: Workspace) -> None:
         whitened = g.vec(innovation.whitened)
         for i in range(layout.states):
             gain = g.vec(innovation.gain[i])
-            work.error[i] = g.dot(gain, whitened)
+            held = work.attitude_only and i >= 3
+            work.error[i] = 0.0 if held else g.dot(gain, whitened)
             p[i, i] += _ROUNDING * p[i, i]
-            for j in range(i + 1):
+            for j in range(3 if held else i + 1):
                 p[i, j] = p[j, i] = p[i, j] - g.dot(gain, g.vec(innovation.gain[j]))
     displace(belief.state, work.error, 1.0, layout)
 

@@ -14,7 +14,7 @@ from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.msg import Health
 from adcs_ros.nodes.health import diagnostics_message, health_message, waiting_reason
-from adcs_ros.nodes.runtime import TestbedNode, cage_qos, sensor_qos, spin
+from adcs_ros.nodes.runtime import KEPT, TestbedNode, cage_qos, sensor_qos, spin
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger, sensor_topics
 from adcs_ros.samples import Array
@@ -33,7 +33,7 @@ class EstimatorNode(TestbedNode):
             name: to_matrix(unit(s.mount)) * s.to_si for name, s in config.sensors.items()
         }
         self._estimates = self.advertise(wire.ESTIMATE, topics.ESTIMATE)
-        self._settled = self.advertise(wire.ESTIMATE, topics.SETTLED)
+        self._settled = self.advertise(wire.ESTIMATE, topics.SETTLED, KEPT)
         self._imu = self.advertise(wire.IMU, topics.IMU)
         self._health = self.create_publisher(Health, topics.HEALTH, 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)

@@ -1,5 +1,6 @@
 """The player node: publishes a bag, ROS 1 or 2, with `/clock`."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -17,8 +18,15 @@ from adcs_ros.recordings.bag_log import imu_topics
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.conversion import cdr_converter
 
-_DISCOVERY = 1.5  # seconds in which subscribers that are already up will have matched
+_DISCOVERY = 3.3  # seconds: Fast DDS announces a node every 3 s
+_MATCHING = 1.1  # and a subscriber may learn of a publisher one heartbeat after the reverse
 _CLOCK_PERIOD = 0.01
+
+
+def _wait(stop: StopRequest, seconds: float, done: Callable[[], bool] = lambda: False) -> None:
+    deadline = time.monotonic() + seconds
+    while not stop and not done() and time.monotonic() < deadline:
+        time.sleep(0.02)
 
 
 class Player(TestbedNode):
@@ -31,11 +39,12 @@ class Player(TestbedNode):
         """Returns the number of messages published."""
         if not rate > 0:
             raise InputError(f'the rate must be above 0, not {rate}')
-        time.sleep(_DISCOVERY / 2)
+        _wait(stop, _DISCOVERY)
         publishers, to_cdr = self._advertise_all(bag), cdr_converter(bag)
         if not publishers:
             raise InputError(f'{bag.path}: has nothing that can be published. {bag.listing()}')
-        time.sleep(_DISCOVERY)
+        _wait(stop, _DISCOVERY, lambda: all(self._is_matched(p) for group in publishers.values() for p in group))
+        _wait(stop, _MATCHING)
         count, origin, began, ticked = 0, 0, time.monotonic(), -1.0
         for topic, recorded, data in bag.messages(publishers):
             origin = origin or recorded  # 0 is a simulated clock that had not started
@@ -55,6 +64,9 @@ class Player(TestbedNode):
             count += 1
         time.sleep(0.2)  # a writer that is destroyed takes its unsent messages with it
         return count
+
+    def _is_matched(self, publisher: Publisher) -> bool:
+        return bool(publisher.get_subscription_count() >= self.count_subscribers(publisher.topic_name))
 
     def sees_estimator(self) -> bool:
         return bool(self.count_publishers(self.resolve_topic_name(topics.SETTLED)))
@@ -109,8 +121,7 @@ def main() -> None:
             player = Player(print)
             patient = player.parameter('wait_for_estimator', False)
             with Bag(Path(player.parameter('bag', ''))) as bag:
-                while patient and not stop and not player.sees_estimator():
-                    time.sleep(0.1)
+                _wait(stop, math.inf if patient else 0, player.sees_estimator)
                 player.play(bag, player.parameter('rate', 1.0), stop)
     except InputError as error:
         print(error, file=sys.stderr)

@@ -4,7 +4,7 @@ import functools
 from pathlib import Path
 
 from adcs_ros import topics
-from adcs_ros.nodes.runtime import ANY_PUBLISHER, RELIABLE, TestbedNode, cage_qos, sensor_qos, spin
+from adcs_ros.nodes.runtime import ANY_PUBLISHER, KEPT, RELIABLE, TestbedNode, cage_qos, sensor_qos, spin
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.messages import recorded_topics, sensor_topics
 
@@ -16,7 +16,7 @@ class RecorderNode(TestbedNode):
         types = recorded_topics(config)
         self._bag = BagWriter(Path(self.parameter('bag', '')), config, types)
         qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
-        qos[topics.CAGE_FIELD] = cage_qos(config)
+        qos[topics.CAGE_FIELD], qos[topics.SETTLED] = cage_qos(config), KEPT
         if not config.truth:  # then they are someone else's
             qos[topics.TRUTH] = qos[topics.CAGE_COMMAND] = ANY_PUBLISHER
         for topic, message_type in types.items():

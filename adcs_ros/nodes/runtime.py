@@ -14,7 +14,7 @@ from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from adcs_ros.configuration.loading import load_config
@@ -23,10 +23,11 @@ from adcs_ros.errors import InputError, RunError
 from adcs_ros.geometry.time import from_stamp
 
 RELIABLE = QoSProfile(depth=2000)
+KEPT = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""The latest messages wait for a subscriber that asks for them, such as a late recorder."""
 ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
 _MATCHING_PATIENCE = 30.0
-_MATCHING_GRACE = 0.3  # a writer learns of a match before its reader does
 
 
 def message_class(message_type: str) -> Any:
@@ -59,11 +60,22 @@ class TestbedNode(Node):
     def listen(
         self, message_type: str, topic: str, callback: Callable[[bytes], None], qos: QoSProfile
     ) -> None:
-        """Subscribe to serialised messages."""
-        self.create_subscription(message_class(message_type), topic, callback, qos, raw=True)
+        """Subscribe to serialised messages.
 
-    def advertise(self, message_type: str, topic: str) -> Publisher:
-        return self.create_publisher(message_class(message_type), topic, RELIABLE)
+        A reliable publisher is one of ours, which waits in `when_heard`. We subscribe only once we
+        have discovered it, so that when it sees the match, the match is there on both sides.
+        """
+
+        def subscribe() -> None:
+            self.create_subscription(message_class(message_type), topic, callback, qos, raw=True)
+
+        if qos is RELIABLE:
+            self._once(lambda: self.count_publishers(self.resolve_topic_name(topic)) > 0, subscribe)
+        else:
+            subscribe()
+
+    def advertise(self, message_type: str, topic: str, qos: QoSProfile = RELIABLE) -> Publisher:
+        return self.create_publisher(message_class(message_type), topic, qos)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer that runs even while simulated time stands still."""
@@ -71,16 +83,14 @@ class TestbedNode(Node):
 
     def when_heard(self, publisher: Publisher, start: Callable[[], None]) -> None:
         """Call `start` once as many subscribers have matched as the parameter `listeners` says."""
-        listeners = self.parameter('listeners', 0)
-        due = time.monotonic() + _MATCHING_PATIENCE
+        listeners, due = self.parameter('listeners', 0), time.monotonic() + _MATCHING_PATIENCE
+        self._once(lambda: publisher.get_subscription_count() >= listeners or time.monotonic() > due, start)
 
+    def _once(self, condition: Callable[[], bool], action: Callable[[], None]) -> None:
         def poll() -> None:
-            nonlocal due
-            if publisher.get_subscription_count() >= listeners:
-                due = min(due, time.monotonic() + _MATCHING_GRACE)
-            if time.monotonic() >= due:
+            if condition():
                 timer.cancel()
-                start()
+                action()
 
         timer = self.every(0.05, poll)
 

@@ -22,11 +22,18 @@ class TleOrbit:
         """(n, 3) metres."""
         days, seconds = np.divmod(t, DAY)
         errors, position_teme, _ = self._satellite.sgp4_array(UNIX_EPOCH_JD + days, seconds / DAY)
-        if errors.any():
-            first = np.flatnonzero(errors)[0]
+        # Long after a decay, SGP4 stops saying so and flings the satellite far out instead.
+        satellite = self._satellite
+        flung = ~(
+            np.linalg.norm(position_teme, axis=1)
+            < 1.5 * (1 + satellite.alta) * satellite.radiusearthkm
+        )
+        if errors.any() or flung.any():
+            first = np.argmax((errors > 0) | flung)
+            cause = SGP4_ERRORS.get(errors[first], 'the satellite has decayed')
             raise InputError(
                 f'The TLE of {iso(self.epoch)} gives no orbit at the stamp {t[first]:.0f}, '
-                f'{(t[first] - self.epoch) / DAY:+.0f} days away: {SGP4_ERRORS[errors[first]]}. '
+                f'{(t[first] - self.epoch) / DAY:+.0f} days away: {cause}. '
                 'Use a TLE of that date, and stamps in Unix seconds.'
             )
         return transform(teme_to_gcrs(t), position_teme * 1e3)

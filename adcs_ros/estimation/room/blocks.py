@@ -55,7 +55,7 @@ def follow(slow: float, value: float, dt: float, time_constant: float) -> float:
 @kernel
 def follow_unseen(variance: float, floor: float, miss: float, dt: float) -> float:
     """An error that lasts too long for the filter to see is at least added to what it reports."""
-    return max(follow(variance, miss**2 / 4, dt, 5.0), floor**2)
+    return max(follow(variance, miss**2 * (0.25 + min(abs(miss), 1.5)), dt, 5.0), floor**2)
 
 
 @kernel

@@ -20,9 +20,8 @@ _TYPICAL_STRENGTH = math.hypot(*TYPICAL_ROOM_FIELD)
 # The field's direction errs by these, in rad √s: at rest, moving, for each rad/s, for each bend.
 _AT_REST, _MOVING, _TURNING, _BENDING = 0.0012, 0.016, 0.014, 0.57
 _DIP_WEIGHT = 0.83  # in the bend, beside the relative change of strength
-_NOTICEABLE, _USELESS = 0.15, 0.5  # bends
+_SLIGHT, _NOTICEABLE, _USELESS = 0.05, 0.15, 0.5  # bends
 _BEND_MEMORY, _QUARANTINE, _ROOM_MEMORY, _NEW_ROOM = 2.4, 3.3, 28.0, 15.0  # s
-_PLAUSIBLE_MISS, _EXCESS_TIME = 0.25, 3.0  # rad, s
 _ASTRAY, _ASTRAY_TIME = 0.6, 10.0  # rad, s
 _FLOOR = math.radians(1.2)
 
@@ -93,11 +92,11 @@ def _end_block(
         return False
     coloured = _AT_REST**2 if still.duration > REST_TIME else _MOVING**2 + (_TURNING * rate) ** 2
     coloured += _BENDING**2 * max(heading.bend_variance, bend**2) + p[0, 0] + p[1, 1]
-    # A miss that the gyro cannot account for is the field's, and must not be learnt as a bias.
-    excess = max(abs(miss) - _PLAUSIBLE_MISS - 3 * math.sqrt(p[2, 2] + leverage * white), 0.0) ** 2
-    coloured += _EXCESS_TIME * excess / leverage
     g.put(engine.seen.value, g.multiply(g.from_rotation_vector((0.0, 0.0, miss)), q))
+    # A bent field may still average to north, but its swings must not be learnt as a bias.
+    engine.work.attitude_only = max(heading.bend_variance, bend**2) > _SLIGHT**2
     blocks.fuse(engine, source, Form.HEADING, leverage * (white + coloured / dt))
+    engine.work.attitude_only = False
     astray = abs(miss) > _ASTRAY and source.condition == Condition.OK
     heading.astray_time = heading.astray_time + dt if astray else 0.0
     if heading.astray_time > _ASTRAY_TIME:

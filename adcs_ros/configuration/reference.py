@@ -1,0 +1,80 @@
+"""Writes docs/keys.md from the schema: python -m adcs_ros.configuration.reference"""
+
+import json
+import typing
+from collections.abc import Iterator
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from adcs_ros.configuration.explanation import sections_in, type_name
+from adcs_ros.configuration.schema import Config
+from adcs_ros.hardware.cage import CageAxes, CageAxis
+from adcs_ros.sensors.base import Sensor
+
+_INTRODUCTION = """# Configuration keys
+
+Generated from the schema by `python -m adcs_ros.configuration.reference`. Units are SI unless a
+key's name says otherwise. [Configuration](configuration.md) explains how files are combined.
+"""
+
+
+def reference() -> str:
+    return '\n'.join([_INTRODUCTION, *_section('Top level', '', Config)])
+
+
+def _section(title: str, path: str, section: type[BaseModel]) -> Iterator[str]:
+    is_sensor_type = issubclass(section, Sensor) and section is not Sensor
+    fields = {
+        name: field
+        for name, field in section.model_fields.items()
+        if name != 'type' and not (is_sensor_type and _is_common(name, field))
+    }
+    rows = [_row(name, field) for name, field in fields.items()]
+    yield f'## {title}\n'
+    if is_sensor_type:
+        yield f'{" ".join((section.__doc__ or "").split())}\n'
+    if rows := list(filter(None, rows)):
+        yield '\n'.join(['| Key | Default | Meaning |', '|---|---|---|', *rows, ''])
+    for name, field in fields.items():
+        inner = list(sections_in(field.annotation))
+        if name == 'sensors':
+            yield from _section('`sensors.<name>`, of any type', 'sensors.<name>.', Sensor)
+            for sensor in inner:
+                yield from _section(f'`type: {type_name(sensor)}`', '', sensor)
+        elif inner == [CageAxes]:
+            yield from _section(f'`{path}{name}.x`, `.y` and `.z`', '', CageAxis)
+        elif inner:
+            yield from _section(f'`{path}{name}`', f'{path}{name}.', inner[0])
+
+
+def _is_common(name: str, field: FieldInfo) -> bool:
+    return name in Sensor.model_fields and field.default == Sensor.model_fields[name].default
+
+
+def _row(name: str, field: FieldInfo) -> str | None:
+    if not field.description:
+        return None
+    literals = [
+        a
+        for a in (field.annotation, *typing.get_args(field.annotation))
+        if typing.get_origin(a) is typing.Literal
+    ]
+    choices = ', '.join(
+        f'`{choice}`' for literal in literals for choice in typing.get_args(literal)
+    )
+    default = (
+        ''
+        if field.default in (None, (), {})
+        else 'required'
+        if field.is_required()
+        else f'`{json.dumps(field.default)}`'
+    )
+    meaning = ' '.join(field.description.split()) + (
+        f' One of {choices}.' if ',' in choices else ''
+    )
+    return f'| `{name}` | {default.replace(chr(34), "")} | {meaning} |'
+
+
+if __name__ == '__main__':
+    print(reference(), end='')

@@ -1,0 +1,165 @@
+"""Faults, adaptation, and who gets the blame."""
+
+import numpy as np
+import pytest
+
+from adcs_ros.analysis.simulation import simulate
+from adcs_ros.estimation.results import Condition, Status
+from scenarios import GYRO, MAG, SUN, TRACKERS, Trial, changed, edited, orbit, run
+
+SENSORS = {'gyro': GYRO, 'mag': MAG, 'sun': SUN}
+FILTERS = pytest.mark.parametrize('name', ['mekf', 'usque'])
+
+
+def faulty(sensor, fault, sensors=SENSORS, **estimator):
+    schedule = {'faults': [fault | {'start': 600, 'duration': 500}]}
+    return run(
+        orbit(sensors | {sensor: sensors[sensor] | schedule}, seed=2, estimator=estimator), 1800
+    )
+
+
+def assert_blamed(trial, sensor, condition):
+    assert {event.sensor for event in trial.faults} == {sensor}
+    found = next(event for event in trial.faults if event.condition == condition)
+    assert 600 <= trial.since_start(found) < 700
+    assert found.reason
+    assert trial.health[sensor].condition == Condition.OK
+
+
+@FILTERS
+@pytest.mark.parametrize(
+    ('sensor', 'fault'),
+    [
+        ('mag', {'kind': 'noisy'}),
+        ('mag', {'kind': 'noisy', 'factor': 5}),
+        ('mag', {'kind': 'biased', 'offset': [1e-5, 0, 5e-6]}),
+        ('mag', {'kind': 'biased', 'offset': [7e-7, 0, 5e-7]}),
+        ('mag', {'kind': 'stuck'}),
+        ('mag', {'kind': 'saturated', 'limit': 1.5e-5}),
+        ('sun', {'kind': 'biased', 'offset': [-0.8, -0.3, -0.5]}),
+        ('sun', {'kind': 'silent'}),
+    ],
+)
+def test_a_faulty_sensor_is_named_survived_and_readmitted(name, sensor, fault):
+    trial = faulty(sensor, fault, filter=name)
+    assert_blamed(trial, sensor, Condition[fault['kind'].upper()])
+    assert trial.rms_deg(500) < 0.3
+    assert trial.result.innovations[sensor].fused[-500:].mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    'fault',
+    [
+        {'kind': 'noisy'},
+        {'kind': 'biased', 'offset': [0, 0.002, 0]},
+        {'kind': 'stuck'},
+        {'kind': 'silent'},
+    ],
+)
+def test_one_of_two_trackers_fails(fault):
+    trial = faulty('star2', fault, {'gyro': GYRO} | TRACKERS)
+    assert_blamed(trial, 'star2', Condition[fault['kind'].upper()])
+    assert trial.rms_deg(500) < 0.012
+
+
+@FILTERS
+@pytest.mark.parametrize(
+    'fault',
+    [
+        {'kind': 'noisy', 'factor': 30},
+        {'kind': 'biased', 'offset': [3e-4, 0, 3e-4]},
+        {'kind': 'biased', 'offset': [0.03, 0, 0.02]},
+        {'kind': 'stuck'},
+        {'kind': 'saturated', 'limit': 0.03},
+        {'kind': 'silent'},
+    ],
+)
+def test_a_faulty_gyro_is_not_blamed_on_the_others(name, fault):
+    trial = faulty('gyro', fault, filter=name)
+    assert_blamed(trial, 'gyro', Condition[fault['kind'].upper()])
+    assert trial.rms_deg(500) < 2.5
+    assert trial.rms_deg(1500) < 0.3
+
+
+def test_without_fault_handling_the_same_fault_ruins_the_estimate():
+    assert faulty('mag', {'kind': 'noisy'}, fault_handling=False, adaptive=False).rms_deg(500) > 1.5
+
+
+def test_a_configured_range_shows_saturation_at_once():
+    trial = run(orbit(SENSORS | {'gyro': GYRO | {'range': 0.04}}), 100)
+    assert (trial.faults[0].condition, trial.since_start(trial.faults[0])) == (
+        Condition.SATURATED,
+        0,
+    )
+
+
+def test_an_eclipse_is_no_fault():
+    trial = run(orbit(), 6000)
+    story = [event.condition for event in trial.result.events if event.sensor == 'sun']
+    assert story == [Condition.OK, Condition.ECLIPSED, Condition.OK]
+
+
+@FILTERS
+@pytest.mark.parametrize(
+    ('sensor', 'key', 'factor'),
+    [('sun', 'sigma', 4), ('gyro', 'noise_density', 8), ('gyro', 'bias_walk', 30)],
+)
+def test_a_wrong_noise_is_learnt(name, sensor, key, factor):
+    real = orbit(
+        SENSORS | {sensor: SENSORS[sensor] | {key: SENSORS[sensor][key] * factor}},
+        estimator={'filter': name},
+    )
+    log, believed = simulate(real, 3400).log, changed(real, sensors=SENSORS)
+    told, adaptive = Trial(log), Trial(log, believed)
+    fixed = Trial(log, changed(believed, estimator={'adaptive': False, 'fault_handling': False}))
+    assert adaptive.rms_deg(1000) < 1.2 * told.rms_deg(1000)
+    assert adaptive.nees(1000) < 4.5 < 8 < fixed.nees(1000)
+    factors = {n: health.noise_factor for n, health in adaptive.health.items()}
+    assert factors.pop(sensor) == pytest.approx(1 if key == 'bias_walk' else factor, rel=0.4)
+    assert set(factors.values()) == {1}
+
+
+def test_gyro_errors_that_its_samples_do_not_show_are_found_by_likelihood():
+    trial = Trial(
+        edited(simulate(orbit(), 2000).log, 'gyro', lambda rates: rates * [1.02, 0.98, 1.03])
+    )
+    assert {event.sensor for event in trial.faults} == {'gyro'}
+    assert trial.nees(500) < 5
+
+
+@FILTERS
+def test_a_filter_that_rejects_everything_restarts(name):
+    def glitch(rates):
+        rates[300] += (2, -1, 1)
+        return rates
+
+    trial = Trial(edited(simulate(orbit(estimator={'filter': name}), 600).log, 'gyro', glitch))
+    restart = next(event for event in trial.result.events if 'restarted' in event.reason)
+    assert trial.since_start(restart) < 330
+    assert trial.rms_deg(340) < 0.6
+    assert trial.result.status[305] != Status.TRACKING
+
+
+@pytest.mark.parametrize(
+    ('sensor', 'mistake', 'advice'),
+    [
+        ('mag', lambda v: v[:, [1, 0, 2]] * [1, 1, -1], 'x, y, z of mag were its y, x, -z'),
+        ('gyro', lambda v: v[:, [1, 2, 0]], 'and gyro disagree about the axes'),
+        ('gyro', np.degrees, 'give it "unit: deg/s"'),
+        ('sun', np.negative, 'has never agreed with the other sensors'),
+    ],
+)
+def test_a_wrong_frame_or_unit_is_told_and_not_trusted(sensor, mistake, advice):
+    trial = Trial(edited(simulate(orbit(), 1200).log, sensor, mistake))
+    assert any(advice in warning for warning in trial.result.warnings)
+    assert (np.abs(trial.error) < 3 * trial.result.sigma)[60:].mean() > 0.9
+
+
+def test_a_field_in_the_wrong_unit_is_used_for_its_direction():
+    log = simulate(orbit(), 600).log
+    right, wrong = Trial(log), Trial(edited(log, 'mag', lambda field: field * 1e6))
+    assert wrong.error == pytest.approx(right.error, abs=1e-9)
+    assert right.result.warnings == []
+    assert (
+        'no field in tesla' in wrong.result.warnings[0] and 'unit: uT' in wrong.result.warnings[0]
+    )

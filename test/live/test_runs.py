@@ -1,0 +1,262 @@
+"""`adcs demo`, `run` and `play`, as a user runs them."""
+
+import contextlib
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rosbags.highlevel import AnyReader
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu, MagneticField
+
+import foreign_bags
+import graph_checks
+from adcs_ros.geometry.quaternions import difference_body
+from graph_checks import BEST_EFFORT, rotation, stamp
+
+
+@pytest.fixture(autouse=True)
+def own_domain(monkeypatch):
+    monkeypatch.setenv('ROS_DOMAIN_ID', graph_checks.new_domain())
+
+
+def wait(condition, patience=200):
+    deadline = time.monotonic() + patience
+    while not condition():
+        assert time.monotonic() < deadline, 'timed out'
+        time.sleep(0.1)
+
+
+def is_running(pid):
+    with contextlib.suppress(OSError):
+        return ') Z ' not in Path(f'/proc/{pid}/stat').read_text()
+    return False
+
+
+class Background:
+    def __init__(self, folder, words):
+        self.out, self._log = folder / 'out', folder / 'output.txt'
+        command = [sys.executable, '-m', 'adcs_ros', 'run', '--out', self.out, *words]
+        with self._log.open('w') as log:
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
+
+    def output(self):
+        return self._log.read_text()
+
+    def wait_for(self, text):
+        wait(lambda: text in self.output() or self.process.poll() is not None)
+        assert text in self.output()
+
+    def nodes(self):
+        pids = (
+            Path(f'/proc/{self.process.pid}/task/{self.process.pid}/children').read_text().split()
+        )
+        return {
+            Path(f'/proc/{pid}/cmdline').read_text().split('__node:=')[1].split('\0')[0]: int(pid)
+            for pid in pids
+        }
+
+    def ctrl_c(self):
+        os.killpg(self.process.pid, signal.SIGINT)
+        assert self.process.wait(60) == 0, self.output()
+
+    def summary(self):
+        return json.loads((self.out / 'summary.json').read_text())
+
+
+@pytest.fixture
+def start(tmp_path):
+    runs = []
+    yield lambda *words: runs.append(Background(tmp_path, words)) or runs[-1]
+    for run in runs:
+        run.process.kill()
+        run.process.wait()
+
+
+def assert_replay_equals_live(adcs, folder):
+    assert adcs('estimate', folder / 'bag', '--out', folder / 'again').returncode == 0
+    live, again = (
+        np.loadtxt(f / 'estimate.csv', delimiter=',', skiprows=1)
+        for f in (folder, folder / 'again')
+    )
+    assert np.array_equal(live[:, 0], again[:, 0])
+    assert np.abs(difference_body(live[:, 1:5], again[:, 1:5])).max() < 1e-9
+
+
+def test_the_demo_in_a_terminal(adcs, tmp_path):
+    ours, theirs = pty.openpty()
+    command = [
+        sys.executable,
+        '-m',
+        'adcs_ros',
+        'demo',
+        '--duration',
+        '5',
+        '--set',
+        'estimator.max_delay=2',
+    ]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=theirs, env=os.environ | {'TERM': 'xterm'}
+    ) as process:
+        os.close(theirs)
+        screen = b''
+        with contextlib.suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                screen += chunk
+    os.close(ours)
+    (folder,) = (tmp_path / 'runs').iterdir()
+    assert process.returncode == 0
+    assert b'\x1b[' in screen and b'50 Hz' in screen and b'tracking' in screen
+    assert json.loads((folder / 'summary.json').read_text())['rms_deg'] < 1
+    assert (folder / 'report.html').exists()
+    assert_replay_equals_live(adcs, folder)
+    again = adcs('demo', '--out', folder)
+    assert (again.returncode, 'never overwritten' in again.stderr) == (2, True)
+
+
+def test_ctrl_c_leaves_a_whole_bag_and_no_process(adcs, start):
+    settings = ['--set', 'estimator={filter: usque, process: dynamics, max_delay: 2}']
+    run = start(
+        '--config', 'orbit', *settings, '--ros-args', '-r', '__ns:=/sat', '-r', 'mag:=compass'
+    )
+    run.wait_for('mag 5 Hz ok')
+    nodes = run.nodes()
+    with graph_checks.probe() as probe:
+        probe.until(probe.listen(MagneticField, '/sat/compass').__len__)
+    run.ctrl_c()
+    assert set(nodes) == {'truth', 'gyro', 'mag', 'sun', 'nadir', 'estimator', 'recorder'}
+    assert not any(map(is_running, nodes.values()))
+    assert '\x1b' not in run.output()
+    with AnyReader([run.out / 'bag']) as bag:
+        assert (
+            len([bag.deserialize(data, c.msgtype) for c, _, data in bag.messages()])
+            == bag.message_count
+        )
+        assert (
+            bag.topics['/gyro'].msgcount
+            == bag.topics['/truth'].msgcount
+            == bag.topics['/estimate/settled'].msgcount
+        )
+    assert run.summary()['rms_deg'] < 1
+    assert_replay_equals_live(adcs, run.out)
+
+
+def test_killing_the_command_still_ends_the_nodes_and_closes_the_bag(start):
+    run = start('--config', 'imu')
+    run.wait_for('Waiting for')
+    nodes = run.nodes()
+    run.process.kill()
+    wait(lambda: not any(map(is_running, nodes.values())), 30)
+    assert (run.out / 'bag/metadata.yaml').exists()
+
+
+def test_a_dead_node_ends_the_run_with_its_name(start):
+    run = start('--config', 'imu')
+    run.wait_for('Waiting for')
+    os.kill(run.nodes()['estimator'], signal.SIGKILL)
+    assert run.process.wait(60) == 1
+    assert 'the estimator node was killed by signal 9' in run.output()
+
+
+def test_a_users_best_effort_node_gets_an_answer_to_every_sample(start):
+    run = start('--config', 'imu')
+    run.wait_for('Waiting for gyro: nobody publishes /imu/data_raw')
+    assert 'ROS_AUTOMATIC_DISCOVERY_RANGE' in run.output()
+    with graph_checks.probe() as probe:
+        answers = probe.listen(Imu, 'imu/data')
+        imus = probe.node.create_publisher(Imu, 'imu/data_raw', BEST_EFFORT)
+        fields = probe.node.create_publisher(MagneticField, 'imu/mag', BEST_EFFORT)
+        probe.until(lambda: imus.get_subscription_count() == fields.get_subscription_count() == 2)
+        probe.pause(1.5)
+        imu, field, sent, began = Imu(), MagneticField(), [], time.monotonic()
+        imu.linear_acceleration.z, field.magnetic_field.x, field.magnetic_field.z = 9.8, 2e-5, -4e-5
+        for step in range(1000):
+            probe.pause(began + step / 200 - time.monotonic())
+            imu.header.stamp = field.header.stamp = probe.node.get_clock().now().to_msg()
+            imu.angular_velocity.x = np.nan if step == 500 else 0.0
+            imus.publish(imu)
+            fields.publish(field)
+            sent.append(stamp(imu))
+        probe.until(lambda: len(answers) >= len(sent), 20)
+    run.ctrl_c()
+    assert [stamp(answer) for answer in answers] == sent
+    assert rotation(answers[-1].orientation).as_rotvec() == pytest.approx(
+        [0, 0, np.pi / 2], abs=0.01
+    )
+    assert answers[-1].linear_acceleration.z == 9.8
+    assert run.summary()['sensors']['gyro']['invalid'] == 1
+
+
+def play_into_the_estimator(adcs, start, bag, rate):
+    run = start('--config', 'imu', '--ros-args', '-p', 'use_sim_time:=true')
+    run.wait_for('Waiting for')
+    played = adcs('play', bag, '--rate', rate)
+    run.ctrl_c()
+    assert played.returncode == 0, played.stderr
+    return run.summary(), played.stdout
+
+
+@pytest.mark.parametrize('kind', ['ros1', 'sqlite3'])
+def test_a_bag_with_other_names_is_played_into_the_estimator(adcs, start, tmp_path, kind):
+    topics = {'/imu/data': foreign_bags.imu, '/rig/compass': foreign_bags.field}
+    bag = foreign_bags.write(tmp_path / 'in', kind, steps=range(300), topics=topics)
+    summary, said = play_into_the_estimator(adcs, start, bag, 2)
+    assert '/rig/compass is also played as imu/mag' in said and 'recorded/imu/data' in said
+    assert (summary['estimates'], summary['sensors']['mag']['received'], summary['status']) == (
+        300,
+        300,
+        'tracking',
+    )
+
+
+def test_a_real_ros_1_bag_is_played_into_the_estimator(adcs, start, test_data):
+    summary, _ = play_into_the_estimator(
+        adcs, start, test_data / 'data/bags/phidgets_imu_upside_down.bag', 2
+    )
+    assert summary['estimates'] > 0.99 * 13964
+    assert summary['sensors']['mag']['invalid'] > 0.99 * 6990
+    assert summary['status'] == 'tracking'
+
+
+def test_the_player_publishes_the_clock(tmp_path):
+    bag = foreign_bags.write(tmp_path / 'in', steps=range(100))
+    with (
+        graph_checks.probe() as probe,
+        subprocess.Popen([sys.executable, '-m', 'adcs_ros', 'play', bag]) as player,
+    ):
+        ticks, imus = probe.listen(Clock, '/clock'), probe.listen(Imu, '/rig/xsens')
+        probe.until(lambda: player.poll() is not None and len(imus) == 100)
+    times = [tick.clock.sec - 1.7e9 + tick.clock.nanosec / 1e9 for tick in ticks]
+    assert times == sorted(times)
+    assert (times[0], times[-1]) == pytest.approx((0.03, 1.02), abs=0.03)
+
+
+def test_the_truth_follows_simulated_time(start):
+    run = start('--config', 'orbit', '--ros-args', '-p', 'use_sim_time:=true')
+    run.wait_for('Waiting for')
+    with graph_checks.probe() as probe:
+        clock, answers, tick = (
+            probe.node.create_publisher(Clock, '/clock', 10),
+            probe.listen(Imu, 'imu/data'),
+            Clock(),
+        )
+        tick.clock.sec = 1_774_020_000
+
+        def advance():
+            tick.clock.sec, tick.clock.nanosec = divmod(
+                tick.clock.sec * 10**9 + tick.clock.nanosec + 5 * 10**7, 10**9
+            )
+            clock.publish(tick)
+            return len(answers) > 100
+
+        probe.until(advance)
+    run.ctrl_c()
+    assert 1_774_020_000 <= run.summary()['start'] <= tick.clock.sec
+    assert run.summary()['rms_deg'] < 1.5

@@ -1,0 +1,91 @@
+import gzip
+
+import numpy as np
+import pytest
+
+from adcs_ros import InputError, load_config, read_log
+
+CLEAN = """t,gyro_x,gyro_y,gyro_z,mag_x,mag_y,mag_z,truth_qx,truth_qy,truth_qz,truth_qw
+1700000000.0,0.1,-0.2,0.3,1e-05,2e-05,-4e-05,0,0,0,1
+1700000000.5,0.4,-0.5,0.6,,,,,,,
+1700000001.0,0.7,-0.8,0.9,nan,2e-05,-4e-05,0,0,1,0
+"""
+VARIANTS = {
+    'clean': CLEAN.encode(),
+    'gzipped': gzip.compress(CLEAN.encode()),
+    'marked': CLEAN.encode('utf-8-sig'),
+    'utf-16, tabs': CLEAN.replace(',', '\t').replace('\n', '\r\n').encode('utf-16'),
+    'decimal commas': CLEAN.replace(',', ';').replace('.', ',').encode(),
+    'spaces and capitals': CLEAN.upper().replace(',', ', ').encode(),
+    'quoted': '\n'.join(
+        '"' + line.replace(',', '","') + '"' for line in CLEAN.splitlines()
+    ).encode(),
+    'title and comments': ('Table run, 20 °C\n\n' + CLEAN.replace('\n', '\n# note\n,,\n')).encode(
+        'cp1252'
+    ),
+    'a text column': CLEAN.replace('\n', ',remark\n').encode(),
+    'short rows': CLEAN.replace(',,,,,,,', '').encode(),
+    'cut off': (CLEAN + '1700000001.5,0.1,-0.').encode(),
+    'dates': CLEAN.replace('170000000', '2023-11-14T22:13:2').encode(),
+    'milliseconds': CLEAN.replace('0.0,', '0000,')
+    .replace('0.5,0.4', '0500,0.4')
+    .replace('1.0,', '1000,')
+    .encode(),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, config=None):
+        (tmp_path / 'log.csv').write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
+        return read_log(tmp_path / 'log.csv', config)
+
+    return read
+
+
+@pytest.mark.parametrize('name', VARIANTS)
+def test_a_log_is_read_however_it_was_saved(read, name):
+    log = read(VARIANTS[name])
+    assert log.sensors['gyro'].t.tolist() == [1700000000, 1700000000.5, 1700000001]
+    assert log.sensors['gyro'].values.tolist() == [
+        [0.1, -0.2, 0.3],
+        [0.4, -0.5, 0.6],
+        [0.7, -0.8, 0.9],
+    ]
+    assert np.array_equal(
+        log.sensors['mag'].values, [[1e-5, 2e-5, -4e-5], [np.nan, 2e-5, -4e-5]], equal_nan=True
+    )
+    assert log.truth.values.tolist() == [[0, 0, 0, 1], [0, 0, 1, 0]]
+    assert bool(log.warnings) == (name == 'cut off')
+
+
+@pytest.mark.parametrize(
+    ('content', 'message'),
+    [
+        ('', 'neither a bag nor a CSV log'),
+        (bytes(range(256)), 'is not text'),
+        (gzip.compress(CLEAN.encode())[:-20], 'ended before'),
+        (CLEAN.splitlines()[0], 'no rows'),
+        (CLEAN.replace('-0.5', 'oops'), 'line 3: gyro_y is "oops"'),
+        (
+            CLEAN.replace('.', ','),
+            'line 2: has 15 cells, but the header has 11; with decimal commas',
+        ),
+        (CLEAN.replace('gyro_z', 'gyro_w'), 'the column gyro_z is missing'),
+        (
+            CLEAN.replace('truth_qx', 'gyro_x').replace('truth', 'other'),
+            'more than one column "gyro_x"',
+        ),
+        ('t,a,b\n1,2,3\n', 'It has the columns t, a, b'),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_log_is_refused_with_the_cause(read, content, message):
+    with pytest.raises(InputError, match=rf'log\.csv.*{message}'):
+        read(content)
+
+
+def test_a_configured_sensor_that_the_log_lacks_is_a_warning(read):
+    assert read(CLEAN, load_config('imu')).warnings == ['accel has no usable sample in this log.']

@@ -1,0 +1,141 @@
+"""The commands that need no ROS, as a user runs them."""
+
+import html
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import adcs_ros
+import foreign_bags
+from adcs_ros.analysis.plots import thin
+
+FAULT = 'sensors.mag.faults=[{kind: noisy, start: 60, duration: 30}]'
+
+
+@pytest.fixture
+def replayed(adcs, tmp_path):
+    assert (
+        adcs(
+            'simulate', '--config', 'orbit', '--set', FAULT, '--duration', 150, '--out', '<b>'
+        ).returncode
+        == 0
+    )
+    done = adcs('estimate', '<b>/bag', '--out', 'out')
+    assert done.returncode == 0, done.stderr
+    return done, tmp_path / 'out'
+
+
+def test_simulate_then_estimate_gives_the_results(replayed, tmp_path):
+    done, out = replayed
+    table = np.genfromtxt(out / 'estimate.csv', delimiter=',', names=True)
+    assert table.dtype.names[:8] == ('t', 'qx', 'qy', 'qz', 'qw', 'sigma_x', 'sigma_y', 'sigma_z')
+    config = adcs_ros.load_config(out / 'config.yaml')
+    log = adcs_ros.read_log(tmp_path / '<b>/bag', config)
+    result = adcs_ros.estimate(log, config)
+    assert np.array_equal(
+        np.array(table.tolist())[:, :8], np.column_stack([result.t, result.q, result.sigma])
+    )
+
+    summary = json.loads((out / 'summary.json').read_text())
+    error = (Rotation.from_quat(result.q).inv() * Rotation.from_quat(log.truth.values)).magnitude()
+    settled = error[result.t >= summary['settled_from']]
+    assert summary['rms_deg'] == pytest.approx(np.degrees(np.sqrt(np.mean(settled**2))))
+    assert (summary['format'], summary['sensors']['gyro']['received'], len(settled)) == (
+        1,
+        1501,
+        1351,
+    )
+    event = summary['events'][0]
+    assert (event['sensor'], event['condition'], event['isolated']) == ('mag', 'noisy', True)
+    assert 60 < event['t'] - summary['start'] < 63
+    assert 'mag was noisy: its samples scatter' in done.stdout
+
+
+def test_smoothing_lowers_the_error(replayed, adcs):
+    assert adcs('estimate', '<b>/bag', '--smooth', '--out', 'out/smooth').returncode == 0
+    filtered, smoothed = (
+        json.loads((replayed[1] / name).read_text())['rms_deg']
+        for name in ('summary.json', 'smooth/summary.json')
+    )
+    assert smoothed < 0.8 * filtered
+
+
+def test_the_report_draws_in_a_browser_and_keeps_text_as_text(replayed, tmp_path):
+    report = replayed[1] / 'report.html'
+    assert html.escape('<b>/bag') in report.read_text('utf-8')
+    assert '<script src' not in report.read_text('utf-8').split('<script>')[0]
+    if not (chromium := shutil.which('chromium')):
+        pytest.skip('chromium is not installed')
+    flags = '--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom'
+    command = [
+        chromium,
+        *flags.split(),
+        *['--no-sandbox'] * (os.geteuid() == 0),
+        f'--user-data-dir={tmp_path}/browser',
+        report.as_uri(),
+    ]
+    page = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert page.count('<div class="js-plotly-plot"') == 5
+
+
+def test_thinning_a_plot_keeps_its_spikes():
+    y = np.zeros(1_000_003)
+    y[[123_457, -1]] = 5, -7
+    assert len(thin(y)) <= 2000
+    assert set(y[thin(y)]) == {0, 5, -7}
+
+
+def test_estimate_says_what_it_chose_and_imports_no_ros(tmp_path):
+    script = "import sys; sys.modules['rclpy'] = None; from adcs_ros.cli.main import main; main()"
+    bag = foreign_bags.write(tmp_path / 'in.bag', 'ros1')
+    done = subprocess.run(
+        [sys.executable, '-c', script, 'estimate', bag, '--out', tmp_path / 'out'],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert 'magnetometer on /rig/compass' in done.stdout
+
+
+@pytest.mark.parametrize(
+    ('words', 'message'),
+    [
+        ('estimate nowhere --out out', 'nowhere: no such file'),
+        ('estimate in --config none.yaml --out out', 'none.yaml: no such file'),
+        ('estimate in --set estimator.gait=4 --out out', 'the nearest valid one is "gate"'),
+        ('estimate in --set oops --out out', 'expected section.key=value'),
+        ('estimate in --out config.yaml', 'cannot be the output folder'),
+        ('estimate in --out .', 'config.yaml would be overwritten'),
+        ('simulate --config imu --out out', 'without a truth section'),
+        ('run --config config.yaml', 'needs sensors'),
+        ('run --config imu --duraton 5', 'unknown argument "--duraton"'),
+        ('play config.yaml', 'is not a bag'),
+        ('exec no-such-program', 'No such file'),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_2(adcs, tmp_path, words, message):
+    foreign_bags.write(tmp_path / 'in')
+    (tmp_path / 'config.yaml').write_text('estimator: {}\n')
+    done = adcs(*words.split())
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert message in done.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ['config.yaml', 'in']
+
+
+def test_exec_passes_on_flags_and_the_exit_code_and_keeps_dds_local(adcs, monkeypatch):
+    monkeypatch.delenv('ROS_AUTOMATIC_DISCOVERY_RANGE')
+    done = adcs('exec', 'sh', '-c', 'echo $ROS_AUTOMATIC_DISCOVERY_RANGE; exit 7')
+    assert (done.returncode, done.stdout) == (7, 'LOCALHOST\n')
+
+
+def test_bench_reports_each_peer(adcs, tmp_path):
+    assert 'ahrs.filters.EKF' in adcs('bench', '--out', 'out').stdout
+    rows = json.loads((tmp_path / 'out/bench.json').read_text())['rows']
+    assert [row['peer'] for row in rows] == ['ahrs.filters.EKF', 'vqf', 'ahrs.filters.UKF']
+    assert all(row['ratio'] == row['peer_step_us'] / row['step_us'] for row in rows)

@@ -1,0 +1,114 @@
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import adcs_ros
+from adcs_ros import InputError, load_config
+from adcs_ros.configuration.loading import presets
+from adcs_ros.configuration.reference import reference
+
+ROOT = Path(__file__).parents[1]
+TLE = load_config('orbit').environment.orbit.tle
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, encoding='utf-8'):
+        (tmp_path / 'mine.yaml').write_bytes(text.encode(encoding))
+        return tmp_path / 'mine.yaml'
+
+    return write
+
+
+@pytest.mark.parametrize('name', presets())
+def test_a_resolved_configuration_means_the_same(name, write):
+    assert (
+        load_config(write(load_config(name).to_yaml())).model_dump()
+        == load_config(name).model_dump()
+    )
+
+
+def test_later_layers_win_and_null_removes(write):
+    overlay = write('sensors: {mag: {sigma: 7e-7}, sun: null}\nestimator: {filter: triad}')
+    config = load_config(
+        'orbit', overlay, overrides=['estimator.filter=usque', 'sensors.mag.rate=1e0']
+    )
+    assert (config.sensors['mag'].sigma, config.sensors['mag'].rate) == (7e-7, 1)
+    assert (config.estimator.filter, list(config.sensors)) == ('usque', ['gyro', 'mag', 'nadir'])
+
+
+@pytest.mark.parametrize('encoding', ['utf-8-sig', 'utf-16', 'cp1252'])
+def test_a_file_from_windows_is_read(write, encoding):
+    assert (
+        load_config(write('# µT, °\r\nestimator:\r\n  gate: 4\r\n', encoding)).estimator.gate == 4
+    )
+
+
+def test_a_tle_may_have_a_name_line(write):
+    text = 'environment:\n  orbit:\n    tle: |\n' + ''.join(
+        f'      {line}\n' for line in ('SAT', *TLE)
+    )
+    assert load_config(write(text)).environment.orbit.tle == TLE
+
+
+@pytest.mark.parametrize(
+    ('text', 'message'),
+    [
+        ('sensor: {}', 'unknown key "sensor"; the nearest valid one is "sensors"'),
+        ('sensors: {mag: {sigam: 1}}', '"sensors.mag.sigam"; the nearest valid one is "sigma"'),
+        (
+            'environment: {orbit: {TLE: 1}}',
+            '"environment.orbit.TLE"; the nearest valid one is "tle"',
+        ),
+        (
+            'sensors: {mag: {faults: [{knd: stuck}]}}',
+            'faults.0.knd"; the nearest valid one is "kind"',
+        ),
+        ('sensors: {b: {type: magnetometre}}', 'the nearest is "magnetometer"'),
+        ('sensors: {b: {sigma: 1}}', 'sensors.b: needs a "type"'),
+        ('sensors: {mag: {sigma: -1}}', 'sensors.mag.sigma: should be greater than 0, not -1'),
+        ('sensors: {mag: {sigma: .nan}}', 'sensors.mag.sigma: should be a finite number'),
+        ('sensors: {mag: {mount: [0, 0, 0, 2]}}', 'must be a unit quaternion'),
+        ('sensors: {mag: {mount: [0, 0, 1]}}', 'has too few values'),
+        ('sensors: {mag: {topic: gyro}}', 'cannot share the topic'),
+        ('sensors: {a b: {type: sun}}', 'cannot name a sensor'),
+        ('sensors: {a: {type: accelerometer}}', 'no vertical in orbit'),
+        ('sensors: {gyro: null}', 'there is no gyro'),
+        ('sensors: {gyro: {faults: [{kind: biased}]}}', 'needs an offset'),
+        ('spacecraft: {inertia: [1, 1, -1]}', 'positive definite'),
+        ('estimator: {filter: ekf}', "should be 'mekf'"),
+        ('estimator: {process: dynamics}\nspacecraft: null', 'needs spacecraft.inertia'),
+        ('estimator: {layout: federated}', 'needs star trackers'),
+        ('cage: {}', 'no lab or cage'),
+        (f'environment: {{orbit: {{tle: [{TLE[0]}, {TLE[1].replace("97", "98")}]}}}}', 'checksum'),
+        ('format: 2', 'format 2 is not known'),
+        ('truth: {seed: 1}\ntruth: {seed: 2}', 'line 2: not valid YAML: "truth" is given twice'),
+        ('truth:\n\tseed: 1', 'not tabs'),
+        ('truth: !!python/object/apply:os.getcwd []', 'not valid YAML'),
+        ('a: &a [*a]', 'holds more than'),
+        ('- 1', 'expected keys'),
+    ],
+)
+def test_a_mistake_is_named_with_its_file(write, text, message):
+    with pytest.raises(InputError, match=rf'mine\.yaml.*{re.escape(message)}'):
+        load_config('orbit', write(text))
+
+
+def test_a_mistake_in_an_override_is_blamed_on_it():
+    with pytest.raises(InputError, match=r'^--set estimator.filtr=usque: .* is "filter"'):
+        load_config('orbit', overrides=['estimator.filtr=usque'])
+
+
+def test_a_missing_file_lists_the_presets():
+    with pytest.raises(InputError, match=r'orbt: no such file.*orbit'):
+        load_config('orbt')
+
+
+def test_the_manual_lists_every_key():
+    assert (ROOT / 'docs/keys.md').read_text('utf-8') == reference()
+
+
+def test_there_is_one_version():
+    assert ElementTree.parse(ROOT / 'package.xml').findtext('version') == adcs_ros.__version__
