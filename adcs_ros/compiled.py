@@ -4,12 +4,15 @@ Kernels are plain Python that also compiles: they allocate nothing, keep small v
 state in records, and give the same results with ``NUMBA_DISABLE_JIT=1``.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
 import re
+import sys
+import threading
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -70,6 +73,18 @@ def entry_point(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+@contextlib.contextmanager
+def telling_if_slow(message: str) -> Iterator[None]:
+    """Around a first call: loading from the cache is quick, and compiling looks like a hang."""
+    timer = threading.Timer(3, print, [message], {'file': sys.stderr, 'flush': True})
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+
+
 def _fingerprint(module: str) -> str:
     """Hash a module and all that it imports from this package.
 
@@ -82,7 +97,7 @@ def _fingerprint(module: str) -> str:
         if name not in sources:
             sources[name] = _source(name)
             for parent, names in re.findall(
-                r'^from (adcs_ros\S*) import (.*)', sources[name], re.M
+                r'^from (adcs_ros\S*) import (\([^)]*|.*)', sources[name], re.M
             ):
                 pending += [parent, *(f'{parent}.{child}' for child in re.findall(r'\w+', names))]
     text = ''.join(sources[name] for name in sorted(sources))

@@ -8,6 +8,8 @@ from collections import defaultdict
 
 import numpy as np
 import rclpy
+from adcs_ros.msg import AttitudeEstimate, Health, SensorHealth
+from adcs_ros.srv import InjectFault
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
@@ -15,9 +17,6 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, MagneticField
 from std_srvs.srv import Trigger
-
-from adcs_ros.msg import AttitudeEstimate, Health, SensorHealth
-from adcs_ros.srv import InjectFault
 
 BEST_EFFORT = QoSProfile(depth=5000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _domains = itertools.count(os.getpid())

@@ -72,7 +72,10 @@ def test_the_report_draws_in_a_browser_and_keeps_text_as_text(replayed, tmp_path
     assert '<script src' not in report.read_text('utf-8').split('<script>')[0]
     if not (chromium := shutil.which('chromium')):
         pytest.skip('chromium is not installed')
-    flags = '--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom'
+    flags = (
+        '--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking '
+        '--disable-component-update --disable-sync --dump-dom'
+    )
     command = [
         chromium,
         *flags.split(),

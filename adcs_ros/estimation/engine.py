@@ -27,7 +27,7 @@ class Engine:
     """Other beliefs, carried along while this one is in question."""
     rival_costs: Annotated[Array, MAX_RIVALS]
     challenged: bool
-    """The first rival is a challenger; see `faults`."""
+    """The first rival is a challenger; see `disputes`."""
     twisting: bool
     """All rivals are in use; see `twists`."""
     last_fused: int

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from adcs_ros.compiled import telling_if_slow
 from adcs_ros.estimation import events as columns
 from adcs_ros.estimation import fusion, smoother
 from adcs_ros.estimation.assembly import assemble, models
@@ -46,7 +47,8 @@ class Estimator:
             np.zeros((1, fusion.CHECK_WIDTH)),
         )
         self._ahead_row[0, Q:RATE] = *NO_TURN, *np.eye(3).ravel() * UNKNOWN_VARIANCE
-        self._run(self._ahead, self._pending, _ONLY[:0], math.inf, rows, self._checks)  # compiles
+        with telling_if_slow('Compiling the filters, once; it takes about 40 s.'):
+            self._run(self._ahead, self._pending, _ONLY[:0], math.inf, rows, self._checks)
 
     @property
     def pending(self) -> int:

@@ -6,7 +6,9 @@ from enum import IntEnum
 from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.estimation import (
     aiding,
-    faults,
+    diagnosis,
+    disputes,
+    gating,
     gyro_process,
     gyro_track,
     kalman,
@@ -19,9 +21,9 @@ from adcs_ros.estimation import (
 )
 from adcs_ros.estimation import engine as engines
 from adcs_ros.estimation.aiding import Aiding
+from adcs_ros.estimation.disputes import Policy
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.events import FIELD, NOISE, POSITION, REFERENCE, SOURCE, VALUE, T
-from adcs_ros.estimation.faults import Policy
 from adcs_ros.estimation.gyro_track import GyroTrack
 from adcs_ros.estimation.layouts import Arrangement, Layouts
 from adcs_ros.estimation.observations import Form
@@ -185,7 +187,7 @@ def _take_stamp(core: Core, events: Array, group: Array, checks: Array) -> bool:
                     engine, core.aiding, sources, core.gyro, core.policy.fault_handling
                 ):
                     _log_check(core, source, True, checks)
-                    faults.review(engine, sources, core.policy)
+                    diagnosis.review(engine, sources, core.policy)
         elif screening.screen(sources, source, t, g.quat(event[VALUE:])):
             observed = observed or source.kind > Kind.RATE
             _take_sample(core, source, event, checks)
@@ -285,7 +287,7 @@ def _describe(engine: Engine, source: Source, event: Array, value: Vec, referenc
 @kernel
 def _observe(core: Core, source: Source, checks: Array) -> None:
     engine, sources, policy = core.engine, core.sources, core.policy
-    admitted = faults.admit(engine, sources, source, policy)
+    admitted = gating.admit(engine, sources, source, policy)
     _log_check(core, source, admitted, checks)
     arranged = source.kind == Kind.ATTITUDE and core.layouts.arrangement != Arrangement.JOINT
     if not admitted:
@@ -299,10 +301,10 @@ def _observe(core: Core, source: Source, checks: Array) -> None:
         engines.fuse(engine, source.index, True)
         if core.references_move:
             twists.follow(engine, source.index, source.noise_scale)
-        faults.review(engine, sources, policy)
+        diagnosis.review(engine, sources, policy)
     if policy.fault_handling:
-        faults.settle(engine, sources, source, policy)
-        core.doubt = faults.doubt(engine, sources, policy)
+        disputes.settle(engine, sources, source, policy)
+        core.doubt = disputes.doubt(engine, sources, policy)
     if core.search_window:
         # Needing far more torque noise than configured is what a wrong solution looks like, too.
         strained = engine.belief.drive_scale > 50 and core.searches < _MOST_DOUBTFUL_SEARCHES

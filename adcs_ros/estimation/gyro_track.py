@@ -9,7 +9,7 @@ from adcs_ros.estimation.noise_matching import NOISY_SCALE, match_gyro
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.screening import longest_interval, screen
 from adcs_ros.estimation.sources import Reason, Source, Sources, clear, report
-from adcs_ros.estimation.state import Vector
+from adcs_ros.estimation.state import UNKNOWN_VARIANCE, Vector
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat
 
@@ -90,6 +90,7 @@ def drive(engine: Engine, track: GyroTrack, start: float, end: float) -> None:
     else:
         age = min(start - track.lost_since, 2 * track.agility_time)
         variance = _blind_turn(track, age + dt) ** 2 - _blind_turn(track, age) ** 2
+    variance = min(variance, UNKNOWN_VARIANCE)
     gyro_process.integrate(engine.belief, engine.constants, sample, dt, trusted)
     engine.belief.interval.angle_variance += variance
     for k in range(rival_count(engine)):

@@ -135,6 +135,13 @@ def correct(belief: Belief, layout: Layout, work: Workspace) -> None:
 
 
 @kernel
+def _is_definite(p: Mat) -> bool:
+    """Of a matrix whose leading 2×2 is. Elimination keeps digits that a determinant would lose."""
+    tie = p[1][2] - p[0][1] * p[0][2] / p[0][0]
+    return p[2][2] - p[0][2] ** 2 / p[0][0] > tie**2 / (p[1][1] - p[0][1] ** 2 / p[0][0])
+
+
+@kernel
 def is_sound(belief: Belief, layout: Layout) -> bool:
     """False once absurd input has overflowed the state or broken its covariance."""
     total = belief.state.q[3]
@@ -142,4 +149,5 @@ def is_sound(belief: Belief, layout: Layout) -> bool:
         if not belief.covariance[i, i] > 0:
             return False
         total += belief.covariance[i, i] + belief.state.x[i]
-    return math.isfinite(total)
+    p = g.mat(belief.covariance)
+    return math.isfinite(total) and p[0][0] * p[1][1] > p[0][1] ** 2 and _is_definite(p)

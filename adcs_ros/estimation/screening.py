@@ -9,7 +9,7 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.sensors.model import Kind
 
-_ABSURD = 1e12
+_ABSURD, _ABSURD_RATE = 1e12, 1e4
 _CHANGES_TO_KNOW = 20  # before an axis that stops changing is suspect
 _IMPLAUSIBLE = 1e-10  # chance of a run of repeats
 _REPEAT_STRIDE = 5
@@ -27,7 +27,7 @@ def screen(sources: Sources, source: Source, t: float, raw: Quat) -> bool:
         return False
     stream.stamp = t
     size = math.sqrt(raw[0] ** 2 + raw[1] ** 2 + raw[2] ** 2 + raw[3] ** 2)
-    if not size < _ABSURD:
+    if not size < (_ABSURD_RATE / source.to_si if source.kind == Kind.RATE else _ABSURD):
         counts.invalid += 1
         return False
     if source.kind >= Kind.RATE:  # the inputs before it may well be zero or constant

@@ -43,7 +43,11 @@ class Player(TestbedNode):
         publishers, to_cdr = self._advertise_all(bag), cdr_converter(bag)
         if not publishers:
             raise InputError(f'{bag.path}: has nothing that can be published. {bag.listing()}')
-        _wait(stop, _DISCOVERY, lambda: all(self._is_matched(p) for group in publishers.values() for p in group))
+        _wait(
+            stop,
+            _DISCOVERY,
+            lambda: all(self._is_matched(p) for group in publishers.values() for p in group),
+        )
         _wait(stop, _MATCHING)
         count, origin, began, ticked = 0, 0, time.monotonic(), -1.0
         for topic, recorded, data in bag.messages(publishers):
@@ -66,7 +70,9 @@ class Player(TestbedNode):
         return count
 
     def _is_matched(self, publisher: Publisher) -> bool:
-        return bool(publisher.get_subscription_count() >= self.count_subscribers(publisher.topic_name))
+        return bool(
+            publisher.get_subscription_count() >= self.count_subscribers(publisher.topic_name)
+        )
 
     def sees_estimator(self) -> bool:
         return bool(self.count_publishers(self.resolve_topic_name(topics.SETTLED)))

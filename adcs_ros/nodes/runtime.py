@@ -28,6 +28,7 @@ KEPT = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
 _MATCHING_PATIENCE = 30.0
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def message_class(message_type: str) -> Any:
@@ -84,7 +85,9 @@ class TestbedNode(Node):
     def when_heard(self, publisher: Publisher, start: Callable[[], None]) -> None:
         """Call `start` once as many subscribers have matched as the parameter `listeners` says."""
         listeners, due = self.parameter('listeners', 0), time.monotonic() + _MATCHING_PATIENCE
-        self._once(lambda: publisher.get_subscription_count() >= listeners or time.monotonic() > due, start)
+        self._once(
+            lambda: publisher.get_subscription_count() >= listeners or time.monotonic() > due, start
+        )
 
     def _once(self, condition: Callable[[], bool], action: Callable[[], None]) -> None:
         def poll() -> None:
@@ -118,7 +121,7 @@ class StopRequest:
 
     def __init__(self) -> None:
         self._requested = False
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in _STOP_SIGNALS:
             signal.signal(number, self._request)
 
     def _request(self, *_: object) -> None:
@@ -126,6 +129,17 @@ class StopRequest:
 
     def __bool__(self) -> bool:
         return self._requested
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """For long work before there is anything to finish: a stop request ends the process at once."""
+    before = {number: signal.signal(number, signal.SIG_DFL) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def spin(node_class: Callable[[], TestbedNode]) -> None:

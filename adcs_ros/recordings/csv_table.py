@@ -15,6 +15,7 @@ from adcs_ros.samples import Array
 EMPTY = -1.7e308
 """Stands for an empty cell, which is no sample, whereas NaN is a bad one."""
 TIME_NAMES = ('t', 'time', 'timestamp')
+_COMMENT = re.compile(r'\s*#(?![A-Z/0]+[!?]|N/A)')  # not a spreadsheet's error, such as #VALUE!
 _MISSING = {'', 'na', 'n/a', '#n/a', 'null', 'none', '-'}
 
 
@@ -99,13 +100,19 @@ def read_table(path: Path) -> Table:
     lines = [
         (number, line)
         for number, line in enumerate(text.split('\n'), 1)
-        if line.strip(' \t,;"\x1a') and not line.lstrip().startswith('#')
+        if line.strip(' \t,;"\x1a')
     ]
     for position, (_, header) in enumerate(lines[:100]):
         delimiter = max(',;\t|', key=header.count)
-        names = [re.sub(r'[\s-]+', '_', name.lower()) for name in _split(header, delimiter)]
+        names = [
+            re.sub(r'[\s-]+', '_', name.lower()) for name in _split(header.lstrip('# '), delimiter)
+        ]
         if len(names) > 1 and any(name in TIME_NAMES for name in names):
-            rows = [line for line in lines[position + 1 :] if line[1] != header]
+            rows = [
+                row
+                for row in lines[position + 1 :]
+                if row[1] != header and not _COMMENT.match(row[1])
+            ]
             warnings = []
             if rows and not text.endswith('\n') and rows[-1][1].count(delimiter) < len(names) - 1:
                 warnings.append(f'Line {rows.pop()[0]} of {path.name} is cut off, and is left out.')

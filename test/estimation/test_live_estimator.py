@@ -6,9 +6,9 @@ import pytest
 from adcs_ros import estimate, load_config
 from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation.live import LiveEstimator
-from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.results import Condition, Status
 from adcs_ros.geometry.quaternions import difference_body
-from scenarios import changed, orbit
+from scenarios import MAG, changed, orbit
 
 TABLE = load_config('table_cage')
 SET_UPS = {
@@ -55,6 +55,14 @@ def test_settled_estimates_equal_the_replay_whatever_the_order_of_arrival(name):
     log, rng = simulate(SET_UPS[name], 12).log, np.random.default_rng(0)
     settled, _ = feed(LiveEstimator(log.config), arrivals(log, lambda _: rng.uniform(0, 0.4)))
     assert np.array_equal(settled, estimate(log).rows)
+
+
+def test_the_search_of_a_lone_magnetometer_is_the_same_live():
+    config = orbit({'mag': MAG}, estimator={'process': 'dynamics'}, spacecraft={'inertia_sigma': 0})
+    log = simulate(config, 700).log
+    settled, _ = feed(LiveEstimator(config), arrivals(log))
+    assert np.array_equal(settled, estimate(log).rows)
+    assert settled[-1, -1] == Status.TRACKING
 
 
 @pytest.mark.parametrize('name', ['cage', 'dynamics', 'room'])

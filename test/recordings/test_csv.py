@@ -13,6 +13,7 @@ CLEAN = """t,gyro_x,gyro_y,gyro_z,mag_x,mag_y,mag_z,truth_qx,truth_qy,truth_qz,t
 VARIANTS = {
     'clean': CLEAN.encode(),
     'gzipped': gzip.compress(CLEAN.encode()),
+    'from savetxt': f'# {CLEAN}'.encode(),
     'marked': CLEAN.encode('utf-8-sig'),
     'utf-16, tabs': CLEAN.replace(',', '\t').replace('\n', '\r\n').encode('utf-16'),
     'decimal commas': CLEAN.replace(',', ';').replace('.', ',').encode(),
@@ -68,6 +69,7 @@ def test_a_log_is_read_however_it_was_saved(read, name):
         (bytes(range(256)), 'is not text'),
         (gzip.compress(CLEAN.encode())[:-20], 'ended before'),
         (CLEAN.splitlines()[0], 'no rows'),
+        (CLEAN.replace('1700000000.5', '#VALUE!'), 'line 3: t is "#VALUE!"'),
         (CLEAN.replace('-0.5', 'oops'), 'line 3: gyro_y is "oops"'),
         (
             CLEAN.replace('.', ','),

@@ -6,7 +6,7 @@ A steady gyro may also be on a slowly turning table, so the other sensors have t
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, faults
+from adcs_ros.estimation import algebra, disputes
 from adcs_ros.estimation import engine as engines
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.observations import Form
@@ -56,7 +56,7 @@ def watch(
             g.put(engine.seen.value, rate)
             blocks.fuse(engine, source, Form.REST, _TREMOR * variance)
     elif _stayed_put(rest, g.sub(g.vec(rest.slow_rate), g.vec(belief.state.x, at)), force_body):
-        faults.blame_gyro(sources, g.norm(excess))
+        disputes.blame_gyro(sources, g.norm(excess))
         engines.catch_up(engine)
         engines.forget(engine, at, 3, variance)
         g.put(belief.state.x, g.vec(rest.slow_rate), at)
