@@ -17,7 +17,7 @@ class Samples:
     t: Array
     """(n,) Unix seconds."""
     values: Array
-    """(n, 3) vectors, or (n, 4) quaternions."""
+    """(n, 3) vectors, (n, 4) quaternions, or flat frames."""
     covariance: Array | None = None
     """(n, 3, 3), where each sample has a noise of its own."""
 
@@ -27,10 +27,6 @@ class Samples:
     def __getitem__(self, rows: Array | slice) -> 'Samples':
         covariance = None if self.covariance is None else self.covariance[rows]
         return Samples(self.t[rows], self.values[rows], covariance)
-
-    @staticmethod
-    def empty(width: int) -> 'Samples':
-        return Samples(np.empty(0), np.empty((0, width)))
 
     @staticmethod
     def join(parts: Sequence['Samples']) -> 'Samples':

@@ -8,6 +8,8 @@ DIAGNOSTICS = '/diagnostics'
 TRUTH = 'truth'
 CAGE_COMMAND = 'cage/command'
 CAGE_FIELD = 'cage/field'
+TORQUE_COMMAND = 'torque/command'
+DIPOLE_COMMAND = 'dipole/command'
 CONFIG = 'adcs/config'
 """In a bag only: the configuration that it was recorded with."""
 

@@ -27,6 +27,7 @@ WARM_UP = """
 from adcs_ros import estimate, load_config
 from adcs_ros.analysis.simulation import simulate
 estimate(simulate(load_config('table_cage'), 1).log, smooth=True)
+estimate(simulate(load_config('orbit_infrared'), 1).log)
 """
 
 

@@ -140,5 +140,6 @@ def test_exec_passes_on_flags_and_the_exit_code_and_keeps_dds_local(adcs, monkey
 def test_bench_reports_each_peer(adcs, tmp_path):
     assert 'ahrs.filters.EKF' in adcs('bench', '--out', 'out').stdout
     rows = json.loads((tmp_path / 'out/bench.json').read_text())['rows']
-    assert [row['peer'] for row in rows] == ['ahrs.filters.EKF', 'vqf', 'ahrs.filters.UKF']
-    assert all(row['ratio'] == row['peer_step_us'] / row['step_us'] for row in rows)
+    peers = ['ahrs.filters.EKF', 'vqf', 'ahrs.filters.UKF', None, 'rosbags, writing']
+    assert [row['peer'] for row in rows] == peers
+    assert all(row['ratio'] == row['peer_step_us'] / row['step_us'] for row in rows if row['peer'])

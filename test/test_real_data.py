@@ -14,6 +14,7 @@ SIMULATED = [
     'nominal',
     'infrared_day',
     'infrared_night',
+    'infrared_frames',
     'gyro_calibration',
     'gyro_step',
     'mag_noise',

@@ -161,7 +161,9 @@ class Plots:
             'hovertext': [f'{event.condition.name.lower()} {event.reason}' for event, _ in spans],
             'hoverinfo': 'text',
         }
-        names = [health.name for health in reversed(self._result.health)]
+        names = [
+            h.name for h in reversed(self._result.health) if h.name in self._result.innovations
+        ]
         return self._figure(
             [bars],
             90 + 28 * len(names),

@@ -9,6 +9,7 @@ from typing import Any
 import orjson
 
 from adcs_ros.analysis.accuracy import Accuracy
+from adcs_ros.analysis.frame_plots import frame_figures
 from adcs_ros.analysis.plots import Figure, Plots
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.time import iso
@@ -81,6 +82,11 @@ def render_report(
         plots.health(),
     )
     parts.append(_sensor_table(summary['sensors']))
+    for t, figure in frame_figures(log, result.detections):
+        title = f'Thermal frames at {t - summary["start"]:.0f} s'
+        parts += _figure(
+            title, 'The line is the limb that was found, and the ring the Sun.', figure
+        )
     if events := summary['events']:
         rows = [
             [

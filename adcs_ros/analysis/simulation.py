@@ -15,6 +15,7 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.messages import Messenger, recorded_topics
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.emulation import Emulator
+from adcs_ros.sensors.model import Payload
 from adcs_ros.world.motion import Motion
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
@@ -39,7 +40,9 @@ def simulate(config: Config, duration: float) -> Simulation:
     assert config.truth
     world, rate, start = config.world(), config.truth_rate(), config.start_date()
     t = (_UNDATED_START if start is None else start) + np.arange(int(duration * rate) + 1) / rate
-    scene = Motion(config.truth, config.spacecraft, config.table, world).advance(t)
+    scene = Motion(
+        config.truth, config.spacecraft, config.table, world, config.caged_orbit()
+    ).advance(t)
     command = field = None
     if config.cage:
         command, field = _drive_cage(config, t)
@@ -48,12 +51,33 @@ def simulate(config: Config, duration: float) -> Simulation:
             scene, cage_field=np.where(latest[:, None] < 0, np.nan, field.values[latest])
         )
     sensors = {
-        name: Emulator(name, config.sensors[name], world, config.truth.seed).sample(scene)
+        name: _sample(
+            Emulator(name, config.sensors[name], world, config.truth.seed),
+            scene,
+            config.sensors[name].payload,
+        )
         for name in config.emulated()
     }
-    return Simulation(
-        Log('a simulation', config, sensors, Samples(t, scene.q_body_to_ref), field), scene, command
+    assert scene.momentum_body is not None
+    sensors |= dict.fromkeys(config.wheel_telemetry(), Samples(t, scene.momentum_body))
+    log = Log(
+        'a simulation',
+        config,
+        sensors,
+        Samples(t, scene.q_body_to_ref),
+        field,
+        warnings=world.warnings(t[-1]),
     )
+    return Simulation(log, scene, command)
+
+
+def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
+    """Frames are rendered a few at a time, since each needs far more memory than it ends as."""
+    count = 1 + len(scene.t) // 500 if payload is Payload.FRAME else 1
+    parts = [
+        emulator.sample(scene[rows]) for rows in np.array_split(np.arange(len(scene.t)), count)
+    ]
+    return Samples.join([part for part in parts if part] or parts[:1])
 
 
 def _drive_cage(config: Config, t: Array) -> tuple[Samples, Samples]:
@@ -73,7 +97,11 @@ def write_bag(simulation: Simulation, path: Path) -> int:
     log, config = simulation.log, simulation.log.config
     messenger = Messenger(config)
     streams = [
-        (config.topic(name), samples.t, messenger.sensor(name, samples))
+        (
+            config.topic(name),
+            samples.t + config.sensors[name].latency,
+            messenger.sensor(name, samples),
+        )
         for name, samples in log.sensors.items()
     ]
     streams.append((topics.TRUTH, simulation.scene.t, messenger.truth(simulation.scene)))

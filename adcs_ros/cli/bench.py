@@ -17,14 +17,13 @@ def bench(
     """Measure speed beside other packages, in one run."""
     from adcs_ros.analysis.benchmarks import RATE, run_benchmarks
 
-    say(f'Timing a step of gyro, accelerometer and magnetometer, on a {RATE} Hz log in memory.')
-    rows = run_benchmarks()
-    say(f'{"":<16}{"µs":>7}   {"peer":<18}{"µs":>8}{"times as fast":>16}')
-    for row in rows:
-        say(
-            f'{row.work:<16}{row.step_us:>7.2f}   '
-            f'{row.peer:<18}{row.peer_step_us:>8.2f}{row.ratio:>16.3g}'
-        )
+    say(f'A filter step is a gyro, an accelerometer and a magnetometer sample of a {RATE} Hz log.')
+    say(f'{"":<18}{"µs":>8}   {"peer":<18}{"µs":>8}{"times as fast":>16}')
+    rows = []
+    for row in run_benchmarks():
+        beside = f'   {row.peer:<18}{row.peer_step_us:>8.2f}{row.ratio:>16.3g}' if row.peer else ''
+        say(f'{row.work:<18}{row.step_us:>8.2f}{beside}')
+        rows.append(row)
     if out:
         out.mkdir(parents=True, exist_ok=True)
         figures = [dataclasses.asdict(row) | {'ratio': row.ratio} for row in rows]

@@ -10,6 +10,7 @@ from pydantic import field_validator, model_validator
 from adcs_ros.estimation.settings import MAX_SOURCES, EstimatorSettings
 from adcs_ros.hardware.cage import CageSettings
 from adcs_ros.sensors import AnySensor
+from adcs_ros.sensors.infrared import NADIR, SUN, observers
 from adcs_ros.sensors.model import Kind
 from adcs_ros.settings import Settings
 from adcs_ros.world.settings import (
@@ -26,6 +27,8 @@ FORMAT = 1
 _NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')
 _TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
 _RESERVED = {
+    SUN,
+    NADIR,
     't',
     'truth',
     'cage',
@@ -59,6 +62,15 @@ class Config(Settings):
             return Space(self.environment.orbit)
         return Laboratory(self.environment.lab or LabSettings(), caged=self.cage is not None)
 
+    def caged_orbit(self) -> Space | None:
+        """The orbit whose field the cage makes."""
+        return Space(self.environment.orbit) if self.cage and self.environment.orbit else None
+
+    def wheel_telemetry(self) -> list[str]:
+        """The sensors whose samples the truth's own wheels give."""
+        wheels = [name for name, sensor in self.sensors.items() if sensor.type == 'wheel_momentum']
+        return wheels if self.truth and self.truth.pointing else []
+
     def topic(self, name: str) -> str:
         return self.sensors[name].topic or name
 
@@ -76,7 +88,8 @@ class Config(Settings):
         """Unix seconds: where in its orbit a simulated run begins."""
         if self.truth and self.truth.start:
             return self.truth.start.timestamp()
-        return round(Space(self.environment.orbit).orbit.epoch) if self.environment.orbit else None
+        epoch = Space(self.environment.orbit).orbit.epoch if self.environment.orbit else None
+        return None if epoch is None else round(epoch)
 
     def start_stamp(self) -> float:
         """A stamp at which the orbit is sure to exist."""
@@ -105,8 +118,8 @@ class Config(Settings):
     @field_validator('sensors')
     @classmethod
     def _usable_names(cls, sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
-        if len(sensors) >= MAX_SOURCES:
-            raise ValueError(f'at most {MAX_SOURCES - 1} sensors are supported')
+        if len(sensors) > MAX_SOURCES - 2:
+            raise ValueError(f'at most {MAX_SOURCES - 2} sensors are supported')
         for name, sensor in sensors.items():
             if not _NAME.fullmatch(name) or name in _RESERVED:
                 raise ValueError(
@@ -132,6 +145,10 @@ class Config(Settings):
             return
         if self.truth.mode == 'orbit' and not isinstance(self.world(), Space):
             raise ValueError('truth.mode "orbit" needs environment.orbit, and no lab or cage')
+        if self.environment.orbit and Space(self.environment.orbit).orbit.epoch is None:
+            raise ValueError('the truth needs a tle or kepler to fly, beside environment.orbit.gps')
+        if self.truth.pointing and self.truth.mode != 'orbit':
+            raise ValueError('truth.pointing needs truth.mode "orbit"')
         if self.cage and not self.environment.orbit:
             raise ValueError("the truth commands the cage an orbit's field: add environment.orbit")
         for name in self.emulated():
@@ -151,11 +168,14 @@ class Config(Settings):
 
     def _check_estimator(self) -> None:
         settings, world, models = self.estimator, self.world(), []
-        for name, sensor in self.sensors.items():
+        for name, sensor in observers(self.sensors, world).items():
             try:
                 models.append(sensor.model(world))
             except ValueError as problem:
                 raise ValueError(f'sensors.{name}: {problem}') from None
+        gps = world.gps if isinstance(world, Space) else None
+        if gps and (gps not in self.sensors or self.sensors[gps].type != 'gps'):
+            raise ValueError(f'environment.orbit.gps: there is no sensor "{gps}" of type gps')
         kinds = Counter(model.kind for model in models)
         for kind, what in [
             (Kind.RATE, 'gyro'),

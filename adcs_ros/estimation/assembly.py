@@ -80,7 +80,7 @@ def _describe_source(source: Source, index: int, model: Model, sensor: Sensor | 
     mount, to_si = (unit(sensor.mount), sensor.to_si) if sensor else (np.eye(4)[3], 1.0)
     to_body = to_matrix(mount)
     source.index, source.kind, source.caged = index, model.kind, model.caged
-    source.learns_bias = model.bias_sigma > 0
+    source.learns_bias, source.correlation_time = model.bias_sigma > 0, model.correlation_time
     source.mount[:], source.to_si = mount, to_si
     source.to_body[:] = to_body * to_si
     source.noise[:] = to_body @ np.diag(np.square(model.sigma)) @ to_body.T

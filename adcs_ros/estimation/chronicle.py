@@ -25,6 +25,9 @@ class Chronicle:
         """Count samples that never reached the core."""
         self._skipped[name].update({why: count, 'received': count})
 
+    def skipped(self, name: str) -> dict[str, int]:
+        return {key: self._skipped[name][key] for key in [*Counts.__annotations__, 'late']}
+
     def collect(self, core: Core) -> None:
         """Empty the core's journal."""
         for t, who, code, isolated, why, value in core.sources.journal[
@@ -37,9 +40,9 @@ class Chronicle:
             if (
                 condition == Condition.SILENT
                 and sensor
-                and sensor.in_shadow(np.array([t]), self._world)[0]
+                and (excuse := sensor.excuse_for_silence(t, self._world))
             ):
-                condition, reason = Condition.ECLIPSED, "in the Earth's shadow"
+                condition, reason = Condition.ECLIPSED, excuse
             self._latest[name] = Event(t, name, condition, bool(isolated), reason)
             self._unread.append(self._latest[name])
         core.sources.entries = 0
@@ -52,9 +55,9 @@ class Chronicle:
         found = []
         for index, name in enumerate(self._names):
             source = core.sources.each[index]
-            counts = {key: int(getattr(source.counts, key)) for key in Counts.__annotations__}
             counts = {
-                key: counts.get(key, 0) + self._skipped[name][key] for key in [*counts, 'late']
+                key: count + int(getattr(source.counts, key, 0))
+                for key, count in self.skipped(name).items()
             }
             event = self._latest.get(name, Event(0.0, name, Condition.WAITING, False, ''))
             rate = 1 / source.stream.period if source.stream.period else 0.0

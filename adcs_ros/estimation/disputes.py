@@ -8,13 +8,12 @@ for the old belief, the challenger takes over.
 import math
 
 from adcs_ros.compiled import kernel
+from adcs_ros.estimation import engine as engines
 from adcs_ros.estimation import (
-    algebra,
     kalman,
     noise_fitting,
     observations,
 )
-from adcs_ros.estimation import engine as engines
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.observations import Form
 from adcs_ros.estimation.results import Condition
@@ -31,6 +30,7 @@ from adcs_ros.estimation.sources import (
     report,
 )
 from adcs_ros.estimation.state import UNKNOWN_VARIANCE, copy_belief, is_wide
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.sensors.model import Kind
 

@@ -3,8 +3,8 @@
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra
 from adcs_ros.estimation.state import Constants, Matrix, State, Vector
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.samples import Array

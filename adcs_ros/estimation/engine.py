@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, jumps, kalman, noise_fitting, observations, smoother
+from adcs_ros.estimation import jumps, kalman, noise_fitting, observations, smoother
 from adcs_ros.estimation.dynamics_process import Forcing
 from adcs_ros.estimation.jumps import Jumps
 from adcs_ros.estimation.kalman import Workspace
@@ -12,6 +12,7 @@ from adcs_ros.estimation.noise_fitting import NoiseFit
 from adcs_ros.estimation.observations import Observation
 from adcs_ros.estimation.smoother import Segment
 from adcs_ros.estimation.state import UNKNOWN_VARIANCE, Belief, Constants, clear_interval
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
 

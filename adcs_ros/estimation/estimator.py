@@ -10,7 +10,8 @@ from adcs_ros.estimation import events as columns
 from adcs_ros.estimation import fusion, smoother
 from adcs_ros.estimation.assembly import assemble, models
 from adcs_ros.estimation.chronicle import Chronicle
-from adcs_ros.estimation.results import RATE, ROW_WIDTH, Estimates, Innovations, Q
+from adcs_ros.estimation.intake import FilterSetup, Intake
+from adcs_ros.estimation.results import RATE, ROW_WIDTH, Estimates, Innovations, Q, SensorHealth
 from adcs_ros.estimation.search import Search
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.state import UNKNOWN_VARIANCE
@@ -26,7 +27,11 @@ class Estimator:
     """Fuses samples in stamp order. How they are cut into batches does not change the result."""
 
     def __init__(self, setup: Setup, smoothing: bool = False) -> None:
-        self._setup, self._world = setup, setup.world()
+        self.detections: dict[str, Samples] = {}
+        """The directions that the last `settle` found in thermal frames."""
+        self._setup = FilterSetup.of(setup)
+        self._intake, self._world = Intake(setup, self._setup), self._setup.world()
+        setup = self._setup
         self._models = models(setup, self._world)
         self.names = list(self._models)
         self._cores = assemble(setup, self._world, smoothing)
@@ -39,6 +44,7 @@ class Estimator:
         rows, self._checks, self._no_nodes = self._allocate(0)
         self._nodes: list[Array] = []
         self._rows_so_far = 0
+        self._unread: list[dict[str, Samples]] = []
 
         self._ahead = self._cores.copy()
         self._ahead_event = np.zeros((1, self._pending.shape[1]))
@@ -52,10 +58,19 @@ class Estimator:
 
     @property
     def pending(self) -> int:
-        return len(self._pending)
+        return len(self._pending) + len(self._unread)
 
     def period(self, name: str) -> float:
+        if name in self._intake.queues:
+            return self._intake.queues[name].period
         return float(self.core.sources.each[self.names.index(name)].stream.period)
+
+    def health(self) -> list[SensorHealth]:
+        arrays = [
+            self._intake.health(name, self.core.t, self.chronicle.skipped(name))
+            for name in self._intake.queues
+        ]
+        return self.chronicle.health(self.core) + arrays
 
     def add(self, batches: Mapping[str, Samples]) -> None:
         """Queue samples by source name. Those that are too late to be fused are counted."""
@@ -65,8 +80,39 @@ class Estimator:
             if late.any():
                 self.chronicle.skip(name, 'late', int(late.sum()))
                 samples = samples[~late]
-            if len(samples):
+            if name in self._intake.queues:
+                self._intake.queues[name].held.append(samples)
+            elif len(samples):
                 timely[name] = samples
+        self._unread.append(timely)
+        if not self._intake.gps:
+            self._read(math.inf)
+
+    def _read(self, until: float) -> None:
+        """Under GPS, only the gyro can be read before the position at its stamp has settled."""
+        due: dict[str, list[Samples]] = {}
+        waiting, self._unread = self._unread, []
+        for name, samples in (item for batches in waiting for item in batches.items()):
+            ripe = samples.t <= until
+            if not ripe.all() and self._models[name].kind > Kind.RATE:
+                self._unread.append({name: samples[~ripe]})
+                samples = samples[ripe]
+            if samples:
+                sensor = self._setup.sensors.get(name)
+                due.setdefault(name, []).append(
+                    sensor.read(samples, self._world) if sensor else samples
+                )
+        self._queue(
+            {
+                name: parts[0] if len(parts) == 1 else Samples.join(parts)
+                for name, parts in due.items()
+            }
+        )
+
+    def _queue(self, timely: Mapping[str, Samples]) -> None:
+        timely = {name: samples for name, samples in timely.items() if samples}
+        if not timely:
+            return
         own_noise = any(samples.covariance is not None for samples in timely.values())
         count, width = self._pending.shape
         table = np.zeros(
@@ -79,7 +125,7 @@ class Estimator:
         self._pending = table
 
     def _fill(self, rows: Array, name: str, samples: Samples) -> None:
-        model, t, craft = self._models[name], samples.t, self._setup.spacecraft
+        model, t = self._models[name], samples.t
         rows[:, columns.T], rows[:, columns.SOURCE] = t, self.names.index(name)
         rows[:, columns.VALUE : columns.VALUE + samples.values.shape[1]] = samples.values
         if model.kind > Kind.ATTITUDE and not model.caged:
@@ -88,10 +134,17 @@ class Estimator:
             )
         if samples.covariance is not None:
             rows[:, columns.NOISE :] = samples.covariance.reshape(-1, 9)
-        if self._dynamics and isinstance(self._world, Space):
-            rows[:, columns.POSITION : columns.FIELD] = self._world.position(t)
-        if self._dynamics and (craft.dipole_sigma or any(craft.dipole)):
-            rows[:, columns.FIELD : columns.NOISE] = self._world.field(t)
+        self._surround(rows)
+
+    def _surround(self, rows: Array) -> None:
+        """The position and the field that the dynamics need; zero while they are unknown."""
+        t, craft = rows[:, columns.T], self._setup.spacecraft
+        if not self._dynamics or not len(t):
+            return
+        if isinstance(self._world, Space):
+            rows[:, columns.POSITION : columns.FIELD] = np.nan_to_num(self._world.position(t))
+        if craft.dipole_sigma or any(craft.dipole):
+            rows[:, columns.FIELD : columns.NOISE] = np.nan_to_num(self._world.field(t))
 
     def _order(self, until: float) -> Array:
         t = self._pending[:, columns.T]
@@ -125,6 +178,11 @@ class Estimator:
 
     def settle(self, until: float = math.inf) -> Estimates:
         """Fuse for good what is stamped up to `until`: nothing older can be added afterwards."""
+        self.detections = self._intake.release(until)
+        self._queue(self.detections)
+        if self._intake.gps:
+            self._read(until)
+            self._surround(self._pending)
         order = self._order(until)
         rows, checks, nodes = self._allocate(len(order))
         taken = row = check = 0
@@ -156,7 +214,7 @@ class Estimator:
             np.bincount(self._pending[future, columns.SOURCE].astype(int))
         ):
             self.chronicle.skip(self.names[index], 'late', int(count))
-        self._pending = self._pending[~future]
+        self._pending, self._unread = self._pending[~future], []
 
     def look_ahead(self, until: float) -> Estimates:
         """Run a copy of the filter through the unsettled samples, as if no more were to come."""

@@ -26,6 +26,7 @@ from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.events import FIELD, NOISE, POSITION, REFERENCE, SOURCE, VALUE, T
 from adcs_ros.estimation.gyro_track import GyroTrack
 from adcs_ros.estimation.layouts import Arrangement, Layouts
+from adcs_ros.estimation.noise_matching import discount_lasting_error
 from adcs_ros.estimation.observations import Form
 from adcs_ros.estimation.results import BIAS, COVARIANCE, RATE, STATUS, Condition, Q, Status
 from adcs_ros.estimation.room import blocks, heading, tilt
@@ -287,6 +288,8 @@ def _describe(engine: Engine, source: Source, event: Array, value: Vec, referenc
 @kernel
 def _observe(core: Core, source: Source, checks: Array) -> None:
     engine, sources, policy = core.engine, core.sources, core.policy
+    if source.correlation_time:
+        discount_lasting_error(source, engine.seen, engine.constants)
     admitted = gating.admit(engine, sources, source, policy)
     _log_check(core, source, admitted, checks)
     arranged = source.kind == Kind.ATTITUDE and core.layouts.arrangement != Arrangement.JOINT

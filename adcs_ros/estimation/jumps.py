@@ -10,11 +10,11 @@ import math
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra
 from adcs_ros.estimation.kalman import Innovation
 from adcs_ros.estimation.process import Step
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.estimation.state import Belief, Layout, Matrix, Thin, Vector, displace
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.samples import Array

@@ -3,7 +3,7 @@
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, observations, process, unscented, wahba
+from adcs_ros.estimation import observations, process, unscented, wahba
 from adcs_ros.estimation.dynamics_process import Forcing
 from adcs_ros.estimation.observations import Observation
 from adcs_ros.estimation.process import Step
@@ -23,6 +23,7 @@ from adcs_ros.estimation.state import (
 )
 from adcs_ros.estimation.unscented import SigmaPoints
 from adcs_ros.estimation.wahba import Alignment
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 

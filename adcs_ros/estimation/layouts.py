@@ -6,12 +6,13 @@ The default, `joint`, needs none of this: it fuses each tracker in turn with its
 from enum import IntEnum
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, kalman
 from adcs_ros.estimation import engine as engines
+from adcs_ros.estimation import kalman
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.observations import Form
 from adcs_ros.estimation.sources import Source, Sources
 from adcs_ros.estimation.state import Belief, PerState, Square, copy_belief, difference, displace
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.sensors.model import Kind
 

@@ -44,8 +44,10 @@ class LiveEstimator:
     def reset(self) -> None:
         self._estimator = Estimator(self._setup)
         self._audit = Audit(self._setup)
-        self._inbox: dict[str, list[tuple[float, ...]]] = {}
-        self._arrivals = {name: _Arrivals() for name in self._estimator.names}
+        self._inbox: dict[str, list[tuple[float, Sequence[float]]]] = {}
+        self._arrivals = {
+            name: _Arrivals() for name in [*self._estimator.names, *self._setup.sensors]
+        }
         self._shown = -math.inf
         self._stale = True
 
@@ -58,7 +60,7 @@ class LiveEstimator:
             )
         arrivals = self._arrivals[name]
         before, arrivals.newest, arrivals.heard = arrivals.newest, max(arrivals.newest, t), now
-        self._inbox.setdefault(name, []).append((t, *value))
+        self._inbox.setdefault(name, []).append((t, value))
         self._stale = self._stale or before == -math.inf
         if name != self.gyro or t == before:
             return None
@@ -83,10 +85,12 @@ class LiveEstimator:
         return arrivals.backward >= _JUMPERS or (name == self.gyro and arrivals.late >= _STRANDED)
 
     def _empty_inbox(self) -> None:
-        tables = {name: np.array(rows) for name, rows in self._inbox.items()}
-        batches = {name: Samples(table[:, 0], table[:, 1:]) for name, table in tables.items()}
+        batches = {
+            name: Samples(*map(np.array, zip(*rows, strict=True)))
+            for name, rows in self._inbox.items()
+        }
         self._inbox = {}
-        self._audit.remember(batches)
+        self._audit.remember({name: s for name, s in batches.items() if s.values.shape[1] == 3})
         self._estimator.add(batches)
 
     def _is_heard(self, name: str, now: float) -> bool:
@@ -119,6 +123,11 @@ class LiveEstimator:
         self._empty_inbox()
         return self._estimator.settle()
 
+    @property
+    def detections(self) -> dict[str, Samples]:
+        """The directions in the thermal frames that settled last."""
+        return self._estimator.detections
+
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
         return events + self._estimator.chronicle.take_events()
@@ -126,14 +135,19 @@ class LiveEstimator:
     def health(self, now: float) -> list[SensorHealth]:
         """When every sensor stops, so do the stamps; only the caller's clock can tell."""
         found = []
-        for health in self._estimator.chronicle.health(self._estimator.core):
+        for health in self._estimator.health():
             heard = self._arrivals[health.name].heard
             speaks = health.condition not in (
                 Condition.WAITING,
                 Condition.SILENT,
                 Condition.ECLIPSED,
             )
-            if speaks and health.rate and not self._is_heard(health.name, now):
+            if (
+                speaks
+                and health.rate
+                and heard > -math.inf
+                and not self._is_heard(health.name, now)
+            ):
                 reason = f'nothing has arrived for {now - heard:.0f} s'
                 health = dataclasses.replace(health, condition=Condition.SILENT, reason=reason)
             elif health.condition == Condition.WAITING and heard > -math.inf:

@@ -8,10 +8,10 @@ factor. Since only a positive factor changes, Q stays positive definite.
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra
 from adcs_ros.estimation.kalman import Innovation
 from adcs_ros.estimation.process import Step
 from adcs_ros.estimation.state import Square, Thin
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
 

@@ -6,8 +6,10 @@ leaves them close to each other, so it cannot pass for a noisy sensor.
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.kalman import Innovation
+from adcs_ros.estimation.observations import Observation
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.sources import Source
+from adcs_ros.estimation.state import Constants
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 
@@ -16,6 +18,7 @@ NOISY_SCALE = 9.0
 _WEIGHT = 1 / 30  # of each sample in the running level
 _CLEAR_EXCESS, _NO_EXCESS = 2.5, 1.3
 _LARGEST_SCALE = 1e10
+_WIDEST_VARIANCE = 0.5**2  # rad²
 
 
 @kernel
@@ -63,3 +66,18 @@ def match_gyro(source: Source, change: Vec, variance: float) -> None:
     )
     g.put(source.latest, change)
     g.put(source.last_residual, bend)
+
+
+@kernel
+def discount_lasting_error(source: Source, seen: Observation, constants: Constants) -> None:
+    """An error that lasts does not average away, so the filter must not expect it to.
+
+    The noise is raised until the filter settles at about one sample's variance. With a gyro too
+    poor to average anything, that takes no raising at all.
+    """
+    variance, period = g.trace(g.mat(seen.noise)) / 2, source.stream.period
+    if period > 0:
+        factor = min(source.correlation_time / period, _WIDEST_VARIANCE / variance)
+        if not constants.layout.rate:
+            factor = min(factor, variance / (constants.gyro_variance * period))
+        g.put_mat(seen.noise, g.mat_scale(g.mat(seen.noise), max(factor, 1.0)))

@@ -7,8 +7,9 @@ that an observation lacks are zero.
 from enum import IntEnum
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, gyro_process
+from adcs_ros.estimation import gyro_process
 from adcs_ros.estimation.state import Layout, Matrix, Quaternion, State, Vector
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.samples import Array

@@ -1,9 +1,10 @@
 """One step of the process model that every filter shares: its effect, its Jacobian, its noise."""
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, dynamics_process, gyro_process
+from adcs_ros.estimation import dynamics_process, gyro_process
 from adcs_ros.estimation.dynamics_process import Forcing
 from adcs_ros.estimation.state import Belief, Constants, Layout, Square, State
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.samples import Array

@@ -27,12 +27,15 @@ def replay(streams: Mapping[str, Samples], setup: Setup, smooth: bool = False) -
     busiest = max(ordered.values(), key=len).t
     stride = max(_BATCH // len(ordered), 1)
     batches, innovations, start = [], [], -math.inf
+    detections: dict[str, list[Samples]] = {}
     for end in [*busiest[stride::stride], math.inf]:
         estimator.add({
             name: samples[slice(*np.searchsorted(samples.t, (start, end), 'right'))]
             for name, samples in ordered.items()
         })  # fmt: skip
         batches.append(estimator.settle(end).rows)
+        for name, samples in estimator.detections.items():
+            detections.setdefault(name, []).append(samples)
         innovations.append(estimator.innovations())
         start = end
     rows = np.concatenate(batches)
@@ -42,9 +45,13 @@ def replay(streams: Mapping[str, Samples], setup: Setup, smooth: bool = False) -
     chronicle, core = estimator.chronicle, estimator.core
     return Result(
         rows,
-        chronicle.health(core),
+        estimator.health(),
         chronicle.take_events(),
-        {name: Innovations.join([batch[name] for batch in innovations]) for name in ordered},
+        {
+            name: Innovations.join([batch[name] for batch in innovations])
+            for name in estimator.names
+        },
         chronicle.warnings(core) + audit(ordered, setup),
         chronicle.learnt(core),
+        {name: Samples.join(parts) for name, parts in detections.items()},
     )

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.samples import Array, Samples
 
 
 class Status(IntEnum):
@@ -147,3 +147,5 @@ class Result(Estimates):
     warnings: Sequence[str] = ()
     learnt: dict[str, list[float]] = field(default_factory=dict)
     """The final value of each parameter that the filter estimated."""
+    detections: dict[str, Samples] = field(default_factory=dict)
+    """The directions found in thermal frames, in body axes."""

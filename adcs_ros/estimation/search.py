@@ -58,7 +58,7 @@ class _Fit:
     def __init__(self, core: Core, rows: Array) -> None:
         self._core, self._constants, source = core, core.engine.constants, core.sources.each[0]
         size = np.linalg.norm(rows[:, events.VALUE : events.REFERENCE], axis=1)
-        rows = rows[(size > 0) & (size < 1e12)]
+        rows = rows[(size > 0) & (size < 1e12) & np.isfinite(rows[:, events.REFERENCE])]
         stride = max(len(rows) // _MOST_SAMPLES, 1)
         self._rows = np.ascontiguousarray(rows[(len(rows) - 1) % stride :: stride])
         self._reference = self._rows[:, events.REFERENCE : events.NARROW]

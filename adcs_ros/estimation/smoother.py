@@ -5,11 +5,11 @@ each row what all later observations make of its error.
 """
 
 from adcs_ros.compiled import entry_point, kernel
-from adcs_ros.estimation import algebra
 from adcs_ros.estimation.kalman import Innovation
 from adcs_ros.estimation.process import Step
 from adcs_ros.estimation.results import BIAS, COVARIANCE, RATE, STATUS, Q, Status
 from adcs_ros.estimation.state import Belief, Layout, PerState, Square, Thin
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
 

@@ -97,6 +97,7 @@ class Source:
     mount: Quaternion
     noise: Matrix
     """In body axes."""
+    correlation_time: float
     raw_sigma: float
     raw_limit: float
     counts: Counts

@@ -8,7 +8,7 @@ into knowing the third.
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.samples import Array

@@ -3,11 +3,11 @@
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra
 from adcs_ros.estimation import engine as engines
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.sources import Source, Sources
 from adcs_ros.estimation.state import UNKNOWN_VARIANCE
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.sensors.model import Kind

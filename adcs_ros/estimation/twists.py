@@ -7,10 +7,11 @@ confirms it. So several are run from angles round the circle until the likelihoo
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, kalman
+from adcs_ros.estimation import kalman
 from adcs_ros.estimation.engine import MAX_RIVALS, Engine
 from adcs_ros.estimation.observations import Form
 from adcs_ros.estimation.state import attitude_variance, copy_belief
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 
 _UNKNOWN = 1.0  # rad²

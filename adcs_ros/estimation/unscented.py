@@ -9,7 +9,7 @@ import math
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, observations, process
+from adcs_ros.estimation import observations, process
 from adcs_ros.estimation.dynamics_process import Forcing
 from adcs_ros.estimation.observations import Observation
 from adcs_ros.estimation.process import Step
@@ -25,6 +25,7 @@ from adcs_ros.estimation.state import (
     difference,
     displace,
 )
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.samples import Array

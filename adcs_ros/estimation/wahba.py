@@ -8,9 +8,9 @@ import math
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra
 from adcs_ros.estimation.observations import Form, Observation
 from adcs_ros.estimation.state import Belief, Layout, Matrix, Quaternion, Thin
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat
 from adcs_ros.samples import Array

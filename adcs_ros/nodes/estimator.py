@@ -18,6 +18,7 @@ from adcs_ros.nodes.runtime import KEPT, TestbedNode, cage_qos, interruptible, s
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger, sensor_topics
 from adcs_ros.samples import Array
+from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import Payload
 
 
@@ -36,6 +37,11 @@ class EstimatorNode(TestbedNode):
         self._estimates = self.advertise(wire.ESTIMATE, topics.ESTIMATE)
         self._settled = self.advertise(wire.ESTIMATE, topics.SETTLED, KEPT)
         self._imu = self.advertise(wire.IMU, topics.IMU)
+        self._detections = {
+            name: self.advertise(sensor.payload.message_type, name)
+            for name, sensor in observers(config.sensors, config.world()).items()
+            if name not in config.sensors
+        }
         self._health = self.create_publisher(Health, topics.HEALTH, 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self.create_service(Trigger, '~/reset', self._reset)
@@ -61,7 +67,13 @@ class EstimatorNode(TestbedNode):
         self.listen(message_type, topic, functools.partial(self._take, message_type, payloads), qos)
 
     def _take(self, message_type: str, payloads: dict[str, Payload], data: bytes) -> None:
-        t, numbers = wire.decode_one(message_type, data)
+        try:
+            t, numbers = wire.decode_one(message_type, data)
+        except ValueError as problem:
+            self.get_logger().error(
+                f'a message of {", ".join(payloads)} {problem}', throttle_duration_sec=10
+            )
+            return
         stamped, now = t != 0, time.monotonic()
         if not stamped:
             self.get_logger().warning(
@@ -70,6 +82,11 @@ class EstimatorNode(TestbedNode):
             t = self.now()
         for name, payload in payloads.items():
             if (value := wire.value_in(payload, numbers)) is None:
+                continue
+            if payload is Payload.CHANNELS and len(value) != self._config.sensors[name].channels:
+                self.get_logger().error(
+                    f'{name} has {len(value)} values, not as configured', throttle_duration_sec=10
+                )
                 continue
             if payload is Payload.LINEAR_ACCELERATION:
                 self._acceleration_body = self._to_body[name] @ np.array(value)
@@ -94,6 +111,9 @@ class EstimatorNode(TestbedNode):
     def _publish_settled(self, settled: Estimates) -> None:
         for message in self._messenger.estimate(settled):
             self._settled.publish(message)
+        for name, directions in self._live.detections.items():
+            for message in self._messenger.sensor(name, directions):
+                self._detections[name].publish(message)
 
     def _report(self) -> None:
         for event in self._live.take_events():
@@ -104,7 +124,8 @@ class EstimatorNode(TestbedNode):
         health.header.stamp = self.get_clock().now().to_msg()
         for sensor in health.sensors:
             if sensor.condition == sensor.WAITING and not sensor.reason:
-                sensor.reason = waiting_reason(self, *self._inputs[sensor.name])
+                source = self._inputs.get(sensor.name)
+                sensor.reason = waiting_reason(self, *source) if source else 'no frame has shown it'
         self._health.publish(health)
         if self._diagnostics.get_subscription_count():
             self._diagnostics.publish(

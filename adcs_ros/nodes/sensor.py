@@ -36,8 +36,13 @@ class SensorNode(TestbedNode):
             self._cage_fields = deque(maxlen=100)
             self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._feel_cage, cage_qos(config))
         else:  # load the references' code now, or the first sample would be late
-            sensor.reference(np.array([config.start_stamp()]), world)
+            still = Scene(np.array([config.start_stamp()]), np.eye(4)[3:], np.zeros((1, 3)))
+            Emulator(self._name, sensor, world, 0).sample(still)
         self._publisher = self.advertise(sensor.payload.message_type, config.topic(self._name))
+        self._outbox: deque[tuple[float, bytes]] = deque()
+        self._latency = sensor.latency
+        if self._latency:
+            self.create_timer(max(self._latency / 10, 0.005), self._send)
         self.create_service(InjectFault, '~/inject_fault', self._inject)
         self.when_heard(
             self._publisher,
@@ -65,7 +70,16 @@ class SensorNode(TestbedNode):
             field,
         )
         for message in self._messenger.sensor(self._name, self._emulator.sample(scene)):
-            self._publisher.publish(message)
+            self._outbox.append((t + self._latency, message))
+        self._send()
+
+    def _send(self) -> None:
+        while self._outbox and (not self._latency or self._outbox[0][0] <= self.now()):
+            self._publisher.publish(self._outbox.popleft()[1])
+
+    def finish(self) -> None:
+        self._latency = 0.0
+        self._send()
 
     def _inject(self, request: Any, response: Any) -> Any:
         offset = request.offset.x, request.offset.y, request.offset.z

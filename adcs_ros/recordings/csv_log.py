@@ -11,6 +11,8 @@ from adcs_ros.errors import InputError
 from adcs_ros.recordings.csv_table import EMPTY, TIME_NAMES, read_table
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.model import Payload
 
 _VECTOR, _QUATERNION = ('x', 'y', 'z'), ('qx', 'qy', 'qz', 'qw')
 _TYPE_BY_PREFIX = {
@@ -21,6 +23,14 @@ _TYPE_BY_PREFIX = {
     'nadir': 'nadir',
 }
 _TIME_UNITS = {'nanoseconds': 1e9, 'microseconds': 1e6, 'milliseconds': 1e3}
+
+
+def _axes(sensor: Sensor) -> tuple[str, ...]:
+    if sensor.payload in (Payload.CHANNELS, Payload.FRAME):
+        return tuple(map(str, range(sensor.channels)))
+    return {Payload.QUATERNION: _QUATERNION, Payload.FIX: ('lat', 'lon', 'alt')}.get(
+        sensor.payload, _VECTOR
+    )
 
 
 class CsvLog:
@@ -55,10 +65,7 @@ class CsvLog:
         return found
 
     def read(self, config: Config) -> Log:
-        axes = {
-            name: _QUATERNION if len(s.payload.components) == 4 else _VECTOR
-            for name, s in config.sensors.items()
-        }
+        axes = {name: _axes(sensor) for name, sensor in config.sensors.items()}
         axes |= {'truth': _QUATERNION, 'cage_field': _VECTOR}
         groups = {name: columns for name in axes if (columns := self._columns(name, axes[name]))}
         time = next(name for name in TIME_NAMES if name in self._table.names)

@@ -3,8 +3,9 @@
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Estimates
-from adcs_ros.recordings import wire
+from adcs_ros.recordings import irregular, wire
 from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.infrared import observers
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 
@@ -38,14 +39,26 @@ def recorded_topics(config: Config) -> dict[str, str]:
 class Messenger:
     def __init__(self, config: Config) -> None:
         reference = reference_frame(config)
-        self._payloads = {name: sensor.payload for name, sensor in config.sensors.items()}
-        self._sensors = {n: wire.Encoder(p.message_type, n) for n, p in self._payloads.items()}
+        # The directions found in thermal frames are in body axes, and have no frame of their own.
+        sensors = observers(config.sensors, config.world()) | config.sensors
+        self._payloads = {name: sensor.payload for name, sensor in sensors.items()}
+        self._sensors = {
+            name: wire.Encoder(payload.message_type, name if name in config.sensors else BODY_FRAME)
+            for name, payload in self._payloads.items()
+            if payload.message_type in wire.SHAPES
+        }
         self._truth = wire.Encoder(wire.ODOMETRY, reference, BODY_FRAME)
         self._field = wire.Encoder(wire.MAGNETIC_FIELD, reference)
         self._estimate = wire.Encoder(wire.ESTIMATE, reference)
         self._imu = wire.Encoder(wire.IMU, BODY_FRAME)
 
     def sensor(self, name: str, samples: Samples) -> list[bytes]:
+        if name not in self._sensors:
+            message_type = self._payloads[name].message_type
+            return [
+                irregular.encode(message_type, t, name, values)
+                for t, values in zip(samples.t, samples.values, strict=True)
+            ]
         return self._sensors[name].encode(samples.t, {self._payloads[name].field: samples.values})
 
     def truth(self, scene: Scene) -> list[bytes]:

@@ -56,6 +56,10 @@ def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer]) -> Log:
     log = source.read(resolve(layers))
 
     config, world = log.config, log.config.world()
+    for name, samples in log.sensors.items():
+        found, expected = samples.values.shape[1], config.sensors[name].channels
+        if found != expected:
+            raise InputError(f'{path}: {name} has {found} values, but is configured for {expected}')
     unusable = [
         name
         for name in config.sensors

@@ -7,16 +7,19 @@ building message objects, and live nodes and replay then share one decoder.
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from adcs_ros.estimation.results import Estimates
 from adcs_ros.geometry.time import from_stamp, to_stamp
+from adcs_ros.recordings import irregular
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
 
 IMU = 'sensor_msgs/msg/Imu'
 MAGNETIC_FIELD = 'sensor_msgs/msg/MagneticField'
+VECTOR = 'geometry_msgs/msg/Vector3Stamped'
 ODOMETRY = 'nav_msgs/msg/Odometry'
 ESTIMATE = 'adcs_ros/msg/AttitudeEstimate'
 HEALTH = 'adcs_ros/msg/Health'
@@ -35,6 +38,9 @@ class Shape:
             self.fields[name] = slice(self.doubles, self.doubles + width)
             self.doubles += width
 
+    def columns(self, field: str) -> slice:
+        return self.fields[field] if self.fields else slice(None)
+
     def covariance_of(self, field: str) -> int | None:
         columns = self.fields.get(f'{field}_covariance')
         return columns.start if columns else None
@@ -50,7 +56,7 @@ SHAPES = {
         linear_acceleration_covariance=9,
     ),
     MAGNETIC_FIELD: Shape(magnetic_field=3, magnetic_field_covariance=9),
-    'geometry_msgs/msg/Vector3Stamped': Shape(vector=3),
+    VECTOR: Shape(vector=3),
     'geometry_msgs/msg/QuaternionStamped': Shape(quaternion=4),
     ODOMETRY: Shape(
         strings=2, position=3, orientation=4, pose_noise=36, linear=3, angular=3, twist_noise=36
@@ -59,6 +65,8 @@ SHAPES = {
         last_byte='state', orientation=4, orientation_covariance=9, angular_velocity=3, gyro_bias=3
     ),
 }
+_WHOLE = Shape()
+"""Of the irregular messages, which decode to the sample and nothing else."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +78,7 @@ class Messages:
     numbers: Array
 
     def __getitem__(self, field: str) -> Array:
-        return self.numbers[:, self.shape.fields[field]]
+        return self.numbers[:, self.shape.columns(field)]
 
     def estimates(self) -> Estimates:
         """An `AttitudeEstimate` has its numbers in the order of an estimate's row."""
@@ -101,6 +109,13 @@ def _locate(data: bytes, shape: Shape, ros1: bool) -> tuple[str, int]:
 
 def decode(message_type: str, raw: Sequence[bytes], ros1: bool = False) -> Messages:
     """Raises ValueError for bytes that are no such message. A last byte becomes a last number."""
+    if message_type in irregular.CODECS:
+        times, values = zip(
+            *(irregular.decode(message_type, data, ros1) for data in raw), strict=True
+        )
+        if len({len(row) for row in values}) > 1:
+            raise ValueError('has another number of values than the rest')
+        return Messages(_WHOLE, np.array(times), np.array(values))
     shape = SHAPES[message_type]
     t, numbers = np.empty(len(raw)), np.empty((len(raw), shape.doubles + bool(shape.last_byte)))
     sizes = np.fromiter(map(len, raw), int, len(raw))
@@ -127,8 +142,10 @@ def decode(message_type: str, raw: Sequence[bytes], ros1: bool = False) -> Messa
     return Messages(shape, t, numbers)
 
 
-def decode_one(message_type: str, data: bytes) -> tuple[float, tuple[float, ...]]:
-    """The stamp and the doubles of one CDR message."""
+def decode_one(message_type: str, data: bytes) -> tuple[float, Any]:
+    """The stamp and the numbers of one CDR message."""
+    if message_type in irregular.CODECS:
+        return irregular.decode(message_type, data)
     shape = SHAPES[message_type]
     order, at = _locate(data, shape, ros1=False)
     stamp = from_stamp(*struct.unpack_from(f'{order}iI', data, 4))
@@ -137,12 +154,12 @@ def decode_one(message_type: str, data: bytes) -> tuple[float, tuple[float, ...]
 
 def value_in(payload: Payload, numbers: Sequence[float]) -> Sequence[float] | None:
     """One sensor's sample in a message, unless it is marked as absent."""
-    shape = SHAPES[payload.message_type]
+    shape = SHAPES.get(payload.message_type, _WHOLE)
     flag = shape.covariance_of(payload.field)
     return (
         None
         if flag is not None and numbers[flag] == _ABSENT
-        else numbers[shape.fields[payload.field]]
+        else numbers[shape.columns(payload.field)]
     )
 
 

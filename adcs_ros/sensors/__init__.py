@@ -7,9 +7,13 @@ from pydantic import Field
 from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.actuators import Torque, WheelMomentum
 from adcs_ros.sensors.directions import NadirSensor, SunSensor
+from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
+from adcs_ros.sensors.infrared import InfraredArray
 from adcs_ros.sensors.magnetometer import Magnetometer
+from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.star_tracker import StarTracker
+from adcs_ros.sensors.thermopiles import Thermopiles
 
 AnySensor = Annotated[
     Gyro
@@ -18,6 +22,10 @@ AnySensor = Annotated[
     | SunSensor
     | NadirSensor
     | StarTracker
+    | InfraredArray
+    | Photodiodes
+    | Thermopiles
+    | Gps
     | Torque
     | WheelMomentum,
     Field(discriminator='type'),

@@ -24,7 +24,10 @@ class Torque(_Telemetry):
 
 
 class WheelMomentum(_Telemetry):
-    """The angular momentum stored in wheels, N·m·s. Their torque follows from its change."""
+    """The angular momentum stored in wheels, N·m·s. Their torque follows from its change.
+
+    With `truth.pointing`, the truth publishes it.
+    """
 
     type: Literal['wheel_momentum']
 

@@ -3,10 +3,10 @@
 from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from adcs_ros.geometry.quaternions import conjugate, rotate, unit
-from adcs_ros.samples import Array
+from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.faults import Fault
 from adcs_ros.sensors.model import Model, Payload
 from adcs_ros.settings import Quaternion, Settings
@@ -30,12 +30,38 @@ class Sensor(Settings):
     """Full scale of each axis, in SI units. A sample that reaches it is saturated."""
     rate: PositiveFloat = 10.0
     """Hz, when emulated."""
+    latency: NonNegativeFloat = 0.0
+    """Seconds from a sample's stamp to its publication, when emulated."""
+    jitter: NonNegativeFloat = 0.0
+    """Standard deviation of the stamps' error, s, when emulated."""
+    resolution: PositiveFloat | None = None
+    """The step to which samples are rounded, in SI units, when emulated."""
+    dropout: float = Field(default=0.0, ge=0, lt=1)
+    """The share of samples that are lost, when emulated."""
     faults: tuple[Fault, ...] = ()
     """Scheduled faults, when emulated."""
 
     @property
     def to_si(self) -> float:
         return self.units.get(getattr(self, 'unit', ''), 1.0)
+
+    @property
+    def channels(self) -> int:
+        """How many numbers a sample has."""
+        return 4 if self.payload is Payload.QUATERNION else 3
+
+    @field_validator('faults')
+    @classmethod
+    def _offsets_have_axes(cls, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
+        if cls.payload in (Payload.FRAME, Payload.CHANNELS) and any(
+            f.kind == 'biased' for f in faults
+        ):
+            raise ValueError('this type of sensor has no three axes to bias')
+        return faults
+
+    def read(self, samples: Samples, world: Surroundings) -> Samples:
+        """Turn raw samples into the vectors that `model` describes, each by itself."""
+        return samples
 
     def model(self, world: Surroundings) -> Model:
         """What the samples mean. Raises ValueError where they can mean nothing."""
@@ -48,6 +74,9 @@ class Sensor(Settings):
     def in_shadow(self, t: Array, world: Surroundings) -> Array:
         """Where an eclipse explains the lack of a sample."""
         return np.zeros(len(t), bool)
+
+    def excuse_for_silence(self, t: float, world: Surroundings) -> str | None:
+        return "in the Earth's shadow" if self.in_shadow(np.array([t]), world)[0] else None
 
     def unit_warning(self, magnitude: float) -> str | None:
         """Say so if samples of this typical size, taken as SI, cannot be in the configured unit."""

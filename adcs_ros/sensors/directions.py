@@ -3,12 +3,13 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Instrument, Sensor
 from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
 
 
@@ -29,6 +30,13 @@ class SunSensor(_DirectionSensor):
     """Toward the Sun, or the lamp. It is silent in eclipse."""
 
     type: Literal['sun']
+    fov_deg: float | None = Field(default=None, gt=0, lt=360)
+    """The whole cone that it sees, about its z axis. By default, every direction."""
+
+    def excuse_for_silence(self, t: float, world: Surroundings) -> str | None:
+        return super().excuse_for_silence(t, world) or (
+            'the Sun may be out of view' if self.fov_deg else None
+        )
 
     def reference(self, t: Array, world: Surroundings) -> Array:
         return world.sun(t)
@@ -47,5 +55,11 @@ class NadirSensor(_DirectionSensor):
 
 
 class _DirectionInstrument(Instrument):
+    def ideal(self, scene: Scene) -> Array:
+        values = super().ideal(scene)
+        if isinstance(self.sensor, SunSensor) and self.sensor.fov_deg:
+            values[values[:, 2] < np.cos(np.radians(self.sensor.fov_deg / 2))] = np.nan
+        return values
+
     def disturbed(self, ideal: Array, error: Array) -> Array:
         return unit(ideal + error)

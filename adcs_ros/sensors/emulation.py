@@ -26,6 +26,7 @@ class Emulator:
 
     def inject(self, fault: Fault) -> None:
         """Add a fault whose `start` counts from now."""
+        self._sensor.model_validate(self._sensor.model_dump() | {'faults': [fault]})
         elapsed = 0.0 if math.isnan(self._start) else self._now - self._start
         self._faults.append(fault.model_copy(update={'start': elapsed + fault.start}))
 
@@ -36,7 +37,7 @@ class Emulator:
         """The samples that fall due in the next stretch of truth, in the configured unit."""
         scene = scene[self._due(scene.t)]
         if not len(scene.t):
-            return Samples.empty(len(self._sensor.payload.components))
+            return Samples(np.empty(0), np.empty((0, self._sensor.channels)))
         ideal = self._instrument.ideal(scene)
         error = self._instrument.noise(len(ideal))
         for fault, during in self._active('noisy', scene.t):
@@ -50,8 +51,21 @@ class Emulator:
             values[during] = self._frozen.setdefault(fault, values[during][0])
         for _, during in self._active('silent', scene.t):
             values[during] = np.nan
-        values = _clip(values, self._sensor.range) / self._sensor.to_si
-        return Samples(scene.t, values)[np.flatnonzero(~np.isnan(values).all(axis=1))]
+        return self._deliver(scene.t, values)
+
+    def _deliver(self, t: Array, values: Array) -> Samples:
+        """Through the converter and the link."""
+        sensor, rng = self._sensor, self._instrument.rng
+        if sensor.resolution:
+            values = np.round(values / sensor.resolution) * sensor.resolution
+        if sensor.jitter:  # never so much that two samples swap
+            t = t + np.clip(
+                rng.normal(size=len(t)) * sensor.jitter, -0.4 / sensor.rate, 0.4 / sensor.rate
+            )
+        lost = np.isnan(values).all(axis=1)
+        if sensor.dropout:
+            lost |= rng.random(len(t)) < sensor.dropout
+        return Samples(t, _clip(values, sensor.range) / sensor.to_si)[np.flatnonzero(~lost)]
 
     def is_due(self, t: float) -> bool:
         """A quick look, to spare `sample` the truth between two samples."""

@@ -3,14 +3,17 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat, field_validator
 
-from adcs_ros.samples import Array
+from adcs_ros.geometry.frames import transform
+from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Instrument, Sensor
 from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.settings import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
 
+_NO_IRON = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 PLAUSIBLE_FIELD = (2e-6, 3e-4)
 """Tesla: from a high orbit to a cage at full current."""
 
@@ -28,6 +31,32 @@ class Magnetometer(Sensor):
     """Noise of a sample, T."""
     bias_sigma: NonNegativeFloat = 0.0
     """Uncertainty of the offset, T. Above 0, the filter learns it; the unit must then be right."""
+    hard_iron: Vector = (0.0, 0.0, 0.0)
+    """T. It reads soft_iron · field + hard_iron: emulation adds this, and reading takes it away."""
+    soft_iron: tuple[Vector, Vector, Vector] = _NO_IRON
+    """Three rows."""
+
+    @field_validator('soft_iron')
+    @classmethod
+    def _invertible(cls, rows: tuple[Vector, ...]) -> tuple[Vector, ...]:
+        if not np.linalg.cond(rows) < 100:
+            raise ValueError('is too near to singular to be undone')
+        return rows
+
+    @np.errstate(all='ignore')
+    def read(self, samples: Samples, world: Surroundings) -> Samples:
+        if self.soft_iron == _NO_IRON and not any(self.hard_iron):
+            return samples
+        raw = samples.values
+        field = transform(
+            np.linalg.inv(self.soft_iron), raw - np.divide(self.hard_iron, self.to_si)
+        )
+        # Zero and saturated samples stay as they are, to be recognised and counted.
+        size = np.abs(raw).max(axis=1, keepdims=True) * self.to_si
+        return Samples(
+            samples.t,
+            np.where((size == 0) | (size >= (self.range or np.inf) * (1 - 1e-6)), raw, field),
+        )
 
     def model(self, world: Surroundings) -> Model:
         caged = isinstance(world, Laboratory) and world.caged
@@ -36,7 +65,7 @@ class Magnetometer(Sensor):
             if self.bias_sigma:
                 raise ValueError('bias_sigma needs a known field: an orbit, a cage or lab.field')
             return Model(Kind.ROOM_FIELD, sigma)
-        return Model(Kind.DIRECTION, sigma, self.bias_sigma, caged)
+        return Model(Kind.DIRECTION, sigma, self.bias_sigma, caged=caged)
 
     def reference(self, t: Array, world: Surroundings) -> Array:
         return world.field(t)
@@ -60,8 +89,12 @@ class Magnetometer(Sensor):
 class _MagnetometerInstrument(Instrument):
     def __init__(self, sensor: Magnetometer, world: Surroundings, rng: np.random.Generator) -> None:
         super().__init__(sensor, world, rng)
-        self._bias = rng.normal(size=3) * sensor.bias_sigma
+        self._bias = rng.normal(size=3) * sensor.bias_sigma + sensor.hard_iron
+        self._soft_iron = np.array(sensor.soft_iron)
 
     def ideal(self, scene: Scene) -> Array:
         field_ref = self.world.field(scene.t) if scene.cage_field is None else scene.cage_field
-        return np.asarray(self.sensor.in_sensor_axes(scene.in_body_axes(field_ref)) + self._bias)
+        return (
+            self.sensor.in_sensor_axes(scene.in_body_axes(field_ref)) @ self._soft_iron.T
+            + self._bias
+        )

@@ -14,19 +14,21 @@ class Payload(Enum):
     MAGNETIC_FIELD = 'sensor_msgs/msg/MagneticField', 'magnetic_field'
     VECTOR = 'geometry_msgs/msg/Vector3Stamped', 'vector'
     QUATERNION = 'geometry_msgs/msg/QuaternionStamped', 'quaternion'
+    FRAME = 'sensor_msgs/msg/Image', 'data'
+    FIX = 'sensor_msgs/msg/NavSatFix', 'fix'
+    CHANNELS = 'adcs_ros/msg/Channels', 'values'
 
     def __init__(self, message_type: str, field: str) -> None:
         self.message_type = message_type
         self.field = field
 
-    @property
-    def components(self) -> str:
-        return 'xyzw' if self is Payload.QUATERNION else 'xyz'
-
 
 class Kind(IntEnum):
     """What a sample means to a filter. Samples with one stamp are taken in this order."""
 
+    POSITION = -2
+    FRAME = -1
+    """A thermal frame, which is read into directions before a filter sees it."""
     MOMENTUM = 0
     TORQUE = 1
     CAGE_FIELD = 2
@@ -49,5 +51,7 @@ class Model:
     """Noise on each sensor axis, in the SI unit of the reference."""
     bias_sigma: float = 0.0
     """Uncertainty of a constant offset that is to be learnt."""
+    correlation_time: float = 0.0
+    """Seconds for which its error stays the same, as that from clouds or albedo does."""
     caged: bool = False
     """Whether the reference is the latest `cage/field`."""

@@ -3,9 +3,9 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
-from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
+from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, rotate, unit
 from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Instrument, Sensor
 from adcs_ros.sensors.model import Kind, Model, Payload
@@ -28,6 +28,14 @@ class StarTracker(Sensor):
         5e-5,
     )
     """Noise about each of its axes, rad, or one number for all three."""
+    sun_exclusion_deg: NonNegativeFloat = 0.0
+    """It is blind while its boresight, x, is this near the Sun."""
+    earth_exclusion_deg: NonNegativeFloat | None = None
+    """It is blind while its boresight is on the Earth, or this near the limb. By default, never."""
+
+    def excuse_for_silence(self, t: float, world: Surroundings) -> str | None:
+        blindable = self.sun_exclusion_deg or self.earth_exclusion_deg is not None
+        return 'the Sun or the Earth may be blinding it' if blindable else None
 
     def model(self, world: Surroundings) -> Model:
         return Model(Kind.ATTITUDE, self.sigma)
@@ -37,8 +45,21 @@ class StarTracker(Sensor):
 
 
 class _TrackerInstrument(Instrument):
+    sensor: StarTracker
+
     def ideal(self, scene: Scene) -> Array:
-        return multiply(scene.q_body_to_ref, unit(self.sensor.mount))
+        sensor, world, t = self.sensor, self.world, scene.t
+        q = multiply(scene.q_body_to_ref, unit(sensor.mount))
+        boresight = rotate(q, (1, 0, 0))
+        if sensor.sun_exclusion_deg:
+            near = (boresight * world.sun(t)).sum(axis=1) > np.cos(
+                np.radians(sensor.sun_exclusion_deg)
+            )
+            q[near & (world.sunlit(t) > 0)] = np.nan
+        if sensor.earth_exclusion_deg is not None and world.shows_limb:
+            keep_out = world.limb_angle(t) + np.radians(sensor.earth_exclusion_deg)
+            q[(boresight * world.nadir(t)).sum(axis=1) > np.cos(keep_out)] = np.nan
+        return q
 
     def disturbed(self, ideal: Array, error: Array) -> Array:
         q = multiply(ideal, from_rotation_vector(error))

@@ -1,6 +1,7 @@
-"""The simulated truth: a tumbling satellite or an air-bearing table."""
+"""The simulated truth: a satellite in orbit, or an air-bearing table."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,28 @@ from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Array
 from adcs_ros.world import rigid_body
+from adcs_ros.world.pointing import Wheels, orbit_frame, wheel_torque
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.settings import SpacecraftSettings, TableSettings, TruthSettings, inertia_tensor
-from adcs_ros.world.surroundings import Space, Surroundings
+from adcs_ros.world.surface_torques import box_force, light_pressure, wind_pressure
+from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
 
 _LONGEST_TURN = 0.02  # rad a step
 _RESTITUTION = 0.3  # of the tilting speed, at the table's stop
+# Columns of the surroundings in the middle of each interval, all in reference axes.
+_POSITION, _FIELD, _WIND, _LIGHT, _TARGET_RATE, _TARGET, _WIDTH = 0, 3, 6, 9, 12, 15, 19
+
+
+class _Craft(NamedTuple):
+    inertia: Mat
+    areas: Vec
+    centre_of_mass: Vec
+    drag_coefficient: float
+    reflectivity: float
+    weight_arm: Vec
+    friction: float
+    tilt_limit: float
+    wheels: Wheels
 
 
 class Motion:
@@ -27,70 +44,123 @@ class Motion:
         spacecraft: SpacecraftSettings,
         table: TableSettings,
         world: Surroundings,
+        cage: Space | None = None,
     ) -> None:
-        self._world = world
-        self._inertia = inertia_tensor(truth.inertia or spacecraft.inertia)
+        """`cage` is the orbit whose field a cage makes."""
+        self._world, self._field = world, (cage or world).field
         self._dipole = spacecraft.dipole
-        self._state = np.concatenate([unit(truth.attitude), truth.angular_velocity])
+        self._state = np.concatenate([unit(truth.attitude), truth.angular_velocity, np.zeros(3)])
         self._t = math.nan
-        self._weight_arm, self._friction, self._tilt_limit = g.ZERO, 0.0, math.pi
-        if not isinstance(world, Space):
-            self._weight_arm = g.scale(
-                truth.offset or table.offset, table.mass * world.settings.gravity
-            )
-            self._friction = 1 / table.friction_time
-            self._tilt_limit = math.radians(table.tilt_limit_deg)
+        x, y, z = spacecraft.size or g.ZERO
+        weight_arm, friction, tilt_limit = g.ZERO, 0.0, math.pi
+        if isinstance(world, Laboratory):
+            weight_arm = g.scale(truth.offset or table.offset, table.mass * world.settings.gravity)
+            friction, tilt_limit = 1 / table.friction_time, math.radians(table.tilt_limit_deg)
+        self._craft = _Craft(
+            g.mat(inertia_tensor(truth.inertia or spacecraft.inertia)),
+            (y * z, z * x, x * y),
+            spacecraft.centre_of_mass,
+            spacecraft.drag_coefficient,
+            spacecraft.reflectivity,
+            weight_arm,
+            friction,
+            tilt_limit,
+            Wheels(**truth.pointing.model_dump()) if truth.pointing else Wheels(0.0, 0.0, 0.0, 0.0),
+        )
 
     def skip_to(self, t: float) -> None:
         """Carry on from another time, as if none had passed."""
         self._t = t
 
-    def advance(self, t: Array) -> Scene:
-        """The motion at increasing stamps. The first stamp ever given is the start."""
+    def advance(self, t: Array, torque_body: Vec = g.ZERO, dipole_body: Vec = g.ZERO) -> Scene:
+        """The motion at increasing stamps, under the given commands. The first is the start."""
         steps = np.diff(t, prepend=t[0] if math.isnan(self._t) else self._t)
-        self._t = t[-1]
-        position = field = np.zeros((len(t), 3))
-        if isinstance(self._world, Space):
-            position = self._world.position(t - steps / 2)
-            if any(self._dipole):
-                field = self._world.field(t - steps / 2)
-        states = np.empty((len(t), 7))
+        self._t, dipole = t[-1], g.add(self._dipole, dipole_body)
+        states = np.empty((len(t), 10))
         _integrate(
-            self._state, steps, self._inertia, self._dipole, position, field,
-            self._weight_arm, self._friction, self._tilt_limit, states,
-        )  # fmt: skip
+            self._state,
+            steps,
+            self._craft,
+            self._surroundings(t - steps / 2, any(dipole)),
+            torque_body,
+            dipole,
+            states,
+        )
         self._state = states[-1].copy()
-        return Scene(t, states[:, :4], states[:, 4:])
+        return Scene(t, states[:, :4], states[:, 4:7], momentum_body=states[:, 7:])
+
+    def _surroundings(self, t: Array, magnetic: bool) -> Array:
+        around, world = np.zeros((len(t), _WIDTH)), self._world
+        if magnetic:
+            around[:, _FIELD:_WIND] = self._field(t)
+        if isinstance(world, Space):
+            around[:, _POSITION:_FIELD] = world.position(t)
+            if any(self._craft.areas):
+                around[:, _WIND:_TARGET_RATE] = np.hstack(
+                    [wind_pressure(world, t), light_pressure(world, t)]
+                )
+            if self._craft.wheels.bandwidth:
+                around[:, _TARGET:], around[:, _TARGET_RATE:_TARGET] = orbit_frame(world, t)
+        return around
 
 
 @entry_point
 def _integrate(
     start: Array,
     steps: Array,
-    inertia: Array,
+    craft: _Craft,
+    surroundings: Array,
+    torque: Vec,
     dipole: Vec,
-    position: Array,
-    field: Array,
-    weight_arm: Vec,
-    friction: float,
-    tilt_limit: float,
     states: Array,
 ) -> None:
-    q, rate = g.quat(start), g.vec(start, 4)
-    tensor = g.mat(inertia)
-    inverse = g.inverse(tensor)
-    swing_rate = math.sqrt(g.norm(weight_arm) * g.trace(inverse))
+    q, rate, momentum = g.quat(start), g.vec(start, 4), g.vec(start, 7)
+    inverse = g.inverse(craft.inertia)
+    pace = math.sqrt(g.norm(craft.weight_arm) * g.trace(inverse)) + craft.wheels.bandwidth
     for row in range(len(steps)):
-        tide = rigid_body.tide(g.vec(position[row]))
-        body = rigid_body.Body(
-            tensor, inverse, g.ZERO, g.ZERO, dipole, g.vec(field[row]), tide, weight_arm, friction
-        )
-        parts = 1 + int(steps[row] * (g.norm(rate) + swing_rate + g.norm(tide)) / _LONGEST_TURN)
-        for _ in range(parts):
-            q, rate = rigid_body.step(body, q, rate, steps[row] / parts)
-            q, rate = _meet_stop(q, rate, inverse, tilt_limit)
-        g.put(states[row], q)
-        g.put(states[row], rate, 4)
+        around = surroundings[row]
+        tide, target_rate = rigid_body.tide(g.vec(around, _POSITION)), g.vec(around, _TARGET_RATE)
+        speed = g.norm(rate) + pace + g.norm(tide) + g.norm(momentum) * g.trace(inverse)
+        parts = 1 + int(steps[row] * speed / _LONGEST_TURN) if steps[row] > 0 else 0
+        for part in range(parts):
+            dt, control = steps[row] / parts, g.ZERO
+            if craft.wheels.bandwidth:
+                since_middle = g.from_rotation_vector(
+                    g.scale(target_rate, part * dt - steps[row] / 2)
+                )
+                target = g.multiply(since_middle, g.quat(around[_TARGET:]))
+                control = wheel_torque(
+                    craft.wheels, craft.inertia, q, rate, momentum, target, target_rate, dt
+                )
+            total = g.add(g.add(torque, control), _surface_torque(craft, q, around))
+            midway = g.sub(momentum, g.scale(control, dt / 2))
+            body = rigid_body.Body(
+                craft.inertia,
+                inverse,
+                total,
+                midway,
+                dipole,
+                g.vec(around, _FIELD),
+                tide,
+                craft.weight_arm,
+                craft.friction,
+            )
+            q, rate = rigid_body.step(body, q, rate, dt)
+            momentum = g.sub(momentum, g.scale(control, dt))
+            if craft.tilt_limit < math.pi:
+                q, rate = _meet_stop(q, rate, inverse, craft.tilt_limit)
+        g.put(states[row], q + rate + momentum)
+
+
+@kernel
+def _surface_torque(craft: _Craft, q: Quat, around: Array) -> Vec:
+    if not craft.areas[0]:
+        return g.ZERO
+    drag = box_force(craft.areas, g.rotate(g.conjugate(q), g.vec(around, _WIND)), 0.0)
+    light = box_force(
+        craft.areas, g.rotate(g.conjugate(q), g.vec(around, _LIGHT)), craft.reflectivity
+    )
+    return g.cross(g.add(g.scale(drag, craft.drag_coefficient), light), craft.centre_of_mass)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The true motion, as emulated sensors see it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from adcs_ros.geometry.quaternions import conjugate, rotate
 from adcs_ros.samples import Array
@@ -13,10 +14,14 @@ class Scene:
     rate_body: Array
     cage_field: Array | None = None
     """The field in the cage at each stamp, if there is a cage."""
+    momentum_body: Array | None = None
+    """Stored in the wheels."""
 
     def __getitem__(self, rows: Array) -> 'Scene':
-        field = None if self.cage_field is None else self.cage_field[rows]
-        return Scene(self.t[rows], self.q_body_to_ref[rows], self.rate_body[rows], field)
+        columns: list[Any] = [
+            None if column is None else column[rows] for column in vars(self).values()
+        ]
+        return Scene(*columns)
 
     def in_body_axes(self, vectors_ref: Array) -> Array:
         return rotate(conjugate(self.q_body_to_ref), vectors_ref)

@@ -6,27 +6,71 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import (
     AfterValidator,
+    Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     field_validator,
+    model_validator,
 )
 
 from adcs_ros.samples import Array
 from adcs_ros.settings import Direction, Quaternion, Settings, Vector
 from adcs_ros.world.tle import parse_tle
 
+Date = Annotated[
+    datetime,
+    AfterValidator(lambda date: date if date.tzinfo else date.replace(tzinfo=timezone.utc)),
+]
+
+
+class KeplerSettings(Settings):
+    epoch: Date
+    """When the elements hold; UTC unless it says."""
+    semi_major_axis: PositiveFloat
+    """m."""
+    eccentricity: float = Field(default=0.0, ge=0, lt=0.95)
+    """Of the ellipse."""
+    inclination_deg: float = Field(ge=0, le=180)
+    """To the equator of date."""
+    raan_deg: float = 0.0
+    """Right ascension of the ascending node."""
+    perigee_deg: float = 0.0
+    """Argument of perigee."""
+    mean_anomaly_deg: float = 0.0
+    """At the epoch."""
+    j2: bool = True
+    """Whether the node, the perigee and the anomaly drift with the Earth's bulge."""
+
+    @model_validator(mode='after')
+    def _clears_the_air(self) -> 'KeplerSettings':
+        if self.semi_major_axis * (1 - self.eccentricity) < 6.478e6:
+            raise ValueError(
+                "the perigee is below 100 km; semi_major_axis is in metres, from the Earth's centre"
+            )
+        return self
+
 
 class OrbitSettings(Settings):
-    tle: tuple[str, str]
-    """The two lines of an element set."""
+    tle: tuple[str, str] | None = None
+    """The two lines of an element set, for SGP4."""
+    kepler: KeplerSettings | None = None
+    """Mean elements, in place of a TLE."""
+    gps: str | None = None
+    """The name of a `gps` sensor, from which the estimator then takes the position."""
     time_offset: float = 0.0
     """Seconds to add to a stamp to get the date in orbit. A live simulated run sets it."""
 
     @field_validator('tle', mode='before')
     @classmethod
     def _two_valid_lines(cls, lines: Any) -> Any:
-        return parse_tle(lines)
+        return None if lines is None else parse_tle(lines)
+
+    @model_validator(mode='after')
+    def _one_orbit(self) -> 'OrbitSettings':
+        if (self.tle and self.kepler) or not (self.tle or self.kepler or self.gps):
+            raise ValueError('needs one of tle, kepler and gps; null removes one that a preset has')
+        return self
 
 
 class LabSettings(Settings):
@@ -36,6 +80,8 @@ class LabSettings(Settings):
     """Toward whatever stands for the Earth, in laboratory axes."""
     field: Direction | None = None
     """The room's field (T), if surveyed. Without it the field gives the heading only."""
+    earth_radius_deg: float | None = Field(default=None, gt=5, lt=85)
+    """The angular radius of a warm, round plate toward `nadir`, for thermal arrays to find."""
     gravity: PositiveFloat = 9.80665
     """m/s²."""
 
@@ -69,6 +115,14 @@ class SpacecraftSettings(Settings):
     """Relative uncertainty of the inertia. The dynamics-aided filter learns it unless this is 0."""
     torque_noise: PositiveFloat = 1e-7
     """Density of the torques that no model covers, N·m/√Hz."""
+    size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
+    """The edges of the box, m. With it, the truth feels drag and sunlight."""
+    centre_of_mass: Vector = (0.0, 0.0, 0.0)
+    """From the box's centre, m. It is the lever of both."""
+    drag_coefficient: PositiveFloat = 2.2
+    """On the area shown to the wind."""
+    reflectivity: float = Field(default=0.3, ge=0, le=1)
+    """The share of sunlight that the faces mirror."""
     dipole: Vector = (0.0, 0.0, 0.0)
     """Residual magnetic dipole, A·m², in body axes."""
     dipole_sigma: NonNegativeFloat = 0.0
@@ -88,13 +142,24 @@ class TableSettings(Settings):
     """Where the table meets its stop."""
 
 
+class PointingSettings(Settings):
+    bandwidth: float = Field(default=0.1, gt=0, le=10)
+    """Natural frequency of the PD controller, rad/s."""
+    damping: PositiveFloat = 0.9
+    """Its damping ratio."""
+    max_torque: PositiveFloat = 1e-3
+    """Of each wheel, N·m."""
+    max_momentum: PositiveFloat = 0.01
+    """Of each wheel, N·m·s."""
+
+
 class TruthSettings(Settings):
     mode: Literal['orbit', 'table']
     """A free satellite, or an air-bearing table."""
     rate: PositiveFloat | None = None
     """Hz. By default, that of the fastest emulated sensor."""
-    start: datetime | None = None
-    """The date in orbit at which the run begins. By default, the TLE's epoch."""
+    start: Date | None = None
+    """The date in orbit at which the run begins. By default, the orbit's epoch."""
     attitude: Quaternion = (0.0, 0.0, 0.0, 1.0)
     """Body to reference, at the start."""
     angular_velocity: Vector = (0.02, -0.01, 0.05)
@@ -105,8 +170,7 @@ class TruthSettings(Settings):
     """The table's true offset, where it is to differ from `table.offset`."""
     seed: NonNegativeInt = 0
     """Seeds the noise of every emulated sensor."""
-
-    @field_validator('start')
-    @classmethod
-    def _utc_unless_said(cls, start: datetime | None) -> datetime | None:
-        return start.replace(tzinfo=timezone.utc) if start and not start.tzinfo else start
+    pointing: PointingSettings | None = None
+    """Reaction wheels that hold z on nadir and x ahead. Absent for none."""
+    command_timeout: PositiveFloat = 2.0
+    """Seconds for which a `torque/command` or a `dipole/command` holds."""

@@ -7,13 +7,16 @@ import numpy as np
 from adcs_ros.geometry.frames import gcrs_to_itrs, transform
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.geometry.time import DAY, decimal_year, iso
-from adcs_ros.samples import Array
-from adcs_ros.world.orbit import TleOrbit
+from adcs_ros.samples import Array, Samples
+from adcs_ros.world.fixes import FixOrbit
+from adcs_ros.world.kepler import KeplerOrbit
+from adcs_ros.world.orbit import EARTH_RADIUS, TleOrbit
 from adcs_ros.world.settings import LabSettings, OrbitSettings
 from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
 
 TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
 """Tesla. What an emulated laboratory has when no field is configured."""
+_GLOWING_AIR = 30e3  # m
 _STALE_DAYS = 30
 _IGRF_YEARS = (1900, 2030)
 
@@ -21,15 +24,42 @@ _IGRF_YEARS = (1900, 2030)
 class Space:
     """The surroundings of a satellite. Each method takes n stamps, n > 0."""
 
+    shows_limb = True
+
     def __init__(self, settings: OrbitSettings) -> None:
-        self.orbit = TleOrbit(settings.tle)
+        self.orbit: TleOrbit | KeplerOrbit | FixOrbit = FixOrbit()
+        if settings.tle:
+            self.orbit = TleOrbit(settings.tle)
+        elif settings.kepler:
+            self.orbit = KeplerOrbit(settings.kepler)
+        self.gps = settings.gps
         self._time_offset = settings.time_offset
 
     def position(self, t: Array) -> Array:
         return self.orbit.position_gcrs(t + self._time_offset)
 
+    def velocity(self, t: Array) -> Array:
+        return self.position(t + 0.5) - self.position(t - 0.5)
+
+    def to_itrs(self, t: Array) -> Array:
+        return gcrs_to_itrs(t + self._time_offset)
+
+    def by_gps(self) -> 'Space':
+        """The same, for someone who has only the fixes that `add_fixes` is given."""
+        return Space(OrbitSettings(gps=self.gps, time_offset=self._time_offset))
+
+    def add_fixes(self, positions_itrs: Samples) -> None:
+        assert isinstance(self.orbit, FixOrbit)
+        t, to_gcrs = positions_itrs.t, self.to_itrs(positions_itrs.t).transpose(0, 2, 1)
+        self.orbit.add(Samples(t + self._time_offset, transform(to_gcrs, positions_itrs.values)))
+
     def nadir(self, t: Array) -> Array:
         return -unit(self.position(t))
+
+    def limb_angle(self, t: Array) -> Array:
+        """From nadir to the Earth's edge in the thermal infrared."""
+        radius = np.linalg.norm(self.position(t), axis=1)
+        return np.arcsin(np.minimum((EARTH_RADIUS + _GLOWING_AIR) / radius, 1))
 
     def sun(self, t: Array) -> Array:
         return unit(sun_position_gcrs(t + self._time_offset) - self.position(t))
@@ -40,16 +70,18 @@ class Space:
     def field(self, t: Array) -> Array:
         from adcs_ros.world.igrf import field_itrs  # loads numba, which most nodes do without
 
-        date = t + self._time_offset
-        to_itrs = gcrs_to_itrs(date)
-        field = field_itrs(date, transform(to_itrs, self.position(t)))
+        to_itrs = self.to_itrs(t)
+        field = field_itrs(t + self._time_offset, transform(to_itrs, self.position(t)))
         return transform(to_itrs.transpose(0, 2, 1), field)
 
     def warnings(self, t: float) -> list[str]:
         """Why the references for this stamp may be poor."""
         date = t + self._time_offset
         found = []
-        if (age := abs(date - self.orbit.epoch) / DAY) > _STALE_DAYS:
+        if (
+            isinstance(self.orbit, TleOrbit)
+            and (age := abs(date - self.orbit.epoch) / DAY) > _STALE_DAYS
+        ):
             found.append(
                 f'The TLE of {iso(self.orbit.epoch)} is {age:.0f} days from the stamps, so the '
                 'position may be far off. Use a TLE of that date, and stamps in Unix seconds.'
@@ -69,6 +101,13 @@ class Laboratory:
 
     def nadir(self, t: Array) -> Array:
         return np.tile(unit(self.settings.nadir), (len(t), 1))
+
+    @property
+    def shows_limb(self) -> bool:
+        return self.settings.earth_radius_deg is not None
+
+    def limb_angle(self, t: Array) -> Array:
+        return np.full(len(t), np.radians(self.settings.earth_radius_deg or 0.0))
 
     def sun(self, t: Array) -> Array:
         return np.tile(unit(self.settings.sun), (len(t), 1))

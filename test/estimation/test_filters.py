@@ -15,9 +15,10 @@ from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, load_config
 from adcs_ros.analysis.simulation import simulate
-from adcs_ros.estimation import algebra, kalman
+from adcs_ros.estimation import kalman
 from adcs_ros.estimation.assembly import assemble
 from adcs_ros.estimation.observations import Form
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry.quaternions import difference_body, unit
 from adcs_ros.samples import Samples
 from scenarios import GYRO, MAG, NADIR, SUN, TRACKERS, Trial, changed, log_of, orbit, run

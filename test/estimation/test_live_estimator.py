@@ -13,6 +13,12 @@ from scenarios import MAG, changed, orbit
 TABLE = load_config('table_cage')
 SET_UPS = {
     'cage': TABLE,
+    'infrared by GPS': changed(
+        load_config('orbit_infrared'),
+        environment={'orbit': {'gps': 'gps'}},
+        sensors={'gps': {'type': 'gps'}, 'mag': MAG, 'pd': {'type': 'photodiodes', 'jitter': 0.01}},
+        estimator={'process': 'dynamics'},
+    ),
     'dynamics': changed(TABLE, estimator={'process': 'dynamics', 'filter': 'usque'}),
     'room': changed(
         TABLE, cage=None, sensors={'sun': None, 'nadir': None, 'accel': {'at_pivot': False}}
@@ -30,7 +36,7 @@ def arrivals(log, delay=lambda name: 0.0):
     streams = log.sensors | ({'cage/field': log.cage_field} if log.cage_field else {})
     return sorted(
         (
-            (t + delay(name), name, t, tuple(v))
+            (t + delay(name), name, t, v)
             for name, s in streams.items()
             for t, v in zip(s.t, s.values, strict=True)
         ),

@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import Vector3Stamped
+from nav_msgs.msg import Odometry
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, MagneticField
+from sensor_msgs.msg import Image, Imu, MagneticField
 
 import foreign_bags
 import graph_checks
@@ -260,3 +262,62 @@ def test_the_truth_follows_simulated_time(start):
     run.ctrl_c()
     assert 1_774_020_000 <= run.summary()['start'] <= tick.clock.sec
     assert run.summary()['rms_deg'] < 1.5
+
+
+def test_six_arrays_run_live_and_equal_their_replay(adcs, start):
+    run = start(
+        '--config',
+        'orbit_infrared',
+        '--set',
+        'estimator.max_delay=2',
+        '--set',
+        'sensors.ir_px.latency=0.2',
+    )
+    run.wait_for('ir_nadir 1 Hz ok')
+    with graph_checks.probe() as probe:
+        suns, nadirs = (probe.listen(Vector3Stamped, topic) for topic in ('ir_sun', 'ir_nadir'))
+        frames = probe.listen(Image, 'ir_px')
+        probe.until(lambda: suns and nadirs and len(frames) > 2)
+    run.ctrl_c()
+    assert (frames[0].encoding, frames[0].width, suns[0].header.frame_id) == (
+        '32FC1',
+        32,
+        'base_link',
+    )
+    assert run.summary()['rms_deg'] < 1
+    assert 'Thermal frames at' in (run.out / 'report.html').read_text('utf-8')
+    assert_replay_equals_live(adcs, run.out)
+
+
+def test_the_b_dot_example_slows_the_tumble(start):
+    run = start(
+        '--config',
+        'orbit',
+        '--set',
+        'truth.angular_velocity=[0.3, 0.3, 0.3]',
+        '--set',
+        'spacecraft.inertia=[2e-3, 2e-3, 2e-3]',
+    )
+    run.wait_for('mag 5 Hz ok')
+    command = [
+        sys.executable,
+        Path(__file__).parents[2] / 'examples/bdot.py',
+        '--ros-args',
+        '-p',
+        'max_dipole:=2.0',
+        '-p',
+        'gain:=5e5',
+    ]
+    with graph_checks.probe() as probe, subprocess.Popen(command) as controller:
+        truths = probe.listen(Odometry, 'truth')
+
+        def speed(truth):
+            rate = truth.twist.twist.angular
+            return np.linalg.norm([rate.x, rate.y, rate.z])
+
+        try:
+            probe.until(lambda: truths and speed(truths[-1]) < 0.85 * speed(truths[0]))
+        finally:
+            controller.send_signal(signal.SIGINT)
+    run.ctrl_c()
+    assert controller.returncode == 0

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foreign_bags
-from adcs_ros.recordings import wire
+from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.bag_writer import typestore
 from foreign_bags import ROS1, ROS2, START_NS
 
@@ -77,3 +77,38 @@ def test_a_stamp_is_passed_on_to_the_nanosecond(little_endian):
 def test_any_bytes_are_decoded_or_refused(raw, ros1):
     with contextlib.suppress(ValueError):
         assert len(wire.decode(wire.MAGNETIC_FIELD, raw, ros1).t) == len(raw)
+
+
+@pytest.mark.parametrize('frame', ['', 'a', 'ab', 'abc', 'ir_px'])
+@pytest.mark.parametrize(
+    ('message_type', 'values', 'extract'),
+    [
+        ('sensor_msgs/msg/Image', np.arange(768.0), lambda m: m.data.view('<f4')),
+        (
+            'sensor_msgs/msg/NavSatFix',
+            np.array([1.5, -2.5, 5e5]),
+            lambda m: [m.latitude, m.longitude, m.altitude],
+        ),
+        ('adcs_ros/msg/Channels', np.arange(5.0), lambda m: m.values),
+    ],
+    ids=['image', 'fix', 'channels'],
+)
+def test_irregular_messages_agree_with_rosbags(frame, message_type, values, extract):
+    data = irregular.encode(message_type, 1700000000.5, frame, values)
+    message = STORE.deserialize_cdr(data, message_type)
+    assert list(extract(message)) == list(values)
+    for raw, ros1 in [
+        (STORE.serialize_cdr(message, message_type, little_endian=False), False),
+        (STORE.cdr_to_ros1(data, message_type), True),
+    ]:
+        t, decoded = irregular.decode(message_type, bytes(raw), ros1)
+        assert (t, list(decoded)) == (1700000000.5, list(values))
+
+
+def test_another_kind_of_image_is_refused_by_name():
+    header = foreign_bags.header(STORE, START_NS)
+    image = STORE.types['sensor_msgs/msg/Image'](
+        header, 480, 640, 'rgb8', 0, 1920, np.zeros(3, np.uint8)
+    )
+    with pytest.raises(ValueError, match='640×480 rgb8 image, not 32×24 32FC1'):
+        irregular.decode(image.__msgtype__, bytes(STORE.serialize_cdr(image, image.__msgtype__)))

@@ -3,7 +3,6 @@
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra
 from adcs_ros.estimation import engine as engines
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.observations import Form
@@ -12,6 +11,7 @@ from adcs_ros.estimation.room import blocks
 from adcs_ros.estimation.room.blocks import LOST_VARIANCE, Block
 from adcs_ros.estimation.room.rest import REST_TIME, Rest
 from adcs_ros.estimation.sources import Reason, Source, Sources, clear, report
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD

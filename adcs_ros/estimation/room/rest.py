@@ -6,7 +6,7 @@ A steady gyro may also be on a slowly turning table, so the other sensors have t
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import algebra, disputes
+from adcs_ros.estimation import disputes
 from adcs_ros.estimation import engine as engines
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.observations import Form
@@ -14,6 +14,7 @@ from adcs_ros.estimation.room import blocks
 from adcs_ros.estimation.room.blocks import Block
 from adcs_ros.estimation.sources import Source, Sources
 from adcs_ros.estimation.state import Vector
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 
