@@ -116,6 +116,7 @@ def test_estimate_says_what_it_chose_and_imports_no_ros(tmp_path):
         ('estimate in --out config.yaml', 'cannot be the output folder'),
         ('estimate in --out .', 'config.yaml would be overwritten'),
         ('simulate --config imu --out out', 'without a truth section'),
+        ('simulate --config orbit --duration 1e12 --out out', 'shorten it'),
         ('run --config config.yaml', 'needs sensors'),
         ('run --config imu --duraton 5', 'unknown argument "--duraton"'),
         ('play config.yaml', 'is not a bag'),

@@ -100,3 +100,9 @@ def test_the_coils_lag_limit_and_fall_to_zero():
     assert not coils.command(1, np.array([1, 0, 0]))
     assert coils.field(2)[0] == pytest.approx(3 * 8.1e-5)
     assert coils.field(3.5) == pytest.approx(room)
+
+
+def test_a_truth_needs_no_more_than_its_mode():
+    sensors = ['sensors={gyro: {type: gyro, topic: imu}, accel: {type: accelerometer, topic: imu}}']
+    log = simulate(load_config(overrides=['truth.mode=table', *sensors]), 10).log
+    assert np.linalg.norm(log.sensors['accel'].values, axis=1) == pytest.approx(9.8, abs=0.3)

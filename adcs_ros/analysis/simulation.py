@@ -20,6 +20,7 @@ from adcs_ros.world.motion import Motion
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 
+_MOST_STAMPS = 10_000_000
 _UNDATED_START = 1767225600.0  # 2026, for a table with no orbit
 
 
@@ -39,6 +40,11 @@ def simulate(config: Config, duration: float) -> Simulation:
         config = config.with_time_offset(0.0)
     assert config.truth
     world, rate, start = config.world(), config.truth_rate(), config.start_date()
+    if duration * rate > _MOST_STAMPS:
+        raise InputError(
+            f'{duration:g} s at {rate:g} Hz is more than the {_MOST_STAMPS:,} stamps that one '
+            'simulation holds; shorten it, or lower the rates.'
+        )
     t = (_UNDATED_START if start is None else start) + np.arange(int(duration * rate) + 1) / rate
     scene = Motion(
         config.truth, config.spacecraft, config.table, world, config.caged_orbit()

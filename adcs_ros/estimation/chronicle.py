@@ -104,6 +104,10 @@ class Chronicle:
                 'estimator.search_window seconds or more.'
             )
         kinds = {core.sources.each[index].kind for index in range(len(self._names))}
+        if max(kinds) <= Kind.RATE:
+            found.append(
+                'No sensor gives a direction, so the attitude is only the turn since the start.'
+            )
         if Kind.ROOM_FIELD in kinds and not kinds & {
             Kind.SPECIFIC_FORCE,
             Kind.DIRECTION,

@@ -50,9 +50,6 @@ def review(engine: Engine, sources: Sources, policy: Policy) -> None:
     # An unknown torque can pass for a bias. Only one that persists without the model is the gyro's.
     if layout.rate and (who == jumps.BODY_RATE or (who < 0 and sources.now > engine.model_benched)):
         _blame_model(engine, sources, size)
-        if who == jumps.GYRO_BIAS:
-            jumps.reset(engine.jumps, layout)
-            return
     elif who == jumps.GYRO_BIAS:
         blame_gyro(sources, size)
     else:

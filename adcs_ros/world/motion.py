@@ -13,7 +13,13 @@ from adcs_ros.samples import Array
 from adcs_ros.world import rigid_body
 from adcs_ros.world.pointing import Wheels, orbit_frame, wheel_torque
 from adcs_ros.world.scene import Scene
-from adcs_ros.world.settings import SpacecraftSettings, TableSettings, TruthSettings, inertia_tensor
+from adcs_ros.world.settings import (
+    TYPICAL_INERTIA,
+    SpacecraftSettings,
+    TableSettings,
+    TruthSettings,
+    inertia_tensor,
+)
 from adcs_ros.world.surface_torques import box_force, light_pressure, wind_pressure
 from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
 
@@ -57,7 +63,9 @@ class Motion:
             weight_arm = g.scale(truth.offset or table.offset, table.mass * world.settings.gravity)
             friction, tilt_limit = 1 / table.friction_time, math.radians(table.tilt_limit_deg)
         self._craft = _Craft(
-            g.mat(inertia_tensor(truth.inertia or spacecraft.inertia)),
+            g.mat(
+                inertia_tensor(truth.inertia or spacecraft.inertia or TYPICAL_INERTIA[truth.mode])
+            ),
             (y * z, z * x, x * y),
             spacecraft.centre_of_mass,
             spacecraft.drag_coefficient,

@@ -142,6 +142,9 @@ class TableSettings(Settings):
     """Where the table meets its stop."""
 
 
+TYPICAL_INERTIA = {'orbit': (0.042, 0.040, 0.007), 'table': (0.265, 0.246, 0.427)}
+
+
 class PointingSettings(Settings):
     bandwidth: float = Field(default=0.1, gt=0, le=10)
     """Natural frequency of the PD controller, rad/s."""
@@ -165,7 +168,7 @@ class TruthSettings(Settings):
     angular_velocity: Vector = (0.02, -0.01, 0.05)
     """rad/s in body axes, at the start."""
     inertia: Inertia | None = None
-    """The true inertia, where it is to differ from `spacecraft.inertia`."""
+    """The true inertia. By default `spacecraft.inertia`, or a typical CubeSat's or table's."""
     offset: Vector | None = None
     """The table's true offset, where it is to differ from `table.offset`."""
     seed: NonNegativeInt = 0

@@ -125,3 +125,9 @@ def test_a_wrong_frame_or_unit_is_told_and_not_trusted(sensor, mistake, advice):
     trial = Trial(edited(imu_log(WAVING), sensor, mistake))
     assert any(advice in warning for warning in trial.result.warnings)
     assert (np.abs(trial.error) < 3 * trial.result.sigma)[3000:].mean() > 0.8
+
+
+def test_without_an_accelerometer_the_turn_about_the_field_is_unknown():
+    log = imu_log(WAVING)
+    result = Trial(log, changed(log.config, sensors={'accel': None})).result
+    assert np.linalg.norm(result.sigma, axis=1).min() > 1
