@@ -29,13 +29,14 @@ from adcs_ros.estimation.sources import (
     note,
     report,
 )
-from adcs_ros.estimation.state import UNKNOWN_VARIANCE, copy_belief, is_wide
+from adcs_ros.estimation.state import UNKNOWN_VARIANCE, attitude_variance, copy_belief, is_wide
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.sensors.model import Kind
 
 # Samples of the suspect that the challenger must explain for each outcome.
 _HOLD_TO_WIN, _HOLD_TO_DRIFT, _HOLD_TO_BLAME, _HOLD_TO_OVERRULE = 8, 20, 30, 400
+_HOLD_AGAINST_WITNESS = 120
 _DECISIVE_VOTE = 40.0
 
 
@@ -76,7 +77,7 @@ def settle(engine: Engine, sources: Sources, source: Source, policy: Policy) -> 
             engine.challenged = False
         elif dispute.excess > 1.5 * engine.constants.gate:
             _challenger_failed(engine, sources, source, policy)
-        elif _challenger_wins(sources, source, dispute):
+        elif _challenger_wins(engine, sources, source, dispute):
             _take_over(engine, sources, source)
         elif dispute.held >= _HOLD_TO_BLAME and not source.isolated:
             _isolate(engine, sources, source)
@@ -125,13 +126,21 @@ def company(sources: Sources, source: Source) -> tuple[int, int]:
 
 
 @kernel
-def _challenger_wins(sources: Sources, source: Source, dispute: Dispute) -> bool:
+def _challenger_wins(engine: Engine, sources: Sources, source: Source, dispute: Dispute) -> bool:
     if dispute.held < _HOLD_TO_WIN or source.condition == Condition.NOISY and source.isolated:
         return False
     if dispute.vote > _DECISIVE_VOTE:
         return True
     unopposed = company(sources, source)[0] == 0 or source.trust < PROOF
-    if unopposed and dispute.held >= _HOLD_TO_WIN << min(dispute.failures, 5):
+    confident = source.miss**2 > 400 * attitude_variance(engine.belief)
+    needed = _HOLD_TO_WIN << min(dispute.failures, 5)
+    for i in range(sources.count):
+        other = sources.each[i]
+        vouches = i != source.index and other.trust >= PROOF and bits(other.outliers) < 2
+        if vouches and confident and not other.isolated:
+            # A sensor that is back from silence may have come back faulty.
+            needed = max(needed, _HOLD_AGAINST_WITNESS)
+    if unopposed and dispute.held >= needed:
         return True
     drifting = (
         dispute.failures == 0 and source.miss > 2.5 * dispute.first_miss and not source.isolated

@@ -21,13 +21,11 @@ from adcs_ros.samples import Array
 
 GYRO_BIAS, BODY_RATE, NO_SUSPECT = -1, -2, -3
 """Suspects that are no sensor's offset; those are the sensors' indices."""
-_ONSETS = 8
+_ONSETS = 9
 _STRIDE = 8  # updates between tests
-_THRESHOLD, _RELIEF = (
-    26.0,
-    1.8,
-)  # on `strength`, and less for each older onset, which is tested less often
-_EAGERNESS = 4.0  # less again for the gyro's bias, since a false alarm there isolates nothing
+# The `strength` that proves a fault. It is less for each older onset, which is tested less often,
+# and less again for the gyro's bias, where a false alarm isolates nothing.
+_THRESHOLD, _RELIEF, _EAGERNESS = 26.0, 1.3, 4.0
 _MARGIN = 5.0  # by which the best explanation must beat any other suspect's
 
 

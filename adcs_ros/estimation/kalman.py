@@ -5,7 +5,7 @@ import math
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import observations, process, unscented, wahba
 from adcs_ros.estimation.dynamics_process import Forcing
-from adcs_ros.estimation.observations import Observation
+from adcs_ros.estimation.observations import Form, Observation
 from adcs_ros.estimation.process import Step
 from adcs_ros.estimation.state import (
     UNKNOWN_VARIANCE,
@@ -27,6 +27,7 @@ from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 
+_LARGE_MISS = 0.15  # rad
 _ROUNDING = 1e-15  # of a variance, kept back from each update so that it cannot go negative
 
 
@@ -112,7 +113,9 @@ def compare(
         residual = observations.residual(seen, belief.state, layout)
         observations.jacobian(innovation.sensitivity, seen, belief.state, layout)
     weigh(innovation, residual, noise, belief, layout.states)
-    if wide and wahba.can_align(seen.form):
+    # Short of wide too, a large miss may be within the uncertainty yet beyond a straight line.
+    curved = g.norm(residual) > _LARGE_MISS and attitude_variance(belief) > (_LARGE_MISS / 3) ** 2
+    if (wide or (curved and seen.form != Form.FIELD)) and wahba.can_align(seen.form):
         innovation.nis = wahba.solve(work.alignment, seen, belief, layout, noise_scale)
         innovation.wide = True
 

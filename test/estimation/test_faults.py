@@ -163,3 +163,11 @@ def test_a_field_in_the_wrong_unit_is_used_for_its_direction():
     assert (
         'no field in tesla' in wrong.result.warnings[0] and 'unit: uT' in wrong.result.warnings[0]
     )
+
+
+def test_a_sensor_that_comes_back_faulty_does_not_overrule_the_others():
+    fault = {'kind': 'biased', 'offset': [-0.8, -0.3, -0.5], 'start': 3000}
+    sensors = SENSORS | {'sun': SUN | {'sigma': 0.09, 'faults': [fault]}}
+    for seed in range(12):
+        trial = run(orbit(sensors, seed=seed, truth={'start': '2026-03-20T13:35:00'}), 4400)
+        assert trial.rms_deg(3900) < 1

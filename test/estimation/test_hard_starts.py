@@ -87,3 +87,14 @@ def test_a_wrong_first_sample_is_not_kept(estimator):
     trial = Trial(edited(simulate(orbit(estimator=estimator), 300).log, 'mag', spoil))
     assert trial.rms_deg(60) < 0.5
     assert not any(health.isolated for health in trial.result.health)
+
+
+@pytest.mark.parametrize('name', ['mekf', 'usque'])
+def test_sunrise_ends_a_night_of_drift_at_once(name):
+    gyro = GYRO | {'noise_density': 1.5e-3, 'bias_walk': 1e-4, 'bias_sigma': 0.01}
+    truth = {'start': '2026-03-20T13:55:00', 'angular_velocity': [-0.016, 0.008, -0.008]}
+    for seed in range(15):
+        sensors = {'gyro': gyro, 'sun': SUN, 'nadir': NADIR}
+        trial = run(orbit(sensors, seed=seed, estimator={'filter': name}, truth=truth), 3100)
+        sunrise = trial.log.sensors['sun'].t[np.diff(trial.log.sensors['sun'].t).argmax() + 1]
+        assert trial.rms_deg(sunrise - trial.log.truth.t[0] + 30) < 1.5
