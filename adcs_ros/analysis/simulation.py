@@ -18,7 +18,6 @@ from adcs_ros.sensors.emulation import Emulator
 from adcs_ros.sensors.model import Payload
 from adcs_ros.world.motion import Motion
 from adcs_ros.world.scene import Scene
-from adcs_ros.world.surroundings import Space
 
 _MOST_STAMPS = 10_000_000
 _UNDATED_START = 1767225600.0  # 2026, for a table with no orbit
@@ -87,10 +86,11 @@ def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
 
 
 def _drive_cage(config: Config, t: Array) -> tuple[Samples, Samples]:
-    assert config.cage and config.environment.orbit
+    orbit = config.caged_orbit()
+    assert config.cage and orbit
     period = 1 / config.cage.rate
     stamps = t[0] + np.arange(int((t[-1] - t[0]) / period) + 1) * period
-    command = Samples(stamps, Space(config.environment.orbit).field(stamps))
+    command = Samples(stamps, orbit.field(stamps))
     coils, achieved = EmulatedCoils(config.cage, config.world().field(t[:1])[0]), []
     for stamp, wanted in zip(command.t, command.values, strict=True):
         coils.command(stamp, wanted)
