@@ -17,4 +17,5 @@ setup(
     package_dir=SHARED,
     package_data={package: ['*.yaml', '*.msg'] for package in SHARED},
     install_requires=requirements('core'),
+    extras_require={name: requirements(name) for name in ('ros', 'cage', 'sensors', 'cluster')},
 )

@@ -7,3 +7,7 @@ class InputError(Exception):
 
 class RunError(Exception):
     """The input was fine but the work could not go on. Commands exit with 1."""
+
+
+class DeviceError(RunError):
+    """A device is absent, or does not answer as it should."""

@@ -24,7 +24,7 @@ class Samples:
     def __len__(self) -> int:
         return len(self.t)
 
-    def __getitem__(self, rows: Array | slice) -> 'Samples':
+    def __getitem__(self, rows: Any) -> 'Samples':
         covariance = None if self.covariance is None else self.covariance[rows]
         return Samples(self.t[rows], self.values[rows], covariance)
 

@@ -8,10 +8,13 @@ DIAGNOSTICS = '/diagnostics'
 TRUTH = 'truth'
 CAGE_COMMAND = 'cage/command'
 CAGE_FIELD = 'cage/field'
+CAGE_CURRENT = 'cage/current'
+CAGE_REQUEST = 'cage/request'
+"""With an external controller: the wanted field, before the safety rules make it a command."""
 TORQUE_COMMAND = 'torque/command'
 DIPOLE_COMMAND = 'dipole/command'
 CONFIG = 'adcs/config'
 """In a bag only: the configuration that it was recorded with."""
 
 ESTIMATOR_OUTPUTS = (ESTIMATE, SETTLED, IMU, HEALTH)
-OWN = (*ESTIMATOR_OUTPUTS, TRUTH, CAGE_COMMAND, CAGE_FIELD, CONFIG)
+OWN = (*ESTIMATOR_OUTPUTS, TRUTH, CAGE_COMMAND, CAGE_FIELD, CAGE_CURRENT, CAGE_REQUEST, CONFIG)

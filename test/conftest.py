@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from devices.chips import Adapter
+from devices.lines import Pty, Tcp
+
 os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
 settings.register_profile('seeded', derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile('seeded')
@@ -28,3 +31,24 @@ def adcs(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
 
     return run
+
+
+@pytest.fixture
+def plug(tmp_path):
+    """Puts an emulated device on a loopback port, or on a named pseudo-terminal."""
+    lines = []
+
+    def connect(device, port=None):
+        lines.append(Pty(device, tmp_path / port) if port else Tcp(device))
+        return lines[-1]
+
+    yield connect
+    for line in lines:
+        line.unplug()
+
+
+@pytest.fixture
+def i2c(monkeypatch, tmp_path):
+    """Makes a bus of some emulated chips, and returns its path."""
+    adapter = Adapter(monkeypatch)
+    return lambda chips: adapter.add(tmp_path / f'i2c-{len(adapter.buses)}', chips)

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import adcs_ros
 import foreign_bags
-from adcs_ros.analysis.plots import thin
+from adcs_ros.analysis.charts import thin
 
 FAULT = 'sensors.mag.faults=[{kind: noisy, start: 60, duration: 30}]'
 
@@ -115,7 +115,7 @@ def test_estimate_says_what_it_chose_and_imports_no_ros(tmp_path):
         ('estimate in --set oops --out out', 'expected section.key=value'),
         ('estimate in --out config.yaml', 'cannot be the output folder'),
         ('estimate in --out .', 'config.yaml would be overwritten'),
-        ('simulate --config imu --out out', 'without a truth section'),
+        ('simulate --config imu --out out', 'without a simulated truth'),
         ('simulate --config orbit --duration 1e12 --out out', 'shorten it'),
         ('run --config config.yaml', 'needs sensors'),
         ('run --config imu --duraton 5', 'unknown argument "--duraton"'),

@@ -75,7 +75,6 @@ def test_a_tle_may_have_a_name_line(write):
         ('sensors: {mag: {topic: gyro}}', 'cannot share the topic'),
         ('sensors: {a b: {type: sun}}', 'cannot name a sensor'),
         ('sensors: {a: {type: accelerometer}}', 'no vertical in orbit'),
-        ('sensors: {gyro: null}', 'there is no gyro'),
         ('sensors: {gyro: {faults: [{kind: biased}]}}', 'needs an offset'),
         ('spacecraft: {inertia: [1, 1, -1]}', 'positive definite'),
         ('estimator: {filter: ekf}', "should be 'mekf'"),

@@ -4,7 +4,6 @@ from scipy.spatial.transform import Rotation
 
 from adcs_ros import load_config
 from adcs_ros.analysis.simulation import simulate
-from adcs_ros.hardware.cage import CageSettings, EmulatedCoils
 from scenarios import GYRO, MAG, NADIR, SUN, TRACKERS, orbit
 
 MOUNT = Rotation.from_euler('xyz', [0.3, -1, 2])
@@ -87,19 +86,6 @@ def test_the_cage_gives_the_table_the_orbits_field():
     mag, truth = simulation.log.sensors['mag'], simulation.log.truth
     in_lab = Rotation.from_quat(truth.values[np.searchsorted(truth.t, mag.t)]).apply(mag.values)
     assert np.abs((in_lab - load_config('orbit').world().field(mag.t)).mean(axis=0)).max() < 5e-8
-
-
-def test_the_coils_lag_limit_and_fall_to_zero():
-    room, wanted = np.array([0, 2e-5, -4e-5]), np.array([3e-5, 0, 1e-5])
-    coils = EmulatedCoils(CageSettings(), room)
-    assert coils.command(0, wanted)
-    assert coils.field(0.004) == pytest.approx(wanted + (room - wanted) / np.e)
-    with pytest.raises(ValueError, match='not finite'):
-        coils.command(0.5, np.array([np.nan, 0, 0]))
-    assert coils.field(1) == pytest.approx(wanted)
-    assert not coils.command(1, np.array([1, 0, 0]))
-    assert coils.field(2)[0] == pytest.approx(3 * 8.1e-5)
-    assert coils.field(3.5) == pytest.approx(room)
 
 
 def test_a_truth_needs_no_more_than_its_mode():

@@ -26,23 +26,27 @@ class Accuracy:
     """Its expectation is 3."""
 
 
+def attitude_at(t: Array, known: Samples | None) -> tuple[Array, Array]:
+    """Which stamps have an attitude beside them, and those attitudes. Gaps are not bridged."""
+    known = Samples(known.t, unit(known.values)) if known else Samples(t[:0], np.empty((0, 4)))
+    known = known[np.isfinite(known.values).all(axis=1) & np.isfinite(known.t)]
+    if not known:
+        return np.zeros(len(t), bool), known.values
+    known = known[np.unique(known.t, return_index=True)[1]]
+    after = np.minimum(np.searchsorted(known.t, t), len(known) - 1)
+    spacing = np.diff(known.t, prepend=-np.inf)
+    between = (spacing[after] <= min(2 * np.median(spacing), 2.0)) & (t < known.t[after])
+    rows = between | (np.abs(known.t[after] - t) < 1e-5)
+    return rows, interpolate(t[rows], known.t, known.values)
+
+
 def accuracy(estimates: Estimates, truth: Samples | None) -> Accuracy | None:
     """None if no truth lies beside any estimate."""
-    if not truth:
+    rows, true_q = attitude_at(estimates.t, truth)
+    if not rows.any():
         return None
-    truth = Samples(truth.t, unit(truth.values))
-    truth = truth[np.isfinite(truth.values).all(axis=1) & np.isfinite(truth.t)]
-    if not truth:
-        return None
-    truth = truth[np.unique(truth.t, return_index=True)[1]]
-    # Truth is interpolated between neighbours, but not across its own gaps.
-    after = np.minimum(np.searchsorted(truth.t, estimates.t), len(truth) - 1)
-    spacing = np.diff(truth.t, prepend=-np.inf)
-    between = (spacing[after] <= min(2 * np.median(spacing), 2.0)) & (estimates.t < truth.t[after])
-    known = Estimates(estimates.rows[between | (np.abs(truth.t[after] - estimates.t) < 1e-5)])
-    if not known:
-        return None
-    error = difference_body(known.q, interpolate(known.t, truth.t, truth.values))
+    known = Estimates(estimates.rows[rows])
+    error = difference_body(known.q, true_q)
     aligned = estimates.t[np.argmax(estimates.status >= Status.TRACKING)]
     settled = known.t >= min(aligned + _SETTLING_SHARE * np.ptp(estimates.t), known.t[-1])
     scored, angle = error[settled], np.degrees(np.linalg.norm(error[settled], axis=1))

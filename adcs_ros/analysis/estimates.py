@@ -12,7 +12,8 @@ from adcs_ros.recordings.log import Log
 
 def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) -> Result:
     """Run the estimator over a log. With `smooth`, each row also uses the samples after it."""
-    config = log.config if config is None or not config.sensors else _dated_like(log.config, config)
+    config = log.config if config is None or not config.sensors else _like(log.config, config)
+    config = config.for_estimator()
     if smooth and (config.estimator.filter.endswith('triad') or config.estimator.layout != 'joint'):
         raise InputError('Smoothing needs the mekf or usque filter, and the joint layout.')
     if unread := [name for name in config.sensors if name not in log.config.sensors]:
@@ -28,8 +29,15 @@ def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) ->
     return dataclasses.replace(result, warnings=[*log.warnings, *result.warnings])
 
 
-def _dated_like(recorded: Config, config: Config) -> Config:
-    """The offset between a live run's stamps and its orbit belongs to the recording."""
+def _like(recorded: Config, config: Config) -> Config:
+    """A header's units, and the offset from a live run's stamps to its orbit, go with the log."""
+    stated = {
+        name: sensor.model_copy(update={'unit': unit})
+        for name, sensor in config.sensors.items()
+        if 'unit' not in sensor.model_fields_set
+        and (unit := getattr(recorded.sensors.get(name), 'unit', None)) in sensor.units
+    }
+    config = config.model_copy(update={'sensors': config.sensors | stated})
     ours, theirs = config.environment.orbit, recorded.environment.orbit
     if ours and theirs and theirs.time_offset and not ours.time_offset:
         return config.with_time_offset(theirs.time_offset)

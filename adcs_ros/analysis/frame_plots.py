@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.analysis.plots import Figure
+from adcs_ros.analysis.charts import Figure
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples

@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 
 from adcs_ros.analysis.accuracy import Accuracy, accuracy
-from adcs_ros.analysis.report import render_report
+from adcs_ros.analysis.report import report
 from adcs_ros.configuration.schema import FORMAT, Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Estimates, Result, Status
@@ -49,7 +49,7 @@ def write_results(folder: Path, log: Log, result: Result, **extra: Any) -> dict[
     write_config(folder, log.config)
     _write_csv(folder / 'estimate.csv', result)
     (folder / 'summary.json').write_text(json.dumps(summary, indent=2) + '\n', 'utf-8')
-    (folder / 'report.html').write_text(render_report(log, result, scored, summary), 'utf-8')
+    report(log, result, scored, summary).write(folder / 'report.html')
     return summary
 
 

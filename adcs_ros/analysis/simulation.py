@@ -9,7 +9,8 @@ import numpy as np
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
-from adcs_ros.hardware.cage import EmulatedCoils
+from adcs_ros.hardware.cage.emulated import emulated_rig
+from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.messages import Messenger, recorded_topics
@@ -31,9 +32,10 @@ class Simulation:
 
 
 def simulate(config: Config, duration: float) -> Simulation:
-    if not config.truth:
+    if not config.is_simulated():
         raise InputError(
-            'There is nothing to simulate without a truth section, such as "truth: {mode: orbit}".'
+            'There is nothing to simulate without a simulated truth, such as "truth: '
+            '{mode: orbit}".'
         )
     if config.environment.orbit:
         config = config.with_time_offset(0.0)
@@ -48,17 +50,17 @@ def simulate(config: Config, duration: float) -> Simulation:
     scene = Motion(
         config.truth, config.spacecraft, config.table, world, config.caged_orbit()
     ).advance(t)
-    command = field = None
+    command = current = field = None
     if config.cage:
-        command, field = _drive_cage(config, t)
+        command, current, field = _drive_cage(config, t)
         latest = np.searchsorted(field.t, t, 'right') - 1
-        scene = dataclasses.replace(
-            scene, cage_field=np.where(latest[:, None] < 0, np.nan, field.values[latest])
-        )
+        felt = np.concatenate([field.values, np.full((1, 3), np.nan)])[latest]
+        scene = dataclasses.replace(scene, cage_field=felt)
+    fixed = dataclasses.replace(scene, q_body_to_ref=np.broadcast_to(np.eye(4)[3], (len(t), 4)))
     sensors = {
         name: _sample(
             Emulator(name, config.sensors[name], world, config.truth.seed),
-            scene,
+            fixed if config.cage and name == config.cage.reference else scene,
             config.sensors[name].payload,
         )
         for name in config.emulated()
@@ -71,7 +73,8 @@ def simulate(config: Config, duration: float) -> Simulation:
         sensors,
         Samples(t, scene.q_body_to_ref),
         field,
-        warnings=world.warnings(t[-1]),
+        current,
+        warnings=world.warnings(t[-1]) + config.cage_warnings(t[0], duration),
     )
     return Simulation(log, scene, command)
 
@@ -85,17 +88,23 @@ def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
     return Samples.join([part for part in parts if part] or parts[:1])
 
 
-def _drive_cage(config: Config, t: Array) -> tuple[Samples, Samples]:
-    orbit = config.caged_orbit()
-    assert config.cage and orbit
-    period = 1 / config.cage.rate
+def _drive_cage(config: Config, t: Array) -> tuple[Samples | None, Samples, Samples]:
+    """The commands, the currents and the field. Whatever the back end, no device is opened."""
+    assert config.cage
+    period, program, now = 1 / config.cage.rate, config.cage_program(), float(t[0])
     stamps = t[0] + np.arange(int((t[-1] - t[0]) / period) + 1) * period
-    command = Samples(stamps, orbit.field(stamps))
-    coils, achieved = EmulatedCoils(config.cage, config.world().field(t[:1])[0]), []
-    for stamp, wanted in zip(command.t, command.values, strict=True):
-        coils.command(stamp, wanted)
-        achieved.append(coils.field(stamp + period / 2))
-    return command, Samples(stamps + period / 2, np.array(achieved))
+    command = Samples(stamps, program.commands(stamps)) if program else None
+    guard = Guard(config.cage, config.coils(), emulated_rig(config.cage, lambda: now), lambda: now)
+    guard.start()
+    currents, fields, arrived = np.empty((len(stamps), 3)), np.empty((len(stamps), 3)), []
+    for row, now in enumerate(stamps.tolist()):
+        if command:
+            guard.command(command.values[row])
+        guard.step()
+        currents[row], fields[row] = guard.currents(measured=False), guard.field()
+        arrived.append(guard.arrived or not command or now > t[0] + LONGEST_RAMP)
+    reported = np.logical_or.accumulate(arrived)
+    return command, Samples(stamps, currents), Samples(stamps, fields)[reported]
 
 
 def write_bag(simulation: Simulation, path: Path) -> int:
@@ -117,6 +126,10 @@ def write_bag(simulation: Simulation, path: Path) -> int:
     ]:
         if samples:
             streams.append((topic, samples.t, messenger.cage(samples)))
+    if log.cage_current:
+        streams.append(
+            (topics.CAGE_CURRENT, log.cage_current.t, messenger.currents(log.cage_current))
+        )
     names = [topic for topic, t, _ in streams for _ in range(len(t))]
     payloads = [data for _, _, messages in streams for data in messages]
     times = np.round(np.concatenate([t for _, t, _ in streams]) * 1e6).astype(np.int64) * 1000

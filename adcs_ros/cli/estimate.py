@@ -1,14 +1,13 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from adcs_ros.cli.console import print_summary, say
-from adcs_ros.cli.options import OptionalConfigs, Out, Overrides
+from adcs_ros.cli.options import LogPath, OptionalConfigs, Out, Overrides
 
 
 def estimate(
-    log: Annotated[Path, typer.Argument(help='A bag (ROS 1 or 2, folder or file) or a CSV log.')],
+    log: LogPath,
     out: Out,
     config: OptionalConfigs = None,
     overrides: Overrides = None,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from adcs_ros.analysis.live_results import NothingRecorded, live_results
 from adcs_ros.analysis.outputs import write_results
-from adcs_ros.cli.console import print_summary, say
+from adcs_ros.cli.console import print_summary, say, warn
 from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import RunError
@@ -26,7 +26,11 @@ def run_live(
     with ros(['adcs', *ros_arguments]):
         monitor = Monitor()
         nodes = plan(config, folder, sim_time=monitor.get_parameter('use_sim_time').value)
-        Estimator(config)  # compile here, once, while no node is waiting for it
+        estimating = any(node.kind == 'estimator' for node in nodes)
+        if estimating:
+            Estimator(config.fused())  # compile here, once, while no node is waiting for it
+        for text in config.cage_warnings(config.start_stamp(), duration):
+            warn(text)
         say(
             f'Starting {", ".join(node.name for node in nodes)}. Recording to {folder / "bag"}; '
             'Ctrl-C ends the run.'
@@ -36,13 +40,22 @@ def run_live(
             start = time.monotonic() + _LONGEST_START
             while not stop and not supervisor.casualties():
                 snapshot, now = monitor.look(after=0.25), time.monotonic()
-                if snapshot.estimate or (snapshot.sensors and not config.truth):
+                running = (
+                    snapshot.sensors and not config.emulated()
+                    if estimating
+                    else snapshot.cage_field
+                )
+                if snapshot.estimate or running:
                     start = min(start, now)
                 display.show(snapshot, max(now - start, 0))
                 if now - start >= (duration or math.inf):
                     break
             casualties = {} if stop else supervisor.casualties()
-    if 'recorder' not in casualties:
+        # A node may also fail as it stops: a cage that cannot confirm that it is off, above all.
+        casualties |= {name: code for name, code in supervisor.casualties().items() if code > 0}
+    if config.cage and config.cage.program == 'sweep':
+        say(f'Next: adcs calibrate cage {folder / "bag"} --out cage.yaml')
+    elif 'recorder' not in casualties:
         try:
             log, result, agreement = live_results(folder / 'bag')
             print_summary(write_results(folder, log, result, live=agreement), folder)

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from adcs_ros.cli import bench, demo, estimate, execute, play, run, simulate, test
+from adcs_ros.cli import bench, calibrate, check, demo, estimate, execute, play, run, simulate, test
 from adcs_ros.errors import InputError, RunError
 
 _PASS_ON = {'allow_extra_args': True, 'ignore_unknown_options': True}
@@ -20,6 +20,8 @@ app = typer.Typer(
 )
 app.command(context_settings=_PASS_ON)(demo.demo)
 app.command(context_settings=_PASS_ON)(run.run)
+app.command(context_settings=_PASS_ON)(check.check)
+app.command()(calibrate.calibrate)
 app.command()(simulate.simulate)
 app.command()(estimate.estimate)
 app.command(context_settings=_PASS_ON)(play.play)

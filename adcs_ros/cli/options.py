@@ -28,6 +28,7 @@ Overrides = Annotated[
         '--set', metavar='KEY=VALUE', help='Override one key, as in estimator.filter=usque.'
     ),
 ]
+LogPath = Annotated[Path, typer.Argument(help='A bag (ROS 1 or 2, folder or file) or a CSV log.')]
 Out = Annotated[Path, typer.Option(metavar='DIR', help='The folder for the results.')]
 OptionalOut = Annotated[
     Path | None,

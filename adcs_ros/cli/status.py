@@ -17,21 +17,20 @@ from adcs_ros.nodes.monitor import Snapshot
 _LINE_PERIOD = 2.0
 
 
-def _attitude(snapshot: Snapshot, elapsed: float) -> str:
-    if not snapshot.estimate:
-        return (
-            f'{elapsed:5.1f} s  {"no estimate yet" if snapshot.sensors else "starting the nodes"}'
-        )
-    estimate = snapshot.estimate
-    roll, pitch, yaw = np.degrees(roll_pitch_yaw(estimate.q[0]))
-    sigma, status = (
-        np.degrees(np.linalg.norm(estimate.sigma)),
-        Status(estimate.status[0]).name.lower(),
-    )
-    return (
-        f'{elapsed:5.1f} s  {status}  roll {roll:7.2f}°  pitch {pitch:6.2f}°  yaw {yaw:7.2f}°  ± '
-        f'{sigma:.3g}°'
-    )
+def _headline(snapshot: Snapshot, elapsed: float) -> str:
+    parts = [f'{elapsed:5.1f} s']
+    if estimate := snapshot.estimate:
+        roll, pitch, yaw = np.degrees(roll_pitch_yaw(estimate.q[0]))
+        parts += [
+            Status(estimate.status[0]).name.lower(),
+            f'roll {roll:7.2f}°  pitch {pitch:6.2f}°  yaw {yaw:7.2f}°',
+            f'± {np.degrees(np.linalg.norm(estimate.sigma)):.3g}°',
+        ]
+    elif snapshot.sensors or not snapshot.cage_field:
+        parts.append('no estimate yet' if snapshot.sensors else 'starting the nodes')
+    if snapshot.cage_field:
+        parts.append(f'cage {" ".join(f"{part * 1e6:.1f}" for part in snapshot.cage_field)} µT')
+    return '  '.join(parts)
 
 
 def _condition(sensor: SensorHealth) -> str:
@@ -78,7 +77,7 @@ class StatusDisplay:
         elif time.monotonic() - self._printed >= _LINE_PERIOD:
             self._printed, alerts = time.monotonic(), _alerts(snapshot)
             sensors = [f'{s.name} {s.rate:.3g} Hz {_condition(s)}' for s in snapshot.sensors]
-            say(' | '.join([_attitude(snapshot, elapsed), *sensors]))
+            say(' | '.join([_headline(snapshot, elapsed), *sensors]))
             for alert in alerts:
                 if alert not in self._alerts:
                     say(alert)
@@ -111,7 +110,7 @@ class StatusDisplay:
                 skipped(sensor.counts),
             )
         return Group(
-            Text(_attitude(snapshot, elapsed), 'bold'),
+            Text(_headline(snapshot, elapsed), 'bold'),
             table,
             *(Text(alert, 'yellow') for alert in _alerts(snapshot)),
         )

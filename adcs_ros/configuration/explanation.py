@@ -64,16 +64,19 @@ def _follow(location: Sequence[str | int]) -> tuple[list[str | int], type[BaseMo
     keys: list[str | int] = []
     section: type[BaseModel] = Config
     inner: list[type[BaseModel]] = [Config]
+    is_name = False
     for position, part in enumerate(location):
         if location[0] == 'sensors' and position == 2:
             inner = [sensor for sensor in inner if type_name(sensor) == part]
-        elif isinstance(part, int) or (location[0] == 'sensors' and position == 1):
+        elif isinstance(part, int) or is_name:
             keys.append(part)
+            is_name = False
         elif inner:
             keys.append(part)
             section = inner[0]
             field = section.model_fields.get(part)
             inner = list(sections_in(field.annotation)) if field else []
+            is_name = field is not None and typing.get_origin(field.annotation) is dict
     return keys, section
 
 

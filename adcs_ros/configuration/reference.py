@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from adcs_ros.configuration.explanation import sections_in, type_name
 from adcs_ros.configuration.schema import Config
-from adcs_ros.hardware.cage import CageAxes, CageAxis
+from adcs_ros.hardware.cage.settings import CageAxes, CageAxis
 from adcs_ros.sensors.base import Sensor
 
 _INTRODUCTION = """# Configuration keys
@@ -45,7 +45,8 @@ def _section(title: str, path: str, section: type[BaseModel]) -> Iterator[str]:
         elif inner == [CageAxes]:
             yield from _section(f'`{path}{name}.x`, `.y` and `.z`', '', CageAxis)
         elif inner:
-            yield from _section(f'`{path}{name}`', f'{path}{name}.', inner[0])
+            key = f'{path}{name}' + '.<name>' * (typing.get_origin(field.annotation) is dict)
+            yield from _section(f'`{key}`', f'{key}.', inner[0])
 
 
 def _is_common(name: str, field: FieldInfo) -> bool:

@@ -7,8 +7,15 @@ from typing import Any
 import yaml
 from pydantic import field_validator, model_validator
 
+from adcs_ros import topics
+from adcs_ros.configuration.sections import CsvSettings, Finding
+from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import MAX_SOURCES, EstimatorSettings
-from adcs_ros.hardware.cage import CageSettings
+from adcs_ros.geometry.time import DAY
+from adcs_ros.hardware.cage.coils import Coils
+from adcs_ros.hardware.cage.program import Program
+from adcs_ros.hardware.cage.settings import CageSettings
+from adcs_ros.hardware.drivers import check_wiring
 from adcs_ros.sensors import AnySensor
 from adcs_ros.sensors.infrared import NADIR, SUN, observers
 from adcs_ros.sensors.model import Kind
@@ -55,9 +62,34 @@ class Config(Settings):
     """Absent for none."""
     cage: CageSettings | None = None
     """Absent for none."""
+    csv: CsvSettings = CsvSettings()
+    calibrations: dict[str, Finding] = {}
+    """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
+
+    def fused(self) -> 'Config':
+        """With only the sensors that the estimator is to use."""
+        reference = self.cage.reference if self.cage else None
+        sensors = {name: s for name, s in self.sensors.items() if s.fuse and name != reference}
+        return self.model_copy(update={'sensors': sensors})
+
+    def for_estimator(self) -> 'Config':
+        """The same, if they are enough. A calibration or a check can do with fewer."""
+        fused, settings = self.fused(), self.estimator
+        driven = settings.process == 'gyro' and not settings.filter.endswith('triad')
+        if driven and not any(sensor.type == 'gyro' for sensor in fused.sensors.values()):
+            raise InputError(
+                'There is no gyro: add one, or set estimator.process to dynamics or '
+                'estimator.filter to triad.'
+            )
+        if not fused.sensors:
+            raise InputError('There is no sensor to fuse.')
+        return fused
+
+    def is_simulated(self) -> bool:
+        return self.truth is not None and self.truth.mode != 'mocap'
 
     def world(self) -> Surroundings:
-        on_ground = self.environment.lab or self.cage or (self.truth and self.truth.mode == 'table')
+        on_ground = self.environment.lab or self.cage or (self.truth and self.truth.mode != 'orbit')
         if self.environment.orbit and not on_ground:
             return Space(self.environment.orbit)
         return Laboratory(self.environment.lab or LabSettings(), caged=self.cage is not None)
@@ -65,6 +97,27 @@ class Config(Settings):
     def caged_orbit(self) -> Space | None:
         """The orbit whose field the cage makes."""
         return Space(self.environment.orbit) if self.cage and self.environment.orbit else None
+
+    def coils(self) -> Coils:
+        assert self.cage
+        return Coils(self.cage, self.environment.lab.field if self.environment.lab else None)
+
+    def cage_program(self) -> Program | None:
+        """None if the cage is left for someone else to command."""
+        if self.cage and self.cage.program == 'sweep':
+            return Program(self.cage, self.coils(), None)
+        if self.cage and self.cage.program == 'orbit' and (orbit := self.caged_orbit()):
+            return Program(self.cage, self.coils(), orbit)
+        return None
+
+    def cage_warnings(self, start: float, duration: float | None = None) -> list[str]:
+        program = self.cage_program()
+        return program.warnings(start, duration or DAY) if program else []
+
+    def cage_input(self) -> str:
+        """The topic on which the cage node is told the wanted field."""
+        assert self.cage
+        return topics.CAGE_REQUEST if self.cage.backend == 'external' else topics.CAGE_COMMAND
 
     def wheel_telemetry(self) -> list[str]:
         """The sensors whose samples the truth's own wheels give."""
@@ -76,8 +129,13 @@ class Config(Settings):
 
     def emulated(self) -> list[str]:
         """The names of the emulated sensors."""
-        default = 'emulated' if self.truth else 'topic'
+        default = 'emulated' if self.is_simulated() else 'topic'
         return [name for name, s in self.sensors.items() if (s.source or default) == 'emulated']
+
+    def own_sensors(self) -> list[str]:
+        """The names of those that our nodes publish, emulated or through a driver."""
+        driven = [n for n, s in self.sensors.items() if s.source not in (None, 'topic', 'emulated')]
+        return self.emulated() + driven
 
     def truth_rate(self) -> float:
         assert self.truth
@@ -97,9 +155,11 @@ class Config(Settings):
         return (self.start_date() or 0.0) - (orbit.time_offset if orbit else 0.0)
 
     def with_time_offset(self, seconds: float) -> 'Config':
-        data = self.model_dump()
-        data['environment']['orbit']['time_offset'] = seconds
-        return Config.model_validate(data)
+        assert self.environment.orbit
+        orbit = self.environment.orbit.model_copy(update={'time_offset': seconds})
+        return self.model_copy(
+            update={'environment': self.environment.model_copy(update={'orbit': orbit})}
+        )
 
     def to_yaml(self) -> str:
         """Every value, defaults too, so that it means the same if a default changes."""
@@ -134,8 +194,10 @@ class Config(Settings):
     def _sections_agree(self) -> 'Config':
         self._check_truth()
         self._check_topics()
-        if self.sensors:
-            self._check_estimator()
+        self._check_cage()
+        check_wiring(self.sensors)
+        if (fused := self.fused()).sensors:
+            fused._check_estimator()
         return self
 
     def _check_truth(self) -> None:
@@ -149,11 +211,27 @@ class Config(Settings):
             raise ValueError('the truth needs a tle or kepler to fly, beside environment.orbit.gps')
         if self.truth.pointing and self.truth.mode != 'orbit':
             raise ValueError('truth.pointing needs truth.mode "orbit"')
-        if self.cage and not self.environment.orbit:
-            raise ValueError("the truth commands the cage an orbit's field: add environment.orbit")
+        mocap = self.truth.mocap.topic
+        if not _TOPIC.fullmatch(mocap) or mocap.lstrip('/') in topics.OWN:
+            raise ValueError(f'truth.mocap.topic cannot be "{mocap}"')
         for name in self.emulated():
             if self.sensors[name].rate > self.truth_rate():
                 raise ValueError(f'sensors.{name}.rate cannot be above truth.rate')
+
+    def _check_cage(self) -> None:
+        if not self.cage:
+            return
+        orbit = self.caged_orbit()
+        if self.cage.program == 'orbit' and (
+            orbit.orbit.epoch is None if orbit else self.is_simulated()
+        ):
+            raise ValueError(
+                "the cage is to make an orbit's field: give environment.orbit a tle or kepler, or "
+                'change cage.program'
+            )
+        name = self.cage.reference
+        if name and (name not in self.sensors or self.sensors[name].type != 'magnetometer'):
+            raise ValueError(f'cage.reference: there is no sensor "{name}" of type magnetometer')
 
     def _check_topics(self) -> None:
         users: dict[str, str] = {}
@@ -194,11 +272,6 @@ class Config(Settings):
                 )
             if sum(count for kind, count in kinds.items() if kind > Kind.ATTITUDE) < 2:
                 raise ValueError('TRIAD needs two sensors that give a direction')
-        elif settings.process == 'gyro' and not kinds[Kind.RATE]:
-            raise ValueError(
-                'there is no gyro: add one, or set estimator.process to dynamics or '
-                'estimator.filter to triad'
-            )
         if settings.process == 'dynamics' and self.spacecraft.inertia is None:
             raise ValueError('estimator.process "dynamics" needs spacecraft.inertia')
         if settings.layout != 'joint' and not kinds[Kind.ATTITUDE]:

@@ -51,6 +51,7 @@ def assemble(setup: Setup, world: Surroundings, smoothing: bool) -> Array:
     core.policy.fault_handling = settings.fault_handling
     engine.smoothing = smoothing
     engine.constants.unscented = settings.filter == 'usque'
+    engine.constants.axes_rate[:] = world.turning
     engine.constants.gate = settings.gate**2
 
     core.sources.count = len(sources)

@@ -215,6 +215,8 @@ def _take_stamp(core: Core, events: Array, group: Array, checks: Array) -> bool:
 @kernel
 def _move(core: Core, event: Array, t: float) -> None:
     start, core.t = core.t if core.t > -math.inf else t, t
+    if g.norm(g.vec(core.engine.constants.axes_rate)) > 0:
+        _turn_axes(core.engine, t - start)
     if core.engine.constants.layout.rate:
         caged = g.norm(g.vec(core.cage_field)) > 0
         g.put(core.aiding.after, g.vec(event, POSITION))
@@ -226,6 +228,14 @@ def _move(core: Core, event: Array, t: float) -> None:
         gyro_track.drive(core.engine, core.gyro, start, t)
         if core.engine.belief.interval.dt > 1.5 * blocks.PERIOD:
             engines.catch_up(core.engine)
+
+
+@kernel
+def _turn_axes(engine: Engine, dt: float) -> None:
+    back = g.from_rotation_vector(g.scale(g.vec(engine.constants.axes_rate), -dt))
+    g.put(engine.belief.state.q, g.multiply(back, g.quat(engine.belief.state.q)))
+    for k in range(engines.rival_count(engine)):
+        g.put(engine.rivals[k].state.q, g.multiply(back, g.quat(engine.rivals[k].state.q)))
 
 
 @kernel

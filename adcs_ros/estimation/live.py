@@ -38,6 +38,7 @@ class LiveEstimator:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self.gyro = next((name for name, s in setup.sensors.items() if isinstance(s, Gyro)), None)
+        self._offsets = {name: sensor.time_offset for name, sensor in setup.sensors.items()}
         self._events: list[Event] = []
         self.reset()
 
@@ -53,6 +54,7 @@ class LiveEstimator:
 
     def add(self, name: str, t: float, value: Sequence[float], now: float) -> Estimates | None:
         """Take a sample. A gyro's gets the best estimate so far for its stamp, unless repeated."""
+        t += self._offsets.get(name, 0.0)
         if self._clock_jumped(name, t):
             self.reset()
             self._events.append(

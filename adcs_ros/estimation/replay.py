@@ -18,6 +18,8 @@ def replay(streams: Mapping[str, Samples], setup: Setup, smooth: bool = False) -
     estimator = Estimator(setup, smooth)
     ordered = {}
     for name, samples in streams.items():
+        if name in setup.sensors and setup.sensors[name].time_offset:
+            samples = Samples(samples.t + setup.sensors[name].time_offset, samples.values)
         if not (np.diff(samples.t) >= 0).all() or not np.isfinite(samples.t).all():
             stamped = np.flatnonzero(np.isfinite(samples.t))
             estimator.chronicle.skip(name, 'invalid', len(samples) - len(stamped))

@@ -67,6 +67,8 @@ class Constants:
     weight_arm: Vector
     friction: float
     gravity: float
+    axes_rate: Vector
+    """Of the reference axes against the stars: a laboratory turns with the Earth."""
 
 
 class State:

@@ -76,3 +76,12 @@ def roll_pitch_yaw(q: ArrayLike) -> Array:
     roll = np.arctan2(m[..., 2, 1], m[..., 2, 2])
     pitch = np.arctan2(-m[..., 2, 0], np.hypot(m[..., 0, 0], m[..., 1, 0]))
     return np.stack([roll, pitch, np.arctan2(m[..., 1, 0], m[..., 0, 0])], axis=-1)
+
+
+def accumulate(turns: Array) -> Array:
+    """The attitudes that successive turns about the body axes lead to, in log n passes."""
+    q, reach = turns.copy(), 1
+    while reach < len(q):
+        q[reach:] = multiply(q[:-reach], q[reach:])
+        reach *= 2
+    return unit(q)

@@ -1,55 +1,142 @@
-"""The cage node: emulated coils behind `cage/command` and `cage/field`."""
+"""The cage node: any back end, behind the safety rules."""
+
+import math
+import time
+from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from std_srvs.srv import Trigger
 
 from adcs_ros import topics
-from adcs_ros.errors import InputError
-from adcs_ros.hardware.cage import EmulatedCoils
-from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode, spin
+from adcs_ros.errors import DeviceError, InputError
+from adcs_ros.hardware.cage.emulated import emulated_rig
+from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard, State
+from adcs_ros.hardware.cage.supplies import real_rig
+from adcs_ros.hardware.cage.watchdog import Watchdog, by_hand
+from adcs_ros.nodes.runtime import LATEST, TestbedNode, spin
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
-from adcs_ros.samples import Samples
+from adcs_ros.samples import Array, Samples
 
 
 class CageNode(TestbedNode):
     def __init__(self) -> None:
         super().__init__('cage')
-        config = self.load_config()
+        config = self._config = self.load_config()
         if not config.cage:
             raise InputError('the configuration has no cage section')
-        self._settings, self._messenger = config.cage, Messenger(config)
-        self._coils = EmulatedCoils(config.cage, config.world().field(np.zeros(1))[0])
-        self._awaits_command = bool(config.truth)
-        self._first_command = np.inf
-        self._publisher = self.advertise(wire.MAGNETIC_FIELD, topics.CAGE_FIELD)
-        self.listen(wire.MAGNETIC_FIELD, topics.CAGE_COMMAND, self._obey, ANY_PUBLISHER)
-        self.when_heard(
-            self._publisher, lambda: self.create_timer(1 / self._settings.rate, self._report)
-        )
+        settings = self._settings = config.cage
+        self._messenger, self._coils = Messenger(config), config.coils()
+        real, external = settings.backend == 'scpi', settings.backend == 'external'
+        rig = real_rig(settings) if real else emulated_rig(settings, time.monotonic)
+        self._guard = Guard(settings, self._coils, rig)
+        self._fields = self.advertise(wire.MAGNETIC_FIELD, topics.CAGE_FIELD)
+        self._currents = self.advertise(wire.VECTOR, topics.CAGE_CURRENT)
+        self._relay = self.advertise(wire.MAGNETIC_FIELD, topics.CAGE_COMMAND) if external else None
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        # A queue would make old commands look fresh.
+        self.listen(wire.MAGNETIC_FIELD, config.cage_input(), self._obey, LATEST)
+        if settings.reference:
+            self.listen(wire.MAGNETIC_FIELD, config.topic(settings.reference), self._feel, LATEST)
+        self.create_service(Trigger, '~/emergency_stop', self._emergency_stop)
+        # The step from the room's field to the orbit's is no reference to start a filter on.
+        self._report_from = math.inf if config.cage_program() else -math.inf
+        self._heard, self._felt_at, self._condition = False, time.monotonic(), (0, '')
+        self.when_heard(self._fields, lambda: setattr(self, '_heard', True))
+        self._watchdog = Watchdog(settings) if real else None
+
+    def begin(self) -> None:
+        self._guard.start()
+        self.every(1 / self._settings.rate, self._step)
+        self.every(1.0, self._diagnose)
 
     def _obey(self, data: bytes) -> None:
-        field = np.array(wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3])
         try:
-            if not self._coils.command(self.now(), field):
-                self.get_logger().warning(
-                    f'{(field * 1e6).round(1)} µT is out of reach, so the currents are limited',
-                    throttle_duration_sec=10,
-                )
-            self._first_command = min(self._first_command, self.now())
+            self._guard.command(np.array(wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3]))
+            self._report_from = min(self._report_from, time.monotonic() + LONGEST_RAMP)
         except ValueError as problem:
             self.get_logger().error(f'{problem}; it is ignored', throttle_duration_sec=10)
 
-    def _report(self) -> None:
-        now = self.now()
-        # The step from the room's field to the orbit's is no reference to start a filter on.
-        if (
-            not self._awaits_command
-            or now > self._first_command + 10 * self._settings.time_constant
-        ):
-            self._awaits_command = False
-            self._publisher.publish(
-                *self._messenger.cage(Samples(np.array([now]), self._coils.field(now)[None]))
+    def _feel(self, data: bytes) -> None:
+        t, numbers = wire.decode_one(wire.MAGNETIC_FIELD, data)
+        before, self._felt_at = self._felt_at, time.monotonic()
+        if any(numbers[:3]) and self._settings.program != 'sweep':
+            sensor = self._config.sensors[str(self._settings.reference)]
+            field = sensor.in_body_si(
+                Samples(np.array([t]), np.array([numbers[:3]])), self._config.world()
             )
+            self._guard.correct(field.values[0], self._felt_at - before)
+
+    def _step(self) -> None:
+        guard, began = self._guard, self.now()
+        if self._watchdog:
+            self._watchdog.feed()
+        guard.step()
+        self._pass_on()
+        self._tell_changes()
+        self._currents.publish(*self._messenger.currents(self._stamped(guard.currents(False))))
+        if guard.arrived or guard.state is State.STOPPED:
+            self._report_from = -math.inf
+        answered = self._relay and self.count_publishers(self._fields.topic_name) > 1
+        if self._heard and time.monotonic() >= self._report_from and not answered:
+            stamp = began + (self._settings.lag if self._relay else 0.0)
+            self._fields.publish(
+                *self._messenger.cage(Samples(np.array([stamp]), guard.field()[None]))
+            )
+
+    def _stamped(self, vector: Array) -> Samples:
+        return Samples(np.array([self.now()]), vector[None])
+
+    def _pass_on(self) -> None:
+        """An external controller is asked for the field that the guard's currents would make."""
+        if self._relay:
+            field = self._coils.field(self._guard.currents(measured=False))
+            self._relay.publish(*self._messenger.cage(self._stamped(field)))
+
+    def _tell_changes(self) -> None:
+        guard, level = self._guard, 1
+        if guard.state is State.STOPPED:
+            level, text = 2, f'off for good: {guard.reason}'
+        elif guard.reason:
+            text = f'off: {guard.reason}'
+        elif laggards := ', '.join(guard.laggards()):
+            text = f'the current in {laggards} does not follow; check the wires and max_voltage'
+        elif guard.limited:
+            text = 'the field is out of reach, so the currents are limited'
+        elif np.abs(guard.trim).max() >= self._settings.max_trim:
+            text = f'{self._settings.reference} is beyond max_trim; calibrate the cage'
+        elif self._settings.reference and guard.arrived and time.monotonic() - self._felt_at > 5:
+            text = f'{self._settings.reference} is silent, so the loop is open'
+        else:
+            level, text = 0, guard.state.value
+        if text != self._condition[1] and (level or self._condition[0]):
+            self.get_logger().warning(text)
+        self._condition = level, text
+
+    def _diagnose(self) -> None:
+        level, text = self._condition
+        status = DiagnosticStatus(
+            name=f'{self.get_fully_qualified_name()}: coils', level=bytes([level]), message=text
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+    def _emergency_stop(self, _request: Any, response: Any) -> Any:
+        unsure = self._guard.stop('the emergency stop was called')
+        self._pass_on()
+        response.success = not unsure
+        response.message = by_hand(unsure) if unsure else 'off, until the node is started again'
+        return response
+
+    def finish(self) -> None:
+        unsure = self._guard.close()
+        if self._watchdog:
+            self._watchdog.dismiss()
+        self._pass_on()
+        if unsure:
+            raise DeviceError(f'{self._guard.reason}. {by_hand(unsure)}')
 
 
 if __name__ == '__main__':

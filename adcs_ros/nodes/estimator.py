@@ -13,8 +13,16 @@ from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.msg import Health
-from adcs_ros.nodes.health import diagnostics_message, health_message, waiting_reason
-from adcs_ros.nodes.runtime import KEPT, TestbedNode, cage_qos, interruptible, sensor_qos, spin
+from adcs_ros.nodes.health import diagnostics_message, health_message
+from adcs_ros.nodes.runtime import (
+    KEPT,
+    TestbedNode,
+    cage_qos,
+    interruptible,
+    sensor_qos,
+    spin,
+    waiting_reason,
+)
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger, sensor_topics
 from adcs_ros.samples import Array
@@ -25,7 +33,7 @@ from adcs_ros.sensors.model import Payload
 class EstimatorNode(TestbedNode):
     def __init__(self) -> None:
         super().__init__('estimator')
-        config = self._config = self.load_config()
+        config = self._config = self.load_config().for_estimator()
         with interruptible():
             self._live = LiveEstimator(config)  # compiles, before anything can queue up
         self._messenger = Messenger(config)

@@ -7,6 +7,7 @@ from pathlib import Path
 from adcs_ros.analysis.outputs import prepare_folder, write_config
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
+from adcs_ros.hardware.drivers import by_port
 from adcs_ros.recordings.bag_writer import refuse_to_overwrite
 from adcs_ros.topics import ESTIMATOR_OUTPUTS
 from adcs_ros.world.surroundings import Laboratory
@@ -29,7 +30,7 @@ def for_playback(config: Config) -> Config:
         sensor['source'], topic = 'topic', config.topic(name).lstrip('/')
         sensor['topic'] = f'recorded/{topic}' if topic in ESTIMATOR_OUTPUTS else topic
     if config.cage:
-        data['cage']['backend'] = 'external'
+        data['cage'] |= {'backend': 'external', 'program': 'none'}
     if isinstance(config.world(), Laboratory):
         data['environment']['lab'] = data['environment']['lab'] or {}
     return Config.model_validate(data)
@@ -39,7 +40,7 @@ def plan(
     config: Config, folder: Path, record: bool = True, sim_time: bool = False
 ) -> list[NodeSpec]:
     """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
-    if not config.sensors:
+    if not config.sensors and not config.cage_program():
         raise InputError(
             'A live run needs sensors in its configuration; the preset "imu" is an example.'
         )
@@ -49,27 +50,39 @@ def plan(
                 f'sensors.{name}.topic: the estimator publishes "{config.topic(name)}" itself; '
                 'remap one of them.'
             )
+    estimating = bool(config.fused().sensors) and not (
+        config.cage and config.cage.program == 'sweep'
+    )
+    if estimating:
+        config.for_estimator()
     refuse_to_overwrite(folder / 'bag')
     prepare_folder(folder)
-    start = config.start_date() if config.truth else None
+    start = config.start_date() if config.is_simulated() or config.cage_program() else None
     if start is not None and not sim_time:  # the stamps will say now, but the orbit starts then
         config = config.with_time_offset(round(start - time.time()))
     shared: dict[str, str | int | float] = {'config': str(write_config(folder, config).resolve())}
 
     # Each publisher waits until its listeners have matched, or its first samples would be lost.
-    listeners, emulated = 1 + record, config.emulated()
-    nodes = [NodeSpec('estimator', 'estimator', 2, shared)]
+    fused = config.fused().sensors if estimating else {}
+    emulated, program = config.emulated(), config.cage_program()
+
+    def heard_by(count: int) -> dict[str, str | int | float]:
+        return shared | {'listeners': count + record}
+
+    nodes = [NodeSpec('estimator', 'estimator', 2, shared)] if estimating else []
     if record:
+        bag = str((folder / 'bag').resolve())
+        nodes.append(NodeSpec('recorder', 'recorder', 3, shared | {'bag': bag}))
+    for name in emulated:
+        nodes.append(NodeSpec('sensor', name, 1, heard_by(name in fused) | {'sensor': name}))
+    for port, sensors in by_port(config.sensors).items():
+        first = next(iter(sensors))
         nodes.append(
-            NodeSpec('recorder', 'recorder', 3, shared | {'bag': str((folder / 'bag').resolve())})
+            NodeSpec('driver', f'{first}_driver', 1, heard_by(first in fused) | {'port': port})
         )
-    nodes += [
-        NodeSpec('sensor', name, 1, shared | {'sensor': name, 'listeners': listeners})
-        for name in emulated
-    ]
-    if config.cage and config.cage.backend == 'emulated':
+    if config.cage and (program or config.cage.backend != 'external'):
         in_cage = sum(config.sensors[name].model(config.world()).caged for name in emulated)
-        nodes.append(NodeSpec('cage', 'cage', 0, shared | {'listeners': listeners + in_cage}))
-    if config.truth:
-        nodes.append(NodeSpec('truth', 'truth', 0, shared | {'listeners': len(emulated) + record}))
+        nodes.append(NodeSpec('cage', 'cage', 0, heard_by(estimating + in_cage)))
+    if config.truth or program:
+        nodes.append(NodeSpec('truth', 'truth', 0, heard_by(len(emulated))))
     return nodes

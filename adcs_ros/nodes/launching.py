@@ -5,7 +5,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
@@ -32,7 +38,9 @@ def arguments(**defaults: str) -> list[Any]:
 
 def testbed(context: Any) -> list[Any]:
     given = context.launch_configurations
-    return _actions(given, resolve(_layers(given)), [])
+    config = resolve(_layers(given))
+    warnings = [LogInfo(msg=text) for text in config.cage_warnings(config.start_stamp())]
+    return warnings + _actions(given, config, [])
 
 
 def replay(context: Any) -> list[Any]:

@@ -4,16 +4,13 @@ import time
 from dataclasses import dataclass
 
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from adcs_ros import msg, topics
 from adcs_ros.estimation.results import Condition, Estimates, SensorHealth
 from adcs_ros.geometry.time import from_stamp
 from adcs_ros.nodes.health import COUNTS
-from adcs_ros.nodes.runtime import TestbedNode
+from adcs_ros.nodes.runtime import LATEST, TestbedNode
 from adcs_ros.recordings import wire
-
-_LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 @dataclass
@@ -21,6 +18,7 @@ class Snapshot:
     estimate: Estimates | None = None
     sensors: tuple[SensorHealth, ...] = ()
     warnings: tuple[str, ...] = ()
+    cage_field: tuple[float, ...] | None = None
 
 
 class Monitor(TestbedNode):
@@ -29,18 +27,22 @@ class Monitor(TestbedNode):
         self._snapshot = Snapshot()
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
-        self.listen(wire.ESTIMATE, topics.ESTIMATE, self._take_estimate, _LATEST)
-        self.create_subscription(msg.Health, topics.HEALTH, self._take_health, _LATEST)
+        self.listen(wire.ESTIMATE, topics.ESTIMATE, self._take_estimate, LATEST)
+        self.create_subscription(msg.Health, topics.HEALTH, self._take_health, LATEST)
+        self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._take_field, LATEST)
 
     def look(self, after: float) -> Snapshot:
         """Sleep, then take only the newest messages: following each would be costly."""
         time.sleep(after)
-        for _ in range(4):
+        for _ in range(6):
             self._spinner.spin_once(0)
         return self._snapshot
 
     def _take_estimate(self, data: bytes) -> None:
         self._snapshot.estimate = wire.decode(wire.ESTIMATE, [data]).estimates()
+
+    def _take_field(self, data: bytes) -> None:
+        self._snapshot.cage_field = wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3]
 
     def _take_health(self, health: msg.Health) -> None:
         self._snapshot.warnings = tuple(health.warnings)

@@ -25,8 +25,12 @@ class RecorderNode(TestbedNode):
         self._bag = BagWriter(Path(self.parameter('bag', '')), config, types)
         qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
         qos[topics.CAGE_FIELD], qos[topics.SETTLED] = cage_qos(config), KEPT
-        if not config.truth:  # then they are someone else's
-            qos[topics.TRUTH] = qos[topics.CAGE_COMMAND] = ANY_PUBLISHER
+        if not config.truth:  # then it is someone else's
+            qos[topics.TRUTH] = ANY_PUBLISHER
+        elif not config.is_simulated():
+            qos[config.truth.mocap.topic] = ANY_PUBLISHER
+        if not config.cage_program():
+            qos[topics.CAGE_COMMAND] = ANY_PUBLISHER
         for topic, message_type in types.items():
             self.listen(
                 message_type, topic, functools.partial(self._write, topic), qos.get(topic, RELIABLE)

@@ -1,6 +1,7 @@
 """What every node shares: its configuration, its QoS, and a clean way to stop."""
 
 import contextlib
+import os
 import signal
 import sys
 import time
@@ -17,6 +18,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
+from adcs_ros import topics
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError, RunError
@@ -27,6 +29,7 @@ KEPT = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """The latest messages wait for a subscriber that asks for them, such as a late recorder."""
 ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
+LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MATCHING_PATIENCE = 30.0
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -38,11 +41,34 @@ def message_class(message_type: str) -> Any:
 
 def sensor_qos(config: Config, names: Sequence[str]) -> QoSProfile:
     """Our own sensors are known to be reliable, so none of their samples need be lost."""
-    return RELIABLE if set(names) <= set(config.emulated()) else ANY_PUBLISHER
+    return RELIABLE if set(names) <= set(config.own_sensors()) else ANY_PUBLISHER
 
 
 def cage_qos(config: Config) -> QoSProfile:
-    return RELIABLE if config.cage and config.cage.backend == 'emulated' else ANY_PUBLISHER
+    return RELIABLE if config.cage and config.cage.backend != 'external' else ANY_PUBLISHER
+
+
+def waiting_reason(node: Node, topic: str, message_type: str) -> str:
+    """Why nothing has come on a topic, as far as the graph shows."""
+    resolved = node.resolve_topic_name(topic)
+    offered = {info.topic_type for info in node.get_publishers_info_by_topic(resolved)}
+    if message_type in offered:
+        return f'{resolved} has a publisher, but no sample has come'
+    if offered:
+        return f'{resolved} carries {", ".join(sorted(offered))}, not {message_type}'
+    reason = f'nobody publishes {resolved}'
+    ours = {subscription.topic_name for subscription in node.subscriptions} | {
+        node.resolve_topic_name(own) for own in topics.OWN
+    }
+    if others := [
+        name
+        for name, types in node.get_topic_names_and_types()
+        if message_type in types and name not in ours
+    ]:
+        return f'{reason}, but {", ".join(sorted(others)[:3])} has the right type'
+    if os.environ.get('ROS_AUTOMATIC_DISCOVERY_RANGE') == 'LOCALHOST':
+        return f'{reason} on this host (for others, set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET)'
+    return reason
 
 
 class TestbedNode(Node):
@@ -97,6 +123,9 @@ class TestbedNode(Node):
 
         timer = self.every(0.05, poll)
 
+    def begin(self) -> None:
+        """First work that `finish` has to undo, even if it fails."""
+
     def finish(self) -> None:
         """Last work, while messages can still be sent."""
 
@@ -150,6 +179,7 @@ def spin(node_class: Callable[[], TestbedNode]) -> None:
             node, executor = node_class(), SingleThreadedExecutor()
             executor.add_node(node)
             try:
+                node.begin()
                 while not stop:
                     executor.spin_once(0.1)
                 drained = time.monotonic() + 0.15  # what is already on its way
@@ -160,5 +190,6 @@ def spin(node_class: Callable[[], TestbedNode]) -> None:
             for publisher in node.publishers:
                 publisher.wait_for_all_acked(Duration(seconds=0.05))
     except (InputError, RunError, OSError) as error:
-        print(error, file=sys.stderr)
+        with contextlib.suppress(OSError):
+            print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

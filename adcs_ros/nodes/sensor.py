@@ -31,6 +31,7 @@ class SensorNode(TestbedNode):
         sensor, world = config.sensors[self._name], config.world()
         self._emulator = Emulator(self._name, sensor, world, config.truth.seed)
         self._messenger = Messenger(config)
+        self._is_fixed = bool(config.cage and config.cage.reference == self._name)
         self._cage_fields: deque[tuple[float, tuple[float, ...]]] | None = None
         if sensor.model(world).caged:
             self._cage_fields = deque(maxlen=100)
@@ -65,7 +66,7 @@ class SensorNode(TestbedNode):
             )
         scene = Scene(
             np.array([t]),
-            np.array([numbers[_TRUTH['orientation']]]),
+            np.eye(4)[3:] if self._is_fixed else np.array([numbers[_TRUTH['orientation']]]),
             np.array([numbers[_TRUTH['angular']]]),
             field,
         )

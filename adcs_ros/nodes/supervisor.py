@@ -99,4 +99,4 @@ class Supervisor:
                     process.kill()
                     process.wait()
         for reader in self._readers:
-            reader.join(1)
+            reader.join(_PATIENCE)  # the cage's watchdog may still be at work

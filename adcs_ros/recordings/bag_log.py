@@ -18,7 +18,7 @@ from adcs_ros.sensors.model import Payload
 
 
 def _of_type(bag: Bag, message_type: str) -> list[Topic]:
-    cage = (topics.CAGE_COMMAND, topics.CAGE_FIELD)
+    cage = (topics.CAGE_COMMAND, topics.CAGE_FIELD, topics.CAGE_REQUEST)
     found = [t for t in bag.topics.values() if t.message_type == message_type and t.count]
     return [topic for topic in found if not topic.name.endswith(cage)]
 
@@ -68,9 +68,10 @@ class BagLog:
 
     def read(self, config: Config) -> Log:
         chosen = {name: self._topic_of(config, name) for name in config.sensors}
-        truth = self._match(topics.TRUTH, wire.ODOMETRY)
+        truth = self._truth_topic(config)
         cage = self._match(topics.CAGE_FIELD, wire.MAGNETIC_FIELD) if config.cage else None
-        self._decode(topic for topic in [*chosen.values(), truth, cage] if topic)
+        current = self._match(topics.CAGE_CURRENT, wire.VECTOR)
+        self._decode(topic for topic in [*chosen.values(), truth, cage, current] if topic)
         return Log(
             str(self._bag.path),
             config,
@@ -81,6 +82,7 @@ class BagLog:
             },
             Samples(self._decoded[truth].t, self._decoded[truth]['orientation']) if truth else None,
             self._decoded[cage].samples(Payload.MAGNETIC_FIELD) if cage else None,
+            self._decoded[current].samples(Payload.VECTOR) if current else None,
             self._notes,
             self._warnings,
         )
@@ -103,6 +105,13 @@ class BagLog:
         exact = [name for name in fitting if f'/{name.lstrip("/")}' == ending]
         nested = [name for name in fitting if name.endswith(ending)]
         return exact[0] if exact else nested[0] if len(nested) == 1 else None
+
+    def _truth_topic(self, config: Config) -> str | None:
+        """Motion capture's own poses come first, so that a new alignment applies to an old bag."""
+        choices = [(topics.TRUTH, wire.ODOMETRY), (topics.TRUTH, wire.POSE)]
+        if config.truth and not config.is_simulated():
+            choices[:0] = [(config.truth.mocap.topic, kind) for kind in (wire.POSE, wire.ODOMETRY)]
+        return next(filter(None, (self._match(*choice) for choice in choices)), None)
 
     def _topic_of(self, config: Config, name: str) -> str | None:
         sensor = config.sensors[name]

@@ -1,28 +1,38 @@
 """Sensors from a CSV log: `t`, then `<sensor>_x, _y, _z` or `<sensor>_qx … _qw`."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
-from adcs_ros.recordings.csv_table import EMPTY, TIME_NAMES, read_table
+from adcs_ros.recordings.csv_header import SECONDS
+from adcs_ros.recordings.csv_table import EMPTY, read_table
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Payload
 
 _VECTOR, _QUATERNION = ('x', 'y', 'z'), ('qx', 'qy', 'qz', 'qw')
-_TYPE_BY_PREFIX = {
-    'gyr': 'gyro',
-    'acc': 'accelerometer',
-    'mag': 'magnetometer',
-    'sun': 'sun',
-    'nadir': 'nadir',
+_TYPES = {
+    'gyro': r'gyr\w*_x',
+    'accelerometer': r'acc\w*_x',
+    'magnetometer': r'mag\w*_x',
+    'sun': r'sun\w*_x',
+    'nadir': r'nadir\w*_x',
+    'star_tracker': r'(star|str|tracker)\w*_qx',
 }
-_TIME_UNITS = {'nanoseconds': 1e9, 'microseconds': 1e6, 'milliseconds': 1e3}
+_OTHERS = {
+    'truth': _QUATERNION,
+    'cage_field': _VECTOR,
+    'cage_current': _VECTOR,
+    'cage_polarity': _VECTOR,
+}
+_SLOWEST_STEP = 600.0  # s between rows, in a log whose stamps are no dates and name no unit
 
 
 def _axes(sensor: Sensor) -> tuple[str, ...]:
@@ -34,23 +44,16 @@ def _axes(sensor: Sensor) -> tuple[str, ...]:
 
 
 class CsvLog:
-    def __init__(self, path: Path) -> None:
-        self._table = read_table(path)
+    def __init__(self, path: Path, settings: CsvSettings) -> None:
+        self._table, self._settings = read_table(path, settings.time), settings
         self._notes: list[str] = []
 
     def find_sensors(self, in_laboratory: bool, has_references: bool) -> dict[str, Any]:
         found = {}
-        for column in self._table.names:
-            name, _, axis = column.rpartition('_')
+        for column in self._table.header:
+            name = column.short_name.rpartition('_')[0]
             kind = next(
-                (t for prefix, t in _TYPE_BY_PREFIX.items() if name.startswith(prefix)), None
-            )
-            kind = (
-                kind
-                if axis == 'x'
-                else 'star_tracker'
-                if axis == 'qx' and re.match('star|str|tracker', name)
-                else None
+                (t for t, form in _TYPES.items() if re.fullmatch(form, column.short_name)), None
             )
             if kind in ('sun', 'nadir') and not has_references:
                 self._notes.append(f'{name}: not used, since no environment says where it points')
@@ -65,44 +68,92 @@ class CsvLog:
         return found
 
     def read(self, config: Config) -> Log:
-        axes = {name: _axes(sensor) for name, sensor in config.sensors.items()}
-        axes |= {'truth': _QUATERNION, 'cage_field': _VECTOR}
-        groups = {name: columns for name in axes if (columns := self._columns(name, axes[name]))}
-        time = next(name for name in TIME_NAMES if name in self._table.names)
-        numbers = self._table.columns([time, *(c for columns in groups.values() for c in columns)])
-        t, at, streams = self._seconds(numbers[:, 0]), 1, {}
-        for name, columns in groups.items():
-            values, at = numbers[:, at : at + len(columns)], at + len(columns)
-            empty = values == EMPTY
-            streams[name] = Samples(t, np.where(empty, np.nan, values))[~empty.all(axis=1)]
-        truth, cage_field = streams.pop('truth', None), streams.pop('cage_field', None)
+        groups = {n: self._find(n, s.columns, _axes(s)) for n, s in config.sensors.items()}
+        groups |= {
+            n: self._find(n, getattr(self._settings, n), axes) for n, axes in _OTHERS.items()
+        }
+        groups = {name: indices for name, indices in groups.items() if indices}
+        numbers = self._table.numbers([self._table.time, *sum(groups.values(), [])])
+        t, at, values = self._seconds(numbers[:, 0]), 1, {}
+        for name, indices in groups.items():
+            values[name], at = numbers[:, at : at + len(indices)], at + len(indices)
+        filled = {name: ~(cells == EMPTY).all(axis=1) for name, cells in values.items()}
+        values = {name: np.where(cells == EMPTY, np.nan, cells) for name, cells in values.items()}
+        if 'cage_polarity' in values and 'cage_current' in values:
+            values['cage_current'] *= values['cage_polarity']
+        streams = {name: Samples(t, cells)[filled[name]] for name, cells in values.items()}
+        others = {name: streams.pop(name, None) for name in _OTHERS}
+        stated = {
+            n: self._with_unit(n, s, groups[n]) for n, s in config.sensors.items() if n in groups
+        }
         return Log(
             str(self._table.path),
-            config,
+            config.model_copy(update={'sensors': config.sensors | stated}),
             streams,
-            truth,
-            cage_field,
+            others['truth'],
+            others['cage_field'],
+            others['cage_current'],
             self._notes,
             self._table.warnings,
         )
 
     def listing(self) -> str:
-        return f'It has the columns {", ".join(self._table.names)}.'
+        return (
+            f'It has the columns {", ".join(column.title for column in self._table.header[:100])}.'
+        )
 
-    def _columns(self, name: str, axes: tuple[str, ...]) -> list[str]:
-        wanted = [f'{name.lower()}_{axis}' for axis in axes]
-        missing = [column for column in wanted if column not in self._table.names]
-        if missing and missing != wanted:
+    def _find(self, name: str, titles: Sequence[str] | None, axes: Sequence[str]) -> list[int]:
+        """No columns at all are no error, unless the configuration names them."""
+        wanted = titles or [f'{name}_{axis}' for axis in axes]
+        found = [self._table.find(title) for title in wanted]
+        if None in found and (titles or any(index is not None for index in found)):
+            missing = wanted[found.index(None)]
             raise InputError(
-                f'{self._table.path}: the column {missing[0]} is missing. {self.listing()}'
+                f'{self._table.path}: the column {missing} is missing. {self.listing()}'
             )
-        return [] if missing else wanted
+        return [index for index in found if index is not None]
 
+    def _with_unit(self, name: str, sensor: Sensor, indices: list[int]) -> Sensor:
+        """The header's unit counts, unless the configuration gives one."""
+        units = {self._table.header[index].unit for index in indices} - {None}
+        if not sensor.units or not units:
+            return sensor
+        if len(units) > 1:
+            raise InputError(f'{self._table.path}: the columns of {name} differ in unit')
+        stated = str(units.pop())
+        stated = 'G' if stated == 'g' and 'G' in sensor.units else stated
+        if 'unit' in sensor.model_fields_set:
+            if sensor.units.get(stated, sensor.to_si) != sensor.to_si:
+                self._table.warnings.append(
+                    f'The header has {name} in {stated}, but its configured unit is used.'
+                )
+            return sensor
+        if stated not in sensor.units:
+            raise InputError(
+                f'{self._table.path}: {name} is in "{stated}", which is not one of '
+                f'{", ".join(sensor.units)}; set sensors.{name}.unit to the nearest'
+            )
+        self._notes.append(f'{name}: in {stated}, as the header says')
+        return sensor.model_copy(update={'unit': stated})
+
+    @np.errstate(all='ignore')
     def _seconds(self, t: Array) -> Array:
-        t = np.where(t == EMPTY, np.nan, t)
-        typical = np.median(t[np.isfinite(t)]) if np.isfinite(t).any() else 0.0
-        for unit, size in _TIME_UNITS.items():
-            if 3e8 < typical / size < 1e10:  # a date, in no other unit
-                self._notes.append(f't: Unix time in {unit}')
-                return t / size
+        t, column = np.where(t == EMPTY, np.nan, t), self._table.header[self._table.time]
+        if (stated := self._settings.time_unit or column.unit) in SECONDS:
+            return t / SECONDS[str(stated)]
+        known = np.unique(t[np.isfinite(t)])
+        for unit, size in SECONDS.items():
+            if len(known) and 3e8 < np.median(known) / size < 1e10:  # a date, in no other unit
+                self._notes += [f'{column.name}: Unix time in {unit}'] * (unit != 's')
+                t, known = t / size, known / size
+                break
+        if len(known) > 2 and (step := np.median(np.diff(known))) > _SLOWEST_STEP:
+            raise InputError(
+                f'{self._table.path}: its rows are {step:.3g} apart, which can hardly be seconds; '
+                'set csv.time_unit to s, ms, us or ns'
+            )
+        if len(known) > 2 and known[-1] < 3e8 and step >= 2 and not (known % 1).any():
+            self._table.warnings.append(
+                f'The rows are taken to be {step:g} s apart; if that is ms, set csv.time_unit.'
+            )
         return t

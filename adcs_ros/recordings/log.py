@@ -14,6 +14,8 @@ class Log:
     sensors: dict[str, Samples]
     truth: Samples | None = None
     cage_field: Samples | None = None
+    cage_current: Samples | None = None
+    """As commanded, signed by the polarity."""
     notes: list[str] = field(default_factory=list)
     """Choices made in reading it."""
     warnings: list[str] = field(default_factory=list)

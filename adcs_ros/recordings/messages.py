@@ -1,5 +1,9 @@
 """The testbed's records as messages, the same whether they are published or written to a bag."""
 
+from collections.abc import Mapping
+
+import numpy as np
+
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Estimates
@@ -16,6 +20,10 @@ def reference_frame(config: Config) -> str:
     return 'gcrs' if isinstance(config.world(), Space) else 'lab'
 
 
+def mocap_type(config: Config) -> str:
+    return wire.ODOMETRY if config.truth and config.truth.mocap.message == 'Odometry' else wire.POSE
+
+
 def sensor_topics(config: Config) -> dict[str, list[str]]:
     """The sensors on each topic; a gyro and an accelerometer may share one."""
     found: dict[str, list[str]] = {}
@@ -29,6 +37,9 @@ def recorded_topics(config: Config) -> dict[str, str]:
     found = {config.topic(name): s.payload.message_type for name, s in config.sensors.items()}
     if config.cage:
         found |= dict.fromkeys([topics.CAGE_COMMAND, topics.CAGE_FIELD], wire.MAGNETIC_FIELD)
+        found[topics.CAGE_CURRENT] = wire.VECTOR
+    if config.truth and not config.is_simulated():
+        found[config.truth.mocap.topic] = mocap_type(config)
     return found | {
         topics.TRUTH: wire.ODOMETRY,
         topics.SETTLED: wire.ESTIMATE,
@@ -40,7 +51,7 @@ class Messenger:
     def __init__(self, config: Config) -> None:
         reference = reference_frame(config)
         # The directions found in thermal frames are in body axes, and have no frame of their own.
-        sensors = observers(config.sensors, config.world()) | config.sensors
+        sensors = observers(config.fused().sensors, config.world()) | config.sensors
         self._payloads = {name: sensor.payload for name, sensor in sensors.items()}
         self._sensors = {
             name: wire.Encoder(payload.message_type, name if name in config.sensors else BODY_FRAME)
@@ -49,6 +60,7 @@ class Messenger:
         }
         self._truth = wire.Encoder(wire.ODOMETRY, reference, BODY_FRAME)
         self._field = wire.Encoder(wire.MAGNETIC_FIELD, reference)
+        self._current = wire.Encoder(wire.VECTOR, reference)
         self._estimate = wire.Encoder(wire.ESTIMATE, reference)
         self._imu = wire.Encoder(wire.IMU, BODY_FRAME)
 
@@ -60,6 +72,17 @@ class Messenger:
                 for t, values in zip(samples.t, samples.values, strict=True)
             ]
         return self._sensors[name].encode(samples.t, {self._payloads[name].field: samples.values})
+
+    def together(self, t: float, values: Mapping[str, Array]) -> bytes:
+        """One message, for the sensors that share a topic."""
+        first = next(iter(values))
+        if len(values) == 1:
+            return self.sensor(first, Samples(np.array([t]), values[first][None]))[0]
+        fields = {self._payloads[name].field: value for name, value in values.items()}
+        return self._sensors[first].encode(np.array([t]), fields)[0]
+
+    def currents(self, currents: Samples) -> list[bytes]:
+        return self._current.encode(currents.t, {'vector': currents.values})
 
     def truth(self, scene: Scene) -> list[bytes]:
         fields = {'orientation': scene.q_body_to_ref, 'angular': scene.rate_body}

@@ -1,5 +1,6 @@
 """Opening any recording with the configuration that fits it."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,8 @@ from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag, is_bag
 from adcs_ros.recordings.csv_log import CsvLog
 from adcs_ros.recordings.log import Log
-from adcs_ros.sensors.model import Kind
+from adcs_ros.samples import Samples
+from adcs_ros.world.mocap import Mocap
 from adcs_ros.world.surroundings import Space
 
 
@@ -23,17 +25,26 @@ def read_log(path: str | os.PathLike[str], config: Config | None = None) -> Log:
     return read_layered(Path(path), given)
 
 
-def read_layered(path: Path, layers: Sequence[Layer]) -> Log:
-    """The layers go on top of the configuration that a bag carries, or of the sensors found."""
+def read_layered(path: Path, layers: Sequence[Layer], whole: bool = True) -> Log:
+    """The layers go on top of the configuration that a bag carries, or of the sensors found.
+
+    If `whole`, a log that lacks what the estimator needs is refused.
+    """
     if not is_bag(path):
-        return _read(CsvLog(path), path, layers)
+        return _read(CsvLog(path, _without_sensors(layers).csv), path, layers, whole)
     with Bag(path) as bag:
         if text := bag.carried_config():
             carried = parse_layer(text, f'the configuration in {path}')
             if _lists_sensors(layers):
                 carried.data.pop('sensors', None)
+                (carried.data.get('cage') or {}).pop('reference', None)
             layers = [carried, *layers]
-        return _read(BagLog(bag), path, layers)
+        return _read(BagLog(bag), path, layers, whole)
+
+
+def _without_sensors(layers: Sequence[Layer]) -> Config:
+    cage = {'cage': {'reference': None}} if merge(layers).get('cage') else {}
+    return resolve([*layers, Layer('', {'sensors': None, **cage})])
 
 
 def _lists_sensors(layers: Sequence[Layer]) -> bool:
@@ -44,9 +55,9 @@ def _lists_sensors(layers: Sequence[Layer]) -> bool:
     )
 
 
-def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer]) -> Log:
+def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer], whole: bool) -> Log:
     if not _lists_sensors(layers):
-        setting = resolve([*layers, Layer('', {'sensors': None})])
+        setting = _without_sensors(layers)
         in_laboratory = not isinstance(setting.world(), Space)
         has_references = bool(setting.environment.orbit or setting.environment.lab)
         layers = [
@@ -55,22 +66,26 @@ def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer]) -> Log:
         ]
     log = source.read(resolve(layers))
 
-    config, world = log.config, log.config.world()
+    config = log.config
     for name, samples in log.sensors.items():
         found, expected = samples.values.shape[1], config.sensors[name].channels
         if found != expected:
             raise InputError(f'{path}: {name} has {found} values, but is configured for {expected}')
+    if log.truth and config.truth:
+        shifted = Samples(log.truth.t + config.truth.time_offset, log.truth.values)
+        truth = shifted if config.is_simulated() else Mocap(config.truth).attitudes(log.truth)
+        log = dataclasses.replace(log, truth=truth)
     unusable = [
         name
         for name in config.sensors
         if name not in log.sensors or not np.isfinite(log.sensors[name].values).any()
     ]
-    gyros = [name for name in unusable if config.sensors[name].model(world).kind == Kind.RATE]
-    if gyros or len(unusable) == len(config.sensors):
+    gyros = [name for name in unusable if config.sensors[name].type == 'gyro']
+    if (whole and gyros) or len(unusable) == len(config.sensors):
         raise InputError(
             f'{path}: has no usable samples of {", ".join(gyros or unusable)}. {source.listing()}'
         )
-    if config.cage and not log.cage_field:
+    if whole and config.cage and not log.cage_field:
         raise InputError(
             f'{path}: has no cage/field, which the configured cage needs. {source.listing()}'
         )

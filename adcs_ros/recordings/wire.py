@@ -21,6 +21,7 @@ IMU = 'sensor_msgs/msg/Imu'
 MAGNETIC_FIELD = 'sensor_msgs/msg/MagneticField'
 VECTOR = 'geometry_msgs/msg/Vector3Stamped'
 ODOMETRY = 'nav_msgs/msg/Odometry'
+POSE = 'geometry_msgs/msg/PoseStamped'
 ESTIMATE = 'adcs_ros/msg/AttitudeEstimate'
 HEALTH = 'adcs_ros/msg/Health'
 _ABSENT = -1.0  # as the first element of a covariance (REP 145)
@@ -58,6 +59,7 @@ SHAPES = {
     MAGNETIC_FIELD: Shape(magnetic_field=3, magnetic_field_covariance=9),
     VECTOR: Shape(vector=3),
     'geometry_msgs/msg/QuaternionStamped': Shape(quaternion=4),
+    POSE: Shape(position=3, orientation=4),
     ODOMETRY: Shape(
         strings=2, position=3, orientation=4, pose_noise=36, linear=3, angular=3, twist_noise=36
     ),
@@ -84,13 +86,13 @@ class Messages:
         """An `AttitudeEstimate` has its numbers in the order of an estimate's row."""
         return Estimates(np.column_stack([self.t, self.numbers]))
 
+    def present(self, payload: Payload) -> Array | slice:
+        """The rows that do not mark a sensor's sample as absent."""
+        flag = self.shape.covariance_of(payload.field)
+        return slice(None) if flag is None else self.numbers[:, flag] != _ABSENT
+
     def samples(self, payload: Payload) -> Samples:
-        """One sensor's samples, without those that the messages mark as absent."""
-        samples, flag = (
-            Samples(self.t, self[payload.field]),
-            self.shape.covariance_of(payload.field),
-        )
-        return samples if flag is None else samples[self.numbers[:, flag] != _ABSENT]
+        return Samples(self.t, self[payload.field])[self.present(payload)]
 
 
 def _locate(data: bytes, shape: Shape, ros1: bool) -> tuple[str, int]:

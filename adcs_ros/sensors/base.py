@@ -1,12 +1,13 @@
 """What every type of sensor has."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from adcs_ros.geometry.quaternions import conjugate, rotate, unit
 from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.device import CHIP_READS, DeviceSettings, Source
 from adcs_ros.sensors.faults import Fault
 from adcs_ros.sensors.model import Model, Payload
 from adcs_ros.settings import Quaternion, Settings
@@ -22,14 +23,23 @@ class Sensor(Settings):
     type: str
     topic: str | None = None
     """By default, the sensor's name."""
-    source: Literal['emulated', 'topic'] | None = None
+    field: str | None = None
+    """In a bag: the field of a vendor's message that holds the standard one, such as `imu`."""
+    columns: tuple[str, ...] | None = None
+    """In a CSV log: its columns. By default `<name>_x` and so on."""
+    source: Source | None = None
     """By default `emulated` when the truth is simulated, and `topic` otherwise."""
+    device: DeviceSettings | None = None
+    fuse: bool = True
+    """If false, it is recorded and can be calibrated, but the estimator does not use it."""
+    time_offset: float = Field(default=0.0, ge=-10, le=10)
+    """Seconds to add to its stamps, to put them on the gyro's clock."""
     mount: Quaternion = (0.0, 0.0, 0.0, 1.0)
     """Turns sensor axes into body axes."""
     range: PositiveFloat | None = None
     """Full scale of each axis, in SI units. A sample that reaches it is saturated."""
     rate: PositiveFloat = 10.0
-    """Hz, when emulated."""
+    """Hz, when emulated or read from a chip."""
     latency: NonNegativeFloat = 0.0
     """Seconds from a sample's stamp to its publication, when emulated."""
     jitter: NonNegativeFloat = 0.0
@@ -59,6 +69,29 @@ class Sensor(Settings):
             raise ValueError('this type of sensor has no three axes to bias')
         return faults
 
+    @model_validator(mode='after')
+    def _fits_its_source(self) -> 'Sensor':
+        device = self.device or DeviceSettings()
+        if self.type not in CHIP_READS.get(self.source or '', [self.type]):
+            raise ValueError(f'a {self.source} cannot be a sensor of type {self.type}')
+        if self.source == 'serial' and not device.port:
+            raise ValueError('"source: serial" needs device.port')
+        if self.source == 'ads1115':
+            chips = len(device.address) if isinstance(device.address, tuple) else 1
+            if self.channels > 4 * chips:
+                raise ValueError(
+                    f'has {self.channels} channels, and an ADS1115 four; list more chips in '
+                    'device.address'
+                )
+        elif isinstance(device.address, tuple):
+            raise ValueError('device.address must be one number, unless the source is ads1115')
+        for key, names in (('columns', self.columns), ('device.fields', device.fields)):
+            if names is not None and len(names) != self.channels:
+                raise ValueError(f'{key} needs {self.channels} entries, not {len(names)}')
+        if self.time_offset and self.type == 'gyro':
+            raise ValueError("the gyro's clock is the reference; give the others a time_offset")
+        return self
+
     def read(self, samples: Samples, world: Surroundings) -> Samples:
         """Turn raw samples into the vectors that `model` describes, each by itself."""
         return samples
@@ -84,6 +117,13 @@ class Sensor(Settings):
 
     def instrument(self, world: Surroundings, rng: np.random.Generator) -> 'Instrument':
         raise ValueError(f'a {self.type} cannot be emulated; give it "source: topic"')
+
+    def in_body_si(self, samples: Samples, world: Surroundings) -> Samples:
+        """Raw samples of a vector, with all that the configuration knows applied."""
+        read = self.read(samples, world)
+        return Samples(
+            read.t + self.time_offset, rotate(unit(self.mount), read.values * self.to_si)
+        )
 
     def in_sensor_axes(self, vectors_body: Array) -> Array:
         return rotate(conjugate(unit(self.mount)), vectors_body)

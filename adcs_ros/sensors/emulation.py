@@ -62,6 +62,7 @@ class Emulator:
             t = t + np.clip(
                 rng.normal(size=len(t)) * sensor.jitter, -0.4 / sensor.rate, 0.4 / sensor.rate
             )
+        t = t - sensor.time_offset
         lost = np.isnan(values).all(axis=1)
         if sensor.dropout:
             lost |= rng.random(len(t)) < sensor.dropout

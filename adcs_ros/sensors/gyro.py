@@ -24,7 +24,7 @@ class Gyro(Sensor):
     unit: Literal['rad/s', 'deg/s'] = 'rad/s'
     """Of the samples only; every setting is SI."""
     rate: PositiveFloat = 50.0
-    """Hz, when emulated."""
+    """Hz, when emulated or read from a chip."""
     noise_density: PositiveFloat = 2e-4
     """Angle random walk, rad/s/√Hz."""
     bias_walk: NonNegativeFloat = 2e-5
@@ -73,6 +73,7 @@ class _GyroInstrument(Instrument):
         angle = np.maximum(np.linalg.norm(turn, axis=1, keepdims=True), 1e-300)
         along = (scene.rate_body * dt * turn / angle).sum(axis=1, keepdims=True)
         rate = (turn + turn / angle * 2 * np.pi * np.round((along - angle) / (2 * np.pi))) / dt
+        rate += scene.in_body_axes(np.array(self.world.turning))
         if self._before is None:
             rate[0] = scene.rate_body[0]
         self._before = scene[np.array([-1])]

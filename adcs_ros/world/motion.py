@@ -39,6 +39,7 @@ class _Craft(NamedTuple):
     friction: float
     tilt_limit: float
     wheels: Wheels
+    axes_rate: Vec
 
 
 class Motion:
@@ -74,6 +75,7 @@ class Motion:
             friction,
             tilt_limit,
             Wheels(**truth.pointing.model_dump()) if truth.pointing else Wheels(0.0, 0.0, 0.0, 0.0),
+            world.turning,
         )
 
     def skip_to(self, t: float) -> None:
@@ -154,6 +156,7 @@ def _integrate(
                 craft.friction,
             )
             q, rate = rigid_body.step(body, q, rate, dt)
+            q = g.multiply(g.from_rotation_vector(g.scale(craft.axes_rate, -dt)), q)
             momentum = g.sub(momentum, g.scale(control, dt))
             if craft.tilt_limit < math.pi:
                 q, rate = _meet_stop(q, rate, inverse, craft.tilt_limit)

@@ -84,6 +84,8 @@ class LabSettings(Settings):
     """The angular radius of a warm, round plate toward `nadir`, for thermal arrays to find."""
     gravity: PositiveFloat = 9.80665
     """m/s²."""
+    latitude_deg: float | None = Field(default=None, ge=-90, le=90)
+    """With it, the Earth's rotation is allowed for, taking y to point north."""
 
 
 class EnvironmentSettings(Settings):
@@ -129,6 +131,13 @@ class SpacecraftSettings(Settings):
     """Uncertainty of the dipole, A·m². The dynamics-aided filter learns it unless this is 0."""
 
 
+class Slider(Settings):
+    direction: Direction
+    """Of its travel, in body axes."""
+    mass: PositiveFloat
+    """kg."""
+
+
 class TableSettings(Settings):
     mass: PositiveFloat = 14.0
     """kg, of all that floats."""
@@ -140,6 +149,10 @@ class TableSettings(Settings):
     """Seconds in which friction slows a spin to 1/e."""
     tilt_limit_deg: PositiveFloat = 40.0
     """Where the table meets its stop."""
+    sliders: tuple[Slider, ...] = ()
+    """The balancing masses, for `calibrate balance`."""
+    balanced_offset: Vector = (0.0, 0.0, -1e-5)
+    """Where balancing should leave the centre of mass: a little low, to keep the table stable."""
 
 
 TYPICAL_INERTIA = {'orbit': (0.042, 0.040, 0.007), 'table': (0.265, 0.246, 0.427)}
@@ -156,9 +169,25 @@ class PointingSettings(Settings):
     """Of each wheel, N·m·s."""
 
 
+class MocapSettings(Settings):
+    topic: str = 'mocap/pose'
+    """Where the motion capture publishes the table."""
+    message: Literal['PoseStamped', 'Odometry'] = 'PoseStamped'
+    """Its type."""
+    up: Literal['z', 'y'] = 'z'
+    """Its vertical axis. OptiTrack's default is y."""
+    world: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    """Turns its world axes, once z is up, into laboratory axes."""
+    mount: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    """Turns its rigid body's axes, once z is up, into body axes."""
+
+
 class TruthSettings(Settings):
-    mode: Literal['orbit', 'table']
-    """A free satellite, or an air-bearing table."""
+    mode: Literal['orbit', 'table', 'mocap']
+    """A simulated satellite, a simulated air-bearing table, or a real one under motion capture."""
+    mocap: MocapSettings = MocapSettings()
+    time_offset: float = Field(default=0.0, ge=-10, le=10)
+    """Seconds to add to a measured truth's stamps, to put them on the gyro's clock."""
     rate: PositiveFloat | None = None
     """Hz. By default, that of the fastest emulated sensor."""
     start: Date | None = None

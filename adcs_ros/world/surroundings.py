@@ -1,5 +1,6 @@
 """What is there to be seen, in reference axes: GCRS in orbit, east-north-up in a laboratory."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
 TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
 """Tesla. What an emulated laboratory has when no field is configured."""
 _GLOWING_AIR = 30e3  # m
+_EARTH_RATE = 7.292115e-5  # rad/s
 _STALE_DAYS = 30
 _IGRF_YEARS = (1900, 2030)
 
@@ -25,6 +27,8 @@ class Space:
     """The surroundings of a satellite. Each method takes n stamps, n > 0."""
 
     shows_limb = True
+    turning = (0.0, 0.0, 0.0)
+    """The rate of the reference axes against the stars, rad/s."""
 
     def __init__(self, settings: OrbitSettings) -> None:
         self.orbit: TleOrbit | KeplerOrbit | FixOrbit = FixOrbit()
@@ -98,6 +102,13 @@ class Laboratory:
     settings: LabSettings
     caged: bool = False
     """Whether `cage/field` takes the place of the room's field."""
+
+    @property
+    def turning(self) -> tuple[float, float, float]:
+        if self.settings.latitude_deg is None:
+            return 0.0, 0.0, 0.0
+        latitude = math.radians(self.settings.latitude_deg)
+        return 0.0, _EARTH_RATE * math.cos(latitude), _EARTH_RATE * math.sin(latitude)
 
     def nadir(self, t: Array) -> Array:
         return np.tile(unit(self.settings.nadir), (len(t), 1))

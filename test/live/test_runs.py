@@ -22,64 +22,10 @@ import foreign_bags
 import graph_checks
 from adcs_ros.geometry.quaternions import difference_body
 from graph_checks import BEST_EFFORT, rotation, stamp
+from live_runs import is_running
+from waiting import wait
 
-
-@pytest.fixture(autouse=True)
-def own_domain(monkeypatch):
-    monkeypatch.setenv('ROS_DOMAIN_ID', graph_checks.new_domain())
-
-
-def wait(condition, patience=200):
-    deadline = time.monotonic() + patience
-    while not condition():
-        assert time.monotonic() < deadline, 'timed out'
-        time.sleep(0.1)
-
-
-def is_running(pid):
-    with contextlib.suppress(OSError):
-        return ') Z ' not in Path(f'/proc/{pid}/stat').read_text()
-    return False
-
-
-class Background:
-    def __init__(self, folder, words):
-        self.out, self._log = folder / 'out', folder / 'output.txt'
-        command = [sys.executable, '-m', 'adcs_ros', 'run', '--out', self.out, *words]
-        with self._log.open('w') as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
-
-    def output(self):
-        return self._log.read_text()
-
-    def wait_for(self, text):
-        wait(lambda: text in self.output() or self.process.poll() is not None)
-        assert text in self.output()
-
-    def nodes(self):
-        pids = (
-            Path(f'/proc/{self.process.pid}/task/{self.process.pid}/children').read_text().split()
-        )
-        return {
-            Path(f'/proc/{pid}/cmdline').read_text().split('__node:=')[1].split('\0')[0]: int(pid)
-            for pid in pids
-        }
-
-    def ctrl_c(self):
-        os.killpg(self.process.pid, signal.SIGINT)
-        assert self.process.wait(60) == 0, self.output()
-
-    def summary(self):
-        return json.loads((self.out / 'summary.json').read_text())
-
-
-@pytest.fixture
-def start(tmp_path):
-    runs = []
-    yield lambda *words: runs.append(Background(tmp_path, words)) or runs[-1]
-    for run in runs:
-        run.process.kill()
-        run.process.wait()
+pytestmark = pytest.mark.usefixtures('own_domain')
 
 
 def assert_replay_equals_live(adcs, folder):

@@ -41,6 +41,8 @@ def watch(
     """Call at the end of each block."""
     belief, at, gyro = engine.belief, engine.constants.layout.bias, sources.each[sources.gyro]
     rate, dt = blocks.close(rest.rate, sources.now)
+    to_body = g.conjugate(g.quat(belief.state.q))
+    rate = g.sub(rate, g.rotate(to_body, g.vec(engine.constants.axes_rate)))
     variance = engine.constants.gyro_variance * gyro.noise_scale / dt
     steady = g.norm(g.sub(rate, g.vec(rest.slow_rate))) < 5 * math.sqrt(variance) + 0.002
     g.put(rest.slow_rate, g.between(g.vec(rest.slow_rate), rate, min(2 * dt, 1.0)))

@@ -30,7 +30,7 @@ class InfraredArray(Sensor):
 
     type: Literal['infrared']
     rate: PositiveFloat = 1.0
-    """Hz, when emulated."""
+    """Hz, when emulated or read from a chip."""
     fov_deg: tuple[_Angle, _Angle] = (110.0, 75.0)
     """Across the columns and the rows."""
     centre: tuple[float, float] = (15.5, 11.5)
@@ -38,7 +38,7 @@ class InfraredArray(Sensor):
     distortion: float = Field(default=0.0, gt=-0.1, lt=0.5)
     """k, where a pixel that would look a radians from the boresight looks a·(1 + k·a²)."""
     refresh_rate: float = Field(default=16.0, ge=0.5, le=64)
-    """Sub-pages a second, when emulated. Noise grows with its square root."""
+    """Sub-pages a second. Noise grows with its square root."""
     blur: PositiveFloat = 0.55
     """Standard deviation of the point spread, in pixels, when emulated."""
     dead_pixels: int = Field(default=2, ge=0, le=100)

@@ -1,0 +1,73 @@
+"""Figures as Plotly's JSON, kept small."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from adcs_ros.samples import Array
+
+Figure = dict[str, Any]
+COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#666666')
+_BUCKETS = 1000
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def label(text: str) -> str:
+    """Plotly would take some tags in a name for links and styles."""
+    return escape(text, quote=False)
+
+
+def thin(y: Array) -> Array:
+    """The indices of each bucket's extremes, so that a long log is small but keeps its spikes."""
+    size = -(-len(y) // _BUCKETS)
+    if size <= 2:
+        return np.arange(len(y))
+    buckets = np.pad(y, (0, -len(y) % size), 'edge').reshape(-1, size)
+    starts, gaps = np.arange(len(buckets)) * size, np.isnan(buckets)
+    lowest = np.where(gaps, np.inf, buckets).argmin(axis=1)
+    highest = np.where(gaps, -np.inf, buckets).argmax(axis=1)
+    return np.unique(np.concatenate([starts + lowest, starts + highest]))
+
+
+def line(x: Array, y: Array, name: str, paint: str, **style: Any) -> Figure:
+    dash = style.pop('dash', 'solid')
+    kept = thin(y)
+    trace = {'x': x[kept].round(6), 'y': y[kept].astype(np.float32), 'name': label(name)}
+    return trace | {'mode': 'lines', 'line': {'color': paint, 'width': 1.3, 'dash': dash}} | style
+
+
+def points(
+    x: Array, y: Array, name: str, paint: str, size: int = 3, symbol: str = 'circle'
+) -> Figure:
+    marker = {'size': size, 'color': paint, 'symbol': symbol}
+    return line(x, y, name, paint, mode='markers', marker=marker)
+
+
+def axis_lines(x: Array, values: Array, names: Sequence[str] = 'xyz') -> list[Figure]:
+    return [line(x, values[:, i], name, colour(i)) for i, name in enumerate(names)]
+
+
+def shade(start: float, end: float, paint: str) -> Figure:
+    span = {'type': 'rect', 'yref': 'paper', 'x0': start, 'x1': end, 'y0': 0, 'y1': 1}
+    return span | {'fillcolor': paint, 'opacity': 0.13, 'line': {'width': 0}, 'layer': 'below'}
+
+
+def chart(traces: Sequence[Figure], x: str, y: str, log: str = '', /, **layout: Any) -> Figure:
+    """`x` and `y` are the axes' titles, with units. `log` names those that are logarithmic."""
+    axes = {
+        f'{name}axis': {'title': {'text': title}, 'zeroline': False, 'automargin': True}
+        | ({'type': 'log', 'exponentformat': 'power', 'dtick': 'D2'} if name in log else {})
+        | layout.pop(f'{name}axis', {})
+        for name, title in (('x', x), ('y', y))
+    }
+    usual = {
+        'height': 280,
+        'margin': {'l': 80, 'r': 10, 't': 30, 'b': 40},
+        'legend': {'orientation': 'h', 'y': 1, 'yanchor': 'bottom', 'itemsizing': 'constant'},
+    }
+    return {'data': list(traces), 'layout': usual | axes | layout}

@@ -1,0 +1,134 @@
+"""Whether a few seconds of samples, and the cage's devices, are as the configuration says."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import DeviceError
+from adcs_ros.estimation.audit import audit
+from adcs_ros.geometry.quaternions import unit
+from adcs_ros.hardware.cage.supplies import Channel, channels
+from adcs_ros.hardware.cage.switches import make_switch
+from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.model import Payload
+
+_SUSPECT_SHARE = 0.05
+
+
+@dataclass
+class Verdict:
+    subject: str
+    facts: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+def judge_stamps(verdict: Verdict, t: Array, arrivals: Array, max_delay: float) -> None:
+    """`arrivals` are on this host's clock."""
+    if len(t) > 1 and np.ptp(arrivals) > 0:
+        verdict.facts.append(f'{(len(t) - 1) / np.ptp(arrivals):.3g} Hz')
+    if (t == 0).any():
+        verdict.problems.append('its stamps are zero, so the time of arrival has to stand in')
+        return
+    age, steps = float(np.median(arrivals - t)), np.diff(t)
+    verdict.facts.append(f'stamps {age * 1e3:.0f} ms old')
+    if not -0.05 < age < max_delay:
+        verdict.problems.append(
+            f"its stamps are {abs(age):.3g} s {'behind' if age > 0 else 'ahead of'} this host's "
+            'clock; synchronise the two, or raise estimator.max_delay'
+        )
+    if (steps <= 0).any():
+        verdict.problems.append(f'{(steps <= 0).sum()} of its {len(t)} stamps repeat or go back')
+    elif len(steps) > 5 and steps.max() > 10 * np.median(steps) + 0.2:
+        verdict.problems.append(f'it once fell silent for {steps.max():.2g} s')
+
+
+@np.errstate(all='ignore')
+def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) -> None:
+    sensor, world, values = config.sensors[name], config.world(), samples.values
+    if values.shape[1] != sensor.channels:
+        verdict.problems.append(f'it has {values.shape[1]} values, not {sensor.channels}')
+        return
+    finite = np.isfinite(values)
+    valid = finite.any(axis=1) if sensor.payload is Payload.FRAME else finite.all(axis=1)
+    zero = ~values.any(axis=1) & (sensor.type not in ('torque', 'wheel_momentum', 'photodiodes'))
+    for rows, what in ((~valid, 'NaN'), (zero, 'all zero')):
+        if rows.mean() > _SUSPECT_SHARE:
+            verdict.problems.append(f'{rows.mean():.0%} of its samples are {what}')
+    if not (usable := samples[valid & ~zero]):
+        return
+    if len(usable) > 10 and not np.nan_to_num(np.diff(usable.values, axis=0)).any():
+        verdict.problems.append('its samples never change')
+    if sensor.payload in (Payload.FRAME, Payload.CHANNELS, Payload.FIX):
+        low, high = np.nanmin(usable.values), np.nanmax(usable.values)
+        verdict.facts.append(f'from {low:.4g} to {high:.4g}')
+        if sensor.payload is Payload.FRAME and np.nanmedian(usable.values) > 200:
+            verdict.problems.append('its frames look like kelvin; they must be in °C')
+        return
+    size = float(np.median(np.linalg.norm(usable.values, axis=1)))
+    verdict.facts.append(f'size {size:.3g} {getattr(sensor, "unit", "")}'.rstrip())
+    if warning := sensor.unit_warning(size * sensor.to_si):
+        verdict.problems.append(f'it {warning}')
+    elif sensor.type == 'gyro' and size > 0.5 and sensor.to_si == 1:
+        verdict.problems.append(
+            f'it turns at {size:.2g} rad/s; if it is at rest, its unit is deg/s'
+        )
+    if sensor.payload is Payload.QUATERNION and abs(size - 1) > 0.01:
+        verdict.problems.append('its quaternions are not of unit length')
+    if sensor.type == 'accelerometer':
+        up = unit(sensor.in_body_si(usable, world).values.mean(axis=0))
+        axis = '+-'[int(up[np.abs(up).argmax()] < 0)] + 'xyz'[np.abs(up).argmax()]
+        verdict.facts.append(f'up is body {axis}')
+        if axis != '+z':
+            verdict.problems.append('a level table has +z up; check its mount')
+
+
+def judge_axes(config: Config, streams: Mapping[str, Samples]) -> Verdict | None:
+    """This needs the table to be turned while it listens."""
+    ordered = {name: s[np.argsort(s.t, kind='stable')] for name, s in streams.items()}
+    gyro = next((n for n in streams if config.sensors[n].type == 'gyro'), None)
+    if gyro is None or len(streams) < 2:
+        return None
+    rates = np.nan_to_num(ordered[gyro].values) * config.sensors[gyro].to_si
+    turned = np.linalg.norm(rates[1:], axis=1) @ np.diff(ordered[gyro].t) > 0.5
+    fact = 'compared with the gyro' if turned else 'not compared: turn the table during a check'
+    return Verdict('axes', [fact], audit(ordered, config.fused()))
+
+
+def greet_cage(config: Config) -> Iterator[Verdict]:
+    """Only questions are sent."""
+    settings = config.cage
+    if not settings or settings.backend != 'scpi':
+        return
+    supplies, verdicts = channels(settings), []
+    for name, supply in supplies.items():
+        verdict = Verdict(f'cage {name}')
+        _greet(verdict, partial(_state, supply, verdict, settings.by_axis[name].zero_current))
+        verdicts.append(verdict)
+    for supply in supplies.values():
+        supply.close()
+    yield from verdicts
+    if switch := make_switch(settings):
+        verdict = Verdict('cage polarity')
+        if any(one.problems for one in verdicts):  # opening a bridge's port resets it
+            verdict.problems.append('not greeted, since the supplies are not all known to be off')
+        else:
+            _greet(verdict, switch.identify)
+            switch.close()
+        yield verdict
+
+
+def _state(supply: Channel, verdict: Verdict, zero_current: float) -> str:
+    identity, amps = supply.link.identify(), supply.measure()
+    if abs(amps) > zero_current:
+        verdict.problems.append(f'{amps:.3g} A is flowing now')
+    return identity
+
+
+def _greet(verdict: Verdict, identify: Callable[[], str]) -> None:
+    try:
+        verdict.facts.append(identify())
+    except DeviceError as error:
+        verdict.problems.append(str(error))

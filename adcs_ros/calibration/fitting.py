@@ -1,0 +1,70 @@
+"""Least squares that withstands outliers, with an uncertainty that allows for lasting errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
+
+from adcs_ros.samples import Array
+
+_STRETCHES = 20
+_OUTLIER = 5.0  # robust standard deviations, beyond which a residual counts for less and less
+
+
+@dataclass(frozen=True)
+class Fit:
+    x: Array
+    sigma: Array
+    residuals: Array
+    """A row for each sample."""
+    scatter: float
+    """Their standard deviation, outliers aside."""
+    excitation: float
+    """How much the residuals move for a unit step in the parameters' weakest direction."""
+
+
+def rms(values: Array, axis: int | None = None) -> Array:
+    return np.sqrt(np.square(values).mean(axis=axis))
+
+
+def fit(residuals: Callable[[Array], Array], start: ArrayLike, prior: ArrayLike = np.inf) -> Fit:
+    """Parameters should be of order 1, and rows in order of time.
+
+    `prior` is how far each parameter may be from its start, as a standard deviation.
+    """
+    first = x = np.array(start, float)
+    pull = np.diag(np.broadcast_to(1 / np.asarray(prior), x.shape))
+    missed = residuals(x)
+    weights, scatter = np.ones(missed.size), _scatter(missed)
+
+    def whitened(step: Array) -> Array:
+        trial = x + step  # SciPy's first step is no longer than the start, unless that is zero
+        return np.concatenate(
+            [residuals(trial).ravel() * weights / scatter, pull @ (trial - first)]
+        )
+
+    for round_number in range(4):
+        if round_number:
+            scatter = _scatter(missed)
+            weights = 1 / np.maximum(np.abs(missed.ravel()) / (_OUTLIER * scatter), 1)
+        solution = least_squares(whitened, np.zeros(len(x)), ftol=1e-6, max_nfev=40)
+        x = x + solution.x
+        missed = residuals(x)
+
+    slopes = solution.jac[: missed.size]
+    white = np.linalg.inv(solution.jac.T @ solution.jac + 1e-12 * np.eye(len(x)))
+    # Errors that last show as whole stretches of the log pulling the answer their own way.
+    pulls = np.array([
+        part.sum(axis=0)
+        for part in np.array_split(slopes * solution.fun[: missed.size, None], _STRETCHES)
+    ])  # fmt: skip
+    lasting = np.square(pulls @ white).sum(axis=0) * _STRETCHES / (_STRETCHES - 1)
+    weakest = np.linalg.svd(slopes, compute_uv=False)[-1] * scatter / np.sqrt(len(missed))
+    variance = np.maximum(np.abs(np.diag(white)), lasting)
+    return Fit(x, np.sqrt(variance), missed, scatter, float(weakest))
+
+
+def _scatter(residuals: Array) -> float:
+    return max(1.48 * float(np.median(np.abs(residuals))), 1e-9)

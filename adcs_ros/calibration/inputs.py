@@ -1,0 +1,63 @@
+"""What the calibrations take from a log."""
+
+import numpy as np
+
+from adcs_ros.analysis.estimates import estimate
+from adcs_ros.calibration.outcome import Undetermined
+from adcs_ros.estimation.results import Status
+from adcs_ros.recordings.log import Log
+from adcs_ros.samples import Array, Samples
+
+_FEWEST = 30
+
+
+def names_of(log: Log, kind: str) -> list[str]:
+    names = [name for name, sensor in log.config.sensors.items() if sensor.type == kind]
+    if not names:
+        raise Undetermined(
+            f'This calibration needs a sensor of type {kind}, and none is configured.'
+        )
+    return names
+
+
+def tidy(samples: Samples) -> Samples:
+    """Finite, with distinct stamps in order."""
+    samples = samples[np.isfinite(samples.t) & (np.abs(samples.values) < 1e12).all(axis=1)]
+    return samples[np.unique(samples.t, return_index=True)[1]]
+
+
+def usable(log: Log, name: str) -> Samples:
+    """A sensor's raw samples, without those that are invalid, zero or saturated."""
+    sensor = log.config.sensors[name]
+    samples = tidy(log.sensors.get(name) or Samples(np.empty(0), np.empty((0, 3))))
+    size = np.abs(samples.values).max(axis=1) * sensor.to_si
+    samples = samples[
+        ((size > 0) | (sensor.type == 'gyro')) & (size < (sensor.range or np.inf) * (1 - 1e-6))
+    ]
+    if len(samples) < _FEWEST:
+        raise Undetermined(f'{name} has only {len(samples)} usable samples; record for longer.')
+    return samples
+
+
+def in_body(log: Log, name: str) -> Samples:
+    return tidy(log.config.sensors[name].in_body_si(usable(log, name), log.config.world()))
+
+
+def at_most(count: int, samples: Samples) -> Samples:
+    return samples[:: -(-len(samples) // count) or 1]
+
+
+def interpolated(t: Array, samples: Samples) -> Array:
+    return np.column_stack([np.interp(t, samples.t, column) for column in samples.values.T])
+
+
+def smoothed_attitude(log: Log) -> Samples:
+    """Where the sensors alone can give it."""
+    settings = log.config.estimator.model_copy(
+        update={'filter': 'mekf', 'process': 'gyro', 'layout': 'joint'}
+    )
+    result = estimate(log, log.config.model_copy(update={'estimator': settings}), smooth=True)
+    attitude = Samples(result.t, result.q)[result.status >= Status.ALIGNING]
+    if len(attitude) < _FEWEST:
+        raise Undetermined('The sensors give no attitude in this log; add an accelerometer.')
+    return attitude

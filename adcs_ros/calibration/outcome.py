@@ -1,0 +1,123 @@
+"""What a calibration found, and its two files: the overlay and the plots."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from numpy.typing import ArrayLike
+
+from adcs_ros.analysis.charts import Figure
+from adcs_ros.analysis.page import Page
+from adcs_ros.configuration.schema import FORMAT
+from adcs_ros.configuration.sections import Finding
+from adcs_ros.errors import InputError
+
+_MARK = '# Written by adcs calibrate'
+_SHOWN_AS = {
+    'T': (1e6, 'µT'),
+    'T/A': (1e6, 'µT/A'),
+    'm': (1e3, 'mm'),
+    's': (1e3, 'ms'),
+    'rad': (180 / np.pi, '°'),
+}
+
+
+class Undetermined(InputError):
+    """The recording cannot give the answer. The message says what to record instead."""
+
+
+def _plain(values: ArrayLike, digits: int) -> Any:
+    rounded = np.vectorize(lambda value: float(f'{value:.{digits}g}') + 0.0, otypes=[float])
+    return rounded(values).tolist()
+
+
+def _shown(numbers: ArrayLike | None, unit: str, digits: int) -> str:
+    if numbers is None:
+        return ''
+    scale, unit = _SHOWN_AS.get(unit, (1.0, unit))
+    return f'{", ".join(f"{n * scale:.{digits}g}" for n in np.ravel(numbers))} {unit}'.strip()
+
+
+@dataclass
+class Outcome:
+    overlay: dict[str, Any] = field(default_factory=dict)
+    findings: dict[str, Finding] = field(default_factory=dict)
+    verdicts: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    figures: list[tuple[str, str, Figure]] = field(default_factory=list)
+
+    def set(self, key: str, value: Any) -> None:
+        *sections, last = key.split('.')
+        section = self.overlay
+        for name in sections:
+            section = section.setdefault(name, {})
+        section[last] = value if isinstance(value, str) else _plain(value, 7)
+
+    def note(self, name: str, value: ArrayLike, sigma: ArrayLike | None, unit: str) -> None:
+        def flat(numbers: ArrayLike, digits: int) -> Any:
+            return _plain(np.ravel(numbers) if np.ndim(numbers) else numbers, digits)
+
+        spread = None if sigma is None else flat(sigma, 2)
+        self.findings[name] = Finding(value=flat(value, 7), sigma=spread, unit=unit)
+
+    def fitted(self, key: str, value: ArrayLike, sigma: ArrayLike, unit: str) -> None:
+        self.set(key, value)
+        self.note(key, value, sigma, unit)
+
+    def try_each(self, names: Iterable[str], fit: Callable[[str], None]) -> 'Outcome':
+        """A sensor that cannot be fitted is only advice, unless none can."""
+        refusals = []
+        for name in names:
+            try:
+                fit(name)
+            except Undetermined as refusal:
+                refusals.append(f'{name}: {refusal}')
+        if not self.verdicts:
+            raise Undetermined('\n'.join(refusals))
+        self.advice += refusals
+        return self
+
+    def rows(self) -> list[tuple[str, str, str]]:
+        """Name, value and uncertainty, in handy units."""
+        return [
+            (name, _shown(found.value, found.unit, 4), _shown(found.sigma, found.unit, 2))
+            for name, found in self.findings.items()
+        ]
+
+    def write(self, path: Path, kind: str, log_name: str) -> Path:
+        """Returns where the plots are."""
+        findings = {
+            name: f.model_dump(mode='json', exclude_defaults=True)
+            for name, f in self.findings.items()
+        }
+        data = {'format': FORMAT, **self.overlay, 'calibrations': findings}
+        text = yaml.safe_dump(
+            data, sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
+        )
+        comments = [f'{_MARK} {kind}. Give it as a later --config.']
+        comments += [f'# {line}' for line in self.verdicts + self.advice]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text('\n'.join([*comments, text]), 'utf-8')
+        page = Page(' '.join(self.verdicts), f'adcs calibrate {kind}, on {log_name}.')
+        page.warnings(self.advice)
+        page.table(['', 'value', 'standard uncertainty'], self.rows())
+        for figure in self.figures:
+            page.figure(*figure)
+        page.write(path.with_suffix('.html'))
+        return path.with_suffix('.html')
+
+
+def protect(path: Path, kind: str) -> None:
+    """Only an overlay of the same kind is replaced."""
+    if path.suffix.lower() not in ('.yaml', '.yml'):
+        raise InputError(f'{path}: the overlay must be a .yaml file')
+    if path.exists() and not path.read_bytes().startswith(f'{_MARK} {kind}.'.encode()):
+        raise InputError(
+            f'{path} would be overwritten, and calibrate {kind} did not write it; choose another '
+            'name'
+        )
+    if not path.exists() and path.with_suffix('.html').exists():
+        raise InputError(f'{path.with_suffix(".html")} would be overwritten; choose another name')

@@ -1,0 +1,125 @@
+"""Gathering what `adcs check` judges: samples from topics and from drivers."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from adcs_ros.analysis.inspection import (
+    Verdict,
+    greet_cage,
+    judge_axes,
+    judge_stamps,
+    judge_values,
+)
+from adcs_ros.configuration.schema import Config
+from adcs_ros.hardware.drivers import by_port, drivers_on
+from adcs_ros.hardware.drivers.base import Driver, describe
+from adcs_ros.recordings import wire
+from adcs_ros.recordings.messages import mocap_type
+from adcs_ros.samples import Samples
+from adcs_ros.world.mocap import Mocap
+
+_LONGEST_WAIT = 8.0  # s for a device's first sample
+
+
+def verdicts(
+    config: Config, seconds: float, ros_arguments: Callable[[], Sequence[str]]
+) -> Iterator[Verdict]:
+    """ROS is needed only if there is a topic to listen to."""
+    found = {name: Verdict(name) for name in config.sensors}
+    for name in config.emulated():
+        found[name].facts.append('emulated')
+    ports = by_port(config.sensors)
+    drivers = [driver for port, sensors in ports.items() for driver in drivers_on(port, sensors)]
+    with ThreadPoolExecutor(len(drivers) or 1) as pool:
+        jobs = [pool.submit(_try_driver, driver, seconds, found) for driver in drivers]
+        streams = _try_topics(config, seconds, ros_arguments, found)
+        for job in jobs:
+            streams |= job.result()
+    for name, samples in streams.items():
+        judge_values(found[name], config, name, samples)
+    yield from found.values()
+    if axes := judge_axes(config, streams):
+        yield axes
+    yield from greet_cage(config)
+
+
+def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> dict[str, Samples]:
+    rows, identity, trouble = defaultdict(list), '', ''
+    try:
+        identity, end = driver.open(), time.monotonic() + seconds + _LONGEST_WAIT
+        while time.monotonic() < end:
+            for age, values in driver.read():
+                end = min(end, time.monotonic() + seconds)
+                for name, value in values.items():
+                    rows[name].append((time.time() - age, time.time(), value))
+    except Exception as error:
+        trouble = describe(error)
+    finally:
+        driver.close()
+    streams = {}
+    for name in driver.sensors:
+        found[name].facts.append(f'{identity} at {driver.place}' if identity else driver.place)
+        if trouble or name not in rows:
+            found[name].problems.append(trouble or 'it gave no sample')
+        else:
+            t, arrivals, values_read = map(np.array, zip(*rows[name], strict=True))
+            judge_stamps(found[name], t, arrivals, np.inf)
+            streams[name] = Samples(t, values_read)
+    return streams
+
+
+def _try_topics(
+    config: Config,
+    seconds: float,
+    ros_arguments: Callable[[], Sequence[str]],
+    found: dict[str, Verdict],
+) -> dict[str, Samples]:
+    inputs = {
+        name: (config.topic(name), sensor.payload.message_type)
+        for name, sensor in config.sensors.items()
+        if name not in config.own_sensors()
+    }
+    if config.truth and not config.is_simulated():
+        inputs['truth'], found['truth'] = (
+            (config.truth.mocap.topic, mocap_type(config)),
+            Verdict('truth'),
+        )
+    if not inputs:
+        return {}
+    arguments = ros_arguments()
+    from adcs_ros.nodes.listener import listen_to
+
+    heard, streams = listen_to(dict(inputs.values()), seconds, arguments), {}
+    for name, (topic, message_type) in inputs.items():
+        verdict, one = found[name], heard[topic]
+        (verdict.facts if one.messages else verdict.problems).append(one.remark)
+        try:
+            messages = wire.decode(message_type, one.messages) if one.messages else None
+        except ValueError as problem:
+            verdict.problems.append(f'a message {problem}')
+            continue
+        if messages is None:
+            continue
+        rows = (
+            messages.present(config.sensors[name].payload)
+            if name in config.sensors
+            else slice(None)
+        )
+        if not len(messages.t[rows]):
+            verdict.problems.append('its messages mark it as absent, with a covariance of -1')
+            continue
+        judge_stamps(
+            verdict, messages.t[rows], np.array(one.arrivals)[rows], config.estimator.max_delay
+        )
+        if name in config.sensors:
+            streams[name] = messages.samples(config.sensors[name].payload)
+        elif config.truth:
+            seen = Mocap(config.truth).attitudes(Samples(messages.t, messages['orientation']))
+            (verdict.facts if len(seen) > 0.9 * len(messages.t) else verdict.problems).append(
+                f'it sees the table in {len(seen) / len(messages.t):.0%} of its messages'
+            )
+    return streams

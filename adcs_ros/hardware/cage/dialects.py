@@ -1,0 +1,149 @@
+"""What to say to each power supply."""
+
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+
+from adcs_ros.settings import Settings
+
+_BLANK = re.compile(r'\{(channel|volts|amps|centivolts|milliamps)(?::(\d{0,2}\.\df))?\}')
+
+
+def fill(template: str, channel: int, volts: float = 0.0, amps: float = 0.0) -> str:
+    values = {
+        'channel': (channel, 'd'),
+        'volts': (volts, '.2f'),
+        'amps': (amps, '.3f'),
+        'centivolts': (volts * 100, '.0f'),
+        'milliamps': (amps * 1000, '.0f'),
+    }
+
+    def number(blank: re.Match[str]) -> str:
+        value, usual = values[blank[1]]
+        return format(value, blank[2] or usual)
+
+    return _BLANK.sub(number, template)
+
+
+def _known_blanks(template: str) -> str:
+    if re.search(r'[^ -z|~]', fill(template, 1)):
+        raise ValueError(
+            'must be one line of ASCII, whose blanks are {channel}, {volts}, {amps}, {centivolts} '
+            'or {milliamps}, with a format such as {amps:.4f} if need be'
+        )
+    return template
+
+
+_Command = Annotated[str, AfterValidator(_known_blanks)]
+
+
+class Dialect(Settings):
+    identity: str
+    """Text that the reply to `identify` must hold, so that no other instrument is driven."""
+    identify: _Command = '*IDN?'
+    """Asks what it is."""
+    setup: tuple[_Command, ...] = ()
+    """Sent once, with the output off."""
+    voltage: _Command
+    """Sets the voltage limit."""
+    current: _Command
+    """Sets the current."""
+    output_on: _Command
+    """Switches the output on."""
+    output_off: _Command
+    """Switches it off."""
+    measure: _Command
+    """Asks for the current that flows."""
+    measure_cell: int = 0
+    """Which cell of that reply it is, if there are commas."""
+    measure_unit: PositiveFloat = 1.0
+    """Amps in one unit of that reply."""
+    error: _Command | None = None
+    """Asks for the oldest error, whose code is 0 if there is none."""
+    bipolar: bool = False
+    """Whether the current may be negative."""
+    ratings: tuple[tuple[PositiveFloat, PositiveFloat], ...] = ()
+    """The volts and amps of each channel, if known."""
+    pause: float = Field(default=0.0, ge=0, le=0.5)
+    """Seconds between two commands."""
+    reply_pause: NonNegativeFloat = Field(default=0.0, le=0.5)
+    """Seconds between a question and reading its reply."""
+    terminator: str = '\n'
+    """Ends each command. If empty, a reply ends when the line falls silent."""
+    echoes: bool = False
+    """Whether it repeats each command back, before any value."""
+    baud: int = 9600
+    """On a serial port."""
+
+
+DIALECTS = {
+    'rigol_dp832': Dialect(
+        identity='DP832',
+        voltage=':SOUR{channel}:VOLT {volts}',
+        current=':SOUR{channel}:CURR {amps}',
+        output_on=':OUTP CH{channel},ON',
+        output_off=':OUTP CH{channel},OFF',
+        measure=':MEAS:ALL? CH{channel}',
+        measure_cell=1,
+        error=':SYST:ERR?',
+        ratings=((32, 3.2), (32, 3.2), (5.3, 3.2)),
+        pause=0.01,
+    ),
+    'siglent_spd3303x': Dialect(
+        identity='3303X',
+        voltage='CH{channel}:VOLT {volts}',
+        current='CH{channel}:CURR {amps}',
+        output_on='OUTP CH{channel},ON',
+        output_off='OUTP CH{channel},OFF',
+        measure='MEAS:CURR? CH{channel}',
+        error='SYST:ERR?',
+        ratings=((32, 3.2), (32, 3.2)),
+        pause=0.025,
+        reply_pause=0.1,
+    ),
+    'keysight_e36312a': Dialect(
+        identity='E36312A',
+        voltage='VOLT {volts}, (@{channel})',
+        current='CURR {amps}, (@{channel})',
+        output_on='OUTP 1, (@{channel})',
+        output_off='OUTP 0, (@{channel})',
+        measure='MEAS:CURR? (@{channel})',
+        error='SYST:ERR?',
+        ratings=((6, 5), (25, 1), (25, 1)),
+        pause=0.01,
+    ),
+    'kepco_bop': Dialect(
+        identity='KEPCO',
+        setup=('FUNC:MODE CURR',),
+        voltage='VOLT {volts}',
+        current='CURR {amps:.4f}',
+        output_on='OUTP 1',
+        output_off='OUTP 0',
+        measure='MEAS:CURR?',
+        bipolar=True,
+    ),
+    'korad_ka3005p': Dialect(
+        identity='3005P',
+        voltage='VSET1:{volts:05.2f}',
+        current='ISET1:{amps}',
+        output_on='OUT1',
+        output_off='OUT0',
+        measure='IOUT1?',
+        ratings=((30, 5),),
+        pause=0.085,
+        terminator='',
+    ),
+    'zxy6005s': Dialect(
+        identity='ZXY6005',
+        identify='Aa',
+        voltage='Asu{centivolts}',
+        current='Asi{milliamps}',
+        output_on='Aso1',
+        output_off='Aso0',
+        measure='Ari',
+        measure_unit=1e-3,
+        ratings=((60, 5),),
+        echoes=True,
+    ),
+}

@@ -1,0 +1,240 @@
+"""The safety rules, for every back end. Nothing else sets a current or a polarity.
+
+- No setpoint is beyond its limit, or changes faster than its slew limit, except to zero on a stop.
+- A polarity changes only while the setpoint is zero and the current is measured to be zero.
+- Without a fresh command the outputs are off. After any failure they are off for good.
+"""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum
+from typing import TypeVar
+
+import numpy as np
+
+from adcs_ros.errors import DeviceError
+from adcs_ros.hardware.cage.coils import Coils
+from adcs_ros.hardware.cage.rig import Rig, Supply
+from adcs_ros.hardware.cage.settings import CageAxis, CageSettings
+from adcs_ros.samples import Array
+
+Result = TypeVar('Result')
+LONGEST_RAMP = 5.0
+"""Seconds after a first command by which the field is reported, even if it has not arrived."""
+_DECAY_TIME, _DECAY_CHECKS = 1.5, 15  # s for a current to be seen at zero, once switched off
+_FOLLOWING_TIME = 3.0  # s for which a current may differ from what is wanted, without a warning
+_LARGEST_FIELD = 1.0  # T; more than this is a mistaken unit
+
+
+class State(Enum):
+    IDLE = 'off, until a command comes'
+    DRIVING = 'driving'
+    STOPPED = 'stopped'
+
+
+@dataclass(eq=False)
+class _Axis:
+    name: str
+    limits: CageAxis
+    supply: Supply
+    switched: bool
+    polarity: int
+    """0 until the switch has been set."""
+    setpoint: float = 0.0
+    measured: float = 0.0
+    """Both as the supply has them, before the switch."""
+    ready_at: float = -math.inf
+    followed_at: float = math.inf
+    failed: bool = False
+
+    @property
+    def is_dead(self) -> bool:
+        return self.setpoint == 0 and abs(self.measured) <= self.limits.zero_current
+
+
+class Guard:
+    """Call `start`, then `step` at the cage's rate, and `close` whatever happens."""
+
+    def __init__(
+        self,
+        settings: CageSettings,
+        coils: Coils,
+        rig: Rig,
+        clock: Callable[[], float] = time.monotonic,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self._settings, self._coils, self._switch = settings, coils, rig.switch
+        self._clock, self._sleep = clock, sleep
+        self._axes = []
+        for name, supply in rig.supplies.items():
+            limits = settings.by_axis[name]
+            switched = rig.switch is not None and not settings.is_bipolar(limits)
+            self._axes.append(_Axis(name, limits, supply, switched, int(not switched)))
+        self._wanted = coils.room_field
+        self._commanded_at = self._stepped_at = -math.inf
+        self.state, self.reason = State.IDLE, ''
+        self.trim = np.zeros(3)
+        """What a reference magnetometer has shown the field to be, beyond the model."""
+        self.limited = False
+        """Whether the wanted field is out of reach."""
+        self.arrived = False
+        """Whether the currents now measured were set to make the wanted field."""
+        self._on_target = False
+
+    def start(self) -> None:
+        """Take charge, with everything off, whatever an earlier run left behind."""
+        with self._stopping_on_failure():
+            for axis in self._axes:
+                self._ask(axis, axis.supply.prepare)
+            if unsure := self._await_zero():
+                raise DeviceError(f'current flows in {", ".join(unsure)} with the output off')
+            if self._switch:
+                self._switch.connect()
+
+    def command(self, field: Array) -> None:
+        """Raises ValueError for a field that is no field; it does not count as a command."""
+        if not (np.abs(field) < _LARGEST_FIELD).all():
+            raise ValueError(f'the commanded field {field} is not a finite one in tesla')
+        self._wanted, self._commanded_at = field, self._clock()
+
+    def step(self) -> None:
+        """Measure, then move each current a step toward the command."""
+        if self.state is State.STOPPED:
+            return
+        with self._stopping_on_failure():
+            for axis in self._axes:
+                self._measure(axis)
+            if self._switch:
+                self._switch.verify()
+            now = self._clock()
+            elapsed, self._stepped_at = min(now - self._stepped_at, 1 / self._settings.rate), now
+            if now - self._commanded_at <= self._settings.command_timeout:
+                self._drive(now, elapsed)
+            elif self.state is State.DRIVING:
+                self.state, self.reason = State.IDLE, 'the commands have stopped'
+                if unsure := self._switch_off():
+                    raise DeviceError(f'{", ".join(unsure)} did not go off')
+
+    def stop(self, reason: str) -> list[str]:
+        """Zero and off, for good. Returns the axes that could not be seen at zero."""
+        if self.state is not State.STOPPED:
+            self.state, self.reason = State.STOPPED, reason
+        return self._switch_off()
+
+    def close(self) -> list[str]:
+        unsure = self.stop('the run has ended')
+        for device in [*(axis.supply for axis in self._axes), self._switch]:
+            if device:
+                device.close()
+        return unsure
+
+    def currents(self, measured: bool) -> Array:
+        """Through the x, y and z coils, A: as last measured, or as set."""
+        found = np.zeros(3)
+        for axis in self._axes:
+            found['xyz'.index(axis.name)] = axis.polarity * (
+                axis.measured if measured else axis.setpoint
+            )
+        return found
+
+    def field(self) -> Array:
+        return self._coils.field(self.currents(measured=True)) + self.trim
+
+    def correct(self, reference_field: Array, elapsed: float) -> None:
+        """Close the loop. This learns the model's error, so a limit cannot wind it up."""
+        if self.arrived and np.isfinite(reference_field).all():
+            share, most = min(elapsed / self._settings.loop_time, 0.3), self._settings.max_trim
+            self.trim = np.clip(self.trim + share * (reference_field - self.field()), -most, most)
+
+    def laggards(self) -> list[str]:
+        """The axes whose current is not what is wanted: an open circuit, or too few volts."""
+        late = self._clock() - _FOLLOWING_TIME
+        return [axis.name for axis in self._axes if axis.followed_at < late]
+
+    @contextlib.contextmanager
+    def _stopping_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.stop(str(error) or type(error).__name__)
+            raise
+
+    def _ask(self, axis: _Axis, action: Callable[..., Result], *arguments: object) -> Result:
+        try:
+            return action(*arguments)
+        except DeviceError as error:
+            axis.failed = True
+            raise DeviceError(f'axis {axis.name}: {error}') from None
+
+    def _measure(self, axis: _Axis) -> None:
+        axis.measured = self._ask(axis, axis.supply.measure)
+        if not abs(axis.measured) <= 1.1 * axis.limits.max_current + axis.limits.zero_current:
+            raise DeviceError(
+                f'axis {axis.name} carries {axis.measured:.3g} A, above its max_current'
+            )
+
+    def _drive(self, now: float, elapsed: float) -> None:
+        if self.state is State.IDLE:
+            self.state, self.reason = State.DRIVING, ''
+            for axis in self._axes:
+                self._ask(axis, axis.supply.switch_on)
+                axis.followed_at = now
+        needed = self._coils.currents(self._wanted - self.trim)
+        targets = np.minimum(np.maximum(needed, self._coils.lowest), self._coils.highest)
+        self.limited = bool((np.abs(targets - needed) > 1e-3).any())
+        self.arrived, self._on_target = self._on_target, True
+        for axis in self._axes:
+            target, zero = float(targets['xyz'.index(axis.name)]), axis.limits.zero_current
+            if abs(axis.polarity * axis.measured - target) <= 0.1 * abs(target) + 2 * zero:
+                axis.followed_at = now
+            goal = self._route(axis, target) if axis.switched else target
+            most = axis.limits.max_slew * elapsed
+            setpoint = min(max(goal, axis.setpoint - most), axis.setpoint + most)
+            if setpoint != axis.setpoint:
+                axis.setpoint = setpoint
+                self._ask(axis, axis.supply.set_current, setpoint)
+            self._on_target &= abs(axis.polarity * setpoint - target) <= zero
+
+    def _route(self, axis: _Axis, target: float) -> float:
+        """What a unipolar supply should give, on the way to a signed current."""
+        assert self._switch and self._settings.polarity
+        # A target within the dead band reverses nothing, so that noise cannot rattle the contacts.
+        if target * axis.polarity <= 0 and abs(target) > axis.limits.zero_current and axis.is_dead:
+            axis.polarity = 1 if target > 0 else -1
+            self._switch.set_polarity(axis.name, axis.polarity)
+            axis.ready_at = self._clock() + self._settings.polarity.contact_time
+        return max(0.0, target * axis.polarity) if self._clock() >= axis.ready_at else 0.0
+
+    def _switch_off(self) -> list[str]:
+        """Each part is tried whatever became of the others; those that still answer go first."""
+        self.arrived = self._on_target = self.limited = False
+        self._axes.sort(key=lambda axis: axis.failed)
+        for axis in self._axes:
+            axis.setpoint, axis.followed_at = 0.0, math.inf
+            with contextlib.suppress(BaseException):  # not even an interrupt may cut this short
+                axis.supply.switch_off()
+        unsure = self._await_zero()
+        if self._switch:
+            with contextlib.suppress(Exception):
+                self._switch.release()
+            for axis in self._axes:
+                axis.polarity = int(not axis.switched)
+        return unsure
+
+    def _await_zero(self) -> list[str]:
+        live, mute = list(self._axes), []
+        for _ in range(_DECAY_CHECKS):
+            for axis in list(live):
+                try:
+                    axis.measured = axis.supply.measure()
+                except Exception:
+                    mute.append(axis)
+                if axis in mute or axis.is_dead:
+                    live.remove(axis)
+            if not live:
+                break
+            self._sleep(_DECAY_TIME / _DECAY_CHECKS)
+        return sorted(axis.name for axis in live + mute)

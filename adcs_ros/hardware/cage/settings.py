@@ -1,0 +1,152 @@
+"""The cage's section of the configuration."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
+
+from adcs_ros.hardware.cage.dialects import DIALECTS, Dialect
+from adcs_ros.settings import Settings, Vector
+
+_USUAL_VOLTAGE = 20.0
+
+
+class CageAxis(Settings):
+    tesla_per_amp: float = Field(default=8.1e-5, gt=0, lt=0.1)
+    """The field of this axis's pair of coils."""
+    max_current: PositiveFloat = 3.0
+    """A. It must be one that the coils can carry for good."""
+    max_voltage: PositiveFloat | None = None
+    """V. By default 20, or the channel's rating if that is lower."""
+    max_slew: PositiveFloat = 5.0
+    """A/s."""
+    zero_current: PositiveFloat = 0.02
+    """A. A measured current below this is zero, and the polarity may be switched."""
+    dialect: str | None = None
+    """The supply: one that [The cage](cage.md) lists, or a name in `cage.dialects`."""
+    resource: str | None = None
+    """A VISA name such as `TCPIP::10.0.0.5::5025::SOCKET`, or a serial port's path."""
+    channel: PositiveInt = 1
+    """Of a supply that has several."""
+
+
+class CageAxes(Settings):
+    x: CageAxis = CageAxis()
+    y: CageAxis = CageAxis()
+    z: CageAxis = CageAxis()
+
+
+class PolaritySettings(Settings):
+    type: Literal['oresat', 'gpio']
+    """OreSat's serial bridge, or a reversing relay for each axis."""
+    port: str
+    """The bridge's serial port, or the GPIO chip, such as `/dev/gpiochip0`."""
+    lines: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = None
+    """`gpio`: the lines for x, y and z. An active line reverses its axis."""
+    active_low: bool = False
+    """`gpio`: as on most relay boards."""
+    contact_time: NonNegativeFloat = 0.05
+    """Seconds for the contacts to settle."""
+
+    @model_validator(mode='after')
+    def _has_lines(self) -> 'PolaritySettings':
+        if self.type == 'gpio' and len(set(self.lines or ())) != 3:
+            raise ValueError('"type: gpio" needs three different lines')
+        return self
+
+
+class CageSettings(Settings):
+    backend: Literal['emulated', 'scpi', 'external'] = 'emulated'
+    """`scpi` is any listed supply. `external` is your own controller, on `cage/command`."""
+    program: Literal['orbit', 'sweep', 'none'] = 'orbit'
+    """What the truth node asks for: the orbit's field, a calibration sweep, or nothing."""
+    rate: float = Field(default=10.0, ge=1, le=1000)
+    """Hz, of commands and of `cage/field`."""
+    command_timeout: PositiveFloat = 2.0
+    """Seconds without a command after which the outputs go off."""
+    reply_timeout: float = Field(default=0.5, gt=0, le=5)
+    """Seconds to wait for a supply. A second failure in a row is a lost link."""
+    matrix: tuple[Vector, Vector, Vector] | None = None
+    """T/A: the field is this times the currents. It replaces each `tesla_per_amp`."""
+    lag: float = Field(default=0.0, ge=0, le=5)
+    """Seconds from a command to its field. The orbit's field is asked for that much earlier."""
+    reference: str | None = None
+    """The name of a magnetometer that is fixed in the cage. The loop is then closed on it."""
+    loop_time: PositiveFloat = 2.0
+    """Time constant of that loop, s."""
+    max_trim: PositiveFloat = 2e-5
+    """T: the most by which that loop may correct each axis."""
+    time_constant: PositiveFloat = 0.004
+    """L/R of the emulated coils, s."""
+    axes: CageAxes = CageAxes()
+    polarity: PolaritySettings | None = None
+    """Absent for none. A unipolar supply then makes positive currents only."""
+    dialects: dict[str, Dialect] = {}
+    """Your own supplies, by name."""
+
+    @property
+    def by_axis(self) -> dict[str, CageAxis]:
+        return {'x': self.axes.x, 'y': self.axes.y, 'z': self.axes.z}
+
+    def dialect_of(self, axis: CageAxis) -> Dialect | None:
+        return (DIALECTS | self.dialects).get(axis.dialect or '')
+
+    def voltage_limit(self, axis: CageAxis) -> float:
+        dialect = self.dialect_of(axis)
+        rated = dialect.ratings[axis.channel - 1][0] if dialect and dialect.ratings else np.inf
+        return axis.max_voltage or min(_USUAL_VOLTAGE, rated)
+
+    def is_bipolar(self, axis: CageAxis) -> bool:
+        dialect = self.dialect_of(axis)
+        return self.backend == 'external' or dialect is None or dialect.bipolar
+
+    @model_validator(mode='after')
+    def _can_be_driven(self) -> 'CageSettings':
+        if self.matrix and not (
+            np.linalg.cond(self.matrix) < 20 and np.abs(self.matrix).max() < 0.1
+        ):
+            raise ValueError('matrix must be in T/A, and far from singular')
+        if self.command_timeout < 2 / self.rate:
+            raise ValueError('command_timeout must be at least two periods of rate')
+        users: dict[tuple[str, int], str] = {}
+        for name, axis in self.by_axis.items():
+            self._check_supply(f'axes.{name}', axis)
+            if axis.resource and users.setdefault((axis.resource, axis.channel), name) != name:
+                other = users[axis.resource, axis.channel]
+                raise ValueError(f'axes {other} and {name} are one channel of one supply')
+        if self.backend == 'scpi' and not users:
+            raise ValueError('"backend: scpi" needs a dialect and a resource in axes')
+        return self
+
+    def _check_supply(self, key: str, axis: CageAxis) -> None:
+        dialect = self.dialect_of(axis)
+        if axis.dialect and not dialect:
+            known = ', '.join(DIALECTS | self.dialects)
+            raise ValueError(f'{key}.dialect: "{axis.dialect}" is not one of {known}')
+        if self.backend == 'scpi' and bool(axis.dialect) != bool(axis.resource):
+            raise ValueError(f'{key} needs both a dialect and a resource')
+        if (
+            dialect
+            and axis.channel > 1
+            and '{channel' not in ''.join([dialect.current, *dialect.setup])
+        ):
+            raise ValueError(f'{key}.channel: a {axis.dialect} has only one')
+        if not dialect or not dialect.ratings:
+            return
+        if axis.channel > len(dialect.ratings):
+            raise ValueError(
+                f'{key}.channel: a {axis.dialect} has no channel {axis.channel} to set'
+            )
+        volts, amps = dialect.ratings[axis.channel - 1]
+        if axis.max_current > amps or (axis.max_voltage or 0) > volts:
+            raise ValueError(
+                f'{key}: channel {axis.channel} of a {axis.dialect} gives at most {volts:g} V and '
+                f'{amps:g} A; lower max_voltage or max_current'
+            )

@@ -1,0 +1,131 @@
+"""Polarity switches."""
+
+import contextlib
+import re
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from adcs_ros.errors import DeviceError
+from adcs_ros.extras import require
+from adcs_ros.hardware.cage.settings import CageSettings, PolaritySettings
+
+_BOOT_TIME = 3.0  # s: opening the port resets the Arduino
+
+
+class OresatBridge:
+    """Three H-bridges behind an Arduino. A letter sets one, and only `s` is answered."""
+
+    def __init__(self, settings: PolaritySettings, timeout: float) -> None:
+        self._serial = require('serial', 'cage')
+        self._path, self._timeout = settings.port, timeout
+        self._port: Any = None
+        self._digits = dict.fromkeys('xyz', '0')
+
+    def identify(self) -> str:
+        try:
+            self._port = self._serial.Serial(
+                self._path,
+                115200,
+                timeout=self._timeout,
+                write_timeout=self._timeout,
+                exclusive=True,
+            )
+        except OSError as error:
+            raise DeviceError(f'the polarity bridge: {error.strerror or error}') from None
+        booted = time.monotonic() + _BOOT_TIME
+        while not re.fullmatch('[012]{3}', status := self._exchange('s')):
+            if time.monotonic() > booted:
+                raise DeviceError(f'{self._path} answers {status!r}, and is no OreSat bridge')
+        return f'OreSat bridge, in state {status}'
+
+    def connect(self) -> None:
+        self.identify()
+        self.release()
+
+    def set_polarity(self, axis: str, sign: int) -> None:
+        self._digits[axis] = '1' if sign > 0 else '2'
+        self._expect_state(axis if sign > 0 else axis.upper())
+
+    def verify(self) -> None:
+        self._expect_state('')
+
+    def release(self) -> None:
+        self._digits = dict.fromkeys('xyz', '0')
+        if self._port:
+            self._expect_state('a')
+
+    def close(self) -> None:
+        if self._port:
+            self._port.close()
+
+    def _expect_state(self, letter: str) -> None:
+        expected = ''.join(self._digits.values())
+        for _ in range(2):
+            if (status := self._exchange(letter + 's')) == expected:
+                return
+        what = f'is in state {status!r}, not {expected}' if status else 'does not answer'
+        raise DeviceError(f'the polarity bridge on {self._path} {what}')
+
+    def _exchange(self, letters: str) -> str:
+        try:
+            self._port.read(self._port.in_waiting)  # late replies
+            self._port.write(letters.encode())
+            return str(self._port.read_until(b'\n', 16).decode('ascii', 'replace').strip())
+        except OSError as error:
+            raise DeviceError(f'the polarity bridge on {self._path}: {error}') from None
+
+
+class GpioRelays:
+    """A reversing relay for each axis. They have no open position, and tell nothing back."""
+
+    def __init__(self, settings: PolaritySettings) -> None:
+        assert settings.lines
+        self._gpiod = require('gpiod', 'cage')
+        self._settings, self._lines = settings, dict(zip('xyz', settings.lines, strict=True))
+        self._request: Any = None
+
+    def identify(self) -> str:
+        with self._blaming(), self._gpiod.Chip(self._settings.port) as chip:
+            for line in map(chip.get_line_info, self._lines.values()):
+                if line.used:
+                    raise OSError(f'line {line.offset} is in use by {line.consumer}')
+            return f'GPIO chip {chip.get_info().label}'
+
+    def connect(self) -> None:
+        output = self._gpiod.LineSettings(
+            direction=self._gpiod.line.Direction.OUTPUT, active_low=self._settings.active_low
+        )
+        with self._blaming():
+            self._request = self._gpiod.request_lines(
+                self._settings.port, {tuple(self._lines.values()): output}, consumer='adcs_ros'
+            )
+
+    def set_polarity(self, axis: str, sign: int) -> None:
+        with self._blaming():
+            self._request.set_value(self._lines[axis], self._gpiod.line.Value(int(sign < 0)))
+
+    def verify(self) -> None:
+        with self._blaming():
+            self._request.get_values()
+
+    def release(self) -> None:
+        """Dropping a relay would reverse its coil, so they stay as they are."""
+
+    def close(self) -> None:
+        if self._request:
+            with contextlib.suppress(OSError):
+                self._request.release()
+
+    @contextlib.contextmanager
+    def _blaming(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            raise DeviceError(f'the relays on {self._settings.port}: {error}') from None
+
+
+def make_switch(settings: CageSettings) -> OresatBridge | GpioRelays | None:
+    if settings.polarity and settings.polarity.type == 'oresat':
+        return OresatBridge(settings.polarity, settings.reply_timeout)
+    return GpioRelays(settings.polarity) if settings.polarity else None

@@ -1,0 +1,55 @@
+"""Listening to other people's topics for a while, for `adcs check`."""
+
+import contextlib
+import functools
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rclpy.executors import SingleThreadedExecutor
+
+from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode, ros, waiting_reason
+
+_DISCOVERY = 4.5  # s
+
+
+@dataclass
+class Heard:
+    messages: list[bytes] = field(default_factory=list)
+    arrivals: list[float] = field(default_factory=list)
+    """On the node's clock."""
+    remark: str = ''
+    """The publishers' QoS, or why nothing came."""
+
+
+def listen_to(
+    types: Mapping[str, str], seconds: float, ros_arguments: Sequence[str]
+) -> dict[str, Heard]:
+    """By topic. The time counts from when all have spoken, or discovery has had its chance."""
+    with ros(['adcs', *ros_arguments]), contextlib.ExitStack() as stack:
+        node, executor = TestbedNode('check'), SingleThreadedExecutor()
+        stack.callback(node.destroy_node)
+        executor.add_node(node)
+        heard = {topic: Heard() for topic in types}
+
+        def take(topic: str, data: bytes) -> None:
+            heard[topic].messages.append(data)
+            heard[topic].arrivals.append(node.now())
+
+        for topic, message_type in types.items():
+            node.listen(message_type, topic, functools.partial(take, topic), ANY_PUBLISHER)
+        end = time.monotonic() + _DISCOVERY + seconds
+        while (now := time.monotonic()) < end:
+            executor.spin_once(0.05)
+            if all(one.messages for one in heard.values()):
+                end = min(end, now + seconds)
+        for topic, one in heard.items():
+            offers = [
+                f'{info.qos_profile.reliability.name.lower().replace("_", " ")} from '
+                f'{info.node_name}'
+                for info in node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
+            ]
+            one.remark = (
+                ' and '.join(offers) if one.messages else waiting_reason(node, topic, types[topic])
+            )
+    return heard

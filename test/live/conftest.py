@@ -1,0 +1,24 @@
+import pytest
+
+import graph_checks
+from live_runs import Background
+
+
+@pytest.fixture
+def own_domain(monkeypatch):
+    monkeypatch.setenv('ROS_DOMAIN_ID', graph_checks.new_domain())
+
+
+@pytest.fixture
+def start(tmp_path, own_domain):
+    runs = []
+
+    def begin(*words, prefix=()):
+        runs.append(Background(tmp_path / f'run{len(runs)}', words, prefix))
+        return runs[-1]
+
+    yield begin
+    for run in runs:
+        run.process.kill()
+        run.process.wait()
+        print(run.output())
