@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.21)
 project(adcs_ros)
 
 option(ADCS_MESSAGES_ONLY "Leave the Python code in the checkout, as ./adcs does" OFF)
@@ -18,7 +18,7 @@ if(NOT ADCS_MESSAGES_ONLY)
   # ament_python_install_package would collide with the generated package of the same name.
   set(package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
   install(DIRECTORY adcs_ros/ DESTINATION "${package}" PATTERN __pycache__ EXCLUDE)
-  install(DIRECTORY config msg DESTINATION "${package}/share")
+  install(DIRECTORY config msg requirements DESTINATION "${package}/share")
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 
   set(programs "${CMAKE_CURRENT_BINARY_DIR}/programs")
@@ -37,6 +37,15 @@ if(NOT ADCS_MESSAGES_ONLY)
     ament_add_pytest_test(launch test/live/test_launch.py TIMEOUT 300)
   endif()
 endif()
+
+# The ROS wheels remember include folders of the machine that built them, which CMake would refuse.
+get_directory_property(imported IMPORTED_TARGETS)
+foreach(target IN LISTS imported)
+  get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(folders MATCHES "^/opt/python/" AND NOT EXISTS "${folders}")
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
+  endif()
+endforeach()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

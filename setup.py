@@ -3,19 +3,31 @@
 from pathlib import Path
 
 from setuptools import find_packages, setup
+from setuptools.command.build_py import build_py
+
+ROOT = Path(__file__).parent
+SHARED = ('CMakeLists.txt', 'package.xml', 'config/*', 'msg/*', 'srv/*', 'requirements/*')
 
 
 def requirements(name: str) -> list[str]:
-    lines = (Path(__file__).parent / 'requirements' / f'{name}.txt').read_text().splitlines()
+    lines = (ROOT / 'requirements' / f'{name}.txt').read_text().splitlines()
     return [text for line in lines if (text := line.partition('#')[0].strip())]
 
 
-SHARED = {f'adcs_ros.share.{folder}': folder for folder in ('config', 'msg')}
+class BuildWithShared(build_py):
+    """Puts the presets, and what the messages are built from, inside the package."""
+
+    def run(self) -> None:
+        super().run()
+        for path in (path for glob in SHARED for path in ROOT.glob(glob)):
+            target = Path(self.build_lib, 'adcs_ros/share', path.relative_to(ROOT))
+            self.mkpath(str(target.parent))
+            self.copy_file(str(path), str(target))
+
 
 setup(
-    packages=[*find_packages(include=['adcs_ros', 'adcs_ros.*']), *SHARED],
-    package_dir=SHARED,
-    package_data={package: ['*.yaml', '*.msg'] for package in SHARED},
+    packages=find_packages(include=['adcs_ros', 'adcs_ros.*']),
+    cmdclass={'build_py': BuildWithShared},
     install_requires=requirements('core'),
     extras_require={name: requirements(name) for name in ('ros', 'cage', 'sensors', 'cluster')},
 )

@@ -7,7 +7,7 @@ state in records, and give the same results with ``NUMBA_DISABLE_JIT=1``.
 import contextlib
 import functools
 import hashlib
-import os
+import pickle
 import re
 import sys
 import threading
@@ -18,8 +18,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import caching
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
+
+from adcs_ros.files import cache_folder
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 Record = TypeVar('Record')
@@ -55,21 +58,45 @@ def kernel(function: Function) -> Function:
     return function
 
 
+class _ByContent(caching._CacheLocator):
+    """numba would go by a file's path and date, and may write beside the file."""
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._function, self._py_file = function, file
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> '_ByContent':
+        return cls(function, file)
+
+    def get_cache_path(self) -> str:
+        return str(
+            cache_folder() / f'numba_{numba.__version__}' / _fingerprint(self._function.__module__)
+        )
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return '0'
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = type(
+        '_Files', (caching.CompileResultCacheImpl,), {'_locator_classes': [_ByContent]}
+    )
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without first loading numba's whole compiler, which takes longer than most replays."""
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):  # a power cut's empty file
+            return getattr(self, '_load_overload', super().load_overload)(signature, context)
+        return self.flush()
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code in the user's cache."""
-    cache = Path(os.environ.get('XDG_CACHE_HOME') or Path.home() / '.cache') / 'adcs_ros'
-    settings = cast(Any, numba.config)
-    users_own = settings.CACHE_DIR
-    settings.CACHE_DIR = str(Path(users_own or cache) / _fingerprint(function.__module__))
-    try:
-        compiler = numba.njit(cache=True, nogil=True, **_OPTIONS)
-        compiled = compiler(function)
-    finally:
-        settings.CACHE_DIR = users_own
-    # Before reading its cache numba loads its whole compiler, which takes longer than most replays.
-    store = getattr(compiled, '_cache', None)
-    if store is not None and hasattr(store, '_load_overload'):
-        store.load_overload = store._load_overload
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
@@ -85,6 +112,7 @@ def telling_if_slow(message: str) -> Iterator[None]:
         timer.join()
 
 
+@functools.cache
 def _fingerprint(module: str) -> str:
     """Hash a module and all that it imports from this package.
 
@@ -94,7 +122,7 @@ def _fingerprint(module: str) -> str:
     pending = [module]
     while pending:
         name = pending.pop()
-        if name not in sources:
+        if name not in sources and name != cache_folder.__module__:
             sources[name] = _source(name)
             for parent, names in re.findall(
                 r'^from (adcs_ros\S*) import (\([^)]*|.*)', sources[name], re.M

@@ -5,6 +5,7 @@ import sys
 from typing import Any
 
 from adcs_ros.errors import InputError
+from adcs_ros.files import shared_folder
 
 
 def require(module: str, extra: str) -> Any:
@@ -12,8 +13,8 @@ def require(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        listed = shared_folder('requirements') / f'{extra}.txt'
         raise InputError(
-            f'{error.name or module} is not installed. In a checkout of adcs_ros, run: '
-            f'{sys.executable} -m pip install -r requirements/{extra}.txt '
-            f'(or install the package with its [{extra}] extra)'
+            f'{error.name or module} is not installed. Run: {sys.executable} -m pip install -r '
+            f'{listed}'
         ) from None

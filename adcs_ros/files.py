@@ -1,10 +1,18 @@
 """The one place where text files are opened, and where the package's own files are found."""
 
 import codecs
+import contextlib
+import functools
 import gzip
+import io
+import os
+import tempfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+from adcs_ros import limits
 from adcs_ros.errors import InputError
 
 _MARKS = {
@@ -13,29 +21,79 @@ _MARKS = {
     codecs.BOM_UTF16_LE: 'utf-16',
     codecs.BOM_UTF16_BE: 'utf-16',
 }
+_BLOCK = 2**21  # characters
 
 
-def read_text(path: Path) -> str:
-    """Decode a file, gzipped or not, as its byte-order mark says. Lines end in a newline."""
+def _as_code_page(error: Any) -> tuple[str, int]:
+    """Keys and numbers are ASCII, so a code page can only differ in comments and unit signs."""
+    return error.object[error.start : error.end].decode('cp1252', 'replace'), error.end
+
+
+codecs.register_error('adcs_code_page', _as_code_page)
+
+
+def _encoding(head: bytes) -> str:
+    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
+        return marked
+    if len(head) > 3 and all(head[::2]) and not any(head[1::2]):
+        return 'utf-16-le'
+    return 'utf-16-be' if len(head) > 3 and all(head[1::2]) and not any(head[::2]) else 'utf-8-sig'
+
+
+def text_blocks(path: Path) -> Iterator[str]:
+    """A file of any size and encoding, gzipped or not, in whole lines that end in a newline."""
     try:
-        data = path.read_bytes()
-        if data.startswith(b'\x1f\x8b'):
-            data = gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
+        with contextlib.ExitStack() as stack:
+            file: Any = stack.enter_context(path.open('rb'))
+            raw, length = file, 0
+            if file.peek(2).startswith(b'\x1f\x8b'):
+                file = stack.enter_context(gzip.open(file))
+            text = io.TextIOWrapper(file, _encoding(file.peek(16)[:16]), 'adcs_code_page')
+            block = text.read(_BLOCK)
+            if '\0' in block[:4096]:
+                raise InputError(f'{path}: is not text')
+            while block:
+                rest = text.readline(limits.LINE_CHARACTERS)
+                length += len(block) + len(rest)
+                if len(rest) == limits.LINE_CHARACTERS:
+                    raise InputError(f'{path}: has a line of over {len(rest):,} characters')
+                if raw is not file and length > limits.most_unpacked(raw.tell()):
+                    raise InputError(
+                        f'{path}: unpacks to over {limits.EXPANSION} times its size, as no log does'
+                    )
+                yield block + rest
+                block = text.read(_BLOCK)
+    except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise InputError(f'{path}: {getattr(error, "strerror", None) or error}') from None
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), 'utf-8-sig')
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write, which takes this one's place only once it is whole."""
+    partial = path.with_name(f'.{path.name}.partial')
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a code page can only differ in comments and unit signs.
-        text = data.decode('cp1252', errors='replace')
-    if '\0' in text[:4096]:
-        raise InputError(f'{path}: is not text in UTF-8, or in UTF-16 with a byte-order mark')
-    return text.replace('\r\n', '\n').replace('\r', '\n') if '\r' in text else text
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """The user's own, or one in the scratch folder where the home is read-only."""
+    usual = Path(os.environ.get('XDG_CACHE_HOME') or Path('~/.cache').expanduser(), 'adcs_ros')
+    for folder in (usual, Path(tempfile.gettempdir(), f'adcs_ros_{os.getuid()}')):
+        with contextlib.suppress(OSError):
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+            # It holds machine code, so a shared scratch folder must not let another user supply it.
+            ours = folder == usual or folder.lstat().st_uid == os.getuid()
+            if ours and os.access(folder, os.W_OK):
+                return folder
+    raise InputError(f'{usual} cannot be written; set XDG_CACHE_HOME to a folder that can')
 
 
 def shared_folder(name: str) -> Path:
-    """`config` or `msg`: inside the package once installed, and beside it in a checkout."""
+    """Such as `config`: inside the package once installed, and beside it in a checkout."""
     package = Path(__file__).resolve().parent
     installed = package / 'share' / name
     return installed if installed.is_dir() else package.parent / name

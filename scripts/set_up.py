@@ -1,7 +1,7 @@
 """Builds .adcs/ for ./adcs: a virtual environment with ROS 2 in it, and this package's messages.
 
 Each step leaves a mark only when it has finished, and begins by clearing whatever an interrupted
-attempt left. Only the standard library is used here.
+attempt left. Nothing here needs more than the standard library.
 """
 
 import fcntl
@@ -9,17 +9,18 @@ import hashlib
 import importlib.util
 import os
 import platform
-import re
 import shlex
 import shutil
 import subprocess
 import sys
-import sysconfig
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+from adcs_ros import interfaces  # noqa: E402
+
 HOME = ROOT / '.adcs'
 VENV, LOG = HOME / 'venv', HOME / 'set_up.log'
 REQUIREMENTS = sorted((ROOT / 'requirements').glob('*.txt'))
@@ -35,19 +36,6 @@ class SetUpError(Exception):
     pass
 
 
-def missing_tools() -> list[str]:
-    needs = {
-        'CMake (apt install cmake)': shutil.which('cmake'),
-        'make (apt install make)': shutil.which('make'),
-        'a C++ compiler (apt install g++)': shutil.which(os.environ.get('CXX', 'c++')),
-        'the Python headers (apt install python3-dev)': Path(
-            sysconfig.get_path('include'), 'Python.h'
-        ).exists(),
-        "Python's venv (apt install python3-venv)": importlib.util.find_spec('ensurepip'),
-    }
-    return [tool for tool, found in needs.items() if not found]
-
-
 def check_machine() -> None:
     if (platform.system(), platform.machine()) != (
         'Linux',
@@ -57,19 +45,18 @@ def check_machine() -> None:
             'the ROS wheels need x86-64 Linux and Python 3.10 to 3.13. '
             'Elsewhere, install ROS 2 and source it; see docs/install.md'
         )
-    if missing := missing_tools():
+    venv = (
+        []
+        if importlib.util.find_spec('ensurepip')
+        else ["Python's venv (apt install python3-venv)"]
+    )
+    if missing := interfaces.missing_tools() + venv:
         raise SetUpError(f'the set-up needs {", and ".join(missing)}')
 
 
 def search_paths() -> dict[str, list[Path]]:
-    install = HOME / 'install'
-    return {
-        'PATH': [VENV / 'bin'],
-        'PYTHONPATH': [ROOT, *install.glob('**/site-packages'), *install.glob('**/dist-packages')],
-        'LD_LIBRARY_PATH': [install / 'lib'],
-        'AMENT_PREFIX_PATH': [install, VENV],
-        'CMAKE_PREFIX_PATH': [install, VENV],
-    }
+    paths = interfaces.search_paths(HOME / 'install', VENV)
+    return paths | {'PATH': [VENV / 'bin'], 'PYTHONPATH': [ROOT, *paths['PYTHONPATH']]}
 
 
 def run(*command: str | Path) -> None:
@@ -106,42 +93,14 @@ def run(*command: str | Path) -> None:
 def install_packages() -> None:
     shutil.rmtree(VENV, ignore_errors=True)
     run(Path(sys.base_prefix, 'bin', f'python3.{sys.version_info.minor}'), '-m', 'venv', VENV)
-    run(VENV / 'bin/python', '-m', 'pip', 'install', *(f'--requirement={r}' for r in REQUIREMENTS))
-    # The wheels remember the include folders of the machine that built them.
-    for path in (VENV / 'share').glob('**/*.cmake'):
-        text, count = re.subn(
-            r'(INTERFACE_INCLUDE_DIRECTORIES )"/opt/python/[^"]*"', r'\1""', path.read_text()
-        )
-        if count:
-            path.write_text(text)
+    listed = (f'--requirement={path}' for path in REQUIREMENTS)
+    run(VENV / 'bin/python', '-m', 'pip', 'install', '--no-compile', *listed)
 
 
-def build_messages() -> None:
-    for folder in ('src', 'build', 'install', 'log'):
-        shutil.rmtree(HOME / folder, ignore_errors=True)
-    # CMake refuses include folders inside the source, where the venv is; so it is given a copy.
-    for folder in ('msg', 'srv'):
-        shutil.copytree(ROOT / folder, HOME / 'src' / folder)
-    for name in ('CMakeLists.txt', 'package.xml'):
-        shutil.copy(ROOT / name, HOME / 'src')
-    options = [
-        '-DADCS_MESSAGES_ONLY=ON',
-        '-DBUILD_TESTING=OFF',
-        f'-DPython3_EXECUTABLE={VENV}/bin/python',
-    ]
-    run(
-        VENV / 'bin/colcon',
-        'build',
-        '--merge-install',
-        '--base-paths',
-        'src',
-        '--cmake-args',
-        *options,
-    )
-
-
-def compile_filters() -> None:
-    run(VENV / 'bin/python', '-c', WARM_UP)
+def build() -> None:
+    """The messages and the filters, side by side."""
+    both = '"$0" -c "$2" & "$0" -m adcs_ros.interfaces "$1" && wait $!'
+    run('sh', '-c', both, VENV / 'bin/python', HOME / 'install', WARM_UP)
 
 
 def write_environment() -> None:
@@ -182,15 +141,14 @@ def main(fingerprint: str) -> None:
             fcntl.flock(lock, fcntl.LOCK_EX)
         (HOME / 'ready').unlink(missing_ok=True)
         print(f'Setting up {HOME}. The first time takes a few minutes.', file=sys.stderr)
-        interfaces = [
+        definitions = [
             *sorted(ROOT.glob('msg/*')),
             *sorted(ROOT.glob('srv/*')),
             ROOT / 'CMakeLists.txt',
         ]
         run_steps([
             ('Installing ROS 2 and the Python libraries', install_packages, REQUIREMENTS),
-            ('Building the messages', build_messages, interfaces),
-            ('Compiling the filters', compile_filters, []),
+            ('Building the messages and compiling the filters', build, definitions),
         ])  # fmt: skip
         write_environment()
         (HOME / 'ready').write_text(fingerprint)

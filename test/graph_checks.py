@@ -5,9 +5,12 @@ import itertools
 import os
 import time
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
+import pytest
 import rclpy
+import yaml
 from adcs_ros.msg import AttitudeEstimate, Health, SensorHealth
 from adcs_ros.srv import InjectFault
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -17,13 +20,16 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, MagneticField
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
 BEST_EFFORT = QoSProfile(depth=5000, reliability=ReliabilityPolicy.BEST_EFFORT)
-_domains = itertools.count(os.getpid())
+_domains = itertools.count()
 
 
 def new_domain():
-    return str(1 + next(_domains) % 100)
+    """Each of pytest's workers has twenty of its own."""
+    worker = int(os.environ.get('PYTEST_XDIST_WORKER', 'gw4')[2:]) % 5
+    return str(1 + 20 * worker + (os.getpid() + next(_domains)) % 20)
 
 
 def stamp(message):
@@ -139,7 +145,41 @@ def reset_starts_again(probe):
     probe.until(lambda: estimates[-1].state == AttitudeEstimate.TRACKING)
 
 
+def rviz_is_given_what_it_listens_for(probe):
+    settings = yaml.safe_load((Path(__file__).parents[1] / 'config/adcs.rviz').read_text())[
+        'Visualization Manager'
+    ]
+    kinds = {'MarkerArray': MarkerArray, 'Odometry': Odometry}
+    markers, truths = (
+        probe.listen(kinds[display['Class'].split('/')[1]], display['Topic']['Value'])
+        for display in settings['Displays']
+        if 'Topic' in display
+    )
+    tips = {}
+
+    def gather():
+        tips.update(
+            {
+                (m.ns, m.id): [getattr(m.points[1], a) for a in 'xyz']
+                for one in markers
+                for m in one.markers
+                if m.points
+            }
+        )
+        return truths and len(tips) == 7
+
+    probe.until(gather)
+    assert {m.header.frame_id for m in [*markers[-1].markers, truths[-1]]} == {
+        settings['Global Options']['Fixed Frame']
+    }
+    assert tips['estimate', 0] == pytest.approx(
+        rotation(truths[-1].pose.pose.orientation).apply([1, 0, 0]), abs=0.1
+    )
+    assert tips['nadir', 0] == pytest.approx([0, 0, -1.4], abs=0.1)
+
+
 CHECKS = [
+    rviz_is_given_what_it_listens_for,
     estimate_follows_truth,
     cage_gives_the_commanded_field,
     a_fault_is_isolated_and_heals,

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -36,9 +37,11 @@ class Background:
         pids = (
             Path(f'/proc/{self.process.pid}/task/{self.process.pid}/children').read_text().split()
         )
+        commands = {int(pid): Path(f'/proc/{pid}/cmdline').read_text() for pid in pids}
         return {
-            Path(f'/proc/{pid}/cmdline').read_text().split('__node:=')[1].split('\0')[0]: int(pid)
-            for pid in pids
+            found[1]: pid
+            for pid, line in commands.items()
+            if (found := re.search(r'__node:=(\w+)', line))
         }
 
     def ctrl_c(self):

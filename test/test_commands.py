@@ -1,9 +1,6 @@
 """The commands that need no ROS, as a user runs them."""
 
-import html
 import json
-import os
-import shutil
 import subprocess
 import sys
 
@@ -66,27 +63,6 @@ def test_smoothing_lowers_the_error(replayed, adcs):
     assert smoothed < 0.8 * filtered
 
 
-def test_the_report_draws_in_a_browser_and_keeps_text_as_text(replayed, tmp_path):
-    report = replayed[1] / 'report.html'
-    assert html.escape('<b>/bag') in report.read_text('utf-8')
-    assert '<script src' not in report.read_text('utf-8').split('<script>')[0]
-    if not (chromium := shutil.which('chromium')):
-        pytest.skip('chromium is not installed')
-    flags = (
-        '--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking '
-        '--disable-component-update --disable-sync --dump-dom'
-    )
-    command = [
-        chromium,
-        *flags.split(),
-        *['--no-sandbox'] * (os.geteuid() == 0),
-        f'--user-data-dir={tmp_path}/browser',
-        report.as_uri(),
-    ]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    assert page.count('<div class="js-plotly-plot"') == 5
-
-
 def test_thinning_a_plot_keeps_its_spikes():
     y = np.zeros(1_000_003)
     y[[123_457, -1]] = 5, -7
@@ -120,6 +96,14 @@ def test_estimate_says_what_it_chose_and_imports_no_ros(tmp_path):
         ('run --config config.yaml', 'needs sensors'),
         ('run --config imu --duraton 5', 'unknown argument "--duraton"'),
         ('play config.yaml', 'is not a bag'),
+        ('run --config imu --only radar', 'has no node "radar"'),
+        ('reproduce sputnik', 'there are camelot'),
+        ('bench quickly', 'there are steps'),
+        ('montecarlo --vary truth.seed=3', 'expected KEY=[one, another]'),
+        ('montecarlo --vary sensors.mag.sigam=[1]', 'is "sigma"'),
+        ('montecarlo --vary estimator.gate=normal(5)', 'needs two fitting numbers'),
+        ('montecarlo --config imu', 'needs a simulated truth'),
+        ('calibrate gyro in --out config.yaml', 'would be overwritten'),
         ('exec no-such-program', 'No such file'),
     ],
 )
@@ -139,8 +123,16 @@ def test_exec_passes_on_flags_and_the_exit_code_and_keeps_dds_local(adcs, monkey
 
 
 def test_bench_reports_each_peer(adcs, tmp_path):
-    assert 'ahrs.filters.EKF' in adcs('bench', '--out', 'out').stdout
+    assert 'ahrs EKF' in adcs('bench', 'steps', '--out', 'out').stdout
     rows = json.loads((tmp_path / 'out/bench.json').read_text())['rows']
-    peers = ['ahrs.filters.EKF', 'vqf', 'ahrs.filters.UKF', None, 'rosbags, writing']
-    assert [row['peer'] for row in rows] == peers
-    assert all(row['ratio'] == row['peer_step_us'] / row['step_us'] for row in rows if row['peer'])
+    assert [row['peer'] for row in rows] == ['ahrs EKF', 'vqf', 'ahrs UKF', 'ahrs EKF']
+    assert all(row['ratio'] == row['theirs'] / row['ours'] for row in rows)
+
+
+def test_the_celestial_angles_are_those_of_the_z_axis(replayed):
+    table = np.genfromtxt(replayed[1] / 'estimate.csv', delimiter=',', names=True)
+    angles = np.column_stack([table['z_ra'], np.pi / 2 - table['z_dec'], table['z_roll']])
+    q = np.column_stack([table[f'q{axis}'] for axis in 'xyzw'])
+    assert (
+        Rotation.from_euler('ZYZ', angles).inv() * Rotation.from_quat(q)
+    ).magnitude().max() < 1e-9

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import vqf
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, load_config, read_log
@@ -80,3 +81,21 @@ def test_rosbag2s_own_bags_are_read_whole_and_then_refused(test_data, name, coun
     with pytest.raises(InputError, match='It has:') as refusal:
         read_log(path)
     assert all(topic in str(refusal.value) for topic in topics)
+
+
+def test_a_real_imus_csv_needs_no_configuration(test_data):
+    log = read_log(test_data / 'data/logs/xio_imu.csv.gz')
+    assert {name: s.unit for name, s in log.config.sensors.items()} == {
+        'gyro': 'deg/s',
+        'accel': 'g',
+        'mag': 'uT',
+    }
+    result, force = estimate(log), log.sensors['accel'].values
+    peer = vqf.VQF(np.median(np.diff(result.t))).updateBatch(
+        np.radians(log.sensors['gyro'].values), force * 9.81
+    )
+    ours, theirs = (
+        Rotation.from_quat(q).inv().apply([0, 0, 1])
+        for q in (result.q, np.roll(peer['quat6D'], -1, axis=1))
+    )
+    assert np.degrees(np.median(np.linalg.norm(ours - theirs, axis=1))) < 1 and not result.warnings

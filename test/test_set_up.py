@@ -47,7 +47,7 @@ def test_an_interrupted_set_up_resumes_at_its_step(set_up, tmp_path):
 def test_a_missing_tool_is_named(set_up, monkeypatch, tmp_path):
     monkeypatch.setenv('PATH', str(tmp_path))
     assert {'CMake (apt install cmake)', 'a C++ compiler (apt install g++)'} <= set(
-        set_up.missing_tools()
+        set_up.interfaces.missing_tools()
     )
 
 

@@ -1,5 +1,6 @@
 """Estimates against the truth."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ class Accuracy:
     error: Array
     """(n, 3) rad about the body axes, from the estimate to the truth."""
     sigma: Array
-    settled: Array
+    settled: slice
     """Which rows the figures below cover: from a tenth of the run after the first alignment."""
     rms_deg: float
     max_deg: float
@@ -26,38 +27,85 @@ class Accuracy:
     """Its expectation is 3."""
 
 
+class KnownAttitude:
+    """Attitudes at some stamps, and between those that are near each other."""
+
+    def __init__(self, samples: Samples | None) -> None:
+        samples = samples or Samples(np.empty(0), np.empty((0, 4)))
+        with np.errstate(all='ignore'):
+            size = np.einsum('ij,ij->i', samples.values, samples.values)
+            sound = (size > 0) & np.isfinite(size) & np.isfinite(samples.t)
+        samples = samples if sound.all() else samples[sound]
+        if not (np.diff(samples.t) > 0).all():
+            samples = samples[np.unique(samples.t, return_index=True)[1]]
+        self._known = samples
+        self._widest = min(2 * np.median(np.diff(samples.t)), 2.0) if len(samples) > 1 else 0.0
+
+    def at(self, t: Array) -> tuple[Array, Array]:
+        """Which stamps have an attitude, and those attitudes."""
+        if not self._known or not len(t):
+            return np.zeros(len(t), bool), np.empty((0, 4))
+        first, last = np.searchsorted(self._known.t, (t.min(), t.max()))
+        near = self._known[max(first - 1, 0) : last + 1]
+        after = np.minimum(np.searchsorted(near.t, t), len(near) - 1)
+        spacing = np.diff(near.t, prepend=-np.inf)
+        between = (spacing[after] <= self._widest) & (t < near.t[after])
+        rows = between | (np.abs(near.t[after] - t) < 1e-5)
+        return rows, interpolate(t[rows], near.t, unit(near.values))
+
+
 def attitude_at(t: Array, known: Samples | None) -> tuple[Array, Array]:
-    """Which stamps have an attitude beside them, and those attitudes. Gaps are not bridged."""
-    known = Samples(known.t, unit(known.values)) if known else Samples(t[:0], np.empty((0, 4)))
-    known = known[np.isfinite(known.values).all(axis=1) & np.isfinite(known.t)]
-    if not known:
-        return np.zeros(len(t), bool), known.values
-    known = known[np.unique(known.t, return_index=True)[1]]
-    after = np.minimum(np.searchsorted(known.t, t), len(known) - 1)
-    spacing = np.diff(known.t, prepend=-np.inf)
-    between = (spacing[after] <= min(2 * np.median(spacing), 2.0)) & (t < known.t[after])
-    rows = between | (np.abs(known.t[after] - t) < 1e-5)
-    return rows, interpolate(t[rows], known.t, known.values)
+    return KnownAttitude(known).at(t)
+
+
+class Scorer:
+    """Takes estimates a batch at a time, and keeps little of each."""
+
+    def __init__(self, truth: Samples | None) -> None:
+        self._truth = KnownAttitude(truth)
+        self._t: list[Array] = []
+        self._figures: list[Array] = []
+        self._first = self._aligned = self._last = math.inf
+
+    def add(self, estimates: Estimates) -> None:
+        if not estimates:
+            return
+        self._first, self._last = min(self._first, estimates.t[0]), estimates.t[-1]
+        aligned = estimates.t[estimates.status >= Status.TRACKING]
+        self._aligned = min([self._aligned, *aligned[:1]])
+        rows, true_q = self._truth.at(estimates.t)
+        if rows.any():
+            known = Estimates(estimates.rows[rows])
+            error = difference_body(known.q, true_q)
+            whitened = np.linalg.solve(known.covariance, error[..., None])[..., 0]
+            nees = np.minimum((whitened * error).sum(axis=1), 1e30)
+            self._t.append(known.t.copy())
+            self._figures.append(np.column_stack([error, known.sigma, nees]).astype(np.float32))
+
+    def result(self) -> Accuracy | None:
+        """None if no truth lies beside any estimate."""
+        if not self._t:
+            return None
+        self._t, self._figures = [np.concatenate(self._t)], [np.concatenate(self._figures)]
+        t, error, sigma, nees = self._t[0], *np.split(self._figures[0], [3, 6], axis=1)
+        aligned = self._first if self._aligned == math.inf else self._aligned
+        start = min(aligned + _SETTLING_SHARE * (self._last - self._first), t[-1])
+        settled = slice(int(np.searchsorted(t, start)), None)
+        squares = np.einsum('ij,ij->i', error[settled], error[settled])
+        inside = [np.mean(np.abs(error[settled, i]) <= 3 * sigma[settled, i]) for i in range(3)]
+        return Accuracy(
+            t,
+            error,
+            sigma,
+            settled,
+            math.degrees(math.sqrt(squares.mean(dtype=float))),
+            math.degrees(math.sqrt(squares.max())),
+            float(np.mean(inside)),
+            float(nees[settled].mean(dtype=float)),
+        )
 
 
 def accuracy(estimates: Estimates, truth: Samples | None) -> Accuracy | None:
-    """None if no truth lies beside any estimate."""
-    rows, true_q = attitude_at(estimates.t, truth)
-    if not rows.any():
-        return None
-    known = Estimates(estimates.rows[rows])
-    error = difference_body(known.q, true_q)
-    aligned = estimates.t[np.argmax(estimates.status >= Status.TRACKING)]
-    settled = known.t >= min(aligned + _SETTLING_SHARE * np.ptp(estimates.t), known.t[-1])
-    scored, angle = error[settled], np.degrees(np.linalg.norm(error[settled], axis=1))
-    whitened = np.linalg.solve(known.covariance[settled], scored[..., None])[..., 0]
-    return Accuracy(
-        known.t,
-        error,
-        known.sigma,
-        settled,
-        float(np.sqrt(np.mean(angle**2))),
-        float(angle.max()),
-        float(np.mean(np.abs(scored) <= 3 * known.sigma[settled])),
-        float(np.mean((whitened * scored).sum(axis=1))),
-    )
+    scorer = Scorer(truth)
+    scorer.add(estimates)
+    return scorer.result()

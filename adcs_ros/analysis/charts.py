@@ -23,8 +23,12 @@ def label(text: str) -> str:
 
 
 def thin(y: Array) -> Array:
-    """The indices of each bucket's extremes, so that a long log is small but keeps its spikes."""
-    size = -(-len(y) // _BUCKETS)
+    """The indices that keep a plot of a long log small, without losing its spikes."""
+    return extremes(y, -(-len(y) // _BUCKETS))
+
+
+def extremes(y: Array, size: int) -> Array:
+    """The indices of the least and the greatest of each so many values."""
     if size <= 2:
         return np.arange(len(y))
     buckets = np.pad(y, (0, -len(y) % size), 'edge').reshape(-1, size)
@@ -37,7 +41,7 @@ def thin(y: Array) -> Array:
 def line(x: Array, y: Array, name: str, paint: str, **style: Any) -> Figure:
     dash = style.pop('dash', 'solid')
     kept = thin(y)
-    trace = {'x': x[kept].round(6), 'y': y[kept].astype(np.float32), 'name': label(name)}
+    trace = {'x': x[kept].astype(float), 'y': y[kept].astype(np.float32), 'name': label(name)}
     return trace | {'mode': 'lines', 'line': {'color': paint, 'width': 1.3, 'dash': dash}} | style
 
 

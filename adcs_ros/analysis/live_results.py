@@ -1,6 +1,7 @@
 """The results of a live run: the estimates that the node settled on, checked against a replay."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from adcs_ros import topics
 from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.outputs import write_results
 from adcs_ros.errors import InputError
-from adcs_ros.estimation.results import Result
+from adcs_ros.estimation.results import Estimates, Result
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
-from adcs_ros.recordings.bag_writer import typestore
-from adcs_ros.recordings.log import Log
+from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.reading import read_log
 
 
@@ -23,15 +24,16 @@ class NothingRecorded(Exception):
     pass
 
 
-def live_results(path: Path) -> tuple[Log, Result, dict[str, Any]]:
-    """The replay supplies the innovations and events, which the node does not publish."""
+def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
+    """Returns the summary. A replay supplies the innovations, which the node does not publish."""
+    path = folder / 'bag'
     try:
         with Bag(path) as bag:
             live = BagLog(bag).settled_estimates()
             reports = [data for _, _, data in bag.messages([f'/{topics.HEALTH}'])]
         log = read_log(path)
-    except InputError:
-        live = None
+    except InputError as problem:
+        raise NothingRecorded(f'No estimate was made, so there is no report. {problem}') from None
     if not live:
         raise NothingRecorded('No estimate was made, so there is no report.')
     replayed = estimate(log)
@@ -42,7 +44,8 @@ def live_results(path: Path) -> tuple[Log, Result, dict[str, Any]]:
         dataclasses.replace(h, counts=h.counts | {'late': late.get(h.name, 0)})
         for h in replayed.health
     ]
-    warnings = list(replayed.warnings)
+    skews = [text for text in final.warnings if text.startswith('Clock skew')] if final else []
+    warnings = [*incidents, *skews, *replayed.warnings]
     if any(late.values()):
         warnings.append(
             f'{sum(late.values())} samples came too late for the live estimator, though a replay '
@@ -52,5 +55,8 @@ def live_results(path: Path) -> tuple[Log, Result, dict[str, Any]]:
     difference = np.linalg.norm(difference_body(live.q[ours], replayed.q[theirs]), axis=1).max(
         initial=0
     )
-    result = dataclasses.replace(replayed, rows=live.rows, health=health, warnings=warnings)
-    return log, result, {'replay_difference_rad': float(difference)}
+
+    def as_live(keep: Callable[[Estimates], Estimates]) -> Result:
+        return dataclasses.replace(replayed, rows=keep(live).rows, health=health, warnings=warnings)
+
+    return write_results(folder, log, as_live, live={'replay_difference_rad': float(difference)})[0]

@@ -1,25 +1,32 @@
 """The folder of results: estimate.csv, summary.json, config.yaml and report.html."""
 
+import contextlib
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import orjson
 
-from adcs_ros.analysis.accuracy import Accuracy, accuracy
+from adcs_ros.analysis.accuracy import Accuracy, Scorer
+from adcs_ros.analysis.charts import extremes
 from adcs_ros.analysis.report import report
+from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
 from adcs_ros.configuration.schema import FORMAT, Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Estimates, Result, Status
-from adcs_ros.geometry.quaternions import roll_pitch_yaw
+from adcs_ros.files import replacing
+from adcs_ros.geometry.quaternions import ra_dec_roll, roll_pitch_yaw
 from adcs_ros.recordings.log import Log
+from adcs_ros.world.surroundings import Space
 
-COLUMNS = (
+_COLUMNS = (
     't,qx,qy,qz,qw,sigma_x,sigma_y,sigma_z,rate_x,rate_y,rate_z,bias_x,bias_y,bias_z,roll,pitch,yaw'
 )
 _RESOLVED = '# The configuration of this run, with every default filled in. Written by adcs.\n'
-_ROWS_AT_A_TIME = 100_000
+_ROWS_AT_A_TIME = 20_000
+_KEPT_ROWS = 200_000  # about, of a longer log
 
 
 def prepare_folder(folder: Path, log: Path | None = None) -> None:
@@ -37,29 +44,79 @@ def prepare_folder(folder: Path, log: Path | None = None) -> None:
         raise InputError(f'{log} would be overwritten; choose another folder')
 
 
-def write_config(folder: Path, config: Config) -> Path:
-    (folder / 'config.yaml').write_text(_RESOLVED + config.to_yaml(), 'utf-8')
-    return folder / 'config.yaml'
+def write_config(folder: Path, config: Config, name: str = 'config') -> Path:
+    with replacing(folder / f'{name}.yaml') as partial:
+        partial.write_text(_RESOLVED + config.to_yaml(), 'utf-8')
+    return folder / f'{name}.yaml'
 
 
-def write_results(folder: Path, log: Log, result: Result, **extra: Any) -> dict[str, Any]:
-    """Returns the summary, which `extra` adds to."""
-    scored = accuracy(result, log.truth)
-    summary = summarise(log, result, scored) | extra
+def write_json(path: Path, data: dict[str, Any]) -> None:
+    with replacing(path) as partial:
+        partial.write_text(json.dumps({'format': FORMAT} | data, indent=2) + '\n', 'utf-8')
+
+
+class Digest:
+    """Writes and scores estimates as they come, so that a long log's are never all in memory."""
+
+    def __init__(self, log: Log, file: BinaryIO) -> None:
+        self._log, self._file, self.scorer, self.count = log, file, Scorer(log.truth), 0
+        self._in_orbit = isinstance(log.config.world(), Space)
+        self._bucket = 20 * max(map(len, log.sensors.values()), default=0) // _KEPT_ROWS
+        self.sightings: dict[str, list[Sightings]] = {name: [] for name in witnesses(log)}
+        file.write(f'{_COLUMNS}{",z_ra,z_dec,z_roll" * self._in_orbit}\n'.encode())
+
+    def take(self, estimates: Estimates) -> Estimates:
+        """Returns the rows that the plots need: the ends, and each plotted figure's extremes."""
+        kept = [estimates.rows[:0]]
+        for start in range(0, len(estimates), _ROWS_AT_A_TIME):
+            part = Estimates(estimates.rows[start : start + _ROWS_AT_A_TIME])
+            angles = roll_pitch_yaw(part.q)
+            celestial = [ra_dec_roll(part.q)] if self._in_orbit else []
+            table = np.column_stack(
+                [part.t, part.q, part.sigma, part.rate, part.bias, angles, *celestial]
+            )
+            # orjson prints the shortest digits that read back exactly, far faster than NumPy.
+            text = orjson.dumps(np.ascontiguousarray(table), option=orjson.OPT_SERIALIZE_NUMPY)
+            self._file.write(text[2:-2].replace(b'],[', b'\n') + b'\n')
+            self.scorer.add(part)
+            self.count += len(part)
+            for name, found in self.sightings.items():
+                found.append(sightings(self._log, name, part))
+            plotted = [*angles.T, *part.bias.T, *part.sigma.T]
+            rows = [[0, len(part) - 1], *(extremes(y, self._bucket) for y in plotted)]
+            kept.append(part.rows[np.unique(np.concatenate(rows))])
+        return Estimates(np.concatenate(kept))
+
+
+Replay = Callable[[Callable[[Estimates], Estimates]], Result]
+"""Passes all its rows through a function, and keeps what that returns."""
+
+
+def write_results(
+    folder: Path, log: Log, replay: Replay, **extra: Any
+) -> tuple[dict[str, Any], Result, Accuracy | None]:
+    """Returns the summary, which `extra` adds to, and what was plotted."""
+    with contextlib.ExitStack() as stack:
+        partial = stack.enter_context(replacing(folder / 'estimate.csv'))
+        digest = Digest(log, stack.enter_context(partial.open('wb')))
+        result = replay(digest.take)
+    scored = digest.scorer.result()
+    summary = _summarise(log, result, digest.count, scored) | extra
+    for name, sensor in witnesses(log).items():
+        figures = Sightings.join(digest.sightings[name]).figures((sensor.fov_deg or 0.0) / 2)
+        summary.setdefault('sightings', {})[name] = figures
     write_config(folder, log.config)
-    _write_csv(folder / 'estimate.csv', result)
-    (folder / 'summary.json').write_text(json.dumps(summary, indent=2) + '\n', 'utf-8')
+    write_json(folder / 'summary.json', summary)
     report(log, result, scored, summary).write(folder / 'report.html')
-    return summary
+    return summary, result, scored
 
 
-def summarise(log: Log, result: Result, scored: Accuracy | None) -> dict[str, Any]:
+def _summarise(log: Log, result: Result, count: int, scored: Accuracy | None) -> dict[str, Any]:
     summary: dict[str, Any] = {
-        'format': FORMAT,
         'log': log.name,
         'start': result.t[0],
         'duration_s': result.t[-1] - result.t[0],
-        'estimates': len(result),
+        'estimates': count,
         'status': Status(result.status[-1]).name.lower(),
         'sigma_deg': np.degrees(np.linalg.norm(result.sigma[-1])),
     }
@@ -92,16 +149,3 @@ def summarise(log: Log, result: Result, scored: Accuracy | None) -> dict[str, An
         'notes': log.notes,
         'warnings': list(result.warnings),
     }
-
-
-def _write_csv(path: Path, estimates: Estimates) -> None:
-    with path.open('wb') as file:
-        file.write(COLUMNS.encode() + b'\n')
-        for start in range(0, len(estimates), _ROWS_AT_A_TIME):
-            part = Estimates(estimates.rows[start : start + _ROWS_AT_A_TIME])
-            table = np.column_stack(
-                [part.t, part.q, part.sigma, part.rate, part.bias, roll_pitch_yaw(part.q)]
-            )
-            # orjson prints the shortest digits that read back exactly, far faster than NumPy.
-            text = orjson.dumps(np.ascontiguousarray(table), option=orjson.OPT_SERIALIZE_NUMPY)
-            file.write(text[2:-2].replace(b'],[', b'\n') + b'\n')

@@ -8,6 +8,7 @@ from pathlib import Path
 import orjson
 
 from adcs_ros.analysis.charts import Figure
+from adcs_ros.files import replacing
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68em; margin: 2em auto;
@@ -32,7 +33,7 @@ for (const source of document.querySelectorAll('script.figure')) {
 
 class Page:
     def __init__(self, verdict: str, about: str) -> None:
-        self._title, self._parts = verdict, [f'<h1>{escape(verdict)}</h1>']
+        self.verdict, self._parts = verdict, [f'<h1>{escape(verdict)}</h1>']
         self.note(about)
 
     def section(self, title: str) -> None:
@@ -71,10 +72,11 @@ class Page:
     def write(self, path: Path) -> None:
         head = (
             '<!doctype html>\n<html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">'
-            f'<title>adcs_ros: {escape(self._title)}</title><style>{_STYLE}</style>'
+            f'<title>adcs_ros: {escape(self.verdict)}</title><style>{_STYLE}</style>'
         )
         scripts = f'<script>{_plotly()}</script><script>{_DRAW}</script></html>\n'
-        path.write_text('\n'.join([head, *self._parts, scripts]), 'utf-8', errors='replace')
+        with replacing(path) as partial:
+            partial.write_text('\n'.join([head, *self._parts, scripts]), 'utf-8', errors='replace')
 
 
 def _plotly() -> str:

@@ -29,20 +29,27 @@ def _paint(event: Event) -> str:
     return _DARK if event.condition == Condition.ECLIPSED else _GOOD
 
 
+def shading(result: Result) -> list[Figure]:
+    """Of the longest eclipses and faults."""
+    spans = [
+        span for span in _spans(result.events, result.t[-1]) if span[0].condition > Condition.OK
+    ]
+    spans.sort(key=lambda span: span[0].t - span[1])
+    start = result.t[0]
+    return [
+        shade(event.t - start, end - start, _paint(event)) for event, end in spans[:_MOST_SHADES]
+    ]
+
+
 class Plots:
     def __init__(self, result: Result) -> None:
         self._result, self._start = result, result.t[0]
         self._t = result.t - self._start
         self._spans = list(_spans(result.events, result.t[-1]))
-        shaded = [span for span in self._spans if span[0].condition > Condition.OK]
-        shaded.sort(key=lambda span: span[0].t - span[1])
-        self.shading = [
-            shade(event.t - self._start, end - self._start, _paint(event))
-            for event, end in shaded[:_MOST_SHADES]
-        ]
+        self._shading = shading(result)
 
     def _figure(self, traces: list[Figure], unit: str, log: str = '', /, **layout: Any) -> Figure:
-        span = {'xaxis': {'range': [0, float(self._t[-1])]}, 'shapes': self.shading}
+        span = {'xaxis': {'range': [0, float(self._t[-1])]}, 'shapes': self._shading}
         return chart(traces, 'time (s)', unit, log, **span | layout)
 
     def attitude(self) -> Figure:
@@ -56,19 +63,15 @@ class Plots:
         return self._figure(axis_lines(self._t, np.degrees(3 * self._result.sigma)), '3σ (°)', 'y')
 
     def error(self, scored: Accuracy) -> Figure:
-        t, error, bound = (
-            scored.t - self._start,
-            np.degrees(scored.error),
-            np.degrees(3 * scored.sigma),
-        )
-        traces, axes = [], {}
+        t, traces, axes = scored.t - self._start, [], {}
         for i, name in enumerate('xyz'):
+            error, bound = np.degrees(scored.error[:, i]), np.degrees(3 * scored.sigma[:, i])
             on = {'yaxis': f'y{i + 1}', 'showlegend': False}
             band = {'fill': 'tozeroy', 'fillcolor': 'rgba(120,130,150,0.18)', **on}
-            traces += [line(t, side * bound[:, i], '3σ', '#aab', **band) for side in (1, -1)]
-            traces.append(line(t, error[:, i], name, colour(i), **on))
+            traces += [line(t, side * bound, '3σ', '#aab', **band) for side in (1, -1)]
+            traces.append(line(t, error, name, colour(i), **on))
             reach = 1.2 * max(
-                np.percentile(bound[scored.settled, i], 90), np.abs(error[scored.settled, i]).max()
+                np.percentile(bound[scored.settled], 90), np.abs(error[scored.settled]).max()
             )
             axes[f'yaxis{i + 1 if i else ""}'] = {
                 'title': {'text': f'about {name} (°)'},

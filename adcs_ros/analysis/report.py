@@ -46,6 +46,16 @@ def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str,
     )
     page.figure('Sensor health', 'Green is sound.', plots.health())
     _add_sensors(page, summary['sensors'])
+    if seen := summary.get('sightings'):
+        page.heading('Without a truth')
+        page.note(
+            'Whether Sun sensors that are not fused saw the Sun when the estimate says they should.'
+        )
+        rows = [
+            [name, *('' if v is None else f'{v:.1%}' for v in s.values())]
+            for name, s in seen.items()
+        ]
+        page.table(['sensor', 'accuracy', 'precision'], rows)
     for t, figure in frame_figures(log, result.detections):
         note = 'The line is the limb that was found, and the ring the Sun.'
         page.figure(f'Thermal frames at {t - start:.0f} s', note, figure)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from adcs_ros import topics
+from adcs_ros import limits, topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.cage.emulated import emulated_rig
@@ -20,7 +20,6 @@ from adcs_ros.sensors.model import Payload
 from adcs_ros.world.motion import Motion
 from adcs_ros.world.scene import Scene
 
-_MOST_STAMPS = 10_000_000
 _UNDATED_START = 1767225600.0  # 2026, for a table with no orbit
 
 
@@ -41,9 +40,10 @@ def simulate(config: Config, duration: float) -> Simulation:
         config = config.with_time_offset(0.0)
     assert config.truth
     world, rate, start = config.world(), config.truth_rate(), config.start_date()
-    if duration * rate > _MOST_STAMPS:
+    if duration * rate > limits.SIMULATED_STAMPS:
         raise InputError(
-            f'{duration:g} s at {rate:g} Hz is more than the {_MOST_STAMPS:,} stamps that one '
+            f'{duration:g} s at {rate:g} Hz is more than the {limits.SIMULATED_STAMPS:,} stamps '
+            'that one '
             'simulation holds; shorten it, or lower the rates.'
         )
     t = (_UNDATED_START if start is None else start) + np.arange(int(duration * rate) + 1) / rate

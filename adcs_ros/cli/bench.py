@@ -1,33 +1,63 @@
-import dataclasses
-import json
+import importlib
 import platform
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import say
+from adcs_ros.cli.console import say, warn
+from adcs_ros.cli.options import find_ros
+from adcs_ros.errors import InputError
+
+_HOMES = {
+    'steps': 'filters',
+    'bag': 'commands',
+    'scale': 'commands',
+    'campaign': 'commands',
+    'latency': 'live',
+    'rate': 'live',
+    'memory': 'live',
+}
 
 
 def bench(
+    names: Annotated[
+        list[str] | None, typer.Argument(help=f'Some of {", ".join(_HOMES)}; by default, all.')
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar='DIR', help='Also write bench.json here.')
     ] = None,
+    full: Annotated[
+        bool,
+        typer.Option(
+            '--full', help='At full length: about 45 minutes, and 10 GB of scratch files.'
+        ),
+    ] = False,
 ) -> None:
-    """Measure speed beside other packages, in one run."""
-    from adcs_ros.analysis.benchmarks import RATE, run_benchmarks
+    """Measure speed beside peers, in one run of about six minutes."""
+    from adcs_ros.analysis.outputs import write_json
 
-    say(f'A filter step is a gyro, an accelerometer and a magnetometer sample of a {RATE} Hz log.')
-    say(f'{"":<18}{"µs":>8}   {"peer":<18}{"µs":>8}{"times as fast":>16}')
+    if unknown := set(names or []) - set(_HOMES):
+        raise InputError(f'there is no benchmark "{unknown.pop()}"; there are {", ".join(_HOMES)}')
+    has_ros = any(_HOMES[name] == 'live' for name in names or _HOMES) and find_ros()
+    say(f'{"":<36}{"ours":>12}   {"peer":<23}{"":>12}{"ratio":>8}')
     rows = []
-    for row in run_benchmarks():
-        beside = f'   {row.peer:<18}{row.peer_step_us:>8.2f}{row.ratio:>16.3g}' if row.peer else ''
-        say(f'{row.work:<18}{row.step_us:>8.2f}{beside}')
-        rows.append(row)
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        figures = [dataclasses.asdict(row) | {'ratio': row.ratio} for row in rows]
-        (out / 'bench.json').write_text(
-            json.dumps({'format': 1, 'machine': platform.platform(), 'rows': figures}, indent=2)
-            + '\n'
-        )
+    for name in names or _HOMES:
+        if _HOMES[name] == 'live' and not has_ros:
+            warn(f'{name} is left out, since it needs ROS 2')
+            continue
+        for row in getattr(importlib.import_module(f'adcs_ros.benchmarks.{_HOMES[name]}'), name)(
+            full
+        ):
+            ours, theirs = (f'{value:.4g} {row.unit:<2}' for value in (row.ours, row.theirs))
+            say(
+                f'{row.work:<36}{ours:>12}   {row.peer:<23}{theirs:>12}{row.ratio:>8.3g}  '
+                f'{row.goal}'
+            )
+            rows.append(
+                {key: value for key, value in vars(row).items() if key != 'target'}
+                | {'goal': row.goal}
+            )
+            if out:
+                out.mkdir(parents=True, exist_ok=True)
+                write_json(out / 'bench.json', {'machine': platform.platform(), 'rows': rows})

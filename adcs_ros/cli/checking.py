@@ -93,7 +93,9 @@ def _try_topics(
     arguments = ros_arguments()
     from adcs_ros.nodes.listener import listen_to
 
-    heard, streams = listen_to(dict(inputs.values()), seconds, arguments), {}
+    fields = {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
+    types = {topic: (kind, fields.get(topic)) for topic, kind in inputs.values()}
+    heard, streams = listen_to(types, seconds, arguments), {}
     for name, (topic, message_type) in inputs.items():
         verdict, one = found[name], heard[topic]
         (verdict.facts if one.messages else verdict.problems).append(one.remark)

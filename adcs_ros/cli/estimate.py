@@ -1,3 +1,4 @@
+import functools
 from typing import Annotated
 
 import typer
@@ -14,7 +15,7 @@ def estimate(
     smooth: Annotated[bool, typer.Option('--smooth', help='Use later samples too.')] = False,
 ) -> None:
     """Replay a log without ROS. With no configuration, its sensors are found."""
-    from adcs_ros.analysis import estimates
+    from adcs_ros.analysis.estimates import replay_log
     from adcs_ros.analysis.outputs import prepare_folder, write_results
     from adcs_ros.configuration.loading import read_layers
     from adcs_ros.recordings.reading import read_layered
@@ -23,5 +24,5 @@ def estimate(
     prepare_folder(out, log)
     for note in recording.notes:
         say(f'Chose {note}')
-    result = estimates.estimate(recording, smooth=smooth)
-    print_summary(write_results(out, recording, result, smoothed=smooth), out)
+    replay = functools.partial(replay_log, recording, None, smooth)
+    print_summary(write_results(out, recording, replay, smoothed=smooth)[0], out)

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from adcs_ros.cli.options import find_ros
 from adcs_ros.errors import InputError
 
 
@@ -10,6 +11,7 @@ def execute(
     command: Annotated[list[str], typer.Argument(help='The program and its arguments.')],
 ) -> None:
     """Run a command, such as your own node, in the ROS environment."""
+    find_ros()
     try:
         os.execvp(command[0], command)
     except OSError as error:

@@ -6,7 +6,21 @@ import sys
 
 import typer
 
-from adcs_ros.cli import bench, calibrate, check, demo, estimate, execute, play, run, simulate, test
+from adcs_ros.cli import (
+    bench,
+    calibrate,
+    check,
+    compare,
+    demo,
+    estimate,
+    execute,
+    montecarlo,
+    play,
+    reproduce,
+    run,
+    simulate,
+    test,
+)
 from adcs_ros.errors import InputError, RunError
 
 _PASS_ON = {'allow_extra_args': True, 'ignore_unknown_options': True}
@@ -24,7 +38,10 @@ app.command(context_settings=_PASS_ON)(check.check)
 app.command()(calibrate.calibrate)
 app.command()(simulate.simulate)
 app.command()(estimate.estimate)
+app.command()(compare.compare)
 app.command(context_settings=_PASS_ON)(play.play)
+app.command()(montecarlo.montecarlo)
+app.command()(reproduce.reproduce)
 app.command()(bench.bench)
 app.command('exec', context_settings=_PASS_ON | {'allow_interspersed_args': False})(execute.execute)
 app.command(context_settings=_PASS_ON)(test.test)
@@ -38,11 +55,19 @@ def main() -> None:
         and os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] == 'LOCALHOST'
     ):
         os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    # The matrices are tiny, so threads would only slow the start and fight with other workers.
+    os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
     gc.set_threshold(100_000)  # start-up makes many objects and no garbage
     try:
         app(prog_name='adcs')
     except (InputError, RunError, OSError) as error:
         print(f'adcs: {error}', file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print(
+            'adcs: there is not enough memory for this; split the log, or shorten the run',
+            file=sys.stderr,
+        )
+        sys.exit(1)
     finally:
         gc.freeze()  # and sweeping them at exit is no use either

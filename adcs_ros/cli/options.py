@@ -2,6 +2,8 @@
 
 import importlib.util
 import math
+import os
+import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -36,6 +38,9 @@ OptionalOut = Annotated[
         metavar='DIR', help='The folder for the bag and results; by default a new one in runs/.'
     ),
 ]
+Workers = Annotated[
+    int | None, typer.Option(metavar='N', min=1, help='Processes; by default one for each core.')
+]
 Duration = Annotated[float, typer.Option(metavar='S', callback=above_zero, help='Seconds.')]
 
 
@@ -49,12 +54,24 @@ def ros_arguments(context: typer.Context) -> list[str]:
         raise InputError(
             f'unknown argument "{context.args[0]}"; see adcs {context.info_name} --help'
         )
-    if not importlib.util.find_spec('rclpy'):
+    if not find_ros():
         raise InputError(
-            f'{context.info_name} needs ROS 2: source one, or use ./adcs in a checkout'
-        )
-    if not importlib.util.find_spec('adcs_ros.msg'):
-        raise InputError(
-            'the messages of adcs_ros are not built: run colcon build, and source the workspace'
+            f'{context.info_name} needs ROS 2: source one, or install adcs_ros with its [ros] extra'
         )
     return list(context.args)
+
+
+def find_ros() -> bool:
+    """After a pip install, this builds the messages and starts the command again with them."""
+    if not importlib.util.find_spec('rclpy'):
+        return False
+    if not importlib.util.find_spec('adcs_ros.msg'):
+        from adcs_ros import interfaces
+
+        prefix = interfaces.cached()
+        if str(prefix) in os.environ.get('AMENT_PREFIX_PATH', ''):
+            raise InputError(f'the messages in {prefix} cannot be imported; delete that folder')
+        os.execve(
+            sys.executable, [sys.executable, *sys.orig_argv[1:]], interfaces.environment(prefix)
+        )
+    return True

@@ -21,10 +21,21 @@ def run(
     ] = None,
     out: OptionalOut = None,
     overrides: Overrides = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar='NODE', help='Run only these here, by name or kind.')
+    ] = None,
+    without: Annotated[
+        list[str] | None, typer.Option(metavar='NODE', help='Leave these to another host.')
+    ] = None,
 ) -> None:
     """Run a testbed live, and record it. Takes --ros-args, for every node."""
     arguments = ros_arguments(context)
     from adcs_ros.cli.live_run import run_live
     from adcs_ros.configuration.loading import load_config
+    from adcs_ros.nodes.graph import Share
 
-    run_live(load_config(*config, overrides=overrides or []), run_folder(out), duration, arguments)
+    testbed, share = (
+        load_config(*config, overrides=overrides or []),
+        Share(only or (), without or ()),
+    )
+    run_live(testbed, run_folder(out), duration, share, arguments)

@@ -8,9 +8,11 @@ from adcs_ros.errors import InputError
 
 
 def test(context: typer.Context) -> None:
-    """Run all tests. Further arguments go to pytest."""
+    """Run all tests, three at a time; or pass any arguments to pytest."""
     checkout = Path(__file__).resolve().parents[2]
     if not (checkout / 'test').is_dir():
         raise InputError('the tests are in a checkout: run ./adcs test there, or colcon test')
     os.chdir(checkout)
-    os.execv(sys.executable, [sys.executable, '-m', 'pytest', *context.args])
+    # The live tests mostly wait, so there is one worker more than a small machine has cores.
+    words = context.args or ['--numprocesses=3']
+    os.execv(sys.executable, [sys.executable, '-m', 'pytest', *words])

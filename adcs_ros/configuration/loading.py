@@ -11,18 +11,45 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from adcs_ros import limits
 from adcs_ros.configuration.explanation import explain
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
-from adcs_ros.files import read_text, shared_folder
+from adcs_ros.files import shared_folder, text_blocks
 
 ConfigSource = str | os.PathLike[str]
-_MOST_VALUES = 100_000  # once aliases are expanded
 _EXPONENT_FLOAT = re.compile(r'[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$')
+
+
+_TOO_LARGE = f'it holds more than {limits.CONFIG_VALUES:,} values or {limits.CONFIG_DEPTH} levels'
 
 
 class _Loader(yaml.SafeLoader):
     """Reads 7e-7 as a number, as YAML 1.2 does, and refuses a key that is given twice."""
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        """Measure it first: merging aliases would take as long as their expansion."""
+        pending, count = [(node, 1)], 1
+        while pending:
+            parent, depth = pending.pop()
+            children = [] if isinstance(parent, yaml.ScalarNode) else parent.value
+            children = (
+                [n for pair in children for n in pair]
+                if isinstance(parent, yaml.MappingNode)
+                else children
+            )
+            pending += [(child, depth + 1) for child in children]
+            if (
+                count := count + len(children)
+            ) > limits.CONFIG_VALUES or depth > limits.CONFIG_DEPTH:
+                raise ValueError(_TOO_LARGE)
+        return super().construct_document(node)
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        """And give up on deep brackets at once, since scanning them takes quadratic time."""
+        if self.flow_level > limits.CONFIG_DEPTH:
+            raise ValueError(_TOO_LARGE)
+        return super().compose_node(parent, index)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -61,7 +88,7 @@ def read_layers(sources: Iterable[ConfigSource], overrides: Iterable[str] = ()) 
 
 
 def parse_layer(text: str, origin: str) -> Layer:
-    data = _parse_yaml(text, origin)
+    data = parse_value(text, origin)
     if not isinstance(data, dict | None):
         raise InputError(f'{origin}: expected keys such as "sensors:" at the top level')
     return Layer(origin, data or {})
@@ -86,38 +113,40 @@ def _read_file(source: ConfigSource) -> Layer:
         raise InputError(
             f'{source}: no such file, and no such preset (there are {", ".join(presets())})'
         )
-    return parse_layer(read_text(path), str(source))
+    return parse_layer(next(text_blocks(path), ''), str(source))
 
 
 def _read_override(text: str) -> Layer:
     origin, (key, equals, value) = f'--set {text}', text.partition('=')
-    if not equals or not all(key.split('.')):
+    if not equals:
         raise InputError(f'{origin}: expected section.key=value')
-    data = _parse_yaml(value, origin)
-    for part in reversed(key.strip().split('.')):
-        data = {part: data}
-    return Layer(origin, data)
+    return layer_at(key, parse_value(value, origin), origin)
 
 
-def _parse_yaml(text: str, origin: str) -> Any:
+def layer_at(key: str, value: Any, origin: str) -> Layer:
+    """One value, at a key such as ``sensors.mag.sigma``."""
+    parts = key.strip().split('.')
+    if not all(parts) or len(parts) > limits.CONFIG_DEPTH:
+        raise InputError(f'{origin}: expected section.key=value')
+    for part in reversed(parts):
+        value = {part: value}
+    return Layer(origin, value)
+
+
+def parse_value(text: str, origin: str) -> Any:
+    if len(text) > limits.CONFIG_CHARACTERS:
+        raise InputError(
+            f'{origin}: has over {limits.CONFIG_CHARACTERS:,} characters, which no configuration '
+            'needs'
+        )
     try:
-        data = yaml.load(text, _Loader)
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f', line {error.problem_mark.line + 1}' if error.problem_mark else ''
         hint = '; indent with spaces, not tabs' if '\\t' in str(error.problem) else ''
         raise InputError(f'{origin}{line}: not valid YAML: {error.problem}{hint}') from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except Exception as error:  # a tag on the wrong value makes PyYAML raise almost anything
         raise InputError(f'{origin}: not valid YAML: {error}') from None
-    pending, count = [data], 0
-    while pending:
-        value, count = pending.pop(), count + 1
-        if count > _MOST_VALUES:
-            raise InputError(
-                f'{origin}: holds more than {_MOST_VALUES} values, which no configuration needs'
-            )
-        if isinstance(value, dict | list):
-            pending.extend(value.values() if isinstance(value, dict) else value)
-    return data
 
 
 def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:

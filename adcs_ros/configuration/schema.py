@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 from pydantic import field_validator, model_validator
 
-from adcs_ros import topics
+from adcs_ros import limits, topics
 from adcs_ros.configuration.sections import CsvSettings, Finding
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import MAX_SOURCES, EstimatorSettings
@@ -33,6 +33,7 @@ FORMAT = 1
 """Of configurations, and of the bags and summaries that carry them."""
 _NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')
 _TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
+_FIELD = re.compile(r'[A-Za-z]\w*(\.[A-Za-z]\w*)*', re.ASCII)
 _RESERVED = {
     SUN,
     NADIR,
@@ -186,6 +187,12 @@ class Config(Settings):
                     f'"{name}" cannot name a sensor: use letters, digits and single underscores, '
                     f'and none of {", ".join(sorted(_RESERVED))}'
                 )
+            if not 1e-6 < sensor.rate <= limits.RATE_HZ:
+                raise ValueError(
+                    f'the rate of {name} must be at most {limits.RATE_HZ:,} Hz, and above 1e-6'
+                )
+            if sensor.field and not _FIELD.fullmatch(sensor.field):
+                raise ValueError(f'the field "{sensor.field}" of {name} is no name of a field')
             if sensor.topic and not _TOPIC.fullmatch(sensor.topic):
                 raise ValueError(f'the topic "{sensor.topic}" of {name} is no valid ROS name')
         return sensors
@@ -211,6 +218,8 @@ class Config(Settings):
             raise ValueError('the truth needs a tle or kepler to fly, beside environment.orbit.gps')
         if self.truth.pointing and self.truth.mode != 'orbit':
             raise ValueError('truth.pointing needs truth.mode "orbit"')
+        if self.truth_rate() > limits.RATE_HZ:
+            raise ValueError(f'truth.rate must be at most {limits.RATE_HZ:,} Hz')
         mocap = self.truth.mocap.topic
         if not _TOPIC.fullmatch(mocap) or mocap.lstrip('/') in topics.OWN:
             raise ValueError(f'truth.mocap.topic cannot be "{mocap}"')
@@ -239,6 +248,8 @@ class Config(Settings):
             topic = self.topic(name).lstrip('/')
             other = users.setdefault(topic, name)
             theirs = self.sensors[other].payload
+            if other != name and sensor.field != self.sensors[other].field:
+                raise ValueError(f'{other} and {name} cannot take different fields of "{topic}"')
             if other != name and (
                 theirs == sensor.payload or theirs.message_type != sensor.payload.message_type
             ):

@@ -172,7 +172,7 @@ class Estimator:
         found = {}
         for index, name in enumerate(self.names):
             t, _, nis, fused = self._checks[self._checks[:, 1] == index].T
-            found[name] = Innovations(t, nis, fused > 0)
+            found[name] = Innovations(t.copy(), nis.copy(), fused > 0)
         return found
 
     def smooth(self, rows: Array) -> None:

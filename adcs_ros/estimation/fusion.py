@@ -42,13 +42,14 @@ from adcs_ros.estimation.sources import (
     is_live,
     note,
 )
-from adcs_ros.estimation.state import Vector, is_wide
+from adcs_ros.estimation.state import Vector, attitude_variance, is_wide
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 
 _MOST_DOUBTFUL_SEARCHES = 3
+_VAGUE = 0.2  # rad
 CHECK_WIDTH = 4
 """A check is t, source, NIS for each degree of freedom, and whether the sample was fused."""
 
@@ -319,8 +320,11 @@ def _observe(core: Core, source: Source, checks: Array) -> None:
         disputes.settle(engine, sources, source, policy)
         core.doubt = disputes.doubt(engine, sources, policy)
     if core.search_window:
-        # Needing far more torque noise than configured is what a wrong solution looks like, too.
-        strained = engine.belief.drive_scale > 50 and core.searches < _MOST_DOUBTFUL_SEARCHES
+        # A wrong solution needs so much torque noise that the attitude becomes vague.
+        vague = attitude_variance(engine.belief) > _VAGUE**2
+        strained = (
+            vague and engine.belief.drive_scale > 50 and core.searches < _MOST_DOUBTFUL_SEARCHES
+        )
         if strained or policy.dispute.distrust or is_wide(engine.belief):
             _begin_search(core, sources.now)
 

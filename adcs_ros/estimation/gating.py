@@ -56,6 +56,9 @@ def admit(engine: Engine, sources: Sources, source: Source, policy: Policy) -> b
         )
     if policy.fault_handling:
         _follow_recovery(engine, sources, source, outlier)
+    elif policy.adaptive and nis > engine.constants.gate:
+        # With no gate, a sudden fault would be fused whole until the running level had caught up.
+        engines.compare(engine, source.noise_scale * nis / freedom)
     return admitted
 
 

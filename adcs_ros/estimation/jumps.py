@@ -70,11 +70,20 @@ def reset(jumps: Jumps, layout: Layout) -> None:
 
 @kernel
 def predict(jumps: Jumps, step: Step, n: int) -> None:
+    moved = 0  # most rows of Φ are the identity's, and they come last
+    for i in range(n):
+        for j in range(n):
+            moved = i + 1 if step.phi[i, j] != (i == j) else moved
     for s in range(jumps.count):
         for k in range(_ONSETS):
             signature = jumps.suspects[s].onsets[k].signature
-            algebra.multiply(step.scratch, step.phi, signature, n, 3)
-            algebra.copy(signature, step.scratch, n, 3)
+            for i in range(moved):
+                row = g.ZERO
+                for j in range(n):
+                    row = g.add(row, g.scale(g.vec(signature[j]), step.phi[i, j]))
+                g.put(step.scratch[i], row)
+            for i in range(moved):
+                g.put(signature[i], g.vec(step.scratch[i]))
 
 
 @kernel
@@ -92,10 +101,13 @@ def update(
 ) -> None:
     """`response` is how the residual moves with an offset of the sensor that it came from."""
     jumps.updates += 1 if white else 0
+    felt = 0  # likewise, an observation depends on few of the states
+    for i in range(n):
+        felt = i + 1 if g.vec(innovation.sensitivity[i]) != g.ZERO else felt
     for s in range(jumps.count):
         for k in range(_ONSETS):
             hypothesis = jumps.suspects[s].onsets[k]
-            seen = algebra.project(innovation.sensitivity, hypothesis.signature, n)
+            seen = algebra.project(innovation.sensitivity, hypothesis.signature, felt)
             if jumps.suspects[s].who == source and source >= 0:
                 seen = g.mat_add(seen, g.product(g.mat(innovation.whitener), response))
                 hypothesis.own_samples += 1

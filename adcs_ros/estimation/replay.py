@@ -1,20 +1,26 @@
 """Running the estimator over whole recordings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from adcs_ros.estimation.audit import audit
 from adcs_ros.estimation.estimator import Estimator
-from adcs_ros.estimation.results import Innovations, Result
+from adcs_ros.estimation.results import Estimates, Innovations, Result
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Samples
 
 _BATCH = 30_000  # samples at a time: enough to amortise Python, few enough to stay in the cache
 
 
-def replay(streams: Mapping[str, Samples], setup: Setup, smooth: bool = False) -> Result:
+def replay(
+    streams: Mapping[str, Samples],
+    setup: Setup,
+    smooth: bool = False,
+    keep: Callable[[Estimates], Estimates] = lambda estimates: estimates,
+) -> Result:
+    """Every row passes through `keep` in order, and the result has those that it returns."""
     estimator = Estimator(setup, smooth)
     ordered = {}
     for name, samples in streams.items():
@@ -35,7 +41,8 @@ def replay(streams: Mapping[str, Samples], setup: Setup, smooth: bool = False) -
             name: samples[slice(*np.searchsorted(samples.t, (start, end), 'right'))]
             for name, samples in ordered.items()
         })  # fmt: skip
-        batches.append(estimator.settle(end).rows)
+        settled = estimator.settle(end)
+        batches.append((settled if smooth else keep(settled)).rows)
         for name, samples in estimator.detections.items():
             detections.setdefault(name, []).append(samples)
         innovations.append(estimator.innovations())
@@ -43,6 +50,7 @@ def replay(streams: Mapping[str, Samples], setup: Setup, smooth: bool = False) -
     rows = np.concatenate(batches)
     if smooth:
         estimator.smooth(rows)
+        rows = keep(Estimates(rows)).rows
 
     chronicle, core = estimator.chronicle, estimator.core
     return Result(
@@ -50,7 +58,7 @@ def replay(streams: Mapping[str, Samples], setup: Setup, smooth: bool = False) -
         estimator.health(),
         chronicle.take_events(),
         {
-            name: Innovations.join([batch[name] for batch in innovations])
+            name: Innovations.join([batch.pop(name) for batch in innovations])
             for name in estimator.names
         },
         chronicle.warnings(core) + audit(ordered, setup),

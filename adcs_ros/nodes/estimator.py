@@ -1,20 +1,23 @@
 """The estimator node."""
 
 import functools
+import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
 from adcs_ros import topics
 from adcs_ros.estimation.live import LiveEstimator
-from adcs_ros.estimation.results import Estimates, Status
+from adcs_ros.estimation.results import STATUS, Estimates, Status
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.msg import Health
+from adcs_ros.nodes.clock_watch import ClockWatch
 from adcs_ros.nodes.health import diagnostics_message, health_message
 from adcs_ros.nodes.runtime import (
+    ANY_PUBLISHER,
     KEPT,
     TestbedNode,
     cage_qos,
@@ -23,11 +26,14 @@ from adcs_ros.nodes.runtime import (
     spin,
     waiting_reason,
 )
+from adcs_ros.nodes.viewer import Viewer
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger, sensor_topics
 from adcs_ros.samples import Array
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import Payload
+
+_REFRESH_PERIOD, _REPORT_PERIOD = 0.1, 0.5
 
 
 class EstimatorNode(TestbedNode):
@@ -36,12 +42,15 @@ class EstimatorNode(TestbedNode):
         config = self._config = self.load_config().for_estimator()
         with interruptible():
             self._live = LiveEstimator(config)  # compiles, before anything can queue up
-        self._messenger = Messenger(config)
-        self._status = Status.WAITING
+        self._messenger, self._viewer = Messenger(config), Viewer(self, config)
+        self._clocks = ClockWatch({n: s.latency + s.time_offset for n, s in config.sensors.items()})
+        self._latest: Estimates | None = None
+        self._samples: dict[str, tuple[float, Sequence[float]]] = {}
         self._acceleration_body: Array | None = None
         self._to_body = {
             name: to_matrix(unit(s.mount)) * s.to_si for name, s in config.sensors.items()
         }
+        self._answered = self._refreshed = self._reported = -math.inf
         self._estimates = self.advertise(wire.ESTIMATE, topics.ESTIMATE)
         self._settled = self.advertise(wire.ESTIMATE, topics.SETTLED, KEPT)
         self._imu = self.advertise(wire.IMU, topics.IMU)
@@ -54,6 +63,8 @@ class EstimatorNode(TestbedNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self.create_service(Trigger, '~/reset', self._reset)
 
+        # Over a lossy link, waiting for a sample to be sent again would hold up all that follow.
+        lossy = self.parameter('best_effort', False)
         self._inputs: dict[str, tuple[str, str]] = {}
         for topic, names in sensor_topics(config).items():
             # The gyro goes last, so that its estimate includes the rest of its message.
@@ -61,18 +72,23 @@ class EstimatorNode(TestbedNode):
                 n: config.sensors[n].payload
                 for n in sorted(names, key=lambda n: n == self._live.gyro)
             }
-            self._subscribe(topic, payloads, sensor_qos(config, names))
+            qos = ANY_PUBLISHER if lossy else sensor_qos(config, names)
+            self._subscribe(topic, payloads, qos, config.sensors[names[0]].field)
         if config.cage:
+            qos = ANY_PUBLISHER if lossy else cage_qos(config)
             self._subscribe(
-                topics.CAGE_FIELD, {topics.CAGE_FIELD: Payload.MAGNETIC_FIELD}, cage_qos(config)
+                topics.CAGE_FIELD, {topics.CAGE_FIELD: Payload.MAGNETIC_FIELD}, qos, None
             )
-        self.every(0.1, self._refresh)
-        self.every(0.5, self._report)
+        self.every(_REFRESH_PERIOD, self._catch_up)
 
-    def _subscribe(self, topic: str, payloads: dict[str, Payload], qos: Any) -> None:
+    def _subscribe(
+        self, topic: str, payloads: dict[str, Payload], qos: Any, field: str | None
+    ) -> None:
         message_type = next(iter(payloads.values())).message_type
         self._inputs |= dict.fromkeys(payloads, (topic, message_type))
-        self.listen(message_type, topic, functools.partial(self._take, message_type, payloads), qos)
+        self.listen(
+            message_type, topic, functools.partial(self._take, message_type, payloads), qos, field
+        )
 
     def _take(self, message_type: str, payloads: dict[str, Payload], data: bytes) -> None:
         try:
@@ -82,8 +98,8 @@ class EstimatorNode(TestbedNode):
                 f'a message of {", ".join(payloads)} {problem}', throttle_duration_sec=10
             )
             return
-        stamped, now = t != 0, time.monotonic()
-        if not stamped:
+        stamp, now, answered = wire.stamp_of(data) if t else None, time.monotonic(), False
+        if not t:
             self.get_logger().warning(
                 f'{", ".join(payloads)}: a stamp is zero; the time of arrival is used', once=True
             )
@@ -97,24 +113,47 @@ class EstimatorNode(TestbedNode):
                 )
                 continue
             if payload is Payload.LINEAR_ACCELERATION:
-                self._acceleration_body = self._to_body[name] @ np.array(value)
+                self._acceleration_body = self._to_body[name].dot(value)
             if estimate := self._live.add(name, t, value, now):
-                self._publish(estimate, data if stamped else None)
+                self._publish(estimate, stamp)
+                answered = True
+            self._samples[name] = t, value
+            self._clocks.note(name, self.now() - t)
+        if answered:
+            self._answered = now
+            self._do_chore()
 
-    def _publish(self, estimates: Estimates, original: bytes | None = None) -> None:
-        self._status = Status(estimates.status[-1])
-        for publisher, messages in [
-            (self._estimates, self._messenger.estimate(estimates)),
-            (self._imu, self._messenger.imu(estimates, self._acceleration_body)),
-        ]:
-            for message in messages:
-                publisher.publish(wire.restamp(message, original) if original else message)
+    def _publish(self, estimate: Estimates, stamp: bytes | None = None) -> None:
+        self._latest = estimate
+        imu, full = self._messenger.prompt(estimate.rows[0], self._acceleration_body, stamp)
+        self._imu.publish(imu)
+        self._estimates.publish(full)
+
+    def _do_chore(self) -> None:
+        """Right after an answer, when the next sample is furthest off; one at a time, if fast."""
+        now = time.monotonic()
+        if now - self._refreshed >= _REFRESH_PERIOD:
+            self._refresh()
+        if now - self._reported >= _REPORT_PERIOD * (1.5 if self._refreshed >= now else 1):
+            self._report()
+
+    def _catch_up(self) -> None:
+        """For a gyro that is slow, silent or absent."""
+        now = time.monotonic()
+        if now - self._answered > _REFRESH_PERIOD / 3:
+            self._refresh()
+            if now - self._reported >= _REPORT_PERIOD:
+                self._report()
 
     def _refresh(self) -> None:
-        settled, fresh = self._live.refresh(time.monotonic())
-        if fresh:
-            self._publish(fresh)
+        self._refreshed = time.monotonic()
+        settled, fresh = self._live.refresh(self._refreshed)
+        for row in range(len(fresh)):
+            self._publish(Estimates(fresh.rows[row : row + 1]))
         self._publish_settled(settled)
+        if self._latest:
+            self._viewer.show(self._latest.q[0], self._samples, self._live.detections)
+        self._samples = {}
 
     def _publish_settled(self, settled: Estimates) -> None:
         for message in self._messenger.estimate(settled):
@@ -127,8 +166,10 @@ class EstimatorNode(TestbedNode):
         for event in self._live.take_events():
             if event.reason:
                 self.get_logger().info(str(event))
-        now = time.monotonic()
-        health = health_message(self._live.health(now), self._live.warnings(now))
+        now = self._reported = time.monotonic()
+        health = health_message(
+            self._live.health(now), self._live.warnings(now) + self._clocks.warnings(now)
+        )
         health.header.stamp = self.get_clock().now().to_msg()
         for sensor in health.sensors:
             if sensor.condition == sensor.WAITING and not sensor.reason:
@@ -136,14 +177,15 @@ class EstimatorNode(TestbedNode):
                 sensor.reason = waiting_reason(self, *source) if source else 'no frame has shown it'
         self._health.publish(health)
         if self._diagnostics.get_subscription_count():
+            status = Status(self._latest.rows[0, STATUS]) if self._latest else Status.WAITING
             self._diagnostics.publish(
-                diagnostics_message(self.get_fully_qualified_name(), self._status, health)
+                diagnostics_message(self.get_fully_qualified_name(), status, health)
             )
 
     def _reset(self, _request: Any, response: Any) -> Any:
         self._publish_settled(self._live.finish())
         self._live.reset()
-        self._status = Status.WAITING
+        self._latest = None
         response.success, response.message = True, 'starting again from nothing'
         return response
 

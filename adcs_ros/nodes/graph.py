@@ -1,6 +1,7 @@
 """Which nodes a testbed needs. The launch files and `adcs run` both start this list."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from adcs_ros.errors import InputError
 from adcs_ros.hardware.drivers import by_port
 from adcs_ros.recordings.bag_writer import refuse_to_overwrite
 from adcs_ros.topics import ESTIMATOR_OUTPUTS
-from adcs_ros.world.surroundings import Laboratory
+from adcs_ros.world.surroundings import Laboratory, Space
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,36 @@ class NodeSpec:
     stage: int
     """Nodes stop in order of stage, so that each has passed on its last messages."""
     parameters: dict[str, str | int | float] = field(default_factory=dict)
+
+    @property
+    def restarts(self) -> bool:
+        """The others hold what a new process would lack: the motion, the bag, a safe cage."""
+        return self.kind in ('sensor', 'driver', 'estimator')
+
+
+@dataclass(frozen=True)
+class Share:
+    """Which of a testbed's nodes this host runs, by name or kind."""
+
+    only: Sequence[str] = ()
+    without: Sequence[str] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.only or self.without)
+
+    def of(self, nodes: list[NodeSpec]) -> list[NodeSpec]:
+        known = sorted({word for node in nodes for word in (node.kind, node.name)})
+        if unknown := [word for word in [*self.only, *self.without] if word not in known]:
+            raise InputError(f'this testbed has no node "{unknown[0]}"; it has {", ".join(known)}')
+        return [
+            node
+            for node in nodes
+            if {node.kind, node.name} & set(self.only or known)
+            and not {node.kind, node.name} & set(self.without)
+        ]
+
+
+WHOLE = Share()
 
 
 def for_playback(config: Config) -> Config:
@@ -37,7 +68,7 @@ def for_playback(config: Config) -> Config:
 
 
 def plan(
-    config: Config, folder: Path, record: bool = True, sim_time: bool = False
+    config: Config, folder: Path, record: bool = True, sim_time: bool = False, share: Share = WHOLE
 ) -> list[NodeSpec]:
     """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
     if not config.sensors and not config.cage_program():
@@ -55,21 +86,34 @@ def plan(
     )
     if estimating:
         config.for_estimator()
+    if not (nodes := share.of(_nodes(config, folder, estimating, record, bool(share)))):
+        raise InputError('no node is left to run on this host')
     refuse_to_overwrite(folder / 'bag')
     prepare_folder(folder)
     start = config.start_date() if config.is_simulated() or config.cage_program() else None
-    if start is not None and not sim_time:  # the stamps will say now, but the orbit starts then
+    # Two hosts would each pick another offset, so a simulated satellite then flies at today's date.
+    if start is not None and not sim_time and not (share and isinstance(config.world(), Space)):
         config = config.with_time_offset(round(start - time.time()))
-    shared: dict[str, str | int | float] = {'config': str(write_config(folder, config).resolve())}
+    write_config(folder, config)
+    return nodes
 
+
+def _nodes(
+    config: Config, folder: Path, estimating: bool, record: bool, split: bool
+) -> list[NodeSpec]:
+    shared: dict[str, str | int | float] = {'config': str((folder / 'config.yaml').resolve())}
     # Each publisher waits until its listeners have matched, or its first samples would be lost.
     fused = config.fused().sensors if estimating else {}
     emulated, program = config.emulated(), config.cage_program()
 
     def heard_by(count: int) -> dict[str, str | int | float]:
-        return shared | {'listeners': count + record}
+        return shared | {'listeners': 0 if split else count + record}
 
-    nodes = [NodeSpec('estimator', 'estimator', 2, shared)] if estimating else []
+    nodes = (
+        [NodeSpec('estimator', 'estimator', 2, shared | {'best_effort': split})]
+        if estimating
+        else []
+    )
     if record:
         bag = str((folder / 'bag').resolve())
         nodes.append(NodeSpec('recorder', 'recorder', 3, shared | {'bag': bag}))

@@ -69,7 +69,9 @@ def _actions(given: dict[str, str], config: Config, extra: list[NodeSpec]) -> li
             namespace=given['namespace'] or None,
             parameters=[node.parameters | {'use_sim_time': sim_time}],
             output='screen',
-            on_exit=Shutdown(reason=f'{node.name} has ended'),
+            respawn=node.restarts,
+            respawn_delay=1.0,
+            on_exit=None if node.restarts else Shutdown(reason=f'{node.name} has ended'),
         )
         for node in plan(config, Path(given['out'] or scratch.name), bool(given['out']), sim_time)
         + extra

@@ -23,9 +23,9 @@ class Heard:
 
 
 def listen_to(
-    types: Mapping[str, str], seconds: float, ros_arguments: Sequence[str]
+    types: Mapping[str, tuple[str, str | None]], seconds: float, ros_arguments: Sequence[str]
 ) -> dict[str, Heard]:
-    """By topic. The time counts from when all have spoken, or discovery has had its chance."""
+    """By topic, each with its type and field. The time counts from when all have spoken."""
     with ros(['adcs', *ros_arguments]), contextlib.ExitStack() as stack:
         node, executor = TestbedNode('check'), SingleThreadedExecutor()
         stack.callback(node.destroy_node)
@@ -36,8 +36,8 @@ def listen_to(
             heard[topic].messages.append(data)
             heard[topic].arrivals.append(node.now())
 
-        for topic, message_type in types.items():
-            node.listen(message_type, topic, functools.partial(take, topic), ANY_PUBLISHER)
+        for topic, (message_type, inner) in types.items():
+            node.listen(message_type, topic, functools.partial(take, topic), ANY_PUBLISHER, inner)
         end = time.monotonic() + _DISCOVERY + seconds
         while (now := time.monotonic()) < end:
             executor.spin_once(0.05)
@@ -50,6 +50,8 @@ def listen_to(
                 for info in node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
             ]
             one.remark = (
-                ' and '.join(offers) if one.messages else waiting_reason(node, topic, types[topic])
+                ' and '.join(offers)
+                if one.messages
+                else waiting_reason(node, topic, types[topic][0])
             )
     return heard

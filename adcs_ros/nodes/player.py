@@ -16,7 +16,7 @@ from adcs_ros.errors import InputError
 from adcs_ros.nodes.runtime import StopRequest, TestbedNode, ros
 from adcs_ros.recordings.bag_log import imu_topics
 from adcs_ros.recordings.bag_reader import Bag
-from adcs_ros.recordings.conversion import cdr_converter
+from adcs_ros.recordings.definitions import cdr_converter
 
 _DISCOVERY = 3.3  # seconds: Fast DDS announces a node every 3 s
 _MATCHING = 1.1  # and a subscriber may learn of a publisher one heartbeat after the reverse
@@ -39,6 +39,8 @@ class Player(TestbedNode):
         """Returns the number of messages published."""
         if not rate > 0:
             raise InputError(f'the rate must be above 0, not {rate}')
+        for text in bag.warnings():
+            self._say(text)
         _wait(stop, _DISCOVERY)
         publishers, to_cdr = self._advertise_all(bag), cdr_converter(bag)
         if not publishers:

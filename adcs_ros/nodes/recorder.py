@@ -16,6 +16,8 @@ from adcs_ros.nodes.runtime import (
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.messages import recorded_topics, sensor_topics
 
+_SAVE_PERIOD = 0.4
+
 
 class RecorderNode(TestbedNode):
     def __init__(self) -> None:
@@ -31,10 +33,11 @@ class RecorderNode(TestbedNode):
             qos[config.truth.mocap.topic] = ANY_PUBLISHER
         if not config.cage_program():
             qos[topics.CAGE_COMMAND] = ANY_PUBLISHER
+        fields = {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
         for topic, message_type in types.items():
-            self.listen(
-                message_type, topic, functools.partial(self._write, topic), qos.get(topic, RELIABLE)
-            )
+            write = functools.partial(self._write, topic)
+            self.listen(message_type, topic, write, qos.get(topic, RELIABLE), fields.get(topic))
+        self.every(_SAVE_PERIOD, self._bag.save)
 
     def _write(self, topic: str, data: bytes) -> None:
         self._bag.write(topic, self.get_clock().now().nanoseconds, data)

@@ -16,6 +16,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import serialize_message
 from rclpy.signals import SignalHandlerOptions
 
 from adcs_ros import topics
@@ -85,9 +86,14 @@ class TestbedNode(Node):
         return float(from_stamp(*self.get_clock().now().seconds_nanoseconds()))
 
     def listen(
-        self, message_type: str, topic: str, callback: Callable[[bytes], None], qos: QoSProfile
+        self,
+        message_type: str,
+        topic: str,
+        callback: Callable[[bytes], None],
+        qos: QoSProfile,
+        field: str | None = None,
     ) -> None:
-        """Subscribe to serialised messages.
+        """Subscribe to serialised messages, or to those in a field of a vendor's.
 
         A reliable publisher is one of ours, which waits in `when_heard`. We subscribe only once we
         have discovered it, so that when it sees the match, the match is there on both sides.
@@ -96,10 +102,47 @@ class TestbedNode(Node):
         def subscribe() -> None:
             self.create_subscription(message_class(message_type), topic, callback, qos, raw=True)
 
-        if qos is RELIABLE:
-            self._once(lambda: self.count_publishers(self.resolve_topic_name(topic)) > 0, subscribe)
+        def subscribe_as_offered() -> None:
+            offers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
+            if field and offers and offers[0].topic_type != message_type:
+                self._listen_inside(offers[0].topic_type, topic, field, message_type, callback)
+            else:
+                subscribe()
+
+        if qos is RELIABLE or field:
+            self._once(
+                lambda: self.count_publishers(self.resolve_topic_name(topic)) > 0,
+                subscribe_as_offered,
+            )
         else:
             subscribe()
+
+    def _listen_inside(
+        self,
+        outer_type: str,
+        topic: str,
+        field: str,
+        inner_type: str,
+        callback: Callable[[bytes], None],
+    ) -> None:
+        from adcs_ros.recordings.definitions import inner_message  # slow to import
+
+        try:
+            outer = message_class(outer_type)
+            if not isinstance(inner_message(outer(), field), message_class(inner_type)):
+                raise AttributeError
+        except ImportError:
+            raise InputError(f'{topic} carries {outer_type}, which is not installed') from None
+        except AttributeError:
+            raise InputError(
+                f'{outer_type} on {topic} has no {inner_type} called "{field}"'
+            ) from None
+        self.create_subscription(
+            outer,
+            topic,
+            lambda message: callback(serialize_message(inner_message(message, field))),
+            ANY_PUBLISHER,
+        )
 
     def advertise(self, message_type: str, topic: str, qos: QoSProfile = RELIABLE) -> Publisher:
         return self.create_publisher(message_class(message_type), topic, qos)
@@ -118,7 +161,7 @@ class TestbedNode(Node):
     def _once(self, condition: Callable[[], bool], action: Callable[[], None]) -> None:
         def poll() -> None:
             if condition():
-                timer.cancel()
+                self.destroy_timer(timer)
                 action()
 
         timer = self.every(0.05, poll)

@@ -1,8 +1,6 @@
 """Starting and stopping the graph's processes, where there is no `ros2 launch`."""
 
-import ctypes
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -13,8 +11,10 @@ from itertools import groupby
 import yaml
 
 from adcs_ros.nodes.graph import NodeSpec
+from adcs_ros.processes import end_with_parent
 
-_PR_SET_PDEATHSIG = 1
+_MOST_RESTARTS, _RESTART_WINDOW = 3, 60.0
+_BAD_INPUT = 2
 _PATIENCE = 15.0  # seconds for a node to stop before it is killed
 
 
@@ -33,6 +33,10 @@ def command_line(node: NodeSpec, ros_arguments: Sequence[str]) -> list[str]:
     return [*words, '--', *ros_arguments]
 
 
+def fate(code: int) -> str:
+    return f'was killed by signal {-code}' if code < 0 else f'ended with code {code}'
+
+
 class Supervisor:
     """Use in a `with` block. The nodes' output goes to `echo`, a line at a time."""
 
@@ -42,36 +46,36 @@ class Supervisor:
         self._nodes, self._ros_arguments, self._echo = nodes, ros_arguments, echo
         self._processes: dict[str, subprocess.Popen[str]] = {}
         self._readers: list[threading.Thread] = []
+        self._restarts: dict[str, list[float]] = {node.name: [] for node in nodes}
+        self.incidents: list[str] = []
 
     def __enter__(self) -> 'Supervisor':
-        prctl = getattr(ctypes.CDLL(None), 'prctl', lambda *_: 0)
-        environment = {
-            'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
-            'OPENBLAS_NUM_THREADS': '1',
-            **os.environ,
-        }
         try:
             for node in self._nodes:
-                self._processes[node.name] = subprocess.Popen(
-                    command_line(node, self._ros_arguments),
-                    env=environment,
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.STDOUT,
-                    text=True,
-                    errors='replace',
-                    start_new_session=True,  # Ctrl-C reaches only us, and we stop them in order
-                    preexec_fn=lambda: prctl(
-                        _PR_SET_PDEATHSIG, signal.SIGTERM
-                    ),  # even if we are killed
-                )
+                self._start(node)
         except BaseException:
             self.__exit__()
             raise
-        for process in self._processes.values():
-            self._readers.append(threading.Thread(target=self._relay, args=[process], daemon=True))
-            self._readers[-1].start()
         return self
+
+    def _start(self, node: NodeSpec) -> None:
+        process = self._processes[node.name] = subprocess.Popen(
+            command_line(node, self._ros_arguments),
+            env={
+                'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
+                'OPENBLAS_NUM_THREADS': '1',
+                **os.environ,
+            },
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors='replace',
+            start_new_session=True,  # Ctrl-C reaches only us, and we stop them in order
+            preexec_fn=end_with_parent,
+        )
+        self._readers.append(threading.Thread(target=self._relay, args=[process], daemon=True))
+        self._readers[-1].start()
 
     def _relay(self, process: subprocess.Popen[str]) -> None:
         assert process.stdout
@@ -79,9 +83,30 @@ class Supervisor:
             for line in process.stdout:
                 self._echo(line.rstrip())
 
+    def pids(self) -> dict[str, int]:
+        return {name: process.pid for name, process in self._processes.items()}
+
     def casualties(self) -> dict[str, int]:
         """The exit code of each node that has ended."""
         return {name: p.returncode for name, p in self._processes.items() if p.poll() is not None}
+
+    def revive(self) -> dict[str, int]:
+        """Start again those that may be, unless their input is bad. Returns the other dead."""
+        dead, now = self.casualties(), time.monotonic()
+        for node in self._nodes:
+            recent = [when for when in self._restarts[node.name] if when > now - _RESTART_WINDOW]
+            if (
+                node.restarts
+                and dead.get(node.name, _BAD_INPUT) != _BAD_INPUT
+                and len(recent) < _MOST_RESTARTS
+            ):
+                self.incidents.append(
+                    f'The {node.name} node {fate(dead.pop(node.name))}, and was restarted.'
+                )
+                self._echo(self.incidents[-1])
+                self._restarts[node.name] = [*recent, now]
+                self._start(node)
+        return dead
 
     def __exit__(self, *_: object) -> None:
         started = sorted(

@@ -6,25 +6,17 @@ A folder's storage files are opened one by one. They are the authority on what a
 
 import contextlib
 import re
-import shutil
 import struct
-import sys
 import tempfile
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from heapq import merge
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
-from rosbags import rosbag1, rosbag2
-
-from adcs_ros import topics
+from adcs_ros import limits, topics
 from adcs_ros.errors import InputError
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
+from adcs_ros.recordings.mcap_reader import McapFile
+from adcs_ros.recordings.storage import LibraryFile, Storage, Topic, unpack, unpack_file
 
 _ROS1_MAGIC, _ZSTD_MAGIC = b'#ROSBAG V', b'\x28\xb5\x2f\xfd'
 _SUFFIXES = {
@@ -33,14 +25,6 @@ _SUFFIXES = {
     b'SQLite format': '.db3',
     _ZSTD_MAGIC: '.zstd',
 }
-
-
-@dataclass
-class Topic:
-    name: str
-    message_type: str
-    count: int
-    definition: str
 
 
 def _format_of(path: Path) -> str | None:
@@ -72,10 +56,9 @@ def _storage_files(path: Path) -> list[Path]:
     if not files:
         raise InputError(f'{path}: holds no .mcap, .db3 or .bag file')
     if (folder / 'metadata.yaml').is_file():
-        listed = re.findall(
-            r'[^\s/"\']+\.(?:mcap|db3)(?:\.zstd)?',
-            (folder / 'metadata.yaml').read_text(errors='replace'),
-        )
+        with (folder / 'metadata.yaml').open(errors='replace') as metadata:
+            words = re.findall(r'[^\s/"\']+', metadata.read(10 * limits.CONFIG_CHARACTERS))
+        listed = [word for word in words if word.removesuffix('.zstd').endswith(('.mcap', '.db3'))]
         missing = [name for name in listed if not (folder / name).exists()]
         if missing and len(set(listed)) > len(files):
             raise InputError(
@@ -95,7 +78,7 @@ class Bag:
         self.path = path
         self.topics: dict[str, Topic] = {}
         self.ros1 = False
-        self._readers: list[Any] = []
+        self._files: dict[Path, Storage] = {}
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> 'Bag':
@@ -110,44 +93,49 @@ class Bag:
         self._stack.close()
 
     def _open(self, file: Path) -> None:
-        suffix = _format_of(file)
+        given, suffix = file, _format_of(file)
         if suffix is None:
             raise InputError(f'{file}: is {"not a bag" if file.stat().st_size else "empty"}')
-        if suffix == '.zstd' or (suffix not in ('.bag', file.suffix)):
+        if suffix == '.zstd' or (suffix not in ('.bag', '.mcap', file.suffix)):
             stand_in = Path(self._stack.enter_context(tempfile.TemporaryDirectory())) / 'storage'
             if suffix == '.zstd':
-                with zstd.open(file, 'rb') as packed, stand_in.open('wb') as unpacked:
-                    shutil.copyfileobj(packed, unpacked)
+                unpack_file(file, stand_in)
                 suffix = _format_of(stand_in) or ''
             else:
                 stand_in.symlink_to(file.resolve())
             file = stand_in.rename(stand_in.with_suffix(suffix))  # rosbags goes by the suffix
-        if self._readers and self.ros1 != (suffix == '.bag'):
+        if self._files and self.ros1 != (suffix == '.bag'):
             raise InputError(f'{self.path}: mixes ROS 1 and ROS 2 files; name one of them')
         self.ros1 = suffix == '.bag'
-        reader: Any = self._stack.enter_context(
-            (rosbag1.Reader if self.ros1 else rosbag2.Reader)(file)
-        )
-        self._readers.append(reader)
-        for connection in reader.connections:
-            topic = Topic(connection.topic, connection.msgtype, 0, connection.msgdef.data)
-            self.topics.setdefault(connection.topic, topic).count += connection.msgcount
+        storage = McapFile(file) if suffix == '.mcap' else LibraryFile(file, self.ros1)
+        self._stack.callback(storage.close)
+        self._files[given] = storage
+        for topic in storage.topics().values():
+            count, topic.count = topic.count, 0
+            self.topics.setdefault(topic.name, topic).count += count
 
     def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
         """Topic, time of recording (ns) and bytes, in order of time."""
-        streams = []
-        for reader in self._readers:
-            wanted = [
-                c
-                for c in reader.connections
-                if c.topic in names and c.msgtype == self.topics[c.topic].message_type
-            ]
-            if wanted:
-                streams.append(reader.messages(wanted))
-        with _blaming(self.path):
-            for connection, time, data in merge(*streams, key=lambda message: message[1]):
-                packed = not self.ros1 and data[:4] == _ZSTD_MAGIC
-                yield connection.topic, time, zstd.decompress(data) if packed else data
+        streams = [self._messages_in(file, names) for file in self._files]
+        return streams[0] if len(streams) == 1 else merge(*streams, key=itemgetter(1))
+
+    def _messages_in(self, file: Path, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+        wanted = {
+            key: topic.name
+            for key, topic in self._files[file].topics().items()
+            if topic.name in names and topic.message_type == self.topics[topic.name].message_type
+        }
+        with _blaming(file):
+            for key, time, data in self._files[file].messages(wanted) if wanted else ():
+                packed = data[:4] == _ZSTD_MAGIC and not self.ros1
+                yield wanted[key], time, unpack(data, 'zstd', file) if packed else data
+
+    def warnings(self) -> list[str]:
+        return [
+            f'{file.name} {" and ".join(sorted(storage.damage))}; all that is sound in it was read.'
+            for file, storage in self._files.items()
+            if storage.damage
+        ]
 
     def carried_config(self) -> str | None:
         """The configuration that one of our bags was recorded with."""
@@ -167,7 +155,7 @@ def _blaming(path: Path) -> Iterator[None]:
     """A damaged file makes the storage libraries raise almost anything."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(

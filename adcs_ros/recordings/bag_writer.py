@@ -1,26 +1,22 @@
-"""Writing standard rosbag2 MCAP bags that carry their configuration."""
+"""Writing standard rosbag2 bags that carry their configuration, and that a crash leaves whole."""
 
-from collections.abc import Mapping
+import contextlib
+import copy
+import errno
+import struct
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from rosbags.typesys.store import Typestore
+import yaml
 
 from adcs_ros import topics
 from adcs_ros.configuration.schema import FORMAT, Config
-from adcs_ros.errors import InputError
-from adcs_ros.files import shared_folder
+from adcs_ros.errors import InputError, RunError
+from adcs_ros.files import replacing
+from adcs_ros.recordings.definitions import typestore
+from adcs_ros.recordings.mcap_writer import McapWriter
 
-_STRING = 'std_msgs/msg/String'
-
-
-def typestore() -> Typestore:
-    """Jazzy's message definitions and ours."""
-    store = get_typestore(Stores.ROS2_JAZZY)
-    for path in sorted(shared_folder('msg').glob('*.msg')):
-        store.register(get_types_from_msg(path.read_text('utf-8'), f'adcs_ros/msg/{path.stem}'))
-    return store
+_DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
 
 
 def refuse_to_overwrite(path: Path) -> None:
@@ -33,21 +29,99 @@ def refuse_to_overwrite(path: Path) -> None:
 class BagWriter:
     def __init__(self, path: Path, config: Config, types: Mapping[str, str]) -> None:
         refuse_to_overwrite(path)
-        store = typestore()
-        self._writer = Writer(path, version=8, storage_plugin=StoragePlugin.MCAP)
-        self._writer.set_custom_data('adcs_ros_format', str(FORMAT))
-        self._writer.open()
-        self._connections = {
-            topic: self._writer.add_connection(f'/{topic.lstrip("/")}', name, typestore=store)
-            for topic, name in {**types, topics.CONFIG: _STRING}.items()
-        }
-        self._config = bytes(store.serialize_cdr(store.types[_STRING](config.to_yaml()), _STRING))
+        path.mkdir(parents=True)
+        self._folder, self._file = path, f'{path.name}.mcap'
+        self._types = {**types, topics.CONFIG: 'std_msgs/msg/String'}
+        self._channels = {topic: number for number, topic in enumerate(self._types, 1)}
+        described = [
+            (_absolute(topic), kind, typestore().generate_msgdef(kind, ros_version=2)[0])
+            for topic, kind in self._types.items()
+        ]
+        self._hashes = {kind: typestore().hash_rihs01(kind) for kind in self._types.values()}
+        text = config.to_yaml().encode() + b'\0'
+        self._config = b'\0\1\0\0' + struct.pack('<I', len(text)) + text
+        with self._explaining():
+            self._writer = McapWriter(path / self._file, described)
+            self._write_metadata()
 
     def write(self, topic: str, time_ns: int, data: bytes) -> None:
-        if self._config:  # with the first message's time, so that a player does not wait for it
-            self._writer.write(self._connections[topics.CONFIG], time_ns, self._config)
-            self._config = b''
-        self._writer.write(self._connections[topic], time_ns, data)
+        try:
+            if self._config:  # with the first message's time, so that a player does not wait for it
+                self._writer.write(self._channels[topics.CONFIG], time_ns, self._config)
+                self._config = b''
+            self._writer.write(self._channels[topic], time_ns, data)
+        except OSError as error:
+            raise self._explained(error) from None
+
+    def save(self) -> None:
+        """Once this returns, not even a power cut loses what has been written."""
+        with self._explaining():
+            self._writer.sync()
+            self._write_metadata()
 
     def close(self) -> None:
-        self._writer.close()
+        with self._explaining():
+            try:
+                self._writer.close()
+            finally:
+                with contextlib.suppress(OSError):  # the last one still names the file
+                    self._write_metadata()
+
+    def _write_metadata(self) -> None:
+        counts, (first, last) = self._writer.counts, self._writer.span or (0, 0)
+        totals = {
+            'starting_time': {'nanoseconds_since_epoch': first},
+            'duration': {'nanoseconds': last - first},
+            'message_count': counts.total(),
+        }
+        listed = [
+            {
+                'topic_metadata': {
+                    'name': _absolute(topic),
+                    'type': kind,
+                    'serialization_format': 'cdr',
+                    'offered_qos_profiles': '',
+                    'type_description_hash': self._hashes[kind],
+                },
+                'message_count': counts[self._channels[topic]],
+            }
+            for topic, kind in self._types.items()
+        ]
+        information = {
+            'version': 8,
+            'storage_identifier': 'mcap',
+            **totals,
+            'topics_with_message_count': listed,
+            'compression_format': '',
+            'compression_mode': '',
+            'relative_file_paths': [self._file],
+            'files': [{'path': self._file, **copy.deepcopy(totals)}],
+            'custom_data': {'adcs_ros_format': str(FORMAT)},
+            'ros_distro': 'jazzy',
+        }
+        with replacing(self._folder / 'metadata.yaml') as partial:
+            text = yaml.dump(
+                {'rosbag2_bagfile_information': information}, Dumper=_DUMPER, sort_keys=False
+            )
+            partial.write_text(text, 'utf-8')
+
+    def _explained(self, error: OSError) -> RunError:
+        cause = (
+            'The disk is full'
+            if error.errno == errno.ENOSPC
+            else f'Writing failed ({error.strerror})'
+        )
+        return RunError(
+            f'{cause}, so the recording has stopped. {self._folder} keeps what was written.'
+        )
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._explained(error) from None
+
+
+def _absolute(topic: str) -> str:
+    return f'/{topic.lstrip("/")}'

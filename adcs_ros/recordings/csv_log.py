@@ -11,7 +11,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
 from adcs_ros.recordings.csv_header import SECONDS
-from adcs_ros.recordings.csv_table import EMPTY, read_table
+from adcs_ros.recordings.csv_table import EMPTY, Table
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Sensor
@@ -45,7 +45,7 @@ def _axes(sensor: Sensor) -> tuple[str, ...]:
 
 class CsvLog:
     def __init__(self, path: Path, settings: CsvSettings) -> None:
-        self._table, self._settings = read_table(path, settings.time), settings
+        self._table, self._settings = Table(path, settings.time), settings
         self._notes: list[str] = []
 
     def find_sensors(self, in_laboratory: bool, has_references: bool) -> dict[str, Any]:
@@ -73,15 +73,11 @@ class CsvLog:
             n: self._find(n, getattr(self._settings, n), axes) for n, axes in _OTHERS.items()
         }
         groups = {name: indices for name, indices in groups.items() if indices}
-        numbers = self._table.numbers([self._table.time, *sum(groups.values(), [])])
-        t, at, values = self._seconds(numbers[:, 0]), 1, {}
-        for name, indices in groups.items():
-            values[name], at = numbers[:, at : at + len(indices)], at + len(indices)
-        filled = {name: ~(cells == EMPTY).all(axis=1) for name, cells in values.items()}
-        values = {name: np.where(cells == EMPTY, np.nan, cells) for name, cells in values.items()}
-        if 'cage_polarity' in values and 'cage_current' in values:
-            values['cage_current'] *= values['cage_polarity']
-        streams = {name: Samples(t, cells)[filled[name]] for name, cells in values.items()}
+        streams = self._collect(groups)
+        unit = self._time_unit(max(streams.values(), key=len).t) if streams else 1.0
+        streams = {
+            name: Samples(samples.t / unit, samples.values) for name, samples in streams.items()
+        }
         others = {name: streams.pop(name, None) for name in _OTHERS}
         stated = {
             n: self._with_unit(n, s, groups[n]) for n, s in config.sensors.items() if n in groups
@@ -96,6 +92,20 @@ class CsvLog:
             self._notes,
             self._table.warnings,
         )
+
+    def _collect(self, groups: dict[str, list[int]]) -> dict[str, Samples]:
+        parts: dict[str, list[Samples]] = {name: [] for name in groups}
+        ends = np.cumsum([1, *map(len, groups.values())])
+        for numbers in self._table.blocks([self._table.time, *sum(groups.values(), [])]):
+            empty = numbers == EMPTY
+            numbers[empty] = np.nan
+            cells = {name: slice(*ends[i : i + 2]) for i, name in enumerate(groups)}
+            if 'cage_polarity' in cells and 'cage_current' in cells:
+                numbers[:, cells['cage_current']] *= numbers[:, cells['cage_polarity']]
+            for name, columns in cells.items():
+                filled = ~empty[:, columns].all(axis=1)
+                parts[name].append(Samples(numbers[filled, 0], numbers[filled, columns]))
+        return {name: Samples.join(parts.pop(name)) for name in groups}
 
     def listing(self) -> str:
         return (
@@ -137,23 +147,21 @@ class CsvLog:
         return sensor.model_copy(update={'unit': stated})
 
     @np.errstate(all='ignore')
-    def _seconds(self, t: Array) -> Array:
-        t, column = np.where(t == EMPTY, np.nan, t), self._table.header[self._table.time]
+    def _time_unit(self, t: Array) -> float:
+        """How many of the stamps' unit a second has."""
+        column = self._table.header[self._table.time]
         if (stated := self._settings.time_unit or column.unit) in SECONDS:
-            return t / SECONDS[str(stated)]
+            return SECONDS[str(stated)]
         known = np.unique(t[np.isfinite(t)])
         for unit, size in SECONDS.items():
             if len(known) and 3e8 < np.median(known) / size < 1e10:  # a date, in no other unit
                 self._notes += [f'{column.name}: Unix time in {unit}'] * (unit != 's')
-                t, known = t / size, known / size
-                break
-        if len(known) > 2 and (step := np.median(np.diff(known))) > _SLOWEST_STEP:
+                return size
+        step = np.median(np.diff(known)) if len(known) > 2 else 0.0
+        # Whole numbers that are several apart come as often from millis() as from a slow logger.
+        if step > _SLOWEST_STEP or (step >= 2 and not (known % 1).any()):
             raise InputError(
-                f'{self._table.path}: its rows are {step:.3g} apart, which can hardly be seconds; '
+                f'{self._table.path}: its stamps are {step:.3g} apart, and their unit is unclear; '
                 'set csv.time_unit to s, ms, us or ns'
             )
-        if len(known) > 2 and known[-1] < 3e8 and step >= 2 and not (known % 1).any():
-            self._table.warnings.append(
-                f'The rows are taken to be {step:g} s apart; if that is ms, set csv.time_unit.'
-            )
-        return t
+        return 1.0

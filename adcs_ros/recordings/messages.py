@@ -1,12 +1,14 @@
 """The testbed's records as messages, the same whether they are published or written to a bag."""
 
+import struct
 from collections.abc import Mapping
 
 import numpy as np
 
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
-from adcs_ros.estimation.results import Estimates
+from adcs_ros.estimation.results import BIAS, STATUS, Estimates, Q
+from adcs_ros.geometry.time import to_stamp
 from adcs_ros.recordings import irregular, wire
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import observers
@@ -14,6 +16,8 @@ from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 
 BODY_FRAME = 'base_link'
+_UNKNOWN = bytes(8 * 9)  # covariance
+_NO_FORCE = struct.pack('<12d', 0, 0, 0, -1, *[0] * 8)
 
 
 def reference_frame(config: Config) -> str:
@@ -92,19 +96,23 @@ class Messenger:
         return self._field.encode(field.t, {'magnetic_field': field.values})
 
     def estimate(self, estimates: Estimates) -> list[bytes]:
-        fields = {'gyro_bias': estimates.bias, 'state': estimates.status}
-        return self._estimate.encode(estimates.t, fields | _attitude_fields(estimates))
+        fields = {
+            'orientation': estimates.q,
+            'orientation_covariance': estimates.covariance.reshape(-1, 9),
+            'angular_velocity': estimates.rate,
+            'gyro_bias': estimates.bias,
+            'state': estimates.status,
+        }
+        return self._estimate.encode(estimates.t, fields)
 
-    def imu(self, estimates: Estimates, acceleration_body: Array | None) -> list[bytes]:
-        fields = _attitude_fields(estimates)
-        if acceleration_body is not None:
-            fields['linear_acceleration'] = acceleration_body
-        return self._imu.encode(estimates.t, fields)
-
-
-def _attitude_fields(estimates: Estimates) -> dict[str, Array]:
-    return {
-        'orientation': estimates.q,
-        'orientation_covariance': estimates.covariance.reshape(-1, 9),
-        'angular_velocity': estimates.rate,
-    }
+    def prompt(
+        self, row: Array, acceleration_body: Array | None, stamp: bytes | None
+    ) -> tuple[bytes, bytes]:
+        """One estimate as an Imu and in full. Both begin with its row, so this is quick."""
+        stamp = stamp or struct.pack('<iI', *map(int, to_stamp(row[0])))
+        numbers = row[Q:STATUS].tobytes()
+        force = _NO_FORCE if acceleration_body is None else acceleration_body.tobytes() + _UNKNOWN
+        return (
+            self._imu.wrap(stamp, numbers[: 8 * (BIAS - Q)] + _UNKNOWN + force),
+            self._estimate.wrap(stamp, numbers + struct.pack('<I', int(row[STATUS]))),
+        )

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from adcs_ros import limits
 from adcs_ros.configuration.loading import Layer, merge, parse_layer, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
+from adcs_ros.geometry.time import DAY
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag, is_bag
 from adcs_ros.recordings.csv_log import CsvLog
@@ -37,7 +39,8 @@ def read_layered(path: Path, layers: Sequence[Layer], whole: bool = True) -> Log
             carried = parse_layer(text, f'the configuration in {path}')
             if _lists_sensors(layers):
                 carried.data.pop('sensors', None)
-                (carried.data.get('cage') or {}).pop('reference', None)
+                if isinstance(cage := carried.data.get('cage'), dict):
+                    cage.pop('reference', None)
             layers = [carried, *layers]
         return _read(BagLog(bag), path, layers, whole)
 
@@ -85,9 +88,34 @@ def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer], whole: b
         raise InputError(
             f'{path}: has no usable samples of {", ".join(gyros or unusable)}. {source.listing()}'
         )
+    if whole:
+        _refuse_long_gaps(log, path)
     if whole and config.cage and not log.cage_field:
         raise InputError(
             f'{path}: has no cage/field, which the configured cage needs. {source.listing()}'
         )
     log.warnings.extend(f'{name} has no usable sample in this log.' for name in unusable)
     return log
+
+
+@np.errstate(all='ignore')
+def _refuse_long_gaps(log: Log, path: Path) -> None:
+    """Within a sensor's stamps, or from one sensor's to another's."""
+    longest, spans = limits.GAP_DAYS * DAY, []
+    for name, samples in log.sensors.items():
+        t = np.sort(samples.t[np.isfinite(samples.t)])
+        cuts = np.flatnonzero(~(np.diff(t) <= longest))[:1] + 1
+        spans += [(part[0], part[-1], name) for part in np.split(t, cuts) if len(part)]
+        if len(cuts):
+            spans = spans[-2:]
+            break
+    spans.sort()
+    for count, (start, _, name) in enumerate(spans[1:], 1):
+        _, end, other = max(spans[:count], key=lambda span: span[1])
+        if not start - end <= longest:
+            raise InputError(
+                f'{path}: {(start - end) / DAY:.6g} days pass between the stamps {end:.13g} of '
+                f'{other} and '
+                f'{start:.13g} of {name}, and the limit is {limits.GAP_DAYS}. Check their clocks, '
+                'or split the log.'
+            )

@@ -177,6 +177,10 @@ class Encoder:
             self._frames += bytes(-len(self._frames) % 4) + struct.pack('<I', len(text)) + text
         self._frames += bytes(-len(self._frames) % 8)
 
+    def wrap(self, stamp: bytes, body: bytes) -> bytes:
+        """One message, from its fields as little-endian doubles."""
+        return b''.join((_LITTLE_ENDIAN_CDR, stamp, self._frames, body))
+
     def encode(self, t: Array, fields: Mapping[str, Array]) -> list[bytes]:
         shape, start = self._shape, 12 + len(self._frames)
         end = start + 8 * shape.doubles
@@ -194,7 +198,6 @@ class Encoder:
         return [row.tobytes() for row in table]
 
 
-def restamp(data: bytes, original: bytes) -> bytes:
-    """Give our message exactly another's stamp, which a float is too coarse to carry."""
-    stamp = original[4:12] if original[1] else original[7:3:-1] + original[11:7:-1]
-    return data[:4] + stamp + data[12:]
+def stamp_of(data: bytes) -> bytes:
+    """A message's stamp as we would encode it. A float is too coarse to carry it exactly."""
+    return data[4:12] if data[1] else data[7:3:-1] + data[11:7:-1]

@@ -13,6 +13,8 @@ from adcs_ros.samples import Array
 
 _DEGREE = 13
 _REFERENCE_RADIUS = 6371.2e3
+_ROOTS = np.sqrt(np.subtract.outer(*[np.arange(_DEGREE + 2) ** 2] * 2).clip(0))  # √(n² − m²)
+_RECIPROCALS = 1 / np.maximum(_ROOTS, 1)
 
 
 @functools.cache
@@ -63,14 +65,15 @@ def _evaluate(gauss: Array, epoch_index: Array, position: Array, field: Array) -
                 h = (1 - share) * gauss[epoch, n, m, 1] + share * gauss[epoch + 1, n, m, 1]
                 up += power * (n + 1) * (g * cos_m + h * sin_m) * p
                 south -= power * (g * cos_m + h * sin_m) * slope
-                east += power * m * (g * sin_m - h * cos_m) * p / sine
-                below, above = math.sqrt(n * n - m * m), math.sqrt((n + 1) ** 2 - m * m)
-                next_p = ((2 * n + 1) * cosine * p - below * last_p) / above
+                east += power * m * (g * sin_m - h * cos_m) * p
+                below, above = _ROOTS[n, m], _RECIPROCALS[n + 1, m]
+                next_p = ((2 * n + 1) * cosine * p - below * last_p) * above
                 next_slope = (
                     (2 * n + 1) * (cosine * slope - sine * p) - below * last_slope
-                ) / above
+                ) * above
                 last_p, last_slope, p, slope = p, slope, next_p, next_slope
                 power *= ratio
+        east /= sine
         outward = up * sine + south * cosine
         field[row, 0] = outward * math.cos(longitude) - east * math.sin(longitude)
         field[row, 1] = outward * math.sin(longitude) + east * math.cos(longitude)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from adcs_ros import load_config
 from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation.results import Condition, Status
 from scenarios import GYRO, MAG, SUN, TRACKERS, Trial, changed, edited, orbit, run
@@ -171,3 +172,15 @@ def test_a_sensor_that_comes_back_faulty_does_not_overrule_the_others():
     for seed in range(12):
         trial = run(orbit(sensors, seed=seed, truth={'start': '2026-03-20T13:35:00'}), 4400)
         assert trial.rms_deg(3900) < 1
+
+
+@pytest.mark.parametrize(
+    ('sensor', 'fault'),
+    [('mag', {'kind': 'noisy'}), ('sun', {'kind': 'biased', 'offset': [-0.8, -0.3, -0.5]})],
+)
+def test_adaptation_alone_survives_a_sudden_fault(sensor, fault):
+    faults = {sensor: {'faults': [fault | {'start': 600, 'duration': 300}]}}
+    trial = run(
+        changed(load_config('alfacrux'), sensors=faults, estimator={'fault_handling': False}), 1200
+    )
+    assert trial.rms_deg(600) < 0.25

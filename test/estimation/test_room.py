@@ -131,3 +131,22 @@ def test_without_an_accelerometer_the_turn_about_the_field_is_unknown():
     log = imu_log(WAVING)
     result = Trial(log, changed(log.config, sensors={'accel': None})).result
     assert np.linalg.norm(result.sigma, axis=1).min() > 1
+
+
+@pytest.mark.parametrize('gap', [3, 3600])
+def test_a_gap_in_a_steady_spin_is_not_taken_for_rest(gap):
+    spin, rng = np.array([0.3, -0.2, 0.5]), np.random.default_rng(0)
+    t = np.concatenate([np.arange(250), 50 * gap + np.arange(250, 1250)]) / 50
+    attitude = Rotation.from_rotvec(np.outer(t + 2 * (t > 5), spin))
+    ideal = {
+        'gyro': (spin, 1e-3),
+        'accel': (attitude.inv().apply([0, 0, 9.81]), 0.02),
+        'mag': (attitude.inv().apply([0, 2e-5, -4e-5]), 2e-7),
+    }
+    sensors = {
+        name: Samples(t, rng.normal(value, noise, (len(t), 3)))
+        for name, (value, noise) in ideal.items()
+    }
+    result = estimate(log_of(load_config('imu'), **sensors))
+    assert np.degrees((Rotation.from_quat(result.q).inv() * attitude).magnitude()[500:]).max() < 2
+    assert not [event for event in result.events if event.condition.is_fault]

@@ -20,8 +20,8 @@ def graph(tmp_path_factory):
     assert set(supervisor.casualties().values()) == {0}
 
 
-@pytest.mark.parametrize('check', graph_checks.CHECKS)
-def test_the_graph(graph, check):
-    with graph_checks.probe('sat') as probe:
-        check(probe)
+def test_the_graph(graph):
+    for check in graph_checks.CHECKS:
+        with graph_checks.probe('sat') as probe:
+            check(probe)
     assert graph.casualties() == {}

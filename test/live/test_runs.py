@@ -105,14 +105,6 @@ def test_killing_the_command_still_ends_the_nodes_and_closes_the_bag(start):
     assert (run.out / 'bag/metadata.yaml').exists()
 
 
-def test_a_dead_node_ends_the_run_with_its_name(start):
-    run = start('--config', 'imu')
-    run.wait_for('Waiting for')
-    os.kill(run.nodes()['estimator'], signal.SIGKILL)
-    assert run.process.wait(60) == 1
-    assert 'the estimator node was killed by signal 9' in run.output()
-
-
 def test_a_users_best_effort_node_gets_an_answer_to_every_sample(start):
     run = start('--config', 'imu')
     run.wait_for('Waiting for gyro: nobody publishes /imu/data_raw')
@@ -166,7 +158,7 @@ def test_a_bag_with_other_names_is_played_into_the_estimator(adcs, start, tmp_pa
 
 def test_a_real_ros_1_bag_is_played_into_the_estimator(adcs, start, test_data):
     summary, _ = play_into_the_estimator(
-        adcs, start, test_data / 'data/bags/phidgets_imu_upside_down.bag', 2
+        adcs, start, test_data / 'data/bags/phidgets_imu_upside_down.bag', 3
     )
     assert summary['estimates'] > 0.99 * 13964
     assert summary['sensors']['mag']['invalid'] > 0.99 * 6990

@@ -58,7 +58,7 @@ def test_a_missing_part_is_an_error(tmp_path):
 
 
 @pytest.mark.parametrize('kind', ['ros1', 'sqlite3', 'mcap'])
-@pytest.mark.parametrize('keep', [0, 20, 0.5])
+@pytest.mark.parametrize('keep', [0, 20, 0.02])
 def test_a_damaged_bag_is_named(tmp_path, kind, keep):
     path = write(tmp_path / 'in.bag', kind)
     file = path if kind == 'ros1' else next(path.glob('in.*'))

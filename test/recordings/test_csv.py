@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from adcs_ros import InputError, load_config, read_log
+from adcs_ros import InputError, estimate, load_config, read_log
 
 CLEAN = """t,gyro_x,gyro_y,gyro_z,mag_x,mag_y,mag_z,truth_qx,truth_qy,truth_qz,truth_qw
 1700000000.0,0.1,-0.2,0.3,1e-05,2e-05,-4e-05,0,0,0,1
@@ -16,6 +16,9 @@ VARIANTS = {
     'from savetxt': f'# {CLEAN}'.encode(),
     'marked': CLEAN.encode('utf-8-sig'),
     'utf-16, tabs': CLEAN.replace(',', '\t').replace('\n', '\r\n').encode('utf-16'),
+    'utf-16, no mark': CLEAN.encode('utf-16-le'),
+    'old Mac': CLEAN.replace('\n', '\r').encode(),
+    'a remark on time': ('# time, rate and field\n' + CLEAN).encode(),
     'decimal commas': CLEAN.replace(',', ';').replace('.', ',').encode(),
     'spaces and capitals': CLEAN.upper().replace(',', ', ').encode(),
     'quoted': '\n'.join(
@@ -91,3 +94,48 @@ def test_a_bad_log_is_refused_with_the_cause(read, content, message):
 
 def test_a_configured_sensor_that_the_log_lacks_is_a_warning(read):
     assert read(CLEAN, load_config('imu')).warnings == ['accel has no usable sample in this log.']
+
+
+def test_a_header_gives_the_sensors_and_their_units(read):
+    header = 'Time (ms);' + ';'.join(
+        f'{name} {axis} [{unit}]'
+        for name, unit in [('Gyroscope', '°/s'), ('Magnetometer', 'µT')]
+        for axis in 'XYZ'
+    )
+    content = (header + ''.join(f'\n{10 * n};0;0;90;0;20;-44' for n in range(101)) + '\n').encode(
+        'cp1252'
+    )
+    config = load_config(overrides=['sensors.gyro.type=gyro'])
+    assert {name: s.unit for name, s in read(content).config.sensors.items()} == {
+        'gyro': 'deg/s',
+        'mag': 'uT',
+    }
+    assert estimate(read(content, config), config).q[-1] == pytest.approx(
+        [0, 0, 0.5**0.5, 0.5**0.5]
+    )
+    told = read(content, load_config(overrides=['sensors.gyro={type: gyro, unit: rad/s}']))
+    assert (
+        told.config.sensors['gyro'].unit == 'rad/s'
+        and 'The header has gyro in deg/s' in told.warnings[0]
+    )
+
+
+def test_stamps_of_an_unclear_unit_need_it_said(read):
+    content = 't,gyro_x,gyro_y,gyro_z\n' + ''.join(f'{5000 + 10 * n},0,0,1\n' for n in range(4))
+    with pytest.raises(InputError, match='set csv.time_unit'):
+        read(content)
+    assert read(content, load_config(overrides=['csv.time_unit=ms'])).sensors['gyro'].t[-1] == 5.03
+
+
+def test_rows_out_of_order_give_the_same_estimates(read):
+    header, *rows = CLEAN.splitlines()
+    assert np.array_equal(
+        estimate(read('\n'.join([header, *rows[::-1], '']))).rows, estimate(read(CLEAN)).rows
+    )
+
+
+def test_a_mistake_far_into_a_long_log_has_its_line(read):
+    rows = [f'{n / 100},0.12345678,0.12345678,0.12345678\n' for n in range(120_000)]
+    assert len(read('t,gyro_x,gyro_y,gyro_z\n' + ''.join(rows)).sensors['gyro']) == len(rows)
+    with pytest.raises(InputError, match='line 120002: gyro_z is "x"'):
+        read('t,gyro_x,gyro_y,gyro_z\n' + ''.join(rows) + '1200,0,0,x\n')

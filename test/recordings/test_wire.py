@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foreign_bags
+from adcs_ros import load_config
 from adcs_ros.recordings import irregular, wire
-from adcs_ros.recordings.bag_writer import typestore
+from adcs_ros.recordings.definitions import typestore
+from adcs_ros.recordings.messages import Messenger
 from foreign_bags import ROS1, ROS2, START_NS
 
 STORE = typestore()
@@ -62,10 +64,16 @@ def test_a_stamp_is_passed_on_to_the_nanosecond(little_endian):
             foreign_bags.imu(ROS2, START_NS + 123456789), wire.IMU, little_endian=little_endian
         )
     )
-    (ours,) = wire.Encoder(wire.IMU, 'x').encode(np.zeros(1), {})
-    message = ROS2.deserialize_cdr(wire.restamp(ours, theirs), wire.IMU)
+    row = np.arange(21.0) % 20
+    ours, full = Messenger(load_config('imu')).prompt(row, None, wire.stamp_of(theirs))
+    message = ROS2.deserialize_cdr(ours, wire.IMU)
     assert (message.header.stamp.sec, message.header.stamp.nanosec) == (1_700_000_000, 123456789)
-    assert message.orientation_covariance[0] == -1
+    assert (message.orientation.w, message.angular_velocity.z) == (4, 16)
+    assert (message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0]) == (
+        0,
+        -1,
+    )
+    assert typestore().deserialize_cdr(full, wire.ESTIMATE).gyro_bias.z == 19
 
 
 @given(

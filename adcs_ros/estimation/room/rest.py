@@ -40,7 +40,10 @@ def watch(
 ) -> None:
     """Call at the end of each block."""
     belief, at, gyro = engine.belief, engine.constants.layout.bias, sources.each[sources.gyro]
+    waited = sources.now - rest.rate.end
     rate, dt = blocks.close(rest.rate, sources.now)
+    if waited > dt + blocks.PERIOD:  # a gap, in which it may have turned any amount
+        rest.duration = 0.0
     to_body = g.conjugate(g.quat(belief.state.q))
     rate = g.sub(rate, g.rotate(to_body, g.vec(engine.constants.axes_rate)))
     variance = engine.constants.gyro_variance * gyro.noise_scale / dt

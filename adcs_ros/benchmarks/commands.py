@@ -1,0 +1,105 @@
+"""Whole commands, each in a process of its own, start-up included."""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from adcs_ros.benchmarks.timing import Comparison
+from adcs_ros.campaigns.workers import cores
+from adcs_ros.errors import RunError
+
+_DESERIALISE = """
+import pathlib, sys
+from rosbags.highlevel import AnyReader
+with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
+    for connection, _, data in reader.messages():
+        reader.deserialize(data, connection.msgtype)
+"""
+_MESSAGES_A_SECOND, _SAMPLES_A_SECOND = 29, 19  # of the preset orbit, with and without its truth
+
+
+def _run(*words: object) -> tuple[float, float]:
+    """Seconds, and the most memory that it held, in MB."""
+    began = time.perf_counter()
+    with tempfile.TemporaryFile('w+') as output:
+        process = subprocess.Popen([sys.executable, *map(str, words)], stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            output.seek(0)
+            raise RunError(f'a benchmark failed: {output.read()[-500:]}')
+    return time.perf_counter() - began, usage.ru_maxrss * 1.024e-3
+
+
+def _adcs(*words: object) -> tuple[float, float]:
+    return _run('-m', 'adcs_ros', *words)
+
+
+def _bag(folder: Path, seconds: float) -> Path:
+    _adcs('simulate', '--config', 'orbit', '--duration', seconds, '--out', folder)
+    return folder / 'bag'
+
+
+def bag(full: bool) -> Iterator[Comparison]:
+    with tempfile.TemporaryDirectory() as scratch:
+        path = _bag(Path(scratch), 1e6 / _MESSAGES_A_SECOND)
+        rounds = [
+            (_adcs('estimate', path, '--out', scratch)[0], _run('-c', _DESERIALISE, path)[0])
+            for _ in range(1 + 2 * full)
+        ]
+    ours, theirs = map(min, zip(*rounds, strict=True))
+    yield Comparison(
+        'estimate, on a million messages',
+        's',
+        ours,
+        'rosbags, deserialising',
+        theirs,
+        theirs / ours,
+        (1, math.inf),
+    )
+
+
+def scale(full: bool) -> Iterator[Comparison]:
+    samples, figures = 10**7 if full else 10**6, []
+    for count in (samples // 10, samples):
+        with tempfile.TemporaryDirectory() as scratch:
+            figures.append(
+                _adcs('estimate', _bag(Path(scratch), count / _SAMPLES_A_SECOND), '--out', scratch)
+            )
+    (short, _), (long, memory) = figures
+    yield Comparison(
+        f'estimate, on {samples:,} samples',
+        's',
+        long,
+        'a tenth of them',
+        short,
+        long / short,
+        (0, 11),
+    )
+    yield Comparison('Its memory', 'MB', memory, 'the limit', 2000, memory / 2000, (0, 1))
+
+
+def campaign(full: bool) -> Iterator[Comparison]:
+    if cores() < 2:
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        one, two = (
+            _adcs(
+                'montecarlo',
+                '--runs',
+                120 if full else 40,
+                '--workers',
+                workers,
+                '--out',
+                Path(scratch, str(workers)),
+            )[0]
+            for workers in (1, 2)
+        )
+    yield Comparison(
+        'Monte Carlo on two cores', 's', two, 'one core', one, one / two, (1.7, math.inf)
+    )

@@ -1,0 +1,60 @@
+"""The filters alone. A step is a gyro, an accelerometer and a magnetometer sample, in memory."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.simulation import simulate
+from adcs_ros.benchmarks.timing import Comparison, best_times, imu_on_a_table
+from adcs_ros.configuration.loading import load_config
+from adcs_ros.extras import require
+
+_RATE, _STEPS, _PEER_STEPS = 100, 60_000, 1_000
+
+
+def steps(full: bool) -> Iterator[Comparison]:
+    vqf, ahrs = require('vqf', 'dev'), require('ahrs.filters', 'dev')
+    log, usque = (
+        simulate(imu_on_a_table(_RATE), (_STEPS - 1) / _RATE).log,
+        imu_on_a_table(_RATE, 'usque'),
+    )
+    gyro, accel, mag = (
+        np.ascontiguousarray(log.sensors[name].values) for name in ('gyro', 'accel', 'mag')
+    )
+    few = {'gyr': gyro[:_PEER_STEPS], 'acc': accel[:_PEER_STEPS], 'frequency': _RATE}
+    # In orbit every observation updates the covariance, and its reference has to be worked out.
+    dense = [
+        'sensors.nadir=null',
+        *(f'sensors.{name}.rate={_RATE}' for name in ('gyro', 'mag', 'sun')),
+    ]
+    in_orbit = simulate(load_config('orbit', overrides=dense), (_STEPS / 4 - 1) / _RATE).log
+    jobs = {
+        'Adaptive MEKF': (lambda: estimate(log), _STEPS),
+        'Adaptive USQUE': (lambda: estimate(log, usque), _STEPS),
+        'Adaptive MEKF in orbit': (lambda: estimate(in_orbit), _STEPS / 4),
+        'ahrs EKF': (
+            lambda: ahrs.EKF(mag=mag[:_PEER_STEPS] * 1e9, frame='ENU', **few),
+            _PEER_STEPS,
+        ),
+        'ahrs UKF': (lambda: ahrs.UKF(**few), _PEER_STEPS),
+        'vqf': (lambda: vqf.VQF(1 / _RATE).updateBatch(gyro, accel, mag), _STEPS),
+    }
+    times = best_times({name: job for name, (job, _) in jobs.items()}, 10 if full else 3)
+    each = {name: times[name] / count * 1e6 for name, (_, count) in jobs.items()}
+    for ours, peer, least in [
+        ('Adaptive MEKF', 'ahrs EKF', 150),
+        ('Adaptive MEKF', 'vqf', 0),
+        ('Adaptive USQUE', 'ahrs UKF', 50),
+        ('Adaptive MEKF in orbit', 'ahrs EKF', 0),
+    ]:
+        yield Comparison(
+            f'{ours}, a step',
+            'µs',
+            each[ours],
+            peer,
+            each[peer],
+            each[peer] / each[ours],
+            (least, math.inf),
+        )

@@ -1,0 +1,125 @@
+"""The live graph: delay and rate beside a bare rclpy relay, and memory over a long run."""
+
+import contextlib
+import math
+import os
+import re
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from adcs_ros.benchmarks.timing import Comparison
+from adcs_ros.configuration.loading import load_config
+from adcs_ros.errors import RunError
+from adcs_ros.nodes.graph import NodeSpec, plan
+from adcs_ros.nodes.pinger import Pinger, pinger
+from adcs_ros.nodes.supervisor import Supervisor
+
+_RATE = 200
+_TRIAL_SECONDS, _RATE_STEP = 3.0, 1.25
+
+
+def _namespace(name: str) -> str:
+    """Apart from any testbed that is running."""
+    return f'/adcs_bench_{os.getpid()}/{name}'
+
+
+def _started(nodes: list[NodeSpec], name: str) -> Supervisor:
+    return Supervisor(nodes, ['--ros-args', '-r', f'__ns:={_namespace(name)}'], lambda _: None)
+
+
+@contextlib.contextmanager
+def _both() -> Iterator[dict[str, Pinger]]:
+    """Each takes an Imu on imu/data_raw, and answers on imu/data."""
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        graphs = {
+            'ours': plan(load_config('imu', overrides=['sensors.mag=null']), folder, record=False),
+            'relay': [NodeSpec('relay', 'relay', 0)],
+        }
+        for name, nodes in graphs.items():
+            stack.enter_context(_started(nodes, name))
+        yield {name: stack.enter_context(pinger(_namespace(name))) for name in graphs}
+
+
+def latency(full: bool) -> Iterator[Comparison]:
+    with _both() as pingers:
+        rounds = [
+            [one.delays(_RATE, 2.5) for one in pingers.values()] for _ in range(24 if full else 4)
+        ]
+    for share in (50, 99):
+        ours, theirs = (
+            1e3 * float(np.percentile(np.concatenate(d), share, method='nearest'))
+            for d in zip(*rounds, strict=True)
+        )
+        yield Comparison(
+            f'Live delay at {_RATE} Hz, p{share}',
+            'ms',
+            ours,
+            'a bare relay',
+            theirs,
+            ours / theirs,
+            (0, 1.5),
+        )
+
+
+def rate(full: bool) -> Iterator[Comparison]:
+    seconds = 60 if full else 5
+    with _both() as pingers:
+        ours, theirs = (_highest_rate(one, seconds) for one in pingers.values())
+    yield Comparison(
+        f'Live rate, {seconds} s without loss',
+        'Hz',
+        ours,
+        'a bare relay',
+        theirs,
+        ours / theirs,
+        (0.5, math.inf),
+    )
+
+
+def _highest_rate(one: Pinger, seconds: float) -> float:
+    """Up in short trials, then down until a long one holds. A queue that grows is no holding."""
+
+    def holds(hertz: float, lasting: float) -> bool:
+        delays = one.delays(hertz, lasting)
+        return bool(np.isfinite(delays).all() and np.median(delays[-len(delays) // 10 :]) < 0.05)
+
+    hertz = 1000.0
+    while holds(hertz * _RATE_STEP, _TRIAL_SECONDS if seconds > 10 else 1.0):
+        hertz *= _RATE_STEP
+    while not holds(hertz, seconds):
+        if (hertz := hertz / _RATE_STEP) < _RATE:
+            raise RunError('even 200 Hz is not held; is the machine busy?')
+    return hertz
+
+
+def memory(full: bool) -> Iterator[Comparison]:
+    minutes = 20 if full else 2
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        _started(plan(load_config('table_cage'), Path(scratch)), 'table') as graph,
+    ):
+        sizes = []
+        for seconds in (60, 60 * (minutes - 1)):
+            time.sleep(seconds)
+            if dead := graph.casualties():
+                raise RunError(f'the {next(iter(dead))} node died')
+            sizes.append(sum(map(_resident_mb, graph.pids().values())))
+    yield Comparison(
+        f'Live memory after {minutes} minutes',
+        'MB',
+        sizes[1],
+        'after one',
+        sizes[0],
+        sizes[1] / sizes[0],
+        (0, 1.02),
+    )
+
+
+def _resident_mb(pid: int) -> float:
+    found = re.search(r'VmRSS:\s*(\d+)', Path(f'/proc/{pid}/status').read_text())
+    return int(found[1]) * 1.024e-3 if found else 0.0

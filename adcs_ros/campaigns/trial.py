@@ -1,0 +1,115 @@
+"""One run, reduced to figures that can be pooled with those of others."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from adcs_ros.analysis.accuracy import accuracy
+from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.simulation import simulate
+from adcs_ros.campaigns.plan import Plan
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.estimation.results import Event
+from adcs_ros.samples import Array
+from adcs_ros.world.surroundings import Surroundings
+
+BIN_EDGES = np.geomspace(1e-6, 180, 801)
+"""Degrees. Percentiles come from these bins, which are 2.4 % wide."""
+QUARTERS = tuple(f'night_{n}' for n in range(1, 5))
+MOMENTS = 100
+_GRACE = 60.0  # s after a fault's end in which an alarm is still about that fault
+_STEADY_SAMPLES = 10
+_LONGEST_NIGHT = 4400.0
+
+
+def trial(plan: Plan, values: dict[str, Any]) -> dict[str, Any]:
+    log = simulate(plan.config(values), plan.duration).log
+    result = estimate(log)
+    scored = accuracy(result, log.truth)
+    if not scored or not log.truth:
+        raise InputError('no estimate lies beside the truth')
+    start, angle = log.truth.t[0], np.degrees(np.linalg.norm(scored.error, axis=1)).astype(float)
+    settled = angle[scored.settled]
+    phases = phases_of(scored.t[scored.settled], log.config.world())
+    moment = (
+        np.minimum((scored.t - start) / plan.duration * MOMENTS, MOMENTS - 1).clip(0).astype(int)
+    )
+    counts = np.bincount(moment, minlength=MOMENTS)
+    course = np.sqrt(np.bincount(moment, angle**2, MOMENTS) / np.maximum(counts, 1))
+    return {
+        'rms_deg': scored.rms_deg,
+        'max_deg': scored.max_deg,
+        'nees': scored.nees,
+        'convergence_s': convergence_time(scored.t - start, angle, float(np.median(settled))),
+        **alarms(log.config, result.events, start, plan.duration),
+        'histograms': {
+            name: _histogram(settled[rows]) for name, rows in phases.items() if rows.any()
+        },
+        'course': [
+            float(f'{value:.4g}') if count else None
+            for value, count in zip(course, counts, strict=True)
+        ],
+    }
+
+
+def phases_of(t: Array, world: Surroundings) -> dict[str, Array]:
+    """Which stamps are by day, by night, and in each quarter of their night."""
+    dark = world.sunlit(t) < 0.5
+    phases = {'day': ~dark, 'night': dark}
+    if dark.any():
+        grid = np.arange(t[0] - _LONGEST_NIGHT, t[-1] + _LONGEST_NIGHT, 5.0)
+        light = np.concatenate([grid[:1] - 1, grid[world.sunlit(grid) >= 0.5], grid[-1:] + 1])
+        dawn = np.searchsorted(light, t)
+        quarter = np.minimum(4 * (t - light[dawn - 1]) / (light[dawn] - light[dawn - 1]), 3).astype(
+            int
+        )
+        phases |= {name: dark & (quarter == n) for n, name in enumerate(QUARTERS)}
+    return phases
+
+
+def convergence_time(t: Array, angle: Array, typical: float) -> float | None:
+    """When the error first stays within twice its settled median, for ten estimates in a row."""
+    inside = np.convolve(angle <= 2 * typical, np.ones(_STEADY_SAMPLES), 'valid') >= _STEADY_SAMPLES
+    return float(t[inside.argmax()]) if inside.any() else None
+
+
+def alarms(
+    config: Config, events: Sequence[Event], start: float, duration: float
+) -> dict[str, Any]:
+    """The delay to each scheduled fault's alarm, None if it was missed; and all other alarms."""
+    raised, faulty = [], set[str]()
+    for event in events:
+        if event.sensor and event.condition.is_fault and event.sensor not in faulty:
+            raised.append(event)
+        faulty = faulty | {event.sensor} if event.condition.is_fault else faulty - {event.sensor}
+    delays, explained = [], set[Event]()
+    for name, sensor in config.fused().sensors.items():
+        for fault in (fault for fault in sensor.faults if fault.start < duration):
+            end = fault.start + (fault.duration or math.inf) + _GRACE
+            about = [
+                e
+                for e in events
+                if e.sensor == name
+                and e.condition.is_fault
+                and fault.start <= e.t - start + 1e-4 <= end
+            ]
+            delays.append(
+                {
+                    'fault': f'{name} {fault.kind}',
+                    'delay_s': max(about[0].t - start - fault.start, 0.0) if about else None,
+                }
+            )
+            explained.update(about)
+    return {'faults': delays, 'false_alarms': len(set(raised) - explained)}
+
+
+def _histogram(angles: Array) -> dict[str, Any]:
+    bins = np.searchsorted(BIN_EDGES[1:-1], angles)
+    return {
+        'first': int(bins.min()),
+        'counts': np.bincount(bins - bins.min()).tolist(),
+        'squares': float(np.square(angles).sum()),
+    }

@@ -1,0 +1,63 @@
+from typing import Annotated
+
+import typer
+
+from adcs_ros.cli.console import Progress, say, warn
+from adcs_ros.cli.options import (
+    Duration,
+    OptionalConfigs,
+    OptionalOut,
+    Overrides,
+    Workers,
+    run_folder,
+)
+from adcs_ros.errors import RunError
+
+
+def montecarlo(
+    out: OptionalOut = None,
+    config: OptionalConfigs = None,
+    overrides: Overrides = None,
+    runs: Annotated[int, typer.Option(metavar='N', min=1, max=10**6, help='Of each case.')] = 40,
+    duration: Duration = 5700,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar='KEY=VALUES',
+            help='[one, another], uniform(a, b), loguniform(a, b) or normal(mean, sigma).',
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar='N', min=0, help='Of the whole campaign.')] = 0,
+    fixed_start: Annotated[
+        bool, typer.Option('--fixed-start', help='Keep the configured initial state.')
+    ] = False,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar='ADDRESS', help='Of a dask.distributed cluster.')
+    ] = None,
+) -> None:
+    """Simulate and replay a testbed many times; by default, orbit. The same command resumes."""
+    from adcs_ros.campaigns.campaign import run_campaign
+    from adcs_ros.campaigns.plan import Plan
+    from adcs_ros.campaigns.report import failure_lines, verdict
+    from adcs_ros.configuration.loading import merge, read_layers, resolve
+
+    layers, folder = read_layers(config or ['orbit'], overrides or []), run_folder(out)
+    resolve(layers)  # while a mistake can still be blamed on its file
+    plan = Plan.of(merge(layers), duration, seed, fixed_start, vary or [])
+    try:
+        summary = run_campaign(plan, runs, folder, Progress('Campaign'), workers, scheduler)
+    except KeyboardInterrupt:
+        raise RunError(f'interrupted; the same command with --out {folder} resumes') from None
+    for text in failure_lines(summary):
+        warn(text)
+    for case in summary['cases']:
+        for phase in ('day', 'night'):
+            if found := case.get('errors', {}).get(phase):
+                say(
+                    f'{case["name"]}, by {phase}: median {found["p50_deg"]:.3g}°, 95 % below '
+                    f'{found["p95_deg"]:.3g}°'
+                )
+    if not any(case['runs'] for case in summary['cases']):
+        raise RunError('every run failed')
+    say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')

@@ -1,0 +1,41 @@
+import re
+from typing import Annotated
+
+import typer
+
+from adcs_ros.cli.console import Progress, say
+from adcs_ros.cli.options import OptionalOut, Workers, run_folder
+from adcs_ros.errors import InputError
+
+
+def reproduce(
+    paper: Annotated[
+        str | None, typer.Argument(help='camelot, njust2, uvsq_sat or alfacrux; by default, all.')
+    ] = None,
+    out: OptionalOut = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar='N', min=1, help='At most, of each experiment.')
+    ] = None,
+    workers: Workers = None,
+) -> None:
+    """Run the papers' experiments, and set ours beside their figures."""
+    from adcs_ros.papers import PAPERS, reproduction
+
+    def plain(name: str) -> str:
+        return re.sub('[^a-z0-9]', '', name.lower())
+
+    names, folder = (
+        [name for name in PAPERS if plain(name).startswith(plain(paper or ''))],
+        run_folder(out),
+    )
+    if not names:
+        raise InputError(f'there is no paper "{paper}"; there are {", ".join(PAPERS)}')
+    verdict, chapters = reproduction.reproduce(
+        names, folder, runs, workers, Progress('Experiments')
+    )
+    for chapter in chapters.values():
+        say(f"\n{chapter.title}: published | the paper's method here | our default")
+        for row in chapter.rows:
+            figures = map(reproduction.cell, (row.published, row.their_method, row.our_default))
+            say(f'  {row.what}: {" | ".join(figures)}')
+    say(f'\n{verdict}.\nReport: {folder / "report.html"}')

@@ -1,0 +1,20 @@
+"""How much input is too much. Each is far above real use, and docs/limits.md lists them."""
+
+CONFIG_CHARACTERS = 1_000_000
+CONFIG_VALUES = 100_000
+"""Once aliases are expanded."""
+CONFIG_DEPTH = 20
+LINE_CHARACTERS = 1_000_000
+COLUMNS = 20_000
+EXPANSION, EXPANSION_FLOOR = 300, 16 * 2**20
+"""A packed file may unpack to that many times its size, or to that many bytes."""
+RECORD_BYTES = 512 * 2**20
+"""Of one chunk or message in a bag."""
+GAP_DAYS = 30
+"""Between one stamp and the next, in a log that is to be replayed."""
+RATE_HZ = 100_000
+SIMULATED_STAMPS = 10_000_000
+
+
+def most_unpacked(packed_bytes: int) -> int:
+    return max(EXPANSION * packed_bytes, EXPANSION_FLOOR)

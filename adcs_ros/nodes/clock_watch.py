@@ -1,0 +1,42 @@
+"""Noticing sensors whose stamps are not on this host's clock."""
+
+import math
+from collections.abc import Mapping
+
+_WINDOW = 3.0  # s
+_AHEAD, _BEHIND = 0.05, 0.25
+
+
+class ClockWatch:
+    """The youngest sample of each window counts, since a slow link only makes samples older."""
+
+    def __init__(self, expected_ages: Mapping[str, float]) -> None:
+        self._expected = expected_ages
+        self._youngest: dict[str, float] = {}
+        self._skews: dict[str, float] = {}
+        self._window_end = -math.inf
+
+    def note(self, name: str, age: float) -> None:
+        if age < self._youngest.get(name, math.inf):
+            self._youngest[name] = age
+
+    def warnings(self, now: float) -> list[str]:
+        """`now` is from a steady clock."""
+        if now > self._window_end and self._youngest:
+            for name, age in self._youngest.items():
+                skew, before = age - self._expected.get(name, 0.0), self._skews.pop(name, math.inf)
+                if not -_AHEAD < skew < _BEHIND:  # a steady figure keeps the warning the same
+                    self._skews[name] = (
+                        before if abs(skew - before) < 0.1 * abs(skew) + 0.1 else skew
+                    )
+            self._youngest, self._window_end = {}, now + _WINDOW
+        sides: dict[str, list[str]] = {}
+        for name, skew in sorted(self._skews.items()):
+            sides.setdefault(
+                f'{abs(skew):.2g} s {"behind" if skew > 0 else "ahead of"}', []
+            ).append(name)
+        return [
+            f"Clock skew: the stamps of {', '.join(names)} are {side} this host's clock. "
+            'Synchronise the hosts, or set use_sim_time for a bag.'
+            for side, names in sides.items()
+        ]

@@ -1,0 +1,101 @@
+"""The estimate for RViz: markers, and TF where it is installed."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point, TransformStamped
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from adcs_ros import topics
+from adcs_ros.configuration.schema import Config
+from adcs_ros.geometry.quaternions import rotate, to_matrix, unit
+from adcs_ros.nodes.runtime import TestbedNode
+from adcs_ros.recordings.messages import BODY_FRAME, reference_frame
+from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.model import Kind
+
+_AXIS_COLOURS = ((0.9, 0.2, 0.2), (0.2, 0.8, 0.2), (0.3, 0.4, 1.0))
+_VECTOR_COLOURS = (
+    (0.9, 0.6, 0.0),
+    (0.8, 0.5, 0.7),
+    (0.3, 0.7, 0.9),
+    (0.9, 0.9, 0.3),
+    (0.8, 0.8, 0.8),
+)
+_LIFETIME = 2  # s, so that a silent sensor's arrow goes
+
+
+class Viewer:
+    def __init__(self, node: TestbedNode, config: Config) -> None:
+        self._node, self._config, self._frame = node, config, reference_frame(config)
+        self._world = config.world()
+        self._shown = [
+            n for n, s in config.sensors.items() if s.model(self._world).kind > Kind.ATTITUDE
+        ]
+        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, 1)
+        self._tf: Any = None
+        with contextlib.suppress(ImportError):
+            from tf2_msgs.msg import TFMessage
+
+            self._tf = node.create_publisher(TFMessage, '/tf', 10)
+
+    def show(
+        self,
+        q: Array,
+        samples: dict[str, tuple[float, Sequence[float]]],
+        detections: dict[str, Samples],
+    ) -> None:
+        """The raw samples are those since the last call."""
+        if self._tf and self._tf.get_subscription_count():
+            transform = self._headed(TransformStamped(child_frame_id=BODY_FRAME))
+            turn = transform.transform.rotation
+            turn.x, turn.y, turn.z, turn.w = q.tolist()
+            self._tf.publish(self._tf.msg_type(transforms=[transform]))
+        if not self._markers.get_subscription_count():
+            return
+        markers = [
+            self._arrow('estimate', i, axis, _AXIS_COLOURS[i])
+            for i, axis in enumerate(to_matrix(q).T)
+        ]
+        seen = dict(detections)
+        for name in set(self._shown) & set(samples):
+            t, value = samples[name]
+            seen[name] = self._config.sensors[name].in_body_si(
+                Samples(np.array([t]), np.array([value])), self._world
+            )
+        for name, directions in seen.items():
+            if (
+                directions
+                and np.isfinite(tip := 1.4 * rotate(q, unit(directions.values[-1]))).all()
+            ):
+                number = self._shown.index(name) if name in self._shown else len(name)
+                colour = _VECTOR_COLOURS[number % len(_VECTOR_COLOURS)]
+                label = self._marker(name, 1, Marker.TEXT_VIEW_FACING, colour)
+                label.text, label.scale.z, label.pose.position = name, 0.12, _point(1.08 * tip)
+                markers += [self._arrow(name, 0, tip, colour), label]
+        self._markers.publish(MarkerArray(markers=markers))
+
+    def _arrow(self, name: str, number: int, tip: Array, colour: tuple[float, ...]) -> Marker:
+        arrow = self._marker(name, number, Marker.ARROW, colour)
+        arrow.points, arrow.scale.x, arrow.scale.y = [Point(), _point(tip)], 0.02, 0.05
+        return arrow
+
+    def _marker(self, name: str, number: int, shape: int, colour: tuple[float, ...]) -> Marker:
+        paint = ColorRGBA(**dict(zip('rgb', colour, strict=True)), a=1.0)
+        marker = self._headed(Marker(ns=name, id=number, type=shape, color=paint))
+        marker.lifetime.sec = _LIFETIME
+        return marker
+
+    def _headed(self, message: Any) -> Any:
+        message.header.frame_id, message.header.stamp = (
+            self._frame,
+            self._node.get_clock().now().to_msg(),
+        )
+        return message
+
+
+def _point(vector: Array) -> Point:
+    return Point(**dict(zip('xyz', vector.tolist(), strict=True)))

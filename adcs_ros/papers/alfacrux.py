@@ -1,0 +1,168 @@
+"""Mello (2023): fixed and adaptive filters under three faults, and a magnetometer alone."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from adcs_ros.analysis.charts import Figure, chart, colour, line, shade
+from adcs_ros.papers.study import (
+    FIXED,
+    Chapter,
+    Experiment,
+    Findings,
+    Keys,
+    Measures,
+    Outcome,
+    Row,
+    pooled,
+    rms,
+)
+
+_DURATION, _SETTLING, _ONSET, _LASTING = 3400.0, 300.0, 1000.0, 1000.0
+_FOR_A_WHILE = {'start': _ONSET, 'duration': _LASTING}
+_FAULTS: dict[str, Keys] = {
+    'nominal': {},
+    'magnetometer_x100': {'sensors.mag.faults': [{'kind': 'noisy', 'factor': 100, **_FOR_A_WHILE}]},
+    'magnetometer_x200': {'sensors.mag.faults': [{'kind': 'noisy', 'factor': 200, **_FOR_A_WHILE}]},
+    'gyro_step': {
+        'sensors.gyro.faults': [{'kind': 'biased', 'offset': [1e-5] * 3, 'start': _ONSET}]
+    },
+    'sun_offset': {
+        'sensors.sun.faults': [{'kind': 'biased', 'offset': [-0.8, -0.3, -0.5], **_FOR_A_WHILE}]
+    },
+}
+_PUBLISHED = {
+    ('nominal', 'fixed_mekf'): (0.539, 0.515, 0.042),
+    ('nominal', 'fixed_usque'): (0.060, 0.061, 0.033),
+    ('magnetometer_x100', 'fixed_mekf'): (0.997, 1.071, 0.713),
+    ('magnetometer_x100', 'adaptive_mekf'): (0.546, 0.471, 0.047),
+    ('magnetometer_x200', 'fixed_usque'): (0.398, 0.895, 0.434),
+    ('magnetometer_x200', 'adaptive_usque'): (0.071, 0.059, 0.032),
+    ('gyro_step', 'fixed_mekf'): (0.569, 0.520, 0.589),
+    ('gyro_step', 'adaptive_mekf'): (0.352, 0.544, 0.478),
+    ('gyro_step', 'fixed_usque'): (0.099, 0.063, 0.999),
+    ('gyro_step', 'adaptive_usque'): (0.061, 0.063, 0.486),
+    ('sun_offset', 'fixed_mekf'): (0.925, 0.838, 0.225),
+    ('sun_offset', 'adaptive_mekf'): (0.546, 0.509, 0.043),
+    ('sun_offset', 'fixed_usque'): (2.322, 6.712, 0.884),
+    ('sun_offset', 'adaptive_usque'): (0.059, 0.065, 0.034),
+}
+_ALONE: Keys = {
+    'sensors': None,
+    'sensors.mag': {'type': 'magnetometer', 'rate': 0.5, 'sigma': 3e-7, 'bias_sigma': 2e-6},
+    'estimator.process': 'dynamics',
+    'estimator.rate_sigma': 0.02,
+    'spacecraft': {
+        'inertia': [0.0019, 0.0018, 0.0016],
+        'inertia_sigma': 0,
+        'centre_of_mass': [0, 0, 0],
+        'dipole': [8.1e-4, 1.74e-3, 5.2e-4],
+        'torque_noise': 1e-9,
+    },
+    'truth.attitude': [0.9133, 0.1994, -0.3456, -0.0820],
+    'truth.angular_velocity': [-0.003, -0.0174, 0.0003],
+}
+_DRAG: Keys = {'spacecraft.centre_of_mass': [0.005, 0, 0]}
+_DIPOLE_UNKNOWN: Keys = {'spacecraft.dipole': [0, 0, 0], 'spacecraft.dipole_sigma': 0.002}
+
+
+def _method(name: str) -> Keys:
+    kind, filter_name = name.split('_')
+    return {**FIXED, 'estimator.adaptive': kind == 'adaptive', 'estimator.filter': filter_name}
+
+
+def experiments() -> dict[str, Experiment]:
+    found = {}
+    for case, world in _FAULTS.items():
+        methods = {name: _method(name) for theirs, name in _PUBLISHED if theirs == case}
+        found[case] = Experiment(
+            'alfacrux', world, methods | {'default': {}}, _DURATION, 20, _measure
+        )
+    alone = {name: {**_method(name), **_DIPOLE_UNKNOWN} for name in ('fixed_mekf', 'adaptive_mekf')}
+    for case, world in (('magnetometer_alone', _ALONE), ('alone_with_drag', {**_ALONE, **_DRAG})):
+        found[case] = Experiment(
+            'alfacrux', world, alone | {'default': _DIPOLE_UNKNOWN}, 5600, 3, _measure
+        )
+    return found
+
+
+def _measure(outcome: Outcome) -> Measures:
+    t, angle = outcome.elapsed, outcome.angle_deg
+    return {
+        'error': np.degrees(outcome.scored.error[t >= _SETTLING]),
+        'late': angle[t >= t[-1] / 3],
+        'course': (t[::4], angle[::4]),
+    }
+
+
+def chapter(findings: Findings) -> Chapter:
+    rows = []
+    for (case, name), published in _PUBLISHED.items():
+        theirs, ours = (
+            rms(pooled(findings[case][method], 'error')) for method in (name, 'default')
+        )
+        rows.append(Row(f'φ / θ / ψ, RMS (°): {case}, {name}', published, theirs, ours))
+    for case, means in (('magnetometer_alone', (14.8, 0.43)), ('alone_with_drag', (None, None))):
+        alone = {name: float(pooled(runs, 'late').mean()) for name, runs in findings[case].items()}
+        for name, mean in zip(('fixed_mekf', 'adaptive_mekf'), means, strict=True):
+            rows.append(Row(f'Mean angle (°): {case}, {name}', mean, alone[name], alone['default']))
+    cases = {
+        'magnetometer_x100': ('Figs. 5.14 and 5.16', (_ONSET, _ONSET + _LASTING)),
+        'gyro_step': ('Figs. 5.18 and 5.20', (_ONSET, _DURATION)),
+        'sun_offset': ('Figs. 5.22 and 5.24', (_ONSET, _ONSET + _LASTING)),
+        'magnetometer_alone': ('Fig. 5.45', None),
+    }
+    return Chapter(
+        'AlfaCrux: Mello (2023)',
+        rows,
+        [
+            'A correct MEKF is as good as USQUE here, and ten times better than the published '
+            'one. The thesis misprints its '
+            'sensitivity matrix, and gives a 5° Sun sensor a noise of 0.03.',
+            'Adaptation alone scales a noise. Our default also gates outliers, isolates a '
+            'sensor, and tests for a jump in the '
+            'bias. The price is an occasional false alarm, which can put it behind a fixed '
+            'filter when nothing is wrong.',
+            'With a magnetometer alone, the published figures are the uncertainty that the '
+            'filter itself reports, on samples '
+            'made by its own model; ours are errors from the truth. Our fixed filter starts from '
+            'a batch fit of all its states, '
+            'so it does not fail as the published one does.',
+        ],
+        [
+            'The thesis gives no times. Runs last 3,400 s in sunlight, faults begin at 1,000 s '
+            'and last 1,000 s, and the '
+            "gyro's step stays. Errors count from 300 s, since our filters start from nothing.",
+            'The adaptive filters here use our covariance matching and likelihood, without fault '
+            'handling. The rules of the '
+            'thesis, with a window of 100, can lose positive definiteness.',
+            'Alone: a 1U at the published attitude and rate, with a tenth of the published '
+            'dipole, 300 nT of noise and 2 µT of '
+            'bias, every 2 s. Drag is not in the filter. The mean is over the last two thirds of '
+            'an orbit.',
+        ],
+        figures=[
+            (
+                f'{case} (its {theirs})',
+                'The RMS over the runs. A fault is shaded.',
+                _course(findings[case], span),
+            )
+            for case, (theirs, span) in cases.items()
+        ],
+    )
+
+
+def _course(found: Mapping[str, Sequence[Measures]], fault: tuple[float, float] | None) -> Figure:
+    traces = [
+        line(
+            runs[0]['course'][0],
+            np.array(rms(np.array([run['course'][1] for run in runs]))),
+            name,
+            colour(i),
+        )
+        for i, (name, runs) in enumerate(found.items())
+        if 'usque' not in name
+    ]
+    return chart(
+        traces, 'time (s)', 'error (°)', 'y', shapes=[shade(*fault, '#e69f00')] if fault else []
+    )

@@ -1,0 +1,128 @@
+"""What a paper's module provides: experiments to run, and a chapter made of their figures."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from adcs_ros.analysis.accuracy import Accuracy, accuracy
+from adcs_ros.analysis.charts import Figure
+from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.simulation import Simulation, simulate
+from adcs_ros.campaigns.plan import random_start
+from adcs_ros.configuration.loading import layer_at, read_layers, resolve
+from adcs_ros.configuration.schema import Config
+from adcs_ros.estimation.results import Result
+from adcs_ros.samples import Array
+
+Keys = Mapping[str, Any]
+"""Values by their keys, as `--set` takes them."""
+Measures = dict[str, Any]
+Findings = Mapping[str, Mapping[str, Sequence[Measures]]]
+"""By experiment, then by method, then one for each run."""
+FIXED: Keys = {'estimator.adaptive': False, 'estimator.fault_handling': False}
+_TIE = 0.05
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one method, on one run."""
+
+    simulation: Simulation
+    result: Result
+    scored: Accuracy
+    seconds: float
+
+    @property
+    def elapsed(self) -> Array:
+        return self.scored.t - self.simulation.scene.t[0]
+
+    @property
+    def angle_deg(self) -> Array:
+        return np.degrees(np.linalg.norm(self.scored.error, axis=1))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One world, simulated for each run and replayed by each method."""
+
+    preset: str
+    world: Keys
+    methods: Mapping[str, Keys]
+    duration: float
+    runs: int
+    measure: Callable[[Outcome], Measures]
+    random_start: bool = False
+
+    def config(self, *changes: Keys) -> Config:
+        layers = [
+            layer_at(key, value, key)
+            for keys in (self.world, *changes)
+            for key, value in keys.items()
+        ]
+        return resolve([*read_layers([self.preset]), *layers])
+
+    def run(self, seed: int) -> dict[str, Measures]:
+        start = (
+            random_start(self.config(), np.random.default_rng(seed)) if self.random_start else {}
+        )
+        simulation, found = simulate(self.config({'truth.seed': seed}, start), self.duration), {}
+        for name, keys in self.methods.items():
+            config, began = self.config(keys), time.process_time()
+            result = estimate(simulation.log, config)
+            seconds, scored = time.process_time() - began, accuracy(result, simulation.log.truth)
+            assert scored
+            found[name] = self.measure(Outcome(simulation, result, scored, seconds))
+        return found
+
+
+@dataclass(frozen=True)
+class Row:
+    """Lower is better. Several numbers are the axes of one error."""
+
+    what: str
+    published: float | Sequence[float] | None
+    their_method: float | Sequence[float] | None
+    our_default: float | Sequence[float]
+    our_best: float | Sequence[float] | None = None
+    """With the one setting that the chapter names."""
+
+    def standing(self, other: float | Sequence[float] | None) -> str:
+        if other is None:
+            return ''
+        ours, theirs = (
+            float(np.linalg.norm(np.atleast_1d(one))) for one in (self.our_default, other)
+        )
+        return (
+            'level'
+            if abs(ours - theirs) <= _TIE * theirs
+            else 'better'
+            if ours < theirs
+            else 'WORSE'
+        )
+
+
+@dataclass
+class Chapter:
+    title: str
+    rows: list[Row]
+    explanations: list[str]
+    assumptions: list[str]
+    best_setting: str = ''
+    figures: list[tuple[str, str, Figure]] = field(default_factory=list)
+
+
+class Paper(Protocol):
+    def experiments(self) -> dict[str, Experiment]: ...
+    def chapter(self, findings: Findings) -> Chapter: ...
+
+
+def pooled(runs: Sequence[Measures], key: str) -> Array:
+    return np.concatenate([run[key] for run in runs])
+
+
+def rms(values: Array) -> Any:
+    """Over the first axis, as plain numbers."""
+    return np.sqrt(np.square(values, dtype=float).mean(axis=0)).tolist()

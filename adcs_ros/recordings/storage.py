@@ -1,0 +1,90 @@
+"""One file of a bag: what each kind gives, and the kinds that `rosbags` reads for us."""
+
+import sys
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import lz4.frame
+
+from adcs_ros import limits
+from adcs_ros.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+Message = tuple[int, int, bytes]
+"""The key of its topic, the time of recording in ns, and its bytes."""
+
+
+@dataclass
+class Topic:
+    name: str
+    message_type: str
+    count: int
+    definition: str
+
+
+class Storage(Protocol):
+    damage: set[str]
+
+    def topics(self) -> dict[int, Topic]: ...
+    def messages(self, keys: Collection[int]) -> Iterator[Message]: ...
+    def close(self) -> None: ...
+
+
+class LibraryFile:
+    """ROS 1, or ROS 2 SQLite."""
+
+    def __init__(self, path: Path, ros1: bool) -> None:
+        from rosbags import rosbag1, rosbag2
+
+        self._reader: Any = (rosbag1.Reader if ros1 else rosbag2.Reader)(path)
+        self._reader.open()
+        self.damage: set[str] = set()
+
+    def topics(self) -> dict[int, Topic]:
+        return {
+            c.id: Topic(c.topic, c.msgtype, c.msgcount, c.msgdef.data)
+            for c in self._reader.connections
+        }
+
+    def messages(self, keys: Collection[int]) -> Iterator[Message]:
+        wanted = [connection for connection in self._reader.connections if connection.id in keys]
+        return (
+            (connection.id, time, data) for connection, time, data in self._reader.messages(wanted)
+        )
+
+    def close(self) -> None:
+        self._reader.close()
+
+
+def unpack(data: bytes, method: str, path: Path) -> bytes:
+    """Within the limits. Raises ValueError for data that are not packed that way."""
+    if not method:
+        return data
+    most = min(limits.most_unpacked(len(data)), limits.RECORD_BYTES)
+    try:
+        unpacker: Any = {'zstd': zstd.ZstdDecompressor, 'lz4': lz4.frame.LZ4FrameDecompressor}[
+            method
+        ]
+        # lz4 reserves all that it is allowed to give, so the bytes are asked for bit by bit.
+        stream, parts = unpacker(), []
+        while not parts or (parts[-1] and not stream.eof):
+            parts.append(stream.decompress(b'' if parts else data, 2**22))
+            if sum(map(len, parts)) > most:
+                raise InputError(f'{path}: has a record that unpacks to over {most >> 20} MiB')
+    except (KeyError, RuntimeError, zstd.ZstdError) as error:
+        raise ValueError(error) from None
+    return b''.join(parts)
+
+
+def unpack_file(packed: Path, target: Path) -> None:
+    most = limits.most_unpacked(packed.stat().st_size)
+    with zstd.open(packed, 'rb') as source, target.open('wb') as sink:
+        while block := source.read(2**20):
+            if sink.write(block) and sink.tell() > most:
+                raise InputError(f'{packed}: unpacks to over {limits.EXPANSION} times its size')
