@@ -30,6 +30,7 @@ Record = TypeVar('Record')
 _PACKAGE = Path(__file__).parent
 # Without the runtime there is no reference counting, and an allocation is a compile error.
 _OPTIONS: dict[str, Any] = {'_nrt': False, 'error_model': 'numpy', 'no_cfunc_wrapper': True}
+_OPTIONS['fastmath'] = {'contract', 'arcp'}  # neither assumes anything about NaN or infinity
 
 
 class _ForLinkingOnly(Compiler):
@@ -54,7 +55,8 @@ class _ForLinkingOnly(Compiler):
 
 def kernel(function: Function) -> Function:
     """Mark a function that compiled code may call. Called from Python, it runs as Python."""
-    register_jitable(pipeline_class=_ForLinkingOnly, **_OPTIONS)(function)
+    small = function.__module__.endswith('geometry.kernels')
+    register_jitable(pipeline_class=_ForLinkingOnly, forceinline=small, **_OPTIONS)(function)
     return function
 
 
@@ -88,7 +90,8 @@ class _Cache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Without first loading numba's whole compiler, which takes longer than most replays."""
         with contextlib.suppress(EOFError, pickle.UnpicklingError):  # a power cut's empty file
-            return getattr(self, '_load_overload', super().load_overload)(signature, context)
+            load: Any = getattr(self, '_load_overload', super().load_overload)
+            return load(signature, context)
         return self.flush()
 
 

@@ -94,7 +94,7 @@ def install_packages() -> None:
     shutil.rmtree(VENV, ignore_errors=True)
     run(Path(sys.base_prefix, 'bin', f'python3.{sys.version_info.minor}'), '-m', 'venv', VENV)
     listed = (f'--requirement={path}' for path in REQUIREMENTS)
-    run(VENV / 'bin/python', '-m', 'pip', 'install', '--no-compile', *listed)
+    run(VENV / 'bin/python', '-m', 'pip', 'install', *listed)
 
 
 def build() -> None:

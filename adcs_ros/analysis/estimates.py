@@ -1,24 +1,21 @@
 """A log in, a result out."""
 
 import dataclasses
-from collections.abc import Callable
 
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
-from adcs_ros.estimation.replay import replay
-from adcs_ros.estimation.results import Estimates, Result
+from adcs_ros.estimation.replay import Keep, replay
+from adcs_ros.estimation.results import Result
 from adcs_ros.recordings.log import Log
 
 
 def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) -> Result:
     """Run the estimator over a log. With `smooth`, each row also uses the samples after it."""
-    return replay_log(log, config, smooth, lambda estimates: estimates)
+    return replay_log(log, config, smooth, None)
 
 
-def replay_log(
-    log: Log, config: Config | None, smooth: bool, keep: Callable[[Estimates], Estimates]
-) -> Result:
+def replay_log(log: Log, config: Config | None, smooth: bool, keep: Keep | None) -> Result:
     config = log.config if config is None or not config.sensors else _like(log.config, config)
     config = config.for_estimator()
     if smooth and (config.estimator.filter.endswith('triad') or config.estimator.layout != 'joint'):

@@ -1,7 +1,6 @@
 """The results of a live run: the estimates that the node settled on, checked against a replay."""
 
 import dataclasses
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,8 @@ from adcs_ros import topics
 from adcs_ros.analysis.estimates import estimate
 from adcs_ros.analysis.outputs import write_results
 from adcs_ros.errors import InputError
-from adcs_ros.estimation.results import Estimates, Result
+from adcs_ros.estimation.replay import Keep
+from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
@@ -56,7 +56,7 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
         initial=0
     )
 
-    def as_live(keep: Callable[[Estimates], Estimates]) -> Result:
+    def as_live(keep: Keep) -> Result:
         return dataclasses.replace(replayed, rows=keep(live).rows, health=health, warnings=warnings)
 
     return write_results(folder, log, as_live, live={'replay_difference_rad': float(difference)})[0]

@@ -15,6 +15,7 @@ from adcs_ros.analysis.report import report
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
 from adcs_ros.configuration.schema import FORMAT, Config
 from adcs_ros.errors import InputError
+from adcs_ros.estimation.replay import Keep
 from adcs_ros.estimation.results import Estimates, Result, Status
 from adcs_ros.files import replacing
 from adcs_ros.geometry.quaternions import ra_dec_roll, roll_pitch_yaw
@@ -83,12 +84,12 @@ class Digest:
             for name, found in self.sightings.items():
                 found.append(sightings(self._log, name, part))
             plotted = [*angles.T, *part.bias.T, *part.sigma.T]
-            rows = [[0, len(part) - 1], *(extremes(y, self._bucket) for y in plotted)]
+            rows = [np.array([0, len(part) - 1]), *(extremes(y, self._bucket) for y in plotted)]
             kept.append(part.rows[np.unique(np.concatenate(rows))])
         return Estimates(np.concatenate(kept))
 
 
-Replay = Callable[[Callable[[Estimates], Estimates]], Result]
+Replay = Callable[[Keep], Result]
 """Passes all its rows through a function, and keeps what that returns."""
 
 

@@ -11,7 +11,7 @@ from adcs_ros.benchmarks.timing import Comparison, best_times, imu_on_a_table
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.extras import require
 
-_RATE, _STEPS, _PEER_STEPS = 100, 60_000, 1_000
+_RATE, _STEPS, _PEER_STEPS = 100, 180_000, 2_000
 
 
 def steps(full: bool) -> Iterator[Comparison]:
@@ -29,11 +29,11 @@ def steps(full: bool) -> Iterator[Comparison]:
         'sensors.nadir=null',
         *(f'sensors.{name}.rate={_RATE}' for name in ('gyro', 'mag', 'sun')),
     ]
-    in_orbit = simulate(load_config('orbit', overrides=dense), (_STEPS / 4 - 1) / _RATE).log
+    in_orbit = simulate(load_config('orbit', overrides=dense), (_STEPS / 12 - 1) / _RATE).log
     jobs = {
         'Adaptive MEKF': (lambda: estimate(log), _STEPS),
         'Adaptive USQUE': (lambda: estimate(log, usque), _STEPS),
-        'Adaptive MEKF in orbit': (lambda: estimate(in_orbit), _STEPS / 4),
+        'Adaptive MEKF in orbit': (lambda: estimate(in_orbit), _STEPS / 12),
         'ahrs EKF': (
             lambda: ahrs.EKF(mag=mag[:_PEER_STEPS] * 1e9, frame='ENU', **few),
             _PEER_STEPS,
@@ -41,7 +41,7 @@ def steps(full: bool) -> Iterator[Comparison]:
         'ahrs UKF': (lambda: ahrs.UKF(**few), _PEER_STEPS),
         'vqf': (lambda: vqf.VQF(1 / _RATE).updateBatch(gyro, accel, mag), _STEPS),
     }
-    times = best_times({name: job for name, (job, _) in jobs.items()}, 10 if full else 3)
+    times = best_times({name: job for name, (job, _) in jobs.items()}, 10 if full else 5)
     each = {name: times[name] / count * 1e6 for name, (_, count) in jobs.items()}
     for ours, peer, least in [
         ('Adaptive MEKF', 'ahrs EKF', 150),

@@ -48,7 +48,8 @@ def audit(streams: Mapping[str, Samples], setup: Setup) -> list[str]:
     (gyro_name, gyro), world, found = gyros[0], setup.world(), []
     rates = streams[gyro_name]
     steps = rates.values * np.diff(rates.t, prepend=rates.t[0])[:, None]
-    steps[~((steps > -1e6) & (steps < 1e6))] = 0
+    if not -1e6 < steps.min() <= steps.max() < 1e6:
+        steps[~(np.abs(steps) < 1e6)] = 0
     angles = Samples(rates.t, np.cumsum(steps, axis=0, out=steps))
     for name, sensor in setup.sensors.items():
         if (

@@ -40,7 +40,8 @@ class Pending:
         return order[: np.searchsorted(t, until, 'right', order)]
 
     def remove(self, rows: Array) -> None:
-        self.table = np.delete(self.table, rows, axis=0)
+        whole = len(rows) == len(self.table)
+        self.table = self.table[:0].copy() if whole else np.delete(self.table, rows, axis=0)
 
     def drop_after(self, t: float) -> Array:
         """Returns how many samples of each source were dropped."""

@@ -7,50 +7,44 @@ import numpy as np
 
 from adcs_ros.estimation.audit import audit
 from adcs_ros.estimation.estimator import Estimator
-from adcs_ros.estimation.results import Estimates, Innovations, Result
+from adcs_ros.estimation.results import ROW_WIDTH, Estimates, Innovations, Result
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Samples
 
+Keep = Callable[[Estimates], Estimates]
+"""Sees every row, a batch at a time and in order, and returns those that the result is to have."""
 _BATCH = 30_000  # samples at a time: enough to amortise Python, few enough to stay in the cache
 
 
 def replay(
-    streams: Mapping[str, Samples],
-    setup: Setup,
-    smooth: bool = False,
-    keep: Callable[[Estimates], Estimates] = lambda estimates: estimates,
+    streams: Mapping[str, Samples], setup: Setup, smooth: bool = False, keep: Keep | None = None
 ) -> Result:
-    """Every row passes through `keep` in order, and the result has those that it returns."""
     estimator = Estimator(setup, smooth)
-    ordered = {}
-    for name, samples in streams.items():
-        if name in setup.sensors and setup.sensors[name].time_offset:
-            samples = Samples(samples.t + setup.sensors[name].time_offset, samples.values)
-        if not (np.diff(samples.t) >= 0).all() or not np.isfinite(samples.t).all():
-            stamped = np.flatnonzero(np.isfinite(samples.t))
-            estimator.chronicle.skip(name, 'invalid', len(samples) - len(stamped))
-            samples = samples[stamped[np.argsort(samples.t[stamped], kind='stable')]]
-        ordered[name] = samples
-
-    busiest = max(ordered.values(), key=len).t
-    stride = max(_BATCH // len(ordered), 1)
-    batches, innovations, start = [], [], -math.inf
+    ordered = {
+        name: _in_order(name, samples, setup, estimator) for name, samples in streams.items()
+    }
+    busiest, stride = max(ordered.values(), key=len).t, max(_BATCH // len(ordered), 1)
+    thinning = keep if keep and not smooth else None
+    rows, count = np.empty((0 if thinning else len(busiest), ROW_WIDTH)), 0
+    innovations, start = [], -math.inf
     detections: dict[str, list[Samples]] = {}
     for end in [*busiest[stride::stride], math.inf]:
         estimator.add({
             name: samples[slice(*np.searchsorted(samples.t, (start, end), 'right'))]
             for name, samples in ordered.items()
         })  # fmt: skip
-        settled = estimator.settle(end)
-        batches.append((settled if smooth else keep(settled)).rows)
+        settled = thinning(estimator.settle(end)) if thinning else estimator.settle(end)
+        if count + len(settled) > len(rows):
+            rows = np.concatenate([rows[:count], np.empty((count + len(settled), ROW_WIDTH))])
+        rows[count : count + len(settled)] = settled.rows
+        count, start = count + len(settled), end
         for name, samples in estimator.detections.items():
             detections.setdefault(name, []).append(samples)
         innovations.append(estimator.innovations())
-        start = end
-    rows = np.concatenate(batches)
+    rows = rows[:count]
     if smooth:
         estimator.smooth(rows)
-        rows = keep(Estimates(rows)).rows
+        rows = keep(Estimates(rows)).rows if keep else rows
 
     chronicle, core = estimator.chronicle, estimator.core
     return Result(
@@ -65,3 +59,14 @@ def replay(
         chronicle.learnt(core),
         {name: Samples.join(parts) for name, parts in detections.items()},
     )
+
+
+def _in_order(name: str, samples: Samples, setup: Setup, estimator: Estimator) -> Samples:
+    """On the gyro's clock, and without those that have no stamp."""
+    if name in setup.sensors and setup.sensors[name].time_offset:
+        samples = Samples(samples.t + setup.sensors[name].time_offset, samples.values)
+    if (samples.t[1:] >= samples.t[:-1]).all() and np.isfinite(samples.t).all():
+        return samples
+    stamped = np.flatnonzero(np.isfinite(samples.t))
+    estimator.chronicle.skip(name, 'invalid', len(samples) - len(stamped))
+    return samples[stamped[np.argsort(samples.t[stamped], kind='stable')]]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import rclpy
+from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 
@@ -20,7 +21,7 @@ _PATIENCE, _QUIET = 120.0, 0.3
 class Pinger:
     """It uses no executor, and DDS's own time of arrival, so that its own speed hardly counts."""
 
-    def __init__(self, node: rclpy.node.Node) -> None:
+    def __init__(self, node: Node) -> None:
         self._samples = node.create_publisher(Imu, 'imu/data_raw', _DEEP)
         self._answers = node.create_subscription(Imu, 'imu/data', lambda _: None, _DEEP, raw=True)
         self._encoder, self._rng = wire.Encoder(wire.IMU, 'imu'), np.random.default_rng(0)

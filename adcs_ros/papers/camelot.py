@@ -136,7 +136,9 @@ def _course(run: Measures) -> Figure:
     t, miss, night = run['course']
     names = ('right ascension', 'declination', 'roll')
     traces = [line(t[t > 30], miss[t > 30, i], name, colour(i)) for i, name in enumerate(names)]
-    return chart(traces, 'time (s)', 'error (°)', shapes=[shade(*night.tolist(), '#8a94a6')])
+    return chart(
+        traces, 'time (s)', 'error (°)', shapes=[shade(float(night[0]), float(night[1]), '#8a94a6')]
+    )
 
 
 def _spreads(errors: dict[str, Array]) -> Figure:

@@ -114,12 +114,12 @@ def chapter(findings: Findings) -> Chapter:
             ours,
         )
     )
-    for key, what, published in [
+    for key, what, figure in [
         ('converged', 'Convergence (s)', 1.0),
         ('seconds', 'Time for 5,000 steps (s)', _PUBLISHED['centralised_2'][2]),
     ]:
         theirs, ours = (float(np.median(pooled(runs, key))) for runs in both('centralised_2'))
-        rows.append(Row(f'{what}: centralised_2', published, theirs, ours))
+        rows.append(Row(f'{what}: centralised_2', figure, theirs, ours))
     figures = []
     for title, runs in zip(
         ("The paper's best layout (its Fig. 9)", 'Our default'), both('centralised_2'), strict=True

@@ -134,7 +134,7 @@ class McapFile:
 
     def _scan(self, records: bytes, keys: Collection[int] | None) -> list[Message]:
         """With no keys, every message is listed without its bytes."""
-        found, at, end, read = [], 0, len(records), MESSAGE.unpack_from
+        found, at, end, read = list[Message](), 0, len(records), MESSAGE.unpack_from
         padded, message, header = records + bytes(MESSAGE.size), int(Op.MESSAGE), MESSAGE.size
         while at < end:
             op, length, key, _, time, _ = read(padded, at)

@@ -35,8 +35,12 @@ class McapWriter:
         self._schemas = self._channels = b''
         for number, (name, kind, definition) in enumerate(topics, 1):
             key, qos = struct.pack('<H', number), _sized('offered_qos_profiles') + _sized('')
-            self._schemas += _record(Op.SCHEMA, key, *map(_sized, (kind, 'ros2msg', definition)))
-            self._channels += _record(Op.CHANNEL, key, key, *map(_sized, (name, 'cdr', qos)))
+            self._schemas += _record(
+                Op.SCHEMA, key, _sized(kind), _sized('ros2msg'), _sized(definition)
+            )
+            self._channels += _record(
+                Op.CHANNEL, key, key, _sized(name), _sized('cdr'), _sized(qos)
+            )
         self._topics = len(topics)
         self.counts: Counter[int] = Counter()
         self.span: tuple[int, int] | None = None

@@ -72,7 +72,7 @@ def unpack(data: bytes, method: str, path: Path) -> bytes:
             method
         ]
         # lz4 reserves all that it is allowed to give, so the bytes are asked for bit by bit.
-        stream, parts = unpacker(), []
+        stream, parts = unpacker(), list[bytes]()
         while not parts or (parts[-1] and not stream.eof):
             parts.append(stream.decompress(b'' if parts else data, 2**22))
             if sum(map(len, parts)) > most:

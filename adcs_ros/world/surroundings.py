@@ -127,7 +127,7 @@ class Laboratory:
         return np.ones(len(t))
 
     def field(self, t: Array) -> Array:
-        return np.tile(self.settings.field or TYPICAL_ROOM_FIELD, (len(t), 1))
+        return np.broadcast_to(self.settings.field or TYPICAL_ROOM_FIELD, (len(t), 3))
 
     def warnings(self, t: float) -> list[str]:
         return []

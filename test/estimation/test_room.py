@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from adcs_ros import load_config
+from adcs_ros import estimate, load_config
 from adcs_ros.estimation.results import Condition, Status
 from adcs_ros.samples import Samples
 from scenarios import Trial, changed, edited, log_of

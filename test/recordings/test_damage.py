@@ -165,15 +165,17 @@ def test_a_configuration_in_a_bag_runs_no_code(tmp_path):
 
 def test_replay_and_simulation_open_no_device(adcs, tmp_path, plug):
     supply, port = plug(Kepco()), plug(Kepco(), 'ttyACM0')
+    axis = f'{{dialect: kepco_bop, resource: "{supply.resource}"}}'
     real = [
-        f'--set=cage={{backend: scpi, axes: {{x: {{dialect: kepco_bop, resource: "{supply.resource}"}}}}}}',
+        f'--set=cage={{backend: scpi, axes: {{x: {axis}}}}}',
         f'--set=sensors.sun={{source: serial, device: {{port: {port.resource}}}}}',
     ]
     assert (
         adcs('simulate', '--config=table_cage', *real, '--duration=8', '--out=out').returncode == 0
     )
     port.unplug()
-    script = 'import sys; sys.modules.update(pyvisa=None, serial=None); import adcs_ros.__main__'subprocess.run(
+    script = 'import sys; sys.modules.update(pyvisa=None, serial=None); import adcs_ros.__main__'
+    subprocess.run(
         [sys.executable, '-c', script, 'estimate', 'out/bag', '--out=out'], cwd=tmp_path, check=True
     )
     assert supply.resource in (tmp_path / 'out/config.yaml').read_text()
@@ -209,7 +211,10 @@ BOMBS = {
         lambda path: path.write_bytes(packed_lines(b'0' * 16, 400)),
         'has a line of over',
     ),
-    'gzip, many lines': (lambda path: path.write_bytes(packed_lines(b'0,0,0,0\n', 400)), 'times its size'),
+    'gzip, many lines': (
+        lambda path: path.write_bytes(packed_lines(b'0,0,0,0\n', 400)),
+        'times its size',
+    ),
     'zstd file': (
         lambda path: path.write_bytes(zstd.compress(bytes(2**24)) * 400),
         'times its size',
