@@ -57,7 +57,7 @@ def text_blocks(path: Path) -> Iterator[str]:
                 length += len(block) + len(rest)
                 if len(rest) == limits.LINE_CHARACTERS:
                     raise InputError(f'{path}: has a line of over {len(rest):,} characters')
-                if raw is not file and length > limits.most_unpacked(raw.tell()):
+                if raw is not file and length > limits.most_unpacked(raw.tell(), limits.TEXT_FLOOR):
                     raise InputError(
                         f'{path}: unpacks to over {limits.EXPANSION} times its size, as no log does'
                     )

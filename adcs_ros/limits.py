@@ -6,8 +6,9 @@ CONFIG_VALUES = 100_000
 CONFIG_DEPTH = 20
 LINE_CHARACTERS = 1_000_000
 COLUMNS = 20_000
-EXPANSION, EXPANSION_FLOOR = 300, 16 * 2**20
-"""A packed file may unpack to that many times its size, or to that many bytes."""
+EXPANSION = 300
+TEXT_FLOOR, BAG_FLOOR = 2 * 2**20, 128 * 2**20
+"""What is packed may grow that many times, or to this size: a black image packs to nothing."""
 RECORD_BYTES = 512 * 2**20
 """Of one chunk or message in a bag."""
 GAP_DAYS = 30
@@ -16,5 +17,5 @@ RATE_HZ = 100_000
 SIMULATED_STAMPS = 10_000_000
 
 
-def most_unpacked(packed_bytes: int) -> int:
-    return max(EXPANSION * packed_bytes, EXPANSION_FLOOR)
+def most_unpacked(packed_bytes: int, floor: int = BAG_FLOOR) -> int:
+    return max(EXPANSION * packed_bytes, floor)

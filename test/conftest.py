@@ -52,3 +52,8 @@ def i2c(monkeypatch, tmp_path):
     """Makes a bus of some emulated chips, and returns its path."""
     adapter = Adapter(monkeypatch)
     return lambda chips: adapter.add(tmp_path / f'i2c-{len(adapter.buses)}', chips)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: item.path.name != 'test_install.py')

@@ -66,7 +66,7 @@ def test_a_wheel_replays_without_ros_and_a_git_url_with_ros_runs_the_demo(tmp_pa
     assert contents(venv) == before
 
     run('pip', 'uninstall', '--yes', 'adcs_ros')
-    run('pip', 'install', f'adcs_ros[ros] @ git+{source.as_uri()}')
+    run('pip', 'install', f'adcs_ros[ros] @ git+file://localhost{source}')
     assert installed() == from_wheel
     shutil.rmtree(source)
     before = contents(venv)

@@ -49,7 +49,7 @@ class Estimator:
             np.zeros((1, fusion.CHECK_WIDTH)),
         )
         self._ahead_row[0, Q:RATE] = *NO_TURN, *np.eye(3).ravel() * UNKNOWN_VARIANCE
-        with telling_if_slow('Compiling the filters, once; it takes about 40 s.'):
+        with telling_if_slow('Compiling the filters, once; it takes about a minute.'):
             self._run(self._ahead, self._pending.table, _ONLY[:0], math.inf, rows, self._checks)
 
     @property

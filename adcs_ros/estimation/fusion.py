@@ -42,14 +42,13 @@ from adcs_ros.estimation.sources import (
     is_live,
     note,
 )
-from adcs_ros.estimation.state import Vector, attitude_variance, is_wide
+from adcs_ros.estimation.state import UNKNOWN_VARIANCE, Vector, is_wide
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 
 _MOST_DOUBTFUL_SEARCHES = 3
-_VAGUE = 0.2  # rad
 CHECK_WIDTH = 4
 """A check is t, source, NIS for each degree of freedom, and whether the sample was fused."""
 
@@ -84,6 +83,8 @@ class Core:
     search_window: float
     """Above 0 where only `search` can find the attitude."""
     searching: bool
+    checking: bool
+    """Whether the filter runs on, in doubt, until a search can give a second opinion."""
     searches: int
     search_start: float
     search_end: float
@@ -117,7 +118,7 @@ def run(
         t = events[order[first], T]
         if core.search_window and core.t == -math.inf:
             _begin_search(core, t)
-        if core.searching and t > core.search_end:
+        if (core.searching or core.checking) and t > core.search_end:
             break
         sources.now, last = t, _sort_stamp(events, order, first)
         if driven and t > core.gyro.end:
@@ -158,10 +159,16 @@ def _sort_stamp(events: Array, order: Array, first: int) -> int:
 @kernel
 def _begin_search(core: Core, t: float) -> None:
     engines.start_from_nothing(core.engine)
-    core.searching, core.search_start = True, t
+    _open_window(core, t)
+    core.searching, core.checking = True, False
+    core.policy.dispute.distrust, core.doubt = False, 0.0
+
+
+@kernel
+def _open_window(core: Core, t: float) -> None:
+    core.search_start = t
     core.search_end = t + core.search_window * min(1 + core.searches, _MOST_DOUBTFUL_SEARCHES)
     core.searches += 1
-    core.policy.dispute.distrust, core.doubt = False, 0.0
 
 
 @kernel
@@ -320,13 +327,13 @@ def _observe(core: Core, source: Source, checks: Array) -> None:
         disputes.settle(engine, sources, source, policy)
         core.doubt = disputes.doubt(engine, sources, policy)
     if core.search_window:
-        # A wrong solution needs so much torque noise that the attitude becomes vague.
-        vague = attitude_variance(engine.belief) > _VAGUE**2
-        strained = (
-            vague and engine.belief.drive_scale > 50 and core.searches < _MOST_DOUBTFUL_SEARCHES
-        )
-        if strained or policy.dispute.distrust or is_wide(engine.belief):
+        # Far more torque noise than configured is needed by a wrong solution, and by a poor model.
+        strained = engine.belief.drive_scale > 50 and core.searches < _MOST_DOUBTFUL_SEARCHES
+        if policy.dispute.distrust or is_wide(engine.belief):
             _begin_search(core, sources.now)
+        elif strained and not core.checking:
+            _open_window(core, sources.now)
+            core.checking = True
 
 
 @kernel
@@ -367,7 +374,8 @@ def _write_row(core: Core, row: Array) -> None:
     level, north = core.tilt.unseen_variance, core.heading.unseen_variance
     covariance = g.mat_add(covariance, ((level, 0.0, 0.0), (0.0, level, 0.0), (0.0, 0.0, north)))
     covariance = g.sandwich(g.to_matrix(g.conjugate(q)), covariance)
-    covariance = g.mat_add(covariance, g.IDENTITY, pending + core.doubt)
+    doubt = UNKNOWN_VARIANCE if core.checking else core.doubt
+    covariance = g.mat_add(covariance, g.IDENTITY, pending + doubt)
     row[0] = core.t
     g.put(row, q, Q)
     for i in range(3):
@@ -379,7 +387,7 @@ def _write_row(core: Core, row: Array) -> None:
     g.put(row, g.vec(belief.state.x, layout.bias) if layout.bias else g.ZERO, BIAS)
     if not engine.observed:
         row[STATUS] = Status.WAITING.value
-    elif core.doubt > 0:
+    elif doubt > 0:
         row[STATUS] = Status.INCONSISTENT.value
     elif is_wide(belief):
         row[STATUS] = Status.ALIGNING.value

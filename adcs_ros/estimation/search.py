@@ -40,12 +40,15 @@ class Search:
 
     def follow(self, core: Core, taken: Array, next_t: float) -> None:
         """Keep the events that the core took while searching, and fit them once the window ends."""
-        if not core.searching:
+        if not (core.searching or core.checking):
             return
         both = np.concatenate([self._events, taken])
         oldest = max(core.search_start, core.search_end - _LONGEST * self._window)
         self._events = both[both[:, events.T] >= oldest]
-        if next_t > core.search_end:
+        if next_t > core.search_end and core.checking:  # if nothing fits, the model is to blame
+            _Fit(core, self._events).seed(_GOOD_FIT)
+            core.checking = False
+        elif next_t > core.search_end:
             core.searching = not _Fit(core, self._events).seed(
                 _POOR_FIT if oldest > core.search_start else _GOOD_FIT
             )

@@ -64,7 +64,7 @@ def waiting_reason(node: Node, topic: str, message_type: str) -> str:
     if others := [
         name
         for name, types in node.get_topic_names_and_types()
-        if message_type in types and name not in ours
+        if message_type in types and name not in ours and node.count_publishers(name)
     ]:
         return f'{reason}, but {", ".join(sorted(others)[:3])} has the right type'
     if os.environ.get('ROS_AUTOMATIC_DISCOVERY_RANGE') == 'LOCALHOST':

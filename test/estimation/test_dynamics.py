@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from adcs_ros import load_config
 from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation.results import Condition, Status
+from adcs_ros.papers import alfacrux
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.emulation import Emulator
 from adcs_ros.world.scene import Scene
@@ -160,3 +161,10 @@ def test_the_motion_is_reconstructed_from_a_magnetometer_alone(rate, duration):
     assert trial.rms_deg(duration / 2) < 0.6
     assert trial.result.learnt['magnetometer_bias'] == pytest.approx(bias, abs=1.5e-7)
     assert trial.result.learnt['dipole'] == pytest.approx(craft['dipole'], abs=6e-4)
+
+
+def test_a_lone_magnetometer_keeps_its_solution_when_only_the_model_is_poor():
+    dragged = alfacrux.experiments()['alone_with_drag']
+    trial = Trial(simulate(dragged.config(), 3000).log, dragged.config(dragged.methods['default']))
+    assert Status.INCONSISTENT in trial.result.status and trial.result.status[-1] == Status.TRACKING
+    assert trial.rms_deg(1000) < 8 and trial.nees(1000) < 6

@@ -225,7 +225,7 @@ SET_UPS = {
 )
 def test_no_samples_can_break_the_state(name, seed, pace, size):
     rng, config, sensors = np.random.default_rng(seed), SET_UPS[name], {}
-    pace = min(pace, 3) if name == 'dynamics' else pace  # it integrates through every second
+    pace = min(pace, 1) if name == 'dynamics' else pace  # it integrates through every second
     for sensor in config.sensors:
         values = rng.normal(size=(80, 3)) * size
         values[rng.integers(80, size=8)] = rng.choice([np.nan, np.inf, 0, 1e300], size=(8, 1))

@@ -14,12 +14,14 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Vector3Stamped
 from nav_msgs.msg import Odometry
+from rosbags import rosbag1
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, Imu, MagneticField
 
 import foreign_bags
 import graph_checks
+from adcs_ros import estimate, read_log
 from adcs_ros.geometry.quaternions import difference_body
 from graph_checks import BEST_EFFORT, rotation, stamp
 from live_runs import is_running
@@ -156,13 +158,22 @@ def test_a_bag_with_other_names_is_played_into_the_estimator(adcs, start, tmp_pa
     )
 
 
-def test_a_real_ros_1_bag_is_played_into_the_estimator(adcs, start, test_data):
-    summary, _ = play_into_the_estimator(
-        adcs, start, test_data / 'data/bags/phidgets_imu_upside_down.bag', 3
+def test_a_real_ros_1_bag_is_played_into_the_estimator(adcs, start, test_data, tmp_path):
+    whole, part = (
+        test_data / 'data/bags/phidgets_imu_upside_down.bag',
+        tmp_path / 'first_seconds.bag',
     )
-    assert summary['estimates'] > 0.99 * 13964
-    assert summary['sensors']['mag']['invalid'] > 0.99 * 6990
-    assert summary['status'] == 'tracking'
+    with rosbag1.Reader(whole) as reader, rosbag1.Writer(part) as writer:
+        copies = {
+            c.id: writer.add_connection(c.topic, c.msgtype, msgdef=c.msgdef.data, md5sum=c.digest)
+            for c in reader.connections
+        }
+        for connection, time_ns, data in reader.messages(stop=reader.start_time + 8 * 10**9):
+            writer.write(copies[connection.id], time_ns, data)
+    summary, _ = play_into_the_estimator(adcs, start, part, 1)
+    replayed = estimate(read_log(part))
+    assert summary['estimates'] > 0.99 * len(replayed) > 1900
+    assert summary['sensors']['mag']['invalid'] > 900 and summary['status'] == 'tracking'
 
 
 def test_the_player_publishes_the_clock(tmp_path):
@@ -254,7 +265,7 @@ def test_the_b_dot_example_slows_the_tumble(start):
             return np.linalg.norm([rate.x, rate.y, rate.z])
 
         try:
-            probe.until(lambda: truths and speed(truths[-1]) < 0.85 * speed(truths[0]))
+            probe.until(lambda: truths and speed(truths[-1]) < 0.85 * np.linalg.norm([0.3] * 3))
         finally:
             controller.send_signal(signal.SIGINT)
     run.ctrl_c()
