@@ -81,7 +81,7 @@ def test_a_days_report_is_small_keeps_a_spike_and_keeps_text_as_text(tmp_path, d
         np.abs(line['y']).max() for line in error['data'][2::3]
     ) == pytest.approx(spike)
     shades = [shape['fillcolor'] for shape in error['layout']['shapes']]
-    assert shades.count('#8a94a6') >= 15 and '#d55e00' in shades
+    assert shades.count('#8a94a6') >= 15 and '#d01c1c' in shades
     page = draw(report)
     assert page.count('&lt;img src=x') == 3 and re.search(r'<h1>Error \S+° RMS', page)
 

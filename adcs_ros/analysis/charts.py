@@ -65,7 +65,7 @@ def chart(traces: Sequence[Figure], x: str, y: str, log: str = '', /, **layout: 
     """`x` and `y` are the axes' titles, with units. `log` names those that are logarithmic."""
     axes = {
         f'{name}axis': {'title': {'text': title}, 'zeroline': False, 'automargin': True}
-        | ({'type': 'log', 'exponentformat': 'power', 'dtick': 'D2'} if name in log else {})
+        | ({'type': 'log', 'tickformat': '~g'} if name in log else {})
         | layout.pop(f'{name}axis', {})
         for name, title in (('x', x), ('y', y))
     }

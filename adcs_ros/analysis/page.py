@@ -17,7 +17,7 @@ h1 { font-size: 1.5em; margin: 0 } h2 { font-size: 1.25em; margin: 2em 0 0 }
 h3 { font-size: 1.1em; margin: 1.6em 0 0 }
 p { margin: .3em 0 } .quiet { color: #5b6675 }
 .warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .4em .8em }
-table { border-collapse: collapse; margin-top: .5em }
+table { border-collapse: collapse; margin-top: .5em; font-size: .92em }
 th, td { text-align: left; padding: .2em 1.1em .2em 0; border-bottom: 1px solid #e1e5ea }
 pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
 """

@@ -10,7 +10,7 @@ from adcs_ros.analysis.charts import Figure, axis_lines, chart, colour, line, po
 from adcs_ros.estimation.results import Condition, Event, Result
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
 
-_GOOD, _WARY, _BAD, _DARK = '#009e73', '#e69f00', '#d55e00', '#8a94a6'
+_GOOD, _WARY, _BAD, _DARK = '#009e73', '#e69f00', '#d01c1c', '#8a94a6'
 _MOST_SHADES = 100
 
 
@@ -75,6 +75,7 @@ class Plots:
             )
             axes[f'yaxis{i + 1 if i else ""}'] = {
                 'title': {'text': f'about {name} (°)'},
+                'zeroline': False,
                 'domain': [0.69 - 0.345 * i, 1 - 0.345 * i],
                 'range': [-float(reach), float(reach)],
             }

@@ -43,8 +43,7 @@ def simulate(config: Config, duration: float) -> Simulation:
     if duration * rate > limits.SIMULATED_STAMPS:
         raise InputError(
             f'{duration:g} s at {rate:g} Hz is more than the {limits.SIMULATED_STAMPS:,} stamps '
-            'that one '
-            'simulation holds; shorten it, or lower the rates.'
+            'that one simulation holds; shorten it, or lower the rates.'
         )
     t = (_UNDATED_START if start is None else start) + np.arange(int(duration * rate) + 1) / rate
     scene = Motion(

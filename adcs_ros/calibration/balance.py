@@ -115,8 +115,8 @@ def _advise_sliders(outcome: Outcome, table: TableSettings, offset: Array, sigma
     if not table.sliders:
         outcome.advice.append(
             'Move a slider of 1 kg on x, y and z by '
-            f'{", ".join(f"{part * 1e3:+.2f}" for part in moment)} mm, '
-            'and a lighter one further in proportion; list yours in table.sliders.'
+            f'{", ".join(f"{part * 1e3:+.2f}" for part in moment)} mm, and a lighter one further '
+            'in proportion; list yours in table.sliders.'
         )
         return
     effects = np.array([unit(slider.direction) * slider.mass for slider in table.sliders]).T

@@ -78,8 +78,7 @@ def calibrate(log: Log) -> Outcome:
     outcome.note('cage.residual', rms(residuals, axis=0), None, 'T')
     outcome.verdicts.append(
         f'The coils give {", ".join(f"{gain * 1e6:.1f}" for gain in np.diag(matrix))} µT/A, and '
-        'the '
-        f'model fits to {rms(residuals, axis=0).max() * 1e6:.2f} µT RMS.'
+        f'the model fits to {rms(residuals, axis=0).max() * 1e6:.2f} µT RMS.'
     )
     if (np.diag(matrix) < 0.9 * gains).any():
         outcome.advice.append(

@@ -79,8 +79,7 @@ def _fit(log: Log, name: str, outcome: Outcome) -> None:
     outcome.note(f'{name}.residual_after', rms(misses[1]), None, 'T')
     outcome.verdicts.append(
         f"Against {against}, the error in {name}'s strength falls from {rms(misses[0]) * 1e6:.2f} "
-        'to '
-        f'{rms(misses[1]) * 1e6:.2f} µT RMS.'
+        f'to {rms(misses[1]) * 1e6:.2f} µT RMS.'
     )
     traces = [
         points(read.t - read.t[0], miss * 1e6, when, colour(1 - i))

@@ -60,8 +60,7 @@ def calibrate(log: Log) -> Outcome:
     if found.scatter > _WORST_SCATTER:
         raise Undetermined(
             f'No alignment brings the poses within {np.degrees(found.scatter):.0f}° of the '
-            'sensors. '
-            'Check the sensors with "adcs check", and that it is the right rigid body.'
+            'sensors. Check the sensors with "adcs check", and that it is the right rigid body.'
         )
     if found.sigma.max() > _DETERMINED or found.excitation < max(_LEAST_SWING, 3 * found.scatter):
         raise Undetermined(f'The motion cannot tell the world from the mount. {_ADVICE}')

@@ -97,7 +97,10 @@ def _claim(plan: Plan, folder: Path) -> None:
         if found.get('format') != FORMAT:
             raise InputError(f'{path}: format {found.get("format")} is not known to this release')
         if changed := [
-            key for key in described if json.dumps(found.get(key)) != json.dumps(described[key])
+            key
+            for key in described
+            if found.get(key) != described[key]
+            or (key == 'grid' and list(found[key]) != list(plan.grid))
         ]:
             raise InputError(
                 f'{folder} holds a campaign with another {changed[0]}; choose another folder'

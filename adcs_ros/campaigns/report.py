@@ -88,7 +88,7 @@ def verdict(summary: dict[str, Any]) -> str:
     if not cases:
         return 'Every run failed'
     errors = sorted(case['rms_deg'] for case in cases)
-    span = f'{errors[0]:.3g}°' + f' to {errors[-1]:.3g}°' * (len(cases) > 1)
+    span = ' to '.join(dict.fromkeys(f'{error:.3g}°' for error in (errors[0], errors[-1])))
     failed = f'; {len(summary["failures"])} more failed' * bool(summary['failures'])
     return f'Error {span} RMS over {sum(case["runs"] for case in cases)} runs{failed}'
 

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from adcs_ros import limits
 from adcs_ros.configuration.explanation import explain
-from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.schema import FORMAT, Config
 from adcs_ros.errors import InputError
 from adcs_ros.files import shared_folder, text_blocks
 
@@ -99,6 +99,12 @@ def merge(layers: Iterable[Layer]) -> dict[str, Any]:
 
 
 def resolve(layers: Sequence[Layer]) -> Config:
+    for layer in layers:  # each by itself, since a later one would hide it
+        if (found := layer.data.get('format', FORMAT)) != FORMAT:
+            raise InputError(
+                f'{layer.origin}: format {found} is not known to this release, which reads format '
+                f'{FORMAT}'
+            )
     try:
         return Config.model_validate(merge(layers))
     except ValidationError as error:

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 import yaml
 from pydantic import field_validator, model_validator
@@ -166,15 +165,6 @@ class Config(Settings):
         """Every value, defaults too, so that it means the same if a default changes."""
         data = self.model_dump(mode='json', exclude_none=True)
         return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=100)
-
-    @model_validator(mode='before')
-    @classmethod
-    def _known_format(cls, data: Any) -> Any:
-        if isinstance(data, dict) and data.get('format', FORMAT) != FORMAT:
-            raise ValueError(
-                f'format {data["format"]} is not known to this release, which reads format {FORMAT}'
-            )
-        return data
 
     @field_validator('sensors')
     @classmethod

@@ -105,7 +105,15 @@ def chapter(findings: Findings) -> Chapter:
     for case, means in (('magnetometer_alone', (14.8, 0.43)), ('alone_with_drag', (None, None))):
         alone = {name: float(pooled(runs, 'late').mean()) for name, runs in findings[case].items()}
         for name, mean in zip(('fixed_mekf', 'adaptive_mekf'), means, strict=True):
-            rows.append(Row(f'Mean angle (°): {case}, {name}', mean, alone[name], alone['default']))
+            rows.append(
+                Row(
+                    f'Mean angle (°): {case}, {name}',
+                    mean,
+                    alone[name],
+                    alone['default'],
+                    indicative=True,
+                )
+            )
     cases = {
         'magnetometer_x100': ('Figs. 5.14 and 5.16', (_ONSET, _ONSET + _LASTING)),
         'gyro_step': ('Figs. 5.18 and 5.20', (_ONSET, _DURATION)),
@@ -116,30 +124,33 @@ def chapter(findings: Findings) -> Chapter:
         'AlfaCrux: Mello (2023)',
         rows,
         [
-            'A correct MEKF is as good as USQUE here, and ten times better than the published '
-            'one. The thesis misprints its '
-            'sensitivity matrix, and gives a 5° Sun sensor a noise of 0.03.',
-            'Adaptation alone scales a noise. Our default also gates outliers, isolates a '
-            'sensor, and tests for a jump in the '
-            'bias. The price is an occasional false alarm, which can put it behind a fixed '
-            'filter when nothing is wrong.',
-            'With a magnetometer alone, the published figures are the uncertainty that the '
-            'filter itself reports, on samples '
-            'made by its own model; ours are errors from the truth. Our fixed filter starts from '
-            'a batch fit of all its states, '
-            'so it does not fail as the published one does.',
+            'Here a MEKF is as good as USQUE, and ten times better than the published MEKF. The '
+            "likely causes are the thesis's misprinted sensitivity matrix, and a noise of 0.03 "
+            'for a 5° Sun sensor.',
+            "We lose to the published USQUE in ψ, and after the gyro's step in φ, although not "
+            'over all three axes. The sensors fix the whole error; its share among the axes '
+            'depends on the field along the run, whose times the thesis does not give.',
+            'Our default adds a gate and isolation to the adaptive filter, which helps with the '
+            "Sun's offset. Both test for a jump in the bias. Its occasional false alarm puts them "
+            'a few per cent behind a fixed filter when nothing is wrong.',
+            'With a magnetometer alone, the published figures come from samples made by the '
+            "filter's own model, and the thesis does not say how their error is measured. Our "
+            'fixed filter starts from a batch fit of all its states, and does not fail as the '
+            'published one does.',
+            'With a drag that the filter does not know, adapting Q makes the reported uncertainty '
+            'honest but does not lower the error. We lose there to the fixed filter, which '
+            'averages the drag out, while reporting a tenth of its true error.',
         ],
         [
             'The thesis gives no times. Runs last 3,400 s in sunlight, faults begin at 1,000 s '
-            'and last 1,000 s, and the '
-            "gyro's step stays. Errors count from 300 s, since our filters start from nothing.",
-            'The adaptive filters here use our covariance matching and likelihood, without fault '
-            'handling. The rules of the '
-            'thesis, with a window of 100, can lose positive definiteness.',
+            "and last 1,000 s, and the gyro's step stays. Errors count from 300 s, since our "
+            'filters start from nothing.',
+            'The adaptive filters here are ours without fault handling: covariance matching for '
+            'R, and likelihood for Q and for a jump in the bias. The rules of the thesis, with a '
+            'window of 100, can lose positive definiteness.',
             'Alone: a 1U at the published attitude and rate, with a tenth of the published '
-            'dipole, 300 nT of noise and 2 µT of '
-            'bias, every 2 s. Drag is not in the filter. The mean is over the last two thirds of '
-            'an orbit.',
+            'dipole, 300 nT of noise and 2 µT of bias, every 2 s. Drag acts on a 5 mm lever in '
+            'the rows that say so. The mean is over the last two thirds of an orbit.',
         ],
         figures=[
             (

@@ -69,7 +69,16 @@ def chapter(findings: Findings) -> Chapter:
         day = [60 * _sigma(runs, 'day') for runs in findings[f'{name}_gyro'].values()]
         rows.append(Row(f'Day, right ascension, 1σ (′): {name} gyro', published, *day))
     peaks = [float(np.median(pooled(runs, 'worst'))) for runs in standard.values()]
-    rows.append(Row("A night's worst error, median (°): standard gyro", 25.0, *peaks))
+    rows.append(
+        Row(
+            "A night's worst error, median (°): standard gyro",
+            25.0,
+            peaks[0],
+            peaks[1],
+            peaks[2],
+            indicative=True,
+        )
+    )
     for name in _GYROS:
         night = [rms(pooled(runs, 'night')) for runs in findings[f'{name}_gyro'].values()]
         rows.append(Row(f'Night, whole angle, RMS (°): {name} gyro', None, *night))
@@ -81,26 +90,23 @@ def chapter(findings: Findings) -> Chapter:
         rows,
         [
             "With a healthy gyro, our default is the paper's filter: a plain MEKF is already the "
-            'best that '
-            'these sensors allow, so adaptation can add nothing, and the two columns are level.',
+            'best that these sensors allow, so adaptation can add nothing, and the two columns '
+            'are level.',
             'Right ascension magnifies an error by 1/cos(declination), so it is above the error '
-            'about a body '
-            'axis. What is left between the published figures and ours may come from the '
-            'misprints: the '
-            'sensitivity is for half an angle and the noise for a whole one.',
+            'about a body axis. What is left between the published figures and ours may come from '
+            'the misprints: the sensitivity is for half an angle and the noise for a whole one.',
             'By night nadir leaves the turn about itself to the gyro, whose drift no gyro-driven '
-            'filter can see. '
-            'The published 25° is read off one run, and nights differ severalfold.',
+            'filter can see. The published 25° is read off one run, and nights differ '
+            'severalfold.',
             'What beats the paper is propagating the rigid body, with the gyro as a measurement '
-            'and the inertia '
-            'learnt. It is not the default, because it needs an inertia.',
+            'and the inertia learnt. It is not the default, because it needs an inertia.',
         ],
         [
-            'The factors 0.1 and 0.3 are swapped in the text; its figures show that the standard '
-            'gyro is 0.3.',
+            'The text gives the standard gyro a factor of 0.1 and the low-error one 0.3; we take '
+            'them as swapped.',
             'The inertia is 100 times that printed, as 3.3 kg implies. The true one is 3 % off, '
-            'and the gravity '
-            'gradient acts, so that the dynamics-aided filter is not told the answer.',
+            'and the gravity gradient acts, so that the dynamics-aided filter is not told the '
+            'answer.',
             "The date, and the gyro's initial bias of 0.01 rad/s, are ours. The day counts from "
             '300 s to dusk.',
         ],

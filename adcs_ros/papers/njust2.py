@@ -119,7 +119,9 @@ def chapter(findings: Findings) -> Chapter:
         ('seconds', 'Time for 5,000 steps (s)', _PUBLISHED['centralised_2'][2]),
     ]:
         theirs, ours = (float(np.median(pooled(runs, key))) for runs in both('centralised_2'))
-        rows.append(Row(f'{what}: centralised_2', figure, theirs, ours))
+        rows.append(
+            Row(f'{what}: centralised_2', figure, theirs, ours, indicative=key == 'seconds')
+        )
     figures = []
     for title, runs in zip(
         ("The paper's best layout (its Fig. 9)", 'Our default'), both('centralised_2'), strict=True
@@ -138,26 +140,21 @@ def chapter(findings: Findings) -> Chapter:
         rows,
         [
             'A tracker is seven times worse about its boresight than across it, and the paper '
-            'gives its filters one '
-            "noise for all axes. Our default uses each tracker's full covariance, so each covers "
-            "the other's weak axis.",
+            "gives its filters one noise for all axes. Our default uses each tracker's full "
+            "covariance, so each covers the other's weak axis.",
             "The paper's decentralised layout counts the shared prior twice, and its noise for "
-            'the gyro is applied twice. '
-            'Done rightly, the decentralised and federated layouts are as good as the '
-            'centralised ones, so their poor '
-            'published figures do not appear here.',
+            'the gyro is applied twice. Done rightly, the decentralised and federated layouts are '
+            'as good as the centralised ones, so their poor published figures do not appear here.',
             "The bias is limited by the gyro's own noise and walk, so better trackers hardly "
             'help it.',
-            'The published times are of MATLAB on a 2014 desktop. Our default takes longer than '
-            'a fixed filter here, '
-            'because it also tests for faults and fits its noise.',
+            'The published times are of MATLAB on a Core i5-4590. Our default takes longer than a '
+            'fixed filter here, because it also tests for faults and fits its noise.',
         ],
         [
             "The trackers' 70″ and 10″ are taken as 1σ, as the paper's simulation does, although "
             'a data sheet means 3σ.',
-            'The third tracker, for the federated EKF, looks along y. The paper does not say '
-            'that the Sun blinds a '
-            'tracker in its runs, so that has a row of its own.',
+            'The third tracker, for the federated EKF, looks along y. The paper does not say that '
+            'the Sun blinds a tracker in its runs, so that has a row of its own.',
             'The wheels are under our PD controller. The initial bias is drawn, with 10 °/h as '
             'its 1σ. Errors count from 500 s.',
         ],

@@ -73,22 +73,24 @@ def _write_configs(folder: Path, key: str, experiment: Experiment) -> None:
 
 
 def cell(value: float | Sequence[float] | None) -> str:
-    return '–' if value is None else ' / '.join(f'{part:.3g}' for part in np.atleast_1d(value))
+    return '–' if value is None else '/'.join(f'{part:.3g}' for part in np.atleast_1d(value))
 
 
 def _report(chapters: dict[str, Chapter], runs: int) -> Page:
-    tally = Counter(
-        row.standing(row.published) for chapter in chapters.values() for row in chapter.rows
+    rows = [row for chapter in chapters.values() for row in chapter.rows]
+    published, same_samples = (
+        f'better in {tally["better"]} rows, level in {tally["level"]} and worse in {tally["WORSE"]}'
+        for tally in (
+            Counter(row.against_published for row in rows),
+            Counter(row.standing(row.their_method) for row in rows),
+        )
     )
     page = Page(
-        f'Our default is better than {tally["better"]} published figures, level with '
-        f'{tally["level"]}, '
-        f'and worse than {tally["WORSE"]}',
-        f"From {runs} simulated runs. Lower is better, and level is within 5 %. The paper's "
-        'method and our '
-        "default share their samples, so they are the fair comparison. Each paper's folder has a "
-        'configuration to simulate for every experiment, and one to replay it with for every '
-        'method.',
+        f"Against the published figures our default is {published}. Against the papers' methods on "
+        f'the same samples it is {same_samples}',
+        f'From {runs} simulated runs. Lower is better, three axes are judged together, and level '
+        "is within 5 %. Each paper's folder has a configuration to simulate for every experiment, "
+        'and one to replay it with for every method.',
     )
     for chapter in chapters.values():
         page.section(chapter.title)
@@ -107,7 +109,7 @@ def _report(chapters: dict[str, Chapter], runs: int) -> Page:
                 [
                     row.what,
                     *map(cell, (row.published, row.their_method, row.our_default)),
-                    row.standing(row.published),
+                    row.against_published,
                     row.standing(row.their_method),
                     *[cell(row.our_best)] * len(best),
                 ]

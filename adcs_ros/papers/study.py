@@ -88,6 +88,12 @@ class Row:
     our_default: float | Sequence[float]
     our_best: float | Sequence[float] | None = None
     """With the one setting that the chapter names."""
+    indicative: bool = False
+    """Whether the published figure measures something else, so that no win can be claimed."""
+
+    @property
+    def against_published(self) -> str:
+        return 'indicative' if self.indicative and self.published else self.standing(self.published)
 
     def standing(self, other: float | Sequence[float] | None) -> str:
         if other is None:

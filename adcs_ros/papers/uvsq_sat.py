@@ -58,7 +58,13 @@ def chapter(findings: Findings) -> Chapter:
         for name, published in _PUBLISHED.items():
             theirs, ours = (rms(pooled(found[method], phase)) for method in (name, 'default'))
             rows.append(
-                Row(f'In {phase}, whole angle, RMS (°): {name}', published[index], theirs, ours)
+                Row(
+                    f'In {phase}, whole angle, RMS (°): {name}',
+                    published[index],
+                    theirs,
+                    ours,
+                    indicative=True,
+                )
             )
     for key in ('accuracy', 'precision'):
         for name in ('optimised_triad', 'mekf'):
@@ -79,25 +85,21 @@ def chapter(findings: Findings) -> Chapter:
         'UVSQ-SAT: Finance et al. (2021), indicative only',
         rows,
         [
-            'The published figures are from flight, and neither the data nor the noise levels '
-            'are public. So the first '
-            'column shows only that the assumed sensors are of about the right quality, and no '
-            'win can be claimed over it.',
+            'The published figures are from flight, and neither the data nor the noise levels are '
+            'public. So the first column shows only that the assumed sensors are of about the '
+            'right quality, and no win can be claimed over it.',
             'The order is as published: eclipse is worse than sunlight, and the MEKF gains most '
-            'there. It gains more here, '
-            'because our gyro gives the mean rate over the 30 s. One instantaneous reading in 30 '
-            's, as in flight, says less.',
+            'there. It gains more here, because our gyro gives the mean rate over the 30 s. One '
+            'instantaneous reading in 30 s, as in flight, says less.',
             "The paper's transition matrix is of first order, which fails over 30 s; both MEKFs "
             'here use the closed form.',
             'The check without a truth asks whether narrow ultraviolet sensors, which are not '
-            'fused, saw the Sun when the '
-            'estimate says that they should. The paper finds the MEKF about 20 points more '
-            'precise than TRIAD.',
+            'fused, saw the Sun when the estimate says that they should. The paper finds the MEKF '
+            'about 20 points more precise than TRIAD.',
         ],
         [
             'Magnetometer 1.5 µT; photodiodes 2 %, with albedo; thermopiles 10 W/m² and 10 %; '
-            'gyro 1e-3 rad/√s, with 2 % '
-            'of scale and misalignment. It tumbles at 1 °/s.',
+            'gyro 1e-3 rad/√s, with 2 % of scale and misalignment. It tumbles at 1 °/s.',
             'Two gaps, of 15 and 30 minutes, in half a day. Errors count from the first hour. '
             'Four ultraviolet sensors see 11° each way.',
         ],

@@ -115,7 +115,6 @@ def _refuse_long_gaps(log: Log, path: Path) -> None:
         if not start - end <= longest:
             raise InputError(
                 f'{path}: {(start - end) / DAY:.6g} days pass between the stamps {end:.13g} of '
-                f'{other} and '
-                f'{start:.13g} of {name}, and the limit is {limits.GAP_DAYS}. Check their clocks, '
-                'or split the log.'
+                f'{other} and {start:.13g} of {name}, and the limit is {limits.GAP_DAYS}. Check '
+                'their clocks, or split the log.'
             )

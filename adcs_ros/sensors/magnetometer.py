@@ -78,8 +78,8 @@ class Magnetometer(Sensor):
         advice = f'give it "unit: {fits[0]}"' if fits else 'check its "unit"'
         name = 'tesla' if self.unit == 'T' else self.unit
         return (
-            f'reads about {raw:.3g}, which is no field in {name}. '
-            f'Only its direction is used; {advice}'
+            f'reads about {raw:.3g}, which is no field in {name}. Only its direction is used; '
+            f'{advice}'
         )
 
     def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
