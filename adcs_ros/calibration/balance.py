@@ -10,7 +10,7 @@ from adcs_ros.calibration.fitting import fit
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import conjugate, rotate, unit
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
+from adcs_ros.samples import Array
 from adcs_ros.world.settings import TableSettings, inertia_tensor
 from adcs_ros.world.surroundings import Laboratory
 
@@ -23,89 +23,89 @@ _SWING_ADVICE = (
 )
 
 
+class _Swings:
+    """A log's rates and verticals, cut into windows."""
+
+    def __init__(self, log: Log, gyro_name: str) -> None:
+        gyro = inputs.in_body(log, gyro_name)
+        middles = (gyro.t[1:] + gyro.t[:-1]) / 2  # a sample is the mean since the one before
+        rows, q = attitude_at(middles, log.truth or inputs.smoothed_attitude(log))
+        self._t, self._rate = middles[rows] - gyro.t[0], gyro.values[1:][rows]
+        self._down_body = rotate(conjugate(q), (0.0, 0.0, -1.0))
+        self._edges = np.unique(self._t // _WINDOW, return_index=True)[1]
+        if len(self._edges) <= _FEWEST_WINDOWS:
+            raise Undetermined(f'The log is too short. {_SWING_ADVICE}')
+        if np.linalg.norm(self._down_body.std(axis=0)) < _LEAST_SWING:
+            raise Undetermined(
+                f'The table hardly tilts, which hides how low its centre is. {_SWING_ADVICE}'
+            )
+        steps = np.diff(self._t)[: self._edges[-1]]
+        whole = np.maximum.reduceat(steps, self._edges[:-1]) < 5 * np.median(steps)
+        self._pairs = whole[1:] & whole[:-1]
+        if self._pairs.sum() < _FEWEST_WINDOWS:
+            raise Undetermined('The gyro or the truth has too many gaps.')
+        self.times = self._t[self._edges[1:-1]][self._pairs]
+
+    def impulses_seen(self, inertia: Array, bias: Array, friction: float) -> Array:
+        rate = self._rate - bias
+        momentum = rate @ inertia
+        return self._changes(
+            momentum + self._integral(np.cross(rate, momentum) + momentum * friction)
+        )
+
+    def impulses_of(self, weight_arm_body: Array) -> Array:
+        return self._changes(self._integral(np.cross(weight_arm_body, self._down_body)))
+
+    def _integral(self, values: Array) -> Array:
+        return cumulative_trapezoid(values, self._t, axis=0, initial=0)
+
+    def _changes(self, values: Array) -> Array:
+        """From each window's mean to the next's. Means are far quieter than single samples."""
+        sums = np.add.reduceat(values[: self._edges[-1]], self._edges[:-1])
+        return np.diff(sums / np.diff(self._edges)[:, None], axis=0)[self._pairs]
+
+
 def calibrate(log: Log) -> Outcome:
-    config, world = log.config, log.config.world()
-    if config.spacecraft.inertia is None or not isinstance(world, Laboratory):
+    craft, table, world = log.config.spacecraft, log.config.table, log.config.world()
+    if craft.inertia is None or not isinstance(world, Laboratory):
         raise Undetermined(
             'Free swings show only the offset over the inertia, on a table: give '
             'spacecraft.inertia and table.mass.'
         )
-    name, inertia = inputs.names_of(log, 'gyro')[0], inertia_tensor(config.spacecraft.inertia)
-    gyro = inputs.in_body(log, name)
-    middles = (gyro.t[1:] + gyro.t[:-1]) / 2  # a sample is the mean since the one before
-    rows, q = attitude_at(middles, log.truth or inputs.smoothed_attitude(log))
-    t, rate = middles[rows], gyro.values[1:][rows]
-    down = rotate(conjugate(q), (0.0, 0.0, -1.0))
-    if (
-        len(t) < 100
-        or len(edges := np.unique(np.searchsorted(t, np.arange(t[0], t[-1], _WINDOW))))
-        <= _FEWEST_WINDOWS
-    ):
-        raise Undetermined(f'The log is too short. {_SWING_ADVICE}')
-    if np.linalg.norm(down.std(axis=0)) < _LEAST_SWING:
-        raise Undetermined(
-            f'The table hardly tilts, which hides how low its centre is. {_SWING_ADVICE}'
-        )
-    steps = np.diff(t)
-    whole = np.maximum.reduceat(steps[: edges[-1]], edges[:-1]) < 5 * np.median(steps)
-    if whole.sum() < _FEWEST_WINDOWS:
-        raise Undetermined('The gyro or the truth has too many gaps.')
-    weight = config.table.mass * world.settings.gravity
+    name, inertia = inputs.names_of(log, 'gyro')[0], inertia_tensor(craft.inertia)
+    swings, weight = _Swings(log, name), table.mass * world.settings.gravity
 
-    def changes(x: Array) -> tuple[Array, Array]:
-        """Of each window's mean momentum: as seen, and as the offset explains it."""
-        spin = (rate - x[3:6]) @ inertia
-        seen = spin + cumulative_trapezoid(
-            np.cross(rate - x[3:6], spin) + spin * x[6], t, axis=0, initial=0
-        )
-        pulled = cumulative_trapezoid(weight * np.cross(x[:3] * _UNIT, down), t, axis=0, initial=0)
-        seen, pulled = (
-            np.diff(
-                np.add.reduceat(one[: edges[-1]], edges[:-1]) / np.diff(edges)[:, None], axis=0
-            )[whole[1:] & whole[:-1]]
-            for one in (seen, pulled)
-        )
-        return seen, pulled
+    def seen(x: Array) -> Array:
+        return swings.impulses_seen(inertia, bias=x[3:6], friction=x[6])
 
-    bias_sigma = max(getattr(config.sensors[name], 'bias_sigma', 0.0), 1e-6)
-    start = [0, 0, 0, 0, 0, 0, 1 / config.table.friction_time]
-    found = fit(lambda x: np.subtract(*changes(x)), start, [np.inf] * 3 + [bias_sigma] * 3 + [0.01])
+    bias_sigma = max(getattr(log.config.sensors[name], 'bias_sigma', 0.0), 1e-6)
+    found = fit(
+        lambda x: seen(x) - swings.impulses_of(weight * x[:3] * _UNIT),
+        start=[0, 0, 0, 0, 0, 0, 1 / table.friction_time],
+        prior=[np.inf] * 3 + [bias_sigma] * 3 + [0.01],
+    )
     offset, sigma = found.x[:3] * _UNIT, found.sigma[:3] * _UNIT
     if sigma.max() > _DETERMINED[0] * np.linalg.norm(offset) + _DETERMINED[1]:
         raise Undetermined(
-            f'The motion is no free swing, or too small a one: the offset is uncertain by '
+            'The motion is no free swing, or too small a one: the offset is uncertain by '
             f'{sigma.max() * 1e6:.0f} µm. {_SWING_ADVICE} Nothing may touch it, and its wheels '
             'must be off.'
         )
 
-    outcome = Outcome()
+    outcome, from_inertia = Outcome(), craft.inertia_sigma * np.linalg.norm(offset)
     outcome.fitted('table.offset', offset, sigma, 'm')
-    outcome.set(
-        'table.offset_sigma',
-        np.hypot(sigma.max(), config.spacecraft.inertia_sigma * np.linalg.norm(offset)),
-    )
-    if found.x[6] > 5 * found.sigma[6]:
-        outcome.set('table.friction_time', 1 / found.x[6])
-        outcome.note(
-            'table.friction_time', 1 / found.x[6], found.sigma[6] / found.x[6] ** 2, 'seconds'
-        )
-    outcome.verdicts.append(
-        f'The centre of mass is at ({", ".join(f"{part * 1e6:.1f}" for part in offset)}) µm from '
-        'the pivot.'
-    )
-    _advise_sliders(outcome, config.table, offset, sigma)
-    seen, pulled = changes(found.x)
-    when = t[edges[1:-1]][whole[1:] & whole[:-1]] - t[0]
-    torques = Samples(when, seen / _WINDOW * 1e3)
-    left = axis_lines(when, (seen - pulled) / _WINDOW * 1e3)
-    outcome.figures += [
-        (
-            'Torque',
-            'As the gyro shows it.',
-            chart(axis_lines(torques.t, torques.values), 'time (s)', 'torque (mN·m)'),
-        ),
-        ('Residual', 'What the offset does not explain.', chart(left, 'time (s)', 'torque (mN·m)')),
-    ]
+    outcome.set('table.offset_sigma', np.hypot(sigma.max(), from_inertia))
+    if (friction := found.x[6]) > 5 * found.sigma[6]:
+        outcome.fitted('table.friction_time', 1 / friction, found.sigma[6] / friction**2, 'seconds')
+    microns = ', '.join(f'{part * 1e6:.1f}' for part in offset)
+    outcome.verdicts.append(f'The centre of mass is at ({microns}) µm from the pivot.')
+    _advise_sliders(outcome, table, offset, sigma)
+    for title, note, impulses in [
+        ('Torque', 'As the gyro shows it.', seen(found.x)),
+        ('Residual', 'What the offset does not explain.', found.residuals),
+    ]:
+        torques = axis_lines(swings.times, impulses / _WINDOW * 1e3)
+        outcome.figures.append((title, note, chart(torques, 'time (s)', 'torque (mN·m)')))
     return outcome
 
 

@@ -13,7 +13,7 @@ from adcs_ros.errors import RunError
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.nodes.graph import Share, plan
 from adcs_ros.nodes.monitor import Monitor
-from adcs_ros.nodes.runtime import StopRequest, ros
+from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.supervisor import Supervisor, fate
 
 _LONGEST_START = 40.0  # seconds after which the duration counts, even with no estimate

@@ -1,23 +1,20 @@
-"""The whole configuration, and the rules that tie its sections together."""
+"""The whole configuration, and what follows from it."""
 
-import re
-from collections import Counter
+from typing import Annotated
 
 import yaml
-from pydantic import field_validator, model_validator
+from pydantic import AfterValidator, model_validator
 
-from adcs_ros import limits, topics
+from adcs_ros import topics
+from adcs_ros.configuration import rules
 from adcs_ros.configuration.sections import CsvSettings, Finding
 from adcs_ros.errors import InputError
-from adcs_ros.estimation.settings import MAX_SOURCES, EstimatorSettings
+from adcs_ros.estimation.settings import EstimatorSettings
 from adcs_ros.geometry.time import DAY
 from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.program import Program
 from adcs_ros.hardware.cage.settings import CageSettings
-from adcs_ros.hardware.drivers import check_wiring
 from adcs_ros.sensors import AnySensor
-from adcs_ros.sensors.infrared import NADIR, SUN, observers
-from adcs_ros.sensors.model import Kind
 from adcs_ros.settings import Settings
 from adcs_ros.world.settings import (
     EnvironmentSettings,
@@ -30,30 +27,13 @@ from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
 
 FORMAT = 1
 """Of configurations, and of the bags and summaries that carry them."""
-_NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')
-_TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
-_FIELD = re.compile(r'[A-Za-z]\w*(\.[A-Za-z]\w*)*', re.ASCII)
-_RESERVED = {
-    SUN,
-    NADIR,
-    't',
-    'truth',
-    'cage',
-    'estimate',
-    'estimator',
-    'health',
-    'recorder',
-    'player',
-    'clock',
-    'diagnostics',
-}
 
 
 class Config(Settings):
     format: int = FORMAT
     """The version of this file's format."""
     environment: EnvironmentSettings = EnvironmentSettings()
-    sensors: dict[str, AnySensor] = {}
+    sensors: Annotated[dict[str, AnySensor], AfterValidator(rules.usable_names)] = {}
     """By name. With none, a replay finds them in the log."""
     estimator: EstimatorSettings = EstimatorSettings()
     spacecraft: SpacecraftSettings = SpacecraftSettings()
@@ -166,122 +146,7 @@ class Config(Settings):
         data = self.model_dump(mode='json', exclude_none=True)
         return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=100)
 
-    @field_validator('sensors')
-    @classmethod
-    def _usable_names(cls, sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
-        if len(sensors) > MAX_SOURCES - 2:
-            raise ValueError(f'at most {MAX_SOURCES - 2} sensors are supported')
-        for name, sensor in sensors.items():
-            if not _NAME.fullmatch(name) or name in _RESERVED:
-                raise ValueError(
-                    f'"{name}" cannot name a sensor: use letters, digits and single underscores, '
-                    f'and none of {", ".join(sorted(_RESERVED))}'
-                )
-            if not 1e-6 < sensor.rate <= limits.RATE_HZ:
-                raise ValueError(
-                    f'the rate of {name} must be at most {limits.RATE_HZ:,} Hz, and above 1e-6'
-                )
-            if sensor.field and not _FIELD.fullmatch(sensor.field):
-                raise ValueError(f'the field "{sensor.field}" of {name} is no name of a field')
-            if sensor.topic and not _TOPIC.fullmatch(sensor.topic):
-                raise ValueError(f'the topic "{sensor.topic}" of {name} is no valid ROS name')
-        return sensors
-
     @model_validator(mode='after')
     def _sections_agree(self) -> 'Config':
-        self._check_truth()
-        self._check_topics()
-        self._check_cage()
-        check_wiring(self.sensors)
-        if (fused := self.fused()).sensors:
-            fused._check_estimator()
+        rules.check_sections(self)
         return self
-
-    def _check_truth(self) -> None:
-        if not self.truth:
-            if emulated := self.emulated():
-                raise ValueError(f'sensors.{emulated[0]} is emulated, which needs a truth section')
-            return
-        if self.truth.mode == 'orbit' and not isinstance(self.world(), Space):
-            raise ValueError('truth.mode "orbit" needs environment.orbit, and no lab or cage')
-        if self.environment.orbit and Space(self.environment.orbit).orbit.epoch is None:
-            raise ValueError('the truth needs a tle or kepler to fly, beside environment.orbit.gps')
-        if self.truth.pointing and self.truth.mode != 'orbit':
-            raise ValueError('truth.pointing needs truth.mode "orbit"')
-        if self.truth_rate() > limits.RATE_HZ:
-            raise ValueError(f'truth.rate must be at most {limits.RATE_HZ:,} Hz')
-        mocap = self.truth.mocap.topic
-        if not _TOPIC.fullmatch(mocap) or mocap.lstrip('/') in topics.OWN:
-            raise ValueError(f'truth.mocap.topic cannot be "{mocap}"')
-        for name in self.emulated():
-            if self.sensors[name].rate > self.truth_rate():
-                raise ValueError(f'sensors.{name}.rate cannot be above truth.rate')
-
-    def _check_cage(self) -> None:
-        if not self.cage:
-            return
-        orbit = self.caged_orbit()
-        if self.cage.program == 'orbit' and (
-            orbit.orbit.epoch is None if orbit else self.is_simulated()
-        ):
-            raise ValueError(
-                "the cage is to make an orbit's field: give environment.orbit a tle or kepler, or "
-                'change cage.program'
-            )
-        name = self.cage.reference
-        if name and (name not in self.sensors or self.sensors[name].type != 'magnetometer'):
-            raise ValueError(f'cage.reference: there is no sensor "{name}" of type magnetometer')
-
-    def _check_topics(self) -> None:
-        users: dict[str, str] = {}
-        for name, sensor in self.sensors.items():
-            topic = self.topic(name).lstrip('/')
-            other = users.setdefault(topic, name)
-            theirs = self.sensors[other].payload
-            if other != name and sensor.field != self.sensors[other].field:
-                raise ValueError(f'{other} and {name} cannot take different fields of "{topic}"')
-            if other != name and (
-                theirs == sensor.payload or theirs.message_type != sensor.payload.message_type
-            ):
-                raise ValueError(f'{other} and {name} cannot share the topic "{topic}"')
-
-    def _check_estimator(self) -> None:
-        settings, world, models = self.estimator, self.world(), []
-        for name, sensor in observers(self.sensors, world).items():
-            try:
-                models.append(sensor.model(world))
-            except ValueError as problem:
-                raise ValueError(f'sensors.{name}: {problem}') from None
-        gps = world.gps if isinstance(world, Space) else None
-        if gps and (gps not in self.sensors or self.sensors[gps].type != 'gps'):
-            raise ValueError(f'environment.orbit.gps: there is no sensor "{gps}" of type gps')
-        kinds = Counter(model.kind for model in models)
-        for kind, what in [
-            (Kind.RATE, 'gyro'),
-            (Kind.SPECIFIC_FORCE, 'travelling accelerometer'),
-            (Kind.ROOM_FIELD, 'magnetometer without a known field'),
-        ]:
-            if kinds[kind] > 1:
-                raise ValueError(f'the filter takes one {what}, not {kinds[kind]}')
-        learners = sum(model.bias_sigma > 0 for model in models)
-        if learners > 1:
-            raise ValueError('only one magnetometer can have a bias_sigma')
-        if settings.filter.endswith('triad'):
-            if settings.process != 'gyro' or kinds[Kind.ATTITUDE] or learners:
-                raise ValueError(
-                    'TRIAD takes directions only: no dynamics, star tracker or bias_sigma'
-                )
-            if sum(count for kind, count in kinds.items() if kind > Kind.ATTITUDE) < 2:
-                raise ValueError('TRIAD needs two sensors that give a direction')
-        if settings.process == 'dynamics' and self.spacecraft.inertia is None:
-            raise ValueError('estimator.process "dynamics" needs spacecraft.inertia')
-        if settings.layout != 'joint' and not kinds[Kind.ATTITUDE]:
-            raise ValueError(f'estimator.layout "{settings.layout}" needs star trackers')
-        if settings.layout == 'centralised_3' and (
-            kinds[Kind.ATTITUDE],
-            settings.filter,
-            settings.process,
-        ) != (2, 'mekf', 'gyro'):
-            raise ValueError(
-                'estimator.layout "centralised_3" is a gyro-driven MEKF for two star trackers'
-            )

@@ -11,6 +11,7 @@ import numpy as np
 
 from adcs_ros.estimation.results import Condition, SensorHealth
 from adcs_ros.estimation.settings import EstimatorSettings, Setup
+from adcs_ros.estimation.sources import patience
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.gps import Gps, positions_itrs
@@ -95,7 +96,7 @@ class Intake:
         queue, condition, reason = self.queues[name], Condition.WAITING, ''
         if queue.last:
             age = now - queue.last.t[0]
-            silent = queue.period and age > max(5 * queue.period, 1.0)
+            silent = queue.period and age > patience(queue.period)
             condition, reason = (
                 (Condition.SILENT, f'no new sample for {age:.3g} s')
                 if silent

@@ -19,7 +19,7 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.samples import Array
 
-GYRO_BIAS, BODY_RATE, NO_SUSPECT = -1, -2, -3
+GYRO_BIAS, BODY_RATE = -1, -2
 """Suspects that are no sensor's offset; those are the sensors' indices."""
 _ONSETS = 9
 _STRIDE = 8  # updates between tests

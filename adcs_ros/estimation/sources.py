@@ -173,10 +173,16 @@ def clear(sources: Sources, source: Source) -> None:
 
 
 @kernel
+def patience(period: float) -> float:
+    """Seconds without a sample after which a sensor is silent."""
+    return max(5 * period, 1.0)
+
+
+@kernel
 def is_live(sources: Sources, source: Source) -> bool:
     """Whether its last usable sample is recent, by its own rate."""
     stream = source.stream
-    return stream.usable > 0 and sources.now - stream.usable_stamp <= max(5 * stream.period, 1.0)
+    return stream.usable > 0 and sources.now - stream.usable_stamp <= patience(stream.period)
 
 
 @kernel

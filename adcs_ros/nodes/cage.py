@@ -14,7 +14,8 @@ from adcs_ros.hardware.cage.emulated import emulated_rig
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard, State
 from adcs_ros.hardware.cage.supplies import real_rig
 from adcs_ros.hardware.cage.watchdog import Watchdog, by_hand
-from adcs_ros.nodes.runtime import LATEST, TestbedNode, spin
+from adcs_ros.nodes.process import spin
+from adcs_ros.nodes.runtime import LATEST, TestbedNode
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.samples import Array, Samples

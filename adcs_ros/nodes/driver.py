@@ -7,7 +7,8 @@ import numpy as np
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.drivers import by_port, drivers_on
 from adcs_ros.hardware.drivers.base import Reading, keep_reading
-from adcs_ros.nodes.runtime import TestbedNode, spin
+from adcs_ros.nodes.process import spin
+from adcs_ros.nodes.runtime import TestbedNode
 from adcs_ros.recordings.messages import Messenger
 
 

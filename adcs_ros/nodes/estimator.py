@@ -16,14 +16,13 @@ from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.msg import Health
 from adcs_ros.nodes.clock_watch import ClockWatch
 from adcs_ros.nodes.health import diagnostics_message, health_message
+from adcs_ros.nodes.process import interruptible, spin
 from adcs_ros.nodes.runtime import (
     ANY_PUBLISHER,
     KEPT,
     TestbedNode,
     cage_qos,
-    interruptible,
     sensor_qos,
-    spin,
     waiting_reason,
 )
 from adcs_ros.nodes.viewer import Viewer

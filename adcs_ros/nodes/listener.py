@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 from rclpy.executors import SingleThreadedExecutor
 
-from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode, ros, waiting_reason
+from adcs_ros.nodes.process import ros
+from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode, waiting_reason
 
 _DISCOVERY = 4.5  # s
 

@@ -13,7 +13,8 @@ from rosgraph_msgs.msg import Clock
 from adcs_ros import topics
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.errors import InputError
-from adcs_ros.nodes.runtime import StopRequest, TestbedNode, ros
+from adcs_ros.nodes.process import StopRequest, ros
+from adcs_ros.nodes.runtime import TestbedNode
 from adcs_ros.recordings.bag_log import imu_topics
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.definitions import cdr_converter

@@ -4,15 +4,8 @@ import functools
 from pathlib import Path
 
 from adcs_ros import topics
-from adcs_ros.nodes.runtime import (
-    ANY_PUBLISHER,
-    KEPT,
-    RELIABLE,
-    TestbedNode,
-    cage_qos,
-    sensor_qos,
-    spin,
-)
+from adcs_ros.nodes.process import spin
+from adcs_ros.nodes.runtime import ANY_PUBLISHER, KEPT, RELIABLE, TestbedNode, cage_qos, sensor_qos
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.messages import recorded_topics, sensor_topics
 

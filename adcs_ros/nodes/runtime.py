@@ -1,28 +1,21 @@
-"""What every node shares: its configuration, its QoS, and a clean way to stop."""
+"""What every node shares: its configuration, its QoS, and waiting for its peers."""
 
-import contextlib
 import os
-import signal
-import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
-import rclpy
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
-from rclpy.signals import SignalHandlerOptions
 
 from adcs_ros import topics
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError, RunError
+from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp
 
 RELIABLE = QoSProfile(depth=2000)
@@ -32,7 +25,6 @@ ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT
 """A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MATCHING_PATIENCE = 30.0
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def message_class(message_type: str) -> Any:
@@ -171,68 +163,3 @@ class TestbedNode(Node):
 
     def finish(self) -> None:
         """Last work, while messages can still be sent."""
-
-
-@contextlib.contextmanager
-def ros(arguments: Sequence[str] | None = None) -> Iterator[None]:
-    try:
-        rclpy.init(
-            args=None if arguments is None else list(arguments),
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
-    except RuntimeError as error:
-        raise InputError(f'ROS refuses its arguments: {error}') from None
-    try:
-        yield
-    finally:
-        rclpy.try_shutdown()
-
-
-class StopRequest:
-    """True once SIGINT, SIGTERM or SIGHUP has come. Work then ends at a moment of its choosing."""
-
-    def __init__(self) -> None:
-        self._requested = False
-        for number in _STOP_SIGNALS:
-            signal.signal(number, self._request)
-
-    def _request(self, *_: object) -> None:
-        self._requested = True
-
-    def __bool__(self) -> bool:
-        return self._requested
-
-
-@contextlib.contextmanager
-def interruptible() -> Iterator[None]:
-    """For long work before there is anything to finish: a stop request ends the process at once."""
-    before = {number: signal.signal(number, signal.SIG_DFL) for number in _STOP_SIGNALS}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def spin(node_class: Callable[[], TestbedNode]) -> None:
-    """Run a node until it is asked to stop."""
-    stop = StopRequest()
-    try:
-        with ros():
-            node, executor = node_class(), SingleThreadedExecutor()
-            executor.add_node(node)
-            try:
-                node.begin()
-                while not stop:
-                    executor.spin_once(0.1)
-                drained = time.monotonic() + 0.15  # what is already on its way
-                while time.monotonic() < drained:
-                    executor.spin_once(0.02)
-            finally:
-                node.finish()
-            for publisher in node.publishers:
-                publisher.wait_for_all_acked(Duration(seconds=0.05))
-    except (InputError, RunError, OSError) as error:
-        with contextlib.suppress(OSError):
-            print(error, file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)

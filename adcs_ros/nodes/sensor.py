@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from adcs_ros import topics
 from adcs_ros.errors import InputError
-from adcs_ros.nodes.runtime import RELIABLE, TestbedNode, cage_qos, spin
+from adcs_ros.nodes.process import spin
+from adcs_ros.nodes.runtime import RELIABLE, TestbedNode, cage_qos
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.sensors.emulation import Emulator

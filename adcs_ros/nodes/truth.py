@@ -4,7 +4,8 @@ import numpy as np
 
 from adcs_ros.errors import InputError
 from adcs_ros.nodes.mocap_truth import MocapTruth
-from adcs_ros.nodes.runtime import TestbedNode, spin
+from adcs_ros.nodes.process import spin
+from adcs_ros.nodes.runtime import TestbedNode
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.samples import Samples

@@ -88,7 +88,7 @@ class Row:
     our_default: float | Sequence[float]
     our_best: float | Sequence[float] | None = None
     """With the one setting that the chapter names."""
-    indicative: bool = False
+    indicative: bool = field(default=False, kw_only=True)
     """Whether the published figure measures something else, so that no win can be claimed."""
 
     @property

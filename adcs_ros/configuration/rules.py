@@ -1,0 +1,154 @@
+"""The rules that tie a configuration's sections together. Each raises ValueError."""
+
+import re
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from adcs_ros import limits, topics
+from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.hardware.drivers import check_wiring
+from adcs_ros.sensors import AnySensor
+from adcs_ros.sensors.infrared import NADIR, SUN, observers
+from adcs_ros.sensors.model import Kind
+from adcs_ros.world.surroundings import Space
+
+if TYPE_CHECKING:
+    from adcs_ros.configuration.schema import Config
+
+_NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')
+_TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
+_FIELD = re.compile(r'[A-Za-z]\w*(\.[A-Za-z]\w*)*', re.ASCII)
+_RESERVED = {
+    SUN,
+    NADIR,
+    't',
+    'truth',
+    'cage',
+    'estimate',
+    'estimator',
+    'health',
+    'recorder',
+    'player',
+    'clock',
+    'diagnostics',
+}
+
+
+def usable_names(sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
+    if len(sensors) > MAX_SOURCES - 2:
+        raise ValueError(f'at most {MAX_SOURCES - 2} sensors are supported')
+    for name, sensor in sensors.items():
+        if not _NAME.fullmatch(name) or name in _RESERVED:
+            raise ValueError(
+                f'"{name}" cannot name a sensor: use letters, digits and single underscores, '
+                f'and none of {", ".join(sorted(_RESERVED))}'
+            )
+        if not 1e-6 < sensor.rate <= limits.RATE_HZ:
+            raise ValueError(
+                f'the rate of {name} must be at most {limits.RATE_HZ:,} Hz, and above 1e-6'
+            )
+        if sensor.field and not _FIELD.fullmatch(sensor.field):
+            raise ValueError(f'the field "{sensor.field}" of {name} is no name of a field')
+        if sensor.topic and not _TOPIC.fullmatch(sensor.topic):
+            raise ValueError(f'the topic "{sensor.topic}" of {name} is no valid ROS name')
+    return sensors
+
+
+def check_sections(config: 'Config') -> None:
+    _check_truth(config)
+    _check_topics(config)
+    _check_cage(config)
+    check_wiring(config.sensors)
+    if (fused := config.fused()).sensors:
+        _check_estimator(fused)
+
+
+def _check_truth(config: 'Config') -> None:
+    if not config.truth:
+        if emulated := config.emulated():
+            raise ValueError(f'sensors.{emulated[0]} is emulated, which needs a truth section')
+        return
+    if config.truth.mode == 'orbit' and not isinstance(config.world(), Space):
+        raise ValueError('truth.mode "orbit" needs environment.orbit, and no lab or cage')
+    if config.environment.orbit and Space(config.environment.orbit).orbit.epoch is None:
+        raise ValueError('the truth needs a tle or kepler to fly, beside environment.orbit.gps')
+    if config.truth.pointing and config.truth.mode != 'orbit':
+        raise ValueError('truth.pointing needs truth.mode "orbit"')
+    if config.truth_rate() > limits.RATE_HZ:
+        raise ValueError(f'truth.rate must be at most {limits.RATE_HZ:,} Hz')
+    mocap = config.truth.mocap.topic
+    if not _TOPIC.fullmatch(mocap) or mocap.lstrip('/') in topics.OWN:
+        raise ValueError(f'truth.mocap.topic cannot be "{mocap}"')
+    for name in config.emulated():
+        if config.sensors[name].rate > config.truth_rate():
+            raise ValueError(f'sensors.{name}.rate cannot be above truth.rate')
+
+
+def _check_cage(config: 'Config') -> None:
+    if not config.cage:
+        return
+    orbit = config.caged_orbit()
+    if config.cage.program == 'orbit' and (
+        orbit.orbit.epoch is None if orbit else config.is_simulated()
+    ):
+        raise ValueError(
+            "the cage is to make an orbit's field: give environment.orbit a tle or kepler, or "
+            'change cage.program'
+        )
+    name = config.cage.reference
+    if name and (name not in config.sensors or config.sensors[name].type != 'magnetometer'):
+        raise ValueError(f'cage.reference: there is no sensor "{name}" of type magnetometer')
+
+
+def _check_topics(config: 'Config') -> None:
+    users: dict[str, str] = {}
+    for name, sensor in config.sensors.items():
+        topic = config.topic(name).lstrip('/')
+        other = users.setdefault(topic, name)
+        theirs = config.sensors[other].payload
+        if other != name and sensor.field != config.sensors[other].field:
+            raise ValueError(f'{other} and {name} cannot take different fields of "{topic}"')
+        if other != name and (
+            theirs == sensor.payload or theirs.message_type != sensor.payload.message_type
+        ):
+            raise ValueError(f'{other} and {name} cannot share the topic "{topic}"')
+
+
+def _check_estimator(config: 'Config') -> None:
+    settings, world, models = config.estimator, config.world(), []
+    for name, sensor in observers(config.sensors, world).items():
+        try:
+            models.append(sensor.model(world))
+        except ValueError as problem:
+            raise ValueError(f'sensors.{name}: {problem}') from None
+    gps = world.gps if isinstance(world, Space) else None
+    if gps and (gps not in config.sensors or config.sensors[gps].type != 'gps'):
+        raise ValueError(f'environment.orbit.gps: there is no sensor "{gps}" of type gps')
+    kinds = Counter(model.kind for model in models)
+    for kind, what in [
+        (Kind.RATE, 'gyro'),
+        (Kind.SPECIFIC_FORCE, 'travelling accelerometer'),
+        (Kind.ROOM_FIELD, 'magnetometer without a known field'),
+    ]:
+        if kinds[kind] > 1:
+            raise ValueError(f'the filter takes one {what}, not {kinds[kind]}')
+    learners = sum(model.bias_sigma > 0 for model in models)
+    if learners > 1:
+        raise ValueError('only one magnetometer can have a bias_sigma')
+    if settings.filter.endswith('triad'):
+        if settings.process != 'gyro' or kinds[Kind.ATTITUDE] or learners:
+            raise ValueError('TRIAD takes directions only: no dynamics, star tracker or bias_sigma')
+        if sum(count for kind, count in kinds.items() if kind > Kind.ATTITUDE) < 2:
+            raise ValueError('TRIAD needs two sensors that give a direction')
+    if settings.process == 'dynamics' and config.spacecraft.inertia is None:
+        raise ValueError('estimator.process "dynamics" needs spacecraft.inertia')
+    if settings.layout != 'joint' and not kinds[Kind.ATTITUDE]:
+        raise ValueError(f'estimator.layout "{settings.layout}" needs star trackers')
+    if settings.layout == 'centralised_3' and (
+        kinds[Kind.ATTITUDE],
+        settings.filter,
+        settings.process,
+    ) != (2, 'mekf', 'gyro'):
+        raise ValueError(
+            'estimator.layout "centralised_3" is a gyro-driven MEKF for two star trackers'
+        )

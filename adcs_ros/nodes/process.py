@@ -1,0 +1,82 @@
+"""A node's process: starting ROS, spinning, and a clean way to stop."""
+
+import contextlib
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+import rclpy
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from adcs_ros.errors import InputError, RunError
+from adcs_ros.nodes.runtime import TestbedNode
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+@contextlib.contextmanager
+def ros(arguments: Sequence[str] | None = None) -> Iterator[None]:
+    try:
+        rclpy.init(
+            args=None if arguments is None else list(arguments),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except RuntimeError as error:
+        raise InputError(f'ROS refuses its arguments: {error}') from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+class StopRequest:
+    """True once SIGINT, SIGTERM or SIGHUP has come. Work then ends at a moment of its choosing."""
+
+    def __init__(self) -> None:
+        self._requested = False
+        for number in _STOP_SIGNALS:
+            signal.signal(number, self._request)
+
+    def _request(self, *_: object) -> None:
+        self._requested = True
+
+    def __bool__(self) -> bool:
+        return self._requested
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """For long work before there is anything to finish: a stop request ends the process at once."""
+    before = {number: signal.signal(number, signal.SIG_DFL) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def spin(node_class: Callable[[], TestbedNode]) -> None:
+    """Run a node until it is asked to stop."""
+    stop = StopRequest()
+    try:
+        with ros():
+            node, executor = node_class(), SingleThreadedExecutor()
+            executor.add_node(node)
+            try:
+                node.begin()
+                while not stop:
+                    executor.spin_once(0.1)
+                drained = time.monotonic() + 0.15  # what is already on its way
+                while time.monotonic() < drained:
+                    executor.spin_once(0.02)
+            finally:
+                node.finish()
+            for publisher in node.publishers:
+                publisher.wait_for_all_acked(Duration(seconds=0.05))
+    except (InputError, RunError, OSError) as error:
+        with contextlib.suppress(OSError):
+            print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
