@@ -12,6 +12,7 @@ from adcs_ros.estimation.room import tilt
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.sources import NOBODY, Source
 from adcs_ros.estimation.state import UNKNOWN_VARIANCE, Constants
+from adcs_ros.estimation.windows import Rule
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Sensor
@@ -38,7 +39,9 @@ def assemble(setup: Setup, world: Surroundings, smoothing: bool) -> Array:
     """An array of one `Core`."""
     cores = records(Core, 1)
     core: Core = cores[0]
-    settings, sources, engine = setup.estimator, models(setup, world), core.engine
+    settings = setup.estimator
+    sources = models(setup, world)
+    engine = core.engine
     kinds = [model.kind for model in sources.values()]
     core.method = Method.__members__.get(settings.filter.upper(), Method.KALMAN)
     core.layouts.arrangement = Arrangement[settings.layout.upper()]
@@ -47,7 +50,8 @@ def assemble(setup: Setup, world: Surroundings, smoothing: bool) -> Array:
     core.gyro.end = core.gyro.lost_since = -math.inf
     in_laboratory = isinstance(world, Laboratory)
     core.gyro.agility, core.gyro.agility_time = (0.3, 1.0) if in_laboratory else (0.02, 20.0)
-    core.policy.adaptive = engine.fits_noise = settings.adaptive
+    core.policy.adaptive = engine.fits_noise = settings.adaptive is True
+    engine.windows.rule = Rule.__members__.get(str(settings.adaptive).upper(), Rule.NONE)
     core.policy.fault_handling = settings.fault_handling
     engine.smoothing = smoothing
     engine.constants.unscented = settings.filter == 'usque'
@@ -70,7 +74,7 @@ def assemble(setup: Setup, world: Surroundings, smoothing: bool) -> Array:
     suspects = [i for i, kind in enumerate(kinds) if kind in (Kind.DIRECTION, Kind.ATTITUDE)]
     suspects += [jumps.GYRO_BIAS] if layout.bias else []
     suspects += [jumps.BODY_RATE] if layout.rate else []
-    if settings.adaptive:
+    if settings.adaptive is True:
         engine.jumps.count = len(suspects)
         for index, who in enumerate(suspects):
             engine.jumps.suspects[index].who = who

@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation import jumps, kalman, noise_fitting, observations, smoother
+from adcs_ros.estimation import jumps, kalman, noise_fitting, observations, smoother, windows
 from adcs_ros.estimation.dynamics_process import Forcing
 from adcs_ros.estimation.jumps import Jumps
 from adcs_ros.estimation.kalman import Workspace
@@ -12,6 +12,7 @@ from adcs_ros.estimation.noise_fitting import NoiseFit
 from adcs_ros.estimation.observations import Observation
 from adcs_ros.estimation.smoother import Segment
 from adcs_ros.estimation.state import UNKNOWN_VARIANCE, Belief, Constants, clear_interval
+from adcs_ros.estimation.windows import Rule, Windows
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
@@ -43,6 +44,7 @@ class Engine:
     jumps: Jumps
     watching: bool
     """Whether the fits and the jump tests have followed every step since they were reset."""
+    windows: Windows
     smoothing: bool
     segment: Segment
     realignments: int
@@ -69,12 +71,15 @@ def feed_rivals(engine: Engine) -> None:
 @kernel
 def catch_up(engine: Engine) -> None:
     """Bring the covariance to the present."""
-    if engine.belief.interval.dt <= 0:
+    dt = engine.belief.interval.dt
+    if dt <= 0:
         return
     step, n = engine.work.step, engine.constants.layout.states
     for k in range(rival_count(engine)):
         kalman.predict(engine.rivals[k], engine.constants, engine.forcing, engine.work)
     kalman.predict(engine.belief, engine.constants, engine.forcing, engine.work)
+    if engine.windows.rule == Rule.WINDOW_Q:
+        windows.add_noise(engine.windows, engine.belief.covariance, step.noise, dt, n)
     if engine.watching:
         jumps.predict(engine.jumps, step, n)
         if engine.fits_noise:
@@ -95,11 +100,9 @@ def compare(engine: Engine, noise_scale: float) -> float:
 @kernel
 def fuse(engine: Engine, source: int, white: bool) -> None:
     """Fuse what was last compared. Likelihoods mean nothing unless the noise is `white`."""
-    innovation, layout, n = (
-        engine.work.innovation,
-        engine.constants.layout,
-        engine.constants.layout.states,
-    )
+    innovation = engine.work.innovation
+    layout = engine.constants.layout
+    n = engine.constants.layout.states
     if innovation.wide and g.norm(g.vec(engine.work.alignment.turn)) > SMALL_TURN:
         break_with_past(engine)
     elif engine.smoothing:
@@ -114,6 +117,8 @@ def fuse(engine: Engine, source: int, white: bool) -> None:
             noise_fitting.update(engine.walk_fit, innovation, n, white)
     kalman.correct(engine.belief, layout, engine.work)
     engine.observed = True
+    if engine.windows.rule == Rule.WINDOW_Q and not innovation.wide:
+        windows.note_update(engine.windows, engine.work.error, n)
     if white and not innovation.wide and not engine.watching:
         jumps.reset(engine.jumps, layout)
         noise_fitting.reset(engine.drive_fit, n)
@@ -179,6 +184,7 @@ def start_from_nothing(engine: Engine) -> None:
     g.put(belief.state.turn, g.NO_TURN)
     clear_interval(belief.interval)
     belief.drive_scale = belief.walk_scale = 1.0
+    windows.reset(engine.windows, constants.layout.states)
     engine.model_failed = engine.model_benched = -math.inf
     engine.challenged = engine.twisting = engine.observed = False
     break_with_past(engine)

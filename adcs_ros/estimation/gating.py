@@ -4,9 +4,7 @@ import math
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import engine as engines
-from adcs_ros.estimation import (
-    observations,
-)
+from adcs_ros.estimation import observations, windows
 from adcs_ros.estimation.disputes import Policy, angle_unit, feed_challenger, scatter
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.noise_matching import NOISY_SCALE, match_residuals
@@ -20,6 +18,7 @@ from adcs_ros.estimation.sources import (
     clear,
     report,
 )
+from adcs_ros.estimation.windows import Rule
 from adcs_ros.geometry import kernels as g
 
 _USELESS_VARIANCE = 0.3**2  # rad²: a direction this noisy no longer fits a linear model
@@ -35,7 +34,14 @@ def admit(engine: Engine, sources: Sources, source: Source, policy: Policy) -> b
     )
     rival_nis = feed_challenger(engine, source, policy.dispute) if challenging else 0.0
     nis = engines.compare(engine, source.noise_scale)
-    innovation, freedom = engine.work.innovation, observations.freedom(engine.seen.form)
+    innovation = engine.work.innovation
+    freedom = observations.freedom(engine.seen.form)
+    if engine.windows.rule == Rule.WINDOW_R and not innovation.wide:
+        response = observations.error_response(
+            engine.seen, engine.belief.state, engine.constants.layout
+        )
+        windows.scale_noise(engine.windows, source.index, engine.seen, innovation, response)
+        nis = engines.compare(engine, source.noise_scale)
     outlier = policy.fault_handling and not nis <= engine.constants.gate
     admitted = not outlier and not source.isolated
     unaligned = innovation.wide and not outlier and _corrects_much(engine)

@@ -22,8 +22,8 @@ class EstimatorSettings(Settings):
         'joint', 'centralised_1', 'centralised_2', 'centralised_3', 'decentralised', 'federated'
     ] = 'joint'
     """How star trackers are combined."""
-    adaptive: bool = True
-    """Raise the sensors' and the process's noise to what the data show."""
+    adaptive: bool | Literal['window_r', 'window_q'] = True
+    """Raise the sensors' and the process's noise to what the data show. The windows are Mello's."""
     fault_handling: bool = True
     """Reject outliers, isolate faulty sensors, and restart when lost."""
     gate: float = Field(default=5.0, ge=3)

@@ -66,19 +66,25 @@ _DRAG: Keys = {'spacecraft.centre_of_mass': [0.005, 0, 0]}
 _DIPOLE_UNKNOWN: Keys = {'spacecraft.dipole': [0, 0, 0], 'spacecraft.dipole_sigma': 0.002}
 
 
-def _method(name: str) -> Keys:
+def _method(name: str, rule: str) -> Keys:
+    """The thesis adapts either R or Q, whichever suits the fault."""
     kind, filter_name = name.split('_')
-    return {**FIXED, 'estimator.adaptive': kind == 'adaptive', 'estimator.filter': filter_name}
+    adaptive = rule if kind == 'adaptive' else False
+    return {**FIXED, 'estimator.adaptive': adaptive, 'estimator.filter': filter_name}
 
 
 def experiments() -> dict[str, Experiment]:
     found = {}
     for case, world in _FAULTS.items():
-        methods = {name: _method(name) for theirs, name in _PUBLISHED if theirs == case}
+        rule = 'window_q' if case == 'gyro_step' else 'window_r'
+        methods = {name: _method(name, rule) for theirs, name in _PUBLISHED if theirs == case}
         found[case] = Experiment(
             'alfacrux', world, methods | {'default': {}}, _DURATION, 20, _measure
         )
-    alone = {name: {**_method(name), **_DIPOLE_UNKNOWN} for name in ('fixed_mekf', 'adaptive_mekf')}
+    alone = {
+        name: {**_method(name, 'window_q'), **_DIPOLE_UNKNOWN}
+        for name in ('fixed_mekf', 'adaptive_mekf')
+    }
     for case, world in (('magnetometer_alone', _ALONE), ('alone_with_drag', {**_ALONE, **_DRAG})):
         found[case] = Experiment(
             'alfacrux', world, alone | {'default': _DIPOLE_UNKNOWN}, 5600, 3, _measure
@@ -130,24 +136,27 @@ def chapter(findings: Findings) -> Chapter:
             "We lose to the published USQUE in ψ, and after the gyro's step in φ, although not "
             'over all three axes. The sensors fix the whole error; its share among the axes '
             'depends on the field along the run, whose times the thesis does not give.',
-            'Our default adds a gate and isolation to the adaptive filter, which helps with the '
-            "Sun's offset. Both test for a jump in the bias. Its occasional false alarm puts them "
-            'a few per cent behind a fixed filter when nothing is wrong.',
+            "The thesis's rule for R is level with our default under a sensor's fault. Its rule "
+            "for Q answers the gyro's step by shortening the filter's memory, which halves φ but "
+            'triples θ and ψ. Our default tests for a jump in the bias, and learns only that '
+            'again. Its occasional false alarm puts it a few per cent behind a fixed filter when '
+            'nothing is wrong.',
             'With a magnetometer alone, the published figures come from samples made by the '
             "filter's own model, and the thesis does not say how their error is measured. Our "
             'fixed filter starts from a batch fit of all its states, and does not fail as the '
             'published one does.',
-            'With a drag that the filter does not know, adapting Q makes the reported uncertainty '
-            'honest but does not lower the error. We lose there to the fixed filter, which '
-            'averages the drag out, while reporting a tenth of its true error.',
+            'With a drag that the filter does not know, neither way of adapting Q lowers the '
+            'error. We lose there to the fixed filter, which averages the drag out, while '
+            'reporting a tenth of its true error.',
         ],
         [
             'The thesis gives no times. Runs last 3,400 s in sunlight, faults begin at 1,000 s '
             "and last 1,000 s, and the gyro's step stays. Errors count from 300 s, since our "
             'filters start from nothing.',
-            'The adaptive filters here are ours without fault handling: covariance matching for '
-            'R, and likelihood for Q and for a jump in the bias. The rules of the thesis, with a '
-            'window of 100, can lose positive definiteness.',
+            "The adaptive filters use the thesis's window of 100: its rule for R under a sensor's "
+            "fault, and for Q under the gyro's step and with a magnetometer alone. Q takes the "
+            'form (5.27), since (4.20) can lose positive definiteness, and is added to the '
+            'configured Q from the second window on.',
             'Alone: a 1U at the published attitude and rate, with a tenth of the published '
             'dipole, 300 nT of noise and 2 µT of bias, every 2 s. Drag acts on a 5 mm lever in '
             'the rows that say so. The mean is over the last two thirds of an orbit.',

@@ -120,6 +120,23 @@ def test_a_wrong_noise_is_learnt(name, sensor, key, factor):
     assert set(factors.values()) == {1}
 
 
+@FILTERS
+@pytest.mark.parametrize(
+    ('rule', 'sensor', 'key'), [('window_r', 'mag', 'sigma'), ('window_q', 'gyro', 'noise_density')]
+)
+def test_mellos_windows_follow_a_noise_that_grows(name, rule, sensor, key):
+    def with_sensor(config, **keys):
+        return changed(config, sensors={sensor: keys})
+
+    plain = orbit(SENSORS, estimator={'filter': name, 'adaptive': False, 'fault_handling': False})
+    fault = {'kind': 'noisy', 'factor': 30, 'start': 400}
+    log = simulate(with_sensor(plain, faults=[fault]), 3400).log
+    told, fixed = Trial(log, with_sensor(plain, **{key: SENSORS[sensor][key] * 30})), Trial(log)
+    windowed = Trial(log, changed(plain, estimator={'adaptive': rule}))
+    assert windowed.rms_deg(1000) < 1.3 * told.rms_deg(1000) < fixed.rms_deg(1000)
+    assert windowed.nees(1000) < 8 < 30 < fixed.nees(1000)
+
+
 def test_gyro_errors_that_its_samples_do_not_show_are_found_by_likelihood():
     trial = Trial(
         edited(simulate(orbit(), 2000).log, 'gyro', lambda rates: rates * [1.02, 0.98, 1.03])

@@ -214,6 +214,8 @@ SET_UPS = {
     'usque': orbit(estimator={'filter': 'usque'}),
     'dynamics': orbit(estimator={'process': 'dynamics'}),
     'triad': orbit(estimator={'filter': 'optimised_triad'}),
+    'window_r': orbit(estimator={'adaptive': 'window_r', 'fault_handling': False}),
+    'window_q': orbit(estimator={'adaptive': 'window_q', 'fault_handling': False}),
 }
 
 
@@ -226,10 +228,11 @@ SET_UPS = {
 def test_no_samples_can_break_the_state(name, seed, pace, size):
     rng, config, sensors = np.random.default_rng(seed), SET_UPS[name], {}
     pace = min(pace, 1) if name == 'dynamics' else pace  # it integrates through every second
+    count = 400 if name.startswith('window') else 80  # a window must fill first
     for sensor in config.sensors:
-        values = rng.normal(size=(80, 3)) * size
-        values[rng.integers(80, size=8)] = rng.choice([np.nan, np.inf, 0, 1e300], size=(8, 1))
-        sensors[sensor] = Samples(1.774e9 + rng.exponential(pace, 80).cumsum().round(3), values)
+        values = rng.normal(size=(count, 3)) * size
+        values[rng.integers(count, size=8)] = rng.choice([np.nan, np.inf, 0, 1e300], size=(8, 1))
+        sensors[sensor] = Samples(1.774e9 + rng.exponential(pace, count).cumsum().round(3), values)
     result = estimate(log_of(config, **sensors))
     assert np.isfinite(result.rows).all()
     assert np.linalg.norm(result.q, axis=1) == pytest.approx(1, abs=1e-9)
