@@ -70,7 +70,7 @@ def test_a_log_is_read_however_it_was_saved(read, name):
     [
         ('', 'neither a bag nor a CSV log'),
         (bytes(range(256)), 'is not text'),
-        (gzip.compress(CLEAN.encode())[:-20], 'ended before'),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], 'ended before'),
         (CLEAN.splitlines()[0], 'no rows'),
         (CLEAN.replace('1700000000.5', '#VALUE!'), 'line 3: t is "#VALUE!"'),
         (CLEAN.replace('-0.5', 'oops'), 'line 3: gyro_y is "oops"'),
