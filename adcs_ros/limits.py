@@ -1,4 +1,4 @@
-"""How much input is too much. Each is far above real use, and docs/limits.md lists them."""
+"""How much input is too much. Each is far above real use, and docs/failures.md lists them."""
 
 CONFIG_CHARACTERS = 1_000_000
 CONFIG_VALUES = 100_000

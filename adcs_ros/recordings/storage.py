@@ -1,5 +1,7 @@
 """One file of a bag: what each kind gives, and the kinds that `rosbags` reads for us."""
 
+import bz2
+import functools
 import sys
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -15,6 +17,12 @@ if sys.version_info >= (3, 14):
     from compression import zstd
 else:
     from backports import zstd
+
+_UNPACKERS: dict[str, Any] = {
+    'zstd': zstd.ZstdDecompressor,
+    'lz4': lz4.frame.LZ4FrameDecompressor,
+    'bz2': bz2.BZ2Decompressor,
+}
 
 Message = tuple[int, int, bytes]
 """The key of its topic, the time of recording in ns, and its bytes."""
@@ -45,6 +53,8 @@ class LibraryFile:
         self._reader: Any = (rosbag1.Reader if ros1 else rosbag2.Reader)(path)
         self._reader.open()
         self.damage: set[str] = set()
+        if ros1:
+            _limit_unpacking(self._reader, path)
 
     def topics(self) -> dict[int, Topic]:
         return {
@@ -62,22 +72,29 @@ class LibraryFile:
         self._reader.close()
 
 
+def _limit_unpacking(reader: Any, path: Path) -> None:
+    """`rosbags` would unpack a ROS 1 chunk to any size."""
+    from rosbags.rosbag1.reader import decompressors
+
+    methods = {function: name for name, function in decompressors.items() if name != 'none'}
+    for position, chunk in reader.chunks.items():
+        limited = functools.partial(unpack, method=methods.get(chunk.decompressor, ''), path=path)
+        reader.chunks[position] = chunk._replace(decompressor=limited)
+
+
 def unpack(data: bytes, method: str, path: Path) -> bytes:
     """Within the limits. Raises ValueError for data that are not packed that way."""
     if not method:
         return data
     most = min(limits.most_unpacked(len(data)), limits.RECORD_BYTES)
     try:
-        unpacker: Any = {'zstd': zstd.ZstdDecompressor, 'lz4': lz4.frame.LZ4FrameDecompressor}[
-            method
-        ]
         # lz4 reserves all that it is allowed to give, so the bytes are asked for bit by bit.
-        stream, parts = unpacker(), list[bytes]()
+        stream, parts = _UNPACKERS[method](), list[bytes]()
         while not parts or (parts[-1] and not stream.eof):
             parts.append(stream.decompress(b'' if parts else data, 2**22))
             if sum(map(len, parts)) > most:
                 raise InputError(f'{path}: has a record that unpacks to over {most >> 20} MiB')
-    except (KeyError, RuntimeError, zstd.ZstdError) as error:
+    except (KeyError, OSError, RuntimeError, zstd.ZstdError) as error:
         raise ValueError(error) from None
     return b''.join(parts)
 

@@ -1,5 +1,6 @@
 """Recordings that were cut short, and input that is past the limits or is plain noise."""
 
+import bz2
 import contextlib
 import errno
 import gzip
@@ -15,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mcap.reader import make_reader
 from mcap.writer import CompressionType, Writer
+from rosbags import rosbag1
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import get_types_from_msg
 
@@ -192,6 +194,15 @@ def mcap_bomb():
     return b'\x89MCAP0\r\n' + struct.pack('<BQ', 6, len(body)) + body
 
 
+def ros1_bomb(path):
+    writer = rosbag1.Writer(path)
+    writer.set_compression(rosbag1.Writer.CompressionFormat.BZ2)
+    writer.compressor = lambda _: bz2.compress(bytes(2**28), 1)
+    with writer:
+        imu = writer.add_connection('/imu', wire.IMU, typestore=foreign_bags.ROS1)
+        writer.write(imu, 1, b'')
+
+
 def huge_image(path):
     def image(store, stamp):
         header = foreign_bags.header(store, stamp)
@@ -220,6 +231,7 @@ BOMBS = {
         'times its size',
     ),
     'zstd chunk': (lambda path: path.write_bytes(mcap_bomb()), 'unpacks to over'),
+    'bz2 chunk': (ros1_bomb, 'unpacks to over'),
     'aliases': (lambda path: carrying(path, LAUGHS), 'more than 100,000 values'),
     'nesting': (lambda path: carrying(path, '[' * 100_000), '20 levels'),
     'image': (huge_image, '2147483648×2147483648'),
