@@ -48,7 +48,8 @@ class _ForLinkingOnly(Compiler):
         ):
             library._optimize_final_module = lambda: None
             library._finalize_final_module = lambda: setattr(library, '_finalized', True)
-            state.library, state.targetctx = library, state.targetctx.subtarget()
+            state.library = library
+            state.targetctx = state.targetctx.subtarget()
             state.targetctx.get_executable = lambda *_: [].copy  # any unique builtin: it is a key
         return cast(Any, super()).define_pipelines()
 

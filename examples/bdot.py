@@ -28,7 +28,8 @@ class BDot(Node):
         self.create_subscription(MagneticField, 'mag', self._command, qos_profile_sensor_data)
 
     def _command(self, message: MagneticField) -> None:
-        t, vector = Time.from_msg(message.header.stamp).nanoseconds * 1e-9, message.magnetic_field
+        t = Time.from_msg(message.header.stamp).nanoseconds * 1e-9
+        vector = message.magnetic_field
         field = np.array([vector.x, vector.y, vector.z])
         if self._last and t > self._last[0]:
             change = (field - self._last[1]) / (t - self._last[0])

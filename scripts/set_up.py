@@ -114,7 +114,8 @@ def write_environment() -> None:
 
 def run_steps(steps: list[tuple[str, Callable[[], None], list[Path]]]) -> None:
     """A step is done again if its inputs, or an earlier step's, have changed."""
-    digest, stale = hashlib.sha256(bytes(ROOT)), not (VENV / 'bin/python').exists()
+    digest = hashlib.sha256(bytes(ROOT))
+    stale = not (VENV / 'bin/python').exists()
     marks = [HOME / f'{step.__name__}.done' for _, step, _ in steps]
     for number, (title, step, inputs) in enumerate(steps):
         for path in inputs:

@@ -70,7 +70,8 @@ class Scorer:
     def add(self, estimates: Estimates) -> None:
         if not estimates:
             return
-        self._first, self._last = min(self._first, estimates.t[0]), estimates.t[-1]
+        self._first = min(self._first, estimates.t[0])
+        self._last = estimates.t[-1]
         aligned = estimates.t[estimates.status >= Status.TRACKING]
         self._aligned = min([self._aligned, *aligned[:1]])
         rows, true_q = self._truth.at(estimates.t)
@@ -86,7 +87,8 @@ class Scorer:
         """None if no truth lies beside any estimate."""
         if not self._t:
             return None
-        self._t, self._figures = [np.concatenate(self._t)], [np.concatenate(self._figures)]
+        self._t = [np.concatenate(self._t)]
+        self._figures = [np.concatenate(self._figures)]
         t, error, sigma, nees = self._t[0], *np.split(self._figures[0], [3, 6], axis=1)
         aligned = self._first if self._aligned == math.inf else self._aligned
         start = min(aligned + _SETTLING_SHARE * (self._last - self._first), t[-1])

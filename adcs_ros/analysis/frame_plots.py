@@ -33,10 +33,8 @@ def _marks(log: Log, detections: dict[str, Samples], t: float) -> dict[str, Arra
     found = {name: samples.values[samples.t == t] for name, samples in detections.items()}
     marks = {'Sun': found[SUN]} if SUN in found else {}
     for nadir in found.get(NADIR, []):
-        radius, angles = (
-            log.config.world().limb_angle(np.array([t]))[0],
-            np.linspace(0, 2 * np.pi, 361),
-        )
+        radius = log.config.world().limb_angle(np.array([t]))[0]
+        angles = np.linspace(0, 2 * np.pi, 361)
         first = unit(np.cross(nadir, np.eye(3)[np.abs(nadir).argmin()]))
         ring = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), np.cross(nadir, first))
         marks['limb'] = np.cos(radius) * nadir + np.sin(radius) * ring
@@ -46,7 +44,8 @@ def _marks(log: Log, detections: dict[str, Samples], t: float) -> dict[str, Arra
 def _figure(
     log: Log, arrays: dict[str, InfraredArray], detections: dict[str, Samples], t: float
 ) -> Figure:
-    lines, marks = -(-len(arrays) // _ACROSS), _marks(log, detections, t)
+    lines = -(-len(arrays) // _ACROSS)
+    marks = _marks(log, detections, t)
     layout: dict[str, Any] = {
         'height': 270 * lines,
         'margin': {'l': 10, 'r': 10, 't': 10, 'b': 30},

@@ -47,7 +47,9 @@ def judge_stamps(verdict: Verdict, t: Array, arrivals: Array, max_delay: float) 
 
 @np.errstate(all='ignore')
 def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) -> None:
-    sensor, world, values = config.sensors[name], config.world(), samples.values
+    sensor = config.sensors[name]
+    world = config.world()
+    values = samples.values
     if values.shape[1] != sensor.channels:
         verdict.problems.append(f'it has {values.shape[1]} values, not {sensor.channels}')
         return

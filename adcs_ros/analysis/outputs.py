@@ -60,7 +60,10 @@ class Digest:
     """Writes and scores estimates as they come, so that a long log's are never all in memory."""
 
     def __init__(self, log: Log, file: BinaryIO) -> None:
-        self._log, self._file, self.scorer, self.count = log, file, Scorer(log.truth), 0
+        self._log = log
+        self._file = file
+        self.scorer = Scorer(log.truth)
+        self.count = 0
         self._in_orbit = isinstance(log.config.world(), Space)
         self._bucket = 20 * max(map(len, log.sensors.values()), default=0) // _KEPT_ROWS
         self.sightings: dict[str, list[Sightings]] = {name: [] for name in witnesses(log)}

@@ -33,7 +33,8 @@ for (const source of document.querySelectorAll('script.figure')) {
 
 class Page:
     def __init__(self, verdict: str, about: str) -> None:
-        self.verdict, self._parts = verdict, [f'<h1>{escape(verdict)}</h1>']
+        self.verdict = verdict
+        self._parts = [f'<h1>{escape(verdict)}</h1>']
         self.note(about)
 
     def section(self, title: str) -> None:

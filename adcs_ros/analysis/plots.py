@@ -65,7 +65,8 @@ class Plots:
     def error(self, scored: Accuracy) -> Figure:
         t, traces, axes = scored.t - self._start, [], {}
         for i, name in enumerate('xyz'):
-            error, bound = np.degrees(scored.error[:, i]), np.degrees(3 * scored.sigma[:, i])
+            error = np.degrees(scored.error[:, i])
+            bound = np.degrees(3 * scored.sigma[:, i])
             on = {'yaxis': f'y{i + 1}', 'showlegend': False}
             band = {'fill': 'tozeroy', 'fillcolor': 'rgba(120,130,150,0.18)', **on}
             traces += [line(t, side * bound, '3σ', '#aab', **band) for side in (1, -1)]
@@ -87,7 +88,9 @@ class Plots:
         traces = []
         tested = [(name, found) for name, found in self._result.innovations.items() if len(found.t)]
         for i, (name, found) in enumerate(tested):
-            t, size, fused = found.t - self._start, np.sqrt(found.nis).clip(0.01), found.fused
+            t = found.t - self._start
+            size = np.sqrt(found.nis).clip(0.01)
+            fused = found.fused
             if fused.any():
                 traces.append(points(t[fused], size[fused], name, colour(i)))
             if not fused.all():

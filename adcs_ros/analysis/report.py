@@ -25,7 +25,9 @@ def verdict(summary: dict[str, Any]) -> str:
 
 
 def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str, Any]) -> Page:
-    plots, settings, start = Plots(result), log.config.estimator, summary['start']
+    plots = Plots(result)
+    settings = log.config.estimator
+    start = summary['start']
     page = Page(
         verdict(summary),
         f'{log.name}: {summary["estimates"]} estimates over {summary["duration_s"]:.1f} s from '

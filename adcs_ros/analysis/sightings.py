@@ -46,7 +46,9 @@ def witnesses(log: Log) -> dict[str, SunSensor]:
 
 
 def sightings(log: Log, name: str, estimates: Estimates) -> Sightings:
-    sensor, world, samples = log.config.sensors[name], log.config.world(), log.sensors[name]
+    sensor = log.config.sensors[name]
+    world = log.config.world()
+    samples = log.sensors[name]
     known = Estimates(
         estimates.rows[(estimates.status >= Status.TRACKING) & (world.sunlit(estimates.t) > 0.5)]
     )

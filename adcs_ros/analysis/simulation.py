@@ -39,7 +39,9 @@ def simulate(config: Config, duration: float) -> Simulation:
     if config.environment.orbit:
         config = config.with_time_offset(0.0)
     assert config.truth
-    world, rate, start = config.world(), config.truth_rate(), config.start_date()
+    world = config.world()
+    rate = config.truth_rate()
+    start = config.start_date()
     if duration * rate > limits.SIMULATED_STAMPS:
         raise InputError(
             f'{duration:g} s at {rate:g} Hz is more than the {limits.SIMULATED_STAMPS:,} stamps '
@@ -90,17 +92,22 @@ def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
 def _drive_cage(config: Config, t: Array) -> tuple[Samples | None, Samples, Samples]:
     """The commands, the currents and the field. Whatever the back end, no device is opened."""
     assert config.cage
-    period, program, now = 1 / config.cage.rate, config.cage_program(), float(t[0])
+    period = 1 / config.cage.rate
+    program = config.cage_program()
+    now = float(t[0])
     stamps = t[0] + np.arange(int((t[-1] - t[0]) / period) + 1) * period
     command = Samples(stamps, program.commands(stamps)) if program else None
     guard = Guard(config.cage, config.coils(), emulated_rig(config.cage, lambda: now), lambda: now)
     guard.start()
-    currents, fields, arrived = np.empty((len(stamps), 3)), np.empty((len(stamps), 3)), []
+    currents = np.empty((len(stamps), 3))
+    fields = np.empty((len(stamps), 3))
+    arrived = []
     for row, now in enumerate(stamps.tolist()):
         if command:
             guard.command(command.values[row])
         guard.step()
-        currents[row], fields[row] = guard.currents(measured=False), guard.field()
+        currents[row] = guard.currents(measured=False)
+        fields[row] = guard.field()
         arrived.append(guard.arrived or not command or now > t[0] + LONGEST_RAMP)
     reported = np.logical_or.accumulate(arrived)
     return command, Samples(stamps, currents), Samples(stamps, fields)[reported]

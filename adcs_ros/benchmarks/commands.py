@@ -20,10 +20,8 @@ with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
     for connection, _, data in reader.messages():
         reader.deserialize(data, connection.msgtype)
 """
-_MESSAGES_A_SECOND, _SAMPLES_A_SECOND = (
-    28.2,
-    18.2,
-)  # of the preset orbit, with and without its truth
+_MESSAGES_A_SECOND = 28.2  # of the preset orbit, with its truth
+_SAMPLES_A_SECOND = 18.2
 
 
 def _run(*words: object) -> tuple[float, float]:

@@ -16,10 +16,8 @@ _RATE, _STEPS, _PEER_STEPS = 100, 180_000, 2_000
 
 def steps(full: bool) -> Iterator[Comparison]:
     vqf, ahrs = require('vqf', 'dev'), require('ahrs.filters', 'dev')
-    log, usque = (
-        simulate(imu_on_a_table(_RATE), (_STEPS - 1) / _RATE).log,
-        imu_on_a_table(_RATE, 'usque'),
-    )
+    log = simulate(imu_on_a_table(_RATE), (_STEPS - 1) / _RATE).log
+    usque = imu_on_a_table(_RATE, 'usque')
     gyro, accel, mag = (
         np.ascontiguousarray(log.sensors[name].values) for name in ('gyro', 'accel', 'mag')
     )

@@ -66,14 +66,18 @@ class _Swings:
 
 
 def calibrate(log: Log) -> Outcome:
-    craft, table, world = log.config.spacecraft, log.config.table, log.config.world()
+    craft = log.config.spacecraft
+    table = log.config.table
+    world = log.config.world()
     if craft.inertia is None or not isinstance(world, Laboratory):
         raise Undetermined(
             'Free swings show only the offset over the inertia, on a table: give '
             'spacecraft.inertia and table.mass.'
         )
-    name, inertia = inputs.names_of(log, 'gyro')[0], inertia_tensor(craft.inertia)
-    swings, weight = _Swings(log, name), table.mass * world.settings.gravity
+    name = inputs.names_of(log, 'gyro')[0]
+    inertia = inertia_tensor(craft.inertia)
+    swings = _Swings(log, name)
+    weight = table.mass * world.settings.gravity
 
     def seen(x: Array) -> Array:
         return swings.impulses_seen(inertia, bias=x[3:6], friction=x[6])
@@ -92,7 +96,8 @@ def calibrate(log: Log) -> Outcome:
             'must be off.'
         )
 
-    outcome, from_inertia = Outcome(), craft.inertia_sigma * np.linalg.norm(offset)
+    outcome = Outcome()
+    from_inertia = craft.inertia_sigma * np.linalg.norm(offset)
     outcome.fitted('table.offset', offset, sigma, 'm')
     outcome.set('table.offset_sigma', np.hypot(sigma.max(), from_inertia))
     if (friction := found.x[6]) > 5 * found.sigma[6]:

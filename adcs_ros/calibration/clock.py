@@ -75,7 +75,8 @@ def _disagreement(
     gyro: Samples, t: Array, body: Array, fixed: Array, windows: tuple[Array, Array]
 ) -> Callable[[Array], Array]:
     """As a function of the offset, the gyro's bias and the sensor's misalignment."""
-    (starts, window), steps = windows, np.diff(gyro.t, prepend=0)[:, None]
+    starts, window = windows
+    steps = np.diff(gyro.t, prepend=0)[:, None]
     turned = quat.accumulate(quat.from_rotation_vector(gyro.values * steps))
     running = np.cumsum(quat.to_matrix(turned) * steps[..., None], axis=0).reshape(-1, 9)
     swept = inputs.interpolated(t, Samples(gyro.t, running)).reshape(-1, 3, 3)
@@ -125,7 +126,8 @@ def _fit(log: Log, name: str, gyro: Samples, outcome: Outcome) -> None:
             f'its offset is uncertain by {sigma * 1e3:.0f} ms, or over a second. {_SHAKE_ADVICE}'
         )
 
-    config, timed = log.config, log.config.sensors.get(name) or log.config.truth
+    config = log.config
+    timed = log.config.sensors.get(name) or log.config.truth
     key = 'truth' if name == 'truth' else f'sensors.{name}'
     total = offset + (timed.time_offset if timed else 0.0)
     outcome.note(f'{key}.time_offset', total, sigma, 's')

@@ -33,7 +33,8 @@ def calibrate(log: Log) -> Outcome:
 
 def _fit(log: Log, name: str, outcome: Outcome) -> None:
     samples = inputs.usable(log, name)
-    rates, steps = samples.values * log.config.sensors[name].to_si, np.diff(samples.t)
+    rates = samples.values * log.config.sensors[name].to_si
+    steps = np.diff(samples.t)
     period = float(steps[steps < 5 * np.median(steps) + 0.1].mean())
     if len(rates) * period < _SHORTEST_LOG or len(rates) < _FEWEST_SAMPLES:
         raise Undetermined(

@@ -87,7 +87,8 @@ def _fit(log: Log, name: str, outcome: Outcome) -> None:
     if len(found.x) == 3 and not _is_determined(found, _DETERMINED):
         raise Undetermined(f'the source stays in too small a part of its view. {_SWEEP_ADVICE}')
 
-    key, (mount, centre, distortion) = f'sensors.{name}', corrected(found.x)
+    key = f'sensors.{name}'
+    mount, centre, distortion = corrected(found.x)
     outcome.set(f'{key}.mount', mount)
     outcome.note(f'{name}.mount_correction', found.x[:3], found.sigma[:3], 'rad')
     if len(found.x) > 3:

@@ -42,7 +42,8 @@ def _reference(log: Log, name: str, t: Array) -> tuple[Array | None, str]:
 
 
 def _fit(log: Log, name: str, outcome: Outcome) -> None:
-    sensor, samples = log.config.sensors[name], inputs.at_most(20_000, inputs.usable(log, name))
+    sensor = log.config.sensors[name]
+    samples = inputs.at_most(20_000, inputs.usable(log, name))
     spread = np.linalg.norm(samples.values - np.median(samples.values, axis=0), axis=1)
     samples = samples[spread <= 4 * np.percentile(spread, 90)]  # without wild ones
     field_ref, against = _reference(log, name, samples.t + sensor.time_offset)
@@ -105,7 +106,8 @@ def _by_vector(log: Log, name: str, read: Samples, field_ref: Array) -> _Iron | 
     expected = sensor.in_sensor_axes(rotate(conjugate(q), field_ref[rows]))
     start = np.concatenate([np.zeros(3), np.eye(3).ravel()])
     found = fit(lambda x: expected @ x[3:].reshape(3, 3).T + x[:3] - read.values[rows], start)
-    soft, scale = found.x[3:].reshape(3, 3), float(rms(expected)) * np.sqrt(3)
+    soft = found.x[3:].reshape(3, 3)
+    scale = float(rms(expected)) * np.sqrt(3)
     # A truth that is not aligned yet would pass for iron.
     plausible = found.scatter < 0.05 * scale and np.abs(soft - np.eye(3)).max() < 0.3
     if (
@@ -125,7 +127,8 @@ def _by_strength(read: Array, strength: Array | None) -> _Iron:
     radius = float(
         np.linalg.norm(read - centre if strength is None else strength[:, None], axis=1).mean()
     )
-    read, wanted = read / radius, 1.0 if strength is None else strength / radius
+    read = read / radius
+    wanted = 1.0 if strength is None else strength / radius
 
     def misses(soft_of: Callable[[Array], Array]) -> Callable[[Array], Array]:
         return lambda x: (
@@ -137,7 +140,8 @@ def _by_strength(read: Array, strength: Array | None) -> _Iron:
         misses(lambda x: np.eye(3) * (x[3] if free_size else 1)), [*centre / radius, *free_size]
     )
     ellipsoid = fit(misses(lambda x: x[3:][_SYMMETRIC]), [*sphere.x[:3], 1, 1, 1, 0, 0, 0])
-    soft, sharp = ellipsoid.x[3:][_SYMMETRIC], ellipsoid.sigma[3:].max() < _SOFT_DETERMINED
+    soft = ellipsoid.x[3:][_SYMMETRIC]
+    sharp = ellipsoid.sigma[3:].max() < _SOFT_DETERMINED
     if sharp and _is_determined(ellipsoid) and np.linalg.eigvalsh(soft)[0] > 0.3:
         scale = np.cbrt(np.linalg.det(soft)) if strength is None else 1.0
         return (ellipsoid.x[:3] * radius, soft / scale), (

@@ -172,7 +172,8 @@ def report(plan: Plan, by_case: Sequence[Runs], summary: dict[str, Any]) -> Page
 
 
 def _course(plan: Plan, curves: dict[str, Runs]) -> Figure:
-    t, traces = (np.arange(MOMENTS) + 0.5) * plan.duration / MOMENTS, []
+    t = (np.arange(MOMENTS) + 0.5) * plan.duration / MOMENTS
+    traces = []
     for i, (name, runs) in enumerate(curves.items()):
         courses = np.array([run['course'] for run in runs], float)
         known = np.isfinite(courses).any(axis=0)

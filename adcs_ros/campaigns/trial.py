@@ -31,7 +31,8 @@ def trial(plan: Plan, values: dict[str, Any]) -> dict[str, Any]:
     scored = accuracy(result, log.truth)
     if not scored or not log.truth:
         raise InputError('no estimate lies beside the truth')
-    start, angle = log.truth.t[0], np.degrees(np.linalg.norm(scored.error, axis=1)).astype(float)
+    start = log.truth.t[0]
+    angle = np.degrees(np.linalg.norm(scored.error, axis=1)).astype(float)
     settled = angle[scored.settled]
     phases = phases_of(scored.t[scored.settled], log.config.world())
     moment = (

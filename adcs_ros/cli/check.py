@@ -12,7 +12,8 @@ def check(
     from adcs_ros.cli.checking import verdicts
     from adcs_ros.configuration.loading import load_config
 
-    testbed, troubled = load_config(*config, overrides=overrides or []), []
+    testbed = load_config(*config, overrides=overrides or [])
+    troubled = []
     for verdict in verdicts(testbed, duration, lambda: ros_arguments(context)):
         word = 'PROBLEM' if verdict.problems else 'ok'
         say(f'{verdict.subject:<13} {word:<9}{"; ".join(verdict.facts)}')

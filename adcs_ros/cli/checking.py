@@ -50,7 +50,8 @@ def verdicts(
 def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> dict[str, Samples]:
     rows, identity, trouble = defaultdict(list), '', ''
     try:
-        identity, end = driver.open(), time.monotonic() + seconds + _LONGEST_WAIT
+        identity = driver.open()
+        end = time.monotonic() + seconds + _LONGEST_WAIT
         while time.monotonic() < end:
             for age, values in driver.read():
                 end = min(end, time.monotonic() + seconds)
@@ -84,10 +85,8 @@ def _try_topics(
         if name not in config.own_sensors()
     }
     if config.truth and not config.is_simulated():
-        inputs['truth'], found['truth'] = (
-            (config.truth.mocap.topic, mocap_type(config)),
-            Verdict('truth'),
-        )
+        inputs['truth'] = (config.truth.mocap.topic, mocap_type(config))
+        found['truth'] = Verdict('truth')
     if not inputs:
         return {}
     arguments = ros_arguments()

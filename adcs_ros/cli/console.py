@@ -52,13 +52,16 @@ class Progress:
     """A bar in a terminal, and a line now and then anywhere else."""
 
     def __init__(self, what: str) -> None:
-        self._what, self._began, self._shown = what, time.monotonic(), -math.inf
+        self._what = what
+        self._began = time.monotonic()
+        self._shown = -math.inf
 
     def __call__(self, done: int, total: int) -> None:
         now, live = time.monotonic(), sys.stdout.isatty()
         if done < total and now - self._shown < (0.1 if live else 5):
             return
-        self._shown, bar = now, ('█' * (30 * done // max(total, 1))).ljust(30, '·') + ' '
+        self._shown = now
+        bar = ('█' * (30 * done // max(total, 1))).ljust(30, '·') + ' '
         text = f'{self._what}: {bar * live}{done} of {total} runs, {now - self._began:.0f} s'
         with contextlib.suppress(OSError):
             print(text, end='\r' if live and done < total else '\n', flush=True)

@@ -34,7 +34,9 @@ def run_live(
             warn(text)
         recording = f'Recording to {folder / "bag"}. ' * ('recorder' in kinds)
         say(f'Starting {", ".join(node.name for node in nodes)}. {recording}Ctrl-C ends the run.')
-        stop, display, casualties = StopRequest(), StatusDisplay(), dict[str, int]()
+        stop = StopRequest()
+        display = StatusDisplay()
+        casualties = dict[str, int]()
         with Supervisor(nodes, ros_arguments, display.echo) as supervisor, display:
             start = time.monotonic() + (_LONGEST_START if kinds & {'estimator', 'cage'} else 0)
             while not stop and not (casualties := supervisor.revive()):

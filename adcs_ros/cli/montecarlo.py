@@ -42,7 +42,8 @@ def montecarlo(
     from adcs_ros.campaigns.report import failure_lines, verdict
     from adcs_ros.configuration.loading import merge, read_layers, resolve
 
-    layers, folder = read_layers(config or ['orbit'], overrides or []), run_folder(out)
+    layers = read_layers(config or ['orbit'], overrides or [])
+    folder = run_folder(out)
     resolve(layers)  # while a mistake can still be blamed on its file
     plan = Plan.of(merge(layers), duration, seed, fixed_start, vary or [])
     try:

@@ -24,10 +24,8 @@ def reproduce(
     def plain(name: str) -> str:
         return re.sub('[^a-z0-9]', '', name.lower())
 
-    names, folder = (
-        [name for name in PAPERS if plain(name).startswith(plain(paper or ''))],
-        run_folder(out),
-    )
+    names = [name for name in PAPERS if plain(name).startswith(plain(paper or ''))]
+    folder = run_folder(out)
     if not names:
         raise InputError(f'there is no paper "{paper}"; there are {", ".join(PAPERS)}')
     verdict, chapters = reproduction.reproduce(

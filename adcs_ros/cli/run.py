@@ -34,8 +34,6 @@ def run(
     from adcs_ros.configuration.loading import load_config
     from adcs_ros.nodes.graph import Share
 
-    testbed, share = (
-        load_config(*config, overrides=overrides or []),
-        Share(only or (), without or ()),
-    )
+    testbed = load_config(*config, overrides=overrides or [])
+    share = Share(only or (), without or ())
     run_live(testbed, run_folder(out), duration, share, arguments)

@@ -123,7 +123,8 @@ def _read_file(source: ConfigSource) -> Layer:
 
 
 def _read_override(text: str) -> Layer:
-    origin, (key, equals, value) = f'--set {text}', text.partition('=')
+    origin = f'--set {text}'
+    key, equals, value = text.partition('=')
     if not equals:
         raise InputError(f'{origin}: expected section.key=value')
     return layer_at(key, parse_value(value, origin), origin)

@@ -101,7 +101,9 @@ def measure_turn(
     engine: Engine, aiding: Aiding, sources: Sources, track: GyroTrack, notice: bool
 ) -> bool:
     """Use the gyro sample just taken. Returns whether it was fused."""
-    constants, layout, seen = engine.constants, engine.constants.layout, engine.seen
+    constants = engine.constants
+    layout = engine.constants.layout
+    seen = engine.seen
     gyro, dt = sources.each[sources.gyro], track.end - track.start
     # A gyro that has just frozen is not known for stuck yet, but must not pass for a knock.
     frozen = (

@@ -69,7 +69,8 @@ def _compare(
     if pairs is None:
         return None
     first, second = pairs
-    change, middle = second.values - first.values, unit(first.values + second.values)
+    change = second.values - first.values
+    middle = unit(first.values + second.values)
     if (
         np.linalg.norm(change, axis=1).sum()
         < max(5 * gyro.bias_sigma, 0.01) * (second.t - first.t).sum()

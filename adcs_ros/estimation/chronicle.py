@@ -72,7 +72,8 @@ class Chronicle:
     def warnings(self, core: Core) -> list[str]:
         found = self._world.warnings(core.t) if math.isfinite(core.t) else []
         for index, name in enumerate(self._names):
-            stream, sensor = core.sources.each[index].stream, self._setup.sensors.get(name)
+            stream = core.sources.each[index].stream
+            sensor = self._setup.sensors.get(name)
             if (
                 sensor
                 and stream.usable

@@ -4,10 +4,7 @@ import math
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import engine as engines
-from adcs_ros.estimation import (
-    jumps,
-    noise_fitting,
-)
+from adcs_ros.estimation import jumps, noise_fitting
 from adcs_ros.estimation.disputes import Policy, blame_gyro, company
 from adcs_ros.estimation.engine import Engine
 from adcs_ros.estimation.results import Condition

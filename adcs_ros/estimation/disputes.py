@@ -35,7 +35,10 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.sensors.model import Kind
 
 # Samples of the suspect that the challenger must explain for each outcome.
-_HOLD_TO_WIN, _HOLD_TO_DRIFT, _HOLD_TO_BLAME, _HOLD_TO_OVERRULE = 8, 20, 30, 400
+_HOLD_TO_WIN = 8
+_HOLD_TO_DRIFT = 20
+_HOLD_TO_BLAME = 30
+_HOLD_TO_OVERRULE = 400
 _HOLD_AGAINST_WITNESS = 120
 _DECISIVE_VOTE = 40.0
 
@@ -95,7 +98,9 @@ def _challenge(engine: Engine, sources: Sources, source: Source, dispute: Disput
         for i in range(at, at + 3 if at else 0):
             challenger.covariance[i, i] += min(drift, 0.3) ** 2
     engine.challenged, engine.twisting = True, False
-    dispute.suspect, dispute.opened, dispute.first_miss = source.index, sources.now, source.miss
+    dispute.suspect = source.index
+    dispute.opened = sources.now
+    dispute.first_miss = source.miss
     dispute.held, dispute.excess, dispute.vote = 0, 0.0, 0.0
 
 
@@ -194,7 +199,9 @@ def angle_unit(engine: Engine) -> float:
 
 @kernel
 def _take_over(engine: Engine, sources: Sources, source: Source) -> None:
-    layout, old, new = engine.constants.layout, engine.belief, engine.rivals[0]
+    layout = engine.constants.layout
+    old = engine.belief
+    new = engine.rivals[0]
     note(sources, NOBODY, Condition.OK.value, False, Reason.RESTART.value, source.miss)
     if layout.bias:
         at = layout.bias

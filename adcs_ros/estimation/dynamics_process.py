@@ -149,7 +149,8 @@ def transition(
     scratch: Array,
 ) -> None:
     """Turn an identity matrix into the Jacobian of `carry`: exp(F dt), with F at mid-step."""
-    n, body = constants.layout.states, _body(state, constants, forcing)
+    n = constants.layout.states
+    body = _body(state, constants, forcing)
     q, rate = rigid_body.step(body, g.quat(state.q), g.vec(state.x, constants.layout.rate), dt / 2)
     error_rates(rates, constants, body, q, rate)
     for order in range(3, 0, -1):

@@ -32,7 +32,8 @@ class Estimator:
         world = inner.world()
         sources = models(inner, world)
         self.names = list(sources)
-        self._intake, self._pending = Intake(setup, inner), Pending(inner, sources)
+        self._intake = Intake(setup, inner)
+        self._pending = Pending(inner, sources)
         self._cores = assemble(inner, world, smoothing)
         self.core: fusion.Core = self._cores[0]
         self.chronicle = Chronicle(inner, world, self.names)
@@ -44,10 +45,8 @@ class Estimator:
 
         self._ahead = self._cores.copy()
         self._ahead_event = np.zeros((1, self._pending.table.shape[1]))
-        self._ahead_row, self._ahead_check = (
-            np.zeros((1, ROW_WIDTH)),
-            np.zeros((1, fusion.CHECK_WIDTH)),
-        )
+        self._ahead_row = np.zeros((1, ROW_WIDTH))
+        self._ahead_check = np.zeros((1, fusion.CHECK_WIDTH))
         self._ahead_row[0, Q:RATE] = *NO_TURN, *np.eye(3).ravel() * UNKNOWN_VARIANCE
         with telling_if_slow('Compiling the filters, once; it takes about a minute.'):
             self._run(self._ahead, self._pending.table, _ONLY[:0], math.inf, rows, self._checks)
@@ -83,10 +82,8 @@ class Estimator:
         self._pending.add(timely)
 
     def _allocate(self, events: int) -> tuple[Array, Array, Array]:
-        n, nodes = (
-            self.core.engine.constants.layout.states,
-            events if self.core.engine.smoothing else 0,
-        )
+        n = self.core.engine.constants.layout.states
+        nodes = events if self.core.engine.smoothing else 0
         return (
             np.empty((events, ROW_WIDTH)),
             np.empty((events, fusion.CHECK_WIDTH)),

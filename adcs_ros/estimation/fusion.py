@@ -282,7 +282,9 @@ def _take_sample(core: Core, source: Source, event: Array, checks: Array) -> Non
 @kernel
 def _describe(engine: Engine, source: Source, event: Array, value: Vec, reference: Vec) -> bool:
     """Put a sample in hand as an observation, unless it lacks a reference."""
-    seen, noise, strength = engine.seen, g.mat(source.noise), g.norm(reference)
+    seen = engine.seen
+    noise = g.mat(source.noise)
+    strength = g.norm(reference)
     if len(event) > NOISE and event[NOISE] + event[NOISE + 4] > 0:
         own = g.vec(event, NOISE), g.vec(event, NOISE + 3), g.vec(event, NOISE + 6)
         noise = g.sandwich(g.mat(source.to_body), own)
@@ -364,7 +366,9 @@ def _recover_from_overflow(core: Core) -> None:
 
 @kernel
 def _write_row(core: Core, row: Array) -> None:
-    engine, belief, layout = core.engine, core.engine.belief, core.engine.constants.layout
+    engine = core.engine
+    belief = core.engine.belief
+    layout = core.engine.constants.layout
     q, interval = g.quat(belief.state.q), belief.interval
     pending = (
         interval.angle_variance

@@ -37,7 +37,8 @@ def mean_rotation(turn: Vec) -> Mat:
         first, second = 0.5 - square / 24, 1 / 6 - square / 120
     else:
         angle = math.sqrt(square)
-        first, second = (1 - math.cos(angle)) / square, (angle - math.sin(angle)) / (square * angle)
+        first = (1 - math.cos(angle)) / square
+        second = (angle - math.sin(angle)) / (square * angle)
     along = g.mat_add(g.mat_scale(g.IDENTITY, 1 - second * square), g.outer(turn, turn), second)
     return g.mat_add(along, g.skew(turn), first)
 
@@ -45,7 +46,9 @@ def mean_rotation(turn: Vec) -> Mat:
 @kernel
 def integrate(belief: Belief, constants: Constants, sample: Vec, dt: float, trusted: bool) -> None:
     """Turn by a gyro sample for dt. An untrusted one is a guess, which says nothing of the bias."""
-    state, interval, layout = belief.state, belief.interval, constants.layout
+    state = belief.state
+    interval = belief.interval
+    layout = constants.layout
     rate = corrected_rate(state, layout, sample)
     turn = g.scale(rate, dt)
     q = g.quat(state.q)

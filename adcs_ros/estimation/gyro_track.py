@@ -47,7 +47,9 @@ def take(
     continuous, period = covers(track, gyro, t), gyro.stream.period
     was_trusted, dt = track.trusted, t - track.end
     usable = screen(sources, gyro, t, raw)
-    track.start, track.end, track.trusted = track.end, t, usable and continuous
+    track.start = track.end
+    track.end = t
+    track.trusted = usable and continuous
     track.extra_variance = 0.0
     if usable or (gyro.condition == Condition.SATURATED and gyro.stream.usable_stamp == t):
         g.put(track.sample, g.apply(g.mat(gyro.to_body), g.vec(raw)))
@@ -57,7 +59,8 @@ def take(
         return
     gyro.counts.fused += 1
     if track.trusted:
-        change, variance = g.sub(g.vec(track.sample), before), engine.constants.gyro_variance
+        change = g.sub(g.vec(track.sample), before)
+        variance = engine.constants.gyro_variance
         if dt > 1.5 * period > 0:  # samples were dropped, and the rate in between is a guess
             track.extra_variance = g.dot(change, change) * (dt - period) ** 2 / (4 * dt)
         elif adapt and was_trusted:

@@ -102,7 +102,9 @@ def compare(
     seen: Observation, noise_scale: float, belief: Belief, constants: Constants, work: Workspace
 ) -> None:
     """Leave in `work.innovation` how far an observation is from the belief's prediction."""
-    layout, innovation, wide = constants.layout, work.innovation, is_wide(belief)
+    layout = constants.layout
+    innovation = work.innovation
+    wide = is_wide(belief)
     noise = g.mat_scale(observations.residual_noise(seen, belief.state, layout), noise_scale)
     if constants.unscented and not wide:
         residual, scatter = unscented.observe(

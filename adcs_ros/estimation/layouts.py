@@ -67,7 +67,10 @@ def fuse_held(engine: Engine, layouts: Layouts, sources: Sources) -> None:
 @kernel
 def _fuse_mean(engine: Engine, sources: Sources, first_only: bool) -> None:
     """For samples this close, Markley's average is the weighted mean of their small differences."""
-    q, turn, noise, total = g.quat(engine.belief.state.q), g.ZERO, (g.ZERO, g.ZERO, g.ZERO), 0.0
+    q = g.quat(engine.belief.state.q)
+    turn = g.ZERO
+    noise = (g.ZERO, g.ZERO, g.ZERO)
+    total = 0.0
     for i in range(sources.count):
         source = sources.each[i]
         if _is_held(sources, source) and not (first_only and total > 0):
@@ -84,7 +87,9 @@ def _fuse_mean(engine: Engine, sources: Sources, first_only: bool) -> None:
 
 @kernel
 def _fuse_twins(engine: Engine, layouts: Layouts, sources: Sources) -> None:
-    belief, layout, innovation = engine.belief, engine.constants.layout, engine.work.innovation
+    belief = engine.belief
+    layout = engine.constants.layout
+    innovation = engine.work.innovation
     n, twin, p = layout.states, layout.twin, belief.covariance
     if layouts.twin_alignment != engine.realignments:
         layouts.twin_alignment = engine.realignments
@@ -108,10 +113,8 @@ def _fuse_twins(engine: Engine, layouts: Layouts, sources: Sources) -> None:
             )
             kalman.correct(belief, layout, engine.work)
         at = twin if sources.each[i].kind == Kind.ATTITUDE else at
-    first, second = (
-        algebra.inverse_covariance(g.mat(p)),
-        algebra.inverse_covariance(g.mat(p, twin, twin)),
-    )
+    first = algebra.inverse_covariance(g.mat(p))
+    second = algebra.inverse_covariance(g.mat(p, twin, twin))
     pull = g.add(
         g.apply(first, g.difference_ref(prior, g.quat(belief.state.q))),
         g.apply(second, g.vec(belief.state.x, twin)),
@@ -122,7 +125,10 @@ def _fuse_twins(engine: Engine, layouts: Layouts, sources: Sources) -> None:
 
 @kernel
 def _fuse_locally(engine: Engine, layouts: Layouts, sources: Sources) -> None:
-    belief, local, layout, work = engine.belief, layouts.local, engine.constants.layout, engine.work
+    belief = engine.belief
+    local = layouts.local
+    layout = engine.constants.layout
+    work = engine.work
     n, scratch, count = layout.states, engine.work.step.scratch, 0
     for i in range(sources.count):
         count += _is_held(sources, sources.each[i])

@@ -61,7 +61,9 @@ class LiveEstimator:
                 Event(t, '', Condition.OK, False, f'restarted: the stamps of {name} jumped back')
             )
         arrivals = self._arrivals[name]
-        before, arrivals.newest, arrivals.heard = arrivals.newest, max(arrivals.newest, t), now
+        before = arrivals.newest
+        arrivals.newest = max(arrivals.newest, t)
+        arrivals.heard = now
         self._inbox.setdefault(name, []).append((t, value))
         self._stale = self._stale or before == -math.inf
         if name != self.gyro or t == before:

@@ -38,7 +38,8 @@ def match_residuals(
     source: Source, innovation: Innovation, freedom: int, fused: bool, adapt: bool
 ) -> float:
     """Returns the squared, whitened step from the residual before, which is χ² distributed."""
-    whitener, residual = g.mat(innovation.whitener), g.vec(innovation.residual)
+    whitener = g.mat(innovation.whitener)
+    residual = g.vec(innovation.residual)
     own = g.sandwich(whitener, g.mat(innovation.noise))
     share = max((g.trace(own) - (3 - freedom)) / freedom, 0.0)  # of the innovation's variance
     step = g.apply(whitener, g.sub(residual, g.vec(source.last_residual)))
@@ -58,7 +59,8 @@ def match_residuals(
 @kernel
 def match_gyro(source: Source, change: Vec, variance: float) -> None:
     """White noise makes successive second differences oppose each other; motion hardly does."""
-    bend, before = g.sub(change, g.vec(source.latest)), g.vec(source.last_residual)
+    bend = g.sub(change, g.vec(source.latest))
+    before = g.vec(source.last_residual)
     _learn(
         source,
         max(min(-g.dot(bend, before) / (12 * variance * source.noise_scale), 40.0), -3.0),
@@ -75,7 +77,8 @@ def discount_lasting_error(source: Source, seen: Observation, constants: Constan
     The noise is raised until the filter settles at about one sample's variance. With a gyro too
     poor to average anything, that takes no raising at all.
     """
-    variance, period = g.trace(g.mat(seen.noise)) / 2, source.stream.period
+    variance = g.trace(g.mat(seen.noise)) / 2
+    period = source.stream.period
     if period > 0:
         factor = min(source.correlation_time / period, _WIDEST_VARIANCE / variance)
         if not constants.layout.rate:

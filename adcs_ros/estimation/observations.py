@@ -52,7 +52,9 @@ def freedom(form: int) -> int:
 
 @kernel
 def residual(seen: Observation, state: State, layout: Layout) -> Vec:
-    q, value, reference = g.quat(state.q), g.vec(seen.value), g.vec(seen.reference)
+    q = g.quat(state.q)
+    value = g.vec(seen.value)
+    reference = g.vec(seen.reference)
     if seen.form == Form.DIRECTION:  # the least rotation that would explain it
         value_ref = g.rotate(q, value)
         axis = g.cross(value_ref, reference)

@@ -14,7 +14,9 @@ from adcs_ros.world.surroundings import Space
 
 class Pending:
     def __init__(self, setup: Setup, models: Mapping[str, Model]) -> None:
-        self._setup, self._world, self._models = setup, setup.world(), models
+        self._setup = setup
+        self._world = setup.world()
+        self._models = models
         self._dynamics = setup.estimator.process == 'dynamics'
         self._by_gps = isinstance(self._world, Space) and bool(self._world.gps)
         self._unread: list[tuple[str, Samples]] = []
@@ -76,7 +78,8 @@ class Pending:
 
     def _fill(self, rows: Array, name: str, samples: Samples) -> None:
         model, t = self._models[name], samples.t
-        rows[:, columns.T], rows[:, columns.SOURCE] = t, list(self._models).index(name)
+        rows[:, columns.T] = t
+        rows[:, columns.SOURCE] = list(self._models).index(name)
         rows[:, columns.VALUE : columns.VALUE + samples.values.shape[1]] = samples.values
         if model.kind > Kind.ATTITUDE and not model.caged:
             reference = self._setup.sensors[name].reference(t, self._world)

@@ -87,7 +87,9 @@ def _add_white(noise: Array, variance: float, layout: Layout) -> None:
 @kernel
 def add_noise(step: Step, belief: Belief, constants: Constants) -> None:
     """Add Q to `step.noise`. Each term is positive semidefinite by its form."""
-    layout, interval, n = constants.layout, belief.interval, constants.layout.states
+    layout = constants.layout
+    interval = belief.interval
+    n = constants.layout.states
     algebra.fill(step.drive_noise, n, n, 0.0)
     algebra.fill(step.walk_noise, n, n, 0.0)
     if layout.rate:

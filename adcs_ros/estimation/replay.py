@@ -23,9 +23,11 @@ def replay(
     ordered = {
         name: _in_order(name, samples, setup, estimator) for name, samples in streams.items()
     }
-    busiest, stride = max(ordered.values(), key=len).t, max(_BATCH // len(ordered), 1)
+    busiest = max(ordered.values(), key=len).t
+    stride = max(_BATCH // len(ordered), 1)
     thinning = keep if keep and not smooth else None
-    rows, count = np.empty((0 if thinning else len(busiest), ROW_WIDTH)), 0
+    rows = np.empty((0 if thinning else len(busiest), ROW_WIDTH))
+    count = 0
     innovations, start = [], -math.inf
     detections: dict[str, list[Samples]] = {}
     for end in [*busiest[stride::stride], math.inf]:

@@ -113,7 +113,9 @@ def _pinned_axes(source: Source, raw: Quat) -> int:
 @kernel
 def _moves_freely(sources: Sources, source: Source, raw: Quat) -> bool:
     """False if it is frozen, or an axis is at a limit: the configured one, or one that shows."""
-    stream, pinned, largest = source.stream, _pinned_axes(source, raw), 0
+    stream = source.stream
+    pinned = _pinned_axes(source, raw)
+    largest = 0
     for i in range(3):
         largest = i if abs(raw[i]) > abs(raw[largest]) else largest
     size = abs(raw[largest])

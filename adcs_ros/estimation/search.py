@@ -59,7 +59,9 @@ class _Fit:
     """The unknowns are the error state at the first sample, in units of its prior's sigma."""
 
     def __init__(self, core: Core, rows: Array) -> None:
-        self._core, self._constants, source = core, core.engine.constants, core.sources.each[0]
+        self._core = core
+        self._constants = core.engine.constants
+        source = core.sources.each[0]
         size = np.linalg.norm(rows[:, events.VALUE : events.REFERENCE], axis=1)
         rows = rows[(size > 0) & (size < 1e12) & np.isfinite(rows[:, events.REFERENCE])]
         stride = max(len(rows) // _MOST_SAMPLES, 1)
@@ -98,7 +100,8 @@ class _Fit:
         """The unknowns, with only the bias fitted: |m − b| must be the model's strength."""
         from scipy.optimize import least_squares
 
-        unknowns, at = np.zeros(self._n), self._constants.layout.field_bias
+        unknowns = np.zeros(self._n)
+        at = self._constants.layout.field_bias
         strength = np.linalg.norm(self._reference, axis=1)
 
         def residuals(bias: Array) -> Array:
@@ -113,17 +116,17 @@ class _Fit:
         """The first sample leaves a twist about the field. Evolve that and the rate."""
         from scipy.optimize import differential_evolution
 
-        layout, base, axis = self._constants.layout, self._bias(), unit(self._reference[0])
+        layout = self._constants.layout
+        base = self._bias()
+        axis = unit(self._reference[0])
         bias = (base * self._sigma)[layout.field_bias :][:3] if layout.field_bias else 0.0
         seen = unit(self._measured[0] - bias)
         q = unit(np.append(np.cross(seen, axis), 1 + seen @ axis + 1e-12))
 
         def unknowns(genes: Array) -> Array:
             rows = np.tile(base, (genes.shape[1], 1))
-            rows[:, :3], rows[:, layout.rate : layout.rate + 3] = (
-                np.outer(genes[0], axis),
-                genes[1:].T,
-            )
+            rows[:, :3] = np.outer(genes[0], axis)
+            rows[:, layout.rate : layout.rate + 3] = genes[1:].T
             return rows
 
         unaliased = np.pi / np.median(np.diff(self._rows[:, events.T])) / self._sigma[layout.rate]
@@ -195,7 +198,8 @@ class _Fit:
         covariance = 2 * misfit * end_slopes @ np.linalg.solve(information, end_slopes.T)
         if misfit > tolerance or rivals or not np.trace(covariance[:3, :3]) < 0.2**2:
             return False
-        engine, end = self._core.engine, self._fly(q, unknowns[None], total)[1][0]
+        engine = self._core.engine
+        end = self._fly(q, unknowns[None], total)[1][0]
         engine.belief.state.q[:], engine.belief.state.x[3 : self._n] = end[:4], end[4:]
         engine.belief.covariance[: self._n, : self._n] = (covariance + covariance.T) / 2
         engine.belief.drive_scale, engine.observed = 1.0, True

@@ -88,7 +88,10 @@ def renumbered(nodes: Array, rows_before: int) -> Array:
 def smooth(rows: Array, nodes: Array, layout: Layout, scratch: Array) -> None:
     """Correct the rows in place. `scratch` is (4, n, n) and zero."""
     n, end = layout.states, len(rows)
-    pull, information, work, moved = scratch[0], scratch[1], scratch[2], scratch[3]
+    pull = scratch[0]
+    information = scratch[1]
+    work = scratch[2]
+    moved = scratch[3]
     for k in range(len(nodes) - 1, -1, -1):
         node = nodes[k]
         algebra.multiply(moved, node[_COVARIANCE], pull, n, 1)

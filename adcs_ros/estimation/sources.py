@@ -162,7 +162,9 @@ def report(
 ) -> None:
     """Set a source's health, and journal it if that is news."""
     if source.condition != condition.value or source.isolated != isolated:
-        source.condition, source.isolated, source.calm = condition.value, isolated, 0
+        source.condition = condition.value
+        source.isolated = isolated
+        source.calm = 0
         note(sources, source.index, condition.value, isolated, why.value, value)
 
 

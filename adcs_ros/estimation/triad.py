@@ -74,22 +74,19 @@ def solve(engine: Engine, sources: Sources, optimised: bool) -> float:
     if anchor < 0:
         return 0.0
     first = sources.each[anchor]
-    anchor_ref, anchor_variance = g.vec(first.latest_extra), _variance(sources, first)
+    anchor_ref = g.vec(first.latest_extra)
+    anchor_variance = _variance(sources, first)
     turn, doubt = _turn_onto(g.vec(first.latest), anchor_ref), 0.0
     information = g.mat_add(_across(anchor_ref, anchor_variance), g.IDENTITY, 1 / UNKNOWN_VARIANCE)
     if second >= 0:
         other = sources.each[second]
-        value, reference, variance = (
-            g.rotate(turn, g.vec(other.latest)),
-            g.vec(other.latest_extra),
-            _variance(sources, other),
-        )
+        value = g.rotate(turn, g.vec(other.latest))
+        reference = g.vec(other.latest_extra)
+        variance = _variance(sources, other)
         if other.kind == Kind.ROOM_FIELD:  # north is known, and the dip is whatever was measured
             reference = (0.0, math.hypot(value[0], value[1]), value[2])
-        seen_normal, normal = (
-            g.unit(g.cross(anchor_ref, value)),
-            g.unit(g.cross(anchor_ref, reference)),
-        )
+        seen_normal = g.unit(g.cross(anchor_ref, value))
+        normal = g.unit(g.cross(anchor_ref, reference))
         twist = math.atan2(
             g.dot(g.cross(seen_normal, normal), anchor_ref), g.dot(seen_normal, normal)
         )

@@ -34,14 +34,13 @@ def follow(engine: Engine, source: int, noise_scale: float) -> None:
 
 @kernel
 def _spread(engine: Engine) -> None:
-    layout, axis = engine.constants.layout, g.unit(g.vec(engine.seen.reference))
+    layout = engine.constants.layout
+    axis = g.unit(g.vec(engine.seen.reference))
     along = g.outer(axis, axis)
     across = g.sandwich(g.mat_add(g.IDENTITY, along, -1.0), g.mat(engine.belief.covariance))
     for k in range(MAX_RIVALS):
-        rival, twist = (
-            engine.rivals[k],
-            g.from_rotation_vector(g.scale(axis, 2 * math.pi * k / MAX_RIVALS)),
-        )
+        rival = engine.rivals[k]
+        twist = g.from_rotation_vector(g.scale(axis, 2 * math.pi * k / MAX_RIVALS))
         copy_belief(rival, engine.belief, layout)
         algebra.forget(rival.covariance, layout.states, 0, 3, 0.0)
         g.put_mat(rival.covariance, g.mat_add(across, along, _FIRST_VARIANCE))
@@ -53,12 +52,10 @@ def _spread(engine: Engine) -> None:
 @kernel
 def _update(engine: Engine, noise_scale: float) -> None:
     """Feed the rivals. The belief becomes the best, with their spread added to its covariance."""
-    constants, innovation, costs, best = (
-        engine.constants,
-        engine.work.innovation,
-        engine.rival_costs,
-        0,
-    )
+    constants = engine.constants
+    innovation = engine.work.innovation
+    costs = engine.rival_costs
+    best = 0
     for k in range(MAX_RIVALS):
         kalman.compare(engine.seen, noise_scale, engine.rivals[k], constants, engine.work)
         costs[k] += innovation.nis - 2 * math.log(g.determinant(g.mat(innovation.whitener)))
@@ -70,7 +67,8 @@ def _update(engine: Engine, noise_scale: float) -> None:
         apart = g.difference_ref(
             g.quat(engine.rivals[best].state.q), g.quat(engine.rivals[k].state.q)
         )
-        total, spread = total + weight, spread + weight * g.dot(apart, apart)
+        total = total + weight
+        spread = spread + weight * g.dot(apart, apart)
     belief, axis = engine.belief, g.unit(g.vec(engine.seen.reference))
     copy_belief(belief, engine.rivals[best], constants.layout)
     algebra.add_block(belief.covariance, g.mat_scale(g.outer(axis, axis), spread / total), 0, 0)

@@ -43,7 +43,8 @@ def _observed_profile(
     seen: Observation, belief: Belief, layout: Layout, scale: float
 ) -> tuple[Mat, float]:
     """The observation's profile matrix, and the gain of a perfect fit to it."""
-    q, noise = g.quat(belief.state.q), g.mat_scale(g.mat(seen.noise), scale)
+    q = g.quat(belief.state.q)
+    noise = g.mat_scale(g.mat(seen.noise), scale)
     if seen.form == Form.ATTITUDE:
         measured = g.quat(seen.value)
         profile = _profile(algebra.inverse_covariance(g.sandwich(g.to_matrix(measured), noise)))
@@ -86,10 +87,8 @@ def _best_rotation(profile: Mat, work: Alignment) -> Quat:
                     for i in range(4):
                         k[a, i], k[b, i] = c * k[a, i] - s * k[b, i], s * k[a, i] + c * k[b, i]
                         first, second = vectors[a, i], vectors[b, i]
-                        vectors[a, i], vectors[b, i] = (
-                            c * first - s * second,
-                            s * first + c * second,
-                        )
+                        vectors[a, i] = c * first - s * second
+                        vectors[b, i] = s * first + c * second
     best = 3
     for i in range(3):
         if k[i, i] > k[best, best]:
@@ -128,7 +127,8 @@ def _twist_about_unknown_axis(turn: Quat, covariance: Mat) -> Quat:
 def apply(work: Alignment, belief: Belief, layout: Layout, error: Array) -> None:
     """Take the solved attitude, and write in `error` what it implies for the other states."""
     p, n, turn = belief.covariance, layout.states, g.quat(work.turn)
-    whitener, after = algebra.whitener(g.mat(p)), g.mat(work.covariance)
+    whitener = algebra.whitener(g.mat(p))
+    after = g.mat(work.covariance)
     twist = _twist_about_unknown_axis(turn, g.mat(p))
     swing = g.multiply(g.conjugate(twist), turn)
     correction = g.apply(whitener, g.add(g.to_rotation_vector(twist), g.to_rotation_vector(swing)))

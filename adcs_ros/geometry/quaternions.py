@@ -90,6 +90,7 @@ def accumulate(turns: Array) -> Array:
 def ra_dec_roll(q: ArrayLike) -> Array:
     """Where the body's z axis points, and the turn about it: Rz(ra) · Ry(90° − dec) · Rz(roll)."""
     m = to_matrix(q)
-    ra, roll = np.arctan2(m[..., 1, 2], m[..., 0, 2]), np.arctan2(m[..., 2, 1], -m[..., 2, 0])
+    ra = np.arctan2(m[..., 1, 2], m[..., 0, 2])
+    roll = np.arctan2(m[..., 2, 1], -m[..., 2, 0])
     dec = np.arctan2(m[..., 2, 2], np.hypot(m[..., 0, 2], m[..., 1, 2]))
     return np.stack([ra % (2 * np.pi), dec, roll % (2 * np.pi)], axis=-1)

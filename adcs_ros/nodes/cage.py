@@ -43,7 +43,9 @@ class CageNode(TestbedNode):
         self.create_service(Trigger, '~/emergency_stop', self._emergency_stop)
         # The step from the room's field to the orbit's is no reference to start a filter on.
         self._report_from = math.inf if config.cage_program() else -math.inf
-        self._heard, self._felt_at, self._condition = False, time.monotonic(), (0, '')
+        self._heard = False
+        self._felt_at = time.monotonic()
+        self._condition = (0, '')
         self.when_heard(self._fields, lambda: setattr(self, '_heard', True))
         self._watchdog = Watchdog(settings) if real else None
 

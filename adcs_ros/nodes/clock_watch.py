@@ -24,7 +24,8 @@ class ClockWatch:
         """`now` is from a steady clock."""
         if now > self._window_end and self._youngest:
             for name, age in self._youngest.items():
-                skew, before = age - self._expected.get(name, 0.0), self._skews.pop(name, math.inf)
+                skew = age - self._expected.get(name, 0.0)
+                before = self._skews.pop(name, math.inf)
                 if not -_AHEAD < skew < _BEHIND:  # a steady figure keeps the warning the same
                     self._skews[name] = (
                         before if abs(skew - before) < 0.1 * abs(skew) + 0.1 else skew

@@ -18,7 +18,8 @@ class DriverNode(TestbedNode):
         config, port = self.load_config(), self.parameter('port', '')
         if not (sensors := by_port(config.sensors).get(port)):
             raise InputError(f'no configured sensor is on {port}')
-        self._messenger, self._topics = Messenger(config), {n: config.topic(n) for n in sensors}
+        self._messenger = Messenger(config)
+        self._topics = {n: config.topic(n) for n in sensors}
         self._publishers_by_topic = {
             topic: self.advertise(sensors[name].payload.message_type, topic)
             for topic, name in {topic: name for name, topic in self._topics.items()}.items()

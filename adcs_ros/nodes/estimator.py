@@ -97,7 +97,9 @@ class EstimatorNode(TestbedNode):
                 f'a message of {", ".join(payloads)} {problem}', throttle_duration_sec=10
             )
             return
-        stamp, now, answered = wire.stamp_of(data) if t else None, time.monotonic(), False
+        stamp = wire.stamp_of(data) if t else None
+        now = time.monotonic()
+        answered = False
         if not t:
             self.get_logger().warning(
                 f'{", ".join(payloads)}: a stamp is zero; the time of arrival is used', once=True

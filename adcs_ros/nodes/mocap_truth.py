@@ -20,11 +20,15 @@ _PATIENCE, _FIRST_PATIENCE = 1.0, 6.0  # s
 class MocapTruth:
     def __init__(self, node: TestbedNode, config: Config) -> None:
         assert config.truth
-        self._node, self._mocap, self._messenger = node, Mocap(config.truth), Messenger(config)
-        self._topic, self._type = config.truth.mocap.topic, mocap_type(config)
+        self._node = node
+        self._mocap = Mocap(config.truth)
+        self._messenger = Messenger(config)
+        self._topic = config.truth.mocap.topic
+        self._type = mocap_type(config)
         self._publisher = node.advertise(wire.ODOMETRY, topics.TRUTH)
         self._last: Samples | None = None
-        self._due, self._missed = time.monotonic() + _FIRST_PATIENCE, False
+        self._due = time.monotonic() + _FIRST_PATIENCE
+        self._missed = False
         node.listen(self._type, self._topic, self._take, ANY_PUBLISHER)
         node.every(0.5, self._watch)
 

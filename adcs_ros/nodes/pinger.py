@@ -24,7 +24,8 @@ class Pinger:
     def __init__(self, node: Node) -> None:
         self._samples = node.create_publisher(Imu, 'imu/data_raw', _DEEP)
         self._answers = node.create_subscription(Imu, 'imu/data', lambda _: None, _DEEP, raw=True)
-        self._encoder, self._rng = wire.Encoder(wire.IMU, 'imu'), np.random.default_rng(0)
+        self._encoder = wire.Encoder(wire.IMU, 'imu')
+        self._rng = np.random.default_rng(0)
         deadline = time.monotonic() + _PATIENCE
         while not np.isfinite(self.delays(100, 1.0)).all():
             if time.monotonic() > deadline:
@@ -32,11 +33,14 @@ class Pinger:
 
     def delays(self, rate: float, seconds: float) -> Array:
         """From each sample's publication to its answer's arrival, s; infinite if there was none."""
-        count, start = int(rate * seconds), time.time() + 0.05 + 5e-6 * rate * seconds
+        count = int(rate * seconds)
+        start = time.time() + 0.05 + 5e-6 * rate * seconds
         noise = self._rng.normal(size=(2, count, 3)) * 0.003
         due = start + np.arange(count) / rate
         fields = {'angular_velocity': noise[0], 'linear_acceleration': noise[1] + (0, 0, 9.8)}
-        messages, sent, arrived = self._encoder.encode(due, fields), [], dict[bytes, float]()
+        messages = self._encoder.encode(due, fields)
+        sent = []
+        arrived = dict[bytes, float]()
         for number, (message, moment) in enumerate(zip(messages, due.tolist(), strict=True)):
             if number % 50 == 0:
                 self._collect(arrived)

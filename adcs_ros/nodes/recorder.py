@@ -19,7 +19,8 @@ class RecorderNode(TestbedNode):
         types = recorded_topics(config)
         self._bag = BagWriter(Path(self.parameter('bag', '')), config, types)
         qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
-        qos[topics.CAGE_FIELD], qos[topics.SETTLED] = cage_qos(config), KEPT
+        qos[topics.CAGE_FIELD] = cage_qos(config)
+        qos[topics.SETTLED] = KEPT
         if not config.truth:  # then it is someone else's
             qos[topics.TRUTH] = ANY_PUBLISHER
         elif not config.is_simulated():

@@ -145,7 +145,8 @@ class TestbedNode(Node):
 
     def when_heard(self, publisher: Publisher, start: Callable[[], None]) -> None:
         """Call `start` once as many subscribers have matched as the parameter `listeners` says."""
-        listeners, due = self.parameter('listeners', 0), time.monotonic() + _MATCHING_PATIENCE
+        listeners = self.parameter('listeners', 0)
+        due = time.monotonic() + _MATCHING_PATIENCE
         self._once(
             lambda: publisher.get_subscription_count() >= listeners or time.monotonic() > due, start
         )

@@ -24,7 +24,8 @@ _TRUTH = wire.SHAPES[wire.ODOMETRY].fields
 class SensorNode(TestbedNode):
     def __init__(self) -> None:
         super().__init__('sensor')
-        config, self._name = self.load_config(), self.parameter('sensor', self.get_name())
+        config = self.load_config()
+        self._name = self.parameter('sensor', self.get_name())
         if self._name not in config.emulated() or not config.truth:
             raise InputError(
                 f'"{self._name}" is not among the emulated sensors: {", ".join(config.emulated())}'

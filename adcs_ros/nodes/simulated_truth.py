@@ -33,10 +33,8 @@ class SimulatedTruth:
             name: node.advertise(wire.VECTOR, config.topic(name))
             for name in config.wheel_telemetry()
         }
-        self._timeout, self._controls = (
-            config.truth.command_timeout,
-            dict.fromkeys(_CONTROLS, (-math.inf, ZERO)),
-        )
+        self._timeout = config.truth.command_timeout
+        self._controls = dict.fromkeys(_CONTROLS, (-math.inf, ZERO))
         for topic in _CONTROLS:
             node.listen(wire.VECTOR, topic, functools.partial(self._obey, topic), ANY_PUBLISHER)
         # Load the compiled code now, or the first stamps would be late.

@@ -43,7 +43,9 @@ class Supervisor:
     def __init__(
         self, nodes: Sequence[NodeSpec], ros_arguments: Sequence[str], echo: Callable[[str], None]
     ) -> None:
-        self._nodes, self._ros_arguments, self._echo = nodes, ros_arguments, echo
+        self._nodes = nodes
+        self._ros_arguments = ros_arguments
+        self._echo = echo
         self._processes: dict[str, subprocess.Popen[str]] = {}
         self._readers: list[threading.Thread] = []
         self._restarts: dict[str, list[float]] = {node.name: [] for node in nodes}

@@ -30,7 +30,9 @@ _LIFETIME = 2  # s, so that a silent sensor's arrow goes
 
 class Viewer:
     def __init__(self, node: TestbedNode, config: Config) -> None:
-        self._node, self._config, self._frame = node, config, reference_frame(config)
+        self._node = node
+        self._config = config
+        self._frame = reference_frame(config)
         self._world = config.world()
         self._shown = [
             n for n, s in config.sensors.items() if s.model(self._world).kind > Kind.ATTITUDE
@@ -74,13 +76,17 @@ class Viewer:
                 number = self._shown.index(name) if name in self._shown else len(name)
                 colour = _VECTOR_COLOURS[number % len(_VECTOR_COLOURS)]
                 label = self._marker(name, 1, Marker.TEXT_VIEW_FACING, colour)
-                label.text, label.scale.z, label.pose.position = name, 0.12, _point(1.08 * tip)
+                label.text = name
+                label.scale.z = 0.12
+                label.pose.position = _point(1.08 * tip)
                 markers += [self._arrow(name, 0, tip, colour), label]
         self._markers.publish(MarkerArray(markers=markers))
 
     def _arrow(self, name: str, number: int, tip: Array, colour: tuple[float, ...]) -> Marker:
         arrow = self._marker(name, number, Marker.ARROW, colour)
-        arrow.points, arrow.scale.x, arrow.scale.y = [Point(), _point(tip)], 0.02, 0.05
+        arrow.points = [Point(), _point(tip)]
+        arrow.scale.x = 0.02
+        arrow.scale.y = 0.05
         return arrow
 
     def _marker(self, name: str, number: int, shape: int, colour: tuple[float, ...]) -> Marker:
@@ -90,10 +96,8 @@ class Viewer:
         return marker
 
     def _headed(self, message: Any) -> Any:
-        message.header.frame_id, message.header.stamp = (
-            self._frame,
-            self._node.get_clock().now().to_msg(),
-        )
+        message.header.frame_id = self._frame
+        message.header.stamp = self._node.get_clock().now().to_msg()
         return message
 
 

@@ -45,7 +45,8 @@ def experiments() -> dict[str, Experiment]:
 
 
 def _measure(outcome: Outcome) -> Measures:
-    ours, true = ra_dec_roll(outcome.result.q), ra_dec_roll(outcome.simulation.scene.q_body_to_ref)
+    ours = ra_dec_roll(outcome.result.q)
+    true = ra_dec_roll(outcome.simulation.scene.q_body_to_ref)
     miss = np.degrees((ours - true + np.pi) % (2 * np.pi) - np.pi).astype(np.float32)
     phases = phases_of(outcome.result.t, outcome.simulation.log.config.world())
     first_day = (outcome.elapsed > _SETTLING) & ~np.logical_or.accumulate(phases['night'])
@@ -148,7 +149,8 @@ def _course(run: Measures) -> Figure:
 
 
 def _spreads(errors: dict[str, Array]) -> Figure:
-    reach, traces = max(np.percentile(np.abs(values), 95) for values in errors.values()), []
+    reach = max(np.percentile(np.abs(values), 95) for values in errors.values())
+    traces = []
     for i, (name, values) in enumerate(errors.items()):
         counts, edges = np.histogram(values, 81, (-reach, reach))
         traces.append(

@@ -68,11 +68,13 @@ class Experiment:
         start = (
             random_start(self.config(), np.random.default_rng(seed)) if self.random_start else {}
         )
-        simulation, found = simulate(self.config({'truth.seed': seed}, start), self.duration), {}
+        simulation = simulate(self.config({'truth.seed': seed}, start), self.duration)
+        found = {}
         for name, keys in self.methods.items():
             config, began = self.config(keys), time.process_time()
             result = estimate(simulation.log, config)
-            seconds, scored = time.process_time() - began, accuracy(result, simulation.log.truth)
+            seconds = time.process_time() - began
+            scored = accuracy(result, simulation.log.truth)
             assert scored
             found[name] = self.measure(Outcome(simulation, result, scored, seconds))
         return found

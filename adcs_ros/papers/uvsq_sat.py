@@ -37,8 +37,11 @@ def experiments() -> dict[str, Experiment]:
 
 
 def _measure(outcome: Outcome) -> Measures:
-    log, result, angle = outcome.simulation.log, outcome.result, outcome.angle_deg
-    dark, settled = log.config.world().sunlit(outcome.scored.t) < 0.5, outcome.elapsed > 3600
+    log = outcome.simulation.log
+    result = outcome.result
+    angle = outcome.angle_deg
+    dark = log.config.world().sunlit(outcome.scored.t) < 0.5
+    settled = outcome.elapsed > 3600
     late = Estimates(result.rows[result.t > result.t[0] + 3600])
     return {
         'sunlight': angle[settled & ~dark],

@@ -189,7 +189,8 @@ class BagLog:
         return {key: Samples.join(parts.pop(key)) for key in wanted if parts[key]}
 
     def _batches(self, sources: list[_Input]) -> Iterator[tuple[_Input, wire.Messages]]:
-        messages, more = self._bag.messages({source[0] for source in sources}), True
+        messages = self._bag.messages({source[0] for source in sources})
+        more = True
         while more:
             raw: dict[str, tuple[list[int], list[bytes]]] = {
                 source[0]: ([], []) for source in sources

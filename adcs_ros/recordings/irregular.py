@@ -35,11 +35,14 @@ class _Cursor:
 
 
 def _read_image(cursor: _Cursor) -> Array:
-    (height, width), encoding = cursor.numbers('I', 2), cursor.text().rstrip(b'\0')
+    height, width = cursor.numbers('I', 2)
+    encoding = cursor.text().rstrip(b'\0')
     if (height, width, encoding) != (ROWS, COLUMNS, _ENCODING):
         name = encoding[:20].decode(errors='replace')
         raise ValueError(f'is a {width}×{height} {name} image, not {COLUMNS}×{ROWS} 32FC1 in °C')
-    (big_endian,), (step,), pixels = cursor.numbers('B'), cursor.numbers('I'), cursor.text()
+    (big_endian,) = cursor.numbers('B')
+    (step,) = cursor.numbers('I')
+    pixels = cursor.text()
     if step < 4 * COLUMNS or len(pixels) < step * ROWS:
         raise ValueError('has too few pixels')
     frame = np.ndarray((ROWS, COLUMNS), '>f4' if big_endian else '<f4', pixels, 0, (step, 4))

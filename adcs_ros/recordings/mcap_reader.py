@@ -33,7 +33,9 @@ def _strings(body: bytes, at: int, count: int) -> list[str]:
 
 class McapFile:
     def __init__(self, path: Path) -> None:
-        self._path, self._file, self._size = path, path.open('rb'), path.stat().st_size
+        self._path = path
+        self._file = path.open('rb')
+        self._size = path.stat().st_size
         self._schemas: dict[int, list[str]] = {}
         self._channels: dict[int, tuple[int, str, str]] = {}
         self._counts: Counter[int] = Counter()
@@ -134,8 +136,13 @@ class McapFile:
 
     def _scan(self, records: bytes, keys: Collection[int] | None) -> list[Message]:
         """With no keys, every message is listed without its bytes."""
-        found, at, end, read = list[Message](), 0, len(records), MESSAGE.unpack_from
-        padded, message, header = records + bytes(MESSAGE.size), int(Op.MESSAGE), MESSAGE.size
+        found = list[Message]()
+        at = 0
+        end = len(records)
+        read = MESSAGE.unpack_from
+        padded = records + bytes(MESSAGE.size)
+        message = int(Op.MESSAGE)
+        header = MESSAGE.size
         while at < end:
             op, length, key, _, time, _ = read(padded, at)
             start, at = at, at + 9 + length

@@ -34,7 +34,8 @@ class McapWriter:
         """Each topic is its name, its type and the type's definition. Channels count from 1."""
         self._schemas = self._channels = b''
         for number, (name, kind, definition) in enumerate(topics, 1):
-            key, qos = struct.pack('<H', number), _sized('offered_qos_profiles') + _sized('')
+            key = struct.pack('<H', number)
+            qos = _sized('offered_qos_profiles') + _sized('')
             self._schemas += _record(
                 Op.SCHEMA, key, _sized(kind), _sized('ros2msg'), _sized(definition)
             )
@@ -65,15 +66,15 @@ class McapWriter:
         """If the disk is full, the file stays as it was and the error is raised."""
         if not self._times:
             return
-        records, index, span = (
-            bytes(self._records),
-            self._index,
-            (min(self._times), max(self._times)),
-        )
+        records = bytes(self._records)
+        index = self._index
+        span = (min(self._times), max(self._times))
         self._begin_chunk()
         size = struct.pack('<Q', len(records))
         head = CHUNK.pack(*span, len(records), zlib.crc32(records))
-        chunk, offsets, indexes = _record(Op.CHUNK, head, _sized(''), size, records), {}, b''
+        chunk = _record(Op.CHUNK, head, _sized(''), size, records)
+        offsets = {}
+        indexes = b''
         for channel, entries in index.items():
             offsets[channel] = self._end + len(chunk) + len(indexes)
             indexes += _record(
@@ -81,7 +82,8 @@ class McapWriter:
             )
 
         before = start, _, _, _ = self._end, self.counts, self.span, self._chunks
-        self._end, self._chunks = start + len(chunk) + len(indexes), self._chunks + 1
+        self._end = start + len(chunk) + len(indexes)
+        self._chunks += 1
         self.counts = self.counts + Counter({channel: len(e) for channel, e in index.items()})
         self.span = min((self.span or span)[0], span[0]), max((self.span or span)[1], span[1])
         try:

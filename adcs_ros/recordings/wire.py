@@ -119,7 +119,8 @@ def decode(message_type: str, raw: Sequence[bytes], ros1: bool = False) -> Messa
             raise ValueError('has another number of values than the rest')
         return Messages(_WHOLE, np.array(times), np.array(values))
     shape = SHAPES[message_type]
-    t, numbers = np.empty(len(raw)), np.empty((len(raw), shape.doubles + bool(shape.last_byte)))
+    t = np.empty(len(raw))
+    numbers = np.empty((len(raw), shape.doubles + bool(shape.last_byte)))
     sizes = np.fromiter(map(len, raw), int, len(raw))
     left = np.arange(len(raw))
     while len(left):
@@ -186,7 +187,8 @@ class Encoder:
         end = start + 8 * shape.doubles
         table = np.zeros((len(t), end + 4 * bool(shape.last_byte)), np.uint8)
         table[:, :start] = np.frombuffer(_LITTLE_ENDIAN_CDR + bytes(8) + self._frames, np.uint8)
-        stamps, numbers = table[:, 4:12].view('<i4'), table[:, start:end].view('<f8')
+        stamps = table[:, 4:12].view('<i4')
+        numbers = table[:, start:end].view('<f8')
         stamps[:, 0], stamps[:, 1] = to_stamp(t)
         for name, columns in shape.fields.items():
             if name in fields:

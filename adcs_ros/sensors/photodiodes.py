@@ -60,8 +60,10 @@ class Photodiodes(Sensor):
     @np.errstate(all='ignore')
     def read(self, samples: Samples, world: Surroundings) -> Samples:
         """Least squares on the lit diodes, leaving out those that only the Earth can have lit."""
-        normals, light = unit(self.normals), np.clip(samples.values / self.full_sun, -10, 10)
-        valid, light = np.isfinite(samples.values.sum(axis=1)), np.nan_to_num(light)
+        normals = unit(self.normals)
+        light = np.clip(samples.values / self.full_sun, -10, 10)
+        valid = np.isfinite(samples.values.sum(axis=1))
+        light = np.nan_to_num(light)
         variance = (
             self.sigma**2 + (0.6 * np.nan_to_num(self.earthshine(samples.t, world))[:, None]) ** 2
         )

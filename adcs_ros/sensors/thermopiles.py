@@ -48,10 +48,8 @@ class Thermopiles(Sensor):
         """Opposite faces differ by the net flux, which points exactly at a round Earth's centre."""
         net = samples.values[:, ::2] - samples.values[:, 1::2]
         variance = self.sigma**2 + (self.unevenness * samples.values) ** 2
-        variance, square = (
-            variance[:, ::2] + variance[:, 1::2],
-            np.square(net).sum(axis=1, keepdims=True),
-        )
+        variance = variance[:, ::2] + variance[:, 1::2]
+        square = np.square(net).sum(axis=1, keepdims=True)
         covariance = (variance / square)[..., None] * np.eye(3)
         return Samples(samples.t, unit(net), covariance)[
             ~(square[:, 0] < 25 * variance.mean(axis=1))

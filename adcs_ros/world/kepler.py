@@ -18,10 +18,8 @@ class KeplerOrbit:
     def __init__(self, elements: KeplerSettings) -> None:
         self._elements, self.epoch = elements, elements.epoch.timestamp()
         a, e = elements.semi_major_axis, elements.eccentricity
-        motion, cosine = (
-            math.sqrt(EARTH_GM / a**3),
-            math.cos(math.radians(elements.inclination_deg)),
-        )
+        motion = math.sqrt(EARTH_GM / a**3)
+        cosine = math.cos(math.radians(elements.inclination_deg))
         drift = 0.75 * motion * J2 * (EARTH_RADIUS / (a * (1 - e * e))) ** 2 * elements.j2
         self._start = np.radians(
             [elements.raan_deg, elements.perigee_deg, elements.mean_anomaly_deg]

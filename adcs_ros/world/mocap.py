@@ -35,6 +35,7 @@ class Mocap:
         # Some systems repeat the last pose of a hidden body, whereas a seen one always jitters.
         moved = (np.abs(poses.values) != np.abs(before)).any(axis=1)
         seen = moved | ~(self._has_moved | np.logical_or.accumulate(moved))
-        self._last, self._has_moved = q[-1:], self._has_moved or bool(moved.any())
+        self._last = q[-1:]
+        self._has_moved = self._has_moved or bool(moved.any())
         aligned = multiply(multiply(self._to_lab, unit(q)), self._from_body)
         return Samples(poses.t + self._time_offset, aligned)[seen]

@@ -26,7 +26,13 @@ from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
 _LONGEST_TURN = 0.02  # rad a step
 _RESTITUTION = 0.3  # of the tilting speed, at the table's stop
 # Columns of the surroundings in the middle of each interval, all in reference axes.
-_POSITION, _FIELD, _WIND, _LIGHT, _TARGET_RATE, _TARGET, _WIDTH = 0, 3, 6, 9, 12, 15, 19
+_POSITION = 0
+_FIELD = 3
+_WIND = 6
+_LIGHT = 9
+_TARGET_RATE = 12
+_TARGET = 15
+_WIDTH = 19
 
 
 class _Craft(NamedTuple):
@@ -62,7 +68,8 @@ class Motion:
         weight_arm, friction, tilt_limit = g.ZERO, 0.0, math.pi
         if isinstance(world, Laboratory):
             weight_arm = g.scale(truth.offset or table.offset, table.mass * world.settings.gravity)
-            friction, tilt_limit = 1 / table.friction_time, math.radians(table.tilt_limit_deg)
+            friction = 1 / table.friction_time
+            tilt_limit = math.radians(table.tilt_limit_deg)
         self._craft = _Craft(
             g.mat(
                 inertia_tensor(truth.inertia or spacecraft.inertia or TYPICAL_INERTIA[truth.mode])
@@ -124,12 +131,15 @@ def _integrate(
     dipole: Vec,
     states: Array,
 ) -> None:
-    q, rate, momentum = g.quat(start), g.vec(start, 4), g.vec(start, 7)
+    q = g.quat(start)
+    rate = g.vec(start, 4)
+    momentum = g.vec(start, 7)
     inverse = g.inverse(craft.inertia)
     pace = math.sqrt(g.norm(craft.weight_arm) * g.trace(inverse)) + craft.wheels.bandwidth
     for row in range(len(steps)):
         around = surroundings[row]
-        tide, target_rate = rigid_body.tide(g.vec(around, _POSITION)), g.vec(around, _TARGET_RATE)
+        tide = rigid_body.tide(g.vec(around, _POSITION))
+        target_rate = g.vec(around, _TARGET_RATE)
         speed = g.norm(rate) + pace + g.norm(tide) + g.norm(momentum) * g.trace(inverse)
         parts = 1 + int(steps[row] * speed / _LONGEST_TURN) if steps[row] > 0 else 0
         for part in range(parts):

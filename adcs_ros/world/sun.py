@@ -24,7 +24,8 @@ sun_position_gcrs = SlowlyVarying(_apparent_sun, 3600)
 def sunlit_fraction(position: Array, sun_position: Array) -> Array:
     """The share of the Sun's disc that the Earth leaves in view: 0 in the umbra, 1 by day."""
     to_sun = sun_position - position
-    distance, radius = np.linalg.norm(to_sun, axis=1), np.linalg.norm(position, axis=1)
+    distance = np.linalg.norm(to_sun, axis=1)
+    radius = np.linalg.norm(position, axis=1)
     separation = np.arccos(np.clip(-(to_sun * position).sum(axis=1) / (distance * radius), -1, 1))
     # The Earth looks so much larger than the Sun that its limb is a straight edge.
     edge = (separation - np.arcsin(np.minimum(EARTH_RADIUS / radius, 1))) * distance / SUN_RADIUS

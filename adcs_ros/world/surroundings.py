@@ -54,7 +54,8 @@ class Space:
 
     def add_fixes(self, positions_itrs: Samples) -> None:
         assert isinstance(self.orbit, FixOrbit)
-        t, to_gcrs = positions_itrs.t, self.to_itrs(positions_itrs.t).transpose(0, 2, 1)
+        t = positions_itrs.t
+        to_gcrs = self.to_itrs(positions_itrs.t).transpose(0, 2, 1)
         self.orbit.add(Samples(t + self._time_offset, transform(to_gcrs, positions_itrs.values)))
 
     def nadir(self, t: Array) -> Array:

@@ -35,7 +35,9 @@ def close(block: Block, now: float) -> tuple[Vec, float]:
     """The mean and the duration. All blocks end together, and so share one covariance step."""
     mean, dt = g.scale(g.vec(block.total), 1 / block.dt), block.dt
     g.put(block.total, g.ZERO)
-    block.dt, block.samples, block.end = 0.0, 0, (math.floor(now / PERIOD + 1e-3) + 0.999) * PERIOD
+    block.dt = 0.0
+    block.samples = 0
+    block.end = (math.floor(now / PERIOD + 1e-3) + 0.999) * PERIOD
     return mean, dt
 
 

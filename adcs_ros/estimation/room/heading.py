@@ -76,10 +76,14 @@ def take_field(
 def _end_block(
     engine: Engine, heading: Heading, still: Rest, sources: Sources, source: Source, rate: float
 ) -> bool:
-    p, q, samples = engine.belief.covariance, g.quat(engine.belief.state.q), heading.field.samples
+    p = engine.belief.covariance
+    q = g.quat(engine.belief.state.q)
+    samples = heading.field.samples
     mean, dt = blocks.close(heading.field, sources.now)
     g.put(still.field_body, g.rotate(g.conjugate(q), mean))
-    strength, level, miss = g.norm(mean), math.hypot(mean[0], mean[1]), math.atan2(mean[0], mean[1])
+    strength = g.norm(mean)
+    level = math.hypot(mean[0], mean[1])
+    miss = math.atan2(mean[0], mean[1])
     bend = _compare_with_usual(heading, strength, math.atan2(-mean[2], level), dt, rate)
     _judge(heading, sources, source, miss, dt)
     if heading.quarantine > 0 or not level > 0.02 * strength:
@@ -154,7 +158,9 @@ def _compare_with_usual(
     else:
         other.strength, other.dip, other.duration = strength, dip, 0.0
     if other.duration > _NEW_ROOM:
-        usual.strength, usual.dip, other.duration = other.strength, other.dip, 0.0
+        usual.strength = other.strength
+        usual.dip = other.dip
+        other.duration = 0.0
     return bend
 
 
@@ -162,7 +168,9 @@ def _compare_with_usual(
 def _turn_north(engine: Engine, angle: float, variance: float) -> None:
     """Set an unknown heading. The velocity and the errors, in reference axes, turn with it."""
     engines.catch_up(engine)
-    belief, layout, step = engine.belief, engine.constants.layout, engine.work.step
+    belief = engine.belief
+    layout = engine.constants.layout
+    step = engine.work.step
     turn = g.from_rotation_vector((0.0, 0.0, angle))
     matrix = g.to_matrix(turn)
     algebra.fill(step.phi, layout.states, layout.states, 1.0)

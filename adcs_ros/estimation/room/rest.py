@@ -39,7 +39,9 @@ def watch(
     engine: Engine, rest: Rest, sources: Sources, source: Source, force_body: Vec, shake: float
 ) -> None:
     """Call at the end of each block."""
-    belief, at, gyro = engine.belief, engine.constants.layout.bias, sources.each[sources.gyro]
+    belief = engine.belief
+    at = engine.constants.layout.bias
+    gyro = sources.each[sources.gyro]
     waited = sources.now - rest.rate.end
     rate, dt = blocks.close(rest.rate, sources.now)
     if waited > dt + blocks.PERIOD:  # a gap, in which it may have turned any amount
@@ -54,7 +56,8 @@ def watch(
         g.put(rest.force_then, force_body)
         g.put(rest.field_then, g.vec(rest.field_body))
         return
-    excess, uncertainty = g.sub(rate, g.vec(belief.state.x, at)), g.mat(belief.covariance, at, at)
+    excess = g.sub(rate, g.vec(belief.state.x, at))
+    uncertainty = g.mat(belief.covariance, at, at)
     whitened = g.apply(algebra.whitener(g.mat_add(uncertainty, g.IDENTITY, variance)), excess)
     if g.dot(whitened, whitened) < engine.constants.gate:
         alone = sources.count == 2 and g.norm(rate) < _LARGEST_UNCONFIRMED

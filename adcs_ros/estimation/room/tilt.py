@@ -41,11 +41,9 @@ def take_force(
     engine: Engine, tilt: Tilt, still: Rest, sources: Sources, source: Source, force: Vec, gyro: Vec
 ) -> bool:
     """Returns whether the filter was updated."""
-    state, at, gravity = (
-        engine.belief.state,
-        engine.constants.layout.velocity,
-        engine.constants.gravity,
-    )
+    state = engine.belief.state
+    at = engine.constants.layout.velocity
+    gravity = engine.constants.gravity
     dt = blocks.interval(sources, source)
     source.counts.fused += 1
     magnitude = source.stream.magnitude * source.to_si

@@ -31,7 +31,9 @@ class EmulatedSupply:
         self.on = False
 
     def measure(self) -> float:
-        before, self._t, goal = self._t, self._clock(), self.setpoint if self.on else 0.0
+        before = self._t
+        self._t = self._clock()
+        goal = self.setpoint if self.on else 0.0
         left = math.exp((before - self._t) / self._time_constant) if self._time_constant else 0.0
         self._current = goal + (self._current - goal) * left
         return self._current

@@ -110,7 +110,8 @@ class Guard:
             if self._switch:
                 self._switch.verify()
             now = self._clock()
-            elapsed, self._stepped_at = min(now - self._stepped_at, 1 / self._settings.rate), now
+            elapsed = min(now - self._stepped_at, 1 / self._settings.rate)
+            self._stepped_at = now
             if now - self._commanded_at <= self._settings.command_timeout:
                 self._drive(now, elapsed)
             elif self.state is State.DRIVING:
@@ -146,7 +147,8 @@ class Guard:
     def correct(self, reference_field: Array, elapsed: float) -> None:
         """Close the loop. This learns the model's error, so a limit cannot wind it up."""
         if self.arrived and np.isfinite(reference_field).all():
-            share, most = min(elapsed / self._settings.loop_time, 0.3), self._settings.max_trim
+            share = min(elapsed / self._settings.loop_time, 0.3)
+            most = self._settings.max_trim
             self.trim = np.clip(self.trim + share * (reference_field - self.field()), -most, most)
 
     def laggards(self) -> list[str]:
@@ -187,7 +189,8 @@ class Guard:
         self.limited = bool((np.abs(targets - needed) > 1e-3).any())
         self.arrived, self._on_target = self._on_target, True
         for axis in self._axes:
-            target, zero = float(targets['xyz'.index(axis.name)]), axis.limits.zero_current
+            target = float(targets['xyz'.index(axis.name)])
+            zero = axis.limits.zero_current
             if abs(axis.polarity * axis.measured - target) <= 0.1 * abs(target) + 2 * zero:
                 axis.followed_at = now
             goal = self._route(axis, target) if axis.switched else target

@@ -17,7 +17,10 @@ class Channel:
     """One output of an instrument."""
 
     def __init__(self, link: Link, dialect: Dialect, number: int, volts: float) -> None:
-        self.link, self._dialect, self._number, self._volts = link, dialect, number, volts
+        self.link = link
+        self._dialect = dialect
+        self._number = number
+        self._volts = volts
 
     def prepare(self) -> None:
         self._send(self._dialect.output_off)

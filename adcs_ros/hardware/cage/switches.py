@@ -82,7 +82,8 @@ class GpioRelays:
     def __init__(self, settings: PolaritySettings) -> None:
         assert settings.lines
         self._gpiod = require('gpiod', 'cage')
-        self._settings, self._lines = settings, dict(zip('xyz', settings.lines, strict=True))
+        self._settings = settings
+        self._lines = dict(zip('xyz', settings.lines, strict=True))
         self._request: Any = None
 
     def identify(self) -> str:

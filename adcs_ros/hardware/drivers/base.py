@@ -39,7 +39,9 @@ def keep_reading(
     stop: threading.Event,
 ) -> None:
     """Until stopped. `tell` hears whether the device works, and why, whenever that changes."""
-    name, trouble, works = f'{", ".join(driver.sensors)} ({driver.place})', '', False
+    name = f'{", ".join(driver.sensors)} ({driver.place})'
+    trouble = ''
+    works = False
     while not stop.is_set():
         try:
             identity = driver.open()

@@ -23,7 +23,8 @@ class _Imu(Chip):
     chip: Any
 
     def set_ranges(self) -> None:
-        gyro, accelerometer = self.of_type('gyro'), self.of_type('accelerometer')
+        gyro = self.of_type('gyro')
+        accelerometer = self.of_type('accelerometer')
         self.chip.gyro_range = _least(
             self.module.GyroRange.string, (gyro and gyro.range or 500 * _DEGREE) / _DEGREE
         )
@@ -93,7 +94,12 @@ class Rm3100(Chip):
     """By its registers: the CircuitPython driver reads 6 % low, and needs a known board."""
 
     usual_address = 0x20
-    _POLL, _CONTINUOUS, _CYCLES, _RESULT, _STATUS, _REVISION = 0x00, 0x01, 0x04, 0x24, 0x34, 0x36
+    _POLL = 0x00
+    _CONTINUOUS = 0x01
+    _CYCLES = 0x04
+    _RESULT = 0x24
+    _STATUS = 0x34
+    _REVISION = 0x36
     _CYCLE_COUNT, _COUNTS_PER_MICROTESLA, _MEASURING_TIME = 200, 75, 0.007
 
     def start(self) -> str:
@@ -109,7 +115,8 @@ class Rm3100(Chip):
         time.sleep(self._MEASURING_TIME)
         while not self._get(self._STATUS, 1)[0] & 0x80:
             time.sleep(0.001)
-        raw, scale = self._get(self._RESULT, 9), _MICROTESLA / self._COUNTS_PER_MICROTESLA
+        raw = self._get(self._RESULT, 9)
+        scale = _MICROTESLA / self._COUNTS_PER_MICROTESLA
         return [int.from_bytes(raw[at : at + 3], 'big', signed=True) * scale for at in (0, 3, 6)]
 
     def sample_age(self) -> float:
@@ -122,7 +129,9 @@ class Rm3100(Chip):
 class Ads1115(Chip):
     """Volts against ground, on inputs 0 to 3 of each chip in turn."""
 
-    usual_address, library, is_noisy = 0x48, 'adafruit_ads1x15.ads1115', False
+    usual_address = 0x48
+    library = 'adafruit_ads1x15.ads1115'
+    is_noisy = False
     _GAINS = {6.144: 2 / 3, 4.096: 1, 2.048: 2, 1.024: 4, 0.512: 8, 0.256: 16}
     _CONVERSIONS, _AGAINST_GROUND = 860, 4
 

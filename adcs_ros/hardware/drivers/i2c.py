@@ -129,7 +129,8 @@ class Chip:
         self.sensors = sensors
         self.device = next(iter(sensors.values())).device or DeviceSettings()
         self.addresses = self.addresses_in(self.device)
-        self.address, self.wire = self.addresses[0], Wire(bus, self.device)
+        self.address = self.addresses[0]
+        self.wire = Wire(bus, self.device)
         mux = '' if self.device.mux_channel is None else f', channel {self.device.mux_channel}'
         self.place = f'{self.address:#04x} on {bus.path}{mux}'
         with contextlib.redirect_stdout(io.StringIO()):  # Blinka talks about the board
@@ -159,7 +160,8 @@ class Chip:
     def open(self) -> str:
         self.wire.deadline = time.monotonic() + _OPENING_TIME
         identity = self.start()
-        self._due, self._repeats = dict.fromkeys(self.sensors, time.monotonic()), {}
+        self._due = dict.fromkeys(self.sensors, time.monotonic())
+        self._repeats = {}
         return identity
 
     def read(self) -> list[Reading]:

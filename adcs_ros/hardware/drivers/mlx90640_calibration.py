@@ -45,12 +45,16 @@ class Calibration:
         self._vdd_slope = 32 * _signed(ee[51], 8, 8)
         self._vdd_25 = 32 * (_bits(ee[51], 0, 8) - 256) - 2**13
         self._vdd_scale = 2.0 ** (_bits(ee[56], 12, 2) - resolution)
-        self._ptat_kv, self._ptat_kt = _signed(ee[50], 10, 6) / 2**12, _signed(ee[50], 0, 10) / 8
-        self._ptat_25, self._ptat_alpha = _signed(ee[49]), _bits(ee[16], 12, 4) / 4 + 8
-        self._gain, self._gradient = _signed(ee[48]), _signed(ee[60], 0, 8) / 32
+        self._ptat_kv = _signed(ee[50], 10, 6) / 2**12
+        self._ptat_kt = _signed(ee[50], 0, 10) / 8
+        self._ptat_25 = _signed(ee[49])
+        self._ptat_alpha = _bits(ee[16], 12, 4) / 4 + 8
+        self._gain = _signed(ee[48])
+        self._gradient = _signed(ee[60], 0, 8) / 32
         self._ks_ambient = _signed(ee[60], 8, 8) / 2**13
 
-        kta_scale, kv_scale = 2.0 ** (_bits(ee[56], 4, 4) + 8), 2.0 ** _bits(ee[56], 8, 4)
+        kta_scale = 2.0 ** (_bits(ee[56], 4, 4) + 8)
+        kv_scale = 2.0 ** _bits(ee[56], 8, 4)
         parity = _ROW % 2 + 2 * (_COLUMN % 2)
         kta_mean = np.array([_signed(ee[54 + n // 2], 8 - 8 * (n % 2), 8) for n in range(4)])
         self._kta = (

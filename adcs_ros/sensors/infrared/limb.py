@@ -21,7 +21,8 @@ _WORST_VARIANCE = math.radians(5) ** 2
 @kernel
 def look(directions: Array, row: float, column: float) -> Vec:
     """Between the pixels' own directions, (ROWS, COLUMNS, 3)."""
-    i, j = min(max(int(row), 0), ROWS - 2), min(max(int(column), 0), COLUMNS - 2)
+    i = min(max(int(row), 0), ROWS - 2)
+    j = min(max(int(column), 0), COLUMNS - 2)
     upper = g.between(g.vec(directions[i, j]), g.vec(directions[i, j + 1]), column - j)
     lower = g.between(g.vec(directions[i + 1, j]), g.vec(directions[i + 1, j + 1]), column - j)
     return g.unit(g.between(upper, lower, row - i))
@@ -115,7 +116,9 @@ def _fit_cone(points: Array, expected: float) -> tuple[Vec, float, Mat, int]:
         second = g.cross(axis, first)
         prior = _NEIGHBOURS * (scatter / _RADIUS_SIGMA) ** 2
         information = g.mat_add(g.mat_scale(g.IDENTITY, 1e-6), g.outer(g.UP, g.UP), prior)
-        pull, squares, agreeing = (0.0, 0.0, prior * (expected - radius)), 0.0, 0.0
+        pull = (0.0, 0.0, prior * (expected - radius))
+        squares = 0.0
+        agreeing = 0.0
         for point in points:
             cosine = min(max(g.dot(g.vec(point), axis), -0.999999), 0.999999)
             miss, sine = math.acos(cosine) - radius, math.sqrt(1 - cosine**2)
@@ -136,23 +139,18 @@ def _fit_cone(points: Array, expected: float) -> tuple[Vec, float, Mat, int]:
 @kernel
 def _explains(frames: Array, directions: Array, axis: Vec, radius: float) -> bool:
     """Whether it is warm inside the cone and cold outside, as only the Earth would make it."""
-    inner, outer = math.cos(max(radius - 0.05, 0.0)), math.cos(radius + 0.12)
+    inner = math.cos(max(radius - 0.05, 0.0))
+    outer = math.cos(radius + 0.12)
     inside = cold_inside = outside = warm_outside = 0
     for k in range(len(frames)):
         for row in range(ROWS):
             for column in range(COLUMNS):
-                cosine, warm = (
-                    g.dot(g.vec(directions[k, row, column]), axis),
-                    frames[k, row, column] > WARM,
-                )
-                inside, cold_inside = (
-                    inside + (cosine > inner),
-                    cold_inside + (cosine > inner and not warm),
-                )
-                outside, warm_outside = (
-                    outside + (cosine < outer),
-                    warm_outside + (cosine < outer and warm),
-                )
+                cosine = g.dot(g.vec(directions[k, row, column]), axis)
+                warm = frames[k, row, column] > WARM
+                inside = inside + (cosine > inner)
+                cold_inside = cold_inside + (cosine > inner and not warm)
+                outside = outside + (cosine < outer)
+                warm_outside = warm_outside + (cosine < outer and warm)
     return inside > 3 and cold_inside <= 0.1 * inside + 1 and warm_outside <= 0.03 * outside + 25
 
 

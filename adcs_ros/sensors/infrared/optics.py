@@ -39,10 +39,8 @@ class Optics(NamedTuple):
         )
 
     def direction(self, row: Array, column: Array) -> Array:
-        x, y = (
-            (column - self.centre_column) * self.column_angle,
-            (row - self.centre_row) * self.row_angle,
-        )
+        x = (column - self.centre_column) * self.column_angle
+        y = (row - self.centre_row) * self.row_angle
         stretch = 1 + self.distortion * (x * x + y * y)
         angle = np.hypot(x, y) * stretch
         factor = np.sinc(angle / np.pi) * stretch

@@ -23,10 +23,8 @@ class FrameReader:
             for name in self._names
         ]
         self._directions = np.ascontiguousarray(np.reshape(looks, (-1, ROWS, COLUMNS, 3)))
-        self._points, self._work = (
-            np.empty((200 * len(arrays), 6)),
-            np.empty((3, UNKNOWNS, UNKNOWNS)),
-        )
+        self._points = np.empty((200 * len(arrays), 6))
+        self._work = np.empty((3, UNKNOWNS, UNKNOWNS))
         self._read_set(np.zeros((1, ROWS * COLUMNS)), np.zeros(1, int), 1.0)  # compiles
 
     def read(self, frames: Mapping[str, Samples]) -> dict[str, Samples]:

@@ -35,7 +35,8 @@ class ArrayInstrument(Instrument):
         dead_pixels: int,
     ) -> None:
         super().__init__(sensor, world, rng)
-        self._refresh_rate, self._directions = refresh_rate, optics.pixel_directions()
+        self._refresh_rate = refresh_rate
+        self._directions = optics.pixel_directions()
         solid_angle = optics.column_angle * optics.row_angle
         self._blur = blur * math.sqrt(solid_angle)
         self._sun_peak = _SUN_FLUX * _WIDE_PIXEL / (2 * np.pi * self._blur**2)

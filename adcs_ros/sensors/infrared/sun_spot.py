@@ -33,7 +33,11 @@ def _fit(
     frame: Array, directions: Array, row: int, column: int, nadir: Vec, limb: float, work: Array
 ) -> tuple[float, float, float]:
     """The spot's row, column and variance in pixels; the variance is infinite if it is no Sun."""
-    normal, scratch, x, slope, pull = work[0], work[1], work[2, 0], work[2, 1], work[2, 2]
+    normal = work[0]
+    scratch = work[1]
+    x = work[2, 0]
+    slope = work[2, 1]
+    pull = work[2, 2]
     pixel = g.angle_between(g.vec(directions[12, 15]), g.vec(directions[12, 16]))
     g.put(x, (float(row), float(column), 0.6, frame[row, column], 0.0, 0.0))
     squares, count = 0.0, 0
@@ -104,8 +108,6 @@ def find_sun(
                         sun = look(directions[k], i, j)
                         if information > 0 and g.angle_between(sun, total) > 0.15:
                             return g.ZERO, math.inf
-                        total, information = (
-                            g.add(total, g.scale(sun, 1 / variance)),
-                            information + 1 / variance,
-                        )
+                        total = g.add(total, g.scale(sun, 1 / variance))
+                        information = information + 1 / variance
     return g.unit(total), 1 / information if information > 0 else math.inf
