@@ -6,8 +6,9 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from adcs_ros.errors import RunError
 from adcs_ros.nodes.graph import NodeSpec, plan
 from adcs_ros.nodes.pinger import Pinger, pinger
 from adcs_ros.nodes.supervisor import Supervisor
+
+T = TypeVar('T')
 
 _RATE = 200
 _TRIAL_SECONDS, _RATE_STEP = 3.0, 1.25
@@ -32,24 +35,32 @@ def _started(nodes: list[NodeSpec], name: str) -> Supervisor:
 
 
 @contextlib.contextmanager
-def _both() -> Iterator[dict[str, Pinger]]:
-    """Each takes an Imu on imu/data_raw, and answers on imu/data."""
-    with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        graphs = {
-            'ours': plan(load_config('imu', overrides=['sensors.mag=null']), folder, record=False),
-            'relay': [NodeSpec('relay', 'relay', 0)],
-        }
-        for name, nodes in graphs.items():
-            stack.enter_context(_started(nodes, name))
-        yield {name: stack.enter_context(pinger(_namespace(name))) for name in graphs}
+def _answering(name: str) -> Iterator[Pinger]:
+    """It takes an Imu on imu/data_raw, and answers on imu/data.
+
+    Only one runs at a time, since even an idle estimator would lengthen the relay's worst delays.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        nodes = [NodeSpec('relay', 'relay', 0)]
+        if name == 'ours':
+            config = load_config('imu', overrides=['sensors.mag=null'])
+            nodes = plan(config, Path(scratch), record=False)
+        with _started(nodes, name), pinger(_namespace(name)) as one:
+            yield one
+
+
+def _ours_and_the_relays(measure: Callable[[Pinger], T]) -> Iterator[T]:
+    for name in ('ours', 'relay'):
+        with _answering(name) as one:
+            figure = measure(one)
+        yield figure
 
 
 def latency(full: bool) -> Iterator[Comparison]:
-    with _both() as pingers:
-        rounds = [
-            [one.delays(_RATE, 2.5) for one in pingers.values()] for _ in range(24 if full else 4)
-        ]
+    rounds = [
+        list(_ours_and_the_relays(lambda one: one.delays(_RATE, 5.0)))
+        for _ in range(12 if full else 2)
+    ]
     for share in (50, 99):
         ours, theirs = (
             1e3 * float(np.percentile(np.concatenate(d), share, method='nearest'))
@@ -68,8 +79,7 @@ def latency(full: bool) -> Iterator[Comparison]:
 
 def rate(full: bool) -> Iterator[Comparison]:
     seconds = 60 if full else 5
-    with _both() as pingers:
-        ours, theirs = (_highest_rate(one, seconds) for one in pingers.values())
+    ours, theirs = _ours_and_the_relays(lambda one: _highest_rate(one, seconds))
     yield Comparison(
         f'Live rate, {seconds} s without loss',
         'Hz',

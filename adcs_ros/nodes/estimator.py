@@ -33,6 +33,7 @@ from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import Payload
 
 _REFRESH_PERIOD, _REPORT_PERIOD = 0.1, 0.5
+_GIVE_WAY = 2e-4  # s; Linux tends to wake whoever takes the answer on our own core
 
 
 class EstimatorNode(TestbedNode):
@@ -133,9 +134,13 @@ class EstimatorNode(TestbedNode):
     def _do_chore(self) -> None:
         """Right after an answer, when the next sample is furthest off; one at a time, if fast."""
         now = time.monotonic()
-        if now - self._refreshed >= _REFRESH_PERIOD:
+        refresh = now - self._refreshed >= _REFRESH_PERIOD
+        report = now - self._reported >= _REPORT_PERIOD * (1.5 if refresh else 1)
+        if refresh or report:
+            time.sleep(_GIVE_WAY)
+        if refresh:
             self._refresh()
-        if now - self._reported >= _REPORT_PERIOD * (1.5 if self._refreshed >= now else 1):
+        if report:
             self._report()
 
     def _catch_up(self) -> None:

@@ -1,6 +1,7 @@
 """A node's process: starting ROS, spinning, and a clean way to stop."""
 
 import contextlib
+import gc
 import signal
 import sys
 import time
@@ -65,6 +66,7 @@ def spin(node_class: Callable[[], TestbedNode]) -> None:
         with ros():
             node, executor = node_class(), SingleThreadedExecutor()
             executor.add_node(node)
+            gc.freeze()  # sweeping what start-up made would pause the node for tens of ms
             try:
                 node.begin()
                 while not stop:

@@ -18,6 +18,11 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks
+
 RELIABLE = QoSProfile(depth=2000)
 KEPT = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """The latest messages wait for a subscriber that asks for them, such as a late recorder."""
@@ -135,6 +140,14 @@ class TestbedNode(Node):
             lambda message: callback(serialize_message(inner_message(message, field))),
             ANY_PUBLISHER,
         )
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
+        """Without rclpy's handlers for a mismatch, which the executor polls at every message.
+
+        The subscriber reports a mismatch in any case.
+        """
+        options.setdefault('event_callbacks', PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(*arguments, **options)
 
     def advertise(self, message_type: str, topic: str, qos: QoSProfile = RELIABLE) -> Publisher:
         return self.create_publisher(message_class(message_type), topic, qos)
