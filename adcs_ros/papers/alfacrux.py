@@ -173,6 +173,7 @@ def chapter(findings: Findings) -> Chapter:
 
 
 def _course(found: Mapping[str, Sequence[Measures]], fault: tuple[float, float] | None) -> Figure:
+    mekfs = {name: runs for name, runs in found.items() if 'usque' not in name}
     traces = [
         line(
             runs[0]['course'][0],
@@ -180,8 +181,7 @@ def _course(found: Mapping[str, Sequence[Measures]], fault: tuple[float, float] 
             name,
             colour(i),
         )
-        for i, (name, runs) in enumerate(found.items())
-        if 'usque' not in name
+        for i, (name, runs) in enumerate(mekfs.items())
     ]
     return chart(
         traces, 'time (s)', 'error (°)', 'y', shapes=[shade(*fault, '#e69f00')] if fault else []
