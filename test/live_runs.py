@@ -47,6 +47,7 @@ class Background:
     def ctrl_c(self):
         os.killpg(self.process.pid, signal.SIGINT)
         assert self.process.wait(60) == 0, self.output()
+        assert 'without all its listeners' not in self.output()
 
     def summary(self):
         return json.loads((self.out / 'summary.json').read_text())

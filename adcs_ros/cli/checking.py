@@ -30,7 +30,7 @@ def verdicts(
 ) -> Iterator[Verdict]:
     """ROS is needed only if there is a topic to listen to."""
     found = {name: Verdict(name) for name in config.sensors}
-    for name in config.emulated():
+    for name in config.emulated() + config.wheel_telemetry():
         found[name].facts.append('emulated')
     ports = by_port(config.sensors)
     drivers = [driver for port, sensors in ports.items() for driver in drivers_on(port, sensors)]

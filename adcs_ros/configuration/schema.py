@@ -113,9 +113,9 @@ class Config(Settings):
         return [name for name, s in self.sensors.items() if (s.source or default) == 'emulated']
 
     def own_sensors(self) -> list[str]:
-        """The names of those that our nodes publish, emulated or through a driver."""
+        """The names of those that our nodes publish: emulated, by a driver, or by the truth."""
         driven = [n for n, s in self.sensors.items() if s.source not in (None, 'topic', 'emulated')]
-        return self.emulated() + driven
+        return self.emulated() + driven + self.wheel_telemetry()
 
     def truth_rate(self) -> float:
         assert self.truth

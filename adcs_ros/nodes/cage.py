@@ -46,7 +46,7 @@ class CageNode(TestbedNode):
         self._heard = False
         self._felt_at = time.monotonic()
         self._condition = (0, '')
-        self.when_heard(self._fields, lambda: setattr(self, '_heard', True))
+        self.when_heard({topics.CAGE_FIELD: self._fields}, lambda: setattr(self, '_heard', True))
         self._watchdog = Watchdog(settings) if real else None
 
     def begin(self) -> None:

@@ -33,7 +33,7 @@ class DriverNode(TestbedNode):
         ]
         for thread in self._threads:
             thread.daemon = True
-        self.when_heard(next(iter(self._publishers_by_topic.values())), self._start)
+        self.when_heard(self._publishers_by_topic, self._start)
 
     def _start(self) -> None:
         for thread in self._threads:

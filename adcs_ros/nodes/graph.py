@@ -1,7 +1,7 @@
 """Which nodes a testbed needs. The launch files and `adcs run` both start this list."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.drivers import by_port
 from adcs_ros.recordings.bag_writer import refuse_to_overwrite
-from adcs_ros.topics import ESTIMATOR_OUTPUTS
+from adcs_ros.topics import CAGE_FIELD, ESTIMATOR_OUTPUTS, TRUTH
 from adcs_ros.world.surroundings import Laboratory, Space
 
 
@@ -102,12 +102,21 @@ def _nodes(
     config: Config, folder: Path, estimating: bool, record: bool, split: bool
 ) -> list[NodeSpec]:
     shared: dict[str, str | int | float] = {'config': str((folder / 'config.yaml').resolve())}
-    # Each publisher waits until its listeners have matched, or its first samples would be lost.
     fused = config.fused().sensors if estimating else {}
     emulated, program = config.emulated(), config.cage_program()
 
-    def heard_by(count: int) -> dict[str, str | int | float]:
-        return shared | {'listeners': 0 if split else count + record}
+    def heard_by(listeners: dict[str, list[str]]) -> dict[str, str | int | float]:
+        """Each topic waits for these nodes and the recorder, or they would begin it unequally."""
+        pairs = [
+            f'{topic}={name}'
+            for topic, names in listeners.items()
+            for name in names + ['recorder'] * record
+        ]
+        return shared if split or not pairs else shared | {'wait_for': ' '.join(pairs)}
+
+    def users_of(sensors: Iterable[str]) -> dict[str, list[str]]:
+        used = {config.topic(name) for name in fused}
+        return {topic: ['estimator'] * (topic in used) for topic in map(config.topic, sensors)}
 
     nodes = (
         [NodeSpec('estimator', 'estimator', 2, shared | {'best_effort': split})]
@@ -118,15 +127,17 @@ def _nodes(
         bag = str((folder / 'bag').resolve())
         nodes.append(NodeSpec('recorder', 'recorder', 3, shared | {'bag': bag}))
     for name in emulated:
-        nodes.append(NodeSpec('sensor', name, 1, heard_by(name in fused) | {'sensor': name}))
+        nodes.append(NodeSpec('sensor', name, 1, heard_by(users_of([name])) | {'sensor': name}))
     for port, sensors in by_port(config.sensors).items():
         first = next(iter(sensors))
         nodes.append(
-            NodeSpec('driver', f'{first}_driver', 1, heard_by(first in fused) | {'port': port})
+            NodeSpec('driver', f'{first}_driver', 1, heard_by(users_of(sensors)) | {'port': port})
         )
     if config.cage and (program or config.cage.backend != 'external'):
-        in_cage = sum(config.sensors[name].model(config.world()).caged for name in emulated)
-        nodes.append(NodeSpec('cage', 'cage', 0, heard_by(estimating + in_cage)))
+        in_cage = [name for name in emulated if config.sensors[name].model(config.world()).caged]
+        listeners = {CAGE_FIELD: ['estimator'] * estimating + in_cage}
+        nodes.append(NodeSpec('cage', 'cage', 0, heard_by(listeners)))
     if config.truth or program:
-        nodes.append(NodeSpec('truth', 'truth', 0, heard_by(len(emulated))))
+        listeners = {TRUTH: emulated} | users_of(config.wheel_telemetry())
+        nodes.append(NodeSpec('truth', 'truth', 0, heard_by(listeners)))
     return nodes

@@ -13,6 +13,7 @@ from rosgraph_msgs.msg import Clock
 from adcs_ros import topics
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.errors import InputError
+from adcs_ros.nodes.matching import is_heard
 from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.runtime import TestbedNode
 from adcs_ros.recordings.bag_log import imu_topics
@@ -49,7 +50,7 @@ class Player(TestbedNode):
         _wait(
             stop,
             _DISCOVERY,
-            lambda: all(self._is_matched(p) for group in publishers.values() for p in group),
+            lambda: all(is_heard(self, p) for group in publishers.values() for p in group),
         )
         _wait(stop, _MATCHING)
         count, origin, began, ticked = 0, 0, time.monotonic(), -1.0
@@ -71,11 +72,6 @@ class Player(TestbedNode):
             count += 1
         time.sleep(0.2)  # a writer that is destroyed takes its unsent messages with it
         return count
-
-    def _is_matched(self, publisher: Publisher) -> bool:
-        return bool(
-            publisher.get_subscription_count() >= self.count_subscribers(publisher.topic_name)
-        )
 
     def sees_estimator(self) -> bool:
         return bool(self.count_publishers(self.resolve_topic_name(topics.SETTLED)))

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +17,7 @@ from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp
+from adcs_ros.nodes.matching import is_heard
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks
@@ -156,13 +157,36 @@ class TestbedNode(Node):
         """A timer that runs even while simulated time stands still."""
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def when_heard(self, publisher: Publisher, start: Callable[[], None]) -> None:
-        """Call `start` once as many subscribers have matched as the parameter `listeners` says."""
+    def when_heard(self, publishers: Mapping[str, Publisher], start: Callable[[], None]) -> None:
+        """Call `start` once each topic has the subscribers that the parameters ask for."""
         listeners = self.parameter('listeners', 0)
+        awaited: dict[str, list[str]] = {topic: [] for topic in publishers}
+        for pair in self.declare_parameter('wait_for', '').value.split():
+            topic, _, name = pair.partition('=')
+            if topic not in awaited or not name:
+                raise InputError(
+                    f'wait_for: "{pair}" is not topic=node for one of {", ".join(awaited)}'
+                )
+            awaited[topic].append(name)
         due = time.monotonic() + _MATCHING_PATIENCE
-        self._once(
-            lambda: publisher.get_subscription_count() >= listeners or time.monotonic() > due, start
-        )
+
+        def is_ready() -> bool:
+            unheard = [
+                topic
+                for topic, publisher in publishers.items()
+                if publisher.get_subscription_count() < listeners
+                or (awaited[topic] and not is_heard(self, publisher, awaited[topic]))
+            ]
+            if unheard and time.monotonic() < due:
+                return False
+            for topic in unheard:
+                self.get_logger().warning(
+                    f'{topic} starts after {_MATCHING_PATIENCE:.0f} s without all its listeners, '
+                    'so they miss its first samples'
+                )
+            return True
+
+        self._once(is_ready, start)
 
     def _once(self, condition: Callable[[], bool], action: Callable[[], None]) -> None:
         def poll() -> None:

@@ -48,7 +48,7 @@ class SensorNode(TestbedNode):
             self.create_timer(max(self._latency / 10, 0.005), self._send)
         self.create_service(InjectFault, '~/inject_fault', self._inject)
         self.when_heard(
-            self._publisher,
+            {config.topic(self._name): self._publisher},
             lambda: self.listen(wire.ODOMETRY, topics.TRUTH, self._sample, RELIABLE),
         )
 

@@ -39,7 +39,11 @@ class SimulatedTruth:
             node.listen(wire.VECTOR, topic, functools.partial(self._obey, topic), ANY_PUBLISHER)
         # Load the compiled code now, or the first stamps would be late.
         self._motion.advance(np.array([config.start_stamp()]), dipole_body=(0.0, 0.0, 1.0))
-        node.when_heard(self._publisher, lambda: node.create_timer(1 / self._rate, self._advance))
+        wheels = {config.topic(name): publisher for name, publisher in self._wheels.items()}
+        node.when_heard(
+            {topics.TRUTH: self._publisher} | wheels,
+            lambda: node.create_timer(1 / self._rate, self._advance),
+        )
 
     def _advance(self) -> None:
         """Stamps lie on a fixed grid, so a late timer delays messages but changes none."""

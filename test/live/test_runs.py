@@ -71,8 +71,30 @@ def test_the_demo_in_a_terminal(adcs, tmp_path):
     assert (again.returncode, 'never overwritten' in again.stderr) == (2, True)
 
 
+def test_a_slow_estimator_misses_nothing_though_a_bystander_listens(adcs, start):
+    run = start('--config', 'table_cage', '--set', 'estimator.max_delay=2')
+    slow = wait(lambda: run.nodes().get('estimator'))
+    os.kill(slow, signal.SIGSTOP)
+    with graph_checks.probe() as probe:
+        heard = [
+            probe.listen(MagneticField, 'cage/field'),
+            probe.listen(Imu, 'gyro'),
+            probe.listen(Odometry, 'truth'),
+        ]
+        currents = probe.listen(Vector3Stamped, 'cage/current')
+        probe.until(lambda: len(currents) > 40)
+        early = [len(messages) for messages in heard]
+        os.kill(slow, signal.SIGCONT)
+        run.wait_for('mag 10 Hz ok')
+        probe.until(lambda: all(heard))
+    run.ctrl_c()
+    assert early == [0, 0, 0]
+    assert_replay_equals_live(adcs, run.out)
+
+
 def test_ctrl_c_leaves_a_whole_bag_and_no_process(adcs, start):
     settings = ['--set', 'estimator={filter: usque, process: dynamics, max_delay: 2}']
+    settings += ['--set', 'truth.pointing={}', '--set', 'sensors.wheels={type: wheel_momentum}']
     run = start(
         '--config', 'orbit', *settings, '--ros-args', '-r', '__ns:=/sat', '-r', 'mag:=compass'
     )
@@ -92,6 +114,7 @@ def test_ctrl_c_leaves_a_whole_bag_and_no_process(adcs, start):
         assert (
             bag.topics['/gyro'].msgcount
             == bag.topics['/truth'].msgcount
+            == bag.topics['/wheels'].msgcount
             == bag.topics['/estimate/settled'].msgcount
         )
     assert run.summary()['rms_deg'] < 1

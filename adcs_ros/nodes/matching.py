@@ -1,0 +1,31 @@
+"""Whether a publisher's subscribers would get what it sent now."""
+
+from collections.abc import Collection
+
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSCompatibility, qos_check_compatible
+
+
+def is_heard(node: Node, publisher: Publisher, by: Collection[str] = ()) -> bool:
+    """Every subscriber in sight that can match has matched, and the named nodes are among them.
+
+    A count alone would not do: anyone may listen, and so stand in for a node that is slow to start.
+    """
+    # As discovered: the profile that was asked for has defaults, which rclpy calls incompatible.
+    offers = [
+        offer
+        for offer in node.get_publishers_info_by_topic(publisher.topic_name)
+        if (offer.node_namespace, offer.node_name) == (node.get_namespace(), node.get_name())
+    ]
+    suited = [
+        wish.node_name
+        for wish in node.get_subscriptions_info_by_topic(publisher.topic_name)
+        if any(
+            offer.topic_type == wish.topic_type
+            and qos_check_compatible(offer.qos_profile, wish.qos_profile)[0]
+            != QoSCompatibility.ERROR
+            for offer in offers
+        )
+    ]
+    return set(by) <= set(suited) and publisher.get_subscription_count() >= len(suited)
