@@ -155,9 +155,9 @@ class LiveEstimator:
                 reason = f'nothing has arrived for {now - heard:.0f} s'
                 health = dataclasses.replace(health, condition=Condition.SILENT, reason=reason)
             elif health.condition == Condition.WAITING and heard > -math.inf:
-                health = dataclasses.replace(
-                    health, reason='messages arrive, but none has been usable yet'
-                )
+                verb = 'been usable' if health.counts['received'] else 'settled'
+                reason = f'messages arrive, but none has {verb} yet'
+                health = dataclasses.replace(health, reason=reason)
             found.append(health)
         return found
 

@@ -91,6 +91,16 @@ def test_a_late_sample_is_counted_and_reported():
     assert any('sun is late' in warning for warning in live.warnings(log.truth.t[-1]))
 
 
+@pytest.mark.parametrize(('later', 'said'), [(0.1, 'has settled'), (9.0, 'has been usable')])
+def test_a_sample_inside_the_horizon_is_not_called_unusable(later, said):
+    live, t = LiveEstimator(TABLE), TABLE.start_stamp()
+    live.add('sun', t, [np.nan] * 3, 0.0)
+    live.add('gyro', t + later, [0.0] * 3, later)
+    live.refresh(later)
+    sun = next(health for health in live.health(later) if health.name == 'sun')
+    assert sun.reason == f'messages arrive, but none {said} yet'
+
+
 def test_a_looping_bag_restarts_the_filter():
     log = simulate(TABLE, 5).log
     once, live = arrivals(log), LiveEstimator(TABLE)
