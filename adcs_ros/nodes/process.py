@@ -9,13 +9,15 @@ from collections.abc import Callable, Iterator, Sequence
 
 import rclpy
 from rclpy.duration import Duration
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.nodes.runtime import TestbedNode
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_IN_FLIGHT = 0.15  # seconds for what is already on its way to arrive
+_LONGEST_DRAIN = 4.0  # `ros2 launch` grows impatient after 5 s
 
 
 @contextlib.contextmanager
@@ -59,6 +61,28 @@ def interruptible() -> Iterator[None]:
             signal.signal(number, handler)
 
 
+def drain(node: TestbedNode, executor: SingleThreadedExecutor) -> None:
+    """Take what has been sent, however far behind the node has fallen."""
+    began = time.monotonic()
+    while time.monotonic() < began + _IN_FLIGHT:
+        executor.spin_once(0.02)
+    if all(subscription.qos_profile.depth == 1 for subscription in node.subscriptions):
+        return  # the cage keeps no queue, and nothing may delay its stop
+    for timer in node.timers:
+        timer.cancel()
+    timeouts = 0  # rclpy ends each round with one, so two in a row mean an empty round
+    while timeouts < 2 and time.monotonic() < began + _LONGEST_DRAIN:
+        try:
+            task, *_ = executor.wait_for_ready_callbacks(timeout_sec=0)
+        except TimeoutException:
+            timeouts += 1
+            continue
+        timeouts = 0
+        task()
+        if error := task.exception():
+            raise error
+
+
 def spin(node_class: Callable[[], TestbedNode]) -> None:
     """Run a node until it is asked to stop."""
     stop = StopRequest()
@@ -71,9 +95,7 @@ def spin(node_class: Callable[[], TestbedNode]) -> None:
                 node.begin()
                 while not stop:
                     executor.spin_once(0.1)
-                drained = time.monotonic() + 0.15  # what is already on its way
-                while time.monotonic() < drained:
-                    executor.spin_once(0.02)
+                drain(node, executor)
             finally:
                 node.finish()
             for publisher in node.publishers:
