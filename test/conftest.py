@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -42,7 +43,9 @@ def plug(tmp_path):
         lines.append(Pty(device, tmp_path / port) if port else Tcp(device))
         return lines[-1]
 
+    gc.disable()  # a sweep of pytest's heap can silence the devices' threads for a second
     yield connect
+    gc.enable()
     for line in lines:
         line.unplug()
 

@@ -10,6 +10,13 @@ def own_domain(monkeypatch):
 
 
 @pytest.fixture
+def probe(own_domain):
+    """Ask for it before a run with emulated devices: making a node stalls their threads."""
+    with graph_checks.probe() as found:
+        yield found
+
+
+@pytest.fixture
 def start(tmp_path, own_domain):
     runs = []
 

@@ -5,7 +5,6 @@ import rclpy
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu
 
-import graph_checks
 from adcs_ros import load_config
 from adcs_ros.errors import InputError
 from adcs_ros.nodes import runtime
@@ -13,12 +12,6 @@ from adcs_ros.nodes.graph import plan
 from adcs_ros.nodes.matching import is_heard
 
 pytestmark = pytest.mark.usefixtures('own_domain')
-
-
-@pytest.fixture
-def probe():
-    with graph_checks.probe() as found:
-        yield found
 
 
 @pytest.fixture

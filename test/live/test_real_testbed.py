@@ -46,9 +46,7 @@ class Cage:
         axes = {
             n: {'dialect': 'kepco_bop', 'resource': line.resource} for n, line in self.lines.items()
         }
-        self.config = overlay(
-            cage={'backend': 'scpi', 'axes': axes, 'command_timeout': 1, 'reply_timeout': 0.3}
-        )
+        self.config = overlay(cage={'backend': 'scpi', 'axes': axes, 'command_timeout': 1})
 
     def is_driven(self):
         return all(s.outputs[1].on and s.outputs[1].peak > 0.05 for s in self.supplies)
@@ -103,27 +101,25 @@ def test_a_lost_link_ends_the_run_and_says_what_to_do(sweeping, cage):
     assert 'in y could not be seen at zero: SWITCH IT OFF BY HAND' in sweeping.output()
 
 
-def test_stale_commands_pause_it_and_the_emergency_stop_ends_it(sweeping, cage):
+def test_stale_commands_pause_it_and_the_emergency_stop_ends_it(probe, sweeping, cage):
     truth = sweeping.nodes()['truth']
-    with graph_checks.probe() as probe:
-        reports = probe.listen(DiagnosticArray, '/diagnostics')
-        commands = probe.node.create_publisher(MagneticField, 'cage/command', 1)
-        nonsense = MagneticField()
-        nonsense.magnetic_field.x = np.nan
-        os.kill(truth, signal.SIGSTOP)
-        try:
-            probe.until(
-                lambda: (
-                    commands.publish(nonsense)
-                    or ('is ignored' in sweeping.output() and cage.is_off())
-                )
+    reports = probe.listen(DiagnosticArray, '/diagnostics')
+    commands = probe.node.create_publisher(MagneticField, 'cage/command', 1)
+    nonsense = MagneticField()
+    nonsense.magnetic_field.x = np.nan
+    os.kill(truth, signal.SIGSTOP)
+    try:
+        probe.until(
+            lambda: (
+                commands.publish(nonsense) or ('is ignored' in sweeping.output() and cage.is_off())
             )
-        finally:
-            os.kill(truth, signal.SIGCONT)
-        probe.until(cage.is_driven)
-        assert probe.call(Trigger, 'cage/emergency_stop').success and cage.is_off()
-        probe.until(lambda: reports and 'emergency stop' in reports[-1].status[0].message)
-        probe.pause(1)
+        )
+    finally:
+        os.kill(truth, signal.SIGCONT)
+    probe.until(cage.is_driven)
+    assert probe.call(Trigger, 'cage/emergency_stop').success and cage.is_off()
+    probe.until(lambda: reports and 'emergency stop' in reports[-1].status[0].message)
+    probe.pause(1)
     assert cage.is_off()
     sweeping.ctrl_c()
 
@@ -177,7 +173,7 @@ def test_an_external_controller_is_commanded_answers_and_is_released(start):
     assert controller.returncode == 0
 
 
-def test_a_microcontroller_and_a_motion_capture_make_a_scored_run(start, plug, overlay):
+def test_a_microcontroller_and_a_motion_capture_make_a_scored_run(probe, start, plug, overlay):
     device = {'port': plug(Microcontroller(), 'ttyACM0').resource, 'time_field': 0}
     serial = {'source': 'serial', 'topic': 'imu/data_raw'}
     sensors = {
@@ -193,22 +189,21 @@ def test_a_microcontroller_and_a_motion_capture_make_a_scored_run(start, plug, o
     }
     mocap = {'topic': '/vrpn/table/pose', 'up': 'y', 'world': [0, 0, -(0.5**0.5), 0.5**0.5]}
     run = start('--config', overlay(sensors=sensors, truth={'mode': 'mocap', 'mocap': mocap}))
-    with graph_checks.probe() as probe:
-        poses = probe.node.create_publisher(PoseStamped, mocap['topic'], BEST_EFFORT)
-        truths, imus, pose = (
-            probe.listen(Odometry, 'truth'),
-            probe.listen(Imu, 'imu/data_raw'),
-            PoseStamped(),
-        )
+    poses = probe.node.create_publisher(PoseStamped, mocap['topic'], BEST_EFFORT)
+    truths, imus, pose = (
+        probe.listen(Odometry, 'truth'),
+        probe.listen(Imu, 'imu/data_raw'),
+        PoseStamped(),
+    )
 
-        def capture():
-            probe.pause(0.02)
-            pose.header.stamp = probe.node.get_clock().now().to_msg()
-            pose.pose.orientation.y = pose.pose.orientation.w = np.random.choice([-1, 1]) * 0.5**0.5
-            poses.publish(pose)
-            return len(truths) > 100 and len(imus) > 200 and 'tracking' in run.output()
+    def capture():
+        probe.pause(0.02)
+        pose.header.stamp = probe.node.get_clock().now().to_msg()
+        pose.pose.orientation.y = pose.pose.orientation.w = np.random.choice([-1, 1]) * 0.5**0.5
+        poses.publish(pose)
+        return len(truths) > 100 and len(imus) > 200 and 'tracking' in run.output()
 
-        probe.until(capture)
+    probe.until(capture)
     run.wait_for('has lost the table')
     run.ctrl_c()
     assert (imus[-1].angular_velocity.z, imus[-1].linear_acceleration.z) == (0.03, 9.8)
