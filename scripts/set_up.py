@@ -26,7 +26,7 @@ VENV, LOG = HOME / 'venv', HOME / 'set_up.log'
 REQUIREMENTS = sorted((ROOT / 'requirements').glob('*.txt'))
 WARM_UP = """
 from adcs_ros import estimate, load_config
-from adcs_ros.analysis.simulation import simulate
+from adcs_ros.simulation import simulate
 estimate(simulate(load_config('table_cage'), 1).log, smooth=True)
 estimate(simulate(load_config('orbit_infrared'), 1).log)
 """

@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 
 from adcs_ros import estimate
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.configuration.loading import Layer, read_layers, resolve
 from adcs_ros.geometry.quaternions import difference_body, interpolate, unit
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Samples
+from adcs_ros.simulation import simulate
 
 GYRO = {'type': 'gyro', 'rate': 1, 'noise_density': 1e-4, 'bias_walk': 1e-6, 'bias_sigma': 1e-3}
 MAG = {'type': 'magnetometer', 'rate': 1, 'sigma': 3e-7}

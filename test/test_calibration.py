@@ -11,12 +11,12 @@ from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, load_config, read_log
 from adcs_ros.analysis.accuracy import accuracy
-from adcs_ros.analysis.simulation import simulate, write_bag
 from adcs_ros.calibration import FITS
 from adcs_ros.calibration.gyro import allan_variance
 from adcs_ros.configuration.loading import Layer
 from adcs_ros.recordings.reading import read_layered
 from adcs_ros.samples import Samples
+from adcs_ros.simulation import simulate, write_bag
 from adcs_ros.world.mocap import Mocap
 from scenarios import GYRO, MAG, changed, log_of, orbit
 

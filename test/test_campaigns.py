@@ -12,11 +12,11 @@ import pytest
 
 from adcs_ros import estimate
 from adcs_ros.analysis.accuracy import accuracy
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.campaigns.trial import alarms, convergence_time
 from adcs_ros.configuration.loading import merge, read_layers
 from adcs_ros.estimation.results import Condition, Event
+from adcs_ros.simulation import simulate
 from scenarios import MAG, changed, orbit
 from waiting import wait
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import adcs_ros
 import foreign_bags
-from adcs_ros.analysis.charts import thin
+from adcs_ros.reports.charts import thin
 
 FAULT = 'sensors.mag.faults=[{kind: noisy, start: 60, duration: 30}]'
 

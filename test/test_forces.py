@@ -6,9 +6,9 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.geometry.frames import teme_to_gcrs
 from adcs_ros.geometry.quaternions import unit
+from adcs_ros.simulation import simulate
 from adcs_ros.world.motion import Motion
 from adcs_ros.world.orbit import EARTH_GM, EARTH_RADIUS
 from adcs_ros.world.surface_torques import box_force

@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from adcs_ros import InputError, load_config, read_log
-from adcs_ros.analysis.live_results import write_live_results
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings.bag_writer import BagWriter
+from adcs_ros.reports.live_results import write_live_results
 
 FROZEN = Path(__file__).parent / 'format_1'
 

@@ -9,12 +9,12 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import estimate, load_config, read_log
-from adcs_ros.analysis.simulation import simulate, write_bag
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.infrared import NADIR, SUN, arrays_among
 from adcs_ros.sensors.infrared.reading import FrameReader
+from adcs_ros.simulation import simulate, write_bag
 from scenarios import Trial, changed
 
 CONFIG = changed(load_config('orbit_infrared'), sensors={'gyro': {'rate': 1}})

@@ -13,9 +13,9 @@ import pytest
 
 from adcs_ros import load_config
 from adcs_ros.analysis.estimates import replay_log
-from adcs_ros.analysis.outputs import write_results
-from adcs_ros.analysis.simulation import simulate, write_bag
+from adcs_ros.reports.outputs import write_results
 from adcs_ros.samples import Samples
+from adcs_ros.simulation import simulate, write_bag
 from scenarios import GYRO, MAG, SUN, changed, orbit
 
 HOSTILE = '<img src=x onerror="document.title=1">&lt;'

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import load_config
-from adcs_ros.analysis.simulation import simulate
+from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, NADIR, SUN, TRACKERS, orbit
 
 MOUNT = Rotation.from_euler('xyz', [0.3, -1, 2])

@@ -8,11 +8,11 @@ from astropy.utils import iers
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, read_log
-from adcs_ros.analysis.simulation import simulate, write_bag
 from adcs_ros.geometry.quaternions import difference_body, unit
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.earth_light import earth_view
+from adcs_ros.simulation import simulate, write_bag
 from scenarios import GYRO, MAG, SUN, TRACKERS, Trial, changed, orbit, run
 
 iers.conf.auto_download, iers.conf.auto_max_age = False, None

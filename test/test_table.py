@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import estimate, load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.samples import Samples
+from adcs_ros.simulation import simulate
 from adcs_ros.world.mocap import Mocap
 from adcs_ros.world.settings import TruthSettings
 from scenarios import Trial, changed, log_of

@@ -12,9 +12,9 @@ from sgp4.api import Satrec
 from sgp4.io import fix_checksum
 
 from adcs_ros import InputError, load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.geometry.frames import gcrs_to_itrs, transform
 from adcs_ros.geometry.quaternions import rotate, unit
+from adcs_ros.simulation import simulate
 from adcs_ros.world.igrf import field_itrs
 from adcs_ros.world.orbit import EARTH_GM, EARTH_RADIUS
 from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction

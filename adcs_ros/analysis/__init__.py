@@ -1,1 +1,1 @@
-"""Estimating from logs, simulating, scoring, reporting and benchmarking."""
+"""Estimating from logs, and scoring the estimates."""

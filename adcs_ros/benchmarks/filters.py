@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.benchmarks.timing import Comparison, best_times, imu_on_a_table
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.extras import require
+from adcs_ros.simulation import simulate
 
 _RATE, _STEPS, _PEER_STEPS = 100, 180_000, 2_000
 

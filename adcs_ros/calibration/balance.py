@@ -4,12 +4,12 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from adcs_ros.analysis.accuracy import attitude_at
-from adcs_ros.analysis.charts import axis_lines, chart
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import fit
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import conjugate, rotate, unit
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.samples import Array
 from adcs_ros.world.settings import TableSettings, inertia_tensor
 from adcs_ros.world.surroundings import Laboratory

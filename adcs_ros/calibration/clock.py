@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adcs_ros.analysis.charts import chart, colour, line
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.charts import chart, colour, line
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Space

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from adcs_ros.analysis.charts import chart, colour, line, points
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.charts import chart, colour, line, points
 from adcs_ros.samples import Array
 
 _SHORTEST_LOG, _FEWEST_SAMPLES = 30.0, 200

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from adcs_ros.analysis.accuracy import attitude_at
-from adcs_ros.analysis.charts import chart, colour, points
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import Fit, fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import conjugate, rotate
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.charts import chart, colour, points
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Kind
 

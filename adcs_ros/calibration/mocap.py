@@ -4,12 +4,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs_ros.analysis.accuracy import attitude_at
-from adcs_ros.analysis.charts import axis_lines, chart
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.samples import Array
 from adcs_ros.world.settings import MocapSettings
 

@@ -9,11 +9,11 @@ import numpy as np
 import yaml
 from numpy.typing import ArrayLike
 
-from adcs_ros.analysis.charts import Figure
-from adcs_ros.analysis.page import Page
-from adcs_ros.configuration.schema import FORMAT
 from adcs_ros.configuration.sections import Finding
+from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
+from adcs_ros.reports.charts import Figure
+from adcs_ros.reports.page import Page
 
 _MARK = '# Written by adcs calibrate'
 _SHOWN_AS = {

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from adcs_ros.analysis.outputs import prepare_folder, write_config, write_json
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.campaigns.report import report, summarise
 from adcs_ros.campaigns.trial import trial
 from adcs_ros.campaigns.workers import Failure, on_a_cluster, on_this_host
-from adcs_ros.configuration.schema import FORMAT
+from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
+from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
 
 Records = dict[tuple[int, int], dict[str, Any]]
 """By case and run."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.analysis.charts import Figure, chart, colour, line, points, shade
-from adcs_ros.analysis.page import Page
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.campaigns.trial import BIN_EDGES, MOMENTS, QUARTERS
+from adcs_ros.reports.charts import Figure, chart, colour, line, points, shade
+from adcs_ros.reports.page import Page
 from adcs_ros.samples import Array
 
 Runs = Sequence[dict[str, Any]]

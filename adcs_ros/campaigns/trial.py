@@ -8,12 +8,12 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import accuracy
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Event
 from adcs_ros.samples import Array
+from adcs_ros.simulation import simulate
 from adcs_ros.world.surroundings import Surroundings
 
 BIN_EDGES = np.geomspace(1e-6, 180, 801)

@@ -35,7 +35,7 @@ def bench(
     ] = False,
 ) -> None:
     """Measure speed beside peers, in one run of about six minutes."""
-    from adcs_ros.analysis.outputs import write_json
+    from adcs_ros.reports.outputs import write_json
 
     if unknown := set(names or []) - set(_HOMES):
         raise InputError(f'there is no benchmark "{unknown.pop()}"; there are {", ".join(_HOMES)}')

@@ -1,3 +1,5 @@
+from typing import Any
+
 import typer
 
 from adcs_ros.cli.console import say, warn
@@ -9,12 +11,18 @@ def check(
     context: typer.Context, config: Configs, duration: Duration = 3, overrides: Overrides = None
 ) -> None:
     """Listen to each sensor and greet each device, without energising a coil. Takes --ros-args."""
-    from adcs_ros.cli.checking import verdicts
+    from adcs_ros.checks.gathering import verdicts
     from adcs_ros.configuration.loading import load_config
+
+    def listen(types: dict[str, tuple[str, str | None]], seconds: float) -> Any:
+        arguments = ros_arguments(context)  # says so if there is no ROS, before the import fails
+        from adcs_ros.nodes.listener import listen_to
+
+        return listen_to(types, seconds, arguments)
 
     testbed = load_config(*config, overrides=overrides or [])
     troubled = []
-    for verdict in verdicts(testbed, duration, lambda: ros_arguments(context)):
+    for verdict in verdicts(testbed, duration, listen):
         word = 'PROBLEM' if verdict.problems else 'ok'
         say(f'{verdict.subject:<13} {word:<9}{"; ".join(verdict.facts)}')
         for problem in verdict.problems:

@@ -21,8 +21,8 @@ def compare(
     overrides: Overrides = None,
 ) -> None:
     """Replay a log as it is and under each variant, into one report."""
-    from adcs_ros.analysis import comparison
     from adcs_ros.configuration.loading import read_layers
+    from adcs_ros.reports import comparison
 
     base = read_layers(config or [], overrides or [])
     variants = {'as given': base}

@@ -26,7 +26,7 @@ def skipped(counts: dict[str, Any]) -> str:
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
-    from adcs_ros.analysis.report import verdict
+    from adcs_ros.reports.report import verdict
 
     for name, sensor in summary['sensors'].items():
         counts = '; '.join(

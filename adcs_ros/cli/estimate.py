@@ -16,9 +16,9 @@ def estimate(
 ) -> None:
     """Replay a log without ROS. With no configuration, its sensors are found."""
     from adcs_ros.analysis.estimates import replay_log
-    from adcs_ros.analysis.outputs import prepare_folder, write_results
     from adcs_ros.configuration.loading import read_layers
     from adcs_ros.recordings.reading import read_layered
+    from adcs_ros.reports.outputs import prepare_folder, write_results
 
     recording = read_layered(log, read_layers(config or [], overrides or []))
     prepare_folder(out, log)

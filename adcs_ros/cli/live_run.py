@@ -5,7 +5,6 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from adcs_ros.analysis.live_results import NothingRecorded, write_live_results
 from adcs_ros.cli.console import print_summary, say, warn
 from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
@@ -15,6 +14,7 @@ from adcs_ros.nodes.graph import Share, plan
 from adcs_ros.nodes.monitor import Monitor
 from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.supervisor import Supervisor, fate
+from adcs_ros.reports.live_results import NothingRecorded, write_live_results
 
 _LONGEST_START = 40.0  # seconds after which the duration counts, even with no estimate
 

@@ -6,6 +6,7 @@ import sys
 
 import typer
 
+from adcs_ros import network
 from adcs_ros.cli import (
     bench,
     calibrate,
@@ -48,13 +49,7 @@ app.command(context_settings=_PASS_ON)(test.test)
 
 
 def main() -> None:
-    # DDS would otherwise announce the testbed, and its cage, to the whole network.
-    os.environ.setdefault('ROS_AUTOMATIC_DISCOVERY_RANGE', 'LOCALHOST')
-    if (
-        os.environ.get('ROS_DISTRO') == 'humble'
-        and os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] == 'LOCALHOST'
-    ):
-        os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    network.keep_to_host_by_default()
     # The matrices are tiny, so threads would only slow the start and fight with other workers.
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
     gc.set_threshold(100_000)  # start-up makes many objects and no garbage

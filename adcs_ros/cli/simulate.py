@@ -6,10 +6,10 @@ def simulate(
     config: Configs, out: Out, duration: Duration = 600, overrides: Overrides = None
 ) -> None:
     """Emulate a testbed, seeded and as fast as possible, into a bag."""
-    from adcs_ros.analysis import simulation
-    from adcs_ros.analysis.outputs import prepare_folder, write_config
+    from adcs_ros import simulation
     from adcs_ros.configuration.loading import load_config
     from adcs_ros.recordings.bag_writer import refuse_to_overwrite
+    from adcs_ros.reports.outputs import prepare_folder, write_config
 
     testbed = load_config(*config, overrides=overrides or [])
     refuse_to_overwrite(out / 'bag')

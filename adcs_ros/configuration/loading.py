@@ -13,7 +13,8 @@ from pydantic import ValidationError
 
 from adcs_ros import limits
 from adcs_ros.configuration.explanation import explain
-from adcs_ros.configuration.schema import FORMAT, Config
+from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
 from adcs_ros.files import shared_folder, text_blocks
 

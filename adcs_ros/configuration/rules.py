@@ -1,60 +1,17 @@
 """The rules that tie a configuration's sections together. Each raises ValueError."""
 
-import re
 from collections import Counter
-from typing import TYPE_CHECKING
 
 from adcs_ros import limits, topics
-from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.configuration.names import TOPIC
+from adcs_ros.configuration.testbed import Testbed
 from adcs_ros.hardware.drivers import check_wiring
-from adcs_ros.sensors import AnySensor
-from adcs_ros.sensors.infrared import NADIR, SUN, observers
+from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Space
 
-if TYPE_CHECKING:
-    from adcs_ros.configuration.schema import Config
 
-_NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')
-_TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
-_FIELD = re.compile(r'[A-Za-z]\w*(\.[A-Za-z]\w*)*', re.ASCII)
-_RESERVED = {
-    SUN,
-    NADIR,
-    't',
-    'truth',
-    'cage',
-    'estimate',
-    'estimator',
-    'health',
-    'recorder',
-    'player',
-    'clock',
-    'diagnostics',
-}
-
-
-def usable_names(sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
-    if len(sensors) > MAX_SOURCES - 2:
-        raise ValueError(f'at most {MAX_SOURCES - 2} sensors are supported')
-    for name, sensor in sensors.items():
-        if not _NAME.fullmatch(name) or name in _RESERVED:
-            raise ValueError(
-                f'"{name}" cannot name a sensor: use letters, digits and single underscores, '
-                f'and none of {", ".join(sorted(_RESERVED))}'
-            )
-        if not 1e-6 < sensor.rate <= limits.RATE_HZ:
-            raise ValueError(
-                f'the rate of {name} must be at most {limits.RATE_HZ:,} Hz, and above 1e-6'
-            )
-        if sensor.field and not _FIELD.fullmatch(sensor.field):
-            raise ValueError(f'the field "{sensor.field}" of {name} is no name of a field')
-        if sensor.topic and not _TOPIC.fullmatch(sensor.topic):
-            raise ValueError(f'the topic "{sensor.topic}" of {name} is no valid ROS name')
-    return sensors
-
-
-def check_sections(config: 'Config') -> None:
+def check_sections(config: Testbed) -> None:
     _check_truth(config)
     _check_topics(config)
     _check_cage(config)
@@ -63,7 +20,7 @@ def check_sections(config: 'Config') -> None:
         _check_estimator(fused)
 
 
-def _check_truth(config: 'Config') -> None:
+def _check_truth(config: Testbed) -> None:
     if not config.truth:
         if emulated := config.emulated():
             raise ValueError(f'sensors.{emulated[0]} is emulated, which needs a truth section')
@@ -77,14 +34,14 @@ def _check_truth(config: 'Config') -> None:
     if config.truth_rate() > limits.RATE_HZ:
         raise ValueError(f'truth.rate must be at most {limits.RATE_HZ:,} Hz')
     mocap = config.truth.mocap.topic
-    if not _TOPIC.fullmatch(mocap) or mocap.lstrip('/') in topics.OWN:
+    if not TOPIC.fullmatch(mocap) or mocap.lstrip('/') in topics.OWN:
         raise ValueError(f'truth.mocap.topic cannot be "{mocap}"')
     for name in config.emulated():
         if config.sensors[name].rate > config.truth_rate():
             raise ValueError(f'sensors.{name}.rate cannot be above truth.rate')
 
 
-def _check_cage(config: 'Config') -> None:
+def _check_cage(config: Testbed) -> None:
     if not config.cage:
         return
     orbit = config.caged_orbit()
@@ -100,7 +57,7 @@ def _check_cage(config: 'Config') -> None:
         raise ValueError(f'cage.reference: there is no sensor "{name}" of type magnetometer')
 
 
-def _check_topics(config: 'Config') -> None:
+def _check_topics(config: Testbed) -> None:
     users: dict[str, str] = {}
     for name, sensor in config.sensors.items():
         topic = config.topic(name).lstrip('/')
@@ -114,7 +71,7 @@ def _check_topics(config: 'Config') -> None:
             raise ValueError(f'{other} and {name} cannot share the topic "{topic}"')
 
 
-def _check_estimator(config: 'Config') -> None:
+def _check_estimator(config: Testbed) -> None:
     settings, world, models = config.estimator, config.world(), []
     for name, sensor in observers(config.sensors, world).items():
         try:

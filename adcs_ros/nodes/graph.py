@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from adcs_ros.analysis.outputs import prepare_folder, write_config
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.drivers import by_port
 from adcs_ros.recordings.bag_writer import refuse_to_overwrite
+from adcs_ros.reports.outputs import prepare_folder, write_config
 from adcs_ros.topics import CAGE_FIELD, ESTIMATOR_OUTPUTS, TRUTH
 from adcs_ros.world.surroundings import Laboratory, Space
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from adcs_ros.analysis.charts import Figure, chart, colour, line, shade
 from adcs_ros.papers.study import (
     FIXED,
     Chapter,
@@ -17,6 +16,7 @@ from adcs_ros.papers.study import (
     pooled,
     rms,
 )
+from adcs_ros.reports.charts import Figure, chart, colour, line, shade
 
 _DURATION, _SETTLING, _ONSET, _LASTING = 3400.0, 300.0, 1000.0, 1000.0
 _FOR_A_WHILE = {'start': _ONSET, 'duration': _LASTING}

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adcs_ros.analysis.charts import Figure, chart, colour, line, shade
 from adcs_ros.campaigns.trial import QUARTERS, phases_of
 from adcs_ros.geometry.quaternions import ra_dec_roll
 from adcs_ros.papers.study import (
@@ -18,6 +17,7 @@ from adcs_ros.papers.study import (
     pooled,
     rms,
 )
+from adcs_ros.reports.charts import Figure, chart, colour, line, shade
 from adcs_ros.samples import Array
 
 _GYROS = {'low': 0.1, 'standard': 0.3, 'high': 1.0}

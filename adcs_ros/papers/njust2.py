@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adcs_ros.analysis.charts import axis_lines, chart
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.campaigns.trial import convergence_time
 from adcs_ros.papers.study import (
     FIXED,
@@ -20,7 +18,9 @@ from adcs_ros.papers.study import (
     pooled,
     rms,
 )
+from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.samples import Array
+from adcs_ros.simulation import simulate
 
 _PUBLISHED = {  # yaw, roll and pitch (°); bias on x, y and z (°/s); seconds to run
     'centralised_1': ((0.0078, 0.0102, 0.0103), (0.00251, 0.00247, 0.00241), 22.66),

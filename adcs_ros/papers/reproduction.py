@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.outputs import prepare_folder, write_config, write_json
-from adcs_ros.analysis.page import Page
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.campaigns.workers import Failure, on_this_host
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.papers import PAPERS
 from adcs_ros.papers.study import Chapter, Experiment
+from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
+from adcs_ros.reports.page import Page
+from adcs_ros.simulation import simulate
 
 
 def reproduce(

@@ -8,14 +8,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy, accuracy
-from adcs_ros.analysis.charts import Figure
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.simulation import Simulation, simulate
 from adcs_ros.campaigns.plan import random_start
 from adcs_ros.configuration.loading import layer_at, read_layers, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Result
+from adcs_ros.reports.charts import Figure
 from adcs_ros.samples import Array
+from adcs_ros.simulation import Simulation, simulate
 
 Keys = Mapping[str, Any]
 """Values by their keys, as `--set` takes them."""

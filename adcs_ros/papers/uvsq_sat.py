@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from adcs_ros.analysis.charts import Figure, chart, colour, line, points
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
 from adcs_ros.estimation.results import Estimates
 from adcs_ros.papers.study import (
@@ -19,6 +18,7 @@ from adcs_ros.papers.study import (
     pooled,
     rms,
 )
+from adcs_ros.reports.charts import Figure, chart, colour, line, points
 
 _METHODS: dict[str, Keys] = {
     'triad': {**FIXED, 'estimator.filter': 'triad'},

@@ -10,7 +10,8 @@ from pathlib import Path
 import yaml
 
 from adcs_ros import topics
-from adcs_ros.configuration.schema import FORMAT, Config
+from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.files import replacing
 from adcs_ros.recordings.definitions import typestore

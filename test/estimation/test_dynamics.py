@@ -6,11 +6,11 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation.results import Condition, Status
 from adcs_ros.papers import alfacrux
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.emulation import Emulator
+from adcs_ros.simulation import simulate
 from adcs_ros.world.scene import Scene
 from scenarios import GYRO, MAG, NADIR, SUN, Trial, changed, log_of, orbit, run
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from adcs_ros import load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation.results import Condition, Status
+from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, SUN, TRACKERS, Trial, changed, edited, orbit, run
 
 SENSORS = {'gyro': GYRO, 'mag': MAG, 'sun': SUN}

@@ -14,13 +14,13 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation import kalman
 from adcs_ros.estimation.assembly import assemble
 from adcs_ros.estimation.observations import Form
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry.quaternions import difference_body, unit
 from adcs_ros.samples import Samples
+from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, NADIR, SUN, TRACKERS, Trial, changed, log_of, orbit, run
 
 PLAIN = {'adaptive': False, 'fault_handling': False}
@@ -281,7 +281,7 @@ def test_an_estimate_does_not_depend_on_later_samples():
 def test_the_kernels_give_the_same_without_numba(tmp_path):
     script = (
         'import sys, numpy, adcs_ros\n'
-        'from adcs_ros.analysis.simulation import simulate\n'
+        'from adcs_ros.simulation import simulate\n'
         "log = simulate(adcs_ros.load_config('table_cage'), 1).log\n"
         'numpy.save(sys.argv[1], adcs_ros.estimate(log, smooth=True).rows)'
     )

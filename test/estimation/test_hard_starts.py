@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from adcs_ros import load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation.results import Status
 from adcs_ros.geometry.quaternions import rotate, unit
+from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, NADIR, SUN, SUNSET, TRACKERS, Trial, changed, edited, orbit, run
 
 ESTIMATORS = pytest.mark.parametrize(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from adcs_ros import estimate, load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Condition, Status
 from adcs_ros.geometry.quaternions import difference_body
+from adcs_ros.simulation import simulate
 from scenarios import MAG, changed, orbit
 
 TABLE = load_config('table_cage')

@@ -12,7 +12,7 @@ import pytest
 import rm3100
 
 from adcs_ros import InputError
-from adcs_ros.cli.checking import verdicts
+from adcs_ros.checks.gathering import verdicts
 from adcs_ros.configuration.loading import Layer, resolve
 from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.drivers import by_port, drivers_on

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adcs_ros import load_config
-from adcs_ros.analysis.simulation import simulate
 from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.emulated import EmulatedSupply, EmulatedSwitch
 from adcs_ros.hardware.cage.guard import Guard, State
 from adcs_ros.hardware.cage.rig import Rig
 from adcs_ros.hardware.cage.settings import CageSettings
+from adcs_ros.simulation import simulate
 
 ROOM, WANTED = (1e-6, 2e-5, -4e-5), np.array([-3e-5, 0, 1e-5])
 LIMIT, SLEW, ZERO, CONTACT = 1.5, 4.0, 0.02, 0.15

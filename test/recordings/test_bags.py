@@ -6,7 +6,7 @@ from rosbags.highlevel import AnyReader
 
 import foreign_bags
 from adcs_ros import InputError, estimate, load_config, read_log
-from adcs_ros.analysis.simulation import simulate, write_bag
+from adcs_ros.simulation import simulate, write_bag
 from foreign_bags import FIELD, RATE, field, imu, write
 from scenarios import changed
 

@@ -22,13 +22,13 @@ from rosbags.typesys import get_types_from_msg
 
 import foreign_bags
 from adcs_ros import InputError, estimate, load_config, read_log
-from adcs_ros.analysis.simulation import simulate, write_bag
 from adcs_ros.configuration.loading import parse_layer, presets, resolve
 from adcs_ros.errors import RunError
 from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.storage import zstd
+from adcs_ros.simulation import simulate, write_bag
 from devices.supplies import Kepco
 from foreign_bags import RATE, ROS2, START_NS
 

@@ -30,7 +30,7 @@ class CageAxis(Settings):
     zero_current: PositiveFloat = 0.02
     """A. A measured current below this is zero, and the polarity may be switched."""
     dialect: str | None = None
-    """The supply: one that [The cage](cage.md) lists, or a name in `cage.dialects`."""
+    """The supply: one that [Supplies](supplies.md) lists, or a name in `cage.dialects`."""
     resource: str | None = None
     """A VISA name such as `TCPIP::10.0.0.5::5025::SOCKET`, or a serial port's path."""
     channel: PositiveInt = 1
@@ -71,6 +71,9 @@ class CageSettings(Settings):
     """Hz, of commands and of `cage/field`."""
     command_timeout: PositiveFloat = 2.0
     """Seconds without a command after which the outputs go off."""
+    check_command_age: bool = True
+    """Refuse a command stamped more than `command_timeout` from now. Turn it off only if the
+    hosts' clocks cannot be made to agree."""
     reply_timeout: float = Field(default=0.5, gt=0, le=5)
     """Seconds to wait for a supply. A second failure in a row is a lost link."""
     matrix: tuple[Vector, Vector, Vector] | None = None

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.accuracy import attitude_at
-from adcs_ros.analysis.charts import Figure, chart, colour, line
 from adcs_ros.analysis.estimates import replay_log
-from adcs_ros.analysis.outputs import prepare_folder, write_json, write_results
-from adcs_ros.analysis.page import Page
-from adcs_ros.analysis.plots import shading
-from adcs_ros.analysis.report import verdict
 from adcs_ros.configuration.loading import Layer
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings.reading import read_layered
+from adcs_ros.reports.charts import Figure, chart, colour, line
+from adcs_ros.reports.outputs import prepare_folder, write_json, write_results
+from adcs_ros.reports.page import Page
+from adcs_ros.reports.plots import shading
+from adcs_ros.reports.report import verdict
 from adcs_ros.samples import Samples
 
 

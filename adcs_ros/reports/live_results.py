@@ -8,7 +8,6 @@ import numpy as np
 
 from adcs_ros import topics
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.outputs import write_results
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
 from adcs_ros.estimation.results import Result
@@ -18,6 +17,7 @@ from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.reading import read_log
+from adcs_ros.reports.outputs import write_results
 
 
 class NothingRecorded(Exception):

@@ -10,16 +10,17 @@ import numpy as np
 import orjson
 
 from adcs_ros.analysis.accuracy import Accuracy, Scorer
-from adcs_ros.analysis.charts import extremes
-from adcs_ros.analysis.report import report
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
-from adcs_ros.configuration.schema import FORMAT, Config
+from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
 from adcs_ros.estimation.results import Estimates, Result, Status
 from adcs_ros.files import replacing
 from adcs_ros.geometry.quaternions import ra_dec_roll, roll_pitch_yaw
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.charts import extremes
+from adcs_ros.reports.report import report
 from adcs_ros.world.surroundings import Space
 
 _COLUMNS = (

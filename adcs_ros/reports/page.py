@@ -7,8 +7,8 @@ from pathlib import Path
 
 import orjson
 
-from adcs_ros.analysis.charts import Figure
 from adcs_ros.files import replacing
+from adcs_ros.reports.charts import Figure
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68em; margin: 2em auto;

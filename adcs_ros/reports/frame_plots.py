@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.analysis.charts import Figure
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.charts import Figure
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import NADIR, SUN, InfraredArray, arrays_among
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS

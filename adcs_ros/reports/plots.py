@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy
-from adcs_ros.analysis.charts import Figure, axis_lines, chart, colour, line, points, shade
 from adcs_ros.estimation.results import Condition, Event, Result
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
+from adcs_ros.reports.charts import Figure, axis_lines, chart, colour, line, points, shade
 
 _GOOD, _WARY, _BAD, _DARK = '#009e73', '#e69f00', '#d01c1c', '#8a94a6'
 _MOST_SHADES = 100

@@ -2,12 +2,13 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adcs_ros.analysis.inspection import (
+from adcs_ros.checks.verdicts import (
     Verdict,
     greet_cage,
     judge_axes,
@@ -22,13 +23,16 @@ from adcs_ros.recordings.messages import mocap_type
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
 
+if TYPE_CHECKING:
+    from adcs_ros.nodes.listener import Heard
+
+Listen = Callable[[dict[str, tuple[str, str | None]], float], Mapping[str, 'Heard']]
+"""Listens for some seconds to topics, each given with its message type and field."""
 _LONGEST_WAIT = 8.0  # s for a device's first sample
 
 
-def verdicts(
-    config: Config, seconds: float, ros_arguments: Callable[[], Sequence[str]]
-) -> Iterator[Verdict]:
-    """ROS is needed only if there is a topic to listen to."""
+def verdicts(config: Config, seconds: float, listen: Listen) -> Iterator[Verdict]:
+    """`listen` needs ROS, and is called only if there is a topic to listen to."""
     found = {name: Verdict(name) for name in config.sensors}
     for name in config.emulated() + config.wheel_telemetry():
         found[name].facts.append('emulated')
@@ -36,7 +40,7 @@ def verdicts(
     drivers = [driver for port, sensors in ports.items() for driver in drivers_on(port, sensors)]
     with ThreadPoolExecutor(len(drivers) or 1) as pool:
         jobs = [pool.submit(_try_driver, driver, seconds, found) for driver in drivers]
-        streams = _try_topics(config, seconds, ros_arguments, found)
+        streams = _try_topics(config, seconds, listen, found)
         for job in jobs:
             streams |= job.result()
     for name, samples in streams.items():
@@ -74,10 +78,7 @@ def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> di
 
 
 def _try_topics(
-    config: Config,
-    seconds: float,
-    ros_arguments: Callable[[], Sequence[str]],
-    found: dict[str, Verdict],
+    config: Config, seconds: float, listen: Listen, found: dict[str, Verdict]
 ) -> dict[str, Samples]:
     inputs = {
         name: (config.topic(name), sensor.payload.message_type)
@@ -89,12 +90,9 @@ def _try_topics(
         found['truth'] = Verdict('truth')
     if not inputs:
         return {}
-    arguments = ros_arguments()
-    from adcs_ros.nodes.listener import listen_to
-
     fields = {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
     types = {topic: (kind, fields.get(topic)) for topic, kind in inputs.values()}
-    heard, streams = listen_to(types, seconds, arguments), {}
+    heard, streams = listen(types, seconds), {}
     for name, (topic, message_type) in inputs.items():
         verdict, one = found[name], heard[topic]
         (verdict.facts if one.messages else verdict.problems).append(one.remark)

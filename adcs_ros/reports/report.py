@@ -3,12 +3,12 @@
 from typing import Any
 
 from adcs_ros.analysis.accuracy import Accuracy
-from adcs_ros.analysis.frame_plots import frame_figures
-from adcs_ros.analysis.page import Page
-from adcs_ros.analysis.plots import Plots
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.time import iso
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.frame_plots import frame_figures
+from adcs_ros.reports.page import Page
+from adcs_ros.reports.plots import Plots
 
 _MOST_EVENTS = 200
 

@@ -1,0 +1,1 @@
+"""Finding mistakes in a set-up, before they spoil a run."""

@@ -1,0 +1,150 @@
+"""The sections of a configuration, and what follows from them."""
+
+from typing import Annotated, Literal
+
+import yaml
+from pydantic import AfterValidator
+from typing_extensions import Self
+
+from adcs_ros import topics
+from adcs_ros.configuration.names import usable_names
+from adcs_ros.configuration.sections import CsvSettings, Finding
+from adcs_ros.errors import InputError
+from adcs_ros.estimation.settings import EstimatorSettings
+from adcs_ros.geometry.time import DAY
+from adcs_ros.hardware.cage.coils import Coils
+from adcs_ros.hardware.cage.program import Program
+from adcs_ros.hardware.cage.settings import CageSettings
+from adcs_ros.sensors import AnySensor
+from adcs_ros.settings import Settings
+from adcs_ros.world.settings import (
+    EnvironmentSettings,
+    LabSettings,
+    SpacecraftSettings,
+    TableSettings,
+    TruthSettings,
+)
+from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
+
+FORMAT = 1
+"""Of configurations, and of the bags and summaries that carry them."""
+
+
+class Testbed(Settings):
+    format: int = FORMAT
+    """The version of this file's format."""
+    network: Literal['host', 'subnet'] | None = None
+    """How far DDS reaches, for every node. Without it, the environment decides."""
+    environment: EnvironmentSettings = EnvironmentSettings()
+    sensors: Annotated[dict[str, AnySensor], AfterValidator(usable_names)] = {}
+    """By name. With none, a replay finds them in the log."""
+    estimator: EstimatorSettings = EstimatorSettings()
+    spacecraft: SpacecraftSettings = SpacecraftSettings()
+    table: TableSettings = TableSettings()
+    truth: TruthSettings | None = None
+    """Absent for none."""
+    cage: CageSettings | None = None
+    """Absent for none."""
+    csv: CsvSettings = CsvSettings()
+    calibrations: dict[str, Finding] = {}
+    """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
+
+    def fused(self) -> Self:
+        """With only the sensors that the estimator is to use."""
+        reference = self.cage.reference if self.cage else None
+        sensors = {name: s for name, s in self.sensors.items() if s.fuse and name != reference}
+        return self.model_copy(update={'sensors': sensors})
+
+    def for_estimator(self) -> Self:
+        """The same, if they are enough. A calibration or a check can do with fewer."""
+        fused, settings = self.fused(), self.estimator
+        driven = settings.process == 'gyro' and not settings.filter.endswith('triad')
+        if driven and not any(sensor.type == 'gyro' for sensor in fused.sensors.values()):
+            raise InputError(
+                'There is no gyro: add one, or set estimator.process to dynamics or '
+                'estimator.filter to triad.'
+            )
+        if not fused.sensors:
+            raise InputError('There is no sensor to fuse.')
+        return fused
+
+    def is_simulated(self) -> bool:
+        return self.truth is not None and self.truth.mode != 'mocap'
+
+    def world(self) -> Surroundings:
+        on_ground = self.environment.lab or self.cage or (self.truth and self.truth.mode != 'orbit')
+        if self.environment.orbit and not on_ground:
+            return Space(self.environment.orbit)
+        return Laboratory(self.environment.lab or LabSettings(), caged=self.cage is not None)
+
+    def caged_orbit(self) -> Space | None:
+        """The orbit whose field the cage makes."""
+        return Space(self.environment.orbit) if self.cage and self.environment.orbit else None
+
+    def coils(self) -> Coils:
+        assert self.cage
+        return Coils(self.cage, self.environment.lab.field if self.environment.lab else None)
+
+    def cage_program(self) -> Program | None:
+        """None if the cage is left for someone else to command."""
+        if self.cage and self.cage.program == 'sweep':
+            return Program(self.cage, self.coils(), None)
+        if self.cage and self.cage.program == 'orbit' and (orbit := self.caged_orbit()):
+            return Program(self.cage, self.coils(), orbit)
+        return None
+
+    def cage_warnings(self, start: float, duration: float | None = None) -> list[str]:
+        program = self.cage_program()
+        return program.warnings(start, duration or DAY) if program else []
+
+    def cage_input(self) -> str:
+        """The topic on which the cage node is told the wanted field."""
+        assert self.cage
+        return topics.CAGE_REQUEST if self.cage.backend == 'external' else topics.CAGE_COMMAND
+
+    def wheel_telemetry(self) -> list[str]:
+        """The sensors whose samples the truth's own wheels give."""
+        wheels = [name for name, sensor in self.sensors.items() if sensor.type == 'wheel_momentum']
+        return wheels if self.truth and self.truth.pointing else []
+
+    def topic(self, name: str) -> str:
+        return self.sensors[name].topic or name
+
+    def emulated(self) -> list[str]:
+        """The names of the emulated sensors."""
+        default = 'emulated' if self.is_simulated() else 'topic'
+        return [name for name, s in self.sensors.items() if (s.source or default) == 'emulated']
+
+    def own_sensors(self) -> list[str]:
+        """The names of those that our nodes publish: emulated, by a driver, or by the truth."""
+        driven = [n for n, s in self.sensors.items() if s.source not in (None, 'topic', 'emulated')]
+        return self.emulated() + driven + self.wheel_telemetry()
+
+    def truth_rate(self) -> float:
+        assert self.truth
+        rates = [self.sensors[name].rate for name in self.emulated()]
+        return self.truth.rate or max([*rates, self.cage.rate if self.cage else 0.0]) or 10.0
+
+    def start_date(self) -> float | None:
+        """Unix seconds: where in its orbit a simulated run begins."""
+        if self.truth and self.truth.start:
+            return self.truth.start.timestamp()
+        epoch = Space(self.environment.orbit).orbit.epoch if self.environment.orbit else None
+        return None if epoch is None else round(epoch)
+
+    def start_stamp(self) -> float:
+        """A stamp at which the orbit is sure to exist."""
+        orbit = self.environment.orbit
+        return (self.start_date() or 0.0) - (orbit.time_offset if orbit else 0.0)
+
+    def with_time_offset(self, seconds: float) -> Self:
+        assert self.environment.orbit
+        orbit = self.environment.orbit.model_copy(update={'time_offset': seconds})
+        return self.model_copy(
+            update={'environment': self.environment.model_copy(update={'orbit': orbit})}
+        )
+
+    def to_yaml(self) -> str:
+        """Every value, defaults too, so that it means the same if a default changes."""
+        data = self.model_dump(mode='json', exclude_none=True)
+        return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=100)

@@ -1,0 +1,1 @@
+"""What is written for people to read: result files, charts and reports."""
