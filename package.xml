@@ -14,11 +14,12 @@
   <depend>geometry_msgs</depend>
   <depend>std_msgs</depend>
 
-  <!-- The Python libraries are in requirements/core.txt: several are newer than any in rosdep. -->
+  <!-- All the Python libraries are in requirements/core.txt: several are newer than any in rosdep. -->
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>

@@ -4,6 +4,7 @@ Each step leaves a mark only when it has finished, and begins by clearing whatev
 attempt left. Nothing here needs more than the standard library.
 """
 
+import contextlib
 import fcntl
 import hashlib
 import importlib.util
@@ -22,13 +23,19 @@ sys.path.insert(0, str(ROOT))
 from adcs_ros import interfaces  # noqa: E402
 
 HOME = ROOT / '.adcs'
-VENV, LOG = HOME / 'venv', HOME / 'set_up.log'
-REQUIREMENTS = sorted((ROOT / 'requirements').glob('*.txt'))
+VENV = HOME / 'venv'
+CORE, LOCK = ROOT / 'requirements/core.txt', ROOT / 'requirements/locked.txt'
+REQUIREMENTS = sorted(set(LOCK.parent.glob('*.txt')) - {LOCK})
+GIVING_WAY = ('nice', '-n', '5')  # to the compilation, which all else waits for
 WARM_UP = """
 from adcs_ros import estimate, load_config
 from adcs_ros.simulation import simulate
 estimate(simulate(load_config('table_cage'), 1).log, smooth=True)
 estimate(simulate(load_config('orbit_infrared'), 1).log)
+"""
+BYTECODE = """
+import compileall, re, sysconfig
+compileall.compile_dir(sysconfig.get_path('purelib'), rx=re.compile('/tests/'), quiet=2)
 """
 
 
@@ -59,48 +66,107 @@ def search_paths() -> dict[str, list[Path]]:
     return paths | {'PATH': [VENV / 'bin'], 'PYTHONPATH': [ROOT, *paths['PYTHONPATH']]}
 
 
-def run(*command: str | Path) -> None:
-    """Run a step's command in the new environment, with a sign of life every few seconds."""
+def start(log: Path, *command: str | Path) -> 'subprocess.Popen[bytes]':
+    """Start a command in the new environment."""
     environment = {
         k: v for k, v in os.environ.items() if not k.startswith(('PYTHON', '_ROS_WHEELS'))
     }
     for name, paths in search_paths().items():
         inherited = [os.environ['PATH']] if name == 'PATH' else []
         environment[name] = os.pathsep.join([*map(str, paths), *inherited])
-    with (
-        LOG.open('w') as log,
-        subprocess.Popen(
+    # As variables, since an older pip refuses the second as an option.
+    environment['PIP_CONSTRAINT'] = environment['PIP_BUILD_CONSTRAINT'] = LOCK.as_uri()
+    with log.open('w') as output:
+        return subprocess.Popen(
             command,
             env=environment,
-            cwd=HOME,
+            cwd=LOCK.parent,  # uv would split the lock's full path at a space
             stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
+            stdout=output,
+            stderr=output,
             close_fds=False,
-        ) as process,
-    ):
-        while True:
-            try:
-                code = process.wait(3)
-                break
-            except subprocess.TimeoutExpired:
-                print('.', end='', file=sys.stderr, flush=True)
+        )
+
+
+def finish(log: Path, process: 'subprocess.Popen[bytes]') -> None:
+    """Wait for it, with a sign of life every few seconds."""
+    while True:
+        try:
+            code = process.wait(3)
+            break
+        except subprocess.TimeoutExpired:
+            print('.', end='', file=sys.stderr, flush=True)
     if code:
-        last = ''.join(LOG.read_text(errors='replace').splitlines(keepends=True)[-15:])
-        raise SetUpError(f'this step failed; run the command again to retry. {LOG} ends:\n{last}')
+        last = ''.join(log.read_text(errors='replace').splitlines(keepends=True)[-15:])
+        raise SetUpError(f'this step failed; run the command again to retry. {log} ends:\n{last}')
 
 
-def install_packages() -> None:
+def run(*command: str | Path) -> None:
+    with start(HOME / 'set_up.log', *command) as process:
+        finish(HOME / 'set_up.log', process)
+
+
+class Installer:
+    """uv, which is several times faster, for as long as it works. After that, pip."""
+
+    def __init__(self) -> None:
+        self._uv = shutil.which('uv')
+        if not self._uv:
+            with contextlib.suppress(SetUpError):
+                self._pip('--only-binary=:all:', 'uv')
+                self._uv = str(VENV / 'bin/uv')
+
+    def install(self, lists: list[Path]) -> None:
+        listed = [f'--requirement={path.name}' for path in lists]
+        if self._uv:
+            locked = [f'--{kind}={LOCK.name}' for kind in ('constraint', 'build-constraint')]
+            try:
+                run(self._uv, 'pip', 'install', '--python', VENV / 'bin/python', *locked, *listed)
+                return
+            except (SetUpError, OSError):  # it does not read pip's settings, such as a mirror
+                self._uv = None
+                print(' uv failed, so pip takes over ', end='', file=sys.stderr, flush=True)
+        self._pip(*listed)
+
+    def _pip(self, *words: str) -> None:
+        run(VENV / 'bin/python', '-m', 'pip', 'install', *words)
+
+
+class Compilation:
+    """Compiling the filters takes longest and uses one core, so all else is done beside it."""
+
+    def __init__(self) -> None:
+        self._log = HOME / 'compile.log'
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> 'subprocess.Popen[bytes]':
+        self._process = self._process or start(self._log, VENV / 'bin/python', '-c', WARM_UP)
+        return self._process
+
+    def finish(self) -> None:
+        finish(self._log, self.start())
+
+    def close(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+
+def install_packages(compilation: Compilation) -> None:
     shutil.rmtree(VENV, ignore_errors=True)
     run(Path(sys.base_prefix, 'bin', f'python3.{sys.version_info.minor}'), '-m', 'venv', VENV)
-    listed = (f'--requirement={path}' for path in REQUIREMENTS)
-    run(VENV / 'bin/python', '-m', 'pip', 'install', *listed)
+    installer = Installer()
+    installer.install([CORE])
+    compilation.start()
+    installer.install(REQUIREMENTS)  # the lock keeps this from replacing what is now in use
 
 
-def build() -> None:
-    """The messages and the filters, side by side."""
-    both = '"$0" -c "$2" & "$0" -m adcs_ros.interfaces "$1" && wait $!'
-    run('sh', '-c', both, VENV / 'bin/python', HOME / 'install', WARM_UP)
+def build(compilation: Compilation) -> None:
+    compilation.start()
+    run(*GIVING_WAY, VENV / 'bin/python', '-m', 'adcs_ros.interfaces', HOME / 'install')
+    if sys.dont_write_bytecode:  # uv writes none either, so every start would be slow
+        run(*GIVING_WAY, VENV / 'bin/python', '-c', BYTECODE)
+    compilation.finish()
 
 
 def write_environment() -> None:
@@ -116,7 +182,7 @@ def run_steps(steps: list[tuple[str, Callable[[], None], list[Path]]]) -> None:
     """A step is done again if its inputs, or an earlier step's, have changed."""
     digest = hashlib.sha256(bytes(ROOT))
     stale = not (VENV / 'bin/python').exists()
-    marks = [HOME / f'{step.__name__}.done' for _, step, _ in steps]
+    marks = [HOME / f'step_{number + 1}.done' for number in range(len(steps))]
     for number, (title, step, inputs) in enumerate(steps):
         for path in inputs:
             digest.update(path.read_bytes())
@@ -141,16 +207,19 @@ def main(fingerprint: str) -> None:
             print('Waiting for another set-up to end.', file=sys.stderr)
             fcntl.flock(lock, fcntl.LOCK_EX)
         (HOME / 'ready').unlink(missing_ok=True)
-        print(f'Setting up {HOME}. The first time takes a few minutes.', file=sys.stderr)
+        print(f'Setting up {HOME}. The first time takes a minute or two.', file=sys.stderr)
         definitions = [
             *sorted(ROOT.glob('msg/*')),
             *sorted(ROOT.glob('srv/*')),
             ROOT / 'CMakeLists.txt',
         ]
-        run_steps([
-            ('Installing ROS 2 and the Python libraries', install_packages, REQUIREMENTS),
-            ('Building the messages and compiling the filters', build, definitions),
-        ])  # fmt: skip
+        with contextlib.closing(Compilation()) as compilation:
+            run_steps([
+                ('Installing ROS 2 and the Python libraries',
+                 lambda: install_packages(compilation), [*REQUIREMENTS, LOCK]),
+                ('Building the messages and compiling the filters',
+                 lambda: build(compilation), definitions),
+            ])  # fmt: skip
         write_environment()
         (HOME / 'ready').write_text(fingerprint)
 

@@ -25,6 +25,7 @@ def test_a_wheel_replays_without_ros_and_a_git_url_with_ros_runs_the_demo(tmp_pa
     environment |= {
         'PATH': f'{venv}/bin:/usr/local/bin:/usr/bin:/bin',
         'ROS_DOMAIN_ID': graph_checks.new_domain(),
+        'PIP_CONSTRAINT': (ROOT / 'requirements/locked.txt').as_uri(),
     }
     environment['XDG_CACHE_HOME'] = str(tmp_path / 'cache')
     for compiled in cache_folder().glob(
