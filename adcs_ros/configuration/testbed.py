@@ -95,7 +95,8 @@ class Testbed(Settings):
 
     def cage_warnings(self, start: float, duration: float | None = None) -> list[str]:
         program = self.cage_program()
-        return program.warnings(start, duration or DAY) if program else []
+        wiring = self.cage.wiring_warnings() if self.cage else []
+        return wiring + (program.warnings(start, duration or DAY) if program else [])
 
     def cage_input(self) -> str:
         """The topic on which the cage node is told the wanted field."""

@@ -5,64 +5,42 @@ import sys
 from unittest import mock
 
 import gpiod
-import numpy as np
 import pytest
 
 from adcs_ros import InputError, load_config
 from adcs_ros.errors import DeviceError
-from adcs_ros.hardware.cage.coils import Coils
-from adcs_ros.hardware.cage.guard import Guard, State
-from adcs_ros.hardware.cage.settings import CageSettings
+from adcs_ros.hardware.cage.guard import State
 from adcs_ros.hardware.cage.supplies import channels, real_rig
 from devices import supplies
+from devices.cages import axis, cage, drive, started
 from waiting import wait
 
 MAKES = {
-    'rigol_dp832': (supplies.Rigol, None, 2),
-    'siglent_spd3303x': (supplies.Siglent, None, 2),
-    'keysight_e36312a': (supplies.Keysight, None, 3),
-    'kepco_bop': (supplies.Kepco, None, 1),
-    'korad_ka3005p': (supplies.Korad, 'ttyUSB0', 1),
-    'zxy6005s': (supplies.Zxy, 'ttyUSB0', 1),
+    'rigol': ('rigol_dp832', supplies.Rigol, None, 2),
+    'rigol, serial': ('rigol_dp832', supplies.SerialRigol, 'ttyUSB0', 1),
+    'siglent': ('siglent_spd3303x', supplies.Siglent, None, 2),
+    'keysight': ('keysight_e36312a', supplies.Keysight, None, 3),
+    'keysight, clamping': ('keysight_e36312a', supplies.ClampingKeysight, None, 2),
+    'kepco': ('kepco_bop', supplies.Kepco, None, 1),
+    'kepco, echoing': ('kepco_bop', supplies.EchoingKepco, None, 1),
+    'kepco, serial': ('kepco_bop', supplies.SerialKepco, 'ttyUSB0', 1),
+    'korad': ('korad_ka3005p', supplies.Korad, 'ttyUSB0', 1),
+    'zxy': ('zxy6005s', supplies.Zxy, 'ttyUSB0', 1),
 }
-GAIN = 8.1e-5
-
-
-def cage(axes, **keys):
-    return CageSettings(backend='scpi', reply_timeout=0.25, axes=axes, **keys)
-
-
-def axis(dialect, line, channel=1):
-    return {'dialect': dialect, 'resource': line.resource, 'channel': channel, 'max_current': 1}
-
-
-def started(settings):
-    guard = Guard(settings, Coils(settings, None), real_rig(settings))
-    guard.start()
-    return guard
-
-
-def drive(guard, amps):
-    def arrived():
-        guard.command(np.multiply(amps, GAIN))
-        guard.step()
-        return np.abs(guard.currents(measured=True) - amps).max() < 2e-3
-
-    wait(arrived, 15)
 
 
 @pytest.fixture(params=MAKES)
 def one_axis(request, plug):
-    make, port, channel = MAKES[request.param]
+    dialect, make, port, channel = MAKES[request.param]
     line = plug(make(), port)
-    return line, line.device.outputs[channel], cage({'x': axis(request.param, line, channel)})
+    return line, line.device.outputs[channel], cage({'x': axis(dialect, line, channel)})
 
 
 def test_a_supply_is_driven_through_mishaps_and_left_off(one_axis):
     line, output, settings = one_axis
     output.set(on=True, amps=0.9, volts=5.0)  # as a crashed run left it
     guard = started(settings)
-    assert (output.on, output.amps, output.volts) == (False, 0, 20)
+    assert line.device.is_off() and output.volts == 20
     drive(guard, [0.75, 0, 0])
     assert output.flowing() == pytest.approx(0.75, abs=2e-3)
     for mishap in ('late', 'garbled', 'absent'):

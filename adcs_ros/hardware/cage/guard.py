@@ -17,6 +17,7 @@ import numpy as np
 
 from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.cage.coils import Coils
+from adcs_ros.hardware.cage.readback import Readback
 from adcs_ros.hardware.cage.rig import Rig, Supply
 from adcs_ros.hardware.cage.settings import CageAxis, CageSettings
 from adcs_ros.samples import Array
@@ -40,12 +41,15 @@ class _Axis:
     name: str
     limits: CageAxis
     supply: Supply
+    readback: Readback
     switched: bool
     polarity: int
     """0 until the switch has been set."""
     setpoint: float = 0.0
     measured: float = 0.0
     """Both as the supply has them, before the switch."""
+    unseen: float = 0.0
+    """What flowed beyond `measured`, since the reading lags. No safety rule relies on it."""
     ready_at: float = -math.inf
     followed_at: float = math.inf
     failed: bool = False
@@ -72,7 +76,8 @@ class Guard:
         for name, supply in rig.supplies.items():
             limits = settings.by_axis[name]
             switched = rig.switch is not None and not settings.is_bipolar(limits)
-            self._axes.append(_Axis(name, limits, supply, switched, int(not switched)))
+            readback = Readback(settings.readback_time(limits))
+            self._axes.append(_Axis(name, limits, supply, readback, switched, int(not switched)))
         self._wanted = coils.room_field
         self._commanded_at = self._stepped_at = -math.inf
         self.state, self.reason = State.IDLE, ''
@@ -137,7 +142,7 @@ class Guard:
         found = np.zeros(3)
         for axis in self._axes:
             found['xyz'.index(axis.name)] = axis.polarity * (
-                axis.measured if measured else axis.setpoint
+                axis.measured + axis.unseen if measured else axis.setpoint
             )
         return found
 
@@ -172,7 +177,9 @@ class Guard:
             raise DeviceError(f'axis {axis.name}: {error}') from None
 
     def _measure(self, axis: _Axis) -> None:
+        asked_at = self._clock()
         axis.measured = self._ask(axis, axis.supply.measure)
+        axis.unseen = axis.readback.unseen(axis.measured, axis.setpoint, asked_at)
         if not abs(axis.measured) <= 1.1 * axis.limits.max_current + axis.limits.zero_current:
             raise DeviceError(
                 f'axis {axis.name} carries {axis.measured:.3g} A, above its max_current'
@@ -197,8 +204,9 @@ class Guard:
             most = axis.limits.max_slew * elapsed
             setpoint = min(max(goal, axis.setpoint - most), axis.setpoint + most)
             if setpoint != axis.setpoint:
-                axis.setpoint = setpoint
+                before, axis.setpoint = axis.setpoint, setpoint
                 self._ask(axis, axis.supply.set_current, setpoint)
+                axis.readback.note_replaced(before, self._clock())
             self._on_target &= abs(axis.polarity * setpoint - target) <= zero
 
     def _route(self, axis: _Axis, target: float) -> float:
@@ -216,7 +224,7 @@ class Guard:
         self.arrived = self._on_target = self.limited = False
         self._axes.sort(key=lambda axis: axis.failed)
         for axis in self._axes:
-            axis.setpoint, axis.followed_at = 0.0, math.inf
+            axis.setpoint, axis.unseen, axis.followed_at = 0.0, 0.0, math.inf
             with contextlib.suppress(BaseException):  # not even an interrupt may cut this short
                 axis.supply.switch_off()
         unsure = self._await_zero()

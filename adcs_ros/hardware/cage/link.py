@@ -12,6 +12,9 @@ from adcs_ros.hardware.cage.dialects import Dialect
 
 Reply = TypeVar('Reply')
 _SILENCE = 0.02  # s that end a reply which has no terminator: twenty characters at 9600 baud
+_BLIND_PAUSE = 0.05  # s for a line to cross at 9600 baud and be obeyed, when nothing comes back
+_XON, _XOFF = b'\x11', b'\x13'
+_XON_PATIENCE = 0.25  # s; if the XON is lost, the next line may be the one that switches it off
 _LONGEST_REPLY = 256
 _MOST_LEFTOVERS = 3
 
@@ -26,6 +29,11 @@ class Link:
         self._instrument: Any = None
         self._free_at = 0.0
         self._identity, self._lost = '', False
+        self._address = resource if '::' in resource else f'ASRL{resource}::INSTR'
+        self._is_serial = self._address.upper().startswith('ASRL')
+        self._terminator = self._is_serial and dialect.serial_terminator or dialect.terminator
+        self._unanswered: list[str] = []
+        self._sends_xoff = self._owes_xon = False
 
     def identify(self) -> str:
         return self._attempt(lambda: self._identity)
@@ -44,12 +52,12 @@ class Link:
             if not self._lost:
                 for command in commands:
                     self.send(command)
-        if self._lost and (not self._identity or self._is_its_name(self._identity)):
+        if self._lost and (not self._identity or self._dialect.is_named_in(self._identity)):
             try:
                 self._open()
                 for command in commands:
                     self._write(command)
-                    time.sleep(_SILENCE)
+                    time.sleep(_BLIND_PAUSE)
             finally:
                 self.close()
 
@@ -92,14 +100,13 @@ class Link:
         raise DeviceError(f'{self.name}: {problem}')
 
     def _open(self) -> None:
-        name = self.name if '::' in self.name else f'ASRL{self.name}::INSTR'
-        options = {'baud_rate': self._dialect.baud} if name.upper().startswith('ASRL') else {}
+        options = {'baud_rate': self._dialect.baud} if self._is_serial else {}
         self._instrument = self._visa.ResourceManager('@py').open_resource(
-            name,
+            self._address,
             open_timeout=round(self._timeout * 1000),
             timeout=self._timeout * 1000,
-            write_termination=self._dialect.terminator,
-            read_termination=self._dialect.terminator[-1:] or None,
+            write_termination=self._terminator,
+            read_termination=self._terminator[-1:] or None,
             **options,
         )
         # Otherwise a question after a command waits 40 ms, and the VISA attribute cannot be set.
@@ -113,32 +120,50 @@ class Link:
         time.sleep(self._dialect.reply_pause)
         replies = [self._read()]
         with contextlib.suppress(self._visa.VisaIOError):
-            while not self._is_its_name(replies[-1]) and len(replies) <= _MOST_LEFTOVERS:
+            while not self._dialect.is_named_in(replies[-1]) and len(replies) <= _MOST_LEFTOVERS:
                 replies.append(self._read())
         self._free_at = time.monotonic() + self._dialect.pause
-        if not self._is_its_name(replies[-1]):
+        if not self._dialect.is_named_in(replies[-1]):
             self._identity = self._identity or replies[-1]
-            raise ValueError(
-                f'it says that it is {replies[-1][:60]!r}, which is no {self._dialect.identity}'
-            )
+            wanted = f'{self._dialect.identity} {" or ".join(self._dialect.models)}'.strip()
+            raise ValueError(f'it says that it is {replies[-1][:60]!r}, which is no {wanted}')
         self._identity = replies[-1]
 
-    def _is_its_name(self, reply: str) -> bool:
-        return self._dialect.identity.lower() in reply.lower()
-
     def _write(self, command: str) -> None:
+        if self._owes_xon:
+            self._read_briefly(_XON_PATIENCE, until=_XON)
         time.sleep(max(self._free_at - time.monotonic(), 0))
         self._instrument.write(command)
         self._free_at = time.monotonic() + self._dialect.pause
+        self._owes_xon = self._sends_xoff
+        self._unanswered.append(command)
 
     def _read(self) -> str:
-        if self._dialect.terminator:
+        """Some interface cards repeat each line, whatever the dialect. Those are passed over."""
+        line = self._read_line()
+        for _ in range(0 if self._dialect.echoes else len(self._unanswered)):
+            if line in self._unanswered:
+                line = self._read_line()
+        self._unanswered.clear()
+        return line
+
+    def _read_line(self) -> str:
+        if self._terminator:
             data = self._instrument.read_bytes(_LONGEST_REPLY, break_on_termchar=True)
         else:
-            data = self._instrument.read_bytes(1)
-            self._instrument.timeout = _SILENCE * 1000
-            with contextlib.suppress(self._visa.VisaIOError):
-                while len(data) < _LONGEST_REPLY:
-                    data += self._instrument.read_bytes(1)
-            self._instrument.timeout = self._timeout * 1000
-        return str(data.decode('ascii', 'replace').strip('\r\n\0 '))
+            data = self._instrument.read_bytes(1) + self._read_briefly(_SILENCE)
+        # An instrument that answers a line with XOFF loses what comes before its XON. The port's
+        # own flow control would act too late: by then the next line is in the adapter's buffer.
+        if _XOFF in data or _XON in data:
+            self._sends_xoff |= _XOFF in data
+            self._owes_xon = data.rfind(_XOFF) > data.rfind(_XON)
+        return str(data.translate(None, _XON + _XOFF).decode('ascii', 'replace').strip('\r\n\0 '))
+
+    def _read_briefly(self, silence: float, until: bytes | None = None) -> bytes:
+        data = b''
+        self._instrument.timeout = silence * 1000
+        with contextlib.suppress(self._visa.VisaIOError):
+            while len(data) < _LONGEST_REPLY and data[-1:] != until:
+                data += self._instrument.read_bytes(1)
+        self._instrument.timeout = self._timeout * 1000
+        return data

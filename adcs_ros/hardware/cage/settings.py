@@ -110,6 +110,40 @@ class CageSettings(Settings):
         dialect = self.dialect_of(axis)
         return self.backend == 'external' or dialect is None or dialect.bipolar
 
+    def readback_time(self, axis: CageAxis) -> float:
+        dialect = self.dialect_of(axis)
+        return dialect.readback_time if dialect and self.backend == 'scpi' else 0.0
+
+    def axes_among(self, axis: CageAxis, channels: tuple[int, ...]) -> list[str]:
+        """The axes on these channels of an axis's supply, if it is on one of them itself."""
+        return [
+            name
+            for name, other in self.by_axis.items()
+            if other.resource == axis.resource and {axis.channel, other.channel} <= set(channels)
+        ]
+
+    def wiring_warnings(self) -> list[str]:
+        """What would go wrong as a polarity is switched."""
+        found = []
+        for name, axis in self.by_axis.items():
+            dialect = self.dialect_of(axis)
+            if not (self.backend == 'scpi' and self.polarity and dialect and not dialect.bipolar):
+                continue
+            joined = self.axes_among(axis, dialect.joined_channels)
+            if len(joined) > 1 and joined[0] == name:
+                found.append(
+                    f'Axes {" and ".join(joined)} are on channels of a {axis.dialect} that are not '
+                    'isolated from each other. If their polarity switches or coils share any wire, '
+                    'a reversal shorts a channel or sends its current through the other. Keep the '
+                    'two circuits apart, or move one axis to another channel or supply.'
+                )
+            if 0 < (least := dialect.least_current(axis.channel)) >= axis.zero_current / 2:
+                found.append(
+                    f'Axis {name} may never reverse, since its supply gives at least {least:g} A; '
+                    f'raise its zero_current above {2 * least:g}.'
+                )
+        return found
+
     @model_validator(mode='after')
     def _can_be_driven(self) -> 'CageSettings':
         if self.matrix and not (

@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 
 from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.cage.dialects import Dialect, fill
@@ -11,46 +12,76 @@ from adcs_ros.hardware.cage.settings import CageSettings
 from adcs_ros.hardware.cage.switches import make_switch
 
 _DEEPEST_QUEUE = 32
+_ERROR_PERIOD = 1.0  # s between looks at the error queue while driving; each costs a reply
+_OUT_OF_RANGE = -222
+_QUERY_ERRORS = range(-499, -399)  # what a lost reply leaves in the queue; no setting was refused
 
 
 class Channel:
-    """One output of an instrument."""
+    """One output of an instrument. With `unpair`, its paired channel feeds another axis."""
 
-    def __init__(self, link: Link, dialect: Dialect, number: int, volts: float) -> None:
+    def __init__(
+        self, link: Link, dialect: Dialect, number: int, volts: float, unpair: bool = False
+    ) -> None:
         self.link = link
         self._dialect = dialect
         self._number = number
         self._volts = volts
+        self._optional_setup = [self._filled(template) for template in dialect.optional_setup]
+        if unpair and dialect.unpair:  # for each, since one that tracks locks the other's voltage
+            commands = (fill(dialect.unpair, channel) for channel in dialect.paired_channels)
+            self._optional_setup += dict.fromkeys(commands)
+        self._check_at = math.inf
+        """When to ask whether the latest setpoints were accepted."""
 
     def prepare(self) -> None:
-        self._send(self._dialect.output_off)
+        for command in self._off_commands():
+            self.link.send(command)
         self._errors()  # someone else's
         for template in self._dialect.setup:
             self._send(template)
+        if self._optional_setup:
+            self._expect_no_error()
+            for command in self._optional_setup:
+                self.link.send(command)
+            self._errors()
         self.set_current(0.0)
         self._send(self._dialect.voltage)
         self._expect_no_error()
 
     def set_current(self, amps: float) -> None:
         self._send(self._dialect.current, amps)
+        self._check_at = min(self._check_at, time.monotonic() + _ERROR_PERIOD)
 
     def switch_on(self) -> None:
+        if self._dialect.remote:
+            self._errors()  # it may have refused that, when it was last switched off
         self._send(self._dialect.output_on)
         self._expect_no_error()
 
     def switch_off(self) -> None:
-        self.link.insist(
-            [fill(t, self._number) for t in (self._dialect.current, self._dialect.output_off)]
-        )
+        self._check_at = math.inf
+        self.link.insist(self._off_commands())
 
     def measure(self) -> float:
-        return self.link.ask(fill(self._dialect.measure, self._number), self._amps)
+        if time.monotonic() > self._check_at:
+            self._expect_no_error()
+        return self.link.ask(self._filled(self._dialect.measure), self._amps)
 
     def close(self) -> None:
         self.link.close()
 
     def _send(self, template: str, amps: float = 0.0) -> None:
-        self.link.send(fill(template, self._number, self._volts, amps))
+        self.link.send(self._filled(template, amps))
+
+    def _filled(self, template: str, amps: float = 0.0) -> str:
+        least = self._dialect.least_current(self._number)
+        return fill(template, self._number, self._volts, amps if abs(amps) >= least else least)
+
+    def _off_commands(self) -> list[str]:
+        """Zero comes first, since a supply may keep its setpoint for when it is next on."""
+        templates = (self._dialect.remote, self._dialect.current, self._dialect.output_off)
+        return [self._filled(template) for template in templates if template]
 
     def _amps(self, reply: str) -> float:
         value = float(reply.split(',')[self._dialect.measure_cell].rstrip('A '))
@@ -58,22 +89,28 @@ class Channel:
             raise ValueError
         return value * self._dialect.measure_unit
 
-    def _errors(self) -> list[str]:
-        found: list[str] = []
+    def _errors(self) -> list[tuple[int, str]]:
+        found: list[tuple[int, str]] = []
         while self._dialect.error and len(found) < _DEEPEST_QUEUE:
-            if not (error := self.link.ask(self._dialect.error, _error_in)):
+            code, text = self.link.ask(self._dialect.error, _error_in)
+            if not code:
                 break
-            found.append(error)
+            found.append((code, text))
         return found
 
     def _expect_no_error(self) -> None:
-        if errors := self._errors():
-            raise DeviceError(f'{self.link.name} refused a command: {errors[0]}')
+        self._check_at = math.inf
+        for code, text in self._errors():
+            if code not in _QUERY_ERRORS:
+                advice = '; keep max_voltage and max_current within its rating'
+                raise DeviceError(
+                    f'{self.link.name} refused a command: {text}{advice * (code == _OUT_OF_RANGE)}'
+                )
 
 
-def _error_in(reply: str) -> str:
+def _error_in(reply: str) -> tuple[int, str]:
     """Only the code is the same on every make, and some answer with nothing at all."""
-    return reply if reply and int(re.split('[, ]', reply)[0]) else ''
+    return int(re.split('[, ]', reply)[0]) if reply else 0, reply
 
 
 def channels(settings: CageSettings) -> dict[str, Channel]:
@@ -84,7 +121,8 @@ def channels(settings: CageSettings) -> dict[str, Channel]:
             if axis.resource not in links:
                 links[axis.resource] = Link(axis.resource, dialect, settings.reply_timeout)
             volts = settings.voltage_limit(axis)
-            found[name] = Channel(links[axis.resource], dialect, axis.channel, volts)
+            unpair = len(settings.axes_among(axis, dialect.paired_channels)) > 1
+            found[name] = Channel(links[axis.resource], dialect, axis.channel, volts, unpair)
     return found
 
 
