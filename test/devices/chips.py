@@ -145,6 +145,7 @@ class Icm20948(ByteRegisters):
         )
         if self._compass_mode and self.memory[0x183:0x186] == b'\x8c\x11\x89':
             self.put(0x3B, '<3h', self.noisy(np.multiply(self.field, (1, -1, -1)), 1e6 / 0.15))
+            self.memory[0x42] = 0x08 * bool(np.abs(self.field).sum() >= 4912e-6)  # ST2: overflow
 
 
 class Lis3mdl(ByteRegisters):
@@ -158,7 +159,11 @@ class Lis3mdl(ByteRegisters):
     def measure(self):
         if not self.memory[0x22] & 3:
             per_gauss = (6842, 3421, 2281, 1711)[self.memory[0x21] >> 5 & 3]
+            low_bytes = self.memory[0x28:0x2E:2]
             self.put(0x28, '<3h', self.noisy(self.field, per_gauss * 1e4))
+            if not self.memory[0x24] & 0x40 and self._rng.random() < 0.2:
+                # Without block data update, a new sample may come between a word's two bytes.
+                self.memory[0x28:0x2E:2] = low_bytes
 
 
 class Rm3100(ByteRegisters):
@@ -213,6 +218,8 @@ class Mlx90640(Chip):
     def __init__(self, eeprom, subpages):
         self.eeprom, self.subpages = list(eeprom), [list(page[:832]) for page in subpages]
         self.control, self._pointer, self._seen, self.read_time = 0x1901, 0, 0, 0.0
+        self.invalid_words = []
+        """For each of the next sub-pages, a function from its number to the word that marks it."""
 
     def _exposures(self):
         return 0 if self.stalls else int(time.monotonic() * 2.0 ** ((self.control >> 7 & 7) - 1))
@@ -232,7 +239,11 @@ class Mlx90640(Chip):
             words = self.eeprom[self._pointer - 0x2400 :]
         else:
             time.sleep(self.read_time)
-            words = self.subpages[now % 2][self._pointer - 0x0400 :]
+            words = list(self.subpages[now % 2])
+            if self.invalid_words:
+                words[:768] = [(word + 300) & 0xFFFF for word in words[:768]]
+                words[self.invalid_words.pop(0)(now % 2)] = 0x7FFF
+            words = words[self._pointer - 0x0400 :]
         return struct.pack(f'>{count // 2}H', *words[: count // 2])
 
 

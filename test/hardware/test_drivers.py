@@ -111,6 +111,38 @@ def test_the_range_and_the_unit_are_as_configured(i2c, source):
     assert first_samples(*drivers({'gyro': gyro}))['gyro'][0] == pytest.approx(1500, rel=3e-3)
 
 
+def test_a_lis3mdls_words_are_not_torn_between_two_samples(i2c):
+    driver, wired = one_chip(i2c, 'lis3mdl', rate=150)
+    wired[0x1C].field = (0, 0, 0)  # where noise flips the high byte
+    driver.open()
+    assert max(np.abs(wait(driver.read)[0][1]['magnetometer']).max() for _ in range(60)) < 2e-7
+
+
+def test_an_overflow_of_the_icm20948s_compass_is_no_sample(i2c):
+    driver, wired = one_chip(i2c, 'icm20948', rate=5)
+    wired[0x69].field = (3e-3, 3e-3, 0)
+    found = first_samples(driver)
+    assert np.isnan(found['magnetometer']).all() and np.isfinite(found['gyro']).all()
+
+
+@pytest.mark.parametrize(
+    ('source', 'kind', 'full_scale'),
+    [
+        ('lsm6dsox', 'accelerometer', 4 * chips.G),
+        ('icm20948', 'accelerometer', 4 * chips.G),
+        ('icm20948', 'gyro', math.radians(2000)),
+    ],
+)
+def test_a_clipped_axis_reaches_the_configured_range(i2c, source, kind, full_scale):
+    """The greatest count falls just short of it, and the estimator would take that for a sample."""
+    wired = MAKES[source][0]()
+    (chip,) = wired.values()
+    chip.force = chip.rate = (2 * full_scale, -2 * full_scale, 0.9 * full_scale)
+    sensor = {'type': kind, 'source': source, 'range': full_scale, 'device': {'bus': i2c(wired)}}
+    x, y, z = first_samples(*drivers({'one': sensor}))['one'] / full_scale
+    assert x >= 1 and y <= -1 and z == pytest.approx(0.9, abs=2e-3)
+
+
 def test_another_rm3100_driver_agrees_but_for_its_known_gain(i2c):
     driver, _ = one_chip(i2c, 'rm3100')
     ours = first_samples(driver)['magnetometer']
@@ -206,6 +238,33 @@ def test_cold_space_and_a_defect_cost_only_their_own_pixels(i2c):
         page[0] = -20000 & 0xFFFF
     frame = first_samples(*drivers({'ir': array(i2c({0x33: chip}))}))['ir'].reshape(24, 32)
     assert np.argwhere(np.isnan(frame)).tolist() == [[0, 31], [1, 23]]
+
+
+@pytest.mark.parametrize(
+    'word',
+    [lambda page: 32 * (6 + page), lambda page: 776 + 32 * page, lambda _: 768, lambda _: 831],
+)
+def test_a_subpage_that_is_marked_as_invalid_is_passed_over(i2c, word):
+    chip = invented_mlx90640(0)
+    (driver,) = drivers({'ir': array(i2c({0x33: chip}))})
+    sound = first_samples(driver)['ir']
+    chip.invalid_words = [word] * 2
+    assert (wait(driver.read)[0][1]['ir'] == sound).all() and not chip.invalid_words
+
+
+def test_only_the_words_that_melexis_names_are_marks(i2c):
+    chip = invented_mlx90640(0)
+    for page, words in enumerate(chip.subpages):
+        words[32 * (7 - page)] = words[769] = words[100] = 0x7FFF  # the other half, unused, the Sun
+    frame = first_samples(*drivers({'ir': array(i2c({0x33: chip}))}))['ir'].reshape(24, 32)
+    assert np.argwhere(frame > 300).tolist() == [[3, 27]]
+
+
+def test_an_array_that_gives_only_invalid_data_is_named(i2c):
+    chip = invented_mlx90640(0)
+    chip.invalid_words = [lambda page: 32 * page] * 100
+    with pytest.raises(DeviceError, match='marks its data as invalid'):
+        first_samples(*drivers({'ir': array(i2c({0x33: chip}))}))
 
 
 def test_a_bus_too_slow_for_the_refresh_rate_is_named(i2c):

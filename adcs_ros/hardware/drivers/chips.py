@@ -1,6 +1,7 @@
 """Gyros, magnetometers and a converter on I2C, through Adafruit's drivers where those are sound."""
 
 import math
+import struct
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -54,6 +55,8 @@ class Lsm6dsox(_Imu):
 class Icm20948(_Imu):
     usual_address, library = 0x69, 'adafruit_icm20x'
     _IDENTITY = 0xEA
+    _BANK, _COMPASS_DATA = 0x7F, 0x3B
+    _OVERFLOW, _MICROTESLA_PER_COUNT = 0x08, 0.15
 
     def start(self) -> str:
         self.chip = self.module.ICM20948(self.wire, self.address)
@@ -73,17 +76,24 @@ class Icm20948(_Imu):
     def sample(self, sensor: Sensor) -> Sequence[float]:
         if sensor.type != 'magnetometer':
             return super().sample(sensor)
-        x, y, z = self.chip.magnetic  # its own die, whose y and z oppose the gyro's
-        return x * _MICROTESLA, -y * _MICROTESLA, -z * _MICROTESLA
+        # By its registers, since the library drops the status that follows the sample.
+        self.wire.transfer(self.address, bytes([self._BANK, 0]))
+        data = self.wire.transfer(self.address, bytes([self._COMPASS_DATA]), 8)
+        x, y, z, status = struct.unpack('<3hxB', data)
+        scale = math.nan if status & self._OVERFLOW else self._MICROTESLA_PER_COUNT * _MICROTESLA
+        return x * scale, -y * scale, -z * scale  # its own die, whose y and z oppose the gyro's
 
 
 class Lis3mdl(Chip):
     usual_address, library = 0x1C, 'adafruit_lis3mdl'
+    _CONTROL_5, _BLOCK_DATA_UPDATE = 0x24, 0x40
 
     def start(self) -> str:
         (sensor,) = self.sensors.values()
         self._chip = self.module.LIS3MDL(self.wire, self.address)
         self._chip.range = _least(self.module.Range.string, (sensor.range or 0.0) / _GAUSS)
+        # The library leaves this off, and a word's two bytes may then be of different samples.
+        self.wire.transfer(self.address, bytes([self._CONTROL_5, self._BLOCK_DATA_UPDATE]))
         return 'LIS3MDL'
 
     def sample(self, sensor: Sensor) -> Sequence[float]:

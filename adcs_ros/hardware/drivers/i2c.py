@@ -21,6 +21,7 @@ from adcs_ros.sensors.device import DeviceSettings
 
 _OPENING_TIME, _READING_TIME = 5.0, 1.0  # s
 _FROZEN_TIME, _FROZEN_SAMPLES = 2.0, 10
+_CLIPPED = 0.998  # of the nominal full scale; a chip's greatest count may be 0.1 % short of that
 
 
 class Bus:
@@ -117,6 +118,15 @@ class Wire:
         buffer[in_start:in_end] = self.transfer(address, bytes(data[out_start:out_end]), count)
 
 
+def _reaching(sample: Sequence[float] | Array, full_scale: float | None) -> Array:
+    """A clipped axis has to reach the sensor's `range`, to be known as saturated."""
+    values = np.array(sample, float)
+    if full_scale:
+        short = (_CLIPPED * full_scale < np.abs(values)) & (np.abs(values) < full_scale)
+        values[short] = np.copysign(full_scale, values[short])
+    return values
+
+
 class Chip:
     """Polls at each sensor's rate. A type of chip fills in `start` and `sample`."""
 
@@ -171,7 +181,7 @@ class Chip:
         for name, sensor in self.sensors.items():
             if now >= self._due[name] - 1e-4:
                 self._due[name] = max(self._due[name] + 1 / sensor.rate, now + 0.5 / sensor.rate)
-                values[name] = np.divide(self.sample(sensor), sensor.to_si)
+                values[name] = _reaching(self.sample(sensor), sensor.range) / sensor.to_si
                 self._expect_change(name, values[name])
         return [(self.sample_age(), values)] if values else []
 
@@ -180,7 +190,8 @@ class Chip:
 
     def _expect_change(self, name: str, value: Array) -> None:
         before, count = self._repeats.get(name, (value, 0))
-        count = count + 1 if np.array_equal(value, before, equal_nan=True) else 0
+        frozen = np.array_equal(value, before, equal_nan=True) and not np.isnan(value).all()
+        count = count + 1 if frozen else 0
         self._repeats[name] = value, count
         if self.is_noisy and count > max(_FROZEN_TIME * self.sensors[name].rate, _FROZEN_SAMPLES):
             raise DeviceError(f'{name} no longer changes, so the chip may have lost its power')

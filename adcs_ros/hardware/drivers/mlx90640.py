@@ -12,11 +12,21 @@ from adcs_ros.hardware.drivers.mlx90640_calibration import SUBPAGE, WORDS, Calib
 from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.infrared import InfraredArray
+from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 
 _RAM, _EEPROM, _STATUS, _CONTROL = 0x0400, 0x2400, 0x8000, 0x800D
 _NEW_DATA, _KEEP_MEASURING = 0x0008, 0x0030
 _CHESS, _RESOLUTION = 0x1001, 0x0C00
 _MOST_SUBPAGES = 8  # in which to find both halves of a frame
+_INVALID = 0x7FFF
+# Of the 64 words after the pixels, those that Melexis's library checks. The rest are unused.
+_AUXILIARY = ROWS * COLUMNS + np.r_[0, 8:19, 20:23, 24:33, 40:51, 52:55, 56:64]
+
+
+def _is_marked_invalid(ram: Array, page: int) -> bool:
+    """Anywhere else, that word is only a saturated pixel."""
+    row_starts = ram[page * COLUMNS : ROWS * COLUMNS : 2 * COLUMNS]  # those of this sub-page
+    return _INVALID in row_starts or _INVALID in ram[_AUXILIARY]
 
 
 class Mlx90640(Chip):
@@ -39,18 +49,24 @@ class Mlx90640(Chip):
         self.wire.deadline += (_MOST_SUBPAGES + 1) * self._period
         self._put(_STATUS, _KEEP_MEASURING)  # what waits there may be old
         halves: dict[int, tuple[float, Array]] = {}
+        trouble = 'lower refresh_rate, or speed the bus up'
         for _ in range(_MOST_SUBPAGES):
             while not (status := int(self._words(_STATUS, 1)[0])) & _NEW_DATA:
                 time.sleep(self._period / 10)
             ready = time.monotonic()
             self._put(_STATUS, _KEEP_MEASURING)
             ram = self._words(_RAM, WORDS)
-            if not self._words(_STATUS, 1)[0] & _NEW_DATA:  # or it was overwritten as we read
-                halves[status & 1] = ready, ram
+            if self._words(_STATUS, 1)[0] & _NEW_DATA:  # it was overwritten as we read
+                continue
+            if _is_marked_invalid(ram, status & 1):
+                trouble = 'it marks its data as invalid, so check its power and the bus'
+                halves.clear()  # the other half would be too old by the time this one comes again
+                continue
+            halves[status & 1] = ready, ram
             if len(halves) == 2:
                 break
         else:
-            raise DeviceError('no whole frame came; lower refresh_rate, or speed the bus up')
+            raise DeviceError(f'no whole frame came; {trouble}')
         if self._words(_CONTROL, 1)[0] != self._control:
             raise DeviceError('it has forgotten its settings, so it may have lost its power')
         self._exposed = (halves[0][0] + halves[1][0] - self._period) / 2
