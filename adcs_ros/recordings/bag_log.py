@@ -1,5 +1,6 @@
 """Sensors from a bag: finding them, and decoding their topics."""
 
+import functools
 import os
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from adcs_ros import topics
+from adcs_ros.configuration.loading import parse_layer
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Estimates
@@ -15,7 +17,9 @@ from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.storage import Topic
+from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
+from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Payload
 
 _BATCH_BYTES, _GLANCE = 2**24, 2000
@@ -78,7 +82,7 @@ class BagLog:
 
     def read(self, config: Config) -> Log:
         wanted = {
-            name: (source, _sample_of(sensor.payload))
+            name: (source, self._sample_of_sensor(name, sensor))
             for name, sensor in config.sensors.items()
             if (source := self._input_of(config, name))
         }
@@ -123,6 +127,16 @@ class BagLog:
 
     def listing(self) -> str:
         return self._bag.listing()
+
+    def _sample_of_sensor(self, name: str, sensor: Sensor) -> _Pick:
+        @functools.cache
+        def recorded_as() -> dict[str, Any]:
+            keys: Any = parse_layer(self._bag.carried_config() or '', str(self._bag.path)).data
+            for key in ('sensors', name):
+                keys = keys[key] if isinstance(keys.get(key), dict) else {}
+            return keys
+
+        return lambda messages: samples_in_unit(messages, sensor, recorded_as)
 
     def _nested_hint(self) -> str:
         from adcs_ros.recordings.definitions import fields_of_type  # slow to import

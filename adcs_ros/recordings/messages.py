@@ -10,6 +10,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import BIAS, STATUS, Estimates, Q
 from adcs_ros.geometry.time import to_stamp
 from adcs_ros.recordings import irregular, wire
+from adcs_ros.recordings.units import fields_in_si
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.world.scene import Scene
@@ -56,6 +57,7 @@ class Messenger:
         reference = reference_frame(config)
         # The directions found in thermal frames are in body axes, and have no frame of their own.
         sensors = observers(config.fused().sensors, config.world()) | config.sensors
+        self._configured = config.sensors
         self._payloads = {name: sensor.payload for name, sensor in sensors.items()}
         self._sensors = {
             name: wire.Encoder(payload.message_type, name if name in config.sensors else BODY_FRAME)
@@ -83,6 +85,16 @@ class Messenger:
         if len(values) == 1:
             return self.sensor(first, Samples(np.array([t]), values[first][None]))[0]
         fields = {self._payloads[name].field: value for name, value in values.items()}
+        return self._sensors[first].encode(np.array([t]), fields)[0]
+
+    def from_driver(self, t: float, values: Mapping[str, Array]) -> bytes:
+        """One message in SI, for the sensors that share a topic."""
+        first = next(iter(values))
+        if first not in self._sensors:
+            return self.sensor(first, Samples(np.array([t]), values[first][None]))[0]
+        fields: dict[str, Array] = {}
+        for name, value in values.items():
+            fields |= fields_in_si(self._configured[name], value)
         return self._sensors[first].encode(np.array([t]), fields)[0]
 
     def currents(self, currents: Samples) -> list[bytes]:
