@@ -1,12 +1,95 @@
-"""Child processes that do not outlive their parent."""
+"""Child processes that do not outlive their parent.
 
+`ros2 launch` loads this file by its path, so it imports only the standard library.
+"""
+
+import contextlib
 import ctypes
+import fcntl
+import math
+import os
 import signal
+import tempfile
+import time
+from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
 _prctl = getattr(ctypes.CDLL(None), 'prctl', lambda *_: 0)
+
+_LEASE_VARIABLE = 'ADCS_LEASE'
+LEASE_TERM = 2.5
+"""Seconds for which a supervisor of coils may be silent: half of the 5 s in which they go off."""
+UNLIMITED_TERM = 1e9  # s
+_LOOK_PERIOD = 0.1  # s; a node asks at every message, and a system call each time would slow it
 
 
 def end_with_parent(number: signal.Signals = signal.SIGTERM) -> None:
     """Call in the child. On Linux it then gets this signal, even if the parent is killed."""
     _prctl(_PR_SET_PDEATHSIG, number)
+
+
+def is_suspended(pid: int) -> bool:
+    with contextlib.suppress(OSError):
+        return Path(f'/proc/{pid}/stat').read_bytes().rpartition(b')')[2].split()[0] in b'Tt'
+    return False
+
+
+class Lease:
+    """A supervisor's proof that it is in charge.
+
+    It is a nameless file, whose path in /proc is passed on in `environment`. The supervisor locks
+    it, and the kernel lifts that lock however the supervisor dies. The file's modification time is
+    the moment, on the monotonic clock, until which the supervisor vouches for being awake.
+    """
+
+    def __init__(self, term: float = UNLIMITED_TERM) -> None:
+        # In memory, since a busy memory card can hold up a write for seconds.
+        folder = '/dev/shm' if os.access('/dev/shm', os.W_OK) else None
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        fcntl.flock(self._file, fcntl.LOCK_EX)
+        path = Path('/proc/self').resolve() / f'fd/{self._file.fileno()}'
+        self.environment = {_LEASE_VARIABLE: str(path)}
+        self._term, self._renewed = term, time.monotonic()
+        self.lapse = 0.0
+        """Seconds of the silence that was longer than the term, if there has been one."""
+        self.renew()
+
+    def renew(self, term: float | None = None) -> None:
+        """Once it has lapsed, it stays so: some nodes will have stopped already."""
+        now = time.monotonic()
+        if not self.lapse and now - self._renewed > self._term:
+            self.lapse = now - self._renewed
+        if not self.lapse:
+            self._term, self._renewed = term or self._term, now
+            os.utime(self._file.fileno(), (now, now + self._term))
+
+    def explanation(self) -> str:
+        return (
+            f'The run was suspended or hung for {self.lapse:.0f} s. Nobody could have stopped the '
+            'cage in that time, so the nodes stopped by themselves.'
+        )
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class LeaseWatch:
+    """A node's view of its supervisor's lease. A node that was started by hand has none."""
+
+    def __init__(self) -> None:
+        self._file, self._lost, self._look_at = -1, False, math.inf
+        if path := os.environ.get(_LEASE_VARIABLE):
+            try:
+                self._file, self._look_at = os.open(path, os.O_RDONLY), -math.inf
+            except FileNotFoundError:
+                self._lost = True
+
+    def is_lost(self) -> bool:
+        if not self._lost and (now := time.monotonic()) >= self._look_at:
+            self._look_at = now + _LOOK_PERIOD
+            try:
+                fcntl.flock(self._file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                self._lost = True
+            except BlockingIOError:
+                self._lost = now > os.fstat(self._file).st_mtime
+        return self._lost

@@ -12,9 +12,11 @@ import numpy as np
 import rclpy
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.time import Time
 from sensor_msgs.msg import MagneticField
 
 TESLA_PER_AMP, MAX_CURRENT, TIMEOUT = 8.1e-5, 3.0, 1.0
+OLDEST_COMMAND = 2.0  # s; np.inf if the hosts' clocks cannot agree
 ROOM_FIELD = np.zeros(3)  # the same as environment.lab.field
 
 
@@ -33,7 +35,16 @@ class Controller(Node):
 
     def hear(self, command: MagneticField) -> None:
         field = np.array([getattr(command.magnetic_field, axis) for axis in 'xyz'])
-        if np.isfinite(field).all():
+        # A bag that is played also publishes cage/command. A zero stamp means now.
+        stamp = Time.from_msg(command.header.stamp).nanoseconds
+        age = (self.get_clock().now().nanoseconds - stamp) * 1e-9
+        if stamp and abs(age) > OLDEST_COMMAND:
+            self.get_logger().error(
+                f'a command is {age:.3g} s old: is it from a bag, is there clock skew, or does '
+                'this node need use_sim_time?',
+                throttle_duration_sec=10,
+            )
+        elif np.isfinite(field).all():
             self.wanted, self.heard = field, time.monotonic()
 
     def drive(self) -> None:

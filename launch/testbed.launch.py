@@ -1,11 +1,11 @@
 """A whole testbed: ros2 launch adcs_ros testbed.launch.py config:=table_cage out:=run1"""
 
-from launch import LaunchDescription
-from launch.actions import OpaqueFunction
+import runpy
+from pathlib import Path
 
-from adcs_ros.nodes import launching
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    arguments = launching.arguments(config='table_cage', use_sim_time='false')
-    return LaunchDescription([*arguments, OpaqueFunction(function=launching.testbed)])
+    actions = runpy.run_path(str(Path(__file__).with_name('planning.py')))['actions']
+    return LaunchDescription(actions(config='table_cage', use_sim_time='false'))

@@ -1,4 +1,4 @@
-"""`adcs run` in the background."""
+"""`adcs run`, and other commands, in the background."""
 
 import contextlib
 import json
@@ -18,13 +18,28 @@ def is_running(pid):
     return False
 
 
-class Background:
-    def __init__(self, folder, words, prefix=()):
-        folder.mkdir(exist_ok=True)
-        self.out, self._log = folder / 'out', folder / 'output.txt'
-        command = [*prefix, sys.executable, '-m', 'adcs_ros', 'run', '--out', self.out, *words]
-        with self._log.open('w') as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
+def node_command(kind, config, *parameters):
+    """One node, as a user starts it."""
+    words = [word for pair in (f'config:={config}', *parameters) for word in ('-p', pair)]
+    return [sys.executable, '-m', f'adcs_ros.nodes.{kind}', '--ros-args', *words]
+
+
+class Session:
+    def __init__(self, log, command, variables=None):
+        self._log = log
+        with log.open('w') as file:
+            self.process = subprocess.Popen(
+                command,
+                stdout=file,
+                stderr=file,
+                env=os.environ | (variables or {}),
+                start_new_session=True,
+            )
+
+    def end(self):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
 
     def output(self):
         return self._log.read_text()
@@ -44,10 +59,18 @@ class Background:
             if (found := re.search(r'__node:=(\w+)', line))
         }
 
-    def ctrl_c(self):
+    def ctrl_c(self, code=0):
         os.killpg(self.process.pid, signal.SIGINT)
-        assert self.process.wait(60) == 0, self.output()
+        assert self.process.wait(60) == code, self.output()
         assert 'without all its listeners' not in self.output()
+
+
+class Background(Session):
+    def __init__(self, folder, words, prefix=()):
+        folder.mkdir(exist_ok=True)
+        self.out = folder / 'out'
+        command = [*prefix, sys.executable, '-m', 'adcs_ros', 'run', '--out', self.out, *words]
+        super().__init__(folder / 'output.txt', command)
 
     def summary(self):
         return json.loads((self.out / 'summary.json').read_text())

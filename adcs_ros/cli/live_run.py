@@ -1,6 +1,7 @@
 """A live run from start to report."""
 
 import math
+import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,9 +11,10 @@ from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import RunError
 from adcs_ros.estimation.estimator import Estimator
-from adcs_ros.nodes.graph import Share, plan
-from adcs_ros.nodes.monitor import Monitor
+from adcs_ros.nodes.graph import Share, lease_term, plan
+from adcs_ros.nodes.monitor import Monitor, Snapshot
 from adcs_ros.nodes.process import StopRequest, ros
+from adcs_ros.nodes.reach import variables_for
 from adcs_ros.nodes.supervisor import Supervisor, fate
 from adcs_ros.reports.live_results import NothingRecorded, write_live_results
 
@@ -22,6 +24,7 @@ _LONGEST_START = 40.0  # seconds after which the duration counts, even with no e
 def run_live(
     config: Config, folder: Path, duration: float | None, share: Share, ros_arguments: Sequence[str]
 ) -> None:
+    os.environ.update(variables_for(config))
     with ros(['adcs', *ros_arguments]):
         monitor = Monitor()
         nodes = plan(
@@ -36,10 +39,13 @@ def run_live(
         say(f'Starting {", ".join(node.name for node in nodes)}. {recording}Ctrl-C ends the run.')
         stop = StopRequest()
         display = StatusDisplay()
-        casualties = dict[str, int]()
-        with Supervisor(nodes, ros_arguments, display.echo) as supervisor, display:
+        casualties, snapshot = dict[str, int](), Snapshot()
+        supervisor = Supervisor(nodes, ros_arguments, display.echo, lease_term(nodes))
+        with supervisor, display:
             start = time.monotonic() + (_LONGEST_START if kinds & {'estimator', 'cage'} else 0)
             while not stop and not (casualties := supervisor.revive()):
+                if supervisor.lease.lapse:
+                    break
                 snapshot, now = monitor.look(after=0.25), time.monotonic()
                 listening = snapshot.sensors and not config.emulated()
                 if snapshot.estimate or (
@@ -49,21 +55,38 @@ def run_live(
                 display.show(snapshot, max(now - start, 0))
                 if now - start >= (duration or math.inf):
                     break
-        # A node may also fail as it stops: a cage that cannot confirm that it is off, above all.
-        casualties |= {name: code for name, code in supervisor.casualties().items() if code > 0}
+    failure = _failure(supervisor, casualties)
+    reported = False
     try:
-        if 'recorder' in kinds:
-            _conclude(config, folder, supervisor.incidents)
+        reported = 'recorder' in kinds and _conclude(config, folder, supervisor.incidents)
     finally:
-        for name, code in casualties.items():
-            raise RunError(f'the {name} node {fate(code)}, so the run was stopped')
+        if failure:
+            raise RunError(failure)
+    if 'estimator' in kinds and not reported and not snapshot.estimate:
+        raise RunError('the estimator gave no estimate; adcs check shows what each sensor lacks')
 
 
-def _conclude(config: Config, folder: Path, incidents: list[str]) -> None:
+def _failure(supervisor: Supervisor, casualties: dict[str, int]) -> str | None:
+    # A node may also fail as it stops: a cage that cannot confirm that it is off, above all.
+    failed = {name: code for name, code in supervisor.casualties().items() if code > 0}
+    if lapse := supervisor.lease.lapse:
+        casualties = {name: code for name, code in casualties.items() if code}
+        supervisor.incidents.append(supervisor.lease.explanation())
+    for name, code in (casualties | failed).items():
+        if lapse:
+            warn(supervisor.incidents[-1])
+        return f'the {name} node {fate(code)}, so the run was stopped'
+    return f'{supervisor.incidents[-1]} The coils are off, and the bag is kept.' if lapse else None
+
+
+def _conclude(config: Config, folder: Path, incidents: list[str]) -> bool:
+    """Returns whether there were estimates to report on."""
     if config.cage and config.cage.program == 'sweep':
         say(f'Next: adcs calibrate cage {folder / "bag"} --out cage.yaml')
-        return
+        return False
     try:
         print_summary(write_live_results(folder, incidents), folder)
     except NothingRecorded as problem:
         say(str(problem))
+        return False
+    return True

@@ -1,7 +1,10 @@
 """The cage node: any back end, behind the safety rules."""
 
 import math
+import os
+import signal
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,25 +12,34 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from std_srvs.srv import Trigger
 
 from adcs_ros import topics
-from adcs_ros.errors import DeviceError, InputError
+from adcs_ros.checks.readiness import exposure_warning
+from adcs_ros.errors import DeviceError, InputError, RunError
 from adcs_ros.hardware.cage.emulated import emulated_rig
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard, State
 from adcs_ros.hardware.cage.supplies import real_rig
 from adcs_ros.hardware.cage.watchdog import Watchdog, by_hand
+from adcs_ros.nodes.command_age import CommandAge
 from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import LATEST, TestbedNode
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.samples import Array, Samples
 
+_NO_REFERENCE = np.zeros(3)
+"""Reported as the coils go off. The estimator compares no magnetometer with a field of zero."""
+
 
 class CageNode(TestbedNode):
     def __init__(self) -> None:
+        self._parent, self._suspended = os.getppid(), False
         super().__init__('cage')
-        config = self._config = self.load_config()
+        config = self._config = self.load_config(is_cage=True)
         if not config.cage:
             raise InputError('the configuration has no cage section')
+        if exposed := exposure_warning(config):
+            self.get_logger().warning(exposed)
         settings = self._settings = config.cage
+        self._age = CommandAge(settings.command_timeout)
         self._messenger, self._coils = Messenger(config), config.coils()
         real, external = settings.backend == 'scpi', settings.backend == 'external'
         rig = real_rig(settings) if real else emulated_rig(settings, time.monotonic)
@@ -50,13 +62,18 @@ class CageNode(TestbedNode):
         self._watchdog = Watchdog(settings) if real else None
 
     def begin(self) -> None:
+        for number in (signal.SIGTSTP, signal.SIGTTOU):  # asleep, it could switch nothing off
+            signal.signal(number, lambda *_: setattr(self, '_suspended', True))
         self._guard.start()
         self.every(1 / self._settings.rate, self._step)
         self.every(1.0, self._diagnose)
 
     def _obey(self, data: bytes) -> None:
         try:
-            self._guard.command(np.array(wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3]))
+            stamp, numbers = wire.decode_one(wire.MAGNETIC_FIELD, data)
+            if self._settings.check_command_age:
+                self._age.check(stamp, self.now())
+            self._guard.command(np.array(numbers[:3]))
             self._report_from = min(self._report_from, time.monotonic() + LONGEST_RAMP)
         except ValueError as problem:
             self.get_logger().error(f'{problem}; it is ignored', throttle_duration_sec=10)
@@ -73,20 +90,42 @@ class CageNode(TestbedNode):
 
     def _step(self) -> None:
         guard, began = self._guard, self.now()
+        self._refuse_to_be_left_alone()
         if self._watchdog:
             self._watchdog.feed()
+        if self.get_clock().ros_time_is_active:
+            self._age.note_simulated_time(began)
+        was_driving = guard.state is State.DRIVING
         guard.step()
         self._pass_on()
         self._tell_changes()
         self._currents.publish(*self._messenger.currents(self._stamped(guard.currents(False))))
         if guard.arrived or guard.state is State.STOPPED:
             self._report_from = -math.inf
+        went_off = was_driving and guard.state is not State.DRIVING
+        self._report(began, _NO_REFERENCE if went_off else guard.field())
+
+    def _refuse_to_be_left_alone(self) -> None:
+        """A lab's own launch file or script holds no lease, but its end shows all the same."""
+        if self._suspended:
+            raise RunError('The cage node was told to suspend itself, so it switched off instead.')
+        if os.getppid() != self._parent and self._settings.backend != 'emulated':
+            raise RunError('The process that started the cage node has ended, so it switched off.')
+
+    def _report(self, t: float, field: Array) -> None:
         answered = self._relay and self.count_publishers(self._fields.topic_name) > 1
         if self._heard and time.monotonic() >= self._report_from and not answered:
-            stamp = began + (self._settings.lag if self._relay else 0.0)
-            self._fields.publish(
-                *self._messenger.cage(Samples(np.array([stamp]), guard.field()[None]))
-            )
+            stamp = t + (self._settings.lag if self._relay else 0.0)
+            self._fields.publish(*self._messenger.cage(Samples(np.array([stamp]), field[None])))
+
+    def _switch_off(self, how: Callable[[], list[str]]) -> list[str]:
+        """The report goes first, or it would reach the estimator after the samples it excuses."""
+        try:
+            self._report(self.now(), _NO_REFERENCE)
+        finally:
+            unsure = how()
+        self._pass_on()
+        return unsure
 
     def _stamped(self, vector: Array) -> Samples:
         return Samples(np.array([self.now()]), vector[None])
@@ -127,17 +166,15 @@ class CageNode(TestbedNode):
         self._diagnostics.publish(message)
 
     def _emergency_stop(self, _request: Any, response: Any) -> Any:
-        unsure = self._guard.stop('the emergency stop was called')
-        self._pass_on()
+        unsure = self._switch_off(lambda: self._guard.stop('the emergency stop was called'))
         response.success = not unsure
         response.message = by_hand(unsure) if unsure else 'off, until the node is started again'
         return response
 
     def finish(self) -> None:
-        unsure = self._guard.close()
+        unsure = self._switch_off(self._guard.close)
         if self._watchdog:
             self._watchdog.dismiss()
-        self._pass_on()
         if unsure:
             raise DeviceError(f'{self._guard.reason}. {by_hand(unsure)}')
 

@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from adcs_ros.checks.readiness import is_estimating, refuse_unrunnable
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.drivers import by_port
+from adcs_ros.nodes.reach import variables_for
+from adcs_ros.processes import LEASE_TERM, UNLIMITED_TERM
 from adcs_ros.recordings.bag_writer import refuse_to_overwrite
 from adcs_ros.reports.outputs import prepare_folder, write_config
 from adcs_ros.topics import CAGE_FIELD, ESTIMATOR_OUTPUTS, TRUTH
@@ -22,6 +25,7 @@ class NodeSpec:
     stage: int
     """Nodes stop in order of stage, so that each has passed on its last messages."""
     parameters: dict[str, str | int | float] = field(default_factory=dict)
+    environment: dict[str, str] = field(default_factory=dict)
 
     @property
     def restarts(self) -> bool:
@@ -71,22 +75,8 @@ def plan(
     config: Config, folder: Path, record: bool = True, sim_time: bool = False, share: Share = WHOLE
 ) -> list[NodeSpec]:
     """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
-    if not config.sensors and not config.cage_program():
-        raise InputError(
-            'A live run needs sensors in its configuration; the preset "imu" is an example.'
-        )
-    for name in config.sensors:
-        if config.topic(name) in ESTIMATOR_OUTPUTS:
-            raise InputError(
-                f'sensors.{name}.topic: the estimator publishes "{config.topic(name)}" itself; '
-                'remap one of them.'
-            )
-    estimating = bool(config.fused().sensors) and not (
-        config.cage and config.cage.program == 'sweep'
-    )
-    if estimating:
-        config.for_estimator()
-    if not (nodes := share.of(_nodes(config, folder, estimating, record, bool(share)))):
+    refuse_unrunnable(config)
+    if not (nodes := share.of(_nodes(config, folder, record, bool(share)))):
         raise InputError('no node is left to run on this host')
     refuse_to_overwrite(folder / 'bag')
     prepare_folder(folder)
@@ -95,12 +85,16 @@ def plan(
     if start is not None and not sim_time and not (share and isinstance(config.world(), Space)):
         config = config.with_time_offset(round(start - time.time()))
     write_config(folder, config)
-    return nodes
+    return [replace(n, environment=variables_for(config, n.kind == 'cage')) for n in nodes]
 
 
-def _nodes(
-    config: Config, folder: Path, estimating: bool, record: bool, split: bool
-) -> list[NodeSpec]:
+def lease_term(nodes: Iterable[NodeSpec]) -> float:
+    """How long their supervisor may be silent. Without a cage, a recording may as well go on."""
+    return LEASE_TERM if any(node.kind == 'cage' for node in nodes) else UNLIMITED_TERM
+
+
+def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[NodeSpec]:
+    estimating = is_estimating(config)
     shared: dict[str, str | int | float] = {'config': str((folder / 'config.yaml').resolve())}
     fused = config.fused().sensors if estimating else {}
     emulated, program = config.emulated(), config.cage_program()
@@ -131,7 +125,7 @@ def _nodes(
     for port, sensors in by_port(config.sensors).items():
         first = next(iter(sensors))
         nodes.append(
-            NodeSpec('driver', f'{first}_driver', 1, heard_by(users_of(sensors)) | {'port': port})
+            NodeSpec('driver', f'{first}_driver', 0, heard_by(users_of(sensors)) | {'port': port})
         )
     if config.cage and (program or config.cage.backend != 'external'):
         in_cage = [name for name in emulated if config.sensors[name].model(config.world()).caged]

@@ -1,80 +1,56 @@
-"""The graph as actions for `ros2 launch`. The files in launch/ only choose among these."""
+"""The graph for `ros2 launch`, as JSON.
 
+    python -m adcs_ros.nodes.launching ARGUMENTS_AS_JSON FOLDER
+
+`ros2` may run on a Python that lacks our libraries, so launch/planning.py asks this process.
+"""
+
+import dataclasses
+import json
 import shlex
-import tempfile
+import sys
 from pathlib import Path
 from typing import Any
 
-from launch.actions import (
-    DeclareLaunchArgument,
-    LogInfo,
-    OpaqueFunction,
-    RegisterEventHandler,
-    Shutdown,
-)
-from launch.event_handlers import OnShutdown
-from launch_ros.actions import Node
-
-from adcs_ros.configuration.loading import Layer, read_layers, resolve
-from adcs_ros.configuration.schema import Config
-from adcs_ros.nodes.graph import NodeSpec, for_playback, plan
+from adcs_ros.configuration.loading import read_layers, resolve
+from adcs_ros.errors import InputError, RunError
+from adcs_ros.nodes.graph import NodeSpec, for_playback, lease_term, plan
+from adcs_ros.nodes.reach import variables_for
 from adcs_ros.recordings.reading import read_layered
 
-_ARGUMENTS = {
-    'config': "Files or presets' names, separated by spaces; later ones win.",
-    'set': 'Overrides such as estimator.filter=usque, separated by spaces.',
-    'out': 'A folder to record into. Without it nothing is recorded.',
-    'namespace': 'For every node.',
-    'use_sim_time': 'Follow /clock.',
-}
 
-
-def arguments(**defaults: str) -> list[Any]:
-    return [
-        DeclareLaunchArgument(name, default_value=defaults.get(name, ''), description=text)
-        for name, text in _ARGUMENTS.items()
-    ]
-
-
-def testbed(context: Any) -> list[Any]:
-    given = context.launch_configurations
-    config = resolve(_layers(given))
-    warnings = [LogInfo(msg=text) for text in config.cage_warnings(config.start_stamp())]
-    return warnings + _actions(given, config, [])
-
-
-def replay(context: Any) -> list[Any]:
-    given = context.launch_configurations
-    config = for_playback(read_layered(Path(given['bag']), _layers(given)).config)
-    parameters: dict[str, str | int | float] = {
-        'bag': str(Path(given['bag']).resolve()),
-        'rate': float(given['rate']),
-        'wait_for_estimator': True,
-    }
-    return _actions(given, config, [NodeSpec('player', 'player', 0, parameters)])
-
-
-def _layers(given: dict[str, str]) -> list[Layer]:
-    return read_layers(shlex.split(given['config']), shlex.split(given['set']))
-
-
-def _actions(given: dict[str, str], config: Config, extra: list[NodeSpec]) -> list[Any]:
+def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
+    """A testbed's nodes, or with the argument `bag`, those of its replay."""
+    layers = read_layers(shlex.split(given['config']), shlex.split(given['set']))
+    if 'bag' in given:
+        config = for_playback(read_layered(Path(given['bag']), layers).config)
+        parameters: dict[str, str | int | float] = {
+            'bag': str(Path(given['bag']).resolve()),
+            'rate': float(given['rate']),
+            'wait_for_estimator': True,
+        }
+        nodes = [NodeSpec('player', 'player', 0, parameters, variables_for(config))]
+    else:
+        config, nodes = resolve(layers), []
     sim_time = given['use_sim_time'].lower() == 'true'
-    scratch = tempfile.TemporaryDirectory(prefix='adcs_')
-    nodes = [
-        Node(
-            package='adcs_ros',
-            executable=f'{node.kind}_node',
-            name=node.name,
-            namespace=given['namespace'] or None,
-            parameters=[node.parameters | {'use_sim_time': sim_time}],
-            output='screen',
-            respawn=node.restarts,
-            respawn_delay=1.0,
-            on_exit=None if node.restarts else Shutdown(reason=f'{node.name} has ended'),
-        )
-        for node in plan(config, Path(given['out'] or scratch.name), bool(given['out']), sim_time)
-        + extra
-    ]
-    tidy = OpaqueFunction(function=lambda _: scratch.cleanup())
-    return [*nodes, RegisterEventHandler(OnShutdown(on_shutdown=[tidy]))]
+    nodes = plan(config, Path(given['out'] or scratch), bool(given['out']), sim_time) + nodes
+    return {
+        'actions': str(Path(__file__).with_name('launch_actions.py')),
+        'warnings': config.cage_warnings(config.start_stamp()),
+        'lease_term': lease_term(nodes),
+        'nodes': [
+            dataclasses.asdict(node)
+            | {
+                'parameters': node.parameters | {'use_sim_time': sim_time},
+                'restarts': node.restarts,
+            }
+            for node in nodes
+        ],
+    }
+
+
+if __name__ == '__main__':
+    try:
+        print(json.dumps(describe(json.loads(sys.argv[1]), Path(sys.argv[2]))))
+    except (InputError, RunError, OSError, ValueError) as error:
+        sys.exit(str(error))

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import os
 import signal
 import sys
 import time
@@ -13,7 +14,9 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 from adcs_ros.errors import InputError, RunError
+from adcs_ros.nodes.reach import WrongReach
 from adcs_ros.nodes.runtime import TestbedNode
+from adcs_ros.processes import LeaseWatch
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _IN_FLIGHT = 0.15  # seconds for what is already on its way to arrive
@@ -36,10 +39,13 @@ def ros(arguments: Sequence[str] | None = None) -> Iterator[None]:
 
 
 class StopRequest:
-    """True once SIGINT, SIGTERM or SIGHUP has come. Work then ends at a moment of its choosing."""
+    """True once SIGINT, SIGTERM or SIGHUP has come, or the supervisor is no longer in charge.
+
+    Work then ends at a moment of its choosing.
+    """
 
     def __init__(self) -> None:
-        self._requested = False
+        self._requested, self._lease = False, LeaseWatch()
         for number in _STOP_SIGNALS:
             signal.signal(number, self._request)
 
@@ -47,7 +53,7 @@ class StopRequest:
         self._requested = True
 
     def __bool__(self) -> bool:
-        return self._requested
+        return self._requested or self._lease.is_lost()
 
 
 @contextlib.contextmanager
@@ -85,7 +91,8 @@ def drain(node: TestbedNode, executor: SingleThreadedExecutor) -> None:
 
 def spin(node_class: Callable[[], TestbedNode]) -> None:
     """Run a node until it is asked to stop."""
-    stop = StopRequest()
+    if stop := StopRequest():
+        return
     try:
         with ros():
             node, executor = node_class(), SingleThreadedExecutor()
@@ -100,6 +107,10 @@ def spin(node_class: Callable[[], TestbedNode]) -> None:
                 node.finish()
             for publisher in node.publishers:
                 publisher.wait_for_all_acked(Duration(seconds=0.05))
+    except WrongReach as wrong:
+        if not stop:
+            command = [sys.executable, *sys.orig_argv[1:]]
+            os.execve(sys.executable, command, os.environ | wrong.variables)
     except (InputError, RunError, OSError) as error:
         with contextlib.suppress(OSError):
             print(error, file=sys.stderr)

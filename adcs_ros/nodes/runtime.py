@@ -12,12 +12,13 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import serialize_message
 
-from adcs_ros import topics
+from adcs_ros import network, topics
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp
 from adcs_ros.nodes.matching import is_heard
+from adcs_ros.nodes.reach import WrongReach, variables_for
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks
@@ -65,8 +66,11 @@ def waiting_reason(node: Node, topic: str, message_type: str) -> str:
         if message_type in types and name not in ours and node.count_publishers(name)
     ]:
         return f'{reason}, but {", ".join(sorted(others)[:3])} has the right type'
-    if os.environ.get('ROS_AUTOMATIC_DISCOVERY_RANGE') == 'LOCALHOST':
-        return f'{reason} on this host (for others, set ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET)'
+    if not network.opening(os.environ):
+        return (
+            f'{reason} on this host (for others, set "network: subnet", which overrules '
+            f'{network.RANGE})'
+        )
     return reason
 
 
@@ -77,8 +81,14 @@ class TestbedNode(Node):
             raise InputError(f'set the parameter "{name}"')
         return value
 
-    def load_config(self) -> Config:
-        return load_config(self.parameter('config', ''))
+    def load_config(self, is_cage: bool = False) -> Config:
+        """Call this first. Only a node that was started by hand can have the wrong reach."""
+        config = load_config(self.parameter('config', ''))
+        variables = variables_for(config, is_cage)
+        if any(os.environ.get(name, '') != value for name, value in variables.items()):
+            self.destroy_node()
+            raise WrongReach(variables)
+        return config
 
     def now(self) -> float:
         return float(from_stamp(*self.get_clock().now().seconds_nanoseconds()))

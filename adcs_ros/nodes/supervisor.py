@@ -11,7 +11,7 @@ from itertools import groupby
 import yaml
 
 from adcs_ros.nodes.graph import NodeSpec
-from adcs_ros.processes import end_with_parent
+from adcs_ros.processes import UNLIMITED_TERM, Lease, end_with_parent
 
 _MOST_RESTARTS, _RESTART_WINDOW = 3, 60.0
 _BAD_INPUT = 2
@@ -38,11 +38,19 @@ def fate(code: int) -> str:
 
 
 class Supervisor:
-    """Use in a `with` block. The nodes' output goes to `echo`, a line at a time."""
+    """Use in a `with` block. The nodes' output goes to `echo`, a line at a time.
+
+    The nodes stop by themselves unless `revive` is called at least once in each `lease_term`.
+    """
 
     def __init__(
-        self, nodes: Sequence[NodeSpec], ros_arguments: Sequence[str], echo: Callable[[str], None]
+        self,
+        nodes: Sequence[NodeSpec],
+        ros_arguments: Sequence[str],
+        echo: Callable[[str], None],
+        lease_term: float = UNLIMITED_TERM,
     ) -> None:
+        self.lease = Lease(lease_term)
         self._nodes = nodes
         self._ros_arguments = ros_arguments
         self._echo = echo
@@ -61,12 +69,15 @@ class Supervisor:
         return self
 
     def _start(self, node: NodeSpec) -> None:
+        self.lease.renew()
         process = self._processes[node.name] = subprocess.Popen(
             command_line(node, self._ros_arguments),
             env={
                 'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
                 'OPENBLAS_NUM_THREADS': '1',
                 **os.environ,
+                **node.environment,
+                **self.lease.environment,
             },
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -95,6 +106,9 @@ class Supervisor:
     def revive(self) -> dict[str, int]:
         """Start again those that may be, unless their input is bad. Returns the other dead."""
         dead, now = self.casualties(), time.monotonic()
+        self.lease.renew()
+        if self.lease.lapse:
+            return dead
         for node in self._nodes:
             recent = [when for when in self._restarts[node.name] if when > now - _RESTART_WINDOW]
             if (
@@ -118,6 +132,7 @@ class Supervisor:
             processes = [self._processes[node.name] for node in nodes]
             for process in processes:
                 process.terminate()
+            self.lease.renew(UNLIMITED_TERM)  # the cage has been told; the rest wait their turn
             deadline = time.monotonic() + _PATIENCE
             for process in processes:
                 try:
@@ -127,3 +142,4 @@ class Supervisor:
                     process.wait()
         for reader in self._readers:
             reader.join(_PATIENCE)  # the cage's watchdog may still be at work
+        self.lease.close()

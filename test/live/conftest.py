@@ -1,7 +1,14 @@
+import shutil
+import subprocess
+
 import pytest
+import yaml
+from benches import Cage
+from two_hosts import Hosts
 
 import graph_checks
-from live_runs import Background
+from live_runs import Background, Session
+from waiting import wait
 
 
 @pytest.fixture
@@ -29,3 +36,58 @@ def start(tmp_path, own_domain):
         run.process.kill()
         run.process.wait()
         print(run.output())
+
+
+@pytest.fixture
+def overlay(tmp_path):
+    def write(**sections):
+        path = tmp_path / f'{"_".join(sections)}.yaml'
+        path.write_text(yaml.safe_dump(sections))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cage(plug, overlay):
+    return Cage(plug, overlay)
+
+
+@pytest.fixture
+def sweeping(start, cage):
+    """The smallest graph that drives coils."""
+    run = start('--config', cage.config, '--config', 'cage_sweep')
+    wait(cage.is_driven)
+    return run
+
+
+@pytest.fixture
+def spawn(own_domain, tmp_path):
+    """Starts any command in a session of its own, which is killed at the end."""
+    started = []
+
+    def begin(*command, **variables):
+        started.append(Session(tmp_path / f'session{len(started)}.txt', command, variables))
+        return started[-1]
+
+    yield begin
+    for session in started:
+        session.end()
+        print(session.output())
+
+
+@pytest.fixture
+def hosts():
+    if not shutil.which('ip'):
+        pytest.skip('iproute2 is not installed')
+    pair, made = Hosts(), []
+    try:
+        for name in pair.names:
+            if subprocess.run(['ip', 'netns', 'add', name]).returncode:
+                pytest.skip('network namespaces cannot be made here')
+            made.append(name)
+        pair.join()
+        yield pair
+    finally:
+        for name in made:
+            subprocess.run(['ip', 'netns', 'delete', name], check=True)

@@ -93,59 +93,9 @@ def test_a_full_disk_stops_the_run_and_keeps_the_bag(own_domain, tmp_path):
         assert sum(len(data) for _, _, data in bag.messages()) > 80_000
 
 
-class Hosts:
-    """Two network namespaces, joined to each other and to nothing else."""
-
-    def __init__(self):
-        self.names = [f'adcs{os.getpid()}{side}' for side in ('table', 'desk')]
-
-    def join(self):
-        self._ip('link add wifi netns {} type veth peer name wifi netns {}'.format(*self.names))
-        for number, name in enumerate(self.names, 1):
-            for words in (
-                f'addr add 192.0.2.{number}/24 dev wifi',
-                'link set lo up',
-                'link set wifi up',
-                'route add 224.0.0.0/4 dev wifi',
-            ):
-                self._ip(f'-n {name} {words}')
-
-    def _ip(self, words):
-        subprocess.run(['ip', *words.split()], check=True)
-
-    def lose(self, percent):
-        drop = 'drop' if percent == 100 else f'numgen random mod 100 < {percent} drop'
-        chain = f'type filter hook input priority 0; iifname wifi {drop};'
-        rules = 'flush ruleset\ntable ip air { chain c { ' + chain + ' }; }\n'
-        for name in self.names:
-            subprocess.run(
-                ['ip', 'netns', 'exec', name, 'nft', '-f', '-'], input=rules, text=True, check=True
-            )
-
-    def prefix(self, side):
-        # Shared memory would carry the messages round the network.
-        wide = ['ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET', 'FASTDDS_BUILTIN_TRANSPORTS=UDPv4']
-        return ['ip', 'netns', 'exec', self.names[side], 'env', *wide]
-
-
-@pytest.fixture
-def hosts():
-    if not (shutil.which('ip') and shutil.which('nft')):
-        pytest.skip('iproute2 and nftables are not both installed')
-    pair, made = Hosts(), []
-    try:
-        for name in pair.names:
-            if subprocess.run(['ip', 'netns', 'add', name]).returncode:
-                pytest.skip('network namespaces cannot be made here')
-            made.append(name)
-        pair.join()
-        yield pair
-    finally:
-        for name in made:
-            subprocess.run(['ip', 'netns', 'delete', name], check=True)
-
-
 def test_two_hosts_with_loss_an_outage_and_skewed_clocks(hosts, start, request):
+    if not shutil.which('nft'):
+        pytest.skip('nftables is not installed')
     testbed = [
         '--config',
         'table_cage',

@@ -18,7 +18,6 @@ from std_srvs.srv import Trigger
 
 import graph_checks
 from devices.chips import Microcontroller
-from devices.supplies import Kepco
 from graph_checks import BEST_EFFORT, rotation
 from waiting import wait
 
@@ -27,45 +26,6 @@ pytestmark = pytest.mark.usefixtures('own_domain')
 
 def vector(message):
     return np.array([getattr(message.magnetic_field, axis) for axis in 'xyz'])
-
-
-@pytest.fixture
-def overlay(tmp_path):
-    def write(**sections):
-        path = tmp_path / f'{"_".join(sections)}.yaml'
-        path.write_text(yaml.safe_dump(sections))
-        return path
-
-    return write
-
-
-class Cage:
-    def __init__(self, plug, overlay):
-        self.lines = {name: plug(Kepco()) for name in 'xyz'}
-        self.supplies = [line.device for line in self.lines.values()]
-        axes = {
-            n: {'dialect': 'kepco_bop', 'resource': line.resource} for n, line in self.lines.items()
-        }
-        self.config = overlay(cage={'backend': 'scpi', 'axes': axes, 'command_timeout': 1})
-
-    def is_driven(self):
-        return all(s.outputs[1].on and s.outputs[1].peak > 0.05 for s in self.supplies)
-
-    def is_off(self):
-        return all(supply.is_off() for supply in self.supplies)
-
-
-@pytest.fixture
-def cage(plug, overlay):
-    return Cage(plug, overlay)
-
-
-@pytest.fixture
-def sweeping(start, cage):
-    """The smallest graph that drives coils."""
-    run = start('--config', cage.config, '--config', 'cage_sweep')
-    wait(cage.is_driven)
-    return run
 
 
 def test_the_table_runs_on_scpi_supplies_and_leaves_them_off(start, cage):
@@ -81,6 +41,7 @@ def test_the_table_runs_on_scpi_supplies_and_leaves_them_off(start, cage):
     [
         ('command', signal.SIGINT, 0),
         ('command', signal.SIGTERM, 0),
+        ('command', signal.SIGHUP, 0),
         ('command', signal.SIGKILL, -9),
         ('cage', signal.SIGKILL, 1),
         ('cage', signal.SIGSTOP, 1),

@@ -130,6 +130,14 @@ def test_killing_the_command_still_ends_the_nodes_and_closes_the_bag(start):
     assert (run.out / 'bag/metadata.yaml').exists()
 
 
+@pytest.mark.parametrize(
+    ('share', 'code'), [([], 1), (['--only=estimator'], 1), (['--only=recorder'], 0)]
+)
+def test_a_run_has_failed_if_its_estimator_gives_no_estimate(adcs, share, code):
+    done = adcs('run', '--config', 'imu', '--duration', '1', *share)
+    assert (done.returncode, 'gave no estimate' in done.stderr) == (code, bool(code))
+
+
 def test_a_users_best_effort_node_gets_an_answer_to_every_sample(start):
     run = start('--config', 'imu')
     run.wait_for('Waiting for gyro: nobody publishes /imu/data_raw')

@@ -9,6 +9,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 
 from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.cage.coils import Coils
@@ -16,8 +17,10 @@ from adcs_ros.hardware.cage.guard import Guard
 from adcs_ros.hardware.cage.rig import Rig
 from adcs_ros.hardware.cage.settings import CageSettings
 from adcs_ros.hardware.cage.supplies import channels
+from adcs_ros.processes import is_suspended
 
 _ALIVE, _DONE = b'.', b'!'
+_SUSPENSION = 1.0  # s of silence after which a node that is seen to be suspended is given up
 
 
 def by_hand(axes: list[str]) -> str:
@@ -51,6 +54,16 @@ class Watchdog:
             self._process.communicate(_DONE)
 
 
+def _speaks(node: int, patience: float) -> bool:
+    deadline = time.monotonic() + patience
+    while (left := deadline - time.monotonic()) > 0:
+        if select.select([0], [], [], min(left, _SUSPENSION))[0]:
+            return True
+        if is_suspended(node):
+            break
+    return False
+
+
 def _watch(node: int, settings: CageSettings) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
@@ -59,7 +72,7 @@ def _watch(node: int, settings: CageSettings) -> None:
     patience = settings.command_timeout + 8 * settings.reply_timeout
     os.write(1, _ALIVE)
     heard = os.read(0, 4096)  # the node may take its time over starting
-    while heard.endswith(_ALIVE) and select.select([0], [], [], patience)[0]:
+    while heard.endswith(_ALIVE) and _speaks(node, patience):
         heard = os.read(0, 4096)
     if _DONE in heard:
         return

@@ -1,0 +1,38 @@
+"""What a live run needs of its configuration. `adcs run` and `adcs check` both ask here."""
+
+import os
+
+from adcs_ros import network
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.topics import ESTIMATOR_OUTPUTS
+
+
+def is_estimating(config: Config) -> bool:
+    return bool(config.fused().sensors) and not (config.cage and config.cage.program == 'sweep')
+
+
+def refuse_unrunnable(config: Config) -> None:
+    if not config.sensors and not config.cage_program():
+        raise InputError(
+            'A live run needs sensors in its configuration; the preset "imu" is an example.'
+        )
+    for name in config.sensors:
+        if config.topic(name) in ESTIMATOR_OUTPUTS:
+            raise InputError(
+                f'sensors.{name}.topic: the estimator publishes "{config.topic(name)}" itself; '
+                'remap one of them.'
+            )
+    if is_estimating(config):
+        config.for_estimator()
+
+
+def exposure_warning(config: Config) -> str | None:
+    """If real coils can be commanded from beyond this host."""
+    if not config.cage or config.cage.backend == 'emulated' or config.network == 'host':
+        return None
+    cause = 'network is subnet' if config.network else network.opening(os.environ)
+    return cause and (
+        f'Any host on the network with this ROS_DOMAIN_ID can command the cage, since {cause}. '
+        'Set "network: host" to keep it to this computer.'
+    )

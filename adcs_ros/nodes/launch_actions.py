@@ -1,0 +1,49 @@
+"""The graph that `launching` describes, as actions for `ros2 launch`.
+
+This runs on ros2's Python, which may see neither adcs_ros nor its libraries. So it is loaded by its
+path, and imports nothing of ours.
+"""
+
+import asyncio
+import runpy
+from pathlib import Path
+from typing import Any
+
+from launch.actions import LogInfo, OpaqueCoroutine, Shutdown
+from launch.logging import get_logger
+from launch_ros.actions import Node
+
+_RENEWAL_PERIOD = 0.25  # s
+
+
+def start(graph: dict[str, Any], namespace: str) -> list[Any]:
+    lease = runpy.run_path(str(Path(__file__).parents[1] / 'processes.py'))['Lease']()
+    nodes = [
+        Node(
+            package='adcs_ros',
+            executable=f'{node["kind"]}_node',
+            name=node['name'],
+            namespace=namespace or None,
+            parameters=[node['parameters']],
+            additional_env=node['environment'] | lease.environment,
+            output='screen',
+            respawn=node['restarts'],
+            respawn_delay=1.0,
+            on_exit=None if node['restarts'] else Shutdown(reason=f'{node["name"]} has ended'),
+        )
+        for node in graph['nodes']
+    ]
+    warnings = [LogInfo(msg=text) for text in graph['warnings']]
+    return [*warnings, OpaqueCoroutine(coroutine=_renew, args=[lease, graph['lease_term']]), *nodes]
+
+
+async def _renew(_context: Any, lease: Any, term: float) -> None:
+    """Runs in launch's own loop, so it stops if that hangs. A shutdown cancels it."""
+    try:
+        lease.renew(term)
+        while not lease.lapse:
+            await asyncio.sleep(_RENEWAL_PERIOD)
+            lease.renew()
+        get_logger('adcs_ros').error(lease.explanation())
+    finally:
+        lease.close()
