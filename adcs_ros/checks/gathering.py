@@ -2,24 +2,22 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adcs_ros.checks.verdicts import (
-    Verdict,
-    greet_cage,
-    judge_axes,
-    judge_stamps,
-    judge_values,
-)
+from adcs_ros.checks.axes import judge_axes
+from adcs_ros.checks.sections import mistaken_sections
+from adcs_ros.checks.units import mistaken_units
+from adcs_ros.checks.verdicts import Verdict, greet_cage, judge_stamps, judge_values
 from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.drivers import by_port, drivers_on
 from adcs_ros.hardware.drivers.base import Driver, describe
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import mocap_type
+from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
 
@@ -31,8 +29,15 @@ Listen = Callable[[dict[str, tuple[str, str | None]], float], Mapping[str, 'Hear
 _LONGEST_WAIT = 8.0  # s for a device's first sample
 
 
-def verdicts(config: Config, seconds: float, listen: Listen) -> Iterator[Verdict]:
-    """`listen` needs ROS, and is called only if there is a topic to listen to."""
+def verdicts(
+    config: Config, seconds: float, listen: Listen, removed: Collection[str] = ()
+) -> Iterator[Verdict]:
+    """`listen` needs ROS, and is called only if there is a topic to listen to.
+
+    `removed` are the sections that were set to null.
+    """
+    if mistakes := [*mistaken_sections(config, removed), *mistaken_units(config)]:
+        yield Verdict('configuration', problems=mistakes)
     found = {name: Verdict(name) for name in config.sensors}
     for name in config.emulated() + config.wheel_telemetry():
         found[name].facts.append('emulated')
@@ -44,7 +49,8 @@ def verdicts(config: Config, seconds: float, listen: Listen) -> Iterator[Verdict
         for job in jobs:
             streams |= job.result()
     for name, samples in streams.items():
-        judge_values(found[name], config, name, samples)
+        if name in config.sensors:
+            judge_values(found[name], config, name, samples)
     yield from found.values()
     if axes := judge_axes(config, streams):
         yield axes
@@ -70,6 +76,9 @@ def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> di
         found[name].facts.append(f'{identity} at {driver.place}' if identity else driver.place)
         if trouble or name not in rows:
             found[name].problems.append(trouble or 'it gave no sample')
+            serial = driver.sensors[name].source == 'serial'
+            keys = 'port, baud and fields' if serial else 'bus and address (i2cdetect lists them)'
+            found[name].advice = f"check its wires, sensors.{name}.source, and its device's {keys}"
         else:
             t, arrivals, values_read = map(np.array, zip(*rows[name], strict=True))
             judge_stamps(found[name], t, arrivals, np.inf)
@@ -96,6 +105,13 @@ def _try_topics(
     for name, (topic, message_type) in inputs.items():
         verdict, one = found[name], heard[topic]
         (verdict.facts if one.messages else verdict.problems).append(one.remark)
+        if not one.messages:
+            verdict.advice = (
+                f'start its driver, or correct sensors.{name}.topic; if it is wired to this '
+                f'computer, give it a source'
+                if name in config.sensors
+                else 'start the motion capture, or correct the topic or message in truth.mocap'
+            )
         try:
             messages = wire.decode(message_type, one.messages) if one.messages else None
         except ValueError as problem:
@@ -115,9 +131,10 @@ def _try_topics(
             verdict, messages.t[rows], np.array(one.arrivals)[rows], config.estimator.max_delay
         )
         if name in config.sensors:
-            streams[name] = messages.samples(config.sensors[name].payload)
+            streams[name] = samples_in_unit(messages, config.sensors[name], dict)
         elif config.truth:
-            seen = Mocap(config.truth).attitudes(Samples(messages.t, messages['orientation']))
+            streams[name] = Samples(messages.t, messages['orientation'])
+            seen = Mocap(config.truth).attitudes(streams[name])
             (verdict.facts if len(seen) > 0.9 * len(messages.t) else verdict.problems).append(
                 f'it sees the table in {len(seen) / len(messages.t):.0%} of its messages'
             )

@@ -1,6 +1,6 @@
 """Whether a few seconds of samples, and the cage's devices, are as the configuration says."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import DeviceError
-from adcs_ros.estimation.audit import audit
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.hardware.cage.supplies import Channel, channels
 from adcs_ros.hardware.cage.switches import make_switch
@@ -23,6 +22,8 @@ class Verdict:
     subject: str
     facts: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    advice: str = ''
+    """Which keys to look at, for a problem that is in a device's own words."""
 
 
 def judge_stamps(verdict: Verdict, t: Array, arrivals: Array, max_delay: float) -> None:
@@ -30,7 +31,7 @@ def judge_stamps(verdict: Verdict, t: Array, arrivals: Array, max_delay: float) 
     if len(t) > 1 and np.ptp(arrivals) > 0:
         verdict.facts.append(f'{(len(t) - 1) / np.ptp(arrivals):.3g} Hz')
     if (t == 0).any():
-        verdict.problems.append('its stamps are zero, so the time of arrival has to stand in')
+        verdict.problems.append('its stamps are zero; have its driver set header.stamp')
         return
     age, steps = float(np.median(arrivals - t)), np.diff(t)
     verdict.facts.append(f'stamps {age * 1e3:.0f} ms old')
@@ -73,10 +74,6 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
     verdict.facts.append(f'size {size:.3g} {getattr(sensor, "unit", "")}'.rstrip())
     if warning := sensor.unit_warning(size * sensor.to_si):
         verdict.problems.append(f'it {warning}')
-    elif sensor.type == 'gyro' and size > 0.5 and sensor.to_si == 1:
-        verdict.problems.append(
-            f'it turns at {size:.2g} rad/s; if it is at rest, its unit is deg/s'
-        )
     if sensor.payload is Payload.QUATERNION and abs(size - 1) > 0.01:
         verdict.problems.append('its quaternions are not of unit length')
     if sensor.type == 'accelerometer':
@@ -87,18 +84,6 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
             verdict.problems.append('a level table has +z up; check its mount')
 
 
-def judge_axes(config: Config, streams: Mapping[str, Samples]) -> Verdict | None:
-    """This needs the table to be turned while it listens."""
-    ordered = {name: s[np.argsort(s.t, kind='stable')] for name, s in streams.items()}
-    gyro = next((n for n in streams if config.sensors[n].type == 'gyro'), None)
-    if gyro is None or len(streams) < 2:
-        return None
-    rates = np.nan_to_num(ordered[gyro].values) * config.sensors[gyro].to_si
-    turned = np.linalg.norm(rates[1:], axis=1) @ np.diff(ordered[gyro].t) > 0.5
-    fact = 'compared with the gyro' if turned else 'not compared: turn the table during a check'
-    return Verdict('axes', [fact], audit(ordered, config.fused()))
-
-
 def greet_cage(config: Config) -> Iterator[Verdict]:
     """Only questions are sent."""
     settings = config.cage
@@ -107,7 +92,12 @@ def greet_cage(config: Config) -> Iterator[Verdict]:
     supplies, verdicts = channels(settings), []
     for name, supply in supplies.items():
         verdict = Verdict(f'cage {name}')
-        _greet(verdict, partial(_state, supply, verdict, settings.by_axis[name].zero_current))
+        _greet(
+            verdict,
+            partial(_state, supply, verdict, settings.by_axis[name].zero_current),
+            f'check that it is on, and the dialect and resource in cage.axes.{name}: a resource is '
+            "TCPIP::HOST::PORT::SOCKET, or a serial port's path",
+        )
         verdicts.append(verdict)
     for supply in supplies.values():
         supply.close()
@@ -117,7 +107,7 @@ def greet_cage(config: Config) -> Iterator[Verdict]:
         if any(one.problems for one in verdicts):  # opening a bridge's port resets it
             verdict.problems.append('not greeted, since the supplies are not all known to be off')
         else:
-            _greet(verdict, switch.identify)
+            _greet(verdict, switch.identify, 'check the type, port and lines in cage.polarity')
             switch.close()
         yield verdict
 
@@ -125,12 +115,13 @@ def greet_cage(config: Config) -> Iterator[Verdict]:
 def _state(supply: Channel, verdict: Verdict, zero_current: float) -> str:
     identity, amps = supply.link.identify(), supply.measure()
     if abs(amps) > zero_current:
-        verdict.problems.append(f'{amps:.3g} A is flowing now')
+        verdict.problems.append(f'{amps:.3g} A is flowing now; switch that output off')
     return identity
 
 
-def _greet(verdict: Verdict, identify: Callable[[], str]) -> None:
+def _greet(verdict: Verdict, identify: Callable[[], str], advice: str) -> None:
     try:
         verdict.facts.append(identify())
     except DeviceError as error:
         verdict.problems.append(str(error))
+        verdict.advice = advice

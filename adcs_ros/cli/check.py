@@ -1,10 +1,13 @@
+import os
 from typing import Any
 
 import typer
 
 from adcs_ros.cli.console import say, warn
 from adcs_ros.cli.options import Configs, Duration, Overrides, ros_arguments
-from adcs_ros.errors import RunError
+from adcs_ros.errors import InputError, RunError
+
+_IN_SI = '. Settings are in SI units: 81 µT/A is written 8.1e-5, and 500 ms is 0.5'
 
 
 def check(
@@ -12,23 +15,32 @@ def check(
 ) -> None:
     """Listen to each sensor and greet each device, without energising a coil. Takes --ros-args."""
     from adcs_ros.checks.gathering import verdicts
-    from adcs_ros.configuration.loading import load_config
+    from adcs_ros.checks.sections import cautions
+    from adcs_ros.configuration.loading import read_layers, resolve
+
+    layers = read_layers(config, overrides or [])
+    try:
+        testbed = resolve(layers)
+    except InputError as error:
+        raise InputError(f'{error}{_IN_SI * ("should be less than" in str(error))}') from None
+    removed = {key for layer in layers for key, value in layer.data.items() if value is None}
 
     def listen(types: dict[str, tuple[str, str | None]], seconds: float) -> Any:
         arguments = ros_arguments(context)  # says so if there is no ROS, before the import fails
         from adcs_ros.nodes.listener import listen_to
+        from adcs_ros.nodes.reach import variables_for
 
+        os.environ.update(variables_for(testbed))
         return listen_to(types, seconds, arguments)
 
-    testbed = load_config(*config, overrides=overrides or [])
     troubled = []
-    for verdict in verdicts(testbed, duration, listen):
+    for verdict in verdicts(testbed, duration, listen, removed):
         word = 'PROBLEM' if verdict.problems else 'ok'
         say(f'{verdict.subject:<13} {word:<9}{"; ".join(verdict.facts)}')
-        for problem in verdict.problems:
-            say(f'{"":<14}{problem}')
+        for line in filter(None, [*verdict.problems, verdict.advice]):
+            say(f'{"":<14}{line}')
         troubled += [verdict.subject] * bool(verdict.problems)
-    for text in testbed.cage_warnings(testbed.start_stamp()):
+    for text in cautions(testbed):
         warn(text)
     if troubled:
         raise RunError(f'the check found problems with {", ".join(troubled)}')
