@@ -1,8 +1,11 @@
+import itertools
 import re
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import adcs_ros
 from adcs_ros import InputError, load_config
@@ -72,6 +75,19 @@ def test_a_tle_may_have_a_name_line(write):
         ('sensors: {mag: {sigma: .nan}}', 'sensors.mag.sigma: should be a finite number'),
         ('sensors: {mag: {mount: [0, 0, 0, 2]}}', 'must be a unit quaternion'),
         ('sensors: {mag: {mount: [0, 0, 1]}}', 'has too few values'),
+        ('sensors: {mag: {mount: 90}}', 'mount: must be a quaternion [x, y, z, w], {euler_deg'),
+        ('sensors: {mag: {mount: {euler: [0, 0, 1]}}}', 'mount: has the unknown key "euler"'),
+        ('truth: {attitude: {euler_deg: [1, 2, 3]}}', 'truth.attitude: needs sequence'),
+        ('truth: {attitude: {angle_deg: 3}}', 'truth.attitude: needs axis'),
+        ('truth: {attitude: {}}', 'needs axis and angle_deg'),
+        ('truth: {attitude: {euler_deg: [1, 2], sequence: 321}}', 'must be three angles'),
+        ('truth: {attitude: {euler_deg: [1, 2, .inf], sequence: 321}}', 'must be three angles'),
+        ('truth: {attitude: {euler_deg: [1, 2, 3], sequence: 331}}', 'none twice in a row'),
+        ('truth: {attitude: {euler_deg: [1, 2, 3], sequence: rpy}}', '"rpy" is not three axes'),
+        ('truth: {attitude: {euler_deg: [1, 2, 3], sequence: zyx}}', 'write "intrinsic zyx"'),
+        ('truth: {attitude: {axis: [0, 0, 0], angle_deg: 3}}', 'axis must not be zero'),
+        ('truth: {attitude: {axis: [0, 0, 1], angle_deg: yes}}', 'must be one number'),
+        ('truth: {attitude: {axis: [0, 0, 1], angle_deg: 3, sequence: 321}}', 'has both'),
         ('sensors: {mag: {topic: gyro}}', 'cannot share the topic'),
         ('sensors: {a b: {type: sun}}', 'cannot name a sensor'),
         ('sensors: {a: {type: accelerometer}}', 'no vertical in orbit'),
@@ -93,6 +109,63 @@ def test_a_tle_may_have_a_name_line(write):
 def test_a_mistake_is_named_with_its_file(write, text, message):
     with pytest.raises(InputError, match=rf'mine\.yaml.*{re.escape(message)}'):
         load_config('orbit', write(text))
+
+
+def apart(q, rotation):
+    return (Rotation.from_quat(q).inv() * rotation).magnitude()
+
+
+@pytest.mark.parametrize(
+    'axes', [''.join(a) for a in itertools.product('xyz', repeat=3) if a[0] != a[1] != a[2]]
+)
+def test_euler_angles_mean_what_they_do_to_scipy(axes):
+    angles, digits = [25, -70, 140], axes.translate(str.maketrans('xyz', '123'))
+    intrinsic = [digits, '-'.join(digits), axes.upper(), f'intrinsic {axes}', f'r{axes}']
+    extrinsic = [f'extrinsic {axes}', f'Extrinsic {"-".join(digits)}', f's{axes}']
+    for names, theirs in ((intrinsic, axes.upper()), (extrinsic, axes)):
+        for name in names:
+            key = f'truth={{mode: table, attitude: {{euler_deg: {angles}, sequence: {name}}}}}'
+            q = load_config(overrides=[key]).truth.attitude
+            assert apart(q, Rotation.from_euler(theirs, angles, degrees=True)) < 1e-12
+
+
+def test_every_rotation_takes_an_axis_and_an_angle_and_is_stored_as_a_quaternion(write):
+    keys = ['sensors.mag.mount', 'truth.attitude', 'truth.mocap.world', 'truth.mocap.mount']
+    turn = '{axis: [2, -1, 2], angle_deg: -300}'
+    config = load_config('orbit', overrides=[f'{key}={turn}' for key in keys])
+    assert 'angle_deg: -300' not in config.to_yaml()
+    stored = load_config(write(config.to_yaml()))
+    assert stored.model_dump() == config.model_dump()
+    mocap = stored.truth.mocap
+    for q in stored.sensors['mag'].mount, stored.truth.attitude, mocap.world, mocap.mount:
+        assert apart(q, Rotation.from_rotvec([40, -20, 40], degrees=True)) < 1e-12
+
+
+def test_a_mount_turns_the_body_axes_into_the_sensors():
+    mount = 'sensors.mag.mount={euler_deg: [90, 0, 180], sequence: 3-2-1}'
+    q = load_config('orbit', overrides=[mount]).sensors['mag'].mount
+    assert Rotation.from_quat(q).apply(np.eye(3)).round(9).tolist() == [
+        [0, 1, 0],
+        [1, 0, 0],
+        [0, 0, -1],
+    ]
+
+
+@pytest.mark.parametrize(
+    ('layers', 'about_z_deg'),
+    [
+        (['={axis: [0, 0, 1], angle_deg: 10}', '.angle_deg=20'], 20),
+        (['={euler_deg: [10, 0, 0], sequence: 321}', '.euler_deg=[20, 0, 0]'], 20),
+        (['.sequence=321', '.euler_deg=[20, 0, 0]'], 20),
+        (['={euler_deg: [10, 0, 0], sequence: 321}', '=[0, 0, 1, 0]'], 180),  # as a calibration
+        (['=[1, 0, 0, 0]', '={euler_deg: [10, 0, 0], sequence: 321}'], 10),  # as over a bag's
+        (['={axis: [1, 0, 0], angle_deg: 10}', '=null'], 0),
+    ],
+)
+def test_rotations_are_layered(layers, about_z_deg):
+    config = load_config('orbit', overrides=[f'sensors.mag.mount{text}' for text in layers])
+    expected = Rotation.from_euler('z', about_z_deg, degrees=True)
+    assert apart(config.sensors['mag'].mount, expected) < 1e-12
 
 
 def test_a_mistake_in_an_override_is_blamed_on_it():
