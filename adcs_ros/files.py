@@ -1,4 +1,4 @@
-"""The one place where text files are opened, and where the package's own files are found."""
+"""Text in and out, whatever the encoding, and where the package's own files are found."""
 
 import codecs
 import contextlib
@@ -6,7 +6,9 @@ import functools
 import gzip
 import io
 import os
+import sys
 import tempfile
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,6 +24,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: 'utf-16',
 }
 _BLOCK = 2**21  # characters
+_IN_ASCII = {
+    '°': ' deg', 'σ': ' sigma', 'µ': 'u', 'μ': 'u', 'χ': 'chi', 'ω': 'omega', 'Ω': 'ohm',
+    '²': '^2', '³': '^3', '√': 'sqrt ', '±': '+/-', '×': 'x', '·': '.', '−': '-', '–': '-',
+    '—': '-', '≤': '<=', '≥': '>=', '→': '->', '′': "'", '″': '"', '█': '#',
+}  # fmt: skip
 
 
 def _as_code_page(error: Any) -> tuple[str, int]:
@@ -29,7 +36,33 @@ def _as_code_page(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode('cp1252', 'replace'), error.end
 
 
+def _spelt_out(error: Any) -> tuple[str | bytes, int]:
+    character, end = error.object[error.start], error.start + 1
+    if '\udc80' <= character <= '\udcff':  # a byte of a file's name that the locale cannot read
+        return character.encode('ascii', 'surrogateescape'), end
+    plain = _IN_ASCII.get(character) or unicodedata.normalize('NFKD', character)
+    if not error.object[: error.start][-1:].isdigit():
+        plain = plain.lstrip()
+    return plain.encode('ascii', 'ignore') or '?', end
+
+
 codecs.register_error('adcs_code_page', _as_code_page)
+codecs.register_error('adcs_spelt_out', _spelt_out)
+
+
+def spell_out_what_cannot_be_printed() -> None:
+    """From now on, 3° prints as "3 deg" where the terminal's encoding has no degree sign."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors='adcs_spelt_out')
+
+
+def as_unicode(text: str) -> str:
+    """Reads as UTF-8 the bytes of a file's name or an argument that the locale could not read."""
+    try:
+        return text.encode('utf-8', 'surrogateescape').decode('utf-8', 'replace')
+    except UnicodeEncodeError:
+        return text.encode('utf-8', 'replace').decode('utf-8')
 
 
 def _encoding(head: bytes) -> str:

@@ -1,6 +1,8 @@
 """The commands that need no ROS, as a user runs them."""
 
 import json
+import os
+import re
 import subprocess
 import sys
 
@@ -11,6 +13,7 @@ from scipy.spatial.transform import Rotation
 import adcs_ros
 import foreign_bags
 from adcs_ros.reports.charts import thin
+from adcs_ros.simulation import simulate, write_bag
 
 FAULT = 'sensors.mag.faults=[{kind: noisy, start: 60, duration: 30}]'
 
@@ -136,3 +139,28 @@ def test_the_celestial_angles_are_those_of_the_z_axis(replayed):
     assert (
         Rotation.from_euler('ZYZ', angles).inv() * Rotation.from_quat(q)
     ).magnitude().max() < 1e-9
+
+
+@pytest.mark.parametrize(('encoding', 'degrees'), [('', b' deg RMS'), ('latin-1', b'\xb0 RMS')])
+def test_a_locale_without_our_signs_loses_nothing(tmp_path, encoding, degrees):
+    """Nor is any file opened in the locale's encoding, which would be a warning."""
+    ascii_only = {'LC_ALL': 'C', 'PYTHONUTF8': '0', 'PYTHONCOERCECLOCALE': '0'}
+    variables = os.environ | ascii_only | {'PYTHONIOENCODING': encoding}
+
+    def adcs(*words):
+        command = [sys.executable, '-X', 'warn_default_encoding', '-m', 'adcs_ros', *words]
+        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        assert not re.search(rb'adcs_ros/\S+: EncodingWarning', done.stderr)
+        return done.stdout
+
+    write_bag(simulate(adcs_ros.load_config('orbit'), 20), tmp_path / 'bag')
+    (tmp_path / 'bag').rename(tmp_path / 'März')
+    said = adcs('estimate', 'März', '--set', 'csv.time=Zeit (µs)', '--out', 'größe')
+    assert degrees in said and b'inside 3 sigma' in said and 'größe/report'.encode() in said
+    assert 'März: 201 estimates' in (tmp_path / 'größe/report.html').read_text('utf-8')
+    assert adcs_ros.load_config(tmp_path / 'größe/config.yaml').csv.time == 'Zeit (µs)'
+    if not encoding:
+        (tmp_path / 'é.yaml').write_text('estimator: {filter: triad}  # 3σ', 'utf-8')
+        assert degrees in adcs('compare', 'März', '--variant', 'é.yaml', '--out', 'both')
+        assert '"name":"é.yaml"' in (tmp_path / 'both/report.html').read_text('utf-8')

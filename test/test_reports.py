@@ -13,6 +13,7 @@ import pytest
 
 from adcs_ros import load_config
 from adcs_ros.analysis.estimates import replay_log
+from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
 from adcs_ros.reports.outputs import write_results
 from adcs_ros.samples import Samples
 from adcs_ros.simulation import simulate, write_bag
@@ -103,6 +104,23 @@ def test_a_comparison(adcs, tmp_path, draw):
         load_config(tmp_path / 'out' / fewer['folder'] / 'config.yaml').estimator.filter == 'usque'
     )
     assert '<h1>"as given" has the least error' in draw(tmp_path / 'out/report.html')
+
+
+def test_a_score(adcs, tmp_path, draw):
+    simulated = simulate(load_config('orbit'), 120)
+    write_bag(simulated, tmp_path / 'bag')
+    truth = simulated.log.truth[np.r_[:500, 700:1201]]
+    turned = multiply(truth.values, from_rotation_vector(np.radians([0, 0, 3])))
+    header = 't,qx,qy,qz,qw'
+    rows = np.column_stack([truth.t, turned])
+    np.savetxt(tmp_path / '<img src=x>.csv', rows, delimiter=',', header=header)
+    assert adcs('score', '<img src=x>.csv', '--truth', 'bag', '--out', 'out').returncode == 0
+    page = draw(tmp_path / 'out/report.html')
+    assert '<h1>Error 3.00° RMS</h1>' in page and 'turn of 3.00° about (0, 0, -1)' in page
+    assert '<h3>Attitude in the orbit</h3>' in page
+    about_z = figures(tmp_path / 'out/report.html')[0]['data'][2]['y']
+    assert about_z.count(None) == 1  # the line breaks at the gap
+    assert [y for y in about_z if y is not None] == pytest.approx([-3] * 1001)
 
 
 def test_a_comparison_without_a_truth(adcs, tmp_path):

@@ -6,10 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from adcs_ros.estimation.results import Estimates, Status
-from adcs_ros.geometry.quaternions import difference_body, interpolate, unit
+from adcs_ros.geometry.quaternions import difference_body, slerp, unit
 from adcs_ros.samples import Array, Samples
 
-_SETTLING_SHARE = 0.1
+SETTLING_SHARE = 0.1
+"""Of a run, in which a filter may still converge."""
+SAME_STAMP = 1e-5
+"""Seconds by which rounding may part two copies of a stamp."""
+ROUNDING_DEG = 1e-3
+"""The error that comes of writing a quaternion to five decimals."""
+_LONGEST_STEP = 2.0  # s between two attitudes, beyond which the motion between them is a guess
 
 
 @dataclass(frozen=True)
@@ -18,6 +24,7 @@ class Accuracy:
     error: Array
     """(n, 3) rad about the body axes, from the estimate to the truth."""
     sigma: Array
+    """NaN where none was given. If that is everywhere, so are the last two figures."""
     settled: slice
     """Which rows the figures below cover: from a tenth of the run after the first alignment."""
     rms_deg: float
@@ -26,32 +33,77 @@ class Accuracy:
     nees: float
     """Its expectation is 3."""
 
+    @staticmethod
+    def of(t: Array, error: Array, sigma: Array, nees: Array, start: float) -> 'Accuracy':
+        """From each row's values. The figures count from the stamp `start`."""
+        settled = slice(int(np.searchsorted(t, start)), None)
+        counted, stated = error[settled], ~np.isnan(sigma[settled, 0])
+        inside = (np.abs(counted) <= 3 * sigma[settled])[stated]
+        return Accuracy(
+            t,
+            error,
+            sigma,
+            settled,
+            rms_deg(counted),
+            math.degrees(math.sqrt(np.einsum('ij,ij->i', counted, counted).max())),
+            float(inside.mean()) if stated.any() else math.nan,
+            float(nees[settled][stated].mean(dtype=float)) if stated.any() else math.nan,
+        )
+
+    def figures(self) -> dict[str, float]:
+        """As summary.json has them."""
+        honesty = {'within_3_sigma': self.within_3_sigma, 'nees': self.nees}
+        return {
+            'rms_deg': self.rms_deg,
+            'max_deg': self.max_deg,
+            **({} if math.isnan(self.within_3_sigma) else honesty),
+            'settled_from': float(self.t[self.settled][0]),
+        }
+
+
+def degrees(angle_deg: float) -> str:
+    """To three figures, as in 3.00° and 120°."""
+    return f'{angle_deg:#.3g}'.rstrip('.') + '°'
+
+
+def rms_deg(error: Array) -> float:
+    """Of the whole angle of (n, 3) rotation vectors."""
+    return math.degrees(math.sqrt(np.einsum('ij,ij->i', error, error).mean(dtype=float)))
+
+
+def is_attitude(samples: Samples) -> Array:
+    """Which rows have a stamp and a quaternion, rather than zeros or NaN."""
+    with np.errstate(all='ignore'):
+        size = np.einsum('ij,ij->i', samples.values, samples.values)
+        return (size > 0) & np.isfinite(size) & np.isfinite(samples.t)
+
 
 class KnownAttitude:
     """Attitudes at some stamps, and between those that are near each other."""
 
-    def __init__(self, samples: Samples | None) -> None:
+    def __init__(self, samples: Samples | None, longest_step: float = _LONGEST_STEP) -> None:
         samples = samples or Samples(np.empty(0), np.empty((0, 4)))
-        with np.errstate(all='ignore'):
-            size = np.einsum('ij,ij->i', samples.values, samples.values)
-            sound = (size > 0) & np.isfinite(size) & np.isfinite(samples.t)
+        sound = is_attitude(samples)
         samples = samples if sound.all() else samples[sound]
         if not (np.diff(samples.t) > 0).all():
             samples = samples[np.unique(samples.t, return_index=True)[1]]
-        self._known = samples
-        self._widest = min(2 * np.median(np.diff(samples.t)), 2.0) if len(samples) > 1 else 0.0
+        self.samples = samples
+        self.period = float(np.median(np.diff(samples.t))) if len(samples) > 1 else 0.0
+        self._widest = min(2 * self.period, longest_step)
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """Which stamps have an attitude, and those attitudes."""
-        if not self._known or not len(t):
+        known = self.samples
+        if not known or not len(t):
             return np.zeros(len(t), bool), np.empty((0, 4))
-        first, last = np.searchsorted(self._known.t, (t.min(), t.max()))
-        near = self._known[max(first - 1, 0) : last + 1]
-        after = np.minimum(np.searchsorted(near.t, t), len(near) - 1)
-        spacing = np.diff(near.t, prepend=-np.inf)
-        between = (spacing[after] <= self._widest) & (t < near.t[after])
-        rows = between | (np.abs(near.t[after] - t) < 1e-5)
-        return rows, interpolate(t[rows], near.t, unit(near.values))
+        after = np.minimum(np.searchsorted(known.t, t), len(known) - 1)
+        before = np.maximum(after - 1, 0)
+        start, end = known.t[before], known.t[after]
+        between = (end - start <= self._widest) & (start < t) & (t < end)
+        rows = between | (np.minimum(np.abs(t - start), np.abs(end - t)) < SAME_STAMP)
+        share = ((t - start)[rows] / np.where(end > start, end - start, 1)[rows]).clip(0, 1)
+        first, second = unit(known.values[before[rows]]), unit(known.values[after[rows]])
+        return rows, slerp(first, second, share)
 
 
 def attitude_at(t: Array, known: Samples | None) -> tuple[Array, Array]:
@@ -91,20 +143,8 @@ class Scorer:
         self._figures = [np.concatenate(self._figures)]
         t, error, sigma, nees = self._t[0], *np.split(self._figures[0], [3, 6], axis=1)
         aligned = self._first if self._aligned == math.inf else self._aligned
-        start = min(aligned + _SETTLING_SHARE * (self._last - self._first), t[-1])
-        settled = slice(int(np.searchsorted(t, start)), None)
-        squares = np.einsum('ij,ij->i', error[settled], error[settled])
-        inside = [np.mean(np.abs(error[settled, i]) <= 3 * sigma[settled, i]) for i in range(3)]
-        return Accuracy(
-            t,
-            error,
-            sigma,
-            settled,
-            math.degrees(math.sqrt(squares.mean(dtype=float))),
-            math.degrees(math.sqrt(squares.max())),
-            float(np.mean(inside)),
-            float(nees[settled].mean(dtype=float)),
-        )
+        start = min(aligned + SETTLING_SHARE * (self._last - self._first), t[-1])
+        return Accuracy.of(t, error, sigma, nees[:, 0], start)
 
 
 def accuracy(estimates: Estimates, truth: Samples | None) -> Accuracy | None:

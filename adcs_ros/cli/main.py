@@ -19,10 +19,12 @@ from adcs_ros.cli import (
     play,
     reproduce,
     run,
+    score,
     simulate,
     test,
 )
 from adcs_ros.errors import InputError, RunError
+from adcs_ros.files import spell_out_what_cannot_be_printed
 
 _PASS_ON = {'allow_extra_args': True, 'ignore_unknown_options': True}
 
@@ -39,6 +41,7 @@ app.command(context_settings=_PASS_ON)(check.check)
 app.command()(calibrate.calibrate)
 app.command()(simulate.simulate)
 app.command()(estimate.estimate)
+app.command()(score.score)
 app.command()(compare.compare)
 app.command(context_settings=_PASS_ON)(play.play)
 app.command()(montecarlo.montecarlo)
@@ -49,6 +52,7 @@ app.command(context_settings=_PASS_ON)(test.test)
 
 
 def main() -> None:
+    spell_out_what_cannot_be_printed()
     network.keep_to_host_by_default()
     # The matrices are tiny, so threads would only slow the start and fight with other workers.
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')

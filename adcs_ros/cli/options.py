@@ -11,12 +11,17 @@ from typing import Annotated
 import typer
 
 from adcs_ros.errors import InputError
+from adcs_ros.files import as_unicode
 
 
 def above_zero(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter('must be above 0')
     return value
+
+
+def _in_unicode(texts: list[str] | None) -> list[str]:
+    return [as_unicode(text) for text in texts or []]
 
 
 _CONFIG = typer.Option(
@@ -27,7 +32,10 @@ OptionalConfigs = Annotated[list[str] | None, _CONFIG]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(
-        '--set', metavar='KEY=VALUE', help='Override one key, as in estimator.filter=usque.'
+        '--set',
+        metavar='KEY=VALUE',
+        callback=_in_unicode,
+        help='Override one key, as in estimator.filter=usque.',
     ),
 ]
 LogPath = Annotated[Path, typer.Argument(help='A bag (ROS 1 or 2, folder or file) or a CSV log.')]

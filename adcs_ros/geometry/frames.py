@@ -1,4 +1,4 @@
-"""Rotations between GCRS, the Earth-fixed frame and SGP4's TEME.
+"""Rotations between GCRS, the Earth-fixed frame, SGP4's TEME and the local orbital frame.
 
 UT1 is taken as UTC and polar motion as zero, which costs under 0.004°.
 """
@@ -6,6 +6,7 @@ UT1 is taken as UTC and polar motion as zero, which costs under 0.004°.
 import erfa
 import numpy as np
 
+from adcs_ros.geometry.quaternions import unit
 from adcs_ros.geometry.time import DAY, UNIX_EPOCH_JD, SlowlyVarying
 from adcs_ros.samples import Array
 
@@ -34,6 +35,16 @@ teme_to_gcrs = SlowlyVarying(_teme_to_gcrs, 6 * 3600)
 def gcrs_to_itrs(t: Array) -> Array:
     """(n, 3, 3) matrices."""
     return np.asarray(erfa.rz(erfa.era00(UNIX_EPOCH_JD, t / DAY), _precession_nutation(t)))
+
+
+def lvlh_to_gcrs(position: Array, normal: Array) -> Array:
+    """(n, 3, 3) matrices whose columns are the axes of the local orbital frame.
+
+    z = −r / |r| is nadir, y = −h / |h| is against the orbit's normal h = r × v, and x = y × z is
+    ahead.
+    """
+    y, z = -unit(normal), -unit(position)
+    return np.stack([np.cross(y, z), y, z], axis=2)
 
 
 def transform(matrices: Array, vectors: Array) -> Array:

@@ -61,18 +61,26 @@ def difference_body(start: ArrayLike, end: ArrayLike) -> Array:
     return to_rotation_vector(multiply(conjugate(start), end))
 
 
+def slerp(start: Array, end: Array, share: Array) -> Array:
+    """That share of the way from each start to its end, by the shorter turn."""
+    return multiply(start, from_rotation_vector(difference_body(start, end) * share[:, None]))
+
+
 def interpolate(t: Array, known_t: Array, known_q: Array) -> Array:
     """Slerp between sorted, distinct stamps; the ends are held."""
     position = np.interp(t, known_t, np.arange(len(known_t)))
     before = position.astype(int)
     after = np.minimum(before + 1, len(known_t) - 1)
-    turn = difference_body(known_q[before], known_q[after]) * (position - before)[:, None]
-    return multiply(known_q[before], from_rotation_vector(turn))
+    return slerp(known_q[before], known_q[after], position - before)
 
 
 def roll_pitch_yaw(q: ArrayLike) -> Array:
     """Angles about the fixed x, y and z axes, in that order (REP 103)."""
-    m = to_matrix(q)
+    return matrix_roll_pitch_yaw(to_matrix(q))
+
+
+def matrix_roll_pitch_yaw(m: Array) -> Array:
+    """The angles of m = Rz(yaw) · Ry(pitch) · Rx(roll), which is the 3-2-1 sequence."""
     roll = np.arctan2(m[..., 2, 1], m[..., 2, 2])
     pitch = np.arctan2(-m[..., 2, 0], np.hypot(m[..., 0, 0], m[..., 1, 0]))
     return np.stack([roll, pitch, np.arctan2(m[..., 1, 0], m[..., 0, 0])], axis=-1)

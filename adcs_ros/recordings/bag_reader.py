@@ -56,7 +56,7 @@ def _storage_files(path: Path) -> list[Path]:
     if not files:
         raise InputError(f'{path}: holds no .mcap, .db3 or .bag file')
     if (folder / 'metadata.yaml').is_file():
-        with (folder / 'metadata.yaml').open(errors='replace') as metadata:
+        with (folder / 'metadata.yaml').open(encoding='utf-8', errors='replace') as metadata:
             words = re.findall(r'[^\s/"\']+', metadata.read(10 * limits.CONFIG_CHARACTERS))
         listed = [word for word in words if word.removesuffix('.zstd').endswith(('.mcap', '.db3'))]
         missing = [name for name in listed if not (folder / name).exists()]

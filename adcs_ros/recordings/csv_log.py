@@ -35,6 +35,15 @@ _OTHERS = {
 _SLOWEST_STEP = 600.0  # s between rows, in a log whose stamps are no dates and name no unit
 
 
+class NoSensors(InputError):
+    """No column has a name that shows what sensor it is from."""
+
+
+def is_date(t: float) -> bool:
+    """Whether a stamp looks like Unix seconds, rather than the time since some start."""
+    return 3e8 < t < 1e10
+
+
 def _axes(sensor: Sensor) -> tuple[str, ...]:
     if sensor.payload in (Payload.CHANNELS, Payload.FRAME):
         return tuple(map(str, range(sensor.channels)))
@@ -44,8 +53,10 @@ def _axes(sensor: Sensor) -> tuple[str, ...]:
 
 
 class CsvLog:
+    _expected = '(or what csv.time names), then gyro_x, gyro_y and so on'
+
     def __init__(self, path: Path, settings: CsvSettings) -> None:
-        self._table, self._settings = Table(path, settings.time), settings
+        self._table, self._settings = Table(path, settings.time, self._expected), settings
         self._notes: list[str] = []
 
     def find_sensors(self, in_laboratory: bool, has_references: bool) -> dict[str, Any]:
@@ -61,7 +72,7 @@ class CsvLog:
                 found[name] = {'type': kind}
                 self._notes.append(f'{name}: {kind}')
         if not found:
-            raise InputError(
+            raise NoSensors(
                 f'{self._table.path}: found no columns such as gyro_x, so name its sensors in a '
                 f'configuration. {self.listing()}'
             )
@@ -147,19 +158,21 @@ class CsvLog:
         return sensor.model_copy(update={'unit': stated})
 
     @np.errstate(all='ignore')
-    def _time_unit(self, t: Array) -> float:
-        """How many of the stamps' unit a second has."""
+    def _time_unit(self, t: Array, in_doubt: str | None = None) -> float:
+        """How many of the stamps' unit a second has. `in_doubt` is the unit if nothing shows it."""
         column = self._table.header[self._table.time]
         if (stated := self._settings.time_unit or column.unit) in SECONDS:
             return SECONDS[str(stated)]
         known = np.unique(t[np.isfinite(t)])
         for unit, size in SECONDS.items():
-            if len(known) and 3e8 < np.median(known) / size < 1e10:  # a date, in no other unit
+            if len(known) and is_date(np.median(known) / size):  # a date, in no other unit
                 self._notes += [f'{column.name}: Unix time in {unit}'] * (unit != 's')
                 return size
         step = np.median(np.diff(known)) if len(known) > 2 else 0.0
         # Whole numbers that are several apart come as often from millis() as from a slow logger.
         if step > _SLOWEST_STEP or (step >= 2 and not (known % 1).any()):
+            if in_doubt:
+                return SECONDS[in_doubt]
             raise InputError(
                 f'{self._table.path}: its stamps are {step:.3g} apart, and their unit is unclear; '
                 'set csv.time_unit to s, ms, us or ns'

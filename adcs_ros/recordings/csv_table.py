@@ -30,7 +30,8 @@ _MOST_TITLES = 100
 class Table:
     """The header is the first line with a column of stamps. The rows are read when asked for."""
 
-    def __init__(self, path: Path, time_title: str | None = None) -> None:
+    def __init__(self, path: Path, time_title: str | None = None, expected: str = '') -> None:
+        """`expected` tells a user what else the header should have."""
         self.path = path
         self.warnings: list[str] = []
         head = enumerate(next(text_blocks(path), '').split('\n'), 1)
@@ -41,14 +42,16 @@ class Table:
             self.header = [Column.of(title) for title in self._split(line.lstrip('# '))]
             times = [i for i, column in enumerate(self.header) if column.is_time(time_title)]
             # A remark may well have the word "time" among its commas, but it names no axis.
-            remark = _COMMENT.match(line) and not any('_' in c.title for c in self.header)
+            remark = _COMMENT.match(line) and not any(
+                '_' in c.title or re.fullmatch(r'q[w0-4]', c.name) for c in self.header
+            )
             if len(self.header) > 1 and times and not remark:
                 self.time, self._header_line = times[0], (number, line)
                 break
         else:
             raise InputError(
                 f'{path}: is neither a bag nor a CSV log, whose header has "{time_title or "t"}" '
-                '(or what csv.time names), then gyro_x, gyro_y and so on'
+                + expected
             )
         self._by_name: dict[str, list[int]] = {}
         for index, column in enumerate(self.header):

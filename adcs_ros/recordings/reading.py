@@ -1,5 +1,6 @@
 """Opening any recording with the configuration that fits it."""
 
+import contextlib
 import dataclasses
 import os
 from collections.abc import Sequence
@@ -10,11 +11,13 @@ import numpy as np
 from adcs_ros import limits
 from adcs_ros.configuration.loading import Layer, merge, parse_layer, resolve
 from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import DAY
+from adcs_ros.recordings.attitudes import BagAttitudes, CsvAttitudes
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag, is_bag
-from adcs_ros.recordings.csv_log import CsvLog
+from adcs_ros.recordings.csv_log import CsvLog, NoSensors
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
@@ -24,7 +27,12 @@ from adcs_ros.world.surroundings import Space
 def read_log(path: str | os.PathLike[str], config: Config | None = None) -> Log:
     """Read a bag or a CSV log. What `config` leaves out comes from the log."""
     given = [] if config is None else [Layer('config', config.model_dump(exclude_unset=True))]
-    return read_layered(Path(path), given)
+    try:
+        return read_layered(Path(path), given)
+    except NoSensors:
+        with contextlib.suppress(InputError):  # a truth alone is a log to score against
+            return read_truth(Path(path), given, taken='qw')
+        raise
 
 
 def read_layered(path: Path, layers: Sequence[Layer], whole: bool = True) -> Log:
@@ -35,14 +43,57 @@ def read_layered(path: Path, layers: Sequence[Layer], whole: bool = True) -> Log
     if not is_bag(path):
         return _read(CsvLog(path, _without_sensors(layers).csv), path, layers, whole)
     with Bag(path) as bag:
-        if text := bag.carried_config():
-            carried = parse_layer(text, f'the configuration in {path}')
-            if _lists_sensors(layers):
-                carried.data.pop('sensors', None)
-                if isinstance(cage := carried.data.get('cage'), dict):
-                    cage.pop('reference', None)
-            layers = [carried, *layers]
-        return _read(BagLog(bag), path, layers, whole)
+        return _read(BagLog(bag), path, _on_carried(bag, layers), whole)
+
+
+def read_truth(
+    path: Path, layers: Sequence[Layer] = (), topic: str | None = None, taken: str | None = None
+) -> Log:
+    """A log with its truth alone, whatever else it holds or lacks.
+
+    `taken` is the topic, or the column of w, that is being scored and so is no truth.
+    """
+    source: BagAttitudes | CsvAttitudes
+    if is_bag(path):
+        with Bag(path) as bag:
+            config = _without_sensors(_on_carried(bag, layers))
+            source = BagAttitudes(bag)
+            poses = source.truth(config, topic, taken)
+    elif topic:
+        raise InputError(f'{path}: is not a bag, so it has no topic "{topic}"')
+    else:
+        config = _without_sensors(layers)
+        source = CsvAttitudes(path, config.csv)
+        poses = source.truth(taken)
+    notes, warnings = source.remarks()
+    return Log(str(path), config, {}, _aligned(poses, config), notes=notes, warnings=warnings)
+
+
+def csv_settings(layers: Sequence[Layer]) -> CsvSettings:
+    """By themselves, since the other sections may need what a bag carries."""
+    own = [Layer(one.origin, {'csv': one.data['csv']}) for one in layers if 'csv' in one.data]
+    return resolve(own).csv
+
+
+def _on_carried(bag: Bag, layers: Sequence[Layer]) -> Sequence[Layer]:
+    """The layers, on top of any configuration that the bag was recorded with."""
+    if not (text := bag.carried_config()):
+        return layers
+    carried = parse_layer(text, f'the configuration in {bag.path}')
+    if _lists_sensors(layers):
+        carried.data.pop('sensors', None)
+        if isinstance(cage := carried.data.get('cage'), dict):
+            cage.pop('reference', None)
+    return [carried, *layers]
+
+
+def _aligned(poses: Samples, config: Config) -> Samples:
+    """A recorded truth as body to reference, on the gyro's clock."""
+    if not config.truth:
+        return poses
+    if config.is_simulated():
+        return Samples(poses.t + config.truth.time_offset, poses.values)
+    return Mocap(config.truth).attitudes(poses)
 
 
 def _without_sensors(layers: Sequence[Layer]) -> Config:
@@ -74,10 +125,8 @@ def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer], whole: b
         found, expected = samples.values.shape[1], config.sensors[name].channels
         if found != expected:
             raise InputError(f'{path}: {name} has {found} values, but is configured for {expected}')
-    if log.truth and config.truth:
-        shifted = Samples(log.truth.t + config.truth.time_offset, log.truth.values)
-        truth = shifted if config.is_simulated() else Mocap(config.truth).attitudes(log.truth)
-        log = dataclasses.replace(log, truth=truth)
+    if log.truth:
+        log = dataclasses.replace(log, truth=_aligned(log.truth, config))
     unusable = [
         name
         for name in config.sensors

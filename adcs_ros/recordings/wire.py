@@ -60,6 +60,8 @@ SHAPES = {
     VECTOR: Shape(vector=3),
     'geometry_msgs/msg/QuaternionStamped': Shape(quaternion=4),
     POSE: Shape(position=3, orientation=4),
+    'geometry_msgs/msg/PoseWithCovarianceStamped': Shape(position=3, orientation=4, pose_noise=36),
+    'geometry_msgs/msg/TransformStamped': Shape(strings=2, position=3, orientation=4),
     ODOMETRY: Shape(
         strings=2, position=3, orientation=4, pose_noise=36, linear=3, angular=3, twist_noise=36
     ),

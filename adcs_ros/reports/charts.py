@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from adcs_ros.files import as_unicode
 from adcs_ros.samples import Array
 
 Figure = dict[str, Any]
 COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#666666')
 _BUCKETS = 1000
+_GAP_STEPS = 10  # usual steps without a value, over which no line is drawn
 
 
 def colour(index: int) -> str:
@@ -19,7 +21,7 @@ def colour(index: int) -> str:
 
 def label(text: str) -> str:
     """Plotly would take some tags in a name for links and styles."""
-    return escape(text, quote=False)
+    return escape(as_unicode(text), quote=False)
 
 
 def thin(y: Array) -> Array:
@@ -36,6 +38,18 @@ def extremes(y: Array, size: int) -> Array:
     lowest = np.where(gaps, np.inf, buckets).argmin(axis=1)
     highest = np.where(gaps, -np.inf, buckets).argmax(axis=1)
     return np.unique(np.concatenate([starts + lowest, starts + highest]))
+
+
+def broken_line(x: Array, y: Array, name: str, paint: str, **style: Any) -> Figure:
+    """A line that is not drawn across a gap in x that is wide enough to see."""
+    trace, steps = line(x, y, name, paint, **style), np.diff(x)
+    if len(steps):
+        gaps = steps > max(_GAP_STEPS * np.median(steps), (x[-1] - x[0]) / _BUCKETS)
+        middles = (x[:-1] + steps / 2)[gaps]
+        cuts = np.searchsorted(trace['x'], middles)
+        trace['x'] = np.insert(trace['x'], cuts, middles)
+        trace['y'] = np.insert(trace['y'], cuts, np.nan)
+    return trace
 
 
 def line(x: Array, y: Array, name: str, paint: str, **style: Any) -> Figure:

@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from adcs_ros.analysis.accuracy import Accuracy, Scorer
+from adcs_ros.analysis.references import known_world, lvlh_angles
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
@@ -26,17 +27,22 @@ from adcs_ros.world.surroundings import Space
 _COLUMNS = (
     't,qx,qy,qz,qw,sigma_x,sigma_y,sigma_z,rate_x,rate_y,rate_z,bias_x,bias_y,bias_z,roll,pitch,yaw'
 )
+_ORBIT_COLUMNS = ',z_ra,z_dec,z_roll,lvlh_roll,lvlh_pitch,lvlh_yaw'
 _RESOLVED = '# The configuration of this run, with every default filled in. Written by adcs.\n'
 _ROWS_AT_A_TIME = 20_000
 _KEPT_ROWS = 200_000  # about, of a longer log
 
 
-def prepare_folder(folder: Path, log: Path | None = None) -> None:
-    """Make the folder, unless writing results there would destroy something of the user's."""
+def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f'{folder}: cannot be the output folder: {error.strerror}') from None
+
+
+def prepare_folder(folder: Path, log: Path | None = None) -> None:
+    """Make the folder, unless writing results there would destroy something of the user's."""
+    make_folder(folder)
     config = folder / 'config.yaml'
     if config.exists() and not config.read_bytes().startswith(_RESOLVED.encode()):
         raise InputError(
@@ -65,10 +71,11 @@ class Digest:
         self._file = file
         self.scorer = Scorer(log.truth)
         self.count = 0
-        self._in_orbit = isinstance(log.config.world(), Space)
+        world = known_world(log)
+        self._space = world if isinstance(world, Space) else None
         self._bucket = 20 * max(map(len, log.sensors.values()), default=0) // _KEPT_ROWS
         self.sightings: dict[str, list[Sightings]] = {name: [] for name in witnesses(log)}
-        file.write(f'{_COLUMNS}{",z_ra,z_dec,z_roll" * self._in_orbit}\n'.encode())
+        file.write(f'{_COLUMNS}{_ORBIT_COLUMNS if self._space else ""}\n'.encode())
 
     def take(self, estimates: Estimates) -> Estimates:
         """Returns the rows that the plots need: the ends, and each plotted figure's extremes."""
@@ -76,18 +83,20 @@ class Digest:
         for start in range(0, len(estimates), _ROWS_AT_A_TIME):
             part = Estimates(estimates.rows[start : start + _ROWS_AT_A_TIME])
             angles = roll_pitch_yaw(part.q)
-            celestial = [ra_dec_roll(part.q)] if self._in_orbit else []
+            celestial = [ra_dec_roll(part.q)] if self._space else []
+            local = [lvlh_angles(self._space, part.t, part.q)] if self._space else []
             table = np.column_stack(
-                [part.t, part.q, part.sigma, part.rate, part.bias, angles, *celestial]
+                [part.t, part.q, part.sigma, part.rate, part.bias, angles, *celestial, *local]
             )
             # orjson prints the shortest digits that read back exactly, far faster than NumPy.
             text = orjson.dumps(np.ascontiguousarray(table), option=orjson.OPT_SERIALIZE_NUMPY)
+            text = text if np.isfinite(table).all() else text.replace(b'null', b'nan')
             self._file.write(text[2:-2].replace(b'],[', b'\n') + b'\n')
             self.scorer.add(part)
             self.count += len(part)
             for name, found in self.sightings.items():
                 found.append(sightings(self._log, name, part))
-            plotted = [*angles.T, *part.bias.T, *part.sigma.T]
+            plotted = [*np.hstack([angles, *local]).T, *part.bias.T, *part.sigma.T]
             rows = [np.array([0, len(part) - 1]), *(extremes(y, self._bucket) for y in plotted)]
             kept.append(part.rows[np.unique(np.concatenate(rows))])
         return Estimates(np.concatenate(kept))
@@ -126,9 +135,7 @@ def _summarise(log: Log, result: Result, count: int, scored: Accuracy | None) ->
         'sigma_deg': np.degrees(np.linalg.norm(result.sigma[-1])),
     }
     if scored:
-        summary['rms_deg'], summary['max_deg'] = scored.rms_deg, scored.max_deg
-        summary['within_3_sigma'], summary['nees'] = scored.within_3_sigma, scored.nees
-        summary['settled_from'] = scored.t[scored.settled][0]
+        summary |= scored.figures()
     summary['sensors'] = {
         health.name: {
             **health.counts,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import orjson
 
-from adcs_ros.files import replacing
+from adcs_ros.files import as_unicode, replacing
 from adcs_ros.reports.charts import Figure
 
 _STYLE = """
@@ -77,7 +77,7 @@ class Page:
         )
         scripts = f'<script>{_plotly()}</script><script>{_DRAW}</script></html>\n'
         with replacing(path) as partial:
-            partial.write_text('\n'.join([head, *self._parts, scripts]), 'utf-8', errors='replace')
+            partial.write_text(as_unicode('\n'.join([head, *self._parts, scripts])), 'utf-8')
 
 
 def _plotly() -> str:

@@ -7,11 +7,27 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy
 from adcs_ros.estimation.results import Condition, Event, Result
-from adcs_ros.geometry.quaternions import roll_pitch_yaw
-from adcs_ros.reports.charts import Figure, axis_lines, chart, colour, line, points, shade
+from adcs_ros.reports.charts import (
+    Figure,
+    axis_lines,
+    broken_line,
+    chart,
+    colour,
+    line,
+    points,
+    shade,
+)
+from adcs_ros.samples import Array
 
 _GOOD, _WARY, _BAD, _DARK = '#009e73', '#e69f00', '#d01c1c', '#8a94a6'
 _MOST_SHADES = 100
+_LEAST_REACH_DEG = 1e-4  # of an error's axis, so that rounding is not drawn as if it were error
+ANGLES = ('roll', 'pitch', 'yaw')
+FIXED_NOTE = 'About the fixed x, y and z axes, in that order.'
+LVLH_NOTE = (
+    'Against the local orbital frame (LVLH): x ahead, y against the normal of the orbit, z to '
+    'nadir. Yaw, then pitch, then roll (3-2-1).'
+)
 
 
 def _spans(events: Sequence[Event], end: float) -> Iterator[tuple[Event, float]]:
@@ -41,6 +57,43 @@ def shading(result: Result) -> list[Figure]:
     ]
 
 
+def three_panels(
+    panels: Sequence[list[Figure]], axes: Sequence[Figure], end: float, shapes: list[Figure]
+) -> Figure:
+    """One above the other, over the same time. `axes` has each one's y axis."""
+    traces = [trace | {'yaxis': f'y{i + 1}'} for i, panel in enumerate(panels) for trace in panel]
+    layout = {
+        f'yaxis{i + 1 if i else ""}': {
+            'zeroline': False,
+            'domain': [0.69 - 0.345 * i, 1 - 0.345 * i],
+            **axis,
+        }
+        for i, axis in enumerate(axes)
+    }
+    time = {'range': [0, float(end)], 'anchor': 'y3'}
+    return chart(traces, 'time (s)', '', height=460, shapes=shapes, xaxis=time, **layout)
+
+
+def error_figure(scored: Accuracy, start: float, end: float, shapes: list[Figure]) -> Figure:
+    """The error about each axis, inside its 3σ where that is known."""
+    t, panels, axes = scored.t - start, [], []
+    band = {'fill': 'tozeroy', 'fillcolor': 'rgba(120,130,150,0.18)', 'showlegend': False}
+    for i, name in enumerate('xyz'):
+        error = np.degrees(scored.error[:, i])
+        bound = np.nan_to_num(np.degrees(3 * scored.sigma[:, i]))
+        bands = [line(t, side * bound, '3σ', '#aab', **band) for side in (1, -1) if bound.any()]
+        panels.append([*bands, broken_line(t, error, name, colour(i), showlegend=False)])
+        reach = 1.2 * max(
+            np.percentile(bound[scored.settled], 90),
+            np.abs(error[scored.settled]).max(),
+            _LEAST_REACH_DEG,
+        )
+        axes.append(
+            {'title': {'text': f'about {name} (°)'}, 'range': [-float(reach), float(reach)]}
+        )
+    return three_panels(panels, axes, end, shapes)
+
+
 class Plots:
     def __init__(self, result: Result) -> None:
         self._result, self._start = result, result.t[0]
@@ -52,9 +105,8 @@ class Plots:
         span = {'xaxis': {'range': [0, float(self._t[-1])]}, 'shapes': self._shading}
         return chart(traces, 'time (s)', unit, log, **span | layout)
 
-    def attitude(self) -> Figure:
-        angles = np.degrees(roll_pitch_yaw(self._result.q))
-        return self._figure(axis_lines(self._t, angles, ('roll', 'pitch', 'yaw')), 'angle (°)')
+    def attitude(self, angles: Array) -> Figure:
+        return self._figure(axis_lines(self._t, np.degrees(angles), ANGLES), 'angle (°)')
 
     def bias(self) -> Figure:
         return self._figure(axis_lines(self._t, np.degrees(self._result.bias)), 'bias (°/s)')
@@ -63,26 +115,7 @@ class Plots:
         return self._figure(axis_lines(self._t, np.degrees(3 * self._result.sigma)), '3σ (°)', 'y')
 
     def error(self, scored: Accuracy) -> Figure:
-        t, traces, axes = scored.t - self._start, [], {}
-        for i, name in enumerate('xyz'):
-            error = np.degrees(scored.error[:, i])
-            bound = np.degrees(3 * scored.sigma[:, i])
-            on = {'yaxis': f'y{i + 1}', 'showlegend': False}
-            band = {'fill': 'tozeroy', 'fillcolor': 'rgba(120,130,150,0.18)', **on}
-            traces += [line(t, side * bound, '3σ', '#aab', **band) for side in (1, -1)]
-            traces.append(line(t, error, name, colour(i), **on))
-            reach = 1.2 * max(
-                np.percentile(bound[scored.settled], 90), np.abs(error[scored.settled]).max()
-            )
-            axes[f'yaxis{i + 1 if i else ""}'] = {
-                'title': {'text': f'about {name} (°)'},
-                'zeroline': False,
-                'domain': [0.69 - 0.345 * i, 1 - 0.345 * i],
-                'range': [-float(reach), float(reach)],
-            }
-        figure = self._figure(traces, '', '', height=460, **axes)
-        figure['layout']['xaxis']['anchor'] = 'y3'
-        return figure
+        return error_figure(scored, self._start, self._t[-1], self._shading)
 
     def innovations(self) -> Figure:
         traces = []

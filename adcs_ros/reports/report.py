@@ -2,22 +2,32 @@
 
 from typing import Any
 
-from adcs_ros.analysis.accuracy import Accuracy
+import numpy as np
+
+from adcs_ros.analysis.accuracy import Accuracy, degrees
+from adcs_ros.analysis.references import known_world, lvlh_angles
 from adcs_ros.estimation.results import Result
+from adcs_ros.geometry.quaternions import roll_pitch_yaw
 from adcs_ros.geometry.time import iso
+from adcs_ros.recordings.csv_log import is_date
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.frame_plots import frame_figures
 from adcs_ros.reports.page import Page
-from adcs_ros.reports.plots import Plots
+from adcs_ros.reports.plots import FIXED_NOTE, LVLH_NOTE, Plots
+from adcs_ros.world.surroundings import Space
 
 _MOST_EVENTS = 200
 
 
+def dated(t: float) -> str:
+    return iso(t) if is_date(t) else 'an undated start'
+
+
 def verdict(summary: dict[str, Any]) -> str:
     if 'rms_deg' in summary:
-        return (
-            f'Error {summary["rms_deg"]:.3g}° RMS, {summary["within_3_sigma"]:.0%} of it inside 3σ'
-        )
+        inside = summary.get('within_3_sigma')
+        honesty = '' if inside is None else f', {inside:.0%} of it inside 3σ'
+        return f'Error {degrees(summary["rms_deg"])} RMS{honesty}'
     return (
         f'Ended {summary["status"]}, with an uncertainty of {summary["sigma_deg"]:.3g}° (no truth '
         'to compare)'
@@ -31,7 +41,7 @@ def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str,
     page = Page(
         verdict(summary),
         f'{log.name}: {summary["estimates"]} estimates over {summary["duration_s"]:.1f} s from '
-        f'{iso(start) if 3e8 < start < 1e10 else "an undated start"}; {settings.filter}, '
+        f'{dated(start)}; {settings.filter}, '
         f'{"smoothed, " * summary.get("smoothed", False)}process {settings.process}.',
     )
     page.warnings(summary['warnings'])
@@ -41,7 +51,11 @@ def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str,
         page.figure('Error', note, plots.error(scored))
     else:
         page.figure('Uncertainty', f'About the body axes. {shading}', plots.uncertainty())
-    page.figure('Attitude', 'About the fixed x, y and z axes, in that order.', plots.attitude())
+    page.figure('Attitude', FIXED_NOTE, plots.attitude(roll_pitch_yaw(result.q)))
+    if isinstance(world := known_world(log), Space):
+        angles = lvlh_angles(world, result.t, result.q)
+        if np.isfinite(angles).any():
+            page.figure('Attitude in the orbit', LVLH_NOTE, plots.attitude(angles))
     page.figure('Gyro bias', 'In body axes.', plots.bias())
     page.figure(
         'Innovations', 'Each sample against its prediction. About 1 is right.', plots.innovations()

@@ -24,8 +24,8 @@ class FixOrbit:
         self._fixes = Samples.join([self._fixes[recent], positions_gcrs])
 
     @np.errstate(invalid='ignore')
-    def position_gcrs(self, t: Array) -> Array:
-        """NaN before the second fix, and long after the last."""
+    def position_gcrs(self, t: Array, ahead: float = 0.0) -> Array:
+        """NaN before the second fix, and long after the last. `ahead` seconds take no new fix."""
         times, positions = self._fixes.t, self._fixes.values
         last = np.searchsorted(times, t, 'right') - 1
         earlier = np.maximum(
@@ -34,6 +34,6 @@ class FixOrbit:
         baseline, age = times[last] - times[earlier], t - times[last]
         start, end = unit(positions[earlier]), unit(positions[last])
         angle = 2 * np.arcsin(np.linalg.norm(end - start, axis=1) / 2)
-        turn = unit(np.cross(start, end)) * (angle * age / baseline)[:, None]
+        turn = unit(np.cross(start, end)) * (angle * (age + ahead) / baseline)[:, None]
         known = (baseline < _LONGEST_BASELINE) & (age < _LONGEST_COAST)
         return np.where(known[:, None], rotate(from_rotation_vector(turn), positions[last]), np.nan)

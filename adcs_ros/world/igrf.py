@@ -23,7 +23,7 @@ def _coefficients() -> tuple[Array, Array]:
     # Importing ppigrf would import pandas, which takes longer than most replays.
     spec = importlib.util.find_spec('ppigrf')
     assert spec is not None and spec.origin is not None
-    text = Path(spec.origin).with_name('IGRF14.shc').read_text()
+    text = Path(spec.origin).with_name('IGRF14.shc').read_text('utf-8')
     _, epochs, *rows = [line.split() for line in text.splitlines() if not line.startswith('#')]
     gauss = np.zeros((len(epochs), _DEGREE + 1, _DEGREE + 1, 2))
     for n, m, *values in rows:

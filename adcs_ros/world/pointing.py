@@ -6,8 +6,8 @@ import numpy as np
 
 from adcs_ros.compiled import kernel
 from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.frames import lvlh_to_gcrs
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
-from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Array
 from adcs_ros.world.surroundings import Space
 
@@ -26,8 +26,7 @@ def orbit_frame(space: Space, t: Array) -> tuple[Array, Array]:
 
     position = space.position(t)
     rate = np.cross(position, space.velocity(t)) / np.square(position).sum(axis=1, keepdims=True)
-    y, z = -unit(rate), -unit(position)
-    return Rotation.from_matrix(np.stack([np.cross(y, z), y, z], axis=2)).as_quat(), rate
+    return Rotation.from_matrix(lvlh_to_gcrs(position, rate)).as_quat(), rate
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.geometry.frames import gcrs_to_itrs, transform
+from adcs_ros.geometry.frames import gcrs_to_itrs, lvlh_to_gcrs, transform
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.geometry.time import DAY, decimal_year, iso
 from adcs_ros.samples import Array, Samples
@@ -44,6 +44,17 @@ class Space:
 
     def velocity(self, t: Array) -> Array:
         return self.position(t + 0.5) - self.position(t - 0.5)
+
+    def lvlh(self, t: Array) -> Array:
+        """(n, 3, 3), from the local orbital frame to GCRS. Two positions give the orbit's plane."""
+        if isinstance(self.orbit, FixOrbit):
+            now, later = (self.orbit.position_gcrs(t + self._time_offset, s) for s in (0.0, 1.0))
+            return lvlh_to_gcrs(now, np.cross(now, later))
+        # Along the chord of each whole second, which is within 1e-6 rad and far quicker.
+        seconds, index = np.unique(np.floor(t), return_inverse=True)
+        start, end = self.position(seconds), self.position(seconds + 1)
+        position = start[index] + (t % 1)[:, None] * (end - start)[index]
+        return lvlh_to_gcrs(position, np.cross(start, end)[index])
 
     def to_itrs(self, t: Array) -> Array:
         return gcrs_to_itrs(t + self._time_offset)
