@@ -226,7 +226,7 @@ def _sigma_and_nees(paired: Samples, error: Array, warnings: list[str]) -> tuple
     sigma, nees = np.full(error.shape, np.nan), np.full(len(error), np.nan)
     if paired.covariance is None:
         return sigma, nees
-    stated: Array = np.isfinite(paired.covariance).all(axis=(1, 2))
+    stated = np.asarray(np.isfinite(paired.covariance).all(axis=(1, 2)))
     stated[stated] = np.linalg.eigvalsh(paired.covariance[stated])[:, 0] > 0
     if paired.covariance.any() and not stated.all():
         warnings.append(

@@ -1,6 +1,8 @@
 """Anyone's attitudes and truths, from files, and the command that scores them."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy.spatial.transform import Rotation
 import adcs_ros
 import foreign_bags
 from adcs_ros.cli.main import app
+from adcs_ros.reports.live_results import write_live_results
 from adcs_ros.simulation import simulate, write_bag
 
 T = np.arange(50) / 100
@@ -181,6 +184,15 @@ def test_our_own_results_score_as_their_summary_says_and_are_not_overwritten(sco
     with pytest.raises(adcs_ros.InputError, match='choose another folder'):
         score('run/estimate.csv --truth bag --out run')
     assert (tmp_path / 'run/summary.json').read_text('utf-8') == stored
+
+
+def test_a_live_runs_bag_is_scored_by_itself(score, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / 'format_1/bag', tmp_path / 'bag')
+    live, found = write_live_results(tmp_path, []), score('bag --topic estimate/settled')
+    assert found['estimates'] == live['estimates']
+    assert (found['rms_deg'], found['nees']) == pytest.approx(
+        (live['rms_deg'], live['nees']), rel=0.1
+    )
 
 
 def test_the_command_prints_the_score_and_exits_with_2_for_no_overlap(score, adcs):
