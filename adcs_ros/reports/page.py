@@ -77,7 +77,7 @@ class Page:
         )
         scripts = f'<script>{_plotly()}</script><script>{_DRAW}</script></html>\n'
         with replacing(path) as partial:
-            partial.write_text(as_unicode('\n'.join([head, *self._parts, scripts])), 'utf-8')
+            partial.write_text(as_unicode('\n'.join([head, *self._parts, ''])) + scripts, 'utf-8')
 
 
 def _plotly() -> str:

@@ -52,7 +52,8 @@ class Space:
             return lvlh_to_gcrs(now, np.cross(now, later))
         # Along the chord of each whole second, which is within 1e-6 rad and far quicker.
         seconds, index = np.unique(np.floor(t), return_inverse=True)
-        start, end = self.position(seconds), self.position(seconds + 1)
+        stamps, ends = np.unique(np.concatenate([seconds, seconds + 1]), return_inverse=True)
+        start, end = np.split(self.position(stamps)[ends], 2)
         position = start[index] + (t % 1)[:, None] * (end - start)[index]
         return lvlh_to_gcrs(position, np.cross(start, end)[index])
 
