@@ -36,11 +36,11 @@ def _converted(messages: wire.Messages, payload: Payload) -> Array:
 
 
 def samples_in_unit(
-    messages: wire.Messages, sensor: Sensor, recorded_as: Callable[[], Mapping[str, Any]]
+    messages: wire.Messages, sensor: Sensor, recorded_as: Callable[[], Mapping[str, Any]] = dict
 ) -> Samples:
-    """A sensor's samples from a bag, in its configured unit.
+    """A sensor's samples, in its configured unit.
 
-    `recorded_as` gives its keys in the bag's own configuration. If the driver was told a wrong
+    `recorded_as` gives its keys in a bag's own configuration. If the driver was told a wrong
     unit, its conversion is undone, so that a replay can put the mistake right.
     """
     samples = messages.samples(sensor.payload)
