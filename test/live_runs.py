@@ -4,12 +4,19 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from waiting import wait
+
+needs_ros2 = pytest.mark.skipif(
+    not shutil.which('ros2'), reason='ros2 is not in the ROS wheels; source a built workspace'
+)
 
 
 def is_running(pid):

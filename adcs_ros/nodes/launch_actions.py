@@ -45,5 +45,7 @@ async def _renew(_context: Any, lease: Any, term: float) -> None:
             await asyncio.sleep(_RENEWAL_PERIOD)
             lease.renew()
         get_logger('adcs_ros').error(lease.explanation())
+    except asyncio.CancelledError:
+        pass  # launch would take it for its own, and leave without waiting for the nodes
     finally:
         lease.close()

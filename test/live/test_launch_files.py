@@ -3,7 +3,6 @@
 import ast
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pytest
 
 import foreign_bags
 from adcs_ros import read_log
-from live_runs import is_running
+from live_runs import is_running, needs_ros2
 from waiting import wait
 
 ROOT = Path(__file__).parents[2]
@@ -23,9 +22,6 @@ LOADED_BY_ROS2 = [
     ROOT / 'adcs_ros/processes.py',
 ]
 PROMISED = 5  # s
-needs_ros2 = pytest.mark.skipif(
-    not shutil.which('ros2'), reason='ros2 is not in the ROS wheels; source a built workspace'
-)
 # As `ros2 launch` starts them: plain children, which no signal tells of their parent's death.
 LAUNCHER = """
 import json, os, subprocess, sys, time
@@ -108,7 +104,8 @@ def test_no_signal_to_ros2_launch_leaves_a_current_flowing(spawn, cage, tmp_path
     arguments = [f'config:={cage.config} cage_sweep', f'out:={out}']
     launcher = spawn('ros2', 'launch', 'adcs_ros', 'testbed.launch.py', *arguments)
     assert_all_stop(launcher, cage, send, number, out)
-    launcher.process.wait(30)
+    code = launcher.process.wait(30)
+    assert code == 0 or number in (signal.SIGTERM, signal.SIGHUP, signal.SIGKILL)
     if (send, number) == (os.kill, signal.SIGSTOP):
         assert 'was suspended or hung' in launcher.output()
 

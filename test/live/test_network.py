@@ -5,7 +5,7 @@ import sys
 import pytest
 from benches import Cage
 
-from live_runs import node_command
+from live_runs import needs_ros2, node_command
 from waiting import wait
 
 WARNING = 'can command the cage'
@@ -41,7 +41,7 @@ def desk(hosts, spawn):
 
 @pytest.fixture
 def table(hosts, start, spawn, cage, overlay):
-    """Starts the cage node, through `adcs run` or by itself, and waits for its first words."""
+    """Starts the cage node, in one of three ways, and waits for its first words."""
 
     def begin(how, network, *variables):
         config = overlay(network=network, cage={'backend': 'scpi', 'axes': cage.axes})
@@ -49,6 +49,9 @@ def table(hosts, start, spawn, cage, overlay):
         if how == 'run':
             words = ['--config', config, '--config', 'cage_sweep', '--only', 'cage']
             started = start(*words, prefix=prefix)
+        elif how == 'launch':
+            words = ['adcs_ros', 'testbed.launch.py', f'config:=imu {config}']
+            started = spawn(*prefix, 'ros2', 'launch', *words)
         else:
             started = spawn(*prefix, *node_command('cage', config))
         wait(lambda: all(supply.heard for supply in cage.supplies) or started.process.poll())
@@ -63,6 +66,7 @@ def table(hosts, start, spawn, cage, overlay):
         ('run', 'host', ['ROS_STATIC_PEERS=192.0.2.2']),
         ('node', 'host', ['ROS_STATIC_PEERS=192.0.2.2', 'ROS_LOCALHOST_ONLY=1']),
         ('run', None, ['ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST']),
+        pytest.param('launch', 'host', ['ROS_STATIC_PEERS=192.0.2.2'], marks=needs_ros2),
     ],
 )
 def test_other_hosts_are_shut_out(hosts, spawn, desk, table, cage, how, network, variables):
@@ -79,10 +83,11 @@ def test_other_hosts_are_shut_out(hosts, spawn, desk, table, cage, how, network,
         ('run', 'subnet', ['ROS_AUTOMATIC_DISCOVERY_RANGE=OFF', 'ROS_LOCALHOST_ONLY=1']),
         ('node', 'subnet', ['ROS_AUTOMATIC_DISCOVERY_RANGE=OFF', 'ROS_DISTRO=humble']),
         ('run', None, []),
+        pytest.param('launch', 'subnet', ['ROS_LOCALHOST_ONLY=1'], marks=needs_ros2),
     ],
 )
 def test_a_cage_that_other_hosts_can_command_says_so(desk, table, cage, how, network, variables):
     desk()
     run = table(how, network, *variables)
     wait(cage.is_driven, 30)
-    assert WARNING in run.output()
+    run.wait_for(WARNING)
