@@ -147,10 +147,10 @@ def _dtype(layout: type) -> np.dtype[Any]:
     names, formats, offsets, size = [], [], [], 0
     for name, hint in typing.get_type_hints(layout, include_extras=True).items():
         assert not hasattr(np.record, name), f'NumPy would hide the field {name} from Python'
-        shape = getattr(hint, '__metadata__', ())
+        shape = tuple(note for note in getattr(hint, '__metadata__', ()) if isinstance(note, int))
+        hint = hint.__origin__ if typing.get_origin(hint) is typing.Annotated else hint
         if shape:
-            listed = typing.get_origin(hint.__origin__) is list
-            hint = hint.__origin__.__args__[0] if listed else float
+            hint = hint.__args__[0] if typing.get_origin(hint) is list else float
         field = np.dtype((hint if hint in (bool, int, float) else _dtype(hint), shape))
         names.append(name)
         formats.append(field)
@@ -164,7 +164,7 @@ def records(layout: type, count: int) -> np.recarray[Any, Any]:
     """Make zeroed records whose fields are a class's annotations.
 
     A field is a bool, an int, a float, another layout, ``Annotated[Array, *shape]`` for floats,
-    or ``Annotated[list[Layout], count]``.
+    or ``Annotated[list[Layout], count]``. Annotations that are no numbers are passed over.
     """
     return np.zeros(count, _dtype(layout)).view(np.recarray)
 

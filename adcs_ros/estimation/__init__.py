@@ -1,1 +1,1 @@
-"""The filters: one compiled core for live runs and replay. `fusion` is its main loop."""
+"""The estimator. docs/equations.md has its mathematics, and docs/developing.md a tour."""

@@ -16,7 +16,7 @@ from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.gyro import Gyro
-from adcs_ros.sensors.model import Kind, Payload
+from adcs_ros.sensors.model import Payload
 
 _PAIRS, _FEWEST_PAIRS = 200, 20
 _TURN = (0.12, 0.7)  # rad between the two samples of a pair: above the noise, and still small
@@ -54,7 +54,7 @@ def audit(streams: Mapping[str, Samples], setup: Setup) -> list[str]:
     for name, sensor in setup.sensors.items():
         if (
             name in streams
-            and sensor.model(world).kind > Kind.ATTITUDE
+            and sensor.model(world).kind.is_vector
             and sensor.payload is not Payload.CHANNELS
             and (text := _compare(name, sensor, streams[name], gyro_name, gyro, angles))
         ):

@@ -6,16 +6,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from adcs_ros.compiled import telling_if_slow
-from adcs_ros.estimation import events as columns
-from adcs_ros.estimation import fusion, smoother
-from adcs_ros.estimation.assembly import assemble, models
-from adcs_ros.estimation.chronicle import Chronicle
-from adcs_ros.estimation.intake import FilterSetup, Intake
-from adcs_ros.estimation.pending import Pending
-from adcs_ros.estimation.results import RATE, ROW_WIDTH, Estimates, Innovations, Q, SensorHealth
-from adcs_ros.estimation.search import Search
+from adcs_ros.estimation import loop
+from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.alignment.magnetometer_batch import MagnetometerBatch
+from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.build import build
+from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.filters import smoother
+from adcs_ros.estimation.health import HealthLog
+from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.queue import SampleQueue
+from adcs_ros.estimation.results import INNOVATION, ROW, Estimates, Innovations, SensorHealth
 from adcs_ros.estimation.settings import Setup
-from adcs_ros.estimation.state import UNKNOWN_VARIANCE
+from adcs_ros.estimation.state import BLOCKS
 from adcs_ros.geometry.kernels import NO_TURN
 from adcs_ros.samples import Array, Samples
 
@@ -26,155 +30,152 @@ class Estimator:
     """Fuses samples in stamp order. How they are cut into batches does not change the result."""
 
     def __init__(self, setup: Setup, smoothing: bool = False) -> None:
+        inner = FilterSetup(setup)
+        self.names = list(inner.models)
+        self.log = HealthLog(inner)
+        self.settled_until = -math.inf
         self.detections: dict[str, Samples] = {}
         """The directions that the last `settle` found in thermal frames."""
-        inner = FilterSetup.of(setup)
-        world = inner.world()
-        sources = models(inner, world)
-        self.names = list(sources)
-        self._intake = Intake(setup, inner)
-        self._pending = Pending(inner, sources)
-        self._cores = assemble(inner, world, smoothing)
-        self.core: fusion.Core = self._cores[0]
-        self.chronicle = Chronicle(inner, world, self.names)
-        self.settled_until = -math.inf
-        self._search = Search(self.core.search_window) if self.core.search_window else None
-        rows, self._checks, self._no_nodes = self._allocate(0)
+        self._queue = SampleQueue(setup, inner)
+        self._memory, self._priors = build(inner, smoothing)
+        self._batch = MagnetometerBatch() if self.state.search.length else None
+        rows, self._innovations, self._no_nodes = self._allocate(0)
         self._nodes: list[Array] = []
         self._rows_so_far = 0
 
-        self._ahead = self._cores.copy()
-        self._ahead_event = np.zeros((1, self._pending.table.shape[1]))
-        self._ahead_row = np.zeros((1, ROW_WIDTH))
-        self._ahead_check = np.zeros((1, fusion.CHECK_WIDTH))
-        self._ahead_row[0, Q:RATE] = *NO_TURN, *np.eye(3).ravel() * UNKNOWN_VARIANCE
+        self._ahead = self._memory.copy()
+        self._ahead_sample = np.zeros((1, self._queue.table.shape[1]))
+        self._ahead_row, self._ahead_innovation = np.zeros(1, ROW), np.zeros(1, INNOVATION)
+        self._ahead_row['q'], self._ahead_row['covariance'] = NO_TURN, np.eye(3) * UNKNOWN_VARIANCE
         with telling_if_slow('Compiling the filters, once; it takes about a minute.'):
-            self._run(self._ahead, self._pending.table, _ONLY[:0], math.inf, rows, self._checks)
+            self._run_ahead(self._queue.table, _ONLY[:0], rows, self._innovations)
+
+    @property
+    def state(self) -> EstimatorState:
+        return self._memory[0]
 
     @property
     def pending(self) -> int:
-        return len(self._pending)
+        return len(self._queue)
 
     def period(self, name: str) -> float:
-        if name in self._intake.queues:
-            return self._intake.queues[name].period
-        return float(self.core.sources.each[self.names.index(name)].stream.period)
-
-    def health(self) -> list[SensorHealth]:
-        arrays = [
-            self._intake.health(name, self.core.t, self.chronicle.skipped(name))
-            for name in self._intake.queues
-        ]
-        return self.chronicle.health(self.core) + arrays
+        if name in self._queue.tallies:
+            return self._queue.tallies[name].period
+        return float(self.state.sensors.each[self.names.index(name)].period)
 
     def add(self, batches: Mapping[str, Samples]) -> None:
-        """Queue samples by source name. Those that are too late to be fused are counted."""
+        """Queue samples by sensor name. Those that are too late to be fused are counted."""
         timely = {}
         for name, samples in batches.items():
             late = samples.t <= self.settled_until
             if late.any():
-                self.chronicle.skip(name, 'late', int(late.sum()))
+                self.log.skip(name, 'late', int(late.sum()))
                 samples = samples[~late]
-            if name in self._intake.queues:
-                self._intake.queues[name].held.append(samples)
-            elif len(samples):
+            if samples:
                 timely[name] = samples
-        self._pending.add(timely)
+        self._queue.add(timely)
 
-    def _allocate(self, events: int) -> tuple[Array, Array, Array]:
-        n = self.core.engine.constants.layout.states
-        nodes = events if self.core.engine.smoothing else 0
+    def _allocate(self, samples: int) -> tuple[Array, Array, Array]:
+        bank = self.state.bank
+        n, nodes = bank.model.index.states, samples if bank.smoothing else 0
         return (
-            np.empty((events, ROW_WIDTH)),
-            np.empty((events, fusion.CHECK_WIDTH)),
+            np.empty(samples, ROW),
+            np.empty(samples, INNOVATION),
             np.empty((nodes, smoother.NODE_PARTS, n, n)),
-        )
-
-    def _run(
-        self,
-        cores: Array,
-        events: Array,
-        order: Array,
-        until: float,
-        rows: Array,
-        checks: Array,
-        nodes: Array | None = None,
-    ) -> tuple[int, int, int, int]:
-        return fusion.run(
-            cores, events, order, until, rows, checks, self._no_nodes if nodes is None else nodes
         )
 
     def settle(self, until: float = math.inf) -> Estimates:
         """Fuse for good what is stamped up to `until`: nothing older can be added afterwards."""
-        self.detections = self._intake.release(until)
-        self._pending.add(self.detections)
-        self._pending.locate(until)
-        table, order = self._pending.table, self._pending.order(until)
-        rows, checks, nodes = self._allocate(len(order))
-        taken = row = check = 0
+        self.detections = self._queue.release(until)
+        state, table, order = self.state, self._queue.table, self._queue.order(until)
+        rows, innovations, nodes = self._allocate(len(order))
+        taken = row = logged = 0
         while taken < len(order):
             batch = order[taken:]
-            step, new_rows, new_checks, new_nodes = self._run(
-                self._cores, table, batch, until, rows[row:], checks[check:], nodes
+            step, new_rows, new_innovations, new_nodes = loop.run(
+                self._memory, table, batch, until, rows[row:], innovations[logged:], nodes
             )
-            if self._search:
+            if self._batch:
                 next_t = table[batch[step], columns.T] if step < len(batch) else -math.inf
-                self._search.follow(self.core, table[batch[:step]], next_t)
+                spec = state.sensors.each[0].spec
+                self._batch.follow(state.bank, spec, state.search, table[batch[:step]], next_t)
             if new_nodes:
                 self._nodes.append(smoother.renumbered(nodes[:new_nodes], self._rows_so_far + row))
-            self.chronicle.collect(self.core)
-            if not step and not self._search:  # it waits for the gyro
+            self.log.collect(state.sensors)
+            if not step and not self._batch:  # it waits for the gyro
                 break
-            taken, row, check = taken + step, row + new_rows, check + new_checks
-        self._pending.remove(order[:taken])
-        self._checks = checks[:check]
+            taken, row, logged = taken + step, row + new_rows, logged + new_innovations
+        self._queue.remove(order[:taken])
+        self._innovations = innovations[:logged]
         self._rows_so_far += row
         self.settled_until = max(self.settled_until, until)
-        return Estimates(rows[:row])
+        return Estimates.of(rows[:row])
 
     def drop_after(self, t: float) -> None:
         """Give up on samples from the future."""
-        for index, count in enumerate(self._pending.drop_after(t)):
-            self.chronicle.skip(self.names[index], 'late', int(count))
+        for index, count in enumerate(self._queue.drop_after(t)):
+            self.log.skip(self.names[index], 'late', int(count))
+
+    def _run_ahead(self, table: Array, order: Array, rows: Array, innovations: Array) -> int:
+        return loop.run(self._ahead, table, order, math.inf, rows, innovations, self._no_nodes)[1]
 
     def look_ahead(self, until: float) -> Estimates:
         """Run a copy of the filter through the unsettled samples, as if no more were to come."""
-        table, order = self._pending.table, self._pending.order(until)
-        rows, checks, _ = self._allocate(len(order))
-        self._ahead.view(np.uint8)[:] = self._cores.view(np.uint8)
-        count = self._run(self._ahead, table, order, math.inf, rows, checks)[1]
+        table, order = self._queue.table, self._queue.order(until)
+        rows, innovations, _ = self._allocate(len(order))
+        self._ahead.view(np.uint8)[:] = self._memory.view(np.uint8)
+        count = self._run_ahead(table, order, rows, innovations)
         if count:
             self._ahead_row[:] = rows[count - 1]
-            self._ahead_event = np.zeros((1, table.shape[1]))
-            self._ahead_event[0, columns.POSITION :] = table[order[-1], columns.POSITION :]
-            self._ahead_event[0, columns.SOURCE] = self.core.sources.gyro
-        return Estimates(rows[:count])
+            self._ahead_sample = np.zeros((1, table.shape[1]))
+            self._ahead_sample[0, columns.POSITION :] = table[order[-1], columns.POSITION :]
+            self._ahead_sample[0, columns.SENSOR] = self.state.sensors.gyro
+        return Estimates.of(rows[:count])
 
     def step_ahead(self, t: float, rate: Sequence[float]) -> None:
         """Give that copy one more gyro sample."""
-        self._ahead_event[0, columns.T] = t
-        self._ahead_event[0, columns.VALUE : columns.VALUE + 3] = rate
-        self._run(
-            self._ahead, self._ahead_event, _ONLY, math.inf, self._ahead_row, self._ahead_check
-        )
+        self._ahead_sample[0, columns.T] = t
+        self._ahead_sample[0, columns.VALUE : columns.VALUE + 3] = rate
+        self._run_ahead(self._ahead_sample, _ONLY, self._ahead_row, self._ahead_innovation)
 
     def latest_ahead(self, t: float) -> Estimates:
         """That copy's last row, given the stamp t."""
-        row = self._ahead_row.copy()
-        row[0, 0] = t
-        return Estimates(row)
+        self._ahead_row['t'] = t
+        return Estimates(Estimates.of(self._ahead_row).rows.copy())
+
+    def health(self) -> list[SensorHealth]:
+        state = self.state
+        return [
+            *map(self.log.of_sensor, state.sensors.each[: len(self.names)]),
+            *(self.log.of_tally(*item, state.t) for item in self._queue.tallies.items()),
+        ]
+
+    def warnings(self) -> list[str]:
+        return self.log.warnings(self.state)
+
+    def learnt(self) -> dict[str, list[float]]:
+        """The present value of each parameter that the filter estimates."""
+        bank, found = self.state.bank, {}
+        for name, prior in self._priors.items():
+            at, block = getattr(bank.model.index, name), BLOCKS[name]
+            if block.learnt_as:
+                values = prior.to_learnt(bank.filters[MAIN].state.x[at : at + block.size])
+                found[block.learnt_as] = np.ravel(values).tolist()
+        return found
 
     def innovations(self) -> dict[str, Innovations]:
         """Of the samples that the last `settle` fused or rejected."""
         found = {}
         for index, name in enumerate(self.names):
-            t, _, nis, fused = self._checks[self._checks[:, 1] == index].T
-            found[name] = Innovations(t.copy(), nis.copy(), fused > 0)
+            own = self._innovations['sensor'] == index
+            found[name] = Innovations(
+                *(self._innovations[key][own] for key in ('t', 'nis', 'fused'))
+            )
         return found
 
-    def smooth(self, rows: Array) -> None:
+    def smooth(self, estimates: Estimates) -> None:
         """Correct all the rows so far, in place, with all the samples so far."""
-        layout = self.core.engine.constants.layout
+        index = self.state.bank.model.index
         if self._nodes:
-            scratch = np.zeros((4, max(layout.states, 4), max(layout.states, 4)))
-            smoother.smooth(rows, np.concatenate(self._nodes), layout, scratch)
+            scratch = np.zeros((4, max(index.states, 4), max(index.states, 4)))
+            smoother.smooth(estimates.records, np.concatenate(self._nodes), index, scratch)

@@ -12,15 +12,12 @@ import numpy as np
 
 from adcs_ros.estimation.audit import Audit
 from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.parameters import timing as tuning
 from adcs_ros.estimation.results import Condition, Estimates, Event, SensorHealth
+from adcs_ros.estimation.sensor_status import patience
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.gyro import Gyro
-
-_JUMP = 1.0  # seconds back, for _JUMPERS samples in a row, that mean a looping bag or a reset clock
-_JUMPERS = 3
-_STRANDED = 500  # late samples in a row, after which the horizon is taken to be wrong
-_MOST_PENDING = 100_000
 
 
 @dataclasses.dataclass
@@ -68,7 +65,7 @@ class LiveEstimator:
         self._stale = self._stale or before == -math.inf
         if name != self.gyro or t == before:
             return None
-        if self._stale or t - before > 0.05:  # there is time to take in all that has come
+        if self._stale or t - before > tuning.LEISURELY_PERIOD:
             self._empty_inbox()
             self._look_ahead(now)
         elif t > before:
@@ -82,11 +79,13 @@ class LiveEstimator:
         arrivals = self._arrivals[name]
         arrivals.backward = (
             arrivals.backward + 1
-            if t < arrivals.newest - max(_JUMP, self._setup.estimator.max_delay)
+            if t < arrivals.newest - max(tuning.CLOCK_JUMP, self._setup.estimator.max_delay)
             else 0
         )
         arrivals.late = arrivals.late + 1 if t <= self._estimator.settled_until else 0
-        return arrivals.backward >= _JUMPERS or (name == self.gyro and arrivals.late >= _STRANDED)
+        return arrivals.backward >= tuning.CLOCK_JUMP_SAMPLES or (
+            name == self.gyro and arrivals.late >= tuning.STRANDED_SAMPLES
+        )
 
     def _empty_inbox(self) -> None:
         batches = {
@@ -99,7 +98,7 @@ class LiveEstimator:
 
     def _is_heard(self, name: str, now: float) -> bool:
         period = self._estimator.period(name)
-        return now - self._arrivals[name].heard < max(5 * period, 2.0)
+        return now - self._arrivals[name].heard < max(patience(period), tuning.UNHEARD_TIME)
 
     def _newest(self, now: float) -> float:
         """The present, as the stamps have it. The gyro's count, so another's skew does no harm."""
@@ -115,7 +114,7 @@ class LiveEstimator:
         """Call several times a second. Returns what has settled, and new rows that no gyro led."""
         self._empty_inbox()
         settled = self._estimator.settle(self._newest(now) - self._setup.estimator.max_delay)
-        if self._estimator.pending > _MOST_PENDING:
+        if self._estimator.pending > tuning.MOST_PENDING:
             self._estimator.drop_after(self._newest(now))
         rows = np.concatenate([settled.rows, self._look_ahead(now).rows])
         fresh = Estimates(rows[rows[:, 0] > self._shown])
@@ -134,7 +133,7 @@ class LiveEstimator:
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
-        return events + self._estimator.chronicle.take_events()
+        return events + self._estimator.log.take_events()
 
     def health(self, now: float) -> list[SensorHealth]:
         """When every sensor stops, so do the stamps; only the caller's clock can tell."""
@@ -162,12 +161,11 @@ class LiveEstimator:
         return found
 
     def warnings(self, now: float) -> list[str]:
-        found = self._estimator.chronicle.warnings(self._estimator.core) + self._audit.findings()
+        found = self._estimator.warnings() + self._audit.findings()
         for name, arrivals in self._arrivals.items():
             skew = arrivals.newest - self._newest(now)
-            if now - arrivals.heard < 1 and abs(skew) > 5 + 2 * self._estimator.period(
-                self.gyro or name
-            ):
+            allowed = tuning.CLOCK_SKEW + 2 * self._estimator.period(self.gyro or name)
+            if now - arrivals.heard < tuning.RECENT_TIME and abs(skew) > allowed:
                 found.append(
                     f"{name}'s stamps are far {'ahead of' if skew > 0 else 'behind'} the others'; "
                     'check its clock.'

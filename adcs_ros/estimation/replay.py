@@ -7,13 +7,13 @@ import numpy as np
 
 from adcs_ros.estimation.audit import audit
 from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.parameters.timing import BATCH_SAMPLES
 from adcs_ros.estimation.results import ROW_WIDTH, Estimates, Innovations, Result
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Samples
 
 Keep = Callable[[Estimates], Estimates]
 """Sees every row, a batch at a time and in order, and returns those that the result is to have."""
-_BATCH = 30_000  # samples at a time: enough to amortise Python, few enough to stay in the cache
 
 
 def replay(
@@ -24,7 +24,7 @@ def replay(
         name: _in_order(name, samples, setup, estimator) for name, samples in streams.items()
     }
     busiest = max(ordered.values(), key=len).t
-    stride = max(_BATCH // len(ordered), 1)
+    stride = max(BATCH_SAMPLES // len(ordered), 1)
     thinning = keep if keep and not smooth else None
     rows = np.empty((0 if thinning else len(busiest), ROW_WIDTH))
     count = 0
@@ -45,20 +45,19 @@ def replay(
         innovations.append(estimator.innovations())
     rows = rows[:count]
     if smooth:
-        estimator.smooth(rows)
+        estimator.smooth(Estimates(rows))
         rows = keep(Estimates(rows)).rows if keep else rows
 
-    chronicle, core = estimator.chronicle, estimator.core
     return Result(
         rows,
         estimator.health(),
-        chronicle.take_events(),
+        estimator.log.take_events(),
         {
             name: Innovations.join([batch.pop(name) for batch in innovations])
             for name in estimator.names
         },
-        chronicle.warnings(core) + audit(ordered, setup),
-        chronicle.learnt(core),
+        estimator.warnings() + audit(ordered, setup),
+        estimator.learnt(),
         {name: Samples.join(parts) for name, parts in detections.items()},
     )
 
@@ -70,5 +69,5 @@ def _in_order(name: str, samples: Samples, setup: Setup, estimator: Estimator) -
     if (samples.t[1:] >= samples.t[:-1]).all() and np.isfinite(samples.t).all():
         return samples
     stamped = np.flatnonzero(np.isfinite(samples.t))
-    estimator.chronicle.skip(name, 'invalid', len(samples) - len(stamped))
+    estimator.log.skip(name, 'invalid', len(samples) - len(stamped))
     return samples[stamped[np.argsort(samples.t[stamped], kind='stable')]]

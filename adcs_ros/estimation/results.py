@@ -42,8 +42,13 @@ class Condition(IntEnum):
         return self not in (Condition.WAITING, Condition.OK, Condition.ECLIPSED)
 
 
-# Where each part of an estimate is in its row.
-Q, COVARIANCE, RATE, BIAS, STATUS, ROW_WIDTH = 1, 5, 14, 17, 20, 21
+_FIELDS = {'t': (), 'q': (4,), 'covariance': (3, 3), 'rate': (3,), 'bias': (3,), 'status': ()}
+ROW = np.dtype((np.record, [(name, float, shape) for name, shape in _FIELDS.items()]))
+"""One estimate. Its fields are in the order of the `AttitudeEstimate` message."""
+ROW_WIDTH = ROW.itemsize // 8
+INNOVATION = np.dtype((np.record, [('t', float), ('sensor', int), ('nis', float), ('fused', bool)]))
+"""One sample's entry in the loop's log; see `Innovations`."""
+Q, BIAS, STATUS = 1, 17, 20
 
 
 @dataclass(frozen=True)
@@ -51,44 +56,54 @@ class Estimates:
     """Estimates in time order, one to a row."""
 
     rows: Array
+    """(n, ROW_WIDTH) floats."""
+
+    @staticmethod
+    def of(records: Array) -> 'Estimates':
+        return Estimates(records.view(float).reshape(-1, ROW_WIDTH))
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    @cached_property
+    def records(self) -> Array:
+        """(n,) of `ROW`, in the rows' own memory if that is contiguous."""
+        return np.ascontiguousarray(self.rows).view(ROW)[:, 0]
+
     @property
     def t(self) -> Array:
         """(n,) Unix seconds."""
-        return self.rows[:, 0]
+        return self.records['t']
 
     @property
     def q(self) -> Array:
         """(n, 4) body to reference, x y z w."""
-        return self.rows[:, Q:COVARIANCE]
+        return self.records['q']
 
     @property
     def covariance(self) -> Array:
         """(n, 3, 3) of the attitude error about the body axes, rad²."""
-        return self.rows[:, COVARIANCE:RATE].reshape(-1, 3, 3)
+        return self.records['covariance']
 
     @cached_property
     def sigma(self) -> Array:
         """(n, 3) rad about the body axes."""
-        return np.sqrt(self.rows[:, COVARIANCE:RATE:4])
+        return np.sqrt(self.covariance.diagonal(axis1=1, axis2=2))
 
     @property
     def rate(self) -> Array:
         """(n, 3) rad/s in body axes, with the bias removed."""
-        return self.rows[:, RATE:BIAS]
+        return self.records['rate']
 
     @property
     def bias(self) -> Array:
         """(n, 3) of the gyro, rad/s in body axes."""
-        return self.rows[:, BIAS:STATUS]
+        return self.records['bias']
 
     @property
     def status(self) -> Array:
         """(n,) values of `Status`."""
-        return self.rows[:, STATUS].astype(int)
+        return self.records['status'].astype(int)
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,69 @@
-"""What a filter believes, and the constants that it works with.
+"""The state of a filter: the table of its blocks, and how an error is added to it.
 
-The attitude error is a small rotation in *reference* axes: R = exp(δθ) R̂. An observed direction
-then constrains the same two components whatever the estimate is, so the filter cannot talk itself
-into knowing the third.
+The attitude error δθ is a small rotation in *reference* axes (Eq. 1.1):
+
+    R = exp([δθ×]) R̂
+
+An observed direction then constrains the same two components whatever the estimate is, so the
+filter cannot talk itself into knowing the third. Every other error is additive.
 """
 
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated
 
+from numpy.typing import ArrayLike
+
 from adcs_ros.compiled import kernel
+from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
-from adcs_ros.geometry.kernels import Quat, Vec
+from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.samples import Array
 
-MAX_STATES = 41
-UNKNOWN_VARIANCE = 3.3
-"""rad²: that of an angle spread evenly round the circle."""
-_WIDE_VARIANCE = 0.25**2
+
+@dataclass(frozen=True)
+class Block:
+    size: int
+    unit: str
+    learnt_as: str = ''
+    """The name under which a result reports its final value, if it does."""
+
+
+class StateIndex:
+    """The table of state blocks. Each field is where its block starts, or 0 if it is absent.
+
+    The attitude error comes first, and the blocks that are present follow in this order.
+    """
+
+    states: int
+    """How many there are in all."""
+
+    gyro_bias: Annotated[int, Block(3, 'rad/s', 'gyro_bias')]
+    gyro_gain: Annotated[int, Block(9, '1', 'gyro_gain')]
+    """C of Eq. 2.1, row by row."""
+    velocity: Annotated[int, Block(2, 'm/s')]
+    """East and north, of an accelerometer that travels."""
+    mag_bias: Annotated[int, Block(3, 'T', 'magnetometer_bias')]
+    rate: Annotated[int, Block(3, 'rad/s')]
+    delta_angle: Annotated[int, Block(3, 'rad')]
+    """The rotation since the last gyro sample, which is what the next one measures."""
+    inertia: Annotated[int, Block(6, '1', 'inertia')]
+    """Relative errors of xx, yy, zz, yz, zx and xy."""
+    dipole: Annotated[int, Block(3, 'A·m²', 'dipole')]
+    weight_arm: Annotated[int, Block(3, 'N·m', 'table_offset')]
+    """A table's weight, times the offset of its centre of mass from the pivot."""
+    second_attitude: Annotated[int, Block(3, 'rad')]
+    """A second attitude error, for Ma's third layout."""
+
+
+BLOCKS: dict[str, Block] = {
+    name: hint.__metadata__[0]
+    for name, hint in typing.get_type_hints(StateIndex, include_extras=True).items()
+    if hint is not int
+}
+MAX_STATES = 3 + sum(block.size for block in BLOCKS.values())
 
 Vector = Annotated[Array, 3]
 Quaternion = Annotated[Array, 4]
@@ -26,37 +73,33 @@ Thin = Annotated[Array, MAX_STATES, 3]
 Square = Annotated[Array, MAX_STATES, MAX_STATES]
 
 
-class Layout:
-    """Where each block starts in the error state, after the attitude. 0 means absent."""
+@dataclass(frozen=True)
+class Prior:
+    """How a model asks for a block. One number stands for all of the block's states."""
 
-    states: int
-    rate: int
-    turn: int
-    """The rotation since the last gyro sample, which is what the next one measures."""
-    bias: int
-    calibration: int
-    """C, row by row, in rate = (I − C)(sample − bias)."""
-    velocity: int
-    """East and north, of an accelerometer that travels."""
-    inertia: int
-    """Relative errors of xx, yy, zz, yz, zx and xy."""
-    dipole: int
-    weight_arm: int
-    field_bias: int
-    twin: int
-    """A second attitude error, for Ma's third layout."""
+    sigma: ArrayLike
+    walk: float | None = None
+    """Each √s. By default it is just enough that a constant is never frozen."""
+    initial: ArrayLike = 0.0
+    to_learnt: Callable[[Array], ArrayLike] = lambda values: values
+    """From the block's values to what a result reports."""
 
 
-class Constants:
-    layout: Layout
+class FilterModel:
+    """What stays the same from step to step."""
+
+    index: StateIndex
     unscented: bool
+    uses_dynamics: bool
+    """Whether Euler's equation propagates the attitude. Otherwise the gyro does."""
+    adaptive: bool
+    handles_faults: bool
     gate: float
-    """On the normalised innovation squared."""
+    """On the normalised innovation squared (NIS)."""
     initial: PerState
-    prior: PerState
-    """Each state's variance at the start."""
-    walk: PerState
-    """The variance that each state gains in a second."""
+    initial_variance: PerState
+    walk_variance: PerState
+    """What each state gains in a second."""
     gyro_variance: float
     """rad² a second."""
     turn_variance: float
@@ -74,47 +117,56 @@ class Constants:
 class State:
     q: Quaternion
     """Body to reference."""
-    turn: Quaternion
+    delta_q: Quaternion
+    """The delta angle, as a quaternion."""
     x: PerState
     """The additive states, at the indices of their errors."""
 
 
-class Interval:
-    """The motion that the covariance has yet to follow."""
+class Preintegration:
+    """The motion that the covariance has yet to follow (Eq. 2.3)."""
 
     dt: float
-    turning: Matrix
+    R_integral: Matrix
     """∫ R dt, while the gyro drove the attitude."""
-    rate_turning: Annotated[Array, 3, 9]
+    R_rate_integral: Annotated[Array, 3, 9]
     """∫ R ⊗ (sample − bias) dt."""
     gyro_dt: float
     angle_variance: float
     """What gaps and fast turns have added, rad²."""
 
 
-class Belief:
+class FilterState:
+    """One Kalman filter. The code calls it `kf`."""
+
     state: State
-    covariance: Square
-    interval: Interval
-    drive_scale: float
+    P: Square
+    preintegration: Preintegration
+    q_scale_white: float
     """Adapted factor on the variance of the gyro's white noise, or of the unknown torque."""
-    walk_scale: float
+    q_scale_bias_walk: float
     """Adapted factor on the variance of the bias walk."""
 
 
 @kernel
-def attitude_variance(belief: Belief) -> float:
-    return g.trace(g.mat(belief.covariance))
+def covariance(kf: FilterState, at: int) -> Mat:
+    """Of the three states that start at an index. Those at 0 are the attitude."""
+    return g.mat(kf.P, at, at)
 
 
 @kernel
-def is_wide(belief: Belief) -> bool:
+def attitude_variance(kf: FilterState) -> float:
+    return kf.P[0, 0] + kf.P[1, 1] + kf.P[2, 2]
+
+
+@kernel
+def has_large_angle(kf: FilterState) -> bool:
     """Whether the attitude is too uncertain for small angles to describe its error."""
-    return attitude_variance(belief) > _WIDE_VARIANCE
+    return attitude_variance(kf) > tuning.LARGE_ANGLE_VARIANCE
 
 
 @kernel
-def _from_error(error: Vec) -> Quat:
+def _from_rodrigues(error: Vec) -> Quat:
     """Generalised Rodrigues parameters (a = 1, f = 4): angles when small, defined up to 360°."""
     square = g.dot(error, error)
     x, y, z = g.scale(error, 8 / (16 + square))
@@ -122,52 +174,44 @@ def _from_error(error: Vec) -> Quat:
 
 
 @kernel
-def _to_error(q: Quat) -> Vec:
+def _to_rodrigues(q: Quat) -> Vec:
     return g.scale((q[0], q[1], q[2]), 4 / (q[3] + (1.0 if q[3] >= 0 else -1.0)))
 
 
 @kernel
-def displace(state: State, error: Array, factor: float, layout: Layout) -> None:
-    """state ← state ⊞ factor · error."""
-    correction = _from_error(g.scale(g.vec(error), factor))
+def boxplus(state: State, error: Array, factor: float, index: StateIndex) -> None:
+    """state ← state ⊞ factor · error (Eq. 1.2)."""
+    correction = _from_rodrigues(g.scale(g.vec(error), factor))
     g.put(state.q, g.normalised(g.multiply(correction, g.quat(state.q))))
-    for i in range(3, layout.states):
+    for i in range(3, index.states):
         state.x[i] += factor * error[i]
-    if layout.turn:
-        g.put(state.turn, g.multiply(g.quat(state.turn), _from_error(g.vec(state.x, layout.turn))))
-        g.put(state.x, g.ZERO, layout.turn)
+    if index.delta_angle:
+        correction = _from_rodrigues(g.vec(state.x, index.delta_angle))
+        g.put(state.delta_q, g.multiply(g.quat(state.delta_q), correction))
+        g.put(state.x, g.ZERO, index.delta_angle)
 
 
 @kernel
-def difference(error: Array, state: State, origin: State, layout: Layout) -> None:
+def boxminus(error: Array, state: State, origin: State, index: StateIndex) -> None:
     """error ← state ⊟ origin."""
-    g.put(error, _to_error(g.multiply(g.quat(state.q), g.conjugate(g.quat(origin.q)))))
-    for i in range(3, layout.states):
+    g.put(error, _to_rodrigues(g.multiply(g.quat(state.q), g.conjugate(g.quat(origin.q)))))
+    for i in range(3, index.states):
         error[i] = state.x[i] - origin.x[i]
-    if layout.turn:
-        turn = g.multiply(g.conjugate(g.quat(origin.turn)), g.quat(state.turn))
-        g.put(error, _to_error(turn), layout.turn)
+    if index.delta_angle:
+        turn = g.multiply(g.conjugate(g.quat(origin.delta_q)), g.quat(state.delta_q))
+        g.put(error, _to_rodrigues(turn), index.delta_angle)
 
 
 @kernel
-def copy_state(target: State, source: State, layout: Layout) -> None:
+def copy_state(target: State, source: State, index: StateIndex) -> None:
     g.put(target.q, g.quat(source.q))
-    g.put(target.turn, g.quat(source.turn))
-    for i in range(layout.states):
+    g.put(target.delta_q, g.quat(source.delta_q))
+    for i in range(index.states):
         target.x[i] = source.x[i]
 
 
 @kernel
-def clear_interval(interval: Interval) -> None:
-    interval.dt = interval.gyro_dt = interval.angle_variance = 0.0
-    algebra.fill(interval.turning, 3, 3, 0.0)
-    algebra.fill(interval.rate_turning, 3, 9, 0.0)
-
-
-@kernel
-def copy_belief(target: Belief, source: Belief, layout: Layout) -> None:
-    """The source's covariance must have caught up."""
-    copy_state(target.state, source.state, layout)
-    algebra.copy(target.covariance, source.covariance, layout.states, layout.states)
-    clear_interval(target.interval)
-    target.drive_scale, target.walk_scale = source.drive_scale, source.walk_scale
+def clear_preintegration(summed: Preintegration) -> None:
+    summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
+    algebra.fill(summed.R_integral, 3, 3, 0.0)
+    algebra.fill(summed.R_rate_integral, 3, 9, 0.0)

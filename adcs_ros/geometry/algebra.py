@@ -7,7 +7,7 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.samples import Array
 
-_TINY = 1e-150
+TINY = 1e-150  # keeps a divisor from being zero, and its square from underflowing
 _SMALLEST_PIVOT = 1e-14  # as a share of its diagonal element
 
 
@@ -75,7 +75,7 @@ def add_block(covariance: Array, block: Mat, row: int, column: int) -> None:
 
 
 @kernel
-def forget(covariance: Array, n: int, at: int, count: int, variance: float) -> None:
+def reset_covariance(covariance: Array, n: int, at: int, count: int, variance: float) -> None:
     """Give some states a new variance, and no tie to any other."""
     for i in range(at, at + count):
         for j in range(n):
@@ -92,7 +92,7 @@ def factorise(lower: Array, covariance: Array, n: int) -> None:
     """
     for j in range(n):
         pivot = covariance[j, j]
-        floor = max(abs(pivot) * _SMALLEST_PIVOT, _TINY)
+        floor = max(abs(pivot) * _SMALLEST_PIVOT, TINY)
         for k in range(j):
             pivot -= lower[j, k] ** 2
             lower[k, j] = 0.0
@@ -128,7 +128,7 @@ def invert(target: Array, covariance: Array, n: int, scratch: Array) -> None:
 
 
 @kernel
-def whitener(s: Mat, floor: float = _TINY) -> Mat:
+def whitener(s: Mat, floor: float = TINY) -> Mat:
     """W with W s Wᵀ = I. Unlike an inverse by cofactors, it survives very unequal variances."""
     a = 1 / math.sqrt(max(s[0][0], floor))
     b, d = s[1][0] * a, s[2][0] * a
@@ -139,7 +139,7 @@ def whitener(s: Mat, floor: float = _TINY) -> Mat:
 
 
 @kernel
-def inverse_covariance(s: Mat, floor: float = _TINY) -> Mat:
+def inverse_covariance(s: Mat, floor: float = TINY) -> Mat:
     w = whitener(s, floor)
     return g.product(g.transposed(w), w)
 

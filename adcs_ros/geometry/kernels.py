@@ -94,6 +94,13 @@ def perpendicular(a: Vec) -> Vec:
 
 
 @kernel
+def rotation_onto(a: Vec, b: Vec) -> Vec:
+    """The smallest rotation vector that turns the direction of a onto that of b."""
+    axis = cross(a, b)
+    return scale(unit(axis) if dot(axis, axis) > 0 else perpendicular(b), angle_between(a, b))
+
+
+@kernel
 def apply(m: Mat, a: Vec) -> Vec:
     return dot(m[0], a), dot(m[1], a), dot(m[2], a)
 

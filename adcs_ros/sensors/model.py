@@ -41,6 +41,21 @@ class Kind(IntEnum):
     ROOM_FIELD = 7
     """A magnetic field of which only north is known, and which the room may bend."""
 
+    @property
+    def is_input(self) -> bool:
+        """Whether it is known to act on the body or its field."""
+        return self in (Kind.MOMENTUM, Kind.TORQUE, Kind.CAGE_FIELD)
+
+    @property
+    def is_vector(self) -> bool:
+        """Whether it is a vector that is fixed in reference axes, and seen in body axes."""
+        return self in (Kind.SPECIFIC_FORCE, Kind.DIRECTION, Kind.ROOM_FIELD)
+
+    @property
+    def is_observation(self) -> bool:
+        """Whether it says something about the attitude."""
+        return self.is_vector or self == Kind.ATTITUDE
+
 
 @dataclass(frozen=True)
 class Model:

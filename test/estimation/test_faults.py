@@ -201,3 +201,8 @@ def test_adaptation_alone_survives_a_sudden_fault(sensor, fault):
         changed(load_config('alfacrux'), sensors=faults, estimator={'fault_handling': False}), 1200
     )
     assert trial.rms_deg(600) < 0.25
+
+
+def test_the_noise_of_triads_directions_is_not_blamed_on_a_fine_gyro():
+    config = load_config('alfacrux', overrides=['estimator.filter=triad'])
+    assert not run(config, 1500).faults

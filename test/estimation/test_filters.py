@@ -14,9 +14,10 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, load_config
-from adcs_ros.estimation import kalman
-from adcs_ros.estimation.assembly import assemble
-from adcs_ros.estimation.observations import Form
+from adcs_ros.estimation.build import build
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.filters import selection
+from adcs_ros.estimation.models import magnetometer
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry.quaternions import difference_body, unit
 from adcs_ros.samples import Samples
@@ -84,11 +85,11 @@ def test_filter_and_smoother_agree_with_the_textbook(name, smooth):
 
 def test_usque_is_the_unscented_transform_where_the_mekf_is_not():
     config = orbit({'gyro': GYRO, 'mag': MAG | {'bias_sigma': 1e-6}}, estimator={'filter': 'usque'})
-    engine = assemble(config, config.world(), False)[0].engine
-    belief, seen, n = engine.belief, engine.seen, 9
+    bank = build(FilterSetup(config))[0][0].bank
+    kf, seen, n = bank.filters[0], bank.measurement, 9
     root = np.tril(np.random.default_rng(0).normal(size=(n, n))) * 0.03 + 0.08 * np.eye(n)
-    prior = belief.covariance[:n, :n] = root @ root.T
-    belief.state.q[3], seen.form = 1, Form.FIELD
+    prior = kf.P[:n, :n] = root @ root.T
+    kf.state.q[3], seen.model = 1, magnetometer.ID
     seen.value[:3], seen.reference[:], seen.noise[:] = (0.1, 0.9, 0.2), (0, 1, 0), 1e-4 * np.eye(3)
 
     points = np.vstack([np.zeros(n), np.sqrt(n + 1) * root.T, -np.sqrt(n + 1) * root.T])
@@ -101,10 +102,10 @@ def test_usque_is_the_unscented_transform_where_the_mekf_is_not():
     gain = points.T * weights @ spread @ np.linalg.inv(variance)
     correction = gain @ (seen.value[:3] - weights @ predicted)
 
-    kalman.compare(seen, 1.0, belief, engine.constants, engine.work)
-    kalman.correct(belief, engine.constants.layout, engine.work)
-    assert belief.covariance[:n, :n] == pytest.approx(prior - gain @ variance @ gain.T, abs=1e-12)
-    assert belief.state.x[3:n] == pytest.approx(correction[3:], abs=1e-12)
+    selection.innovate(seen, 1.0, kf, bank.model, bank.work)
+    selection.update(kf, bank.model.index, bank.work, False)
+    assert kf.P[:n, :n] == pytest.approx(prior - gain @ variance @ gain.T, abs=1e-12)
+    assert kf.state.x[3:n] == pytest.approx(correction[3:], abs=1e-12)
     assert np.linalg.norm(weights @ predicted) < 0.999  # the MEKF would predict a length of 1
 
 

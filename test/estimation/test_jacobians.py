@@ -6,17 +6,31 @@ from scipy.linalg import expm
 
 from adcs_ros import load_config
 from adcs_ros.compiled import record
-from adcs_ros.estimation import dynamics_process, gyro_process, observations, process
-from adcs_ros.estimation.assembly import assemble
-from adcs_ros.estimation.observations import Form
-from adcs_ros.estimation.state import State, clear_interval, copy_state, difference, displace
+from adcs_ros.estimation.build import build
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.models import (
+    direction,
+    dispatch,
+    dynamics,
+    gyro,
+    gyro_increment,
+    heading,
+    magnetometer,
+    process,
+    process_noise,
+    quaternion,
+    zero_rate,
+    zero_velocity,
+)
+from adcs_ros.estimation.sensor_status import SensorSpec
+from adcs_ros.estimation.state import State, boxminus, boxplus, clear_preintegration, copy_state
 from adcs_ros.geometry import quaternions as quat
 from scenarios import changed
 
 RATES = np.array([[0.3, -0.2, 0.5], [0.1, 0.4, 0.2], [-0.6, 0.1, 0.3]])
 
 
-def engine_with_every_state(process_name):
+def bank_with_every_state(process_name):
     config = changed(
         load_config('table_cage'),
         estimator={'process': process_name},
@@ -30,142 +44,152 @@ def engine_with_every_state(process_name):
             'accel': {'at_pivot': False},
         },
     )
-    engine, rng = assemble(config, config.world(), False)[0].engine, np.random.default_rng(0)
-    state = engine.belief.state
-    state.q[:], state.turn[:] = quat.unit(rng.normal(size=(2, 4)))
+    bank, rng = build(FilterSetup(config))[0][0].bank, np.random.default_rng(0)
+    state = bank.filters[0].state
+    state.q[:], state.delta_q[:] = quat.unit(rng.normal(size=(2, 4)))
     state.x[3:] = 0.03 * rng.normal(size=len(state.x) - 3)
-    if layout := engine.constants.layout.turn:
-        state.x[layout : layout + 3] = 0
-        state.x[engine.constants.layout.rate :][:3] = RATES[0]
+    if at := bank.model.index.delta_angle:
+        state.x[at : at + 3] = 0
+        state.x[bank.model.index.rate :][:3] = RATES[0]
     # Far stronger than in life, so that each torque shows in the derivatives.
-    forcing = engine.forcing
+    forcing = bank.forcing
     forcing.position_ref[:], forcing.field_ref[:] = (2e5, -1e5, 1e5), (0.5, 0.2, -0.8)
     forcing.torque_body[:], forcing.momentum_body[:] = (0.01, 0, -0.02), (0.03, 0.05, 0)
-    return engine
+    return bank
 
 
-def numerical(function, engine):
+def numerical(function, bank):
     """Columns: the slope of function(state) along each error state."""
-    layout, columns = engine.constants.layout, []
-    for direction in np.eye(layout.states):
+    index, columns = bank.model.index, []
+    for axis in np.eye(index.states):
         sides = []
         for step in (1e-6, -1e-6):
             point = record(State)
-            copy_state(point, engine.belief.state, layout)
-            displace(point, direction, step, layout)
+            copy_state(point, bank.filters[0].state, index)
+            boxplus(point, axis, step, index)
             sides.append(np.array(function(point)))
         columns.append((sides[0] - sides[1]) / 2e-6)
     return np.column_stack(columns)
 
 
-def error_between(state, origin, layout):
-    error = np.zeros(layout.states)
-    difference(error, state, origin, layout)
+def error_between(state, origin, index):
+    error = np.zeros(index.states)
+    boxminus(error, state, origin, index)
     return error
 
 
-def analytic_transition(engine):
-    n = engine.constants.layout.states
-    process.transition(engine.work.step, engine.belief, engine.constants, engine.forcing)
-    return engine.work.step.phi[:n, :n].copy()
+def analytic_transition(bank):
+    n = bank.model.index.states
+    process.transition(bank.work.step, bank.filters[0], bank.model, bank.forcing)
+    return bank.work.step.Phi[:n, :n].copy()
 
 
 @pytest.mark.parametrize('process_name', ['gyro', 'dynamics'])
 def test_the_transition_is_the_slope_of_the_process(process_name):
-    engine = engine_with_every_state(process_name)
-    belief, constants = engine.belief, engine.constants
+    bank = bank_with_every_state(process_name)
+    kf, model = bank.filters[0], bank.model
     if process_name == 'gyro':
-        gyro_process.integrate(belief, constants, tuple(RATES[0]), 0.5, True)
+        gyro.integrate(kf, model, tuple(RATES[0]), 0.5, True)
     else:
-        belief.interval.dt = 0.01
+        kf.preintegration.dt = 0.01
     centre = record(State)
-    copy_state(centre, belief.state, constants.layout)
-    process.carry(centre, belief, constants, engine.forcing)
+    copy_state(centre, kf.state, model.index)
+    process.propagate(centre, kf, model, bank.forcing)
 
     def carried(point):
-        process.carry(point, belief, constants, engine.forcing)
-        return error_between(point, centre, constants.layout)
+        process.propagate(point, kf, model, bank.forcing)
+        return error_between(point, centre, model.index)
 
-    assert analytic_transition(engine) == pytest.approx(numerical(carried, engine), abs=1e-6)
+    assert analytic_transition(bank) == pytest.approx(numerical(carried, bank), abs=1e-6)
 
 
 @pytest.mark.parametrize('dt', [0.01, 1, 30])
 def test_the_summed_interval_is_the_slope_of_integrating_again(dt):
-    engine = engine_with_every_state('gyro')
-    layout, other = engine.constants.layout, engine.rivals[0]
+    bank = bank_with_every_state('gyro')
+    index, other = bank.model.index, bank.filters[1]
 
     def integrated(start):
-        copy_state(other.state, start, layout)
-        clear_interval(other.interval)
+        copy_state(other.state, start, index)
+        clear_preintegration(other.preintegration)
         for rate in RATES:
-            gyro_process.integrate(other, engine.constants, tuple(rate), dt, True)
+            gyro.integrate(other, bank.model, tuple(rate), dt, True)
         return other.state.q.copy()
 
-    end = quat.conjugate(integrated(engine.belief.state))
+    end = quat.conjugate(integrated(bank.filters[0].state))
     slopes = numerical(
-        lambda point: quat.to_rotation_vector(quat.multiply(integrated(point), end)), engine
+        lambda point: quat.to_rotation_vector(quat.multiply(integrated(point), end)), bank
     )
     for rate in RATES:
-        gyro_process.integrate(engine.belief, engine.constants, tuple(rate), dt, True)
-    assert analytic_transition(engine)[:3] == pytest.approx(slopes, abs=2e-6)
+        gyro.integrate(bank.filters[0], bank.model, tuple(rate), dt, True)
+    assert analytic_transition(bank)[:3] == pytest.approx(slopes, abs=2e-6)
 
 
-def observation_that_fits(form, engine):
-    seen, state, layout = engine.seen, engine.belief.state, engine.constants.layout
-    seen.form, seen.dt, seen.reference[:] = form, 2.0, quat.unit([0.3, -0.5, 0.8])
-    seen.value[:3] = quat.rotate(quat.conjugate(state.q), seen.reference)
-    if form in (Form.ATTITUDE, Form.HEADING):
-        seen.value[:] = state.q
-    elif form == Form.FIELD:
-        seen.value[:3] += state.x[layout.field_bias :][:3]
-    elif form == Form.GYRO:
-        rate = gyro_process.corrected_rate(state, layout, tuple(seen.value[:3]))
-        state.turn[:] = quat.from_rotation_vector(np.multiply(rate, seen.dt))
+def measurement_that_fits(model, bank):
+    """Made by the model itself, from what the state predicts."""
+    seen, state, index = bank.measurement, bank.filters[0].state, bank.model.index
+    reference = tuple(quat.unit([0.3, -0.5, 0.8]))
+    value = quat.rotate(quat.conjugate(state.q), reference)
+    if model is magnetometer:
+        value += state.x[index.mag_bias :][:3]
+    if hasattr(model, 'describe'):
+        spec = record(SensorSpec)
+        spec.to_body[:], spec.mount[3], seen.model = np.eye(3), 1, model.ID
+        raw = state.q if model is quaternion else (*value, 0)
+        assert dispatch.describe(seen, spec, tuple(raw), reference, 1e-4 * np.eye(3))
+    elif model is gyro_increment:
+        model.put(seen, tuple(value), 2.0, 1.0)
+        rate = gyro.corrected_rate(state, index, tuple(value))
+        state.delta_q[:] = quat.from_rotation_vector(np.multiply(rate, seen.dt))
+    else:
+        given = {heading: [tuple(state.q)], zero_rate: [tuple(value)], zero_velocity: []}
+        model.put(seen, *given[model], 1.0)
     return seen
 
 
-@pytest.mark.parametrize('form', Form)
-def test_the_observation_jacobian_is_the_slope_of_the_residual(form):
-    engine = engine_with_every_state('dynamics')
-    seen, layout = observation_that_fits(form, engine), engine.constants.layout
-    analytic = np.zeros((layout.states, 3))
-    observations.jacobian(analytic, seen, engine.belief.state, layout)
-    slopes = numerical(lambda point: observations.residual(seen, point, layout), engine)
+@pytest.mark.parametrize('model', dispatch.MODELS, ids=lambda model: model.__name__.split('.')[-1])
+def test_the_measurement_jacobian_is_the_slope_of_the_residual(model):
+    bank = bank_with_every_state('dynamics')
+    seen, index = measurement_that_fits(model, bank), bank.model.index
+    analytic = np.zeros((index.states, 3))
+    dispatch.jacobian(seen, bank.filters[0].state, index, analytic)
+    slopes = numerical(lambda point: dispatch.residual(seen, point, index), bank)
     assert pytest.approx(-slopes, abs=1e-7) == analytic.T
-    assert np.linalg.matrix_rank(analytic, 1e-9) == observations.freedom(form)
+    assert np.linalg.matrix_rank(analytic, 1e-9) == seen.dof
 
 
-@pytest.mark.parametrize('form', [Form.DIRECTION, Form.ATTITUDE, Form.FIELD])
-def test_the_error_response_is_the_slope_in_the_sensors_error(form):
-    engine = engine_with_every_state('gyro')
-    seen, state, layout = (
-        observation_that_fits(form, engine),
-        engine.belief.state,
-        engine.constants.layout,
-    )
+def test_an_unknown_model_is_an_error():
+    bank = bank_with_every_state('gyro')
+    with pytest.raises(ValueError, match='no such model'):
+        dispatch.residual(bank.measurement, bank.filters[0].state, bank.model.index)
+
+
+@pytest.mark.parametrize('model', [direction, quaternion, magnetometer])
+def test_the_error_response_is_the_slope_in_the_sensors_error(model):
+    bank = bank_with_every_state('gyro')
+    seen, state, index = measurement_that_fits(model, bank), bank.filters[0].state, bank.model.index
     exact, columns = seen.value.copy(), []
     for error in 1e-7 * np.eye(3):
         turned = quat.multiply(exact, quat.from_rotation_vector(error))
-        seen.value[:] = turned if form == Form.ATTITUDE else exact + np.append(error, 0)
-        columns.append(np.array(observations.residual(seen, state, layout)) / 1e-7)
-    assert np.array(observations.error_response(seen, state, layout)) == pytest.approx(
+        seen.value[:] = turned if model is quaternion else exact + np.append(error, 0)
+        columns.append(np.array(dispatch.residual(seen, state, index)) / 1e-7)
+    assert np.array(dispatch.error_response(seen, state, index)) == pytest.approx(
         np.column_stack(columns), abs=1e-6
     )
 
 
 def test_the_process_noise_agrees_with_van_loans_integral():
-    engine, dt = engine_with_every_state('dynamics'), 0.005
-    constants, step, belief = engine.constants, engine.work.step, engine.belief
-    layout, n = constants.layout, constants.layout.states
-    belief.interval.dt, belief.drive_scale, belief.walk_scale = dt, 1e14, 1
+    bank, dt = bank_with_every_state('dynamics'), 0.005
+    model, step, kf = bank.model, bank.work.step, bank.filters[0]
+    index, n = model.index, model.index.states
+    kf.preintegration.dt, kf.q_scale_white, kf.q_scale_bias_walk = dt, 1e14, 1
     rates, density = np.zeros((n, n)), np.zeros((n, n))
-    body = dynamics_process._body(belief.state, constants, engine.forcing)
-    dynamics_process.error_rates(rates, constants, body, tuple(belief.state.q), tuple(RATES[0]))
-    density[layout.rate :, layout.rate :][:3, :3] = np.linalg.matrix_power(constants.inertia, -2)
+    body = dynamics._body(kf.state, model, bank.forcing)
+    dynamics.error_rates(rates, model, body, tuple(kf.state.q), tuple(RATES[0]))
+    density[index.rate :, index.rate :][:3, :3] = np.linalg.matrix_power(model.inertia, -2)
     blocks = expm(np.block([[-rates, density], [np.zeros((n, n)), rates.T]]) * dt)
     exact = blocks[n:, n:].T @ blocks[:n, n:]
-    analytic_transition(engine)
-    process.add_noise(step, belief, constants)
-    moving = [at + i for at in (0, layout.rate, layout.turn) for i in range(3)]
+    analytic_transition(bank)
+    process_noise.add(step, kf, model)
+    moving = [at + i for at in (0, index.rate, index.delta_angle) for i in range(3)]
     scale = np.sqrt(np.outer(exact.diagonal()[moving], exact.diagonal()[moving]))
-    assert np.abs((step.drive_noise[:n, :n] - exact)[np.ix_(moving, moving)] / scale).max() < 0.01
+    assert np.abs((step.Q_white[:n, :n] - exact)[np.ix_(moving, moving)] / scale).max() < 0.01

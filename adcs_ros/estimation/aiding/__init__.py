@@ -1,0 +1,1 @@
+"""Sensors that need more than one update for each sample."""

@@ -1,0 +1,110 @@
+"""The gyro as the clock and driver of the filters, through bad samples and gaps."""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.faults.screening import Stream, longest_interval, screen
+from adcs_ros.estimation.models.gyro import integrate
+from adcs_ros.estimation.monitors import adaptive_r
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.parameters.imu import LONGEST_PREINTEGRATION
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.sensor_status import Reason, Sensors, SensorStatus, clear, report
+from adcs_ros.estimation.state import Vector
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Quat
+
+
+class GyroTrack:
+    sample: Vector
+    """The last one worth having, in body axes."""
+    start: float
+    end: float
+    """The interval of the last sample taken."""
+    trusted: bool
+    extra_variance: float
+    """rad² a second in that interval, beyond the configured noise."""
+    lost_since: float
+    agility: float
+    """rad/s by which the rate may change unseen, beyond its own size..."""
+    agility_time: float
+    """...in this many seconds."""
+
+
+@kernel
+def covers(track: GyroTrack, gyro: SensorStatus, t: float) -> bool:
+    """Whether a sample stamped t would speak for all the time since the last one."""
+    return gyro.counts.received > 0 and t - track.end <= longest_interval(gyro)
+
+
+@kernel
+def take(
+    bank: Bank, sensors: Sensors, track: GyroTrack, stream: Stream, t: float, raw: Quat
+) -> None:
+    """Read the sample that ends the interval now beginning."""
+    gyro, before = sensors.each[sensors.gyro], g.vec(track.sample)
+    continuous, period = covers(track, gyro, t), gyro.period
+    was_trusted, dt = track.trusted, t - track.end
+    usable = screen(sensors, gyro, stream, t, raw)
+    saturated = gyro.condition == Condition.SATURATED
+    track.start = track.end
+    track.end = t
+    track.trusted = usable and continuous
+    track.extra_variance = 0.0
+    if usable or (saturated and gyro.usable_stamp == t):
+        g.put(track.sample, g.apply(g.mat(gyro.spec.to_body), g.vec(raw)))
+    if not usable:
+        if saturated:  # the rate is wrong from the start, not in time
+            track.lost_since = -math.inf
+        return
+    gyro.counts.fused += 1
+    if track.trusted:
+        change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance
+        if dt > tuning.DROPPED_PERIODS * period > 0:  # the rate in between is a guess
+            track.extra_variance = g.dot(change, change) * (dt - period) ** 2 / (4 * dt)
+        elif bank.model.adaptive and was_trusted:
+            noise = bank.noise_levels[gyro.index]
+            adaptive_r.match_gyro(noise, gyro, change, variance / gyro.period)
+        track.extra_variance += (gyro.noise_scale - 1) * variance
+        stream.sigma = math.sqrt(variance / gyro.period) / gyro.spec.to_si
+    _judge(bank, sensors, gyro)
+
+
+@kernel
+def _judge(bank: Bank, sensors: Sensors, gyro: SensorStatus) -> None:
+    drift = 1.0 if bank.model.uses_dynamics else bank.filters[MAIN].q_scale_white
+    scale = max(gyro.noise_scale, drift)
+    gyro.good_samples += 1
+    if scale > tuning.NOISY_GYRO_SCALE and gyro.condition != Condition.BIASED:
+        why = Reason.SCATTER if gyro.noise_scale > drift else Reason.DRIFT
+        report(sensors, gyro, Condition.NOISY, False, why, math.sqrt(scale))
+        gyro.good_samples = 0
+    elif gyro.condition != Condition.OK and gyro.good_samples > tuning.GYRO_SAMPLES_TO_CLEAR:
+        clear(sensors, gyro)
+
+
+@kernel
+def propagate(bank: Bank, track: GyroTrack, start: float, end: float) -> None:
+    """Turn the attitude from one time to the next. Without a good sample, hold the last rate."""
+    dt, sample = end - start, g.vec(track.sample)
+    trusted = track.trusted and end <= track.end
+    if trusted:
+        variance = track.extra_variance * dt
+        track.lost_since = end
+    else:
+        age = min(start - track.lost_since, 2 * track.agility_time)
+        variance = _blind_turn(track, age + dt) ** 2 - _blind_turn(track, age) ** 2
+    for k in range(banks.running(bank)):
+        integrate(bank.filters[k], bank.model, sample, dt, trusted)
+        bank.filters[k].preintegration.angle_variance += min(variance, UNKNOWN_VARIANCE)
+    if bank.filters[MAIN].preintegration.dt > LONGEST_PREINTEGRATION:
+        banks.propagate_covariance(bank)
+
+
+@kernel
+def _blind_turn(track: GyroTrack, age: float) -> float:
+    """How far a held rate may be off in angle after this long."""
+    return (g.norm(g.vec(track.sample)) + track.agility) * min(age / track.agility_time, 1.0) * age

@@ -1,0 +1,170 @@
+"""Heading from the room's field (Eq. 3.5), trusted less as its strength and dip stray."""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.aiding.imu import blocks
+from adcs_ros.estimation.aiding.imu.blocks import Block
+from adcs_ros.estimation.aiding.imu.rest import Rest
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.models import heading as heading_model
+from adcs_ros.estimation.parameters import imu as tuning
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.sensor_status import Reason, Sensors, SensorStatus, clear, report
+from adcs_ros.estimation.state import covariance
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Vec
+from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD
+
+_TYPICAL_STRENGTH = math.hypot(*TYPICAL_ROOM_FIELD)
+
+
+class Signature:
+    """What tells one room's field from another's, whatever the heading."""
+
+    strength: float
+    dip: float
+    duration: float
+
+
+class Heading:
+    field_ref: Block
+    usual: Signature
+    other: Signature
+    """A different field that may turn out to be the usual one from now on."""
+    disturbance_variance: float
+    quarantine: float
+    """Seconds until the field is used again."""
+    astray_time: float
+    unmodelled_variance: float
+
+
+@kernel
+def take_field(
+    bank: Bank,
+    heading: Heading,
+    rest: Rest,
+    sensors: Sensors,
+    sensor: SensorStatus,
+    field_body: Vec,
+    gyro: Vec,
+) -> bool:
+    """Returns whether the filter was updated."""
+    dt = blocks.sample_span(heading.field_ref, sensors.now, sensor.period)
+    if not blocks.is_level(bank):
+        if bank.model.index.velocity:  # wait for the accelerometer
+            sensor.counts.rejected += 1
+            return False
+        blocks.align(bank, sensor, field_body, TYPICAL_ROOM_FIELD, tuning.LOST_VARIANCE / dt)
+        sensor.counts.fused += 1
+        return True
+    blocks.gather(heading.field_ref, g.rotate(g.quat(bank.filters[MAIN].state.q), field_body), dt)
+    if heading.quarantine > 0:
+        sensor.counts.rejected += 1
+    else:
+        sensor.counts.fused += 1
+    if sensors.now < heading.field_ref.end:
+        return False
+    return _end_block(bank, heading, rest, sensors, sensor, g.norm(gyro))
+
+
+@kernel
+def _end_block(
+    bank: Bank, heading: Heading, rest: Rest, sensors: Sensors, sensor: SensorStatus, rate: float
+) -> bool:
+    P, q = covariance(bank.filters[MAIN], 0), g.quat(bank.filters[MAIN].state.q)
+    samples = heading.field_ref.samples
+    mean, dt = blocks.close(heading.field_ref, sensors.now)
+    g.put(rest.field_body, g.rotate(g.conjugate(q), mean))
+    strength, horizontal = g.norm(mean), math.hypot(mean[0], mean[1])
+    angle, dip = math.atan2(mean[0], mean[1]), math.atan2(-mean[2], horizontal)
+    disturbance = _compare_with_usual(heading, strength, dip, dt, rate)
+    _judge(heading, sensors, sensor, angle, dt)
+    if heading.quarantine > 0 or not horizontal > tuning.LEAST_HORIZONTAL_SHARE * strength:
+        return False
+
+    leverage = (strength / horizontal) ** 2
+    white = g.trace(g.mat(sensor.spec.noise)) / 3 / _TYPICAL_STRENGTH**2 / samples
+    if P[2][2] > tuning.LOST_VARIANCE:
+        variance = leverage * (white + P[0][0] + P[1][1])
+        banks.turn_heading(bank, angle, min(variance, tuning.FIRST_HEADING_VARIANCE))
+        return False
+    coloured = tuning.FIELD_NOISE_MOVING**2 + (tuning.FIELD_NOISE_TURNING * rate) ** 2
+    coloured = tuning.FIELD_NOISE_AT_REST**2 if rest.duration > tuning.REST_TIME else coloured
+    disturbance_variance = max(heading.disturbance_variance, disturbance**2)
+    coloured += tuning.FIELD_NOISE_DISTURBED**2 * disturbance_variance + P[0][0] + P[1][1]
+    facing_north = g.multiply(g.from_rotation_vector((0.0, 0.0, angle)), q)
+    heading_model.put(bank.measurement, facing_north, leverage * (white + coloured / dt))
+    # A disturbed field may still average to north, but its swings must not be learnt as a bias.
+    blocks.fuse(bank, sensor, disturbance_variance > tuning.SLIGHT_DISTURBANCE**2)
+    astray = abs(angle) > tuning.ASTRAY_ANGLE and sensor.condition == Condition.OK
+    heading.astray_time = heading.astray_time + dt if astray else 0.0
+    if heading.astray_time > tuning.ASTRAY_TIME:
+        blocks.restart(bank, sensors, 2, 1, abs(angle))
+        heading.astray_time = 0.0
+    return True
+
+
+@kernel
+def _judge(
+    heading: Heading, sensors: Sensors, sensor: SensorStatus, angle: float, dt: float
+) -> None:
+    isolated, disturbance = heading.quarantine > 0, math.sqrt(heading.disturbance_variance)
+    if isolated or disturbance > tuning.NOTICEABLE_DISTURBANCE:
+        report(sensors, sensor, Condition.DISTURBED, isolated, Reason.FIELD_DISTURBED, 0.0)
+    elif (
+        sensor.condition == Condition.DISTURBED and 2 * disturbance < tuning.NOTICEABLE_DISTURBANCE
+    ):
+        clear(sensors, sensor)
+    # A passing disturbance leaves the heading sound. A field that is mostly wrong never gave one.
+    passing = isolated and sensor.counts.rejected <= sensor.counts.fused
+    if heading.usual.duration > tuning.JUDGING_TIME and not passing:
+        heading.unmodelled_variance = blocks.follow_unmodelled(
+            heading.unmodelled_variance, tuning.HEADING_FLOOR, angle, dt
+        )
+
+
+@kernel
+def _follow(signature: Signature, strength: float, dip: float, dt: float, memory: float) -> None:
+    signature.strength = blocks.low_pass(signature.strength, strength, dt, memory)
+    signature.dip = blocks.low_pass(signature.dip, dip, dt, memory)
+
+
+@kernel
+def _disturbance(signature: Signature, strength: float, dip: float) -> float:
+    stronger = strength / max(signature.strength, algebra.TINY) - 1
+    return math.hypot(stronger, (dip - signature.dip) * tuning.DIP_WEIGHT)
+
+
+@kernel
+def _compare_with_usual(
+    heading: Heading, strength: float, dip: float, dt: float, rate: float
+) -> float:
+    """Learn the room's field, and return how far this one is from it."""
+    usual, other = heading.usual, heading.other
+    usual.duration += dt
+    if usual.duration < tuning.SETTLING_TIME or usual.strength == 0:
+        _follow(usual, strength, dip, dt, tuning.SETTLING_SHARE * usual.duration)
+        return 0.0
+    disturbance = _disturbance(usual, strength, dip)
+    useless = disturbance > tuning.USELESS_DISTURBANCE
+    heading.quarantine = tuning.QUARANTINE_TIME if useless else max(heading.quarantine - dt, 0.0)
+    if heading.quarantine == 0:
+        _follow(usual, strength, dip, dt, tuning.ROOM_MEMORY)
+        heading.disturbance_variance = blocks.low_pass(
+            heading.disturbance_variance, disturbance**2, dt, tuning.DISTURBANCE_MEMORY
+        )
+    # A magnet that rides along changes the strength as the sensor turns; another room does not.
+    steady = _disturbance(other, strength, dip) < tuning.NOTICEABLE_DISTURBANCE
+    if heading.quarantine > 0 and steady:
+        other.duration += dt if rate > tuning.NEW_ROOM_RATE else dt / tuning.NEW_ROOM_PATIENCE
+        _follow(other, strength, dip, dt, tuning.NEW_ROOM_MEMORY)
+    else:
+        other.strength, other.dip, other.duration = strength, dip, 0.0
+    if other.duration > tuning.NEW_ROOM_TIME:
+        usual.strength = other.strength
+        usual.dip = other.dip
+        other.duration = 0.0
+    return disturbance

@@ -1,0 +1,89 @@
+"""While nothing moves, the gyro reads its own bias (Eq. 3.7).
+
+A steady gyro may also be on a slowly turning table, so the other sensors have to confirm the rest.
+"""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.aiding.imu import blocks
+from adcs_ros.estimation.aiding.imu.blocks import Block
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.faults import isolation
+from adcs_ros.estimation.models import zero_rate
+from adcs_ros.estimation.parameters import imu as tuning
+from adcs_ros.estimation.sensor_status import Sensors, SensorStatus
+from adcs_ros.estimation.state import Vector, covariance
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Vec
+
+
+class Rest:
+    rate: Block
+    slow_rate: Vector
+    duration: float
+    force_then: Vector
+    field_then: Vector
+    field_body: Vector
+    """The latest. It is zero without a magnetometer."""
+
+
+@kernel
+def watch_for_rest(
+    bank: Bank, rest: Rest, sensors: Sensors, sensor: SensorStatus, force_body: Vec, shake: float
+) -> None:
+    """Call at the end of each block."""
+    main, model, at = bank.filters[MAIN], bank.model, bank.model.index.gyro_bias
+    gyro = sensors.each[sensors.gyro]
+    waited = sensors.now - rest.rate.end
+    rate, dt = blocks.close(rest.rate, sensors.now)
+    if waited > dt + tuning.BLOCK_PERIOD:  # a gap, in which it may have turned any amount
+        rest.duration = 0.0
+    rate = g.sub(rate, g.rotate(g.conjugate(g.quat(main.state.q)), g.vec(model.axes_rate)))
+    variance = model.gyro_variance * gyro.noise_scale / dt
+    allowed = tuning.REST_RATE_SIGMAS * math.sqrt(variance) + tuning.REST_RATE_MARGIN
+    steady = g.norm(g.sub(rate, g.vec(rest.slow_rate))) < allowed and shake < tuning.REST_SHAKE
+    slow_rate = g.between(g.vec(rest.slow_rate), rate, min(dt / tuning.REST_RATE_MEMORY, 1.0))
+    g.put(rest.slow_rate, slow_rate)
+    rest.duration = rest.duration + dt if steady and not gyro.isolated else 0.0
+    if rest.duration < tuning.REST_TIME:
+        g.put(rest.force_then, force_body)
+        g.put(rest.field_then, g.vec(rest.field_body))
+        return
+    bias, uncertainty = g.vec(main.state.x, at), covariance(main, at)
+    excess = g.sub(rate, bias)
+    whitened = g.apply(algebra.whitener(g.mat_add(uncertainty, g.IDENTITY, variance)), excess)
+    if g.dot(whitened, whitened) < model.gate:
+        no_heading = sensors.count == 2  # this accelerometer and the gyro
+        plausible = no_heading and g.norm(rate) < tuning.LARGEST_UNCONFIRMED_BIAS
+        if plausible or g.trace(uncertainty) < tuning.CONFIRMED_BIAS**2:
+            zero_rate.put(bank.measurement, rate, tuning.TREMOR_FACTOR * variance)
+            blocks.fuse(bank, sensor, False)
+    elif _stayed_put(rest, g.sub(slow_rate, bias), force_body):
+        isolation.blame_gyro(sensors, g.norm(excess))
+        banks.propagate_covariance(bank)
+        banks.reset_covariance(bank, at, 3, variance)
+        g.put(main.state.x, slow_rate, at)
+        false_turn = min(g.norm(excess) * rest.duration, tuning.LARGEST_FALSE_TURN)
+        banks.inflate(bank, MAIN, 0, false_turn**2, 0.0)
+        rest.duration = 0.0
+
+
+@kernel
+def _stayed_put(rest: Rest, rate: Vec, force_body: Vec) -> bool:
+    """Whether the vectors are where they were, though by the gyro they should have moved far."""
+    angle = min(g.norm(rate) * (rest.duration - tuning.REST_TIME), math.pi)
+    if angle == math.pi:  # a whole turn would bring them back
+        rest.duration = 0.0
+    turn = g.from_rotation_vector(g.scale(g.unit(rate), -angle))
+    expected = moved = 0.0
+    for then, now in (
+        (g.vec(rest.force_then), force_body),
+        (g.vec(rest.field_then), g.vec(rest.field_body)),
+    ):
+        if g.dot(then, then) > 0:
+            expected += g.angle_between(then, g.rotate(turn, then))
+            moved += g.angle_between(then, now)
+    return expected > tuning.TELLING_TURN and moved < tuning.STILL_SHARE * expected

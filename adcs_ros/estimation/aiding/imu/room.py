@@ -1,0 +1,34 @@
+"""All that the rest of the estimator needs of an IMU in a room: one record and two calls."""
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.aiding.imu import heading, tilt
+from adcs_ros.estimation.aiding.imu.heading import Heading
+from adcs_ros.estimation.aiding.imu.rest import Rest
+from adcs_ros.estimation.aiding.imu.tilt import Tilt
+from adcs_ros.estimation.bank import Bank
+from adcs_ros.estimation.sensor_status import Sensors, SensorStatus
+from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.sensors.model import Kind
+
+
+class Room:
+    tilt: Tilt
+    heading: Heading
+    rest: Rest
+
+
+@kernel
+def take(
+    bank: Bank, room: Room, sensors: Sensors, sensor: SensorStatus, value_body: Vec, gyro: Vec
+) -> bool:
+    """Use a sample of the force or the field. Returns whether the filter was updated."""
+    if sensor.spec.kind == Kind.SPECIFIC_FORCE:
+        return tilt.take_force(bank, room.tilt, room.rest, sensors, sensor, value_body, gyro)
+    return heading.take_field(bank, room.heading, room.rest, sensors, sensor, value_body, gyro)
+
+
+@kernel
+def unmodelled_covariance(room: Room) -> Mat:
+    """In reference axes: the errors that last too long for the filter to see."""
+    level, north = room.tilt.unmodelled_variance, room.heading.unmodelled_variance
+    return (level, 0.0, 0.0), (0.0, level, 0.0), (0.0, 0.0, north)

@@ -1,0 +1,1 @@
+"""Finding the first attitude where one direction is all that there is."""

@@ -1,0 +1,254 @@
+"""The bank: the main filter, the hypotheses that run beside it, and the monitors that follow it.
+
+The policies above this layer change a covariance only through these functions.
+"""
+
+from typing import Annotated
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters import kalman, selection, smoother
+from adcs_ros.estimation.filters.selection import Workspace
+from adcs_ros.estimation.filters.smoother import Segment
+from adcs_ros.estimation.models import dispatch, gyro, process_noise
+from adcs_ros.estimation.models.dynamics import Forcing
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.monitors import adaptive_q, glr, sliding_window
+from adcs_ros.estimation.monitors.adaptive_q import NoiseFit
+from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
+from adcs_ros.estimation.monitors.glr import Glr, Hypothesis
+from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
+from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
+from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.estimation.state import FilterModel, FilterState, boxplus, clear_preintegration
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat, Quat
+from adcs_ros.samples import Array
+
+MAIN, BACKUP = 0, 1
+
+
+class Bank:
+    model: FilterModel
+    filters: Annotated[list[FilterState], 1 + HYPOTHESES]
+    """The main one, and then those that run while it is in question."""
+    backup_active: bool
+    """One other filter runs; see `faults/recovery`."""
+    multi_hypothesis_active: bool
+    """They all run; see `alignment/multi_hypothesis`."""
+    forcing: Forcing
+    measurement: Measurement
+    """The one in hand."""
+    work: Workspace
+    observed: bool
+    realignments: int
+
+    noise_levels: Annotated[list[NoiseLevel], MAX_SOURCES]
+    white_fit: NoiseFit
+    bias_walk_fit: NoiseFit
+    glr: Glr
+    monitors_valid: bool
+    """Whether the fits and the GLR have followed every step since they were reset."""
+    window: SlidingWindow
+    smoothing: bool
+    segment: Segment
+
+
+@kernel
+def running(bank: Bank) -> int:
+    """How many of the filters run."""
+    return 2 if bank.backup_active else 1 + HYPOTHESES if bank.multi_hypothesis_active else 1
+
+
+@kernel
+def propagate_covariance(bank: Bank) -> None:
+    """Bring every covariance to the present."""
+    main, step, n = bank.filters[MAIN], bank.work.step, bank.model.index.states
+    dt = main.preintegration.dt
+    if dt <= 0:
+        return
+    for k in range(running(bank) - 1, -1, -1):  # the main filter's step stays in the workspace
+        selection.predict(bank.filters[k], bank.model, bank.forcing, bank.work)
+    if bank.window.rule == Rule.WINDOW_Q:
+        sliding_window.predict(bank.window, dt, n)
+        algebra.accumulate(main.P, bank.window.extra_walk, n, dt)
+    if bank.monitors_valid:
+        glr.predict(bank.glr, step, n)
+        if bank.model.adaptive:
+            adaptive_q.predict(bank.white_fit, step, step.Q_white, n)
+            adaptive_q.predict(bank.bias_walk_fit, step, step.Q_bias_walk, n)
+    if bank.smoothing:
+        smoother.predict(bank.segment, step, n)
+
+
+@kernel
+def innovate(bank: Bank, k: int, noise_scale: float) -> float:
+    """Set the measurement in hand against one of the filters. Returns its NIS."""
+    propagate_covariance(bank)
+    selection.innovate(bank.measurement, noise_scale, bank.filters[k], bank.model, bank.work)
+    return bank.work.innovation.nis
+
+
+@kernel
+def update_other(bank: Bank, k: int) -> None:
+    """Fuse the last innovation into the filter that it was of, which no monitor follows."""
+    selection.update(bank.filters[k], bank.model.index, bank.work, False)
+
+
+@kernel
+def feed_others(bank: Bank, attitude_only: bool) -> None:
+    """Give the other filters the measurement in hand, which is not in question."""
+    for k in range(1, running(bank)):
+        innovate(bank, k, 1.0)
+        selection.update(bank.filters[k], bank.model.index, bank.work, attitude_only)
+
+
+@kernel
+def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
+    """Fuse the main filter's innovation. Likelihoods mean nothing unless its noise is `white`."""
+    main, innovation, index = bank.filters[MAIN], bank.work.innovation, bank.model.index
+    n = index.states
+    if selection.realigns(bank.work):
+        reset_linearisation(bank)
+    elif bank.smoothing:
+        smoother.update(bank.segment, innovation, n)
+    if innovation.large_angle:
+        bank.monitors_valid = False
+    elif bank.monitors_valid:
+        response = dispatch.error_response(bank.measurement, main.state, index)
+        glr.update(bank.glr, innovation, sensor, response, n, white)
+        if bank.model.adaptive:
+            adaptive_q.update(bank.white_fit, innovation, n, white)
+            adaptive_q.update(bank.bias_walk_fit, innovation, n, white)
+    selection.update(main, index, bank.work, attitude_only)
+    bank.observed = True
+    if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
+        sliding_window.note_update(bank.window, innovation.correction, n)
+    if white and not innovation.large_angle and not bank.monitors_valid:
+        glr.reset(bank.glr, index)
+        adaptive_q.reset(bank.white_fit, n)
+        adaptive_q.reset(bank.bias_walk_fit, n)
+        bank.monitors_valid = True
+
+
+@kernel
+def reset_linearisation(bank: Bank) -> None:
+    """The main filter has changed in a way that no linear record can follow."""
+    n = bank.model.index.states
+    bank.monitors_valid = False
+    bank.realignments += 1
+    smoother.cut(bank.segment, n, 0, n)
+
+
+@kernel
+def reset_covariance(bank: Bank, at: int, count: int, variance: float) -> None:
+    """Give some states a fresh start in every filter."""
+    n = bank.model.index.states
+    for k in range(running(bank)):
+        algebra.reset_covariance(bank.filters[k].P, n, at, count, variance)
+    if bank.monitors_valid:
+        glr.clear_states(bank.glr, at, count)
+        adaptive_q.clear_states(bank.white_fit, n, at, count)
+        adaptive_q.clear_states(bank.bias_walk_fit, n, at, count)
+    if bank.smoothing:
+        smoother.cut(bank.segment, n, at, count)
+
+
+@kernel
+def inflate(bank: Bank, k: int, at: int, variance: float, share: float) -> None:
+    """Add a variance, and a share of their own, to three states of one filter."""
+    P = bank.filters[k].P
+    for i in range(at, at + 3):
+        P[i, i] += variance + share * P[i, i]
+
+
+@kernel
+def add_attitude_covariance(bank: Bank, extra: Mat) -> None:
+    algebra.add_block(bank.filters[MAIN].P, extra, 0, 0)
+
+
+@kernel
+def copy_filter(bank: Bank, target: int, source: int) -> None:
+    kalman.copy_filter(bank.filters[target], bank.filters[source], bank.model.index)
+
+
+@kernel
+def set_attitude(bank: Bank, k: int, q: Quat, covariance: Mat) -> None:
+    """Give one filter an attitude that owes nothing to its other states."""
+    kf = bank.filters[k]
+    algebra.reset_covariance(kf.P, bank.model.index.states, 0, 3, 0.0)
+    g.put_mat(kf.P, covariance)
+    g.put(kf.state.q, q)
+
+
+@kernel
+def turn_heading(bank: Bank, angle: float, variance: float) -> None:
+    """Set an unknown heading. The velocity and the errors, in reference axes, turn with it."""
+    propagate_covariance(bank)
+    main, index, step = bank.filters[MAIN], bank.model.index, bank.work.step
+    turn = g.from_rotation_vector((0.0, 0.0, angle))
+    matrix = g.to_matrix(turn)
+    algebra.fill(step.Phi, index.states, index.states, 1.0)
+    g.put_mat(step.Phi, matrix)
+    if index.velocity:
+        at, x = index.velocity, main.state.x
+        g.put(step.Phi[at], matrix[0][:2], at)
+        g.put(step.Phi[at + 1], matrix[1][:2], at)
+        g.put(x, g.rotate(turn, (x[at], x[at + 1], 0.0))[:2], at)
+    algebra.transform(main.P, step.Phi, index.states, step.scratch)
+    algebra.reset_covariance(main.P, index.states, 2, 1, variance)
+    g.put(main.state.q, g.multiply(turn, g.quat(main.state.q)))
+    bank.backup_active = False
+    reset_linearisation(bank)
+
+
+@kernel
+def add_unknown_torque(bank: Bank, rate_variance: float, dt: float) -> None:
+    """Let a torque have changed the rate during the last dt, after the fact."""
+    main, index = bank.filters[MAIN], bank.model.index
+    turn = g.scale(g.vec(main.state.x, index.rate), -dt)
+    response_body = g.mat_scale(gyro.mean_rotation(turn), dt)
+    response_ref = g.product(g.to_matrix(g.quat(main.state.q)), response_body)
+    variance = g.mat_scale(g.IDENTITY, rate_variance)
+    process_noise.add_walk(
+        main.P, variance, index.rate, response_ref, index.delta_angle, response_body
+    )
+    bank.monitors_valid = False
+
+
+@kernel
+def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
+    """x ← x ⊞ V f̂ and P ← P + V Σ Vᵀ, for a fault that the GLR has found."""
+    main, error, V = bank.filters[MAIN], bank.work.innovation.correction, hypothesis.signature
+    size, uncertainty = glr.fault(hypothesis), glr.fault_uncertainty(hypothesis)
+    for i in range(bank.model.index.states):
+        error[i] = g.dot(g.vec(V[i]), size)
+        spread = g.apply(uncertainty, g.vec(V[i]))
+        for j in range(i + 1):
+            main.P[i, j] = main.P[j, i] = main.P[i, j] + g.dot(spread, g.vec(V[j]))
+    boxplus(main.state, error, 1.0, bank.model.index)
+
+
+@kernel
+def start_from_nothing(bank: Bank) -> None:
+    main, model, n = bank.filters[MAIN], bank.model, bank.model.index.states
+    algebra.fill(main.P, n, n, 0.0)
+    for i in range(n):
+        main.P[i, i] = model.initial_variance[i] if i >= 3 else UNKNOWN_VARIANCE
+        main.state.x[i] = model.initial[i]
+    g.put(main.state.q, g.NO_TURN)
+    g.put(main.state.delta_q, g.NO_TURN)
+    clear_preintegration(main.preintegration)
+    main.q_scale_white = main.q_scale_bias_walk = 1.0
+    sliding_window.reset(bank.window, n)
+    bank.backup_active = bank.multi_hypothesis_active = bank.observed = False
+    reset_linearisation(bank)
+
+
+def start_from_fit(bank: Bank, q: Array, x: Array, P: Array) -> None:
+    """Hand the main filter the end of a batch fit. `x` is the additive states."""
+    main, n = bank.filters[MAIN], bank.model.index.states
+    main.state.q[:], main.state.x[3:n], main.P[:n, :n] = q, x, (P + P.T) / 2
+    main.q_scale_white, bank.observed = 1.0, True
+    clear_preintegration(main.preintegration)
+    reset_linearisation(bank)

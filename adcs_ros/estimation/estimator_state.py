@@ -1,0 +1,59 @@
+"""The whole estimator, as one block of memory, so that a copy of it can be run ahead."""
+
+from typing import Annotated
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.aiding.dynamics import Dynamics
+from adcs_ros.estimation.aiding.gyro import GyroTrack
+from adcs_ros.estimation.aiding.imu.room import Room
+from adcs_ros.estimation.aiding.star_trackers import StarTrackers
+from adcs_ros.estimation.alignment import search_window
+from adcs_ros.estimation.alignment.multi_hypothesis import Hypotheses
+from adcs_ros.estimation.alignment.search_window import SearchWindow
+from adcs_ros.estimation.bank import Bank
+from adcs_ros.estimation.faults import response
+from adcs_ros.estimation.faults.recovery import Dispute
+from adcs_ros.estimation.faults.screening import Stream
+from adcs_ros.estimation.filters.triad import Triad
+from adcs_ros.estimation.sensor_status import Sensors
+from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.estimation.state import Vector
+
+
+class EstimatorState:
+    bank: Bank
+    triad: Triad
+    sensors: Sensors
+    streams: Annotated[list[Stream], MAX_SOURCES]
+    dispute: Dispute
+    hypotheses: Hypotheses
+    search: SearchWindow
+    gyro: GyroTrack
+    dynamics: Dynamics
+    room: Room
+    trackers: StarTrackers
+
+    t: float
+    """The stamp to which the filters have been propagated."""
+    reviewed: float
+    coasting: bool
+    inconsistency_variance: float
+    cage_field: Vector
+    triad_is_due: bool
+    innovations_logged: int
+
+
+@kernel
+def restart(estimator: EstimatorState) -> None:
+    banks.start_from_nothing(estimator.bank)
+    response.forgive(estimator.dynamics.record)
+    estimator.dynamics.knows_rate = False
+
+
+@kernel
+def begin_search(estimator: EstimatorState, t: float) -> None:
+    restart(estimator)
+    search_window.open_at(estimator.search, t, False)
+    estimator.dispute.unresolved = False
+    estimator.inconsistency_variance = 0.0

@@ -1,0 +1,1 @@
+"""What is done about bad samples, faulty sensors and a filter that has gone astray."""

@@ -1,0 +1,76 @@
+"""Whether a measurement is fused. It is an outlier if its NIS is beyond the gate (Eq. 6.1)."""
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.faults import isolation, recovery
+from adcs_ros.estimation.faults.recovery import Dispute
+from adcs_ros.estimation.filters import selection
+from adcs_ros.estimation.models import dispatch
+from adcs_ros.estimation.monitors import adaptive_r, sliding_window
+from adcs_ros.estimation.monitors.sliding_window import Rule
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.sensor_status import Sensors, SensorStatus, remembered
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat
+
+
+@kernel
+def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> bool:
+    """Set the measurement in hand against the main filter, and say whether to fuse it."""
+    model, measurement, innovation = bank.model, bank.measurement, bank.work.innovation
+    is_suspect = sensor.index == dispute.suspect
+    for_backup = bank.backup_active and (is_suspect or not sensor.isolated)
+    backup_nis = recovery.feed_backup(bank, sensor, dispute) if for_backup else 0.0
+    nis = banks.innovate(bank, MAIN, sensor.noise_scale)
+    if bank.window.rule == Rule.WINDOW_R and not innovation.large_angle:
+        noise = sliding_window.matched_noise(
+            bank.window, sensor.index, g.mat(measurement.noise), innovation, _response(bank)
+        )
+        g.put_mat(measurement.noise, noise)
+        nis = banks.innovate(bank, MAIN, sensor.noise_scale)
+    if for_backup and not is_suspect:
+        dispute.vote = max(dispute.vote + min(nis, model.gate) - backup_nis, 0.0)
+
+    outlier = model.handles_faults and not nis <= model.gate
+    admitted = not outlier and not sensor.isolated
+    _remember(bank, sensor, outlier, admitted)
+    if not model.handles_faults:
+        if model.adaptive and nis > model.gate:
+            # With no gate, a sudden fault would be fused whole until the noise level had caught up.
+            banks.innovate(bank, MAIN, sensor.noise_scale * nis / measurement.dof)
+    elif sensor.condition != Condition.OK:
+        isolation.follow_suspect(
+            sensors, sensor, measurement, innovation, _response(bank), model.gate
+        )
+    elif sensor.noise_scale > tuning.NOISY_SCALE and not sensor.large_steps | sensor.outliers:
+        isolation.call_noisy(sensors, sensor)
+    return admitted
+
+
+@kernel
+def _response(bank: Bank) -> Mat:
+    return dispatch.error_response(bank.measurement, bank.filters[MAIN].state, bank.model.index)
+
+
+@kernel
+def _remember(bank: Bank, sensor: SensorStatus, outlier: bool, admitted: bool) -> None:
+    """Add the innovation to the sensor's noise level and its record."""
+    model, measurement, innovation = bank.model, bank.measurement, bank.work.innovation
+    realigning = not outlier and selection.realigns(bank.work)
+    sensor.has_residual = sensor.has_residual and not realigning
+    noise = bank.noise_levels[sensor.index]
+    step_nis = adaptive_r.match_residuals(
+        noise, sensor, innovation, measurement.dof, admitted, model.adaptive
+    )
+    sensor.has_residual = not realigning
+    sensor.outliers = remembered(sensor.outliers, outlier)
+    large_step = step_nis > tuning.STEP_GATE_SHARE * model.gate
+    sensor.large_steps = remembered(sensor.large_steps, large_step)
+    sensor.residual_angle = g.norm(g.vec(innovation.residual)) / measurement.angle_scale
+    if outlier and not sensor.proven:
+        sensor.consistent_samples = 0
+    elif admitted and not innovation.large_angle and sensor.noise_scale < tuning.NOISY_SCALE:
+        sensor.consistent_samples += 1
+        sensor.proven = sensor.proven or sensor.consistent_samples >= tuning.PROOF_SAMPLES

@@ -1,0 +1,122 @@
+"""Blaming a sensor, and taking it back."""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.sensor_status import (
+    Reason,
+    Sensors,
+    SensorStatus,
+    clear,
+    count_in,
+    is_live,
+    is_unusable,
+    report,
+)
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat
+from adcs_ros.sensors.model import Kind
+
+
+@kernel
+def agrees(sensor: SensorStatus) -> bool:
+    return not sensor.isolated and count_in(sensor.outliers) < tuning.OUTLIERS_TO_DISSENT
+
+
+@kernel
+def scatters(sensor: SensorStatus) -> bool:
+    return count_in(sensor.large_steps) >= tuning.STEPS_TO_SCATTER
+
+
+@kernel
+def has_a_voice(sensor: SensorStatus) -> bool:
+    """Whether its disagreement could be the filter's fault."""
+    return not is_unusable(sensor) and sensor.condition != Condition.DISTURBED
+
+
+@kernel
+def poll_others(sensors: Sensors, sensor: SensorStatus) -> tuple[int, int]:
+    """How many other sensors agree with the main filter, and how many do not."""
+    agreeing = dissenting = 0
+    for i in range(sensors.count):
+        other = sensors.each[i]
+        if i != sensor.index and other.spec.is_observation and is_live(sensors, other):
+            if agrees(other):
+                agreeing += 1
+            elif has_a_voice(other):
+                dissenting += 1
+    return agreeing, dissenting
+
+
+@kernel
+def _angle_variance(measurement: Measurement) -> float:
+    return g.trace(g.mat(measurement.noise)) / 3 / measurement.angle_scale**2
+
+
+@kernel
+def _isolate_as_noisy(sensors: Sensors, sensor: SensorStatus, measurement: Measurement) -> None:
+    last = sensor.residual_angle / math.sqrt(2 * _angle_variance(measurement))
+    scatter = max(math.sqrt(sensor.noise_scale), last)
+    report(sensors, sensor, Condition.NOISY, True, Reason.SCATTER, scatter)
+
+
+@kernel
+def isolate(sensors: Sensors, sensor: SensorStatus, measurement: Measurement) -> None:
+    if scatters(sensor):
+        _isolate_as_noisy(sensors, sensor, measurement)
+    else:
+        report(sensors, sensor, Condition.BIASED, True, Reason.OFFSET, sensor.residual_angle)
+
+
+@kernel
+def blame_gyro(sensors: Sensors, bias_change: float) -> None:
+    gyro = sensors.each[sensors.gyro]
+    aligned = False  # until then, a jump only makes up for a poor start
+    for i in range(sensors.count):
+        sensor = sensors.each[i]
+        aligned = aligned or sensor.proven or sensor.spec.kind == Kind.SPECIFIC_FORCE
+    if aligned and not gyro.isolated:
+        report(sensors, gyro, Condition.BIASED, False, Reason.BIAS_JUMP, bias_change)
+
+
+@kernel
+def call_noisy(sensors: Sensors, sensor: SensorStatus) -> None:
+    """Noisy, but fused with the weight that it deserves."""
+    report(sensors, sensor, Condition.NOISY, False, Reason.SCATTER, math.sqrt(sensor.noise_scale))
+
+
+@kernel
+def follow_suspect(
+    sensors: Sensors,
+    sensor: SensorStatus,
+    measurement: Measurement,
+    innovation: Innovation,
+    response: Mat,
+    gate: float,
+) -> None:
+    """Readmit a faulty sensor once its samples have been sound for a while."""
+    # An offset is fixed in the body, so it is there that the residuals are averaged.
+    whitened_response = g.product(g.mat(innovation.whitener), response)
+    offset = g.unit(g.apply_transposed(whitened_response, g.vec(innovation.whitened)))
+    offset = g.scale(offset, math.sqrt(min(innovation.nis, gate)))
+    mean = g.between(g.vec(sensor.mean_offset), offset, tuning.OFFSET_WEIGHT)
+    g.put(sensor.mean_offset, mean)
+
+    scale, biased = sensor.noise_scale, sensor.condition == Condition.BIASED
+    variance = scale * _angle_variance(measurement)
+    useless = scale > tuning.NOISY_SCALE and variance > tuning.USELESS_VARIANCE
+    bad = sensor.outliers & 1 or useless or g.dot(mean, mean) > tuning.OFFSET_TO_READMIT
+    sensor.good_samples = 0 if bad else sensor.good_samples + 1
+    needed = tuning.SAMPLES_TO_READMIT << min(sensor.relapses, tuning.MOST_DOUBLINGS)
+    if useless or (biased and count_in(sensor.large_steps) >= tuning.STEPS_TO_RECLASSIFY):
+        _isolate_as_noisy(sensors, sensor, measurement)
+    elif sensor.good_samples >= needed:
+        if scale > (tuning.NOISY_SCALE if sensor.isolated else tuning.QUIET_AGAIN_SCALE):
+            call_noisy(sensors, sensor)
+        else:
+            sensor.relapses += biased
+            clear(sensors, sensor)

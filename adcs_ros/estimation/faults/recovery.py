@@ -1,0 +1,194 @@
+"""Deciding whether a sensor or the filter is wrong, and restarting the filter if it is.
+
+When a sensor keeps disagreeing, a backup filter is started from nothing and given every sample. It
+has failed once the cumulative sum of its excess NIS is too large (Eq. 6.5):
+
+    excess ← max(excess + min(NIS, gate) − allowance · dof, 0)
+
+If it fails, it could not reconcile the sensors either, so the sensor is at fault. If it holds, and
+the other sensors do not vouch for the main filter, it takes over.
+"""
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.bank import BACKUP, MAIN, Bank
+from adcs_ros.estimation.faults import isolation, response
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.sensor_status import (
+    Reason,
+    Sensors,
+    SensorStatus,
+    clear,
+    count_in,
+    is_live,
+    log_filter_event,
+)
+from adcs_ros.estimation.state import attitude_variance, covariance, has_large_angle
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.sensors.model import Kind
+
+_RUN_OF_OUTLIERS = (1 << tuning.OUTLIERS_IN_A_ROW) - 1
+
+
+class Dispute:
+    suspect: int
+    opened: float
+    first_residual_angle: float
+    held: int
+    """Samples of the suspect that the backup has accepted."""
+    excess: float
+    vote: float
+    """How much better the other sensors fit the backup than the main filter."""
+    failures: int
+    unresolved: bool
+    """Nothing reconciled the sensors, and they have not agreed since."""
+
+
+@kernel
+def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> None:
+    """After a sample was fused or rejected: open, pursue or decide the dispute about its sensor."""
+    if bank.backup_active and not is_live(sensors, sensors.each[dispute.suspect]):
+        bank.backup_active = False
+    if not bank.backup_active:
+        if sensor.isolated or _keeps_missing(sensor):
+            dispute.failures = dispute.failures if sensor.isolated else 0
+            _start_backup(bank, sensors, sensor, dispute)
+    elif sensor.index == dispute.suspect:
+        if not sensor.isolated and sensor.outliers == 0:
+            bank.backup_active = False
+        elif dispute.excess > tuning.BACKUP_FAILURE * bank.model.gate:
+            _backup_failed(bank, sensors, sensor, dispute)
+        elif _backup_wins(bank, sensors, sensor, dispute):
+            _take_over(bank, sensors, sensor)
+        elif dispute.held >= tuning.HELD_TO_BLAME and not sensor.isolated:
+            isolation.isolate(sensors, sensor, bank.measurement)
+
+
+@kernel
+def _keeps_missing(sensor: SensorStatus) -> bool:
+    in_a_row = sensor.outliers & _RUN_OF_OUTLIERS == _RUN_OF_OUTLIERS
+    return in_a_row or count_in(sensor.outliers) >= tuning.OUTLIERS_TO_DISPUTE
+
+
+@kernel
+def _start_backup(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> None:
+    banks.copy_filter(bank, BACKUP, MAIN)
+    unknown = g.mat_scale(g.IDENTITY, UNKNOWN_VARIANCE)
+    banks.set_attitude(bank, BACKUP, g.quat(bank.filters[MAIN].state.q), unknown)
+    step = min(sensor.residual_angle / tuning.DRIFT_SAMPLES, tuning.LARGEST_DRIFT_STEP)
+    drift = min(step / max(sensor.period, tuning.SHORTEST_PERIOD), tuning.LARGEST_DRIFT_RATE)
+    for at in (bank.model.index.gyro_bias, bank.model.index.rate):
+        if at:
+            banks.inflate(bank, BACKUP, at, drift**2, 0.0)
+    bank.backup_active = True
+    bank.multi_hypothesis_active = False
+    dispute.suspect = sensor.index
+    dispute.opened = sensors.now
+    dispute.first_residual_angle = sensor.residual_angle
+    dispute.held = 0
+    dispute.excess = dispute.vote = 0.0
+
+
+@kernel
+def feed_backup(bank: Bank, sensor: SensorStatus, dispute: Dispute) -> float:
+    """Give it the measurement in hand. Returns its NIS, capped at the gate."""
+    nis = min(banks.innovate(bank, BACKUP, sensor.noise_scale), bank.model.gate)
+    dispute.excess = max(dispute.excess + nis - tuning.BACKUP_ALLOWANCE * bank.measurement.dof, 0.0)
+    if nis < bank.model.gate:
+        banks.update_other(bank, BACKUP)
+        dispute.held += sensor.index == dispute.suspect
+    return nis
+
+
+@kernel
+def _backup_wins(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> bool:
+    too_noisy = sensor.condition == Condition.NOISY and sensor.isolated
+    if dispute.held < tuning.HELD_TO_WIN or too_noisy:
+        return False
+    if dispute.vote > tuning.DECISIVE_VOTE:
+        return True
+    needed = tuning.HELD_TO_WIN << min(dispute.failures, tuning.MOST_FAILURE_DOUBLINGS)
+    if sensor.residual_angle**2 > tuning.CONFIDENT_NIS * attitude_variance(bank.filters[MAIN]):
+        for i in range(sensors.count):  # the suspect may have come back from silence faulty
+            other = sensors.each[i]
+            if i != sensor.index and _is_established(other) and isolation.agrees(other):
+                needed = max(needed, tuning.HELD_AGAINST_WITNESS)
+    unopposed = isolation.poll_others(sensors, sensor)[0] == 0 or not _is_established(sensor)
+    if unopposed and dispute.held >= needed:
+        return True
+    growing = sensor.residual_angle > tuning.DRIFT_GROWTH * dispute.first_residual_angle
+    drifting = growing and dispute.failures == 0 and not sensor.isolated
+    if drifting and dispute.held >= tuning.HELD_TO_DRIFT:
+        return True
+    lasting = sensors.now - dispute.opened > tuning.TIME_TO_OVERRULE
+    return lasting and dispute.held >= tuning.HELD_TO_OVERRULE
+
+
+@kernel
+def _is_established(sensor: SensorStatus) -> bool:
+    return sensor.consistent_samples >= tuning.PROOF_SAMPLES
+
+
+@kernel
+def _backup_failed(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> None:
+    dispute.failures += 1
+    bank.backup_active = False
+    agreeing, dissenting = isolation.poll_others(sensors, sensor)
+    scattered = sensor.condition == Condition.NOISY or isolation.scatters(sensor)
+    hopeless = not sensor.proven or dispute.failures > tuning.FAILURES_TO_RESTART
+    if agreeing == 0 and (dissenting > 0 or (hopeless and not scattered)):
+        # Everything is rejected and nothing adds up, so it is the propagation that fails.
+        if bank.model.adaptive:
+            response.raise_process_noise(bank, 0.0)
+        _start_backup(bank, sensors, sensor, dispute)
+        _take_over(bank, sensors, sensor)
+        dispute.unresolved = True
+    elif not sensor.isolated:
+        isolation.isolate(sensors, sensor, bank.measurement)
+
+
+@kernel
+def _take_over(bank: Bank, sensors: Sensors, sensor: SensorStatus) -> None:
+    old, new, at = bank.filters[MAIN], bank.filters[BACKUP], bank.model.index.gyro_bias
+    log_filter_event(sensors, Condition.OK, Reason.RESTART, sensor.residual_angle)
+    if at:
+        change = g.sub(g.vec(new.state.x, at), g.vec(old.state.x, at))
+        W = algebra.whitener(g.mat_add(covariance(new, at), covariance(old, at)))
+        if g.norm(g.apply(W, change)) ** 2 > bank.model.gate:
+            isolation.blame_gyro(sensors, g.norm(change))
+    banks.copy_filter(bank, MAIN, BACKUP)
+    bank.backup_active = False
+    banks.reset_linearisation(bank)
+    for i in range(sensors.count):
+        other = sensors.each[i]
+        other.outliers = other.consistent_samples = 0
+        other.has_residual = False
+        if other.spec.is_observation and other.condition == Condition.BIASED:
+            clear(sensors, other)
+
+
+@kernel
+def inconsistency_variance(bank: Bank, sensors: Sensors, dispute: Dispute) -> float:
+    """A variance to add to the reported one while it is unclear which sensor is right."""
+    largest, disputed, agreeing, witnesses, newcomers = 0.0, 0.0, 0, 0, 0
+    for i in range(sensors.count):
+        sensor = sensors.each[i]
+        if sensor.spec.kind in (Kind.ATTITUDE, Kind.DIRECTION) and is_live(sensors, sensor):
+            if not sensor.isolated and sensor.outliers & 1 == 0:
+                agreeing += 1
+                witnesses += sensor.proven
+                newcomers += not _is_established(sensor)
+            elif not sensor.proven and isolation.has_a_voice(sensor):
+                error = tuning.UNPROVEN_ERROR_FACTOR * sensor.residual_angle
+                largest = max(largest, error, tuning.UNPROVEN_LEAST_ERROR)
+            elif not sensor.isolated and not isolation.scatters(sensor):
+                disputed = max(disputed, sensor.residual_angle)
+    if dispute.unresolved:
+        dispute.unresolved = newcomers > 0 or witnesses == 0 or has_large_angle(bank.filters[MAIN])
+        return UNKNOWN_VARIANCE
+    if agreeing == 0 and bank.backup_active:
+        largest = max(largest, disputed)
+    return min(largest**2, UNKNOWN_VARIANCE) if witnesses < tuning.WITNESSES else 0.0

@@ -1,0 +1,162 @@
+"""Acting on what the monitors have found. Every rule that rescales Q is here."""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.faults import isolation
+from adcs_ros.estimation.models import magnetometer
+from adcs_ros.estimation.monitors import adaptive_q, glr
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.sensor_status import (
+    NOBODY,
+    Reason,
+    Sensors,
+    is_live,
+    log_filter_event,
+    report,
+)
+from adcs_ros.geometry import kernels as g
+
+
+class DynamicsRecord:
+    """How the model of the body has fared."""
+
+    failed_at: float
+    holdoff: float
+    """Seconds for which the next failure suspends it."""
+    suspended_until: float
+    """Until then the gyro leads, and the torque noise may not come down."""
+
+
+@kernel
+def forgive(dynamics: DynamicsRecord) -> None:
+    dynamics.failed_at = dynamics.suspended_until = -math.inf
+
+
+@kernel
+def review(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
+    """Call after each update by a measurement with white noise."""
+    if bank.monitors_valid and bank.model.adaptive:
+        _adapt_q(bank, sensors, dynamics)
+        _answer_glr(bank, sensors, dynamics)
+
+
+@kernel
+def _adapt_q(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
+    main, uses_dynamics = bank.filters[MAIN], bank.model.uses_dynamics
+    if sensors.gyro != NOBODY:
+        gyro = sensors.each[sensors.gyro]
+        if gyro.isolated or not is_live(sensors, gyro):  # so it cannot lead
+            dynamics.suspended_until = -math.inf
+    suspended = sensors.now <= dynamics.suspended_until
+    # Unknown torques last, so the white noise that best predicts the next sample is too small.
+    fitted = adaptive_q.review(bank.white_fit, main.q_scale_white, uses_dynamics)
+    if fitted > main.q_scale_white or not suspended:
+        main.q_scale_white = fitted
+    fitted = adaptive_q.review(bank.bias_walk_fit, main.q_scale_bias_walk, False)
+    if uses_dynamics and fitted > main.q_scale_bias_walk and not suspended:
+        _blame_dynamics(bank, sensors, dynamics, 0.0)
+    else:
+        main.q_scale_bias_walk = fitted
+
+
+@kernel
+def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
+    found, onset = glr.test(bank.glr, bank.model.index)
+    if found < 0:
+        return
+    who, hypothesis = bank.glr.suspects[found].who, bank.glr.suspects[found].onsets[onset]
+    fault = glr.fault(hypothesis)
+    size = g.norm(fault)
+    # An unknown torque can pass for a bias. Only one that persists without the model is the gyro's.
+    trusted = bank.model.uses_dynamics and sensors.now > dynamics.suspended_until
+    if who == glr.BODY_RATE or (who == glr.GYRO_BIAS and trusted):
+        _blame_dynamics(bank, sensors, dynamics, size)
+    elif who == glr.GYRO_BIAS:
+        isolation.blame_gyro(sensors, size)
+    else:
+        negligible = tuning.NEGLIGIBLE_OFFSET * hypothesis.own_samples
+        if not bank.model.handles_faults or glr.test_statistic(hypothesis) < negligible:
+            glr.reset(bank.glr, bank.model.index)
+            return
+        sensor = sensors.each[who]
+        angle = size / sensor.magnitude if sensor.spec.model == magnetometer.ID else size
+        dispensable = isolation.poll_others(sensors, sensor)[0] > 0
+        report(sensors, sensor, Condition.BIASED, dispensable, Reason.OFFSET, angle)
+        g.put(sensor.mean_offset, g.scale(g.unit(fault), tuning.OFFSET_WHEN_BLAMED))
+    banks.undo_fault(bank, hypothesis)
+    glr.reset(bank.glr, bank.model.index)
+
+
+@kernel
+def raise_process_noise(bank: Bank, at_least: float) -> None:
+    main = bank.filters[MAIN]
+    main.q_scale_white = min(max(tuning.Q_RAISE * main.q_scale_white, at_least), LARGEST_Q_SCALE)
+
+
+@kernel
+def _blame_dynamics(
+    bank: Bank, sensors: Sensors, dynamics: DynamicsRecord, rate_error: float
+) -> None:
+    index = bank.model.index
+    period = 0.0 if sensors.gyro == NOBODY else sensors.each[sensors.gyro].period
+    why = Reason.KNOCKED if rate_error else Reason.MODEL_WRONG
+    log_filter_event(sensors, Condition.DISTURBED, why, rate_error)
+    _suspend_dynamics(bank, dynamics, sensors.now, period, False)
+    for at in (index.rate, index.gyro_bias):
+        if at:
+            banks.inflate(bank, MAIN, at, rate_error**2, tuning.MISFIT_INFLATION)
+
+
+@kernel
+def _suspend_dynamics(
+    bank: Bank, dynamics: DynamicsRecord, t: float, gyro_period: float, sudden: bool
+) -> None:
+    """The model has failed. Unless that was one sudden knock, let the gyro lead for a while.
+
+    That is done with a torque noise which changes the rate by more than the gyro's own noise.
+    """
+    main, model = bank.filters[MAIN], bank.model
+    relapse = t - dynamics.failed_at < tuning.RELAPSE_HOLDOFFS * dynamics.holdoff
+    dynamics.failed_at = t
+    if not relapse:
+        dynamics.holdoff = tuning.DYNAMICS_HOLDOFF
+    if gyro_period == 0:
+        raise_process_noise(bank, 0.0)
+    elif relapse or not sudden:
+        largest_inertia = g.trace(g.mat(model.inertia)) / 2  # by the triangle inequality
+        torque_variance = largest_inertia**2 * model.gyro_variance / gyro_period**2
+        scale = tuning.GYRO_LEAD * torque_variance / model.torque_variance
+        main.q_scale_white = max(main.q_scale_white, scale)
+        if relapse and t > dynamics.suspended_until:
+            dynamics.holdoff *= tuning.HOLDOFF_GROWTH
+        if not sudden:
+            dynamics.holdoff = max(dynamics.holdoff, tuning.DYNAMICS_LONG_HOLDOFF)
+        dynamics.suspended_until = max(dynamics.suspended_until, t + dynamics.holdoff)
+
+
+@kernel
+def give_way_to_gyro(
+    bank: Bank, sensors: Sensors, dynamics: DynamicsRecord, dt: float, repeated: bool
+) -> None:
+    """The gyro's innovation contradicts the model, as when someone touches the table.
+
+    The model is made to know nothing about that interval. The update then does exactly what a
+    gyro-driven filter would.
+    """
+    rate_change = g.norm(g.vec(bank.work.innovation.residual)) / dt
+    quiet_time = max(tuning.TOUCH_NEWS_SAMPLES * dt, tuning.TOUCH_NEWS_TIME)
+    if sensors.now - dynamics.failed_at > quiet_time:
+        log_filter_event(sensors, Condition.DISTURBED, Reason.KNOCKED, rate_change)
+    variance = min(tuning.TOUCH_INFLATION * rate_change**2, (math.pi / dt) ** 2)
+    banks.add_unknown_torque(bank, variance, dt)
+    banks.innovate(bank, MAIN, 1.0)
+    _suspend_dynamics(bank, dynamics, sensors.now, dt, True)
+    bank.multi_hypothesis_active = False
+    if repeated:  # no single knock: expect such torques until the fit finds that they have gone
+        impulse = g.trace(g.mat(bank.model.inertia)) / 3 * rate_change
+        raise_process_noise(bank, impulse**2 / dt / bank.model.torque_variance / tuning.Q_RAISE)

@@ -1,0 +1,231 @@
+"""Checks on raw samples, before any filter sees them: NaN, zero, repeated, saturated, stuck.
+
+An axis whose value repeats with the chance p is pinned once pᵏ, for its k repeats in a row, is
+implausibly small (Eq. 6.2).
+"""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.sensor_status import (
+    Reason,
+    Sensors,
+    SensorStatus,
+    clear,
+    is_live,
+    is_unusable,
+    report,
+)
+from adcs_ros.estimation.state import Quaternion, Vector
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Quat, Vec
+from adcs_ros.sensors.model import Kind
+
+_EVERY_AXIS = 0b111
+
+
+class Stream:
+    """What one sensor's raw samples have looked like, in its own unit."""
+
+    sigma: float
+    limit: float
+    """The configured noise and range."""
+    stamp: float
+    previous: Quaternion
+    repeats: int
+    """Of the whole sample, in a row."""
+    axis_repeats: Vector
+    repeat_chance: Vector
+    changes: Vector
+    finest_step: float
+    typical_step: float
+    peak: float
+    ceiling: float
+    """A value at which an axis was pinned, and which none has passed since."""
+    zeros: int
+    attitude_then: Quaternion
+    """The estimate when the value last changed."""
+    reference_then: Vector
+    realignments_then: int
+
+
+@kernel
+def screen(sensors: Sensors, sensor: SensorStatus, stream: Stream, t: float, raw: Quat) -> bool:
+    """Count a sample, and say whether it may be used."""
+    spec, counts = sensor.spec, sensor.counts
+    counts.received += 1
+    if t <= stream.stamp:
+        counts.repeated += 1
+        return False
+    stream.stamp = t
+    size = math.sqrt(raw[0] ** 2 + raw[1] ** 2 + raw[2] ** 2 + raw[3] ** 2)
+    absurd = tuning.ABSURD_RATE / spec.to_si if spec.kind == Kind.RATE else tuning.ABSURD_VALUE
+    if not size < absurd:
+        counts.invalid += 1
+        return False
+    if not spec.is_input:
+        if size < tuning.ZERO_VALUE and (spec.is_observation or _is_placeholder(stream)):
+            counts.zero += 1
+            return False
+        if spec.kind == Kind.ATTITUDE and abs(size - 1) > tuning.QUATERNION_NORM_TOLERANCE:
+            counts.invalid += 1
+            return False
+        stream.zeros = stream.zeros if size == 0 else 0
+    _note_usable(sensor, t, size)
+    if not spec.is_input and not _moves_freely(sensors, sensor, stream, raw):
+        return False
+    still_stuck = sensor.condition == Condition.STUCK and stream.repeats > 0
+    if sensor.condition == Condition.WAITING or (is_unusable(sensor) and not still_stuck):
+        clear(sensors, sensor)
+    return True
+
+
+@kernel
+def _is_placeholder(gyro: Stream) -> bool:
+    """A gyro can truly read zero, but not for a moment in the middle of a turn."""
+    gyro.zeros += 1
+    resting = tuning.TURNING_SIGMAS * max(gyro.sigma, gyro.finest_step)
+    return g.norm(g.vec(gyro.previous)) > resting and gyro.zeros <= tuning.PLACEHOLDER_ZEROS
+
+
+@kernel
+def _note_usable(sensor: SensorStatus, t: float, size: float) -> None:
+    interval = t - sensor.usable_stamp
+    if sensor.usable == 1:
+        sensor.period = interval
+    elif sensor.usable:  # clipped, so that one gap hardly counts but a new rate is learnt
+        interval = min(interval, longest_interval(sensor))
+        sensor.period += tuning.PERIOD_WEIGHT * (interval - sensor.period)
+    sensor.usable += 1
+    sensor.usable_stamp = t
+    sensor.magnitude += (size - sensor.magnitude) / min(sensor.usable, tuning.STATISTICS_SAMPLES)
+
+
+@kernel
+def longest_interval(sensor: SensorStatus) -> float:
+    """A longer wait is a gap."""
+    longest = max(tuning.GAP_PERIODS * sensor.period, tuning.GAP_TIME)
+    return longest if sensor.usable > 1 else math.inf
+
+
+@kernel
+def _pinned_axes(sensor: SensorStatus, stream: Stream, raw: Quat) -> int:
+    """A bit for each axis that has kept its value for longer than its noise would allow."""
+    pinned = unchanged = 0
+    for i in range(3):
+        step, repeats = abs(raw[i] - stream.previous[i]), stream.axis_repeats[i]
+        if step > 0:
+            stream.changes[i] += 1
+            known = stream.changes[i] > tuning.STATISTICS_SAMPLES
+            weight = 1 / tuning.STATISTICS_SAMPLES if known else 1 / (stream.changes[i] + 1)
+            stream.repeat_chance[i] += weight * (min(repeats, 1.0) - stream.repeat_chance[i])
+            stream.typical_step += weight * (min(step, stream.sigma) - stream.typical_step)
+            stream.axis_repeats[i] = 0
+            if step < stream.finest_step or stream.finest_step == 0:
+                stream.finest_step = step
+        else:
+            unchanged |= 1 << i
+            repeats = stream.axis_repeats[i] = repeats + 1
+            if repeats >= tuning.FEWEST_REPEATS and stream.changes[i] > tuning.CHANGES_TO_KNOW:
+                coarseness = tuning.COARSENESS_FACTOR * stream.finest_step / stream.typical_step
+                chance = max(stream.repeat_chance[i], coarseness, tuning.LEAST_REPEAT_CHANCE)
+                pinned |= (min(chance, 1.0) ** repeats < tuning.IMPLAUSIBLE_CHANCE) << i
+    stream.repeats = stream.repeats + 1 if unchanged == _EVERY_AXIS and sensor.usable > 1 else 0
+    g.put(stream.previous, raw)
+    return pinned
+
+
+@kernel
+def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: Stream, raw: Quat) -> bool:
+    """False if it is frozen, or an axis is at a limit: the configured one, or one that shows."""
+    pinned = _pinned_axes(sensor, stream, raw)
+    largest = 0
+    for i in range(3):
+        largest = i if abs(raw[i]) > abs(raw[largest]) else largest
+    size = abs(raw[largest])
+    stream.peak = max(stream.peak, size)
+    clipped_gyro = (
+        sensor.spec.kind == Kind.RATE
+        and size == stream.peak
+        and size * sensor.spec.to_si > tuning.SMALLEST_GYRO_RANGE
+        and stream.axis_repeats[largest] >= tuning.CLIPPED_REPEATS
+        and stream.changes[largest] > tuning.CHANGES_TO_KNOW
+    )
+    if stream.repeats == 0 and (pinned >> largest & 1 or clipped_gyro):
+        stream.ceiling = size
+    elif size > stream.ceiling:
+        stream.ceiling = 0.0
+    if size >= stream.limit or size == stream.ceiling > 0:
+        sensor.counts.saturated += 1
+        report(sensors, sensor, Condition.SATURATED, True, Reason.AT_LIMIT, size)
+        return False
+    if pinned == _EVERY_AXIS:
+        sensor.counts.repeated += 1
+        report(sensors, sensor, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
+        return False
+    return True
+
+
+@kernel
+def has_just_frozen(stream: Stream) -> bool:
+    """Whether a sample repeats the last, though the sensor is too fine to do so by chance."""
+    fine = stream.finest_step < tuning.FROZEN_STEP_SHARE * stream.sigma
+    return stream.repeats > 0 and fine and stream.changes[0] > 1
+
+
+@kernel
+def is_news(
+    sensors: Sensors,
+    sensor: SensorStatus,
+    stream: Stream,
+    q: Quat,
+    reference: Vec,
+    realignments: int,
+) -> bool:
+    """Whether the sample just screened adds anything to the one before.
+
+    A driver may hold a value between readings, so most repeats are skipped. Some are let through,
+    since a coarse sensor at rest repeats too, unless the body has turned and the value has not.
+    """
+    if stream.repeats == 0 or stream.realignments_then != realignments:
+        g.put(stream.attitude_then, q)
+        g.put(stream.reference_then, reference)
+        stream.realignments_then = realignments
+    if stream.repeats == 0:
+        return True
+    examined = stream.repeats % tuning.REPEAT_STRIDE == 0
+    if examined and _has_turned(sensor, stream, q, reference):
+        report(sensors, sensor, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
+    always_constant = stream.changes[0] + stream.changes[1] + stream.changes[2] <= 3
+    if (examined or always_constant) and sensor.condition != Condition.STUCK:
+        return True
+    sensor.counts.repeated += 1
+    return False
+
+
+@kernel
+def _has_turned(sensor: SensorStatus, stream: Stream, q: Quat, reference: Vec) -> bool:
+    if stream.repeats * sensor.period < tuning.STUCK_TIME:
+        return False
+    then = g.quat(stream.attitude_then)
+    if sensor.spec.kind == Kind.ATTITUDE:
+        change = g.difference_ref(then, q)
+    else:
+        value_body = g.unit(g.apply(g.mat(sensor.spec.to_body), g.vec(stream.previous)))
+        change = g.sub(g.rotate(q, value_body), g.rotate(then, value_body))
+        change = g.sub(change, g.sub(g.unit(reference), g.unit(g.vec(stream.reference_then))))
+    noise = tuning.STUCK_TURN_SIGMAS * stream.sigma / sensor.magnitude
+    return g.norm(change) > max(noise, tuning.STUCK_TURN)
+
+
+@kernel
+def find_silent(sensors: Sensors) -> None:
+    for i in range(sensors.count):
+        sensor = sensors.each[i]
+        if sensor.usable > 1 and not is_live(sensors, sensor):
+            wait = sensors.now - sensor.usable_stamp
+            report(sensors, sensor, Condition.SILENT, False, Reason.NO_SAMPLES, wait)
+            sensor.consistent_samples = sensor.outliers = 0
+            sensor.has_residual = False

@@ -1,0 +1,124 @@
+"""The Kalman equations, which the MEKF and USQUE share.
+
+    P ← Φ P Φᵀ + Q                                                        Eq. 4.1
+    S = H P Hᵀ + R,   K = P Hᵀ S⁻¹,   x ← x ⊞ K r,   P ← P − K S Kᵀ       Eq. 4.2
+
+The update is computed in whitened form. Take W, the inverse of S's Cholesky factor, so that
+S⁻¹ = Wᵀ W, and let G = P (W H)ᵀ. Then K = G W, and so (Eq. 4.3)
+
+    x ← x ⊞ G (W r),   P ← P − G Gᵀ,   NIS = |W r|²
+
+This keeps P exactly symmetric, and hands the monitors a residual of unit covariance.
+"""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.models import process_noise
+from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.parameters import filters as tuning
+from adcs_ros.estimation.state import (
+    FilterModel,
+    FilterState,
+    Matrix,
+    PerState,
+    StateIndex,
+    Thin,
+    Vector,
+    boxplus,
+    clear_preintegration,
+    copy_state,
+    covariance,
+)
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat, Vec
+
+
+class Innovation:
+    """A measurement set against a filter's prediction."""
+
+    residual: Vector
+    R: Matrix
+    whitener: Matrix
+    """W."""
+    whitened: Vector
+    """W r."""
+    whitened_Ht: Thin
+    """(W H)ᵀ."""
+    whitened_PHt: Thin
+    """G."""
+    nis: float
+    large_angle: bool
+    """The q-method has solved it. Only the residual, R and the NIS are then valid."""
+    correction: PerState
+    """K r, once it has been fused."""
+
+
+@kernel
+def propagate_covariance(kf: FilterState, model: FilterModel, step: Step) -> None:
+    """Eq. 4.1, for a step whose Φ is known."""
+    process_noise.add(step, kf, model)
+    algebra.transform(kf.P, step.Phi, model.index.states, step.scratch)
+    algebra.accumulate(kf.P, step.Q, model.index.states, 1.0)
+    clear_preintegration(kf.preintegration)
+
+
+@kernel
+def whiten_innovation(
+    innovation: Innovation, residual: Vec, R: Mat, kf: FilterState, n: int
+) -> None:
+    """Complete an innovation whose `whitened_Ht` holds the plain Hᵀ."""
+    Ht, PHt = innovation.whitened_Ht, innovation.whitened_PHt
+    algebra.multiply_thin(PHt, kf.P, Ht, n)
+    S = g.mat_add(algebra.project(Ht, PHt, n), R)
+    W = algebra.whitener(S)
+    for i in range(n):
+        g.put(Ht[i], g.apply(W, g.vec(Ht[i])))
+        g.put(PHt[i], g.apply(W, g.vec(PHt[i])))
+    whitened = g.apply(W, residual)
+    g.put(innovation.residual, residual)
+    g.put(innovation.whitened, whitened)
+    g.put_mat(innovation.R, R)
+    g.put_mat(innovation.whitener, W)
+    innovation.nis = g.dot(whitened, whitened)
+    innovation.large_angle = False
+
+
+@kernel
+def update(kf: FilterState, innovation: Innovation, index: StateIndex, attitude_only: bool) -> None:
+    """Eq. 4.3. With `attitude_only` it is Schmidt's update, which leaves the other states alone."""
+    P, G, whitened = kf.P, innovation.whitened_PHt, g.vec(innovation.whitened)
+    for i in range(index.states):
+        row = g.vec(G[i])
+        held = attitude_only and i >= 3
+        innovation.correction[i] = 0.0 if held else g.dot(row, whitened)
+        P[i, i] += tuning.ROUNDING_MARGIN * P[i, i]
+        for j in range(3 if held else i + 1):
+            P[i, j] = P[j, i] = P[i, j] - g.dot(row, g.vec(G[j]))
+    boxplus(kf.state, innovation.correction, 1.0, index)
+
+
+@kernel
+def copy_filter(target: FilterState, source: FilterState, index: StateIndex) -> None:
+    """The source's covariance must have been propagated to the present."""
+    copy_state(target.state, source.state, index)
+    algebra.copy(target.P, source.P, index.states, index.states)
+    clear_preintegration(target.preintegration)
+    target.q_scale_white = source.q_scale_white
+    target.q_scale_bias_walk = source.q_scale_bias_walk
+
+
+@kernel
+def is_sound(kf: FilterState, index: StateIndex) -> bool:
+    """False once absurd input has overflowed the state or broken its covariance."""
+    total = kf.state.q[3]
+    for i in range(index.states):
+        if not kf.P[i, i] > 0:
+            return False
+        total += kf.P[i, i] + kf.state.x[i]
+    # The pivots of Gaussian elimination keep digits that a determinant would lose.
+    P = covariance(kf, 0)
+    second, tie = P[1][1] - P[0][1] ** 2 / P[0][0], P[1][2] - P[0][1] * P[0][2] / P[0][0]
+    third = P[2][2] - P[0][2] ** 2 / P[0][0] - tie**2 / second
+    return math.isfinite(total) and second > 0 and third > 0

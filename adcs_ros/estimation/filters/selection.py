@@ -1,0 +1,88 @@
+"""Which method makes a step: the MEKF or USQUE as configured, or the q-method at large angles."""
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters import kalman, mekf, q_method, usque
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.filters.q_method import Solution
+from adcs_ros.estimation.filters.usque import SigmaPoints
+from adcs_ros.estimation.models import dispatch, magnetometer
+from adcs_ros.estimation.models.dynamics import Forcing
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.parameters import filters as tuning
+from adcs_ros.estimation.state import (
+    FilterModel,
+    FilterState,
+    StateIndex,
+    attitude_variance,
+    has_large_angle,
+)
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+
+
+class Workspace:
+    """The last step and innovation, and the room that the methods need to work them out."""
+
+    step: Step
+    innovation: Innovation
+    points: SigmaPoints
+    solution: Solution
+
+
+@kernel
+def predict(kf: FilterState, model: FilterModel, forcing: Forcing, work: Workspace) -> None:
+    """Bring a filter to the end of its preintegrated interval."""
+    if model.unscented and not has_large_angle(kf):
+        usque.predict(kf, model, forcing, work.step, work.points)
+    else:
+        mekf.predict(kf, model, forcing, work.step)
+    g.put(kf.state.q, g.normalised(g.quat(kf.state.q)))
+    if attitude_variance(kf) > tuning.MOST_ATTITUDE_VARIANCE:
+        # A measurement that says only "the attitude is somewhere" bounds it, and keeps P sound.
+        algebra.fill(work.innovation.whitened_Ht, model.index.states, 3, 1.0)
+        R = g.mat_scale(g.IDENTITY, tuning.UNKNOWN_VARIANCE)
+        kalman.whiten_innovation(work.innovation, g.ZERO, R, kf, model.index.states)
+        kalman.update(kf, work.innovation, model.index, False)
+
+
+@kernel
+def innovate(
+    measurement: Measurement,
+    noise_scale: float,
+    kf: FilterState,
+    model: FilterModel,
+    work: Workspace,
+) -> None:
+    """Leave in `work.innovation` how far a measurement is from a filter's prediction."""
+    index, innovation, large_angle = model.index, work.innovation, has_large_angle(kf)
+    R = g.mat_scale(dispatch.residual_noise(measurement, kf.state, index), noise_scale)
+    if model.unscented and not large_angle:
+        usque.innovate(innovation, measurement, R, kf, index, work.points)
+    else:
+        mekf.innovate(innovation, measurement, R, kf, index)
+    # A large residual may be within the uncertainty, and yet beyond a straight line.
+    curved = (
+        g.norm(g.vec(innovation.residual)) > tuning.LARGE_RESIDUAL
+        and attitude_variance(kf) > tuning.LARGE_RESIDUAL_VARIANCE
+        and measurement.model != magnetometer.ID  # whose residual may be its offset
+    )
+    if (large_angle or curved) and dispatch.can_align(measurement):
+        innovation.nis = q_method.solve(work.solution, measurement, noise_scale, kf, index)
+        innovation.large_angle = True
+
+
+@kernel
+def update(kf: FilterState, index: StateIndex, work: Workspace, attitude_only: bool) -> None:
+    """Fuse the innovation that `innovate` left."""
+    if work.innovation.large_angle:
+        q_method.update(kf, work.solution, index, work.innovation.correction)
+    else:
+        kalman.update(kf, work.innovation, index, attitude_only)
+
+
+@kernel
+def realigns(work: Workspace) -> bool:
+    """Whether the innovation turns the attitude further than a linear filter's step could."""
+    turn = g.norm(g.vec(work.solution.turn))
+    return work.innovation.large_angle and turn > tuning.REALIGNMENT_ANGLE

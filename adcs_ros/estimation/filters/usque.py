@@ -1,0 +1,130 @@
+"""USQUE, the unscented quaternion estimator (Crassidis and Markley 2003).
+
+It sees the models through 2n + 1 sigma points instead of Jacobians (Eq. 4.4). With P = L Lᵀ:
+
+    χ₀ = x,  χ±ₖ = x ⊞ ±√(n + λ) Lₖ,   weighted λ / (n + λ) and 1 / (2 (n + λ))
+
+It departs from the paper in form only. The points' images y, through f or h, are split into the
+matrix A that best explains them and the scatter Ω that is left (Eq. 4.5):
+
+    A L = [(y₊ₖ − y₋ₖ) / (2 √(n + λ))],   Ω = cov(y) − A P Aᵀ
+
+A then stands for Φ or H, and Ω is added to Q or R. The Kalman equations give exactly the unscented
+filter, which so shares gating, adaptation and smoothing with the MEKF.
+"""
+
+import math
+from typing import Annotated
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters import kalman
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.models import dispatch, process
+from adcs_ros.estimation.models.dynamics import Forcing
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.parameters.filters import SIGMA_POINT_LAMBDA as LAMBDA
+from adcs_ros.estimation.state import (
+    MAX_STATES,
+    FilterModel,
+    FilterState,
+    PerState,
+    Square,
+    State,
+    StateIndex,
+    boxminus,
+    boxplus,
+    copy_state,
+)
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat
+from adcs_ros.samples import Array
+
+
+class SigmaPoints:
+    root: Square
+    """L, with P = L Lᵀ."""
+    point: State
+    centre: State
+    offset: PerState
+    images: Annotated[Array, 2, MAX_STATES, MAX_STATES]
+    """[side, column of L]: the point's image, less the centre's."""
+    average: PerState
+    slope: Annotated[Array, 3, MAX_STATES]
+    scatter: Annotated[Array, 3, MAX_STATES]
+
+
+@kernel
+def _place(points: SigmaPoints, mean: State, index: StateIndex, column: int, side: int) -> None:
+    for i in range(index.states):
+        points.offset[i] = points.root[i, column]
+    copy_state(points.point, mean, index)
+    spread = math.sqrt(index.states + LAMBDA)
+    boxplus(points.point, points.offset, spread if side else -spread, index)
+
+
+@kernel
+def _regress(slope: Array, scatter: Array, points: SigmaPoints, m: int, n: int) -> None:
+    """From the m-dimensional images: their mean, the matrix that explains them, and the rest."""
+    weight, images, mean = 1 / (n + LAMBDA), points.images, points.average
+    reach = 0.5 * math.sqrt(weight)
+    for i in range(m):
+        mean[i] = 0.0
+        for k in range(n):
+            slope[i, k] = (images[1, k, i] - images[0, k, i]) * reach
+            images[0, k, i] = (images[1, k, i] + images[0, k, i]) / 2
+            mean[i] += weight * images[0, k, i]
+    algebra.divide(slope, points.root, m, n)
+    for i in range(m):
+        for j in range(i + 1):
+            total = LAMBDA * mean[i] * mean[j]
+            for k in range(n):
+                total += (images[0, k, i] - mean[i]) * (images[0, k, j] - mean[j])
+            scatter[i, j] = scatter[j, i] = weight * total
+
+
+@kernel
+def predict(
+    kf: FilterState, model: FilterModel, forcing: Forcing, step: Step, points: SigmaPoints
+) -> None:
+    index, n = model.index, model.index.states
+    algebra.factorise(points.root, kf.P, n)
+    copy_state(points.centre, kf.state, index)
+    process.propagate(points.centre, kf, model, forcing)
+    for column in range(n):
+        for side in range(2):
+            _place(points, kf.state, index, column, side)
+            process.propagate(points.point, kf, model, forcing)
+            boxminus(points.images[side, column], points.point, points.centre, index)
+    _regress(step.Phi, step.Q, points, n, n)
+    copy_state(kf.state, points.centre, index)
+    boxplus(kf.state, points.average, 1.0, index)
+    kalman.propagate_covariance(kf, model, step)
+
+
+@kernel
+def innovate(
+    innovation: Innovation,
+    measurement: Measurement,
+    R: Mat,
+    kf: FilterState,
+    index: StateIndex,
+    points: SigmaPoints,
+) -> None:
+    algebra.factorise(points.root, kf.P, index.states)
+    centre = dispatch.residual(measurement, kf.state, index)
+    for column in range(index.states):
+        for side in range(2):
+            _place(points, kf.state, index, column, side)
+            predicted = g.sub(centre, dispatch.residual(measurement, points.point, index))
+            g.put(points.images[side, column], predicted)
+    _regress(points.slope, points.scatter, points, 3, index.states)
+    for i in range(index.states):
+        g.put(
+            innovation.whitened_Ht[i], (points.slope[0, i], points.slope[1, i], points.slope[2, i])
+        )
+    residual = g.sub(centre, g.vec(points.average))
+    kalman.whiten_innovation(
+        innovation, residual, g.mat_add(R, g.mat(points.scatter)), kf, index.states
+    )

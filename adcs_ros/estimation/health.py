@@ -1,0 +1,134 @@
+"""The sensors' records and the event log, told in words."""
+
+import math
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES
+from adcs_ros.estimation.queue import Tally
+from adcs_ros.estimation.results import Condition, Event, SensorHealth
+from adcs_ros.estimation.sensor_status import (
+    EXPLANATIONS,
+    NOBODY,
+    Counts,
+    Reason,
+    Sensors,
+    SensorStatus,
+    patience,
+)
+from adcs_ros.sensors.model import Kind
+
+
+class HealthLog:
+    def __init__(self, setup: FilterSetup) -> None:
+        self._setup, self._names = setup, list(setup.models)
+        self._skipped: dict[str, Counter[str]] = defaultdict(Counter)
+        self._latest: dict[str, Event] = {}
+        self._unread: list[Event] = []
+
+    def skip(self, name: str, why: str, count: int) -> None:
+        """Count samples that never reached the queue."""
+        self._skipped[name].update({why: count, 'received': count})
+
+    def collect(self, sensors: Sensors) -> None:
+        """Empty the event log."""
+        for entry in sensors.event_log[: sensors.entries]:
+            t, value, condition = float(entry.t), entry.value, Condition(entry.condition)
+            name = '' if entry.sensor == NOBODY else self._names[entry.sensor]
+            text = EXPLANATIONS[Reason(entry.reason)]
+            reason = text.format(value=value, degrees=math.degrees(value))
+            sensor = self._setup.sensors.get(name)
+            if (
+                condition == Condition.SILENT
+                and sensor
+                and (excuse := sensor.excuse_for_silence(t, self._setup.world))
+            ):
+                condition, reason = Condition.ECLIPSED, excuse
+            self._latest[name] = Event(t, name, condition, bool(entry.isolated), reason)
+            self._unread.append(self._latest[name])
+        sensors.entries = 0
+
+    def take_events(self) -> list[Event]:
+        events, self._unread = self._unread, []
+        return events
+
+    def _counts(self, name: str, **counted: int) -> dict[str, int]:
+        keys = [*Counts.__annotations__, 'late']
+        return {key: self._skipped[name][key] + int(counted.get(key, 0)) for key in keys}
+
+    def of_sensor(self, sensor: SensorStatus) -> SensorHealth:
+        name = self._names[sensor.index]
+        event = self._latest.get(name, Event(0.0, name, Condition.WAITING, False, ''))
+        counts = {key: getattr(sensor.counts, key) for key in Counts.__annotations__}
+        return SensorHealth(
+            name,
+            event.condition,
+            event.isolated,
+            since=event.t,
+            reason=event.reason,
+            rate=float(1 / sensor.period) if sensor.period else 0.0,
+            noise_factor=math.sqrt(sensor.noise_scale),
+            counts=self._counts(name, **counts),
+        )
+
+    def of_tally(self, name: str, tally: Tally, now: float) -> SensorHealth:
+        condition, reason, since = Condition.WAITING, '', np.nan_to_num(tally.first_t)
+        if tally.last:
+            condition, age = Condition.OK, now - tally.last.t[0]
+            if tally.period and age > patience(tally.period):
+                condition, since = Condition.SILENT, tally.last.t[0]
+                reason = f'no new sample for {age:.3g} s'
+        repeated = tally.received - tally.read
+        return SensorHealth(
+            name,
+            condition,
+            isolated=False,
+            since=float(since),
+            reason=reason,
+            rate=1 / tally.period if tally.period else 0.0,
+            noise_factor=1.0,
+            counts=self._counts(name, received=tally.received, fused=tally.read, repeated=repeated),
+        )
+
+    def warnings(self, estimator: EstimatorState) -> list[str]:
+        found = self._setup.world.warnings(estimator.t) if math.isfinite(estimator.t) else []
+        for index, name in enumerate(self._names):
+            found += self._sensor_warnings(name, estimator.sensors.each[index])
+        if estimator.dispute.unresolved:
+            found.append(
+                'The sensors contradict each other or the gyro; check their mounts, signs and '
+                'units.'
+            )
+        if estimator.search.searching:
+            found.append(
+                'The magnetometer alone has not yet given the attitude; it needs '
+                'estimator.search_window seconds or more.'
+            )
+        observing = {kind for kind in self._setup.kinds if kind.is_observation}
+        if not observing:
+            found.append(
+                'No sensor gives a direction, so the attitude is only the turn since the start.'
+            )
+        if observing == {Kind.ROOM_FIELD}:
+            found.append(
+                "With no accelerometer, the field's dip is a guess; give it in "
+                'environment.lab.field.'
+            )
+        return found
+
+    def _sensor_warnings(self, name: str, status: SensorStatus) -> list[str]:
+        sensor, counts, found = self._setup.sensors.get(name), status.counts, []
+        magnitude = status.magnitude * status.spec.to_si
+        if sensor and status.usable and (text := sensor.unit_warning(magnitude)):
+            found.append(f'{name} {text}.')
+        if not status.proven and counts.rejected > max(PROOF_SAMPLES, counts.fused):
+            found.append(
+                f'{name} has never agreed with the other sensors; check its mount, signs, '
+                'unit and reference.'
+            )
+        if self._skipped[name]['late']:
+            found.append(f'{name} is late at times; raise estimator.max_delay, or check its clock.')
+        return found

@@ -1,0 +1,50 @@
+"""One step of the process, by the gyro or by the dynamics: its effect f, and its Jacobian Φ."""
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.models import dynamics, gyro, zero_velocity
+from adcs_ros.estimation.models.dynamics import Forcing
+from adcs_ros.estimation.state import FilterModel, FilterState, Square, State
+from adcs_ros.geometry import algebra
+
+MODELS = (gyro, dynamics)
+
+
+class Step:
+    """A step made linear: error ← Φ · error + noise of covariance Q."""
+
+    Phi: Square
+    Q: Square
+    Q_white: Square
+    """The share of Q that `FilterState.q_scale_white` scales."""
+    Q_bias_walk: Square
+    """The share that `FilterState.q_scale_bias_walk` scales."""
+    scratch: Square
+
+
+@kernel
+def propagate(point: State, kf: FilterState, model: FilterModel, forcing: Forcing) -> None:
+    """f: take a state near the filter's mean through the filter's preintegrated interval."""
+    dt = kf.preintegration.dt
+    if model.index.velocity:
+        zero_velocity.propagate(point, kf.state, model, dt)
+    if model.uses_dynamics:
+        dynamics.propagate(point, model, forcing, dt)
+    else:
+        gyro.propagate(point, kf.state, kf.preintegration, model.index)
+
+
+@kernel
+def transition(step: Step, kf: FilterState, model: FilterModel, forcing: Forcing) -> None:
+    """Φ = ∂f/∂error."""
+    index, dt, Phi = model.index, kf.preintegration.dt, step.Phi
+    algebra.fill(Phi, index.states, index.states, 1.0)
+    if model.uses_dynamics:
+        dynamics.transition(Phi, kf.state, model, forcing, dt, step.Q, step.scratch)
+    else:
+        gyro.transition(Phi, kf, index)
+    if index.velocity:
+        zero_velocity.transition(Phi, model, dt)
+    if index.second_attitude:  # it drifts as the first does
+        for i in range(3):
+            for j in range(3, index.second_attitude):
+                Phi[index.second_attitude + i, j] = Phi[i, j]

@@ -1,0 +1,86 @@
+"""A whole attitude q_m, body to reference, as a star tracker gives (Eq. 3.2).
+
+residual = the rotation vector of q_m ⊗ q̂⁻¹
+H = [I, 0]
+R = R̂ Σ R̂ᵀ
+"""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.models.measurement import Measurement, model_id
+from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.sensor_status import SensorSpec
+from adcs_ros.estimation.state import FilterModel, FilterState, Prior, State, StateIndex
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat, Quat, Vec
+from adcs_ros.samples import Array
+from adcs_ros.sensors.model import Kind, Model
+
+ID = model_id(__name__)
+
+
+def accepts(sensor: Model) -> bool:
+    return sensor.kind == Kind.ATTITUDE
+
+
+def configure(model: FilterModel, setup: FilterSetup) -> dict[str, Prior]:
+    if setup.estimator.layout != 'centralised_3':
+        return {}
+    return {'second_attitude': Prior(math.sqrt(UNKNOWN_VARIANCE), walk=0.0)}
+
+
+@kernel
+def put(measurement: Measurement, q_body_to_ref: Quat, noise: Mat) -> None:
+    measurement.model = ID
+    measurement.dof = 3
+    measurement.angle_scale = 1.0
+    g.put(measurement.value, q_body_to_ref)
+    g.put_mat(measurement.noise, noise)
+
+
+@kernel
+def describe(
+    measurement: Measurement, sensor: SensorSpec, raw: Quat, reference: Vec, noise: Mat
+) -> bool:
+    put(measurement, g.normalised(g.multiply(raw, g.conjugate(g.quat(sensor.mount)))), noise)
+    return True
+
+
+@kernel
+def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
+    return g.difference_ref(g.quat(state.q), g.quat(measurement.value))
+
+
+@kernel
+def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
+    g.put_mat(Ht, g.IDENTITY)
+
+
+@kernel
+def error_response(measurement: Measurement, state: State, index: StateIndex) -> Mat:
+    return g.to_matrix(g.quat(state.q))
+
+
+@kernel
+def residual_noise(measurement: Measurement, state: State, index: StateIndex) -> Mat:
+    return g.sandwich(g.to_matrix(g.quat(state.q)), g.mat(measurement.noise))
+
+
+@kernel
+def profile_of(covariance: Mat) -> Mat:
+    """B = ½ tr(P⁻¹) I − P⁻¹, of an attitude that needs no correction (Eq. 4.6)."""
+    information = algebra.inverse_covariance(covariance)
+    return g.mat_add(g.mat_scale(g.IDENTITY, g.trace(information) / 2), information, -1.0)
+
+
+@kernel
+def attitude_profile(
+    measurement: Measurement, kf: FilterState, index: StateIndex, noise: Mat
+) -> tuple[Mat, float]:
+    measured = g.quat(measurement.value)
+    B = profile_of(g.sandwich(g.to_matrix(measured), noise))
+    correction = g.multiply(measured, g.conjugate(g.quat(kf.state.q)))
+    return g.product(B, g.to_matrix(correction)), g.trace(B)

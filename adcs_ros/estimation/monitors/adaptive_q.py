@@ -1,0 +1,106 @@
+"""Adapting Q: a factor s on one part of the process noise, by recursive maximum likelihood.
+
+The derivatives x′ and P′ with respect to ln s are carried beside the filter (Eq. 5.4):
+
+    predict:  x′ ← Φ x′,   P′ ← Φ P′ Φᵀ + s Q_part
+    update:   x′ ← (I − K H)(x′ + P′ Hᵀ S⁻¹ r),   P′ ← (I − K H) P′ (I − K H)ᵀ
+
+They give the exact score and information of the innovations' likelihood. With h′ = W H x′,
+S′ = W H P′ Hᵀ Wᵀ and the whitened residual e, Fisher scoring moves the factor (Eq. 5.5):
+
+    score += h′·e + (eᵀ S′ e − tr S′) / 2,   information += h′·h′ + tr(S′ S′) / 2
+    s ← s (1 + score / information)
+
+Since only a positive factor changes, Q stays positive definite.
+"""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.parameters import monitors as tuning
+from adcs_ros.estimation.state import Square, Thin
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.samples import Array
+
+
+class NoiseFit:
+    P_slope: Square
+    """∂P/∂(ln s)."""
+    state_slope: Thin
+    """∂x/∂(ln s), in its first column."""
+    P_slope_Ht: Thin
+    score: float
+    information: float
+    updates: int
+
+
+@kernel
+def reset(fit: NoiseFit, n: int) -> None:
+    algebra.fill(fit.P_slope, n, n, 0.0)
+    algebra.fill(fit.state_slope, n, 1, 0.0)
+    fit.score = fit.information = 0.0
+    fit.updates = 0
+
+
+@kernel
+def predict(fit: NoiseFit, step: Step, Q_share: Array, n: int) -> None:
+    algebra.transform(fit.P_slope, step.Phi, n, step.scratch)
+    algebra.accumulate(fit.P_slope, Q_share, n, 1.0)
+    algebra.multiply(step.scratch, step.Phi, fit.state_slope, n, 1)
+    algebra.copy(fit.state_slope, step.scratch, n, 1)
+
+
+@kernel
+def clear_states(fit: NoiseFit, n: int, at: int, count: int) -> None:
+    algebra.reset_covariance(fit.P_slope, n, at, count, 0.0)
+    for i in range(at, at + count):
+        fit.state_slope[i, 0] = 0.0
+
+
+@kernel
+def update(fit: NoiseFit, innovation: Innovation, n: int, white: bool) -> None:
+    algebra.multiply_thin(fit.P_slope_Ht, fit.P_slope, innovation.whitened_Ht, n)
+    S_slope = algebra.project(innovation.whitened_Ht, fit.P_slope_Ht, n)
+    h_slope, whitened = g.ZERO, g.vec(innovation.whitened)
+    for i in range(n):
+        h_slope = g.add(h_slope, g.scale(g.vec(innovation.whitened_Ht[i]), fit.state_slope[i, 0]))
+    S_slope_r = g.apply(S_slope, whitened)
+    if white:
+        fit.score += g.dot(h_slope, whitened) + (g.dot(whitened, S_slope_r) - g.trace(S_slope)) / 2
+        fit.information += g.dot(h_slope, h_slope) + g.trace(g.product(S_slope, S_slope)) / 2
+        fit.updates += 1
+    for i in range(n):
+        G, P_slope_Ht = g.vec(innovation.whitened_PHt[i]), g.vec(fit.P_slope_Ht[i])
+        fit.state_slope[i, 0] += g.dot(P_slope_Ht, whitened) - g.dot(G, g.add(h_slope, S_slope_r))
+        lead = g.sub(g.apply(S_slope, G), P_slope_Ht)
+        for j in range(i + 1):
+            change = g.dot(lead, g.vec(innovation.whitened_PHt[j])) - g.dot(
+                G, g.vec(fit.P_slope_Ht[j])
+            )
+            fit.P_slope[j, i] = fit.P_slope[i, j] + change
+            fit.P_slope[i, j] = fit.P_slope[j, i]
+
+
+@kernel
+def review(fit: NoiseFit, scale: float, cautious: bool) -> float:
+    """The factor to go on with. A cautious one stays well above the most likely."""
+    due = fit.updates % tuning.Q_REVIEW_UPDATES == 0 and fit.updates >= tuning.Q_FEWEST_UPDATES
+    if not due or fit.information <= 0:
+        return scale
+    z = fit.score / math.sqrt(fit.information)
+    informed = fit.information > tuning.Q_ENOUGH_INFORMATION
+    moves = z > tuning.Q_SCORE_TO_RAISE or (
+        scale > 1 and (abs(z) > tuning.Q_SCORE_TO_MOVE or informed)
+    )
+    if moves:
+        factor = 1 + fit.score / fit.information
+        least, most = tuning.Q_STEP_RANGE
+        if not (cautious and tuning.Q_CAUTIOUS_FACTOR < factor < 1):
+            scale *= min(max(factor, least), most)
+    if moves or informed or fit.updates > tuning.Q_MOST_UPDATES:
+        fit.score = fit.information = 0.0
+        fit.updates = 0
+    return min(max(scale * tuning.Q_LEAK, 1.0), tuning.LARGEST_Q_SCALE)

@@ -1,0 +1,188 @@
+"""The generalised likelihood ratio (Willsky and Jones 1976): faults too small for the gate.
+
+A hypothesis says that, since some onset, the gyro's bias, the body's rate or one sensor's offset
+has been wrong by a constant f. The filter's error is then V f, and the whitened residual e has the
+mean D f (Eq. 6.3). G is the gain of Eq. 4.3, and E the residual's response to the sensor's offset:
+
+    predict:  V ← Φ V          update:  D = W (H V + E),   V ← V − G D
+
+The evidence d = Σ Dᵀ e and the information J = Σ Dᵀ D give the test, for a prior p I (Eq. 6.4):
+
+    f̂ = (J + p I)⁻¹ d,   statistic = f̂·d − ln det(I + J / p)
+
+The hypothesis that explains the residuals best takes the blame, and V f̂ undoes what it has done.
+"""
+
+import math
+from typing import Annotated
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.parameters import monitors as tuning
+from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.estimation.state import Matrix, StateIndex, Thin, Vector
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat, Vec
+
+GYRO_BIAS, BODY_RATE = -1, -2
+"""Suspects that are no sensor's offset; those are the sensors' indices."""
+_NEGLIGIBLE = 1e-100  # keeps the prior from being zero, and its cube from underflowing
+
+
+class Hypothesis:
+    signature: Thin
+    """The filter's error for a unit of the fault."""
+    evidence: Vector
+    information: Matrix
+    own_samples: int
+
+
+class Suspect:
+    who: int
+    onsets: Annotated[list[Hypothesis], tuning.GLR_ONSETS]
+
+
+class Glr:
+    count: int
+    suspects: Annotated[list[Suspect], MAX_SOURCES + 2]
+    updates: int
+
+
+@kernel
+def _open(hypothesis: Hypothesis, who: int, index: StateIndex) -> None:
+    algebra.fill(hypothesis.signature, index.states, 3, 0.0)
+    if who < 0:
+        g.put_mat(
+            hypothesis.signature, g.IDENTITY, index.gyro_bias if who == GYRO_BIAS else index.rate
+        )
+    g.put(hypothesis.evidence, g.ZERO)
+    algebra.fill(hypothesis.information, 3, 3, 0.0)
+    hypothesis.own_samples = 0
+
+
+@kernel
+def reset(glr: Glr, index: StateIndex) -> None:
+    glr.updates = 0
+    for s in range(glr.count):
+        for k in range(tuning.GLR_ONSETS):
+            _open(glr.suspects[s].onsets[k], glr.suspects[s].who, index)
+
+
+@kernel
+def predict(glr: Glr, step: Step, n: int) -> None:
+    moved = 0  # most rows of Φ are the identity's, and they come last
+    for i in range(n):
+        for j in range(n):
+            moved = i + 1 if step.Phi[i, j] != (i == j) else moved
+    for s in range(glr.count):
+        for k in range(tuning.GLR_ONSETS):
+            signature = glr.suspects[s].onsets[k].signature
+            for i in range(moved):
+                row = g.ZERO
+                for j in range(n):
+                    row = g.add(row, g.scale(g.vec(signature[j]), step.Phi[i, j]))
+                g.put(step.scratch[i], row)
+            for i in range(moved):
+                g.put(signature[i], g.vec(step.scratch[i]))
+
+
+@kernel
+def clear_states(glr: Glr, at: int, count: int) -> None:
+    """The filter has forgotten these states, and with them their errors."""
+    for s in range(glr.count):
+        for k in range(tuning.GLR_ONSETS):
+            for i in range(at, at + count):
+                g.put(glr.suspects[s].onsets[k].signature[i], g.ZERO)
+
+
+@kernel
+def update(
+    glr: Glr, innovation: Innovation, sensor: int, response: Mat, n: int, white: bool
+) -> None:
+    """`response` is how the residual moves with an offset of the sensor that it came from."""
+    glr.updates += 1 if white else 0
+    felt = 0  # likewise, an observation depends on few of the states
+    for i in range(n):
+        felt = i + 1 if g.vec(innovation.whitened_Ht[i]) != g.ZERO else felt
+    for s in range(glr.count):
+        for k in range(tuning.GLR_ONSETS):
+            hypothesis = glr.suspects[s].onsets[k]
+            D = algebra.project(innovation.whitened_Ht, hypothesis.signature, felt)
+            if glr.suspects[s].who == sensor and sensor >= 0:
+                D = g.mat_add(D, g.product(g.mat(innovation.whitener), response))
+                hypothesis.own_samples += 1
+            if white:
+                evidence = g.apply_transposed(D, g.vec(innovation.whitened))
+                information = g.product(g.transposed(D), D)
+                g.put(hypothesis.evidence, g.add(g.vec(hypothesis.evidence), evidence))
+                g.put_mat(
+                    hypothesis.information, g.mat_add(g.mat(hypothesis.information), information)
+                )
+            for i in range(n):
+                absorbed = g.apply_transposed(D, g.vec(innovation.whitened_PHt[i]))
+                g.put(hypothesis.signature[i], g.sub(g.vec(hypothesis.signature[i]), absorbed))
+
+
+@kernel
+def _prior(information: Mat) -> float:
+    """Of a fault just large enough to notice, so that a part which leaves no trace stays small."""
+    return tuning.GLR_PRIOR_SHARE * g.trace(information) + _NEGLIGIBLE
+
+
+@kernel
+def _fault_covariance(hypothesis: Hypothesis) -> Mat:
+    information = g.mat(hypothesis.information)
+    return algebra.inverse_covariance(g.mat_add(information, g.IDENTITY, _prior(information)))
+
+
+@kernel
+def fault(hypothesis: Hypothesis) -> Vec:
+    """Its most likely size."""
+    return g.apply(_fault_covariance(hypothesis), g.vec(hypothesis.evidence))
+
+
+@kernel
+def test_statistic(hypothesis: Hypothesis) -> float:
+    """Twice the log of its Bayes factor against there being no fault (Eq. 6.4)."""
+    information = g.mat(hypothesis.information)
+    occam = g.determinant(g.mat_add(g.IDENTITY, information, 1 / _prior(information)))
+    return g.dot(fault(hypothesis), g.vec(hypothesis.evidence)) - math.log(occam)
+
+
+@kernel
+def test(glr: Glr, index: StateIndex) -> tuple[int, int]:
+    """The suspect and onset that stand out, or −1. Otherwise one onset moves up to now."""
+    if glr.updates % tuning.GLR_STRIDE or not glr.updates:
+        return -1, 0
+    best, runner_up, suspect, onset = 0.0, 0.0, -1, 0
+    for s in range(glr.count):
+        own, own_onset = 0.0, 0
+        for k in range(tuning.GLR_ONSETS):
+            value = test_statistic(glr.suspects[s].onsets[k])
+            if value > own:
+                own, own_onset = value, k
+        runner_up = max(runner_up, min(own, best))
+        if own > best:
+            best, suspect, onset = own, s, own_onset
+    threshold = tuning.GLR_THRESHOLD - tuning.GLR_RELIEF * onset
+    if suspect >= 0 and glr.suspects[suspect].who == GYRO_BIAS and not index.rate:
+        threshold -= tuning.GLR_GYRO_RELIEF
+    if best > threshold and best > runner_up + tuning.GLR_MARGIN:
+        return suspect, onset
+    # The ruler sequence 0 1 0 2 0 1 0 3 … keeps the onsets' ages spread over powers of two.
+    tick, k = glr.updates // tuning.GLR_STRIDE, 0
+    while tick % 2 == 0 and k < tuning.GLR_ONSETS - 1:
+        tick, k = tick // 2, k + 1
+    if k < tuning.GLR_ONSETS - 1 or tick % 2:
+        for s in range(glr.count):
+            _open(glr.suspects[s].onsets[k], glr.suspects[s].who, index)
+    return -1, 0
+
+
+@kernel
+def fault_uncertainty(hypothesis: Hypothesis) -> Mat:
+    """The covariance of `fault`, widened since the onset is a guess."""
+    size = fault(hypothesis)
+    return g.mat_add(_fault_covariance(hypothesis), g.outer(size, size), tuning.GLR_ONSET_DOUBT)

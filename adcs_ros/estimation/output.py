@@ -1,0 +1,46 @@
+"""The published estimate. Its covariance is the filter's own, and what the filter cannot see.
+
+P_body = R̂ᵀ (P_θθ + unmodelled) R̂ + (pending + inconsistency) I               Eq. 7.1
+"""
+
+from typing import Any
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.aiding.imu import room
+from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.models.gyro import corrected_rate
+from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.results import Status
+from adcs_ros.estimation.state import covariance, has_large_angle
+from adcs_ros.geometry import kernels as g
+
+
+@kernel
+def write_row(row: Any, estimator: EstimatorState) -> None:
+    """Into a record of `results.ROW`."""
+    main, model = estimator.bank.filters[MAIN], estimator.bank.model
+    q, x, summed, index = g.quat(main.state.q), main.state.x, main.preintegration, model.index
+    # The gyro's noise since the covariance was last propagated.
+    pending = summed.angle_variance + main.q_scale_white * model.gyro_variance * summed.gyro_dt
+    in_doubt = estimator.search.checking or estimator.triad.contradictory
+    inconsistency = UNKNOWN_VARIANCE if in_doubt else estimator.inconsistency_variance
+    P_ref = g.mat_add(covariance(main, 0), room.unmodelled_covariance(estimator.room))
+    P_body = g.sandwich(g.to_matrix(g.conjugate(q)), P_ref)
+
+    row.t = estimator.t
+    g.put(row.q, q)
+    g.put_mat(row.covariance, g.mat_add(P_body, g.IDENTITY, pending + inconsistency))
+    if model.uses_dynamics:
+        g.put(row.rate, g.vec(x, index.rate))
+    else:
+        g.put(row.rate, corrected_rate(main.state, index, g.vec(estimator.gyro.sample)))
+    g.put(row.bias, g.vec(x, index.gyro_bias) if index.gyro_bias else g.ZERO)
+    if not estimator.bank.observed:
+        row.status = Status.WAITING.value
+    elif inconsistency > 0:
+        row.status = Status.INCONSISTENT.value
+    elif has_large_angle(main):
+        row.status = Status.ALIGNING.value
+    else:
+        row.status = Status.COASTING.value if estimator.coasting else Status.TRACKING.value
