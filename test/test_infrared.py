@@ -13,6 +13,7 @@ from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.infrared import NADIR, SUN, arrays_among
+from adcs_ros.sensors.infrared.frame_sets import FrameGrouper
 from adcs_ros.sensors.infrared.reading import FrameReader
 from adcs_ros.simulation import simulate, write_bag
 from scenarios import Trial, changed
@@ -219,3 +220,39 @@ def test_frames_go_through_a_bag_and_a_frozen_array_is_left_out(tmp_path):
         40,
     )
     assert trial.rms_deg(10) < 0.5
+
+
+FREE = {name: {'free_running': True} for name in ARRAYS}
+
+
+@pytest.mark.parametrize('process', ['gyro', 'dynamics'])
+def test_free_running_arrays_are_nearly_as_good_as_simultaneous_ones(process):
+    config = changed(CONFIG, estimator={'process': process}, sensors={'gyro': {'rate': 10}})
+    together = Trial(simulate(config, 600).log)
+    free = Trial(simulate(changed(config, sensors=FREE), 600).log)
+    first_stamps = {free.log.sensors[name].t[0] for name in ARRAYS}
+    print(f'{free.rms_deg(100):.3f}° against {together.rms_deg(100):.3f}°')
+    assert len(first_stamps) > 3 and len({len(free.log.sensors[name]) for name in ARRAYS}) > 3
+    assert free.rms_deg(100) < 1.25 * together.rms_deg(100)
+    assert free.nees(100) < 6 and not free.faults
+
+
+def test_free_running_frames_are_carried_through_a_fast_turn_with_a_poor_gyro():
+    sensors = FREE | {'gyro': {'bias_sigma': 0.05, 'rate': 10}}
+    config = changed(CONFIG, sensors=sensors, truth={'angular_velocity': [0.2, -0.1, 0.15]})
+    trial = Trial(simulate(config, 200).log)
+    nadir = trial.result.detections[NADIR][60:]
+    truth = trial.log.truth
+    attitude = Rotation.from_quat(truth.values[np.searchsorted(truth.t, nadir.t)])
+    error = attitude.apply(nadir.values) - config.world().nadir(nadir.t)
+    assert np.degrees(np.sqrt(np.square(error).sum(axis=1).mean())) < 0.3
+    assert trial.nees(10) < 6
+
+
+def test_a_set_does_not_wait_for_an_array_that_has_stopped():
+    def frames(*stamps):
+        return Samples(np.array(stamps), np.zeros((len(stamps), 1)))
+
+    grouper = FrameGrouper(['a', 'b', 'c'], across_stamps=True)
+    sets = grouper.add({'a': frames(0, 1, 2, 3), 'b': frames(0.3, 1.3, 2.3, 3.3), 'c': frames(0.6)})
+    assert [s.stamps.tolist() for s in sets] == [[0, 0.3, 0.6], [1, 1.3, 2], [2.3, 3]]

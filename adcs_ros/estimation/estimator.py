@@ -1,5 +1,6 @@
 """The estimator as Python sees it. It takes stamped samples and never reads a clock."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 
@@ -22,6 +23,7 @@ from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.state import BLOCKS
 from adcs_ros.geometry.kernels import NO_TURN
 from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.infrared import arrays_among
 
 _ONLY = np.zeros(1, np.intp)
 
@@ -30,13 +32,18 @@ class Estimator:
     """Fuses samples in stamp order. How they are cut into batches does not change the result."""
 
     def __init__(self, setup: Setup, smoothing: bool = False) -> None:
-        inner = FilterSetup(setup)
+        inner = self._setup = FilterSetup(setup)
         self.names = list(inner.models)
         self.log = HealthLog(inner)
         self.settled_until = -math.inf
         self.detections: dict[str, Samples] = {}
         """The directions that the last `settle` found in thermal frames."""
         self._queue = SampleQueue(setup, inner)
+        self._thermal = None
+        if arrays := arrays_among(setup.sensors):
+            from adcs_ros.estimation.aiding.thermal_arrays import ThermalArrays  # few need it
+
+            self._thermal = ThermalArrays(arrays, inner)
         self._memory, self._priors = build(inner, smoothing)
         self._batch = MagnetometerBatch() if self.state.search.length else None
         rows, self._innovations, self._no_nodes = self._allocate(0)
@@ -86,7 +93,33 @@ class Estimator:
 
     def settle(self, until: float = math.inf) -> Estimates:
         """Fuse for good what is stamped up to `until`: nothing older can be added afterwards."""
-        self.detections = self._queue.release(until)
+        raw, parts, seen = self._queue.release(until), [], []
+        if self._thermal:
+            for frames, limb_angle in self._thermal.group(raw):
+                if not frames.is_simultaneous:  # it takes the rates up to its last stamp
+                    seen.append(self._enter_directions())
+                    parts.append(self._fuse(math.nextafter(frames.t, -math.inf)))
+                self._thermal.read(frames, limb_angle, self.state.bank)
+            seen.append(self._enter_directions())
+        parts.append(self._fuse(until))
+        rows, self._innovations = parts[0]
+        if len(parts) > 1:
+            rows, self._innovations = map(np.concatenate, zip(*parts, strict=True))
+        self.detections = {
+            name: Samples.join([part[name] for part in seen if name in part])
+            for name in sorted({name for part in seen for name in part})
+        }
+        self.settled_until = max(self.settled_until, until)
+        return Estimates.of(rows)
+
+    def _enter_directions(self) -> dict[str, Samples]:
+        assert self._thermal
+        directions = self._thermal.take_directions()
+        self._queue.enter(directions)
+        return directions
+
+    def _fuse(self, until: float) -> tuple[Array, Array]:
+        """Returns the rows and the innovations."""
         state, table, order = self.state, self._queue.table, self._queue.order(until)
         rows, innovations, nodes = self._allocate(len(order))
         taken = row = logged = 0
@@ -106,10 +139,16 @@ class Estimator:
                 break
             taken, row, logged = taken + step, row + new_rows, logged + new_innovations
         self._queue.remove(order[:taken])
-        self._innovations = innovations[:logged]
         self._rows_so_far += row
-        self.settled_until = max(self.settled_until, until)
-        return Estimates.of(rows[:row])
+        if self._thermal:
+            self._thermal.follow(Estimates.of(rows[:row]))
+        return rows[:row], innovations[:logged]
+
+    def fork(self) -> 'Estimator':
+        """A copy that can be given samples of its own."""
+        shared = [self._priors, self._ahead, *self._setup.constant_parts()]
+        memory = self._memory.view(np.uint8).copy().view(self._memory.dtype)
+        return copy.deepcopy(self, {id(part): part for part in shared} | {id(self._memory): memory})
 
     def drop_after(self, t: float) -> None:
         """Give up on samples from the future."""

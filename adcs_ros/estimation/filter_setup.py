@@ -30,3 +30,8 @@ class FilterSetup:
         """In the order in which samples with one stamp are taken."""
         self.kinds = [model.kind for model in self.models.values()]
         self.is_kalman = setup.estimator.filter in ('mekf', 'usque')
+
+    def constant_parts(self) -> list[object]:
+        """All but an orbit that grows from GPS fixes."""
+        grows = isinstance(self.world, Space) and self.world.gps
+        return [part for part in vars(self).values() if not (grows and part is self.world)]

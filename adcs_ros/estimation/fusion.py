@@ -56,7 +56,7 @@ def _describe(
     """Put a sample in hand as a measurement, unless it lacks a reference."""
     measurement, spec = estimator.bank.measurement, sensor.spec
     noise = g.mat(spec.noise)
-    if len(sample) > NOISE and sample[NOISE] + sample[NOISE + 4] > 0:  # it has one of its own
+    if len(sample) > NOISE and g.vec(sample, NOISE) != g.ZERO:  # it has one of its own
         own = g.vec(sample, NOISE), g.vec(sample, NOISE + 3), g.vec(sample, NOISE + 6)
         noise = g.sandwich(g.mat(spec.to_body), own)
     measurement.model = spec.model

@@ -1,8 +1,8 @@
 """The samples that are not fused yet, on their way into the sample table.
 
 Most are given their references at once. Thermal frames and GPS fixes wait until their stamps
-settle: frames are then read as sets, into directions, and fixes become the orbit. Under GPS, every
-observation has to wait with them.
+settle: frames then go on to be read, and fixes become the orbit. Under GPS, every observation has
+to wait with them.
 """
 
 import dataclasses
@@ -18,7 +18,6 @@ from adcs_ros.estimation.parameters.timing import MOST_HELD
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.gps import positions_itrs
-from adcs_ros.sensors.infrared import arrays_among
 from adcs_ros.world.surroundings import Space
 
 
@@ -58,11 +57,6 @@ class SampleQueue:
         self._waiting: dict[str, list[Samples]] = defaultdict(list)
         self.tallies = {name: Tally() for name in setup.sensors if name not in inner.sensors}
         self.table = np.empty((0, columns.WIDE if self._dynamics else columns.NARROW))
-        self._frames = None
-        if arrays := arrays_among(setup.sensors):
-            from adcs_ros.sensors.infrared.reading import FrameReader  # few testbeds need it
-
-            self._frames = FrameReader(arrays, self._world)
 
     def __len__(self) -> int:
         return len(self.table) + sum(map(len, self._waiting.values()))
@@ -74,10 +68,10 @@ class SampleQueue:
                 self._waiting[name].append(samples)
             else:
                 ready[name] = samples
-        self._enter(ready)
+        self.enter(ready)
 
     def release(self, until: float) -> dict[str, Samples]:
-        """Enter what has waited, up to a stamp. Returns the directions found in thermal frames."""
+        """Enter what has waited, up to a stamp. Returns the frames and the fixes."""
         due = {}
         for name, parts in list(self._waiting.items()):
             samples = Samples.join(parts)
@@ -91,11 +85,10 @@ class SampleQueue:
         if self._gps in raw and (fixes := positions_itrs(raw[self._gps])):
             assert isinstance(self._world, Space)
             self._world.add_fixes(fixes)
-        detections = self._frames.read(raw) if self._frames else {}
-        self._enter(due | detections)
+        self.enter(due)
         if self._gps:
             self._add_surroundings(self.table)
-        return detections
+        return raw
 
     def order(self, until: float) -> Array:
         """The table's rows that are stamped up to `until`, by stamp."""
@@ -110,13 +103,14 @@ class SampleQueue:
     def drop_after(self, t: float) -> Array:
         """Returns how many samples of each of the filter's sensors were dropped."""
         waiting = [name for name in self._waiting if name not in self.tallies]
-        self._enter({name: Samples.join(self._waiting.pop(name)) for name in waiting})
+        self.enter({name: Samples.join(self._waiting.pop(name)) for name in waiting})
         future = np.flatnonzero(self.table[:, columns.T] > t)
         counts = np.bincount(self.table[future, columns.SENSOR].astype(int))
         self.remove(future)
         return counts
 
-    def _enter(self, batches: Mapping[str, Samples]) -> None:
+    def enter(self, batches: Mapping[str, Samples]) -> None:
+        """Put samples in the table at once."""
         sensors, due = self._setup.sensors, {}
         for name, samples in batches.items():
             if samples and name in sensors:

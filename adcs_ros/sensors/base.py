@@ -115,6 +115,10 @@ class Sensor(Settings):
         """Say so if samples of this typical size, taken as SI, cannot be in the configured unit."""
         return None
 
+    def clock(self, rng: np.random.Generator) -> tuple[float, float]:
+        """When emulated: its true rate, and the share of a period before its first sample."""
+        return self.rate, 0.0
+
     def instrument(self, world: Surroundings, rng: np.random.Generator) -> 'Instrument':
         raise ValueError(f'a {self.type} cannot be emulated; give it "source: topic"')
 

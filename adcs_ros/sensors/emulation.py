@@ -19,6 +19,7 @@ class Emulator:
         rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
         self._sensor = sensor
         self._instrument = sensor.instrument(world, rng)
+        self._rate, self._phase = sensor.clock(rng)
         self._faults = list(sensor.faults)
         self._frozen: dict[Fault, Array] = {}
         self._start = self._now = math.nan
@@ -74,7 +75,7 @@ class Emulator:
 
     def _period(self, t: Any) -> Any:
         rounding = 1e-5  # stamps near 2e9 s are good to a quarter of a microsecond
-        return np.floor((t - self._start + rounding) * self._sensor.rate)
+        return np.floor((t - self._start + rounding) * self._rate - self._phase)
 
     def _due(self, t: Array) -> Array:
         """The first stamp of each of the sensor's periods."""

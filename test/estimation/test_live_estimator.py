@@ -10,14 +10,17 @@ from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.simulation import simulate
 from scenarios import MAG, changed, orbit
 
-TABLE = load_config('table_cage')
+TABLE, ARRAYS = load_config('table_cage'), load_config('orbit_infrared')
 SET_UPS = {
     'cage': TABLE,
     'infrared by GPS': changed(
-        load_config('orbit_infrared'),
+        ARRAYS,
         environment={'orbit': {'gps': 'gps'}},
         sensors={'gps': {'type': 'gps'}, 'mag': MAG, 'pd': {'type': 'photodiodes', 'jitter': 0.01}},
         estimator={'process': 'dynamics'},
+    ),
+    'free-running arrays': changed(
+        ARRAYS, sensors={name: {'free_running': True} for name in ARRAYS.sensors if name != 'gyro'}
     ),
     'dynamics': changed(TABLE, estimator={'process': 'dynamics', 'filter': 'usque'}),
     'room': changed(

@@ -20,6 +20,7 @@ from adcs_ros.world.surroundings import Surroundings
 SUN, NADIR = 'ir_sun', 'ir_nadir'
 _CLOUD_TIME = 100.0  # s in which the weather along the limb changes
 _SPOT_TIME = 4.0  # s for which the Sun stays by one edge or dead pixel, on a tumbling body
+_CLOCK_SPREAD = 0.03  # of the rate: each chip has an RC oscillator of its own
 _Angle = Annotated[float, Field(gt=0, le=180)]
 
 
@@ -41,6 +42,8 @@ class InfraredArray(Sensor):
     """Sub-pages a second. Noise grows with its square root."""
     blur: PositiveFloat = 0.55
     """Standard deviation of the point spread, in pixels, when emulated."""
+    free_running: bool = False
+    """When emulated: whether it runs on a clock of its own, as a real one does."""
     dead_pixels: int = Field(default=2, ge=0, le=100)
     """When emulated."""
 
@@ -54,6 +57,11 @@ class InfraredArray(Sensor):
 
     def model(self, world: Surroundings) -> Model:
         return Model(Kind.FRAME)
+
+    def clock(self, rng: np.random.Generator) -> tuple[float, float]:
+        if not self.free_running:
+            return super().clock(rng)
+        return self.rate * (1 - rng.uniform(0, _CLOCK_SPREAD)), rng.uniform()
 
     def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
         return ArrayInstrument(

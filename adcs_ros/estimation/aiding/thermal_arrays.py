@@ -1,0 +1,69 @@
+"""Thermal frames on their way to the filter, as the directions of the Sun and of nadir.
+
+Free-running arrays expose at different times. A set of their frames is carried to its last stamp by
+the estimated rate ω̂, so that one limb can be fitted to all of them:
+
+    R(then → last) = exp(−∫ ω̂ dt),   with the variance σ_ω² age² + σ_v² age
+
+σ_ω is the uncertainty of the rate, or of the gyro's bias, and σ_v is the gyro's white noise.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.parameters.faults import GAP_PERIODS
+from adcs_ros.estimation.parameters.timing import RATE_MEMORY
+from adcs_ros.estimation.results import Estimates
+from adcs_ros.estimation.state import covariance
+from adcs_ros.geometry.quaternions import accumulate, conjugate, from_rotation_vector, multiply
+from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.infrared import InfraredArray
+from adcs_ros.sensors.infrared.frame_sets import FrameGrouper, FrameSet
+from adcs_ros.sensors.infrared.reading import FrameReader, Sighting, as_samples
+
+
+class ThermalArrays:
+    def __init__(self, arrays: Mapping[str, InfraredArray], setup: FilterSetup) -> None:
+        knows_rate = bool(setup.gyro) or setup.estimator.process == 'dynamics'
+        self._grouper = FrameGrouper(list(arrays), across_stamps=knows_rate)
+        self._reader, self._names = FrameReader(arrays, setup.world), set(arrays)
+        self._rates = Samples(np.empty(0), np.empty((0, 3)))
+        self._sightings: list[Sighting] = []
+
+    def group(self, samples: Mapping[str, Samples]) -> list[tuple[FrameSet, float]]:
+        """The sets that these samples complete, each with the limb's expected angle."""
+        sets = self._grouper.add({name: samples[name] for name in self._names & set(samples)})
+        return list(zip(sets, self._reader.limb_angles(sets), strict=True))
+
+    def follow(self, estimates: Estimates) -> None:
+        """Call with every row that settles."""
+        if estimates:
+            rates = Samples.join([self._rates, Samples(estimates.t, estimates.rate)])
+            self._rates = rates[rates.t > rates.t[-1] - RATE_MEMORY]
+
+    def read(self, frames: FrameSet, limb_angle: float, bank: Bank) -> None:
+        """Unless the set is simultaneous, the filter must have just reached its last stamp."""
+        turns = None if frames.is_simultaneous else self._turns(frames.stamps, bank)
+        self._sightings += self._reader.sight(frames, limb_angle, turns)
+
+    def take_directions(self) -> dict[str, Samples]:
+        sightings, self._sightings = self._sightings, []
+        return as_samples(sightings)
+
+    def _turns(self, stamps: Array, bank: Bank) -> tuple[Array, Array]:
+        t, rates, age = self._rates.t, self._rates.values, stamps[-1] - stamps
+        if len(t) <= 1 or stamps[-1] - t[-1] > GAP_PERIODS * (t[-1] - t[0]) / (len(t) - 1):
+            return np.tile(np.eye(4)[3], (len(age), 1)), np.where(age, np.inf, 0.0)
+        # A rate is the mean up to its stamp. The last one is held for what is left.
+        t, rates = np.append(t, stamps[-1]), np.vstack([rates, rates[-1]])
+        angles = np.cumsum(rates * np.diff(t, prepend=t[0])[:, None], axis=0)
+        at_stamps = np.column_stack([np.interp(stamps, t, axis) for axis in angles.T])
+        q = accumulate(from_rotation_vector(np.diff(at_stamps, axis=0, prepend=at_stamps[:1])))
+
+        index = bank.model.index
+        rate_variance = np.trace(covariance(bank.filters[MAIN], index.rate or index.gyro_bias)) / 3
+        variance = rate_variance * age**2 + bank.model.gyro_variance * age
+        return multiply(conjugate(q[-1]), q), np.where(stamps < t[0], np.inf, variance)
