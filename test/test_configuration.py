@@ -160,6 +160,8 @@ def test_a_mount_turns_the_body_axes_into_the_sensors():
         (['={euler_deg: [10, 0, 0], sequence: 321}', '=[0, 0, 1, 0]'], 180),  # as a calibration
         (['=[1, 0, 0, 0]', '={euler_deg: [10, 0, 0], sequence: 321}'], 10),  # as over a bag's
         (['={axis: [1, 0, 0], angle_deg: 10}', '=null'], 0),
+        (['={axis: [1, 0, 0], angle_deg: 10}', '={euler_deg: [30, 0, 0], sequence: 321}'], 30),
+        (['={euler_deg: [1, 2, 3], sequence: 321}', '.axis=[0, 0, 1]', '.angle_deg=40'], 40),
     ],
 )
 def test_rotations_are_layered(layers, about_z_deg):

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from test_live_estimator import SET_UPS, arrivals
 
-from adcs_ros import InputError, estimate, load_config
-from adcs_ros.analysis.stepping import Estimator
+from adcs_ros import Estimator, InputError, estimate, load_config
 from adcs_ros.simulation import simulate
 from scenarios import MAG, changed, orbit
 
