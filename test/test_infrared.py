@@ -240,9 +240,8 @@ def test_free_running_arrays_are_nearly_as_good_as_simultaneous_ones(process):
 def test_free_running_frames_are_carried_through_a_fast_turn_with_a_poor_gyro():
     gyro = {'gyro': {'bias_sigma': 0.05, 'rate': 10}}
     config = changed(CONFIG, sensors=gyro, truth={'angular_velocity': [0.2, -0.1, 0.15]})
-    together = Trial(simulate(config, 200).log)
     free = Trial(simulate(changed(config, sensors=FREE), 200).log)
-    assert free.rms_deg(60) < 1.25 * together.rms_deg(60) and free.nees(10) < 6
+    assert free.rms_deg(60) < 1 and free.nees(10) < 6  # the body turns by 15° within a set
 
 
 def test_a_set_does_not_wait_for_an_array_that_has_stopped():
