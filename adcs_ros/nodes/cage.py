@@ -23,6 +23,7 @@ from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import LATEST, TestbedNode
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
+from adcs_ros.recordings.units import in_configured_units
 from adcs_ros.samples import Array, Samples
 
 _NO_REFERENCE = np.zeros(3)
@@ -51,7 +52,9 @@ class CageNode(TestbedNode):
         # A queue would make old commands look fresh.
         self.listen(wire.MAGNETIC_FIELD, config.cage_input(), self._obey, LATEST)
         if settings.reference:
-            self.listen(wire.MAGNETIC_FIELD, config.topic(settings.reference), self._feel, LATEST)
+            topic = config.topic(settings.reference)
+            feel = in_configured_units(config, topic, self._feel)
+            self.listen(wire.MAGNETIC_FIELD, topic, feel, LATEST)
         self.create_service(Trigger, '~/emergency_stop', self._emergency_stop)
         # The step from the room's field to the orbit's is no reference to start a filter on.
         self._report_from = math.inf if config.cage_program() else -math.inf

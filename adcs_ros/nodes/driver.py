@@ -44,7 +44,7 @@ class DriverNode(TestbedNode):
         t = self.now() - age
         for topic, publisher in self._publishers_by_topic.items():
             if due := {n: np.asarray(v) for n, v in values.items() if self._topics[n] == topic}:
-                publisher.publish(self._messenger.together(t, due))
+                publisher.publish(self._messenger.from_driver(t, due))
 
     def _tell(self, works: bool, text: str) -> None:
         if works:

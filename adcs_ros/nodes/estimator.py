@@ -28,6 +28,7 @@ from adcs_ros.nodes.runtime import (
 from adcs_ros.nodes.viewer import Viewer
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger, sensor_topics
+from adcs_ros.recordings.units import in_configured_units
 from adcs_ros.samples import Array
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import Payload
@@ -86,9 +87,8 @@ class EstimatorNode(TestbedNode):
     ) -> None:
         message_type = next(iter(payloads.values())).message_type
         self._inputs |= dict.fromkeys(payloads, (topic, message_type))
-        self.listen(
-            message_type, topic, functools.partial(self._take, message_type, payloads), qos, field
-        )
+        take = functools.partial(self._take, message_type, payloads)
+        self.listen(message_type, topic, in_configured_units(self._config, topic, take), qos, field)
 
     def _take(self, message_type: str, payloads: dict[str, Payload], data: bytes) -> None:
         try:

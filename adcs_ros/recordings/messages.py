@@ -79,14 +79,6 @@ class Messenger:
             ]
         return self._sensors[name].encode(samples.t, {self._payloads[name].field: samples.values})
 
-    def together(self, t: float, values: Mapping[str, Array]) -> bytes:
-        """One message, for the sensors that share a topic."""
-        first = next(iter(values))
-        if len(values) == 1:
-            return self.sensor(first, Samples(np.array([t]), values[first][None]))[0]
-        fields = {self._payloads[name].field: value for name, value in values.items()}
-        return self._sensors[first].encode(np.array([t]), fields)[0]
-
     def from_driver(self, t: float, values: Mapping[str, Array]) -> bytes:
         """One message in SI, for the sensors that share a topic."""
         first = next(iter(values))

@@ -167,7 +167,8 @@ def test_a_microcontroller_and_a_motion_capture_make_a_scored_run(probe, start, 
     probe.until(capture)
     run.wait_for('has lost the table')
     run.ctrl_c()
-    assert (imus[-1].angular_velocity.z, imus[-1].linear_acceleration.z) == (0.03, 9.8)
+    assert imus[-1].angular_velocity.z == pytest.approx(np.radians(0.03))
+    assert imus[-1].linear_acceleration.z == 9.8
     assert rotation(truths[-1].pose.pose.orientation).magnitude() < 1e-6
     assert len({np.sign(truth.pose.pose.orientation.w) for truth in truths}) == 1
     assert run.summary()['rms_deg'] < 1
