@@ -10,7 +10,7 @@ SHARED = ('CMakeLists.txt', 'package.xml', 'config/*', 'msg/*', 'srv/*', 'requir
 
 
 def requirements(name: str) -> list[str]:
-    lines = (ROOT / 'requirements' / f'{name}.txt').read_text().splitlines()
+    lines = (ROOT / 'requirements' / f'{name}.txt').read_text('utf-8').splitlines()
     return [text for line in lines if (text := line.partition('#')[0].strip())]
 
 

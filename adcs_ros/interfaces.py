@@ -88,7 +88,12 @@ def build(prefix: Path) -> None:
             ['--build', 'build', '--target', 'install', '--parallel', str(os.cpu_count())],
         ):
             done = subprocess.run(
-                ['cmake', *words], cwd=scratch, env=variables, capture_output=True, text=True
+                ['cmake', *words],
+                cwd=scratch,
+                env=variables,
+                capture_output=True,
+                encoding='utf-8',
+                errors='replace',
             )
             if done.returncode:
                 raise RunError(
@@ -102,7 +107,7 @@ def cached() -> Path:
     """A prefix in the user's cache, built if need be."""
     digest = hashlib.sha256(repr([sys.prefix, sys.version, _sources()]).encode()).hexdigest()[:16]
     prefix = cache_folder() / f'messages_{digest}'
-    with prefix.with_suffix('.lock').open('w') as lock:
+    with prefix.with_suffix('.lock').open('wb') as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (prefix / 'ready').exists():
             print('Building the messages, once; it takes about 20 s.', file=sys.stderr, flush=True)

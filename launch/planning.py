@@ -48,7 +48,7 @@ def _start(context: Any, names: list[str]) -> list[Any]:
 
 def _describe(given: dict[str, str], scratch: str) -> dict[str, Any]:
     command = ['python3', '-c', _PLANNER, json.dumps(given), scratch]
-    done = subprocess.run(command, capture_output=True, text=True, errors='replace')
+    done = subprocess.run(command, capture_output=True, encoding='utf-8', errors='replace')
     if not done.returncode:
         return json.loads(done.stdout.splitlines()[-1])
     problem = done.stderr.strip()

@@ -76,7 +76,7 @@ def start(log: Path, *command: str | Path) -> 'subprocess.Popen[bytes]':
         environment[name] = os.pathsep.join([*map(str, paths), *inherited])
     # As variables, since an older pip refuses the second as an option.
     environment['PIP_CONSTRAINT'] = environment['PIP_BUILD_CONSTRAINT'] = LOCK.as_uri()
-    with log.open('w') as output:
+    with log.open('wb') as output:
         return subprocess.Popen(
             command,
             env=environment,
@@ -97,7 +97,7 @@ def finish(log: Path, process: 'subprocess.Popen[bytes]') -> None:
         except subprocess.TimeoutExpired:
             print('.', end='', file=sys.stderr, flush=True)
     if code:
-        last = ''.join(log.read_text(errors='replace').splitlines(keepends=True)[-15:])
+        last = ''.join(log.read_text('utf-8', errors='replace').splitlines(keepends=True)[-15:])
         raise SetUpError(f'this step failed; run the command again to retry. {log} ends:\n{last}')
 
 
@@ -175,7 +175,7 @@ def write_environment() -> None:
         lines.append(
             f'export {name}={shlex.quote(os.pathsep.join(map(str, paths)))}${{{name}:+:${name}}}'
         )
-    (HOME / 'environment').write_text('\n'.join(lines) + '\n')
+    (HOME / 'environment').write_bytes(os.fsencode('\n'.join(lines) + '\n'))
 
 
 def run_steps(steps: list[tuple[str, Callable[[], None], list[Path]]]) -> None:

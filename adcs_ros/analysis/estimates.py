@@ -3,9 +3,10 @@
 import dataclasses
 
 from adcs_ros import topics
+from adcs_ros.checks.audit import audit
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
-from adcs_ros.estimation.replay import Keep, replay
+from adcs_ros.estimation.replay import Keep, in_order, replay
 from adcs_ros.estimation.results import Result
 from adcs_ros.recordings.log import Log
 
@@ -30,7 +31,8 @@ def replay_log(log: Log, config: Config | None, smooth: bool, keep: Keep | None)
     result = replay(streams, config, smooth, keep)
     if not len(result):
         raise InputError(f'{log.name}: no sample has a usable stamp.')
-    return dataclasses.replace(result, warnings=[*log.warnings, *result.warnings])
+    mistakes = audit(in_order(streams, config), config)
+    return dataclasses.replace(result, warnings=[*log.warnings, *result.warnings, *mistakes])
 
 
 def _like(recorded: Config, config: Config) -> Config:

@@ -131,5 +131,5 @@ def memory(full: bool) -> Iterator[Comparison]:
 
 
 def _resident_mb(pid: int) -> float:
-    found = re.search(r'VmRSS:\s*(\d+)', Path(f'/proc/{pid}/status').read_text())
+    found = re.search(r'VmRSS:\s*(\d+)', Path(f'/proc/{pid}/status').read_text('utf-8'))
     return int(found[1]) * 1.024e-3 if found else 0.0

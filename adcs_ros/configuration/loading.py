@@ -17,6 +17,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
 from adcs_ros.files import shared_folder, text_blocks
+from adcs_ros.settings import changes_form
 
 ConfigSource = str | os.PathLike[str]
 _EXPONENT_FLOAT = re.compile(r'[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$')
@@ -165,7 +166,8 @@ def _merge(base: dict[str, Any], overlay: dict[str, Any]) -> dict[str, Any]:
             merged.pop(key, None)
         elif isinstance(value, dict):
             below = merged.get(key)
-            merged[key] = _merge(below if isinstance(below, dict) else {}, value)
+            mergeable = isinstance(below, dict) and not changes_form(below, value)
+            merged[key] = _merge(merged[key] if mergeable else {}, value)
         else:
             merged[key] = value
     return merged

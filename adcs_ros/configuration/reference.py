@@ -1,6 +1,7 @@
 """Writes docs/keys.md from the schema: python -m adcs_ros.configuration.reference"""
 
 import json
+import sys
 import typing
 from collections.abc import Iterator
 
@@ -78,4 +79,4 @@ def _row(name: str, field: FieldInfo) -> str | None:
 
 
 if __name__ == '__main__':
-    print(reference(), end='')
+    sys.stdout.buffer.write(reference().encode())

@@ -6,11 +6,10 @@ run ahead of the horizon, so that each gyro sample gets an estimate at once.
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from adcs_ros.estimation.audit import Audit
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.estimation.parameters import timing as tuning
 from adcs_ros.estimation.results import Condition, Estimates, Event, SensorHealth
@@ -32,8 +31,11 @@ class _Arrivals:
 class LiveEstimator:
     """Each method takes `now` from a steady clock, which serves only to notice silence."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+    def __init__(
+        self, setup: Setup, watch: Callable[[Mapping[str, Samples]], None] | None = None
+    ) -> None:
+        """`watch` is shown each batch of samples, on the gyro's clock."""
+        self._setup, self._watch = setup, watch
         self.gyro = next((name for name, s in setup.sensors.items() if isinstance(s, Gyro)), None)
         self._offsets = {name: sensor.time_offset for name, sensor in setup.sensors.items()}
         self._events: list[Event] = []
@@ -41,7 +43,6 @@ class LiveEstimator:
 
     def reset(self) -> None:
         self._estimator = Estimator(self._setup)
-        self._audit = Audit(self._setup)
         self._inbox: dict[str, list[tuple[float, Sequence[float]]]] = {}
         self._arrivals = {
             name: _Arrivals() for name in [*self._estimator.names, *self._setup.sensors]
@@ -93,7 +94,8 @@ class LiveEstimator:
             for name, rows in self._inbox.items()
         }
         self._inbox = {}
-        self._audit.remember({name: s for name, s in batches.items() if s.values.shape[1] == 3})
+        if self._watch:
+            self._watch(batches)
         self._estimator.add(batches)
 
     def _is_heard(self, name: str, now: float) -> bool:
@@ -161,7 +163,7 @@ class LiveEstimator:
         return found
 
     def warnings(self, now: float) -> list[str]:
-        found = self._estimator.warnings() + self._audit.findings()
+        found = self._estimator.warnings()
         for name, arrivals in self._arrivals.items():
             skew = arrivals.newest - self._newest(now)
             allowed = tuning.CLOCK_SKEW + 2 * self._estimator.period(self.gyro or name)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from adcs_ros.estimation.audit import audit
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.estimation.parameters.timing import BATCH_SAMPLES
 from adcs_ros.estimation.results import ROW_WIDTH, Estimates, Innovations, Result
@@ -20,9 +19,9 @@ def replay(
     streams: Mapping[str, Samples], setup: Setup, smooth: bool = False, keep: Keep | None = None
 ) -> Result:
     estimator = Estimator(setup, smooth)
-    ordered = {
-        name: _in_order(name, samples, setup, estimator) for name, samples in streams.items()
-    }
+    ordered = in_order(streams, setup)
+    for name, samples in streams.items():
+        estimator.log.skip(name, 'invalid', len(samples) - len(ordered[name]))
     busiest = max(ordered.values(), key=len).t
     stride = max(BATCH_SAMPLES // len(ordered), 1)
     thinning = keep if keep and not smooth else None
@@ -56,18 +55,20 @@ def replay(
             name: Innovations.join([batch.pop(name) for batch in innovations])
             for name in estimator.names
         },
-        estimator.warnings() + audit(ordered, setup),
+        estimator.warnings(),
         estimator.learnt(),
         {name: Samples.join(parts) for name, parts in detections.items()},
     )
 
 
-def _in_order(name: str, samples: Samples, setup: Setup, estimator: Estimator) -> Samples:
+def in_order(streams: Mapping[str, Samples], setup: Setup) -> dict[str, Samples]:
     """On the gyro's clock, and without those that have no stamp."""
-    if name in setup.sensors and setup.sensors[name].time_offset:
-        samples = Samples(samples.t + setup.sensors[name].time_offset, samples.values)
-    if (samples.t[1:] >= samples.t[:-1]).all() and np.isfinite(samples.t).all():
-        return samples
-    stamped = np.flatnonzero(np.isfinite(samples.t))
-    estimator.log.skip(name, 'invalid', len(samples) - len(stamped))
-    return samples[stamped[np.argsort(samples.t[stamped], kind='stable')]]
+    ordered = {}
+    for name, samples in streams.items():
+        if name in setup.sensors and setup.sensors[name].time_offset:
+            samples = Samples(samples.t + setup.sensors[name].time_offset, samples.values)
+        if not ((samples.t[1:] >= samples.t[:-1]).all() and np.isfinite(samples.t).all()):
+            stamped = np.flatnonzero(np.isfinite(samples.t))
+            samples = samples[stamped[np.argsort(samples.t[stamped], kind='stable')]]
+        ordered[name] = samples
+    return ordered

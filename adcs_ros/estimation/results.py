@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,12 @@ ROW = np.dtype((np.record, [(name, float, shape) for name, shape in _FIELDS.item
 ROW_WIDTH = ROW.itemsize // 8
 INNOVATION = np.dtype((np.record, [('t', float), ('sensor', int), ('nis', float), ('fused', bool)]))
 """One sample's entry in the loop's log; see `Innovations`."""
-Q, BIAS, STATUS = 1, 17, 20
+
+
+def row_bytes(first: str, last: str) -> slice:
+    """Where a run of fields is in the bytes of a row."""
+    fields: Any = ROW.fields
+    return slice(fields[first][1], fields[last][1] + ROW[last].itemsize)
 
 
 @dataclass(frozen=True)

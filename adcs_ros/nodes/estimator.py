@@ -10,8 +10,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
 from adcs_ros import topics
+from adcs_ros.checks.audit import Audit
 from adcs_ros.estimation.live import LiveEstimator
-from adcs_ros.estimation.results import STATUS, Estimates, Status
+from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.msg import Health
 from adcs_ros.nodes.clock_watch import ClockWatch
@@ -41,8 +42,9 @@ class EstimatorNode(TestbedNode):
     def __init__(self) -> None:
         super().__init__('estimator')
         config = self._config = self.load_config().for_estimator()
-        with interruptible():
-            self._live = LiveEstimator(config)  # compiles, before anything can queue up
+        self._audit = Audit(config)
+        with interruptible():  # it compiles, before anything can queue up
+            self._live = LiveEstimator(config, self._audit.remember)
         self._messenger, self._viewer = Messenger(config), Viewer(self, config)
         self._clocks = ClockWatch({n: s.latency + s.time_offset for n, s in config.sensors.items()})
         self._latest: Estimates | None = None
@@ -173,9 +175,8 @@ class EstimatorNode(TestbedNode):
             if event.reason:
                 self.get_logger().info(str(event))
         now = self._reported = time.monotonic()
-        health = health_message(
-            self._live.health(now), self._live.warnings(now) + self._clocks.warnings(now)
-        )
+        warnings = self._live.warnings(now) + self._audit.findings() + self._clocks.warnings(now)
+        health = health_message(self._live.health(now), warnings)
         health.header.stamp = self.get_clock().now().to_msg()
         for sensor in health.sensors:
             if sensor.condition == sensor.WAITING and not sensor.reason:
@@ -183,7 +184,7 @@ class EstimatorNode(TestbedNode):
                 sensor.reason = waiting_reason(self, *source) if source else 'no frame has shown it'
         self._health.publish(health)
         if self._diagnostics.get_subscription_count():
-            status = Status(self._latest.rows[0, STATUS]) if self._latest else Status.WAITING
+            status = Status(self._latest.status[0]) if self._latest else Status.WAITING
             self._diagnostics.publish(
                 diagnostics_message(self.get_fully_qualified_name(), status, health)
             )

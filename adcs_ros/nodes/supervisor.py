@@ -82,7 +82,7 @@ class Supervisor:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            text=True,
+            encoding='utf-8',
             errors='replace',
             start_new_session=True,  # Ctrl-C reaches only us, and we stop them in order
             preexec_fn=end_with_parent,

@@ -7,7 +7,7 @@ import numpy as np
 
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
-from adcs_ros.estimation.results import BIAS, STATUS, Estimates, Q
+from adcs_ros.estimation.results import Estimates, row_bytes
 from adcs_ros.geometry.time import to_stamp
 from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.units import fields_in_si
@@ -17,6 +17,7 @@ from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 
 BODY_FRAME = 'base_link'
+_IN_IMU, _IN_FULL = row_bytes('q', 'rate'), row_bytes('q', 'bias')  # the status comes last
 _UNKNOWN = bytes(8 * 9)  # covariance
 _NO_FORCE = struct.pack('<12d', 0, 0, 0, -1, *[0] * 8)
 
@@ -114,9 +115,9 @@ class Messenger:
     ) -> tuple[bytes, bytes]:
         """One estimate as an Imu and in full. Both begin with its row, so this is quick."""
         stamp = stamp or struct.pack('<iI', *map(int, to_stamp(row[0])))
-        numbers = row[Q:STATUS].tobytes()
+        numbers = row.tobytes()
         force = _NO_FORCE if acceleration_body is None else acceleration_body.tobytes() + _UNKNOWN
         return (
-            self._imu.wrap(stamp, numbers[: 8 * (BIAS - Q)] + _UNKNOWN + force),
-            self._estimate.wrap(stamp, numbers + struct.pack('<I', int(row[STATUS]))),
+            self._imu.wrap(stamp, numbers[_IN_IMU] + _UNKNOWN + force),
+            self._estimate.wrap(stamp, numbers[_IN_FULL] + struct.pack('<I', int(row[-1]))),
         )

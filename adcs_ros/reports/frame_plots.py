@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.geometry.quaternions import unit
+from adcs_ros.estimation.results import Result
+from adcs_ros.geometry.quaternions import conjugate, interpolate, multiply, rotate, unit
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import Figure
 from adcs_ros.samples import Array, Samples
@@ -14,7 +15,7 @@ from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 _MOMENTS, _ACROSS = 2, 3
 
 
-def frame_figures(log: Log, detections: dict[str, Samples]) -> list[tuple[float, Figure]]:
+def frame_figures(log: Log, result: Result) -> list[tuple[float, Figure]]:
     """A few moments through the log, with the Sun in view if it ever was."""
     arrays = {
         name: array
@@ -23,9 +24,10 @@ def frame_figures(log: Log, detections: dict[str, Samples]) -> list[tuple[float,
     }
     if not arrays:
         return []
+    detections = result.detections
     stamps = (detections.get(SUN) or detections.get(NADIR) or log.sensors[next(iter(arrays))]).t
     chosen = np.unique(stamps[(np.arange(_MOMENTS) * 2 + 1) * len(stamps) // (2 * _MOMENTS)])
-    return [(t, _figure(log, arrays, detections, t)) for t in chosen]
+    return [(t, _figure(log, arrays, result, t)) for t in chosen]
 
 
 def _marks(log: Log, detections: dict[str, Samples], t: float) -> dict[str, Array]:
@@ -41,11 +43,9 @@ def _marks(log: Log, detections: dict[str, Samples], t: float) -> dict[str, Arra
     return marks
 
 
-def _figure(
-    log: Log, arrays: dict[str, InfraredArray], detections: dict[str, Samples], t: float
-) -> Figure:
+def _figure(log: Log, arrays: dict[str, InfraredArray], result: Result, t: float) -> Figure:
     lines = -(-len(arrays) // _ACROSS)
-    marks = _marks(log, detections, t)
+    marks = _marks(log, result.detections, t)
     layout: dict[str, Any] = {
         'height': 270 * lines,
         'margin': {'l': 10, 'r': 10, 't': 10, 'b': 30},
@@ -68,12 +68,16 @@ def _figure(
     traces: list[Figure] = []
     for number, (name, array) in enumerate(arrays.items(), 1):
         frames, on = log.sensors[name], {'xaxis': f'x{number}', 'yaxis': f'y{number}'}
-        frame = frames.values[np.abs(frames.t - t).argmin()].reshape(ROWS, COLUMNS)
+        nearest = np.abs(frames.t - t).argmin()
+        frame = frames.values[nearest].reshape(ROWS, COLUMNS)
+        # A free-running array has looked at another moment than the one that the marks are for.
+        now, then = interpolate(np.array([t, frames.t[nearest]]), result.t, result.q)
+        to_then = multiply(conjugate(then), now)
         traces.append(
             {'type': 'heatmap', 'z': frame.round(1).tolist(), 'coloraxis': 'coloraxis', **on}
         )
         for label, directions in marks.items():
-            rows, columns = array.optics.project(array.in_sensor_axes(directions))
+            rows, columns = array.optics.project(array.in_sensor_axes(rotate(to_then, directions)))
             style = {'mode': 'lines', 'line': {'color': '#d55e00', 'width': 2}}
             if label == 'Sun':
                 style = {

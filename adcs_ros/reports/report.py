@@ -72,7 +72,7 @@ def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str,
             for name, s in seen.items()
         ]
         page.table(['sensor', 'accuracy', 'precision'], rows)
-    for t, figure in frame_figures(log, result.detections):
+    for t, figure in frame_figures(log, result):
         note = 'The line is the limb that was found, and the ring the Sun.'
         page.figure(f'Thermal frames at {t - start:.0f} s', note, figure)
     _add_events(page, summary['events'], start)

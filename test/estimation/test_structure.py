@@ -34,7 +34,6 @@ def test_no_comparison_has_an_unnamed_threshold():
     unnamed = [
         f'{name}:{number.lineno}'
         for name, text in CODE.items()
-        if name != 'audit.py'
         for node in ast.walk(ast.parse(text))
         if isinstance(node, ast.Compare)
         for number in ast.walk(node)

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from adcs_ros.estimation.parameters.timing import CLOCK_JUMP
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.samples import Array, Samples
@@ -129,13 +130,21 @@ class Audit:
 
     def remember(self, batches: Mapping[str, Samples]) -> None:
         for name, samples in batches.items():
-            self._recent.setdefault(name, []).append(samples)
+            recent = self._recent.setdefault(name, [])
+            if recent and samples.t[0] < recent[-1].t[-1] - CLOCK_JUMP:  # as when a bag loops
+                recent.clear()
+            if samples.values.shape[1] == 3:
+                recent.append(samples)
 
     def findings(self) -> list[str]:
         """Looks again at every twentieth call, since the answer seldom changes."""
         self._calls += 1
         if self._calls % 20 == 0:
-            streams = {name: Samples.join(parts)[-_MEMORY:] for name, parts in self._recent.items()}
+            streams = {
+                name: Samples.join(parts)[-_MEMORY:]
+                for name, parts in self._recent.items()
+                if parts
+            }
             streams = {name: s[np.argsort(s.t, kind='stable')] for name, s in streams.items()}
             self._recent = {name: [samples] for name, samples in streams.items()}
             self._found = audit(streams, self._setup) or self._found
