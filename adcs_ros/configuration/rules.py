@@ -6,8 +6,9 @@ from adcs_ros import limits, topics
 from adcs_ros.configuration.names import TOPIC
 from adcs_ros.configuration.testbed import Testbed
 from adcs_ros.hardware.drivers import check_wiring
+from adcs_ros.sensors.base import DependentSensor
 from adcs_ros.sensors.infrared import observers
-from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.model import MOST_CHANNELS, Kind
 from adcs_ros.world.surroundings import Space
 
 
@@ -17,6 +18,7 @@ def check_sections(config: Testbed) -> None:
     _check_cage(config)
     check_wiring(config.sensors)
     if (fused := config.fused()).sensors:
+        _check_dependence(fused)
         _check_estimator(fused)
 
 
@@ -71,6 +73,37 @@ def _check_topics(config: Testbed) -> None:
             raise ValueError(f'{other} and {name} cannot share the topic "{topic}"')
 
 
+def _check_dependence(config: Testbed) -> None:
+    inputs = {
+        name: sensor
+        for name, sensor in config.sensors.items()
+        if sensor.type in ('housekeeping', 'torque', 'wheel_momentum')
+    }
+    for name, sensor in config.sensors.items():
+        if not isinstance(sensor, DependentSensor):
+            continue
+        for other in sensor.varies_with:
+            if other not in inputs:
+                raise ValueError(
+                    f'sensors.{name}.varies_with: there is no fused sensor "{other}" of type '
+                    'housekeeping, torque or wheel_momentum'
+                )
+            if other in sensor.slopes and len(sensor.slopes[other]) != inputs[other].channels:
+                raise ValueError(
+                    f'sensors.{name}.slopes.{other} needs {inputs[other].channels} rows, one for '
+                    'each channel'
+                )
+        if (count := sum(inputs[other].channels for other in sensor.varies_with)) > MOST_CHANNELS:
+            raise ValueError(
+                f'sensors.{name} varies with {count} channels; at most {MOST_CHANNELS} can be used'
+            )
+    axes = config.estimator.body_axes
+    if axes and (
+        axes not in config.sensors or axes in inputs or config.sensors[axes].type == 'gps'
+    ):
+        raise ValueError(f'estimator.body_axes: there is no fused sensor "{axes}" that has axes')
+
+
 def _check_estimator(config: Testbed) -> None:
     settings, world, models = config.estimator, config.world(), []
     for name, sensor in observers(config.sensors, world).items():
@@ -93,7 +126,7 @@ def _check_estimator(config: Testbed) -> None:
     if learners > 1:
         raise ValueError('only one magnetometer can have a bias_sigma')
     if settings.filter.endswith('triad'):
-        if settings.process != 'gyro' or kinds[Kind.ATTITUDE] or learners:
+        if settings.process == 'dynamics' or kinds[Kind.ATTITUDE] or learners:
             raise ValueError('TRIAD takes directions only: no dynamics, star tracker or bias_sigma')
         if sum(count for kind, count in kinds.items() if kind > Kind.ATTITUDE) < 2:
             raise ValueError('TRIAD needs two sensors that give a direction')
@@ -104,7 +137,7 @@ def _check_estimator(config: Testbed) -> None:
     if settings.layout == 'centralised_3' and (
         kinds[Kind.ATTITUDE],
         settings.filter,
-        settings.process,
+        settings.process or 'gyro',
     ) != (2, 'mekf', 'gyro'):
         raise ValueError(
             'estimator.layout "centralised_3" is a gyro-driven MEKF for two star trackers'

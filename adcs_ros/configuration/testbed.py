@@ -58,11 +58,14 @@ class Testbed(Settings):
     def for_estimator(self) -> Self:
         """The same, if they are enough. A calibration or a check can do with fewer."""
         fused, settings = self.fused(), self.estimator
-        driven = settings.process == 'gyro' and not settings.filter.endswith('triad')
+        dynamics = settings.process == 'dynamics' or (
+            not settings.process and self.spacecraft.inertia
+        )
+        driven = not dynamics and not settings.filter.endswith('triad')
         if driven and not any(sensor.type == 'gyro' for sensor in fused.sensors.values()):
             raise InputError(
-                'There is no gyro: add one, or set estimator.process to dynamics or '
-                'estimator.filter to triad.'
+                'There is no gyro: add one, or set estimator.process to dynamics and give '
+                'spacecraft.inertia, or set estimator.filter to triad.'
             )
         if not fused.sensors:
             raise InputError('There is no sensor to fuse.')

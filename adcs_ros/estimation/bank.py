@@ -16,6 +16,7 @@ from adcs_ros.estimation.monitors import adaptive_q, glr, sliding_window
 from adcs_ros.estimation.monitors.adaptive_q import NoiseFit
 from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
 from adcs_ros.estimation.monitors.glr import Glr, Hypothesis
+from adcs_ros.estimation.monitors.persistence import Persistence
 from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
 from adcs_ros.estimation.settings import MAX_SOURCES
@@ -46,6 +47,8 @@ class Bank:
     noise_levels: Annotated[list[NoiseLevel], MAX_SOURCES]
     white_fit: NoiseFit
     bias_walk_fit: NoiseFit
+    drift_fit: NoiseFit
+    persistence: Annotated[list[Persistence], MAX_SOURCES]
     glr: Glr
     monitors_valid: bool
     """Whether the fits and the GLR have followed every step since they were reset."""
@@ -63,7 +66,7 @@ def running(bank: Bank) -> int:
 @kernel
 def propagate_covariance(bank: Bank) -> None:
     """Bring every covariance to the present."""
-    main, step, n = bank.filters[MAIN], bank.work.step, bank.model.index.states
+    main, step, n = bank.filters[MAIN], bank.work.step, bank.model.index.monitored
     dt = main.preintegration.dt
     if dt <= 0:
         return
@@ -77,6 +80,8 @@ def propagate_covariance(bank: Bank) -> None:
         if bank.model.adaptive:
             adaptive_q.predict(bank.white_fit, step, step.Q_white, n)
             adaptive_q.predict(bank.bias_walk_fit, step, step.Q_bias_walk, n)
+        if bank.model.drifting_bias:
+            adaptive_q.predict(bank.drift_fit, step, step.Q_drift, n)
     if bank.smoothing:
         smoother.predict(bank.segment, step, n)
 
@@ -107,7 +112,7 @@ def feed_others(bank: Bank, attitude_only: bool) -> None:
 def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
     """Fuse the main filter's innovation. Likelihoods mean nothing unless its noise is `white`."""
     main, innovation, index = bank.filters[MAIN], bank.work.innovation, bank.model.index
-    n = index.states
+    n = index.monitored
     if selection.realigns(bank.work):
         reset_linearisation(bank)
     elif bank.smoothing:
@@ -120,6 +125,8 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         if bank.model.adaptive:
             adaptive_q.update(bank.white_fit, innovation, n, white)
             adaptive_q.update(bank.bias_walk_fit, innovation, n, white)
+        if bank.model.drifting_bias:
+            adaptive_q.update(bank.drift_fit, innovation, n, white)
     selection.update(main, index, bank.work, attitude_only)
     bank.observed = True
     if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
@@ -128,13 +135,14 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         glr.reset(bank.glr, index)
         adaptive_q.reset(bank.white_fit, n)
         adaptive_q.reset(bank.bias_walk_fit, n)
+        adaptive_q.reset(bank.drift_fit, n)
         bank.monitors_valid = True
 
 
 @kernel
 def reset_linearisation(bank: Bank) -> None:
     """The main filter has changed in a way that no linear record can follow."""
-    n = bank.model.index.states
+    n = bank.model.index.monitored
     bank.monitors_valid = False
     bank.realignments += 1
     smoother.cut(bank.segment, n, 0, n)
@@ -143,13 +151,14 @@ def reset_linearisation(bank: Bank) -> None:
 @kernel
 def reset_covariance(bank: Bank, at: int, count: int, variance: float) -> None:
     """Give some states a fresh start in every filter."""
-    n = bank.model.index.states
+    n = bank.model.index.monitored
     for k in range(running(bank)):
-        algebra.reset_covariance(bank.filters[k].P, n, at, count, variance)
+        algebra.reset_covariance(bank.filters[k].P, bank.model.index.states, at, count, variance)
     if bank.monitors_valid:
         glr.clear_states(bank.glr, at, count)
         adaptive_q.clear_states(bank.white_fit, n, at, count)
         adaptive_q.clear_states(bank.bias_walk_fit, n, at, count)
+        adaptive_q.clear_states(bank.drift_fit, n, at, count)
     if bank.smoothing:
         smoother.cut(bank.segment, n, at, count)
 
@@ -188,14 +197,15 @@ def turn_heading(bank: Bank, angle: float, variance: float) -> None:
     main, index, step = bank.filters[MAIN], bank.model.index, bank.work.step
     turn = g.from_rotation_vector((0.0, 0.0, angle))
     matrix = g.to_matrix(turn)
-    algebra.fill(step.Phi, index.states, index.states, 1.0)
+    algebra.fill(step.Phi, index.core, index.core, 1.0)
     g.put_mat(step.Phi, matrix)
     if index.velocity:
         at, x = index.velocity, main.state.x
         g.put(step.Phi[at], matrix[0][:2], at)
         g.put(step.Phi[at + 1], matrix[1][:2], at)
         g.put(x, g.rotate(turn, (x[at], x[at + 1], 0.0))[:2], at)
-    algebra.transform(main.P, step.Phi, index.states, step.scratch)
+    algebra.transform(main.P, step.Phi, index.core, step.scratch)
+    algebra.transform_ties(main.P, step.Phi, index.core, index.states)
     algebra.reset_covariance(main.P, index.states, 2, 1, variance)
     g.put(main.state.q, g.multiply(turn, g.quat(main.state.q)))
     bank.backup_active = False
@@ -221,7 +231,9 @@ def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
     """x ← x ⊞ V f̂ and P ← P + V Σ Vᵀ, for a fault that the GLR has found."""
     main, error, V = bank.filters[MAIN], bank.work.innovation.correction, hypothesis.signature
     size, uncertainty = glr.fault(hypothesis), glr.fault_uncertainty(hypothesis)
-    for i in range(bank.model.index.states):
+    for i in range(bank.model.index.monitored, bank.model.index.states):
+        error[i] = 0.0
+    for i in range(bank.model.index.monitored):
         error[i] = g.dot(g.vec(V[i]), size)
         spread = g.apply(uncertainty, g.vec(V[i]))
         for j in range(i + 1):
@@ -230,25 +242,55 @@ def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
 
 
 @kernel
+def move_bias(bank: Bank, at: int, slope_at: int, change: float) -> None:
+    """b ← b + c Δu, for the slope c of a bias against a channel that has changed (Eq. 8.2)."""
+    n = bank.model.index.states
+    for k in range(running(bank)):
+        x, P = bank.filters[k].state.x, bank.filters[k].P
+        for i in range(3):
+            b, c = at + i, slope_at + i
+            x[b] += change * x[c]
+            if c < n:
+                for j in range(n):
+                    P[b, j] += change * P[c, j]
+                P[b, b] += change * P[b, c]
+                for j in range(n):
+                    P[j, b] = P[b, j]
+
+
+@kernel
 def start_from_nothing(bank: Bank) -> None:
     main, model, n = bank.filters[MAIN], bank.model, bank.model.index.states
     algebra.fill(main.P, n, n, 0.0)
     for i in range(n):
         main.P[i, i] = model.initial_variance[i] if i >= 3 else UNKNOWN_VARIANCE
+    for i in range(model.index.total):
         main.state.x[i] = model.initial[i]
     g.put(main.state.q, g.NO_TURN)
     g.put(main.state.delta_q, g.NO_TURN)
     clear_preintegration(main.preintegration)
-    main.q_scale_white = main.q_scale_bias_walk = 1.0
-    sliding_window.reset(bank.window, n)
+    main.q_scale_white = main.q_scale_bias_walk = main.q_scale_drift = 1.0
+    sliding_window.reset(bank.window, model.index.monitored)
     bank.backup_active = bank.multi_hypothesis_active = bank.observed = False
     reset_linearisation(bank)
 
 
 def start_from_fit(bank: Bank, q: Array, x: Array, P: Array) -> None:
-    """Hand the main filter the end of a batch fit. `x` is the additive states."""
+    """Hand the main filter the result of a fit. `x` is the additive states that have errors."""
     main, n = bank.filters[MAIN], bank.model.index.states
+    main.state.x[:] = bank.model.initial
     main.state.q[:], main.state.x[3:n], main.P[:n, :n] = q, x, (P + P.T) / 2
+    main.state.delta_q[:] = g.NO_TURN
+    summed = main.preintegration
+    summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
+    summed.R_integral[:] = summed.R_rate_integral[:] = 0.0
     main.q_scale_white, bank.observed = 1.0, True
-    clear_preintegration(main.preintegration)
-    reset_linearisation(bank)
+    bank.backup_active = bank.multi_hypothesis_active = bank.monitors_valid = False
+    bank.realignments += 1
+    bank.segment.transition[:], bank.segment.changed = 0.0, True
+
+
+def main_estimate(bank: Bank) -> tuple[Array, Array, Array]:
+    """Copies of the main filter's quaternion, additive states and covariance."""
+    main, n = bank.filters[MAIN], bank.model.index.states
+    return main.state.q.copy(), main.state.x.copy(), main.P[:n, :n].copy()

@@ -1,43 +1,52 @@
-"""From a configuration to the records that the compiled loop works on."""
+"""From a configuration and a plan to the records that the compiled loop works on."""
 
 import math
 
 import numpy as np
 
-from adcs_ros.compiled import records
+from adcs_ros.compiled import record, records
+from adcs_ros.estimation.aiding.housekeeping import MOST_LINKS
 from adcs_ros.estimation.aiding.star_trackers import TrackerFusion
-from adcs_ros.estimation.bank import Bank
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.models import dispatch, process
+from adcs_ros.estimation.layout import Layout, TooManyStates
+from adcs_ros.estimation.models import calibrated_vector, dispatch, magnetometer, process
 from adcs_ros.estimation.monitors import glr
 from adcs_ros.estimation.monitors.sliding_window import Rule
 from adcs_ros.estimation.parameters.faults import LAB_AGILITY, ORBIT_AGILITY, RANGE_MARGIN
-from adcs_ros.estimation.parameters.filters import KNOWN_VARIANCE, PARAMETER_MEMORY
-from adcs_ros.estimation.sensor_status import NOBODY
-from adcs_ros.estimation.state import BLOCKS, FilterModel, Prior
+from adcs_ros.estimation.plan import Plan, Structure
+from adcs_ros.estimation.sensor_status import NOBODY, SensorSpec
+from adcs_ros.estimation.state import FilterModel, Key, Prior
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.accelerometer import Accelerometer
+from adcs_ros.sensors.base import DependentSensor, Sensor
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind, Model
-from adcs_ros.world.surroundings import Space
+from adcs_ros.sensors.photodiodes import Photodiodes
+from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD, Laboratory, Space
 
 _NO_NOISE = 1e-9  # stands in for a gyro's, until its period is known
 
 
-def build(setup: FilterSetup, smoothing: bool = False) -> tuple[Array, dict[str, Prior]]:
-    """An array of one `EstimatorState`, and the state blocks that it has."""
+def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array, Layout]:
+    """An array of one `EstimatorState`, and where its state blocks are."""
     memory = records(EstimatorState, 1)
     estimator: EstimatorState = memory[0]
     settings, kinds, in_orbit = setup.estimator, setup.kinds, isinstance(setup.world, Space)
-    priors = _build_bank(estimator.bank, setup)
-    estimator.bank.smoothing = smoothing
+    model = estimator.bank.model
+    model.is_trial = is_trial
+    model.unscented = settings.filter == 'usque' and not is_trial
+    model.adaptive = settings.adaptive is True
+    model.handles_faults = settings.fault_handling
+    model.gate = settings.gate**2
+    model.axes_rate[:] = setup.world.turning
+    estimator.bank.window.rule = Rule.__members__.get(str(settings.adaptive).upper(), Rule.NONE)
 
     estimator.sensors.count = len(kinds)
     estimator.sensors.gyro = kinds.index(Kind.RATE) if setup.gyro else NOBODY
-    for index, (name, model) in enumerate(setup.models.items()):
-        _build_sensor(estimator, index, model, setup.sensors.get(name))
+    for index, (name, sensor_model) in enumerate(setup.models.items()):
+        _build_sensor(estimator, setup, index, sensor_model, setup.sensors.get(name))
 
     estimator.triad.enabled = not setup.is_kalman
     estimator.triad.optimised = settings.filter == 'optimised_triad'
@@ -47,70 +56,121 @@ def build(setup: FilterSetup, smoothing: bool = False) -> tuple[Array, dict[str,
     estimator.hypotheses.enabled = in_orbit or (
         Kind.CAGE_FIELD in kinds and Kind.SPECIFIC_FORCE not in kinds
     )
-    if in_orbit and [type(sensor) for sensor in setup.sensors.values()] == [Magnetometer]:
+    if setup.has_only_a_magnetometer and not is_trial:
         estimator.search.length = settings.search_window
     estimator.gyro.agility, estimator.gyro.agility_time = ORBIT_AGILITY if in_orbit else LAB_AGILITY
+    estimator.suspicion.watches = setup.calibrates and not is_trial
 
     estimator.t = estimator.reviewed = estimator.gyro.end = estimator.gyro.lost_since = -math.inf
     for block in estimator.room.tilt.force_ref, estimator.room.heading.field_ref:
         block.end = block.last_stamp = -math.inf
-    return memory, priors
+    return memory, follow_plan(estimator, setup, plan)
 
 
-def _build_bank(bank: Bank, setup: FilterSetup) -> dict[str, Prior]:
-    model, settings = bank.model, setup.estimator
-    model.unscented = settings.filter == 'usque'
-    model.uses_dynamics = settings.process == 'dynamics'
-    model.adaptive = settings.adaptive is True
-    model.handles_faults = settings.fault_handling
-    model.gate = settings.gate**2
-    model.axes_rate[:] = setup.world.turning
-    bank.window.rule = Rule.__members__.get(str(settings.adaptive).upper(), Rule.NONE)
+def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> Layout:
+    """Set all that depends on the plan. The filter's state is then for the caller to give."""
+    bank, structure = estimator.bank, plan.structure
+    model = bank.model
+    layout = Layout(_configure(model, setup, structure), plan)
+    layout.write(model)
+    drifting = [layout.start(key) for key in plan.learnt if key[0] == 'mag_bias']
+    model.drifting_bias = min(drifting, default=0)
+    bank.work.step.Q_drift[:] = 0.0
 
-    priors: dict[str, Prior] = {}
+    kinds = [
+        Kind.DIRECTION if structure.on_table and kind == Kind.SPECIFIC_FORCE else kind
+        for kind in setup.kinds
+    ]
+    for index, sensor in setup.indexed(Sensor).items():
+        spec = estimator.sensors.each[index].spec
+        spec.kind = kinds[index]
+        if kinds[index].is_observation:
+            _choose_model(spec, index, sensor, list(setup.models.values())[index], plan, layout)
+    _link_housekeeping(estimator, setup, layout)
+
+    gated = [i for i, kind in enumerate(kinds) if kind in (Kind.DIRECTION, Kind.ATTITUDE)]
+    suspects = gated + [glr.GYRO_BIAS] * bool(setup.gyro) + [glr.BODY_RATE] * structure.dynamics
+    bank.glr.count = len(suspects) if model.adaptive and not model.is_trial else 0
+    for index, who in enumerate(suspects):
+        bank.glr.suspects[index].who = who
+    return layout
+
+
+def configured_priors(setup: FilterSetup, structure: Structure) -> dict[Key, Prior]:
+    """The blocks that the configuration itself asks for."""
+    return _configure(record(FilterModel), setup, structure)
+
+
+def _configure(model: FilterModel, setup: FilterSetup, structure: Structure) -> dict[Key, Prior]:
+    model.uses_dynamics, model.gyro_snapshots = structure.dynamics, structure.gyro_snapshots
+    priors: dict[Key, Prior] = {}
     for module in *process.MODELS, *dispatch.MODELS:
         if hasattr(module, 'configure'):
             priors |= module.configure(model, setup)
-    _lay_out_states(model, priors)
-
-    if model.adaptive:
-        gated = Kind.DIRECTION, Kind.ATTITUDE
-        suspects = [index for index, kind in enumerate(setup.kinds) if kind in gated]
-        suspects += [glr.GYRO_BIAS] * bool(setup.gyro) + [glr.BODY_RATE] * bool(model.uses_dynamics)
-        bank.glr.count = len(suspects)
-        for index, who in enumerate(suspects):
-            bank.glr.suspects[index].who = who
+    if structure.on_table:
+        del priors['velocity', NOBODY]
+        model.turn_variance = 0.0
     return priors
 
 
-def _lay_out_states(model: FilterModel, priors: dict[str, Prior]) -> None:
-    model.index.states = 3
-    for name in sorted(priors, key=list(BLOCKS).index):
-        prior, start = priors[name], model.index.states
-        setattr(model.index, name, start)
-        model.index.states += BLOCKS[name].size
-        block, variance = slice(start, model.index.states), np.square(prior.sigma)
-        model.initial[block] = prior.initial
-        model.initial_variance[block] = np.maximum(variance, KNOWN_VARIANCE)
-        walk_variance = variance / PARAMETER_MEMORY if prior.walk is None else prior.walk**2
-        model.walk_variance[block] = walk_variance
+def _choose_model(
+    spec: SensorSpec, index: int, sensor: Sensor, model: Model, plan: Plan, layout: Layout
+) -> None:
+    blocks = {name for name, owner in [*plan.learnt, *plan.held] if owner == index}
+    moves_with_clock = ('clock', NOBODY) in layout.slices and sensor.type != 'sun'
+    spec.calibrated = spec.kind == Kind.DIRECTION and bool(
+        blocks or moves_with_clock or (plan.by_diodes and spec.diodes)
+    )
+    if spec.calibrated:
+        spec.model = calibrated_vector.ID
+        spec.has_length = isinstance(sensor, Accelerometer | Magnetometer) and (
+            index not in plan.direction_only
+        )
+    else:
+        (spec.model,) = (
+            m.ID for m in dispatch.MODELS if hasattr(m, 'accepts') and m.accepts(model)
+        )
+        spec.has_length = spec.model == magnetometer.ID
+
+
+def _link_housekeeping(estimator: EstimatorState, setup: FilterSetup, layout: Layout) -> None:
+    links, count = estimator.housekeeping.links, 0
+    for index, sensor in setup.indexed(DependentSensor).items():
+        bias = ('gyro_bias', NOBODY) if sensor is setup.gyro else ('mag_bias', index)
+        slopes = layout.start(('slopes', index))
+        for k, (source, channel) in enumerate(setup.channels_of(sensor)):
+            if count == MOST_LINKS:
+                raise TooManyStates(f'varies_with names more than {MOST_LINKS} channels in all.')
+            link, count = links[count], count + 1
+            link.source, link.channel = source, channel
+            link.bias, link.slope = layout.start(bias), slopes and slopes + 3 * k
+    estimator.housekeeping.count = count
 
 
 def _build_sensor(
-    estimator: EstimatorState, index: int, model: Model, sensor: Sensor | None
+    estimator: EstimatorState, setup: FilterSetup, index: int, model: Model, sensor: Sensor | None
 ) -> None:
     """The cage's field has no `sensor`."""
     status, stream = estimator.sensors.each[index], estimator.streams[index]
     mount, to_si = (unit(sensor.mount), sensor.to_si) if sensor else (np.eye(4)[3], 1.0)
-    to_body, spec = to_matrix(mount), status.spec
+    rotation, spec = to_matrix(mount), status.spec
     spec.kind, spec.caged, spec.correlation_time = model.kind, model.caged, model.correlation_time
     spec.is_input, spec.is_observation = model.kind.is_input, model.kind.is_observation
-    spec.mount[:], spec.to_si, spec.to_body[:] = mount, to_si, to_body * to_si
-    spec.noise[:] = to_body @ np.diag(np.square(model.sigma)) @ to_body.T
-    if spec.is_observation:
-        (spec.model,) = (
-            m.ID for m in dispatch.MODELS if hasattr(m, 'accepts') and m.accepts(model)
+    spec.mount[:], spec.to_si, spec.to_body[:] = (
+        mount,
+        to_si,
+        sensor.to_body if sensor else np.eye(3),
+    )
+    spec.noise[:] = rotation @ np.diag(np.square(model.sigma)) @ rotation.T
+    if isinstance(setup.world, Laboratory):
+        spec.room_field[:] = setup.world.settings.field or TYPICAL_ROOM_FIELD
+    if isinstance(sensor, Photodiodes) and setup.keeps_diodes(sensor):
+        spec.diodes, spec.albedo, spec.diode_variance = (
+            sensor.channels,
+            sensor.albedo,
+            sensor.sigma**2,
         )
+        spec.normals[: sensor.channels] = unit(sensor.normals) @ rotation.T
     status.index = index
     status.noise_scale = estimator.bank.noise_levels[index].level = 1.0
     stream.sigma = max(model.sigma) / to_si or _NO_NOISE

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,20 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters import smoother
 from adcs_ros.estimation.health import HealthLog
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.queue import SampleQueue
-from adcs_ros.estimation.results import INNOVATION, ROW, Estimates, Innovations, SensorHealth
+from adcs_ros.estimation.results import (
+    INNOVATION,
+    ROW,
+    Estimates,
+    Finding,
+    Innovations,
+    SensorHealth,
+)
+from adcs_ros.estimation.self_calibration import adoption
+from adcs_ros.estimation.self_calibration.adoption import Hindsight
+from adcs_ros.estimation.self_calibration.calibrator import Calibrator
+from adcs_ros.estimation.self_calibration.findings import Findings
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.state import BLOCKS
 from adcs_ros.geometry.kernels import NO_TURN
@@ -31,20 +44,31 @@ _ONLY = np.zeros(1, np.intp)
 class Estimator:
     """Fuses samples in stamp order. How they are cut into batches does not change the result."""
 
-    def __init__(self, setup: Setup, smoothing: bool = False) -> None:
+    def __init__(
+        self, setup: Setup, smoothing: bool = False, known: Hindsight | None = None
+    ) -> None:
+        """`known` is what an earlier pass over the same samples has learnt."""
         inner = self._setup = FilterSetup(setup)
         self.names = list(inner.models)
         self.log = HealthLog(inner)
         self.settled_until = -math.inf
         self.detections: dict[str, Samples] = {}
         """The directions that the last `settle` found in thermal frames."""
-        self._queue = SampleQueue(setup, inner)
+        plan = known.plan if known else Plan.configured(inner)
+        self._queue = SampleQueue(setup, inner, plan)
         self._thermal = None
         if arrays := arrays_among(setup.sensors):
             from adcs_ros.estimation.aiding.thermal_arrays import ThermalArrays  # few need it
 
             self._thermal = ThermalArrays(arrays, inner)
-        self._memory, self._priors = build(inner, smoothing)
+        self._memory, self._layout = build(inner, plan)
+        self.state.bank.smoothing = smoothing
+        self._first_state, self._calibrator = known, None
+        if known:
+            adoption.prepare(self.state, known)
+        elif (inner.calibrates or inner.chooses_process) and not inner.has_only_a_magnetometer:
+            self._calibrator = Calibrator(inner, self.state, plan)
+        self._announced: set[tuple[str, ...]] = set()
         self._batch = MagnetometerBatch() if self.state.search.length else None
         rows, self._innovations, self._no_nodes = self._allocate(0)
         self._nodes: list[Array] = []
@@ -94,6 +118,10 @@ class Estimator:
     def settle(self, until: float = math.inf) -> Estimates:
         """Fuse for good what is stamped up to `until`: nothing older can be added afterwards."""
         raw, parts, seen = self._queue.release(until), [], []
+        if (known := self._first_state) and until >= known.t and known.t < math.inf:
+            parts.append(self._fuse(math.nextafter(known.t, -math.inf)))
+            adoption.start_again(self.state, known)
+            self._first_state = None
         if self._thermal:
             for frames, limb_angle in self._thermal.group(raw):
                 if not frames.is_simultaneous:  # it takes the rates up to its last stamp
@@ -130,11 +158,16 @@ class Estimator:
             )
             if self._batch:
                 next_t = table[batch[step], columns.T] if step < len(batch) else -math.inf
-                spec = state.sensors.each[0].spec
-                self._batch.follow(state.bank, spec, state.search, table[batch[:step]], next_t)
+                sensor = state.sensors.each[len(self.names) - 1]
+                self._batch.follow(state.bank, sensor, state.search, table[batch[:step]], next_t)
             if new_nodes:
                 self._nodes.append(smoother.renumbered(nodes[:new_nodes], self._rows_so_far + row))
             self.log.collect(state.sensors)
+            if self._calibrator:
+                self._calibrator.history.add(table[batch[:step]])
+                if state.suspicion.due:
+                    self.fit_calibration(forced=False)
+                    table = self._queue.table
             if not step and not self._batch:  # it waits for the gyro
                 break
             taken, row, logged = taken + step, row + new_rows, logged + new_innovations
@@ -144,9 +177,51 @@ class Estimator:
             self._thermal.follow(Estimates.of(rows[:row]))
         return rows[:row], innovations[:logged]
 
+    def fit_calibration(self, forced: bool = True) -> None:
+        """Fit the samples so far, and go on with the result if it explains them."""
+        calibrator, state = self._calibrator, self.state
+        if not calibrator or not state.suspicion.observations:
+            return
+        before = calibrator.plan.structure
+        if layout := calibrator.review(state, forced):
+            self._layout, state.bank.smoothing = layout, False
+            self._queue.follow_plan(calibrator.plan)
+            if calibrator.plan.structure.dynamics and not before.dynamics:
+                self.log.announce(state.t, 'the motion fits spacecraft.inertia; the dynamics lead')
+            for finding in self.findings():
+                if (topic := (finding.sensor, finding.kind, finding.unit)) not in self._announced:
+                    self._announced.add(topic)
+                    self.log.announce(state.t, f'found that {finding}')
+            self.log.collect(state.sensors)
+
+    @property
+    def has_fitted(self) -> bool:
+        """Whether a fit has taken the place of the configured model."""
+        return bool(self._calibrator and self._calibrator.fit)
+
+    def _findings(self) -> Findings | None:
+        if self._calibrator and self._calibrator.fit:
+            return Findings(self.state, self._calibrator.plan, self._layout, self._calibrator.fit)
+        return None
+
+    def findings(self) -> list[Finding]:
+        return findings.all() if (findings := self._findings()) else []
+
+    def calibration(self) -> tuple[str, dict[str, Any]]:
+        """The sensor that defines the body's axes, and the findings as a layer of configuration."""
+        findings = self._findings()
+        return (findings.body_axes(), findings.as_configuration()) if findings else ('', {})
+
+    def hindsight(self) -> Hindsight:
+        calibrator = self._calibrator
+        assert calibrator and calibrator.fit
+        whole = calibrator.history.is_whole
+        return adoption.hindsight(self.state, calibrator.plan, self._layout, calibrator.fit, whole)
+
     def fork(self) -> 'Estimator':
         """A copy that can be given samples of its own."""
-        shared = [self._priors, self._ahead, *self._setup.constant_parts()]
+        shared = [self._layout, self._ahead, *self._setup.constant_parts()]
+        shared += self._calibrator.constant_parts() if self._calibrator else []
         memory = self._memory.view(np.uint8).copy().view(self._memory.dtype)
         return copy.deepcopy(self, {id(part): part for part in shared} | {id(self._memory): memory})
 
@@ -163,6 +238,7 @@ class Estimator:
         table, order = self._queue.table, self._queue.order(until)
         rows, innovations, _ = self._allocate(len(order))
         self._ahead.view(np.uint8)[:] = self._memory.view(np.uint8)
+        self._ahead[0].suspicion.may_stop = False
         count = self._run_ahead(table, order, rows, innovations)
         if count:
             self._ahead_row[:] = rows[count - 1]
@@ -195,11 +271,10 @@ class Estimator:
     def learnt(self) -> dict[str, list[float]]:
         """The present value of each parameter that the filter estimates."""
         bank, found = self.state.bank, {}
-        for name, prior in self._priors.items():
-            at, block = getattr(bank.model.index, name), BLOCKS[name]
-            if block.learnt_as:
-                values = prior.to_learnt(bank.filters[MAIN].state.x[at : at + block.size])
-                found[block.learnt_as] = np.ravel(values).tolist()
+        for key, prior in self._layout.priors.items():
+            if name := BLOCKS[key[0]].learnt_as:
+                values = prior.to_learnt(bank.filters[MAIN].state.x[self._layout.slices[key]])
+                found[name] = np.ravel(values).tolist()
         return found
 
     def innovations(self) -> dict[str, Innovations]:

@@ -6,6 +6,7 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.dynamics import Dynamics
 from adcs_ros.estimation.aiding.gyro import GyroTrack
+from adcs_ros.estimation.aiding.housekeeping import Housekeeping
 from adcs_ros.estimation.aiding.imu.room import Room
 from adcs_ros.estimation.aiding.star_trackers import StarTrackers
 from adcs_ros.estimation.alignment import search_window
@@ -15,6 +16,7 @@ from adcs_ros.estimation.bank import Bank
 from adcs_ros.estimation.faults import response
 from adcs_ros.estimation.faults.recovery import Dispute
 from adcs_ros.estimation.faults.screening import Stream
+from adcs_ros.estimation.faults.suspicion import Suspicion
 from adcs_ros.estimation.filters.triad import Triad
 from adcs_ros.estimation.sensor_status import Sensors
 from adcs_ros.estimation.settings import MAX_SOURCES
@@ -33,12 +35,22 @@ class EstimatorState:
     dynamics: Dynamics
     room: Room
     trackers: StarTrackers
+    housekeeping: Housekeeping
+    suspicion: Suspicion
 
     t: float
     """The stamp to which the filters have been propagated."""
+    seeded: bool
+    """Whether the first state was given, so that the loop does not start from nothing."""
     reviewed: float
     coasting: bool
     inconsistency_variance: float
+    ambiguity_variance: float
+    """The spread of the attitudes that fitted about equally well at the last fit."""
+    calibration_variance: float
+    """What a calibration that is held leaves uncertain of the attitude."""
+    cost: float
+    """In a trial: −2 ln of the observations' likelihood."""
     cage_field: Vector
     triad_is_due: bool
     innovations_logged: int

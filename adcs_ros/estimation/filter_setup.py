@@ -1,15 +1,19 @@
 """A set-up as the filter has it: thermal arrays and GPS are replaced by what they give."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 from adcs_ros.estimation.settings import Setup
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.base import DependentSensor, Sensor
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.infrared import observers
-from adcs_ros.sensors.model import Kind, Model
+from adcs_ros.sensors.model import MOST_CHANNELS, Kind, Model
+from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.topics import CAGE_FIELD
 from adcs_ros.world.surroundings import Laboratory, Space
+
+SensorType = TypeVar('SensorType', bound=Sensor)
 
 
 class FilterSetup:
@@ -22,6 +26,8 @@ class FilterSetup:
             for name, sensor in observers(setup.sensors, self.world).items()
             if not isinstance(sensor, Gps)
         }
+        self.configured_names = set(setup.sensors)
+        self.time_offset = world.time_offset if isinstance(world, Space) else 0.0
         self.gyro = next((s for s in self.sensors.values() if isinstance(s, Gyro)), None)
         models = {name: sensor.model(self.world) for name, sensor in self.sensors.items()}
         if isinstance(world, Laboratory) and world.caged:
@@ -29,7 +35,50 @@ class FilterSetup:
         self.models = dict(sorted(models.items(), key=lambda item: (item[1].kind, item[0])))
         """In the order in which samples with one stamp are taken."""
         self.kinds = [model.kind for model in self.models.values()]
-        self.is_kalman = setup.estimator.filter in ('mekf', 'usque')
+        settings = self.estimator
+        self.is_kalman = settings.filter in ('mekf', 'usque')
+        self.starts_with_dynamics = settings.process == 'dynamics' or (
+            not settings.process and self.is_kalman and not self.gyro
+        )
+        observing = [self.sensors[name] for name, m in self.models.items() if not m.kind.is_input]
+        self.has_only_a_magnetometer = isinstance(world, Space) and (
+            [sensor.type for sensor in observing] == ['magnetometer']
+            and set(self.kinds) <= {Kind.DIRECTION, Kind.HOUSEKEEPING}
+        )
+        # The baselines stay as they were published, and a room's field is no reference to fit to.
+        may_fit = (
+            self.is_kalman
+            and settings.layout == 'joint'
+            and settings.adaptive is True
+            and settings.fault_handling
+            and Kind.ROOM_FIELD not in self.kinds
+            and any(kind.is_observation for kind in self.kinds)
+        )
+        self.calibrates = may_fit and settings.self_calibration
+        self.chooses_process = may_fit and bool(
+            self.gyro and not settings.process and self.spacecraft.inertia
+        )
+
+    def keeps_diodes(self, sensor: Photodiodes) -> bool:
+        """Whether the sample table has each diode's reading, beside the direction from them."""
+        return self.calibrates and sensor.channels <= MOST_CHANNELS
+
+    def type_of(self, name: str) -> str:
+        return self.sensors[name].type if name in self.sensors else name
+
+    def indexed(self, sensor_type: type[SensorType]) -> dict[int, SensorType]:
+        """The sensors of a type, by their indices in the filter."""
+        sensors = {index: self.sensors.get(name) for index, name in enumerate(self.models)}
+        return {index: s for index, s in sensors.items() if isinstance(s, sensor_type)}
+
+    def channels_of(self, sensor: DependentSensor) -> list[tuple[int, int]]:
+        """The sensor's index and the channel, of each number that one varies with."""
+        names = list(self.models)
+        return [
+            (names.index(name), channel)
+            for name in sensor.varies_with
+            for channel in range(self.sensors[name].channels)
+        ]
 
     def constant_parts(self) -> list[object]:
         """All but an orbit that grows from GPS fixes."""

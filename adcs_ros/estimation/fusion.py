@@ -1,18 +1,20 @@
 """The route of one screened sample: describe it, gate it, update, and act on what that shows."""
 
+import math
+
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation.aiding import dynamics, star_trackers
+from adcs_ros.estimation.aiding import calibrated, dynamics, housekeeping, star_trackers
 from adcs_ros.estimation.aiding.imu import room
 from adcs_ros.estimation.aiding.star_trackers import TrackerFusion
 from adcs_ros.estimation.alignment import multi_hypothesis, search_window
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState, begin_search
-from adcs_ros.estimation.faults import gating, recovery, response, screening
+from adcs_ros.estimation.faults import gating, recovery, response, screening, suspicion
 from adcs_ros.estimation.filters import triad
-from adcs_ros.estimation.models import dispatch
+from adcs_ros.estimation.models import dispatch, photodiodes
 from adcs_ros.estimation.monitors import adaptive_r
-from adcs_ros.estimation.sample_table import NOISE, REFERENCE, VALUE
+from adcs_ros.estimation.sample_table import CHANNELS, NOISE, REFERENCE, VALUE
 from adcs_ros.estimation.sensor_status import NOBODY, SensorStatus
 from adcs_ros.estimation.state import has_large_angle
 from adcs_ros.geometry import kernels as g
@@ -30,12 +32,15 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
         if spec.kind == Kind.CAGE_FIELD:
             g.put(estimator.cage_field, value_body)
         elif spec.is_input:
+            values = sample[CHANNELS if spec.kind == Kind.HOUSEKEEPING else VALUE :]
+            housekeeping.take(bank, estimator.housekeeping, sensor.index, values)
             dynamics.hold_input(estimator.dynamics.inputs[sensor.index], sensors.now, value_body)
         return
     reference = g.vec(estimator.cage_field) if spec.caged else g.vec(sample, REFERENCE)
     q, stream = g.quat(bank.filters[MAIN].state.q), estimator.streams[sensor.index]
     if not screening.is_news(sensors, sensor, stream, q, reference, bank.realignments):
         return
+    estimator.suspicion.observations += 1
     if spec.kind in (Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD) and not estimator.triad.enabled:
         gyro = g.vec(estimator.gyro.sample)
         if room.take(bank, estimator.room, sensors, sensor, value_body, gyro):
@@ -60,18 +65,29 @@ def _describe(
         own = g.vec(sample, NOISE), g.vec(sample, NOISE + 3), g.vec(sample, NOISE + 6)
         noise = g.sandwich(g.mat(spec.to_body), own)
     measurement.model = spec.model
-    return dispatch.describe(measurement, spec, g.quat(sample[VALUE:]), reference, noise)
+    measurement.sensor = sensor.index
+    if not dispatch.describe(measurement, spec, g.quat(sample[VALUE:]), reference, noise):
+        return False
+    return not spec.calibrated or calibrated.add_context(
+        estimator.bank, estimator.gyro, spec, sample, estimator.sensors.now
+    )
 
 
 @kernel
 def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> None:
     bank, sensors, dispute = estimator.bank, estimator.sensors, estimator.dispute
     measurement, main = bank.measurement, bank.filters[MAIN]
-    if sensor.spec.correlation_time:
+    if sensor.spec.correlation_time and measurement.model != photodiodes.ID:
         noise = adaptive_r.discount_lasting_error(g.mat(measurement.noise), sensor, bank.model)
         g.put_mat(measurement.noise, noise)
     admitted = gating.admit(bank, sensors, sensor, dispute)
-    _log_innovation(estimator, sensor, admitted, log)
+    if bank.model.is_trial:
+        outlier = bank.persistence[sensor.index].was_outlier
+        whitener = g.mat(bank.work.innovation.whitener)
+        estimator.cost += bank.work.innovation.nis - 2 * math.log(g.determinant(whitener))
+        _log_innovation(estimator, sensor, not outlier, log)
+    else:
+        _log_innovation(estimator, sensor, admitted, log)
     sensor.counts.fused += admitted
     sensor.counts.rejected += not admitted
     with_others = (
@@ -84,9 +100,11 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
         if estimator.hypotheses.enabled:
             multi_hypothesis.follow(bank, estimator.hypotheses, sensor)
         response.review(bank, sensors, estimator.dynamics.record)
-    if bank.model.handles_faults:
+    if bank.model.handles_faults and not bank.model.is_trial:
         recovery.settle(bank, sensors, sensor, dispute)
         estimator.inconsistency_variance = recovery.inconsistency_variance(bank, sensors, dispute)
+    if estimator.suspicion.watches:
+        suspicion.follow(estimator.suspicion, bank, sensors, sensor)
     if estimator.search.length:
         if dispute.unresolved or has_large_angle(main):
             begin_search(estimator, sensors.now)

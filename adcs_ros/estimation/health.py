@@ -7,6 +7,9 @@ import numpy as np
 
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.monitors import persistence
+from adcs_ros.estimation.monitors.persistence import Persistence
+from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
 from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES
 from adcs_ros.estimation.queue import Tally
 from adcs_ros.estimation.results import Condition, Event, SensorHealth
@@ -50,6 +53,9 @@ class HealthLog:
             self._latest[name] = Event(t, name, condition, bool(entry.isolated), reason)
             self._unread.append(self._latest[name])
         sensors.entries = 0
+
+    def announce(self, t: float, text: str) -> None:
+        self._unread.append(Event(t, '', Condition.OK, False, text))
 
     def take_events(self) -> list[Event]:
         events, self._unread = self._unread, []
@@ -97,6 +103,13 @@ class HealthLog:
         found = self._setup.world.warnings(estimator.t) if math.isfinite(estimator.t) else []
         for index, name in enumerate(self._names):
             found += self._sensor_warnings(name, estimator.sensors.each[index])
+            record = estimator.bank.persistence[index]
+            found += _lasting_errors(name, estimator.sensors.each[index], record, estimator)
+        if estimator.ambiguity_variance:
+            found.append(
+                'Several attitudes fit the samples so far, and the uncertainty covers them all. '
+                'More motion, or more of the orbit, will tell them apart.'
+            )
         if estimator.dispute.unresolved:
             found.append(
                 'The sensors contradict each other or the gyro; check their mounts, signs and '
@@ -132,3 +145,18 @@ class HealthLog:
         if self._skipped[name]['late']:
             found.append(f'{name} is late at times; raise estimator.max_delay, or check its clock.')
         return found
+
+
+def _lasting_errors(
+    name: str, status: SensorStatus, record: Persistence, estimator: EstimatorState
+) -> list[str]:
+    counts = (
+        estimator.suspicion.watches and not status.spec.correlation_time and not status.isolated
+    )
+    if not counts or persistence.share(record) < EXPLAINED_SHARE:
+        return []
+    return [
+        f'{name} has errors of about {math.degrees(math.sqrt(persistence.lasting_variance(record))):.2g}° '
+        'that last and that no calibration explains, so the uncertainty is widened. If they follow '
+        'a current or a temperature, record it and name it in varies_with.'
+    ]

@@ -5,11 +5,11 @@ import math
 from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation import fusion, output
-from adcs_ros.estimation.aiding import dynamics, gyro
+from adcs_ros.estimation.aiding import calibrated, dynamics, gyro
 from adcs_ros.estimation.alignment import search_window
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState, begin_search, restart
-from adcs_ros.estimation.faults import screening
+from adcs_ros.estimation.faults import screening, suspicion
 from adcs_ros.estimation.filters import kalman, smoother
 from adcs_ros.estimation.parameters.faults import REVIEW_PERIOD
 from adcs_ros.estimation.results import Condition
@@ -34,15 +34,15 @@ def run(
 
     No sample up to `complete_until` is still to come. The loop stops early if it needs the next
     gyro sample, which covers the time before its stamp, if the event log must be emptied, or if a
-    batch fit is due.
+    fit is due.
     """
     estimator: EstimatorState = memory[0]
     bank, sensors = estimator.bank, estimator.sensors
     gyro_driven = sensors.gyro != NOBODY and not bank.model.uses_dynamics
-    if estimator.t == -math.inf:
+    if estimator.t == -math.inf and not estimator.seeded:
         restart(estimator)
     first = upcoming = row = node = estimator.innovations_logged = 0
-    while first < len(order) and sensors.entries < LOG_LENGTH // 2:
+    while first < len(order) and sensors.entries < LOG_LENGTH // 2 and not estimator.suspicion.due:
         t = table[order[first], T]
         if estimator.search.length and estimator.t == -math.inf:
             begin_search(estimator, t)
@@ -67,7 +67,10 @@ def run(
                 smoother.store(nodes[node], bank.segment, bank.filters[MAIN], row, n)
                 node += 1
             row += 1
+            suspicion.ask_for_fit(estimator.suspicion, t)
         first = last
+    if bank.model.is_trial:
+        banks.propagate_covariance(bank)
     return first, row, estimator.innovations_logged, node
 
 
@@ -108,6 +111,8 @@ def _take_stamp(estimator: EstimatorState, table: Array, group: Array, log: Arra
             if uses_dynamics:
                 _read_gyro(estimator, sample)
                 fusion.take_gyro_increment(estimator, log)
+        elif calibrated.is_unusable(sensor.spec, estimator.bank, sample):
+            continue
         elif screening.screen(sensors, sensor, stream, sensors.now, raw):
             observed = observed or sensor.spec.is_observation
             fusion.take_sample(estimator, sensor, sample, log)
@@ -146,6 +151,7 @@ def _review(estimator: EstimatorState) -> None:
     bank, sensors = estimator.bank, estimator.sensors
     if not kalman.is_sound(bank.filters[MAIN], bank.model.index):
         log_filter_event(sensors, Condition.OK, Reason.RESTART, math.pi)
+        estimator.cost = math.inf
         restart(estimator)
     if sensors.now - estimator.reviewed >= REVIEW_PERIOD:
         estimator.reviewed = sensors.now

@@ -1,6 +1,6 @@
 """The published estimate. Its covariance is the filter's own, and what the filter cannot see.
 
-P_body = R̂ᵀ (P_θθ + unmodelled) R̂ + (pending + inconsistency) I               Eq. 7.1
+P_body = R̂ᵀ (P_θθ + room) R̂ + (pending + inconsistency + unmodelled) I          Eq. 7.1
 """
 
 from typing import Any
@@ -25,12 +25,14 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
     pending = summed.angle_variance + main.q_scale_white * model.gyro_variance * summed.gyro_dt
     in_doubt = estimator.search.checking or estimator.triad.contradictory
     inconsistency = UNKNOWN_VARIANCE if in_doubt else estimator.inconsistency_variance
+    inconsistency += estimator.ambiguity_variance
+    unmodelled = estimator.suspicion.lasting_variance + estimator.calibration_variance
     P_ref = g.mat_add(covariance(main, 0), room.unmodelled_covariance(estimator.room))
     P_body = g.sandwich(g.to_matrix(g.conjugate(q)), P_ref)
 
     row.t = estimator.t
     g.put(row.q, q)
-    g.put_mat(row.covariance, g.mat_add(P_body, g.IDENTITY, pending + inconsistency))
+    g.put_mat(row.covariance, g.mat_add(P_body, g.IDENTITY, pending + inconsistency + unmodelled))
     if model.uses_dynamics:
         g.put(row.rate, g.vec(x, index.rate))
     else:

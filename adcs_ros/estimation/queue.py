@@ -14,10 +14,15 @@ import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.parameters.calibration import LIT_LEVEL
 from adcs_ros.estimation.parameters.timing import MOST_HELD
+from adcs_ros.estimation.plan import Plan
+from adcs_ros.estimation.references import References, widened
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.gps import positions_itrs
+from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Space
 
 
@@ -50,13 +55,19 @@ class Tally:
 
 
 class SampleQueue:
-    def __init__(self, setup: Setup, inner: FilterSetup) -> None:
+    def __init__(self, setup: Setup, inner: FilterSetup, plan: Plan) -> None:
         self._setup, self._world = inner, inner.world
-        self._dynamics = setup.estimator.process == 'dynamics'
+        self._references = References(inner, plan)
         self._gps = self._world.gps if isinstance(self._world, Space) else None
         self._waiting: dict[str, list[Samples]] = defaultdict(list)
         self.tallies = {name: Tally() for name in setup.sensors if name not in inner.sensors}
-        self.table = np.empty((0, columns.WIDE if self._dynamics else columns.NARROW))
+        diodes = any(map(inner.keeps_diodes, inner.indexed(Photodiodes).values()))
+        has_channels = diodes or Kind.HOUSEKEEPING in inner.kinds
+        self.table = np.empty((0, columns.FULL if has_channels else self._references.width))
+
+    def follow_plan(self, plan: Plan) -> None:
+        self._references = References(self._setup, plan)
+        self.table = self._references.renewed(self.table)
 
     def __len__(self) -> int:
         return len(self.table) + sum(map(len, self._waiting.values()))
@@ -87,7 +98,7 @@ class SampleQueue:
             self._world.add_fixes(fixes)
         self.enter(due)
         if self._gps:
-            self._add_surroundings(self.table)
+            self._references.add_surroundings(self.table)
         return raw
 
     def order(self, until: float) -> Array:
@@ -111,43 +122,33 @@ class SampleQueue:
 
     def enter(self, batches: Mapping[str, Samples]) -> None:
         """Put samples in the table at once."""
-        sensors, due = self._setup.sensors, {}
-        for name, samples in batches.items():
-            if samples and name in sensors:
-                samples = sensors[name].read(samples, self._world)
-            if samples:
-                due[name] = samples
-        if not due:
-            return
-        count, width = self.table.shape
-        own_noise = any(samples.covariance is not None for samples in due.values())
-        table = np.zeros(
-            (count + sum(map(len, due.values())), columns.WIDE if own_noise else width)
-        )
-        table[:count, :width] = self.table
-        for name, samples in due.items():
-            self._fill(table[count : count + len(samples)], name, samples)
-            count += len(samples)
-        self.table = table
+        parts = [self._as_rows(name, samples) for name, samples in batches.items() if samples]
+        if parts:
+            width = max(part.shape[1] for part in parts)
+            self.table = np.concatenate([widened(part, width) for part in (self.table, *parts)])
 
-    def _fill(self, rows: Array, name: str, samples: Samples) -> None:
-        model = self._setup.models[name]
+    def _as_rows(self, name: str, raw: Samples) -> Array:
+        sensor, samples, channels, unsolved = self._setup.sensors.get(name), raw, None, False
+        if isinstance(sensor, Photodiodes) and self._setup.keeps_diodes(sensor):
+            samples, solved = sensor.directions(raw, self._world)
+            channels = sensor.light(raw.values)
+            kept = solved | (channels > LIT_LEVEL).any(axis=1)
+            samples, channels, unsolved = samples[kept], channels[kept], ~solved[kept]
+        elif self._setup.models[name].kind == Kind.HOUSEKEEPING:
+            samples, channels = Samples(raw.t, raw.values[:, :0]), raw.values
+        elif sensor:
+            samples = sensor.read(raw, self._world)
+        own_noise = samples.covariance is not None
+        rows = np.zeros((len(samples), max(self.table.shape[1], columns.WIDE * own_noise)))
+        if not samples:
+            return rows
         rows[:, columns.T] = samples.t
         rows[:, columns.SENSOR] = list(self._setup.models).index(name)
         rows[:, columns.VALUE : columns.VALUE + samples.values.shape[1]] = samples.values
-        if model.kind.is_vector and not model.caged:
-            reference = self._setup.sensors[name].reference(samples.t, self._world)
-            rows[:, columns.REFERENCE : columns.NARROW] = reference
         if samples.covariance is not None:
-            rows[:, columns.NOISE :] = samples.covariance.reshape(-1, 9)
-        self._add_surroundings(rows)
-
-    def _add_surroundings(self, rows: Array) -> None:
-        """The position and the field that the dynamics need. They are zero while unknown."""
-        t, craft = rows[:, columns.T], self._setup.spacecraft
-        if not self._dynamics or not len(t):
-            return
-        if isinstance(self._world, Space):
-            rows[:, columns.POSITION : columns.FIELD] = np.nan_to_num(self._world.position(t))
-        if craft.dipole_sigma or any(craft.dipole):
-            rows[:, columns.FIELD : columns.NOISE] = np.nan_to_num(self._world.field(t))
+            rows[:, columns.NOISE : columns.WIDE] = samples.covariance.reshape(-1, 9)
+        if channels is not None:
+            rows[:, columns.UNSOLVED] = unsolved
+            rows[:, columns.CHANNELS : columns.CHANNELS + channels.shape[1]] = channels
+        self._references.add(rows, name)
+        return rows

@@ -1,7 +1,9 @@
 """Running the estimator over whole recordings."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +18,37 @@ Keep = Callable[[Estimates], Estimates]
 
 
 def replay(
-    streams: Mapping[str, Samples], setup: Setup, smooth: bool = False, keep: Keep | None = None
+    streams: Mapping[str, Samples],
+    setup: Setup,
+    smooth: bool = False,
+    keep: Keep | None = None,
+    calibrate: bool = False,
 ) -> Result:
+    """With `calibrate`, the findings are from a fit of the whole log, whatever asked for one."""
     estimator = Estimator(setup, smooth)
+    result = _run(estimator, streams, setup, None if smooth else keep)
+    if calibrate or (smooth and estimator.has_fitted):
+        estimator.fit_calibration()
+    body_axes, calibration = estimator.calibration()
+    found: dict[str, Any] = {'findings': estimator.findings(), 'learnt': estimator.learnt()}
+    if smooth and estimator.has_fitted:  # again, with the final calibration from the first row
+        estimator = Estimator(setup, smooth, estimator.hindsight())
+        result = _run(estimator, streams, setup, None)
+    if smooth:
+        estimator.smooth(result)
+        found['rows'] = keep(result).rows if keep else result.rows
+    return dataclasses.replace(result, body_axes=body_axes, calibration=calibration, **found)
+
+
+def _run(
+    estimator: Estimator, streams: Mapping[str, Samples], setup: Setup, keep: Keep | None
+) -> Result:
     ordered = in_order(streams, setup)
     for name, samples in streams.items():
         estimator.log.skip(name, 'invalid', len(samples) - len(ordered[name]))
     busiest = max(ordered.values(), key=len).t
     stride = max(BATCH_SAMPLES // len(ordered), 1)
-    thinning = keep if keep and not smooth else None
-    rows = np.empty((0 if thinning else len(busiest), ROW_WIDTH))
+    rows = np.empty((0 if keep else len(busiest), ROW_WIDTH))
     count = 0
     innovations, start = [], -math.inf
     detections: dict[str, list[Samples]] = {}
@@ -34,7 +57,7 @@ def replay(
             name: samples[slice(*np.searchsorted(samples.t, (start, end), 'right'))]
             for name, samples in ordered.items()
         })  # fmt: skip
-        settled = thinning(estimator.settle(end)) if thinning else estimator.settle(end)
+        settled = keep(estimator.settle(end)) if keep else estimator.settle(end)
         if count + len(settled) > len(rows):
             rows = np.concatenate([rows[:count], np.empty((count + len(settled), ROW_WIDTH))])
         rows[count : count + len(settled)] = settled.rows
@@ -42,13 +65,8 @@ def replay(
         for name, samples in estimator.detections.items():
             detections.setdefault(name, []).append(samples)
         innovations.append(estimator.innovations())
-    rows = rows[:count]
-    if smooth:
-        estimator.smooth(Estimates(rows))
-        rows = keep(Estimates(rows)).rows if keep else rows
-
     return Result(
-        rows,
+        rows[:count],
         estimator.health(),
         estimator.log.take_events(),
         {

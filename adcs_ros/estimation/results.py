@@ -143,6 +143,22 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """An error that the estimator has learnt, beyond what the configuration says."""
+
+    sensor: str
+    """Its name, or `orbit` for the orbit's clock, or `cage`."""
+    kind: str
+    value: float | list[float]
+    sigma: float | list[float]
+    unit: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Innovations:
     """How one sensor's samples compared with the filter's predictions."""
 
@@ -170,3 +186,8 @@ class Result(Estimates):
     """The final value of each parameter that the filter estimated."""
     detections: dict[str, Samples] = field(default_factory=dict)
     """The directions found in thermal frames, in body axes."""
+    findings: Sequence[Finding] = ()
+    body_axes: str = ''
+    """The sensor that defines the body's axes, once something has been found."""
+    calibration: dict[str, Any] = field(default_factory=dict)
+    """A layer of configuration with the findings in it, for the next run to start from."""

@@ -8,6 +8,8 @@ from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.estimation.state import Matrix, Quaternion, Vector
+from adcs_ros.samples import Array
+from adcs_ros.sensors.model import MOST_CHANNELS
 
 LOG_LENGTH = 256
 NOBODY = -1
@@ -61,7 +63,7 @@ class SensorSpec:
 
     kind: int
     is_input: bool
-    """It is known to act on the body or its field, and may well be zero or constant."""
+    """It is known to act on the body or its sensors, and may well be zero or constant."""
     is_observation: bool
     """It says something about the attitude. The gyro is neither."""
     model: int
@@ -74,6 +76,17 @@ class SensorSpec:
     noise: Matrix
     """The covariance of a sample, in body axes."""
     correlation_time: float
+    calibrated: bool
+    """Whether its model has calibration states, and so needs the context of each sample."""
+    has_length: bool
+    """Whether the length of its vector means something."""
+    room_field: Vector
+    """In a cage: the field without the coils."""
+    diodes: int
+    normals: Annotated[Array, MOST_CHANNELS, 3]
+    """In body axes."""
+    albedo: float
+    diode_variance: float
 
 
 class SensorStatus:

@@ -16,8 +16,12 @@ MAX_SOURCES = 16
 class EstimatorSettings(Settings):
     filter: Literal['mekf', 'usque', 'triad', 'optimised_triad'] = 'mekf'
     """See [filters](filters.md)."""
-    process: Literal['gyro', 'dynamics'] = 'gyro'
-    """What carries the attitude between observations."""
+    process: Literal['gyro', 'dynamics'] | None = None
+    """What carries the attitude. By default the gyro, until `spacecraft.inertia` proves to fit."""
+    self_calibration: bool = True
+    """Learn the sensors' errors when they show; see [Self-calibration](self_calibration.md)."""
+    body_axes: str | None = None
+    """The sensor whose `mount` is taken as exact, and which so defines the body's axes."""
     layout: Literal[
         'joint', 'centralised_1', 'centralised_2', 'centralised_3', 'decentralised', 'federated'
     ] = 'joint'

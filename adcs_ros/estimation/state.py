@@ -17,10 +17,12 @@ from numpy.typing import ArrayLike
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.parameters import filters as tuning
+from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.samples import Array
+from adcs_ros.sensors.model import MOST_CHANNELS
 
 
 @dataclass(frozen=True)
@@ -29,23 +31,32 @@ class Block:
     unit: str
     learnt_as: str = ''
     """The name under which a result reports its final value, if it does."""
+    moves: bool = True
+    """Whether it moves the attitude or drifts. If not, its part of Φ is I, and costs nothing."""
+
+
+PerSensor = Annotated[list[int], MAX_SOURCES]
 
 
 class StateIndex:
     """The table of state blocks. Each field is where its block starts, or 0 if it is absent.
 
-    The attitude error comes first, and the blocks that are present follow in this order.
+    The attitude error comes first. The blocks that move follow in this order, then the others, and
+    last those that are held at a known value and have no error.
     """
 
+    monitored: int
+    core: int
     states: int
-    """How many there are in all."""
+    total: int
+    """Where each part ends: what the monitors follow, what moves, what is estimated, and all."""
 
     gyro_bias: Annotated[int, Block(3, 'rad/s', 'gyro_bias')]
     gyro_gain: Annotated[int, Block(9, '1', 'gyro_gain')]
     """C of Eq. 2.1, row by row."""
     velocity: Annotated[int, Block(2, 'm/s')]
     """East and north, of an accelerometer that travels."""
-    mag_bias: Annotated[int, Block(3, 'T', 'magnetometer_bias')]
+    mag_bias: Annotated[PerSensor, Block(3, 'T', 'magnetometer_bias')]
     rate: Annotated[int, Block(3, 'rad/s')]
     delta_angle: Annotated[int, Block(3, 'rad')]
     """The rotation since the last gyro sample, which is what the next one measures."""
@@ -57,13 +68,35 @@ class StateIndex:
     second_attitude: Annotated[int, Block(3, 'rad')]
     """A second attitude error, for Ma's third layout."""
 
+    slopes: Annotated[PerSensor, Block(3 * MOST_CHANNELS, 'SI', moves=False)]
+    """Of a gyro's or a magnetometer's bias, against each channel that it varies with."""
+    soft_iron: Annotated[PerSensor, Block(6, '1', moves=False)]
+    mount: Annotated[PerSensor, Block(3, 'rad', moves=False)]
+    delay: Annotated[PerSensor, Block(1, 's', moves=False)]
+    clock: Annotated[int, Block(1, 's', moves=False)]
+    diode_gains: Annotated[PerSensor, Block(MOST_CHANNELS, '1', moves=False)]
+    lever_arm: Annotated[PerSensor, Block(3, 'm', moves=False)]
+    force_bias: Annotated[PerSensor, Block(3, 'm/s²', moves=False)]
+    parallax: Annotated[PerSensor, Block(3, '1', moves=False)]
+    field_offset: Annotated[PerSensor, Block(3, 'T', moves=False)]
+    cage_gain: Annotated[PerSensor, Block(3, '1', moves=False)]
+    cage_gradient: Annotated[PerSensor, Block(30, '1', moves=False)]
+    """The sensor's place, and then each coil's matrix, row by row."""
+    first_values: Annotated[int, Block(6, 'mixed', moves=False)]
+    """In a fit: what the attitude and the biases were at its start."""
+
 
 BLOCKS: dict[str, Block] = {
-    name: hint.__metadata__[0]
+    name: hint.__metadata__[-1]
     for name, hint in typing.get_type_hints(StateIndex, include_extras=True).items()
     if hint is not int
 }
-MAX_STATES = 3 + sum(block.size for block in BLOCKS.values())
+MAX_CORE = 3 + sum(block.size for block in BLOCKS.values() if block.moves) + 6
+"""With room for the biases of two more magnetometers."""
+MAX_STATES = MAX_CORE + 80
+"""No testbed needs every block for every sensor, and this keeps a covariance small."""
+Key = tuple[str, int]
+"""A block's name, and the index of its sensor, or −1 for a block that no one sensor has."""
 
 Vector = Annotated[Array, 3]
 Quaternion = Annotated[Array, 4]
@@ -71,6 +104,8 @@ Matrix = Annotated[Array, 3, 3]
 PerState = Annotated[Array, MAX_STATES]
 Thin = Annotated[Array, MAX_STATES, 3]
 Square = Annotated[Array, MAX_STATES, MAX_STATES]
+CoreThin = Annotated[Array, MAX_CORE, 3]
+CoreSquare = Annotated[Array, MAX_CORE, MAX_CORE]
 
 
 @dataclass(frozen=True)
@@ -78,7 +113,7 @@ class Prior:
     """How a model asks for a block. One number stands for all of the block's states."""
 
     sigma: ArrayLike
-    walk: float | None = None
+    walk: ArrayLike | None = None
     """Each √s. By default it is just enough that a constant is never frozen."""
     initial: ArrayLike = 0.0
     to_learnt: Callable[[Array], ArrayLike] = lambda values: values
@@ -94,6 +129,12 @@ class FilterModel:
     """Whether Euler's equation propagates the attitude. Otherwise the gyro does."""
     adaptive: bool
     handles_faults: bool
+    is_trial: bool
+    """Whether it is a pass of a fit, which weakens outliers and blames no sensor."""
+    gyro_snapshots: bool
+    """Whether a gyro sample is the rate at its stamp, and not the mean since the last one."""
+    drifting_bias: int
+    """The index of the magnetometer's bias whose walk is adapted, or 0."""
     gate: float
     """On the normalised innovation squared (NIS)."""
     initial: PerState
@@ -146,6 +187,8 @@ class FilterState:
     """Adapted factor on the variance of the gyro's white noise, or of the unknown torque."""
     q_scale_bias_walk: float
     """Adapted factor on the variance of the bias walk."""
+    q_scale_drift: float
+    """The same for a magnetometer's bias."""
 
 
 @kernel
@@ -206,7 +249,7 @@ def boxminus(error: Array, state: State, origin: State, index: StateIndex) -> No
 def copy_state(target: State, source: State, index: StateIndex) -> None:
     g.put(target.q, g.quat(source.q))
     g.put(target.delta_q, g.quat(source.delta_q))
-    for i in range(index.states):
+    for i in range(index.total):
         target.x[i] = source.x[i]
 
 

@@ -65,6 +65,26 @@ def transform(covariance: Array, by: Array, n: int, scratch: Array) -> None:
 
 
 @kernel
+def transform_ties(covariance: Array, by: Array, core: int, n: int) -> None:
+    """The rest of `transform`, where `by` is the identity beyond its first rows and columns."""
+    moved = 0
+    for i in range(core):
+        differs = False
+        for k in range(core):
+            differs |= by[i, k] != (i == k)
+        moved = i + 1 if differs else moved
+    for i in range(moved):  # the lower triangle keeps the old values meanwhile
+        for j in range(core, n):
+            total = 0.0
+            for k in range(core):
+                total += by[i, k] * covariance[j, k]
+            covariance[i, j] = total
+    for i in range(moved):
+        for j in range(core, n):
+            covariance[j, i] = covariance[i, j]
+
+
+@kernel
 def add_block(covariance: Array, block: Mat, row: int, column: int) -> None:
     """Add a block, and its transpose across the diagonal."""
     for i in range(3):

@@ -9,6 +9,7 @@ from adcs_ros.sensors.actuators import Torque, WheelMomentum
 from adcs_ros.sensors.directions import NadirSensor, SunSensor
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
+from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.sensors.infrared import InfraredArray
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.photodiodes import Photodiodes
@@ -26,6 +27,7 @@ AnySensor = Annotated[
     | Photodiodes
     | Thermopiles
     | Gps
+    | Housekeeping
     | Torque
     | WheelMomentum,
     Field(discriminator='type'),

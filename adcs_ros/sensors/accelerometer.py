@@ -6,14 +6,15 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.base import Instrument, ThreeAxisSensor
 from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.settings import Vector
 from adcs_ros.world.surroundings import Laboratory, Surroundings
 
 _STANDARD_GRAVITY = 9.80665
 
 
-class Accelerometer(Sensor):
+class Accelerometer(ThreeAxisSensor):
     """Specific force: at rest it points up (REP 145)."""
 
     payload = Payload.LINEAR_ACCELERATION
@@ -26,11 +27,15 @@ class Accelerometer(Sensor):
     """Noise of a sample, m/s²."""
     at_pivot: bool = False
     """True if the sensor turns but does not travel, so that it reads gravity alone."""
+    lever_arm: Vector | None = None
+    """On a table: from the pivot to the sensor, m, in body axes. It implies `at_pivot`."""
+    bias: Vector = (0.0, 0.0, 0.0)
+    """m/s², on its own axes. It is used on a table."""
 
     def model(self, world: Surroundings) -> Model:
         if not isinstance(world, Laboratory):
             raise ValueError('an accelerometer shows no vertical in orbit; remove it')
-        kind = Kind.DIRECTION if self.at_pivot else Kind.SPECIFIC_FORCE
+        kind = Kind.DIRECTION if self.at_pivot or self.lever_arm else Kind.SPECIFIC_FORCE
         return Model(kind, (self.sigma, self.sigma, self.sigma))
 
     def reference(self, t: Array, world: Surroundings) -> Array:

@@ -1,18 +1,22 @@
 """What every type of sensor has."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from adcs_ros.geometry.quaternions import conjugate, rotate, unit
+from adcs_ros.geometry.quaternions import conjugate, rotate, to_matrix, unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.device import CHIP_READS, DeviceSettings, Source
 from adcs_ros.sensors.faults import Fault
 from adcs_ros.sensors.model import Model, Payload
-from adcs_ros.settings import Quaternion, Settings
+from adcs_ros.settings import Quaternion, Settings, Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
+
+Axis = Literal['x', 'y', 'z', '-x', '-y', '-z']
+Rows = tuple[Vector, Vector, Vector]
+IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 class Sensor(Settings):
@@ -54,6 +58,16 @@ class Sensor(Settings):
     @property
     def to_si(self) -> float:
         return self.units.get(getattr(self, 'unit', ''), 1.0)
+
+    @property
+    def relabelling(self) -> Array:
+        """The matrix from its raw axes to its own."""
+        return np.eye(3)
+
+    @property
+    def to_body(self) -> Array:
+        """The matrix from the vectors that `read` gives to body axes and SI units."""
+        return to_matrix(unit(self.mount)) @ self.relabelling * self.to_si
 
     @property
     def channels(self) -> int:
@@ -125,12 +139,48 @@ class Sensor(Settings):
     def in_body_si(self, samples: Samples, world: Surroundings) -> Samples:
         """Raw samples of a vector, with all that the configuration knows applied."""
         read = self.read(samples, world)
-        return Samples(
-            read.t + self.time_offset, rotate(unit(self.mount), read.values * self.to_si)
-        )
+        return Samples(read.t + self.time_offset, read.values @ self.to_body.T)
 
     def in_sensor_axes(self, vectors_body: Array) -> Array:
         return rotate(conjugate(unit(self.mount)), vectors_body)
+
+
+class ThreeAxisSensor(Sensor):
+    axes: tuple[Axis, Axis, Axis] = ('x', 'y', 'z')
+    """Which raw axis, with its sign, is its x, y and z. It may mirror, and acts before `mount`."""
+
+    @field_validator('axes')
+    @classmethod
+    def _each_axis_once(cls, axes: tuple[str, ...]) -> tuple[str, ...]:
+        if len({axis[-1] for axis in axes}) < 3:
+            raise ValueError('must have each of x, y and z once, as in [x, -y, -z]')
+        return axes
+
+    @property
+    def relabelling(self) -> Array:
+        signs = [[-1.0 if axis.startswith('-') else 1.0] for axis in self.axes]
+        return np.eye(3)[['xyz'.index(axis[-1]) for axis in self.axes]] * signs
+
+
+class DependentSensor(ThreeAxisSensor):
+    varies_with: tuple[str, ...] = ()
+    """The housekeeping or actuator telemetry on which its offset depends, by name."""
+    slopes: dict[str, tuple[Vector, ...]] = {}
+    """By those names: what a unit of each channel adds to its x, y and z, in SI units, if known."""
+
+    @model_validator(mode='after')
+    def _slopes_have_a_source(self) -> 'DependentSensor':
+        if strays := [name for name in self.slopes if name not in self.varies_with]:
+            raise ValueError(f'has slopes for "{strays[0]}", which varies_with does not name')
+        if len(set(self.varies_with)) < len(self.varies_with):
+            raise ValueError('varies_with names a sensor twice')
+        return self
+
+
+def invertible(rows: Rows) -> Rows:
+    if not np.linalg.cond(rows) < 100:
+        raise ValueError('is too near to singular to be undone')
+    return rows
 
 
 class Instrument:

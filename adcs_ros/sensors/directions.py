@@ -7,17 +7,20 @@ from pydantic import Field, PositiveFloat
 
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.base import Instrument, ThreeAxisSensor
 from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.settings import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
 
 
-class _DirectionSensor(Sensor):
+class _DirectionSensor(ThreeAxisSensor):
     payload = Payload.VECTOR
 
     sigma: PositiveFloat = 0.01
     """Noise about each axis, rad."""
+    parallax: Vector = (0.0, 0.0, 0.0)
+    """On a table: its place from the pivot in body axes, over the distance to what it sees."""
 
     def model(self, world: Surroundings) -> Model:
         return Model(Kind.DIRECTION, (self.sigma, self.sigma, self.sigma))

@@ -1,8 +1,8 @@
 """How much of the Earth a flat detector sees."""
 
-import numpy as np
+from typing import Any
 
-from adcs_ros.samples import Array
+import numpy as np
 
 FACES = (
     (1.0, 0.0, 0.0),
@@ -14,11 +14,11 @@ FACES = (
 )
 
 
-def earth_view(cosine: Array, limb_angle: Array) -> Array:
+def earth_view(cosine: Any, limb_angle: Any) -> Any:
     """The view factor of a sphere from a plate whose normal has this cosine with nadir."""
     radius, rim = np.sin(limb_angle), np.cos(limb_angle)
     sine = np.sqrt(np.maximum(1 - cosine**2, 1e-18))
     # Clipping turns the formula for a cut disc into those for a whole one, and for none.
-    cut = np.arccos(np.clip(-rim * cosine / (radius * sine), -1, 1))
+    cut = np.arccos(np.minimum(np.maximum(-rim * cosine / (radius * sine), -1), 1))
     chord = np.sqrt(np.maximum(radius**2 - cosine**2, 0))
     return (radius**2 * cosine * cut - rim * chord + np.arctan2(chord, rim)) / np.pi

@@ -1,20 +1,21 @@
 """Rate gyros."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat
 
-from adcs_ros.geometry.quaternions import difference_body
+from adcs_ros.geometry.quaternions import difference_body, to_matrix, unit
 from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.base import IDENTITY, DependentSensor, Instrument, Rows, invertible
 from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.settings import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
 
 
-class Gyro(Sensor):
+class Gyro(DependentSensor):
     """A sample is the mean rate over the interval that ends at its stamp."""
 
     payload = Payload.ANGULAR_VELOCITY
@@ -35,6 +36,19 @@ class Gyro(Sensor):
     """Relative uncertainty of each axis's scale. Above 0, the filter learns it."""
     misalignment_sigma: NonNegativeFloat = 0.0
     """Uncertainty of each axis's direction, rad. Above 0, the filter learns it."""
+    bias: Vector = (0.0, 0.0, 0.0)
+    """What is known of its bias, rad/s. It reads gain · rate + bias."""
+    gain: Annotated[Rows, AfterValidator(invertible)] = IDENTITY
+    """What is known of its scale and misalignment, as three rows."""
+
+    @property
+    def to_body(self) -> Array:
+        return self.ungained_to_body @ self.relabelling * self.to_si
+
+    @property
+    def ungained_to_body(self) -> Array:
+        """The matrix from its own axes to the body's, which also undoes `gain`."""
+        return to_matrix(unit(self.mount)) @ np.linalg.inv(self.gain)
 
     def model(self, world: Surroundings) -> Model:
         return Model(Kind.RATE)

@@ -1,24 +1,23 @@
 """Magnetometers."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat
 
 from adcs_ros.geometry.frames import transform
 from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.base import IDENTITY, DependentSensor, Instrument, Rows, invertible
 from adcs_ros.sensors.model import Kind, Model, Payload
 from adcs_ros.settings import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
 
-_NO_IRON = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 PLAUSIBLE_FIELD = (2e-6, 3e-4)
 """Tesla: from a high orbit to a cage at full current."""
 
 
-class Magnetometer(Sensor):
+class Magnetometer(DependentSensor):
     """Its reference is IGRF-14 in orbit, `cage/field` in a cage, and otherwise the room's field."""
 
     payload = Payload.MAGNETIC_FIELD
@@ -33,24 +32,25 @@ class Magnetometer(Sensor):
     """Uncertainty of the offset, T. Above 0, the filter learns it; the unit must then be right."""
     hard_iron: Vector = (0.0, 0.0, 0.0)
     """T. It reads soft_iron · field + hard_iron: emulation adds this, and reading takes it away."""
-    soft_iron: tuple[Vector, Vector, Vector] = _NO_IRON
+    soft_iron: Annotated[Rows, AfterValidator(invertible)] = IDENTITY
     """Three rows."""
-
-    @field_validator('soft_iron')
-    @classmethod
-    def _invertible(cls, rows: tuple[Vector, ...]) -> tuple[Vector, ...]:
-        if not np.linalg.cond(rows) < 100:
-            raise ValueError('is too near to singular to be undone')
-        return rows
+    field_offset: Vector = (0.0, 0.0, 0.0)
+    """In a laboratory: what the field at the table has beyond the one reported, T, in lab axes."""
+    cage_gain: Vector = (1.0, 1.0, 1.0)
+    """In a cage: the field that each coil makes at the table, over the one reported."""
+    cage_gradient: tuple[Rows, Rows, Rows] | None = None
+    """In a cage: each coil's matrix Γ. The sensor sees Γ·p more, for each tesla of that coil."""
+    cage_position: Vector = (1.0, 0.0, 0.0)
+    """p, in body axes: the sensor's place from the pivot, in the length unit of that gradient."""
 
     @np.errstate(all='ignore')
     def read(self, samples: Samples, world: Surroundings) -> Samples:
-        if self.soft_iron == _NO_IRON and not any(self.hard_iron):
+        if self.soft_iron == IDENTITY and not any(self.hard_iron):
             return samples
         raw = samples.values
-        field = transform(
-            np.linalg.inv(self.soft_iron), raw - np.divide(self.hard_iron, self.to_si)
-        )
+        to_own = self.relabelling  # the iron is in its own axes, and the result in raw ones
+        undo = to_own.T @ np.linalg.inv(self.soft_iron) @ to_own
+        field = transform(undo, raw - np.divide(self.hard_iron, self.to_si) @ to_own)
         # Zero and saturated samples stay as they are, to be recognised and counted.
         size = np.abs(raw).max(axis=1, keepdims=True) * self.to_si
         return Samples(

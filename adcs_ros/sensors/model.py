@@ -5,6 +5,9 @@ from enum import Enum, IntEnum
 
 from adcs_ros.settings import Vector
 
+MOST_CHANNELS = 16
+"""Of housekeeping, and of photodiodes whose gains are learnt."""
+
 
 class Payload(Enum):
     """The ROS message that carries a sample, and the field that holds it."""
@@ -32,19 +35,20 @@ class Kind(IntEnum):
     MOMENTUM = 0
     TORQUE = 1
     CAGE_FIELD = 2
-    RATE = 3
-    ATTITUDE = 4
-    SPECIFIC_FORCE = 5
+    HOUSEKEEPING = 3
+    RATE = 4
+    ATTITUDE = 5
+    SPECIFIC_FORCE = 6
     """Gravity, plus the acceleration of a body that moves about but does not get far."""
-    DIRECTION = 6
+    DIRECTION = 7
     """A vector whose direction is known in reference axes."""
-    ROOM_FIELD = 7
+    ROOM_FIELD = 8
     """A magnetic field of which only north is known, and which the room may bend."""
 
     @property
     def is_input(self) -> bool:
-        """Whether it is known to act on the body or its field."""
-        return self in (Kind.MOMENTUM, Kind.TORQUE, Kind.CAGE_FIELD)
+        """Whether it is known to act on the body, its field or its sensors."""
+        return self in (Kind.MOMENTUM, Kind.TORQUE, Kind.CAGE_FIELD, Kind.HOUSEKEEPING)
 
     @property
     def is_vector(self) -> bool:

@@ -4,14 +4,14 @@ import math
 from typing import Literal
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Instrument, Sensor
 from adcs_ros.sensors.earth_light import FACES, earth_view
 from adcs_ros.sensors.model import Kind, Model, Payload
-from adcs_ros.settings import Direction
+from adcs_ros.settings import Direction, Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space, Surroundings
 
@@ -36,6 +36,16 @@ class Photodiodes(Sensor):
     """The whole cone that a diode sees."""
     albedo: float = Field(default=0.3, ge=0, le=1)
     """The Earth's. It is emulated, and the reading's covariance allows for it."""
+    gains: tuple[PositiveFloat, ...] | None = None
+    """What each diode reads facing the Sun, as a share of `full_sun`. By default 1."""
+    parallax: Vector = (0.0, 0.0, 0.0)
+    """On a table: their place from the pivot in body axes, over the distance to the lamp."""
+
+    @model_validator(mode='after')
+    def _a_gain_for_each(self) -> 'Photodiodes':
+        if self.gains is not None and len(self.gains) != self.channels:
+            raise ValueError(f'gains needs {self.channels} entries, not {len(self.gains)}')
+        return self
 
     @property
     def channels(self) -> int:
@@ -57,11 +67,21 @@ class Photodiodes(Sensor):
             return np.zeros(len(t))
         return self.albedo * np.maximum(-(world.sun(t) * world.nadir(t)).sum(axis=1), 0)
 
-    @np.errstate(all='ignore')
+    def light(self, values: Array) -> Array:
+        """Readings, as shares of the full Sun."""
+        return np.clip(values / self.full_sun / np.array(self.gains or 1.0), -10, 10)
+
     def read(self, samples: Samples, world: Surroundings) -> Samples:
-        """Least squares on the lit diodes, leaving out those that only the Earth can have lit."""
-        normals = unit(self.normals)
-        light = np.clip(samples.values / self.full_sun, -10, 10)
+        directions, usable = self.directions(samples, world)
+        return directions[usable]
+
+    @np.errstate(all='ignore')
+    def directions(self, samples: Samples, world: Surroundings) -> tuple[Samples, Array]:
+        """Least squares on the lit diodes, leaving out those that only the Earth can have lit.
+
+        Returns a direction for each sample, and where enough diodes were lit for it to be one.
+        """
+        normals, light = unit(self.normals), self.light(samples.values)
         valid = np.isfinite(samples.values.sum(axis=1))
         light = np.nan_to_num(light)
         variance = (
@@ -83,9 +103,8 @@ class Photodiodes(Sensor):
             & (strength < _PLAUSIBLE[1])
             & (np.trace(covariance, axis1=1, axis2=2) < 1)
         )
-        return Samples(samples.t, np.where(valid[:, None], unit(sun), np.nan), covariance)[
-            seen | ~valid
-        ]
+        sun = np.where(valid[:, None], unit(sun), np.nan)
+        return Samples(samples.t, sun, covariance), seen | ~valid
 
     def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
         return _PhotodiodeInstrument(self, world, rng)

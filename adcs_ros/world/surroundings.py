@@ -37,10 +37,10 @@ class Space:
         elif settings.kepler:
             self.orbit = KeplerOrbit(settings.kepler)
         self.gps = settings.gps
-        self._time_offset = settings.time_offset
+        self.time_offset = settings.time_offset
 
     def position(self, t: Array) -> Array:
-        return self.orbit.position_gcrs(t + self._time_offset)
+        return self.orbit.position_gcrs(t + self.time_offset)
 
     def velocity(self, t: Array) -> Array:
         return self.position(t + 0.5) - self.position(t - 0.5)
@@ -48,7 +48,7 @@ class Space:
     def lvlh(self, t: Array) -> Array:
         """(n, 3, 3), from the local orbital frame to GCRS. Two positions give the orbit's plane."""
         if isinstance(self.orbit, FixOrbit):
-            now, later = (self.orbit.position_gcrs(t + self._time_offset, s) for s in (0.0, 1.0))
+            now, later = (self.orbit.position_gcrs(t + self.time_offset, s) for s in (0.0, 1.0))
             return lvlh_to_gcrs(now, np.cross(now, later))
         # Along the chord of each whole second, which is within 1e-6 rad and far quicker.
         seconds, index = np.unique(np.floor(t), return_inverse=True)
@@ -58,17 +58,17 @@ class Space:
         return lvlh_to_gcrs(position, np.cross(start, end)[index])
 
     def to_itrs(self, t: Array) -> Array:
-        return gcrs_to_itrs(t + self._time_offset)
+        return gcrs_to_itrs(t + self.time_offset)
 
     def by_gps(self) -> 'Space':
         """The same, for someone who has only the fixes that `add_fixes` is given."""
-        return Space(OrbitSettings(gps=self.gps, time_offset=self._time_offset))
+        return Space(OrbitSettings(gps=self.gps, time_offset=self.time_offset))
 
     def add_fixes(self, positions_itrs: Samples) -> None:
         assert isinstance(self.orbit, FixOrbit)
         t = positions_itrs.t
         to_gcrs = self.to_itrs(positions_itrs.t).transpose(0, 2, 1)
-        self.orbit.add(Samples(t + self._time_offset, transform(to_gcrs, positions_itrs.values)))
+        self.orbit.add(Samples(t + self.time_offset, transform(to_gcrs, positions_itrs.values)))
 
     def nadir(self, t: Array) -> Array:
         return -unit(self.position(t))
@@ -79,21 +79,21 @@ class Space:
         return np.arcsin(np.minimum((EARTH_RADIUS + _GLOWING_AIR) / radius, 1))
 
     def sun(self, t: Array) -> Array:
-        return unit(sun_position_gcrs(t + self._time_offset) - self.position(t))
+        return unit(sun_position_gcrs(t + self.time_offset) - self.position(t))
 
     def sunlit(self, t: Array) -> Array:
-        return sunlit_fraction(self.position(t), sun_position_gcrs(t + self._time_offset))
+        return sunlit_fraction(self.position(t), sun_position_gcrs(t + self.time_offset))
 
     def field(self, t: Array) -> Array:
         from adcs_ros.world.igrf import field_itrs  # loads numba, which most nodes do without
 
         to_itrs = self.to_itrs(t)
-        field = field_itrs(t + self._time_offset, transform(to_itrs, self.position(t)))
+        field = field_itrs(t + self.time_offset, transform(to_itrs, self.position(t)))
         return transform(to_itrs.transpose(0, 2, 1), field)
 
     def warnings(self, t: float) -> list[str]:
         """Why the references for this stamp may be poor."""
-        date = t + self._time_offset
+        date = t + self.time_offset
         found = []
         if (
             isinstance(self.orbit, TleOrbit)

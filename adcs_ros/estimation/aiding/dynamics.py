@@ -9,9 +9,10 @@ from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults import response
 from adcs_ros.estimation.faults.response import DynamicsRecord
 from adcs_ros.estimation.faults.screening import Stream, has_just_frozen
-from adcs_ros.estimation.models import gyro_increment
+from adcs_ros.estimation.models import gyro_increment, gyro_rate
 from adcs_ros.estimation.models.dynamics import interpolate_forcing, longest_step
 from adcs_ros.estimation.models.gyro import corrected_rate
+from adcs_ros.estimation.parameters.calibration import SNAPSHOT_SPAN
 from adcs_ros.estimation.parameters.faults import FIRST_RATE_SHARE, TOUCH_GATE
 from adcs_ros.estimation.parameters.filters import (
     MOST_STEPS,
@@ -107,10 +108,16 @@ def measure_increment(
     main, model, index = bank.filters[MAIN], bank.model, bank.model.index
     gyro, dt, sample = sensors.each[sensors.gyro], track.end - track.start, g.vec(track.sample)
     # A gyro that has just frozen is not known for stuck yet, but must not pass for a knock.
-    fused = track.trusted and dynamics.knows_rate and not has_just_frozen(stream)
+    usable = gyro.usable_stamp == track.end and not gyro.isolated
+    fused = usable if model.gyro_snapshots else track.trusted
+    fused = fused and dynamics.knows_rate and not has_just_frozen(stream)
     if fused:
-        variance = (model.gyro_variance + track.extra_variance) / dt
-        gyro_increment.put(bank.measurement, sample, dt, variance)
+        if model.gyro_snapshots:  # the rate changes by about its own square in a second
+            change = g.dot(sample, sample) * SNAPSHOT_SPAN / 2
+            gyro_rate.put(bank.measurement, sample, model.gyro_variance / SNAPSHOT_SPAN + change**2)
+        else:
+            variance = (model.gyro_variance + track.extra_variance) / dt
+            gyro_increment.put(bank.measurement, sample, dt, variance)
         banks.feed_others(bank, False)
         nis = banks.innovate(bank, MAIN, 1.0)
         touched = model.handles_faults and nis > TOUCH_GATE * model.gate
@@ -119,7 +126,7 @@ def measure_increment(
             repeated = count_in(gyro.outliers) > 1
             response.give_way_to_gyro(bank, sensors, dynamics.record, dt, repeated)
         banks.update(bank, gyro.index, True, False)
-    elif gyro.usable_stamp == track.end and not gyro.isolated and not dynamics.knows_rate:
+    elif usable and not dynamics.knows_rate:
         rate = corrected_rate(main.state, index, sample)
         variance = g.trace(covariance(main, index.gyro_bias)) + FIRST_RATE_SHARE * g.dot(rate, rate)
         _reset_rate(bank, rate, variance + model.gyro_variance)

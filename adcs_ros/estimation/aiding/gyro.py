@@ -9,6 +9,7 @@ from adcs_ros.estimation.faults.screening import Stream, longest_interval, scree
 from adcs_ros.estimation.models.gyro import integrate
 from adcs_ros.estimation.monitors import adaptive_r
 from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.calibration import ACCELERATION_MEMORY
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.parameters.imu import LONGEST_PREINTEGRATION
 from adcs_ros.estimation.results import Condition
@@ -24,6 +25,7 @@ class GyroTrack:
     start: float
     end: float
     """The interval of the last sample taken."""
+    angular_acceleration: Vector
     trusted: bool
     extra_variance: float
     """rad² a second in that interval, beyond the configured noise."""
@@ -63,6 +65,10 @@ def take(
     gyro.counts.fused += 1
     if track.trusted:
         change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance
+        if was_trusted:
+            share = min(dt / ACCELERATION_MEMORY, 1.0)
+            smoothed = g.between(g.vec(track.angular_acceleration), g.scale(change, 1 / dt), share)
+            g.put(track.angular_acceleration, smoothed)
         if dt > tuning.DROPPED_PERIODS * period > 0:  # the rate in between is a guess
             track.extra_variance = g.dot(change, change) * (dt - period) ** 2 / (4 * dt)
         elif bank.model.adaptive and was_trusted:

@@ -27,7 +27,7 @@ from adcs_ros.sensors.infrared.reading import FrameReader, Sighting, as_samples
 
 class ThermalArrays:
     def __init__(self, arrays: Mapping[str, InfraredArray], setup: FilterSetup) -> None:
-        knows_rate = bool(setup.gyro) or setup.estimator.process == 'dynamics'
+        knows_rate = bool(setup.gyro) or setup.starts_with_dynamics
         self._grouper = FrameGrouper(list(arrays), across_stamps=knows_rate)
         self._reader, self._names = FrameReader(arrays, setup.world), set(arrays)
         self._rates = Samples(np.empty(0), np.empty((0, 3)))

@@ -18,7 +18,7 @@ from adcs_ros.estimation.models import dynamics
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
-from adcs_ros.estimation.sensor_status import SensorSpec
+from adcs_ros.estimation.sensor_status import SensorSpec, SensorStatus
 from adcs_ros.estimation.state import FilterModel, State
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import (
@@ -36,20 +36,22 @@ class MagnetometerBatch:
         self._rows = np.empty((0, columns.WIDE))
 
     def follow(
-        self, bank: Bank, sensor: SensorSpec, window: SearchWindow, taken: Array, next_t: float
+        self, bank: Bank, sensor: SensorStatus, window: SearchWindow, taken: Array, next_t: float
     ) -> None:
         """Keep the samples that the loop took during the window, and fit them once it ends."""
         if not (window.searching or window.checking):
             return
-        both = np.concatenate([self._rows, taken])
+        both = np.concatenate(
+            [self._rows, taken[taken[:, columns.SENSOR] == sensor.index, : columns.WIDE]]
+        )
         oldest = max(window.start, window.end - tuning.BATCH_LONGEST * window.length)
         self._rows = both[both[:, columns.T] >= oldest]
         if next_t > window.end and window.checking:  # if nothing fits, the model is to blame
-            _Fit(bank, sensor, self._rows).seed(tuning.BATCH_GOOD_FIT)
+            _Fit(bank, sensor.spec, self._rows).seed(tuning.BATCH_GOOD_FIT)
             window.checking = False
         elif next_t > window.end:
             tolerance = tuning.BATCH_POOR_FIT if oldest > window.start else tuning.BATCH_GOOD_FIT
-            window.searching = not _Fit(bank, sensor, self._rows).seed(tolerance)
+            window.searching = not _Fit(bank, sensor.spec, self._rows).seed(tolerance)
             window.end = next_t + window.length / 2
 
 
@@ -58,13 +60,14 @@ class _Fit:
 
     def __init__(self, bank: Bank, sensor: SensorSpec, rows: Array) -> None:
         self._bank, self._model = bank, bank.model
+        self._bias_at = max(bank.model.index.mag_bias)
         size = np.linalg.norm(rows[:, columns.VALUE : columns.REFERENCE], axis=1)
         rows = rows[(size > 0) & (size < ABSURD_VALUE) & np.isfinite(rows[:, columns.REFERENCE])]
         stride = max(len(rows) // tuning.BATCH_MOST_SAMPLES, 1)
         self._rows = np.ascontiguousarray(rows[(len(rows) - 1) % stride :: stride])
         self._reference = self._rows[:, columns.REFERENCE : columns.NARROW]
         self._measured = self._rows[:, columns.VALUE : columns.VALUE + 3] @ sensor.to_body.T
-        if not self._model.index.mag_bias:
+        if not self._bias_at:
             self._measured = unit(self._measured) * np.linalg.norm(
                 self._reference, axis=1, keepdims=True
             )
@@ -86,6 +89,7 @@ class _Fit:
             np.ascontiguousarray(states),
             self._rows[:count],
             self._model,
+            self._bias_at,
             self._state,
             self._forcing,
             fields,
@@ -99,7 +103,7 @@ class _Fit:
         from scipy.optimize import least_squares
 
         unknowns = np.zeros(self._n)
-        at = self._model.index.mag_bias
+        at = self._bias_at
         strength = np.linalg.norm(self._reference, axis=1)
 
         def residuals(bias: Array) -> Array:
@@ -117,7 +121,7 @@ class _Fit:
         index = self._model.index
         base = self._bias()
         axis = unit(self._reference[0])
-        bias = (base * self._sigma)[index.mag_bias :][:3] if index.mag_bias else 0.0
+        bias = (base * self._sigma)[self._bias_at :][:3] if self._bias_at else 0.0
         seen = unit(self._measured[0] - bias)
         q = unit(np.append(np.cross(seen, axis), 1 + seen @ axis + 1e-12))
 
@@ -219,6 +223,7 @@ def _predict_fields(
     starts: Array,
     rows: Array,
     model: FilterModel,
+    bias_at: int,
     state: State,
     forcing: Forcing,
     fields: Array,
@@ -246,7 +251,7 @@ def _predict_fields(
             field = g.rotate(g.conjugate(g.quat(state.q)), g.vec(now, columns.REFERENCE))
             g.put(
                 fields[k, row],
-                g.add(field, g.vec(state.x, index.mag_bias)) if index.mag_bias else field,
+                g.add(field, g.vec(state.x, bias_at)) if bias_at else field,
             )
         g.put(ends[k], g.quat(state.q))
         for i in range(3, index.states):

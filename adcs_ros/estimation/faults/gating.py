@@ -7,7 +7,7 @@ from adcs_ros.estimation.faults import isolation, recovery
 from adcs_ros.estimation.faults.recovery import Dispute
 from adcs_ros.estimation.filters import selection
 from adcs_ros.estimation.models import dispatch
-from adcs_ros.estimation.monitors import adaptive_r, sliding_window
+from adcs_ros.estimation.monitors import adaptive_r, persistence, sliding_window
 from adcs_ros.estimation.monitors.sliding_window import Rule
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
@@ -33,10 +33,11 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
     if for_backup and not is_suspect:
         dispute.vote = max(dispute.vote + min(nis, model.gate) - backup_nis, 0.0)
 
-    outlier = model.handles_faults and not nis <= model.gate
+    gates = model.handles_faults and not model.is_trial
+    outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
     _remember(bank, sensor, outlier, admitted)
-    if not model.handles_faults:
+    if not gates:
         if model.adaptive and nis > model.gate:
             # With no gate, a sudden fault would be fused whole until the noise level had caught up.
             banks.innovate(bank, MAIN, sensor.noise_scale * nis / measurement.dof)
@@ -69,6 +70,9 @@ def _remember(bank: Bank, sensor: SensorStatus, outlier: bool, admitted: bool) -
     large_step = step_nis > tuning.STEP_GATE_SHARE * model.gate
     sensor.large_steps = remembered(sensor.large_steps, large_step)
     sensor.residual_angle = g.norm(g.vec(innovation.residual)) / measurement.angle_scale
+    if not innovation.large_angle:
+        record = bank.persistence[sensor.index]
+        persistence.update(record, innovation, measurement.angle_scale, model.gate)
     if outlier and not sensor.proven:
         sensor.consistent_samples = 0
     elif admitted and not innovation.large_angle and sensor.noise_scale < tuning.NOISY_SCALE:

@@ -6,7 +6,6 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults import isolation
-from adcs_ros.estimation.models import magnetometer
 from adcs_ros.estimation.monitors import adaptive_q, glr
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
@@ -62,6 +61,8 @@ def _adapt_q(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         _blame_dynamics(bank, sensors, dynamics, 0.0)
     else:
         main.q_scale_bias_walk = fitted
+    if bank.model.drifting_bias:
+        main.q_scale_drift = adaptive_q.review(bank.drift_fit, main.q_scale_drift, False)
 
 
 @kernel
@@ -84,7 +85,7 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
             glr.reset(bank.glr, bank.model.index)
             return
         sensor = sensors.each[who]
-        angle = size / sensor.magnitude if sensor.spec.model == magnetometer.ID else size
+        angle = size / sensor.magnitude if sensor.spec.has_length else size
         dispensable = isolation.poll_others(sensors, sensor)[0] > 0
         report(sensors, sensor, Condition.BIASED, dispensable, Reason.OFFSET, angle)
         g.put(sensor.mean_offset, g.scale(g.unit(fault), tuning.OFFSET_WHEN_BLAMED))
@@ -148,7 +149,8 @@ def give_way_to_gyro(
     The model is made to know nothing about that interval. The update then does exactly what a
     gyro-driven filter would.
     """
-    rate_change = g.norm(g.vec(bank.work.innovation.residual)) / dt
+    residual = g.norm(g.vec(bank.work.innovation.residual))
+    rate_change = residual if bank.model.gyro_snapshots else residual / dt
     quiet_time = max(tuning.TOUCH_NEWS_SAMPLES * dt, tuning.TOUCH_NEWS_TIME)
     if sensors.now - dynamics.failed_at > quiet_time:
         log_filter_event(sensors, Condition.DISTURBED, Reason.KNOCKED, rate_change)

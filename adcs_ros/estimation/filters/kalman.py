@@ -58,9 +58,14 @@ class Innovation:
 @kernel
 def propagate_covariance(kf: FilterState, model: FilterModel, step: Step) -> None:
     """Eq. 4.1, for a step whose Φ is known."""
+    P, core, n = kf.P, model.index.core, model.index.states
     process_noise.add(step, kf, model)
-    algebra.transform(kf.P, step.Phi, model.index.states, step.scratch)
-    algebra.accumulate(kf.P, step.Q, model.index.states, 1.0)
+    algebra.transform(P, step.Phi, core, step.scratch)
+    algebra.accumulate(P, step.Q, core, 1.0)
+    if n > core:
+        algebra.transform_ties(P, step.Phi, core, n)
+        for i in range(core, n):
+            P[i, i] += model.walk_variance[i] * kf.preintegration.dt
     clear_preintegration(kf.preintegration)
 
 
@@ -107,6 +112,7 @@ def copy_filter(target: FilterState, source: FilterState, index: StateIndex) -> 
     clear_preintegration(target.preintegration)
     target.q_scale_white = source.q_scale_white
     target.q_scale_bias_walk = source.q_scale_bias_walk
+    target.q_scale_drift = source.q_scale_drift
 
 
 @kernel

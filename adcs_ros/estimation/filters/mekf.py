@@ -25,7 +25,7 @@ def predict(kf: FilterState, model: FilterModel, forcing: Forcing, step: Step) -
     process.transition(step, kf, model, forcing)
     if model.uses_dynamics:  # a gyro has already moved the mean, sample by sample
         process.propagate(kf.state, kf, model, forcing)
-    algebra.fill(step.Q, model.index.states, model.index.states, 0.0)
+    algebra.fill(step.Q, model.index.core, model.index.core, 0.0)
     kalman.propagate_covariance(kf, model, step)
 
 

@@ -10,6 +10,7 @@ from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.models.process import Step
 from adcs_ros.estimation.parameters import filters as tuning
+from adcs_ros.estimation.parameters.calibration import LINEAR_VARIANCE
 from adcs_ros.estimation.state import (
     FilterModel,
     FilterState,
@@ -67,6 +68,8 @@ def innovate(
         and attitude_variance(kf) > tuning.LARGE_RESIDUAL_VARIANCE
         and measurement.model != magnetometer.ID  # whose residual may be its offset
     )
+    if dispatch.is_calibrated(measurement):
+        large_angle, curved = attitude_variance(kf) > LINEAR_VARIANCE, False
     if (large_angle or curved) and dispatch.can_align(measurement):
         innovation.nis = q_method.solve(work.solution, measurement, noise_scale, kf, index)
         innovation.large_angle = True

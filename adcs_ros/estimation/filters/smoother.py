@@ -13,7 +13,7 @@ from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import Step
 from adcs_ros.estimation.results import Status
-from adcs_ros.estimation.state import FilterState, PerState, Square, StateIndex, Thin
+from adcs_ros.estimation.state import CoreSquare, FilterState, PerState, StateIndex, Thin
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
@@ -23,11 +23,11 @@ _TRANSITION, _INFORMATION, _COVARIANCE, _REST, NODE_PARTS = 0, 1, 2, 3, 4
 
 
 class Segment:
-    transition: Square
+    transition: CoreSquare
     """From the error at the last node to the error now."""
     adjoint: PerState
     """What the segment's observations say of the error at the last node..."""
-    information: Square
+    information: CoreSquare
     """...and how surely."""
     observed: Thin
     changed: bool

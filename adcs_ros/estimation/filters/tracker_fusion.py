@@ -15,10 +15,10 @@ from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.filters.selection import Workspace
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.state import (
+    CoreSquare,
     FilterModel,
     FilterState,
     PerState,
-    Square,
     StateIndex,
     boxminus,
     boxplus,
@@ -31,8 +31,8 @@ from adcs_ros.geometry.kernels import Quat
 
 class LocalFilters:
     copy_of_main: FilterState
-    information: Square
-    inverse: Square
+    information: CoreSquare
+    inverse: CoreSquare
     weighted_error: PerState
 
 

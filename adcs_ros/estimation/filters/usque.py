@@ -56,11 +56,13 @@ class SigmaPoints:
 
 
 @kernel
-def _place(points: SigmaPoints, mean: State, index: StateIndex, column: int, side: int) -> None:
+def _place(
+    points: SigmaPoints, mean: State, index: StateIndex, n: int, column: int, side: int
+) -> None:
     for i in range(index.states):
-        points.offset[i] = points.root[i, column]
+        points.offset[i] = points.root[i, column] if i < n else 0.0
     copy_state(points.point, mean, index)
-    spread = math.sqrt(index.states + LAMBDA)
+    spread = math.sqrt(n + LAMBDA)
     boxplus(points.point, points.offset, spread if side else -spread, index)
 
 
@@ -88,17 +90,19 @@ def _regress(slope: Array, scatter: Array, points: SigmaPoints, m: int, n: int) 
 def predict(
     kf: FilterState, model: FilterModel, forcing: Forcing, step: Step, points: SigmaPoints
 ) -> None:
-    index, n = model.index, model.index.states
+    index, n = model.index, model.index.core  # f depends on no other state
     algebra.factorise(points.root, kf.P, n)
     copy_state(points.centre, kf.state, index)
     process.propagate(points.centre, kf, model, forcing)
     for column in range(n):
         for side in range(2):
-            _place(points, kf.state, index, column, side)
+            _place(points, kf.state, index, n, column, side)
             process.propagate(points.point, kf, model, forcing)
             boxminus(points.images[side, column], points.point, points.centre, index)
     _regress(step.Phi, step.Q, points, n, n)
     copy_state(kf.state, points.centre, index)
+    for i in range(n, index.states):
+        points.average[i] = 0.0
     boxplus(kf.state, points.average, 1.0, index)
     kalman.propagate_covariance(kf, model, step)
 
@@ -116,7 +120,7 @@ def innovate(
     centre = dispatch.residual(measurement, kf.state, index)
     for column in range(index.states):
         for side in range(2):
-            _place(points, kf.state, index, column, side)
+            _place(points, kf.state, index, index.states, column, side)
             predicted = g.sub(centre, dispatch.residual(measurement, points.point, index))
             g.put(points.images[side, column], predicted)
     _regress(points.slope, points.scatter, points, 3, index.states)

@@ -10,12 +10,14 @@ from typing import Any
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models import (
+    calibrated_vector,
     direction,
     gyro_increment,
+    gyro_rate,
     heading,
     magnetometer,
+    photodiodes,
     quaternion,
-    zero_rate,
     zero_velocity,
 )
 from adcs_ros.estimation.models.measurement import Measurement
@@ -23,9 +25,20 @@ from adcs_ros.estimation.state import State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 
-MODELS = (direction, magnetometer, quaternion, gyro_increment, heading, zero_velocity, zero_rate)
+MODELS = (
+    direction,
+    magnetometer,
+    quaternion,
+    calibrated_vector,
+    photodiodes,
+    gyro_increment,
+    gyro_rate,
+    heading,
+    zero_velocity,
+)
 
 _ALIGNING = tuple(model.ID for model in MODELS if hasattr(model, 'attitude_profile'))
+_CALIBRATED = calibrated_vector.ID, photodiodes.ID
 
 
 def _switch(name: str, otherwise: Callable[..., Any] | None = None) -> Callable[..., Any]:
@@ -77,6 +90,11 @@ error_response: Callable[..., Mat] = _switch('error_response', _same_axes)
 """How the residual moves with the sensor's own error, given in body axes."""
 attitude_profile: Callable[..., tuple[Mat, float]] = _switch('attitude_profile')
 """The measurement's term in Wahba's problem, and the gain of a perfect fit to it."""
+
+
+@kernel
+def is_calibrated(measurement: Measurement) -> bool:
+    return measurement.model in _CALIBRATED
 
 
 @kernel

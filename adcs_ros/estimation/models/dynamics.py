@@ -14,7 +14,8 @@ import numpy as np
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.state import FilterModel, Matrix, Prior, State, Vector
+from adcs_ros.estimation.sensor_status import NOBODY
+from adcs_ros.estimation.state import FilterModel, Key, Matrix, Prior, State, Vector
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
@@ -36,28 +37,28 @@ class Forcing:
     field_ref: Vector
 
 
-def configure(model: FilterModel, setup: FilterSetup) -> dict[str, Prior]:
+def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
     if not model.uses_dynamics:
         return {}
     craft, table = setup.spacecraft, setup.table
     nominal = model.inertia[:] = inertia_tensor(craft.inertia)
     model.torque_variance = craft.torque_noise**2
     model.dipole[:] = craft.dipole
-    priors = {'rate': Prior(setup.estimator.rate_sigma, walk=0.0)}
+    priors = {('rate', NOBODY): Prior(setup.estimator.rate_sigma, walk=0.0)}
     if setup.gyro:
-        priors['delta_angle'] = Prior(0.0, walk=0.0)
+        priors['delta_angle', NOBODY] = Prior(0.0, walk=0.0)
     if craft.inertia_sigma:
-        priors['inertia'] = Prior(
+        priors['inertia', NOBODY] = Prior(
             craft.inertia_sigma, 0.0, to_learnt=lambda x: _inertia(nominal, x)
         )
     if craft.dipole_sigma:
-        priors['dipole'] = Prior(craft.dipole_sigma, initial=craft.dipole)
+        priors['dipole', NOBODY] = Prior(craft.dipole_sigma, initial=craft.dipole)
     if isinstance(setup.world, Laboratory):
         weight = table.mass * setup.world.settings.gravity
         arm = model.weight_arm[:] = np.multiply(table.offset, weight)
         model.friction = 1 / table.friction_time
         if table.offset_sigma:
-            priors['weight_arm'] = Prior(
+            priors['weight_arm', NOBODY] = Prior(
                 table.offset_sigma * weight, initial=arm, to_learnt=lambda x: x / weight
             )
     return priors

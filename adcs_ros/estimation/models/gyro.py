@@ -15,9 +15,11 @@ import numpy as np
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.parameters import filters as tuning
+from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.estimation.state import (
     FilterModel,
     FilterState,
+    Key,
     Preintegration,
     Prior,
     State,
@@ -28,18 +30,22 @@ from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.samples import Array
 
 
-def configure(model: FilterModel, setup: FilterSetup) -> dict[str, Prior]:
+def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
     if not (gyro := setup.gyro):
         return {}
     model.gyro_variance = gyro.noise_density**2
-    priors = {'gyro_bias': Prior(gyro.bias_sigma, max(gyro.bias_walk, tuning.LEAST_BIAS_WALK))}
+    walk, bias_body = max(gyro.bias_walk, tuning.LEAST_BIAS_WALK), gyro.ungained_to_body @ gyro.bias
+    priors = {('gyro_bias', NOBODY): Prior(gyro.bias_sigma, walk, bias_body)}
     if setup.is_kalman and gyro.calibration_sigma().any():
-        priors['gyro_gain'] = Prior(
-            gyro.calibration_sigma().ravel(),
-            walk=0.0,
-            to_learnt=lambda C: np.linalg.inv(np.eye(3) - C.reshape(3, 3)),
+        priors['gyro_gain', NOBODY] = Prior(
+            gyro.calibration_sigma().ravel(), 0.0, to_learnt=as_gain
         )
     return priors
+
+
+def as_gain(C: Array) -> Array:
+    """What the gyro reads for a unit of rate, in body axes."""
+    return np.linalg.inv(np.eye(3) - C.reshape(3, 3))
 
 
 @kernel

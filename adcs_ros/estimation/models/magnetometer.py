@@ -14,6 +14,7 @@ from adcs_ros.estimation.sensor_status import SensorSpec
 from adcs_ros.estimation.state import (
     FilterModel,
     FilterState,
+    Key,
     Prior,
     State,
     StateIndex,
@@ -31,9 +32,9 @@ def accepts(sensor: Model) -> bool:
     return sensor.bias_sigma > 0
 
 
-def configure(model: FilterModel, setup: FilterSetup) -> dict[str, Prior]:
-    sigma = max(sensor.bias_sigma for sensor in setup.models.values())
-    return {'mag_bias': Prior(sigma)} if sigma else {}
+def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
+    sensors = enumerate(setup.models.values())
+    return {('mag_bias', i): Prior(sensor.bias_sigma) for i, sensor in sensors if accepts(sensor)}
 
 
 @kernel
@@ -51,14 +52,17 @@ def describe(
 @kernel
 def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
     field_body = g.rotate(g.conjugate(g.quat(state.q)), g.vec(measurement.reference))
-    return g.sub(g.sub(g.vec(measurement.value), g.vec(state.x, index.mag_bias)), field_body)
+    return g.sub(
+        g.sub(g.vec(measurement.value), g.vec(state.x, index.mag_bias[measurement.sensor])),
+        field_body,
+    )
 
 
 @kernel
 def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
     reference = g.vec(measurement.reference)
     g.put_mat(Ht, g.product(g.skew(g.scale(reference, -1.0)), g.to_matrix(g.quat(state.q))))
-    g.put_mat(Ht, g.IDENTITY, index.mag_bias)
+    g.put_mat(Ht, g.IDENTITY, index.mag_bias[measurement.sensor])
 
 
 @kernel
@@ -67,7 +71,9 @@ def attitude_profile(
 ) -> tuple[Mat, float]:
     """That of a direction, whose noise includes the offset's uncertainty."""
     reference = g.vec(measurement.reference)
-    value_body = g.unit(g.sub(g.vec(measurement.value), g.vec(kf.state.x, index.mag_bias)))
-    noise = g.mat_add(noise, covariance(kf, index.mag_bias))
+    value_body = g.unit(
+        g.sub(g.vec(measurement.value), g.vec(kf.state.x, index.mag_bias[measurement.sensor]))
+    )
+    noise = g.mat_add(noise, covariance(kf, index.mag_bias[measurement.sensor]))
     noise = g.mat_scale(noise, 1 / g.dot(reference, reference))
     return direction.profile_of(value_body, reference, noise, g.quat(kf.state.q))

@@ -5,8 +5,28 @@ those that a measurement lacks are zero.
 """
 
 import zlib
+from typing import Annotated
 
 from adcs_ros.estimation.state import Matrix, Quaternion, Vector
+from adcs_ros.samples import Array
+from adcs_ros.sensors.model import MOST_CHANNELS
+
+
+class Context:
+    """What else a calibrated model must know of the moment."""
+
+    rate_body: Vector
+    angular_acceleration_body: Vector
+    reference_rate: Vector
+    reference_acceleration: Vector
+    coil_field: Vector
+    """What each of a cage's coils is meant to make."""
+    diodes: int
+    light: Annotated[Array, MOST_CHANNELS]
+    weights: Annotated[Array, MOST_CHANNELS, 3]
+    """Each photodiode's reading, and its share in the Sun's vector."""
+    resolution: Matrix
+    """How that vector follows the true one."""
 
 
 class Measurement:
@@ -21,6 +41,8 @@ class Measurement:
     dt: float
     angle_scale: float
     """What a residual is divided by to make it an angle."""
+    sensor: int
+    context: Context
 
 
 def model_id(module: str) -> int:

@@ -3,22 +3,24 @@
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models import dynamics, gyro, zero_velocity
 from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.state import FilterModel, FilterState, Square, State
+from adcs_ros.estimation.state import CoreSquare, FilterModel, FilterState, State
 from adcs_ros.geometry import algebra
 
 MODELS = (gyro, dynamics)
 
 
 class Step:
-    """A step made linear: error ← Φ · error + noise of covariance Q."""
+    """A step made linear: error ← Φ · error + noise of covariance Q, for the core states."""
 
-    Phi: Square
-    Q: Square
-    Q_white: Square
+    Phi: CoreSquare
+    Q: CoreSquare
+    Q_white: CoreSquare
     """The share of Q that `FilterState.q_scale_white` scales."""
-    Q_bias_walk: Square
+    Q_bias_walk: CoreSquare
     """The share that `FilterState.q_scale_bias_walk` scales."""
-    scratch: Square
+    Q_drift: CoreSquare
+    """The share that `FilterState.q_scale_drift` scales."""
+    scratch: CoreSquare
 
 
 @kernel
@@ -37,7 +39,7 @@ def propagate(point: State, kf: FilterState, model: FilterModel, forcing: Forcin
 def transition(step: Step, kf: FilterState, model: FilterModel, forcing: Forcing) -> None:
     """Φ = ∂f/∂error."""
     index, dt, Phi = model.index, kf.preintegration.dt, step.Phi
-    algebra.fill(Phi, index.states, index.states, 1.0)
+    algebra.fill(Phi, index.core, index.core, 1.0)
     if model.uses_dynamics:
         dynamics.transition(Phi, kf.state, model, forcing, dt, step.Q, step.scratch)
     else:

@@ -47,7 +47,7 @@ def add(step: Step, kf: FilterState, model: FilterModel) -> None:
     """Add the process noise to whatever `step.Q` holds."""
     index = model.index
     summed = kf.preintegration
-    n = model.index.states
+    n = model.index.core
     algebra.fill(step.Q_white, n, n, 0.0)
     algebra.fill(step.Q_bias_walk, n, n, 0.0)
     if model.uses_dynamics:
@@ -71,6 +71,11 @@ def add(step: Step, kf: FilterState, model: FilterModel) -> None:
         )
         response = g.mat(step.Phi, 0, index.gyro_bias)
         add_walk(step.Q_bias_walk, walk, index.gyro_bias, response, index.second_attitude, response)
+    if model.drifting_bias:
+        at = model.drifting_bias
+        walk = g.mat_scale(g.IDENTITY, kf.q_scale_drift * model.walk_variance[at] * summed.dt)
+        g.put_mat(step.Q_drift, walk, at, at)
+        algebra.add_block(step.Q, g.mat_scale(walk, 1 - 1 / kf.q_scale_drift), at, at)
     for i in range(3, n):
         if not 0 <= i - index.gyro_bias < 3 or not index.gyro_bias:
             step.Q[i, i] += model.walk_variance[i] * summed.dt

@@ -11,8 +11,8 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.measurement import Measurement, model_id
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
-from adcs_ros.estimation.sensor_status import SensorSpec
-from adcs_ros.estimation.state import FilterModel, FilterState, Prior, State, StateIndex
+from adcs_ros.estimation.sensor_status import NOBODY, SensorSpec
+from adcs_ros.estimation.state import FilterModel, FilterState, Key, Prior, State, StateIndex
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
@@ -26,10 +26,10 @@ def accepts(sensor: Model) -> bool:
     return sensor.kind == Kind.ATTITUDE
 
 
-def configure(model: FilterModel, setup: FilterSetup) -> dict[str, Prior]:
+def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
     if setup.estimator.layout != 'centralised_3':
         return {}
-    return {'second_attitude': Prior(math.sqrt(UNKNOWN_VARIANCE), walk=0.0)}
+    return {('second_attitude', NOBODY): Prior(math.sqrt(UNKNOWN_VARIANCE), walk=0.0)}
 
 
 @kernel

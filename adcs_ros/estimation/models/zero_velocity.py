@@ -11,7 +11,8 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.measurement import Measurement, model_id
 from adcs_ros.estimation.parameters import imu as tuning
-from adcs_ros.estimation.state import FilterModel, Prior, State, StateIndex
+from adcs_ros.estimation.sensor_status import NOBODY
+from adcs_ros.estimation.state import FilterModel, Key, Prior, State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.samples import Array
@@ -21,13 +22,13 @@ from adcs_ros.world.surroundings import Laboratory
 ID = model_id(__name__)
 
 
-def configure(model: FilterModel, setup: FilterSetup) -> dict[str, Prior]:
+def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
     if not setup.is_kalman or Kind.SPECIFIC_FORCE not in setup.kinds:
         return {}
     assert isinstance(setup.world, Laboratory)
     model.gravity = setup.world.settings.gravity
     model.turn_variance = tuning.TURN_NOISE**2
-    return {'velocity': Prior(tuning.VELOCITY_SIGMA, tuning.VELOCITY_WALK)}
+    return {('velocity', NOBODY): Prior(tuning.VELOCITY_SIGMA, tuning.VELOCITY_WALK)}
 
 
 @kernel

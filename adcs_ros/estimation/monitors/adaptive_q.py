@@ -20,18 +20,18 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import Step
 from adcs_ros.estimation.parameters import monitors as tuning
-from adcs_ros.estimation.state import Square, Thin
+from adcs_ros.estimation.state import CoreSquare, CoreThin
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
 
 
 class NoiseFit:
-    P_slope: Square
+    P_slope: CoreSquare
     """∂P/∂(ln s)."""
-    state_slope: Thin
+    state_slope: CoreThin
     """∂x/∂(ln s), in its first column."""
-    P_slope_Ht: Thin
+    P_slope_Ht: CoreThin
     score: float
     information: float
     updates: int

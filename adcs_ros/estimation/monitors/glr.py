@@ -21,7 +21,7 @@ from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import Step
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.settings import MAX_SOURCES
-from adcs_ros.estimation.state import Matrix, StateIndex, Thin, Vector
+from adcs_ros.estimation.state import CoreThin, Matrix, StateIndex, Vector
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
@@ -32,7 +32,7 @@ _NEGLIGIBLE = 1e-100  # keeps the prior from being zero, and its cube from under
 
 
 class Hypothesis:
-    signature: Thin
+    signature: CoreThin
     """The filter's error for a unit of the fault."""
     evidence: Vector
     information: Matrix
@@ -52,7 +52,7 @@ class Glr:
 
 @kernel
 def _open(hypothesis: Hypothesis, who: int, index: StateIndex) -> None:
-    algebra.fill(hypothesis.signature, index.states, 3, 0.0)
+    algebra.fill(hypothesis.signature, index.monitored, 3, 0.0)
     if who < 0:
         g.put_mat(
             hypothesis.signature, g.IDENTITY, index.gyro_bias if who == GYRO_BIAS else index.rate

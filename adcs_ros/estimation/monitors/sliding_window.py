@@ -15,7 +15,7 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.parameters.monitors import WINDOW_ETA, WINDOW_LENGTH
 from adcs_ros.estimation.settings import MAX_SOURCES
-from adcs_ros.estimation.state import MAX_STATES, PerState, Square
+from adcs_ros.estimation.state import MAX_CORE, CoreSquare, PerState
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
@@ -30,7 +30,7 @@ class Rule(IntEnum):
 
 class SlidingWindow:
     rule: int
-    ring: Annotated[Array, WINDOW_LENGTH, max(3 * MAX_SOURCES, MAX_STATES)]
+    ring: Annotated[Array, WINDOW_LENGTH, max(3 * MAX_SOURCES, MAX_CORE)]
     """For R, three columns of residuals for each sensor. For Q, the corrections Δx."""
     residuals: Annotated[Array, MAX_SOURCES]
     """How many each sensor has given."""
@@ -40,7 +40,7 @@ class SlidingWindow:
     corrected: bool
     elapsed: float
     """From the epoch before to this one, s."""
-    extra_walk: Square
+    extra_walk: CoreSquare
     """The covariance that a second adds, beyond the configured Q."""
 
 

@@ -11,7 +11,7 @@ from adcs_ros.estimation.aiding.imu import blocks
 from adcs_ros.estimation.aiding.imu.blocks import Block
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults import isolation
-from adcs_ros.estimation.models import zero_rate
+from adcs_ros.estimation.models import gyro_rate
 from adcs_ros.estimation.parameters import imu as tuning
 from adcs_ros.estimation.sensor_status import Sensors, SensorStatus
 from adcs_ros.estimation.state import Vector, covariance
@@ -59,7 +59,7 @@ def watch_for_rest(
         no_heading = sensors.count == 2  # this accelerometer and the gyro
         plausible = no_heading and g.norm(rate) < tuning.LARGEST_UNCONFIRMED_BIAS
         if plausible or g.trace(uncertainty) < tuning.CONFIRMED_BIAS**2:
-            zero_rate.put(bank.measurement, rate, tuning.TREMOR_FACTOR * variance)
+            gyro_rate.put(bank.measurement, rate, tuning.TREMOR_FACTOR * variance)
             blocks.fuse(bank, sensor, False)
     elif _stayed_put(rest, g.sub(slow_rate, bias), force_body):
         isolation.blame_gyro(sensors, g.norm(excess))

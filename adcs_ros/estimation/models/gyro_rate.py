@@ -1,7 +1,9 @@
-"""What the gyro reads while the body does not turn, which is its bias b (Eq. 3.7).
+"""What the gyro reads at one moment: the body's rate ω, and its own bias b (Eq. 3.7).
 
-residual = sample − b
-H = I on the bias
+    residual = sample − b − ω
+    H = I on the bias and on the rate
+
+Without the dynamics there is no ω among the states, and this serves only while the body rests.
 """
 
 from adcs_ros.compiled import kernel
@@ -15,18 +17,21 @@ ID = model_id(__name__)
 
 
 @kernel
-def put(measurement: Measurement, mean_rate: Vec, variance: float) -> None:
+def put(measurement: Measurement, sample: Vec, variance: float) -> None:
     measurement.model = ID
     measurement.dof = 3
-    g.put(measurement.value, mean_rate)
+    g.put(measurement.value, sample)
     g.put_mat(measurement.noise, g.mat_scale(g.IDENTITY, variance))
 
 
 @kernel
 def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
-    return g.sub(g.vec(measurement.value), g.vec(state.x, index.gyro_bias))
+    unbiased = g.sub(g.vec(measurement.value), g.vec(state.x, index.gyro_bias))
+    return g.sub(unbiased, g.vec(state.x, index.rate)) if index.rate else unbiased
 
 
 @kernel
 def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
     g.put_mat(Ht, g.IDENTITY, index.gyro_bias)
+    if index.rate:
+        g.put_mat(Ht, g.IDENTITY, index.rate)

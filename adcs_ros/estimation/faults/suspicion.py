@@ -1,0 +1,60 @@
+"""Asking "is it miscalibrated?" before "is it broken?": when the loop stops for a fit."""
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.monitors import persistence
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.sensor_status import Sensors, SensorStatus, is_live
+
+
+class Suspicion:
+    watches: bool
+    """Whether self-calibration is on."""
+    may_stop: bool
+    """Whether anyone will make the fit. A copy that runs ahead has no one."""
+    observations: int
+    raised: bool
+    """Whether something has not fitted since the last fit."""
+    quiet: int
+    longest_quiet: int
+    """Observations in a row that raised none."""
+    allowed_at: int
+    """The number of observations from which it may ask for a fit..."""
+    scheduled_at: float
+    scheduled_t: float
+    """...and the number, and the stamp, at which one is made anyway."""
+    due: bool
+    lasting_variance: float
+    """What errors that no model explains may have done to the attitude, rad² about each axis."""
+
+
+@kernel
+def follow(suspicion: Suspicion, bank: Bank, sensors: Sensors, sensor: SensorStatus) -> None:
+    """Call after each observation."""
+    main, lasting, persists = bank.filters[MAIN], 0.0, False
+    for i in range(sensors.count):
+        other, record = sensors.each[i], bank.persistence[i]
+        # A sensor that is known to have lasting errors has had them allowed for.
+        if persistence.share(record) > 0 and not other.spec.correlation_time:
+            persists = persists or i == sensor.index
+            if not other.isolated and is_live(sensors, other):
+                lasting += persistence.lasting_variance(record)
+    suspicion.lasting_variance = tuning.LASTING_FACTOR * lasting / 3
+    adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
+    if persists or adapted or bank.backup_active or sensor.isolated:
+        suspicion.raised = True
+        suspicion.quiet = 0
+    else:
+        suspicion.quiet += 1
+        suspicion.longest_quiet = max(suspicion.longest_quiet, suspicion.quiet)
+
+
+@kernel
+def ask_for_fit(suspicion: Suspicion, t: float) -> None:
+    """Call after each row, where a fit can take over from the filter."""
+    wanted = (
+        suspicion.raised
+        or suspicion.observations >= suspicion.scheduled_at
+        or t >= suspicion.scheduled_t
+    )
+    suspicion.due = suspicion.may_stop and wanted and suspicion.observations >= suspicion.allowed_at

@@ -1,0 +1,58 @@
+"""Whether a sensor's residuals are white, as they are when its model is right (Eq. 8.5).
+
+Each whitened residual e is multiplied by the running mean m of those before it:
+
+    score = Σ e·m / √(Σ (e·m)²),   share = Σ e·m / Σ |e|²
+
+White noise of any size leaves the score a standard normal number. The share is the part of the
+residuals' variance that lasts.
+"""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.state import Vector
+from adcs_ros.geometry import kernels as g
+
+
+class Persistence:
+    mean: Vector
+    products: float
+    squared_products: float
+    squares: float
+    angle_squares: float
+    weight: float
+    """Of all the samples in these sums, which forget."""
+    was_outlier: bool
+
+
+@kernel
+def update(record: Persistence, innovation: Innovation, angle_scale: float, gate: float) -> None:
+    record.was_outlier = not innovation.nis <= gate
+    if not innovation.nis < math.inf:
+        return
+    clipping = math.sqrt(gate / innovation.nis) if record.was_outlier else 1.0
+    e, keep = g.scale(g.vec(innovation.whitened), clipping), 1 - 1 / tuning.PERSISTENCE_MEMORY
+    product = g.dot(e, g.vec(record.mean))
+    angle = g.norm(g.vec(innovation.residual)) * clipping / angle_scale
+    record.products = keep * record.products + product
+    record.squared_products = keep**2 * record.squared_products + product**2
+    record.squares = keep * record.squares + g.dot(e, e)
+    record.angle_squares = keep * record.angle_squares + angle**2
+    record.weight = keep * record.weight + 1
+    g.put(record.mean, g.between(g.vec(record.mean), e, tuning.PERSISTENCE_WEIGHT))
+
+
+@kernel
+def share(record: Persistence) -> float:
+    """It is 0 unless the score is significant."""
+    significant = record.products > tuning.PERSISTENCE_SCORE * math.sqrt(record.squared_products)
+    return record.products / record.squares if significant else 0.0
+
+
+@kernel
+def lasting_variance(record: Persistence) -> float:
+    """Of the residuals as angles, rad²."""
+    return share(record) * record.angle_squares / max(record.weight, 1.0)

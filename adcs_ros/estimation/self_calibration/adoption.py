@@ -1,0 +1,139 @@
+"""Handing a fit to the running filter, or to the pass that smooths."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.build import configured_priors, follow_plan
+from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.layout import Layout
+from adcs_ros.estimation.models.gyro import as_gain
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters.faults import NOISY_SCALE, PROOF_SAMPLES
+from adcs_ros.estimation.parameters.filters import PARAMETER_MEMORY
+from adcs_ros.estimation.plan import Plan
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.self_calibration.candidates import CLOCK, GYRO_BIAS
+from adcs_ros.estimation.self_calibration.fit import Fit
+from adcs_ros.estimation.sensor_status import clear
+from adcs_ros.estimation.state import Key, Prior
+from adcs_ros.samples import Array
+
+
+def plan_of(fit: Fit) -> Plan:
+    """With the groups that were found or are undecided, and no other."""
+    trial, (_, x, P) = fit.trial, fit.at_end()
+    configured = configured_priors(trial.setup, trial.structure)
+    keys = {group.key for group in (*fit.choice.found, *fit.choice.undecided)}
+    keys |= {('mag_bias', sensor) for name, sensor in keys if name == 'slopes'}
+    learnt: dict[Key, Prior] = {}
+    for key, at in trial.candidates.slices.items():
+        if key == GYRO_BIAS or (key not in keys and key not in configured):
+            continue
+        block, sigma = trial.layout.slices[key], trial.candidates.sigma[at]
+        walk = tuning.CLOCK_WALK if key == CLOCK else tuning.CONSTANT_WALK * sigma
+        walk = sigma / np.sqrt(PARAMETER_MEMORY) if key[0] == 'mag_bias' else walk
+        learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
+        if key[0] == 'gyro_gain':
+            learnt[key] = replace(learnt[key], to_learnt=as_gain)
+    return replace(trial.plan, learnt=learnt, clock=trial.plan.clock if CLOCK in learnt else 0.0)
+
+
+def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
+    """The filter goes on from the end of the fit, and forgets what it held against the sensors."""
+    trial, fitted, (q, x, P) = fit.trial, fit.last_pass.estimator, fit.at_end()
+    layout = follow_plan(estimator, trial.setup, plan)
+    active = [key for key in layout.slices if key in layout.priors]
+    kept = np.r_[(slice(0, 3), *(trial.layout.slices[key] for key in active))]
+    banks.start_from_fit(estimator.bank, q, x[kept[3:]], P[np.ix_(kept, kept)])
+    main, last = estimator.bank.filters[MAIN], fitted.bank.filters[MAIN]
+    main.q_scale_white, main.q_scale_bias_walk = last.q_scale_white, last.q_scale_bias_walk
+    main.q_scale_drift = last.q_scale_drift
+    estimator.dynamics, estimator.room = fitted.dynamics, fitted.room
+    estimator.bank.persistence = fitted.bank.persistence
+    estimator.dispute.unresolved, estimator.dispute.failures = False, 0
+    estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
+    for index in range(estimator.sensors.count):
+        sensor, theirs = estimator.sensors.each[index], fitted.sensors.each[index]
+        estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
+        sensor.noise_scale, sensor.has_residual = theirs.noise_scale, False
+        sensor.outliers = sensor.large_steps = sensor.relapses = 0
+        sensor.consistent_samples = max(theirs.consistent_samples, PROOF_SAMPLES * sensor.proven)
+        sensor.proven = True
+        quiet = sensor.condition == Condition.NOISY and sensor.noise_scale < NOISY_SCALE
+        if sensor.condition == Condition.BIASED or quiet:
+            clear(estimator.sensors, sensor)
+    return layout
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """What a whole log has shown, for a second pass over it."""
+
+    plan: Plan
+    calibration_variance: float
+    ambiguity_variance: float
+    q_scale_drift: float
+    t: float
+    """The stamp of the first state, which is infinite if there is none."""
+    q: Array
+    attitude_covariance: Array
+    first_channels: dict[tuple[int, int], float]
+
+
+def hindsight(
+    estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit, whole: bool
+) -> Hindsight:
+    """The constants are held at their last values, and the biases start from their first."""
+    _, x, P = banks.main_estimate(estimator.bank)
+    candidates, guess = fit.trial.candidates, fit.next_guess()
+    covariance = fit.choice.covariance * np.outer(candidates.sigma, candidates.sigma)
+    covariance = tuning.SMOOTHING_INFLATION * covariance
+    first, learnt = candidates.known + guess.z * candidates.sigma, {}
+    for key, at in candidates.slices.items():
+        if key[0] in ('gyro_bias', 'mag_bias') and key in layout.priors:
+            sigma = np.minimum(np.sqrt(covariance.diagonal()[at]), candidates.sigma[at])
+            walk = np.sqrt(estimator.bank.model.walk_variance[layout.slices[key]])
+            walk = walk[0] if key == GYRO_BIAS else walk
+            learnt[key] = replace(layout.priors[key], sigma=sigma, walk=walk, initial=first[at])
+    held = {key: x[layout.slices[key]] for key in plan.learnt if key not in learnt}
+    constant = np.r_[(slice(0, 0), *(layout.slices[key] for key in held))].astype(int)
+    scale = np.sqrt(P.diagonal()[constant])
+    tie, own = P[:3, constant] / scale, P[np.ix_(constant, constant)] / np.outer(scale, scale)
+    explained = np.trace(tie @ np.linalg.pinv(own, hermitian=True) @ tie.T) / 3 if held else 0.0
+    narrowing = min(1.0, tuning.START_SIGMA**2 / np.trace(covariance[:3, :3]))
+    return Hindsight(
+        replace(plan, learnt=learnt, held=dict(plan.held) | held),
+        float(explained),
+        estimator.ambiguity_variance,
+        estimator.bank.filters[MAIN].q_scale_drift,
+        fit.trial.rows[0, 0] if whole else np.inf,
+        guess.q,
+        narrowing * covariance[:3, :3],
+        candidates.first_channels,
+    )
+
+
+def prepare(estimator: EstimatorState, known: Hindsight) -> None:
+    estimator.calibration_variance = known.calibration_variance
+    estimator.ambiguity_variance = known.ambiguity_variance
+    for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
+        if link.bias == estimator.bank.model.index.gyro_bias:
+            link.value = known.first_channels[link.source, link.channel]
+
+
+def start_again(estimator: EstimatorState, known: Hindsight) -> None:
+    """Call just before the stamp of the first state."""
+    bank, n = estimator.bank, estimator.bank.model.index.states
+    P = np.diag(bank.model.initial_variance[:n])
+    P[:3, :3] = known.attitude_covariance
+    banks.start_from_fit(bank, known.q, bank.model.initial[3:n], P)
+    bank.filters[MAIN].q_scale_bias_walk, bank.filters[MAIN].q_scale_drift = (
+        1.0,
+        known.q_scale_drift,
+    )
+    record = estimator.dynamics.record
+    estimator.t = record.failed_at = record.suspended_until = -np.inf
+    estimator.seeded, estimator.dynamics.knows_rate = True, False

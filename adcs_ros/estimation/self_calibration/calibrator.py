@@ -1,0 +1,157 @@
+"""When a fit is made, under which structure, and whether the filter takes it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.layout import Layout
+from adcs_ros.estimation.monitors import persistence
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.plan import Plan, Structure
+from adcs_ros.estimation.self_calibration import adoption
+from adcs_ros.estimation.self_calibration.candidates import CLOCK
+from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
+from adcs_ros.estimation.self_calibration.history import History
+from adcs_ros.estimation.self_calibration.search import angle_between
+from adcs_ros.estimation.self_calibration.trial import Trial
+from adcs_ros.samples import Array
+from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.photodiodes import Photodiodes
+
+
+class Calibrator:
+    def __init__(self, setup: FilterSetup, estimator: EstimatorState, plan: Plan) -> None:
+        self._setup, self.plan = setup, plan
+        self.history = History(setup.kinds)
+        self.fit: Fit | None = None
+        """The last one that the filter took."""
+        self._starts: dict[Structure, Start] = {}
+        self._first_t = math.nan
+        # Some errors leave no trace in the residuals of the configured model, so they are sought.
+        diodes = any(map(setup.keeps_diodes, setup.indexed(Photodiodes).values()))
+        self._may_be_on_table = setup.calibrates and Kind.SPECIFIC_FORCE in setup.kinds
+        self._table_time = tuning.PIVOT_TRIAL_TIME if self._may_be_on_table else math.inf
+        self._process_time = tuning.PROCESS_TRIAL_TIME if setup.chooses_process else math.inf
+        self._diode_time = tuning.PROCESS_TRIAL_TIME if diodes else math.inf
+        suspicion = estimator.suspicion
+        suspicion.may_stop, suspicion.allowed_at = True, tuning.FEWEST_OBSERVATIONS
+        suspicion.scheduled_at = math.inf
+        suspicion.scheduled_t = -math.inf if self._next_time() < math.inf else math.inf
+
+    def constant_parts(self) -> list[object]:
+        """What is replaced and never changed, and so need not be copied."""
+        return [self.plan, self.fit, self._starts, self.history.parts]
+
+    def _next_time(self) -> float:
+        return min(self._table_time, self._process_time, self._diode_time)
+
+    def review(self, estimator: EstimatorState, forced: bool = False) -> Layout | None:
+        """Call when the loop has stopped for a fit. Returns the new layout, if there is one."""
+        suspicion, rows = estimator.suspicion, self.history.for_fit()
+        self._first_t = rows[0, columns.T] if self.history.is_whole else self._first_t
+        age = estimator.t - self._first_t
+        calibrated = bool(self.plan.learnt)
+        asked = forced or suspicion.raised or suspicion.observations >= suspicion.scheduled_at
+        sought = age >= min(self._table_time, self._diode_time)
+        full = self._setup.calibrates and (asked or sought or calibrated)
+        layout = None
+        if full or age >= self._process_time:
+            fit = self._choose_structure(estimator, rows, full, age)
+            if fit and self._is_better(fit, estimator):
+                self.fit, self.plan = fit, adoption.plan_of(fit)
+                layout = adoption.adopt(estimator, fit, self.plan)
+            self._schedule(estimator, fit if layout else None, age)
+        suspicion.raised = suspicion.due = False
+        suspicion.scheduled_t = self._first_t + self._next_time()
+        return layout
+
+    def _schedule(self, estimator: EstimatorState, taken: Fit | None, age: float) -> None:
+        suspicion, count = estimator.suspicion, estimator.suspicion.observations
+        explained = taken and taken.leaves_white_residuals
+        growth = tuning.SUSPICION_GROWTH if explained else tuning.FRUITLESS_GROWTH
+        span = min(count, tuning.HISTORY_SAMPLES)
+        suspicion.allowed_at = count + max(int((growth - 1) * span), tuning.FEWEST_OBSERVATIONS)
+        growth = tuning.AMBIGUOUS_GROWTH if estimator.ambiguity_variance else tuning.SCHEDULE_GROWTH
+        again = self.plan.learnt and (self.history.is_whole or estimator.ambiguity_variance)
+        suspicion.scheduled_at = growth * count if again else math.inf
+
+        def later(time: float, settled: bool) -> float:
+            if settled or not self.history.is_whole and age >= time:
+                return math.inf
+            return tuning.TRIAL_TIME_GROWTH * age if age >= time else time
+
+        self._table_time = later(self._table_time, self.plan.structure.on_table)
+        self._process_time = later(self._process_time, self.plan.structure.dynamics)
+        self._diode_time = later(self._diode_time, self.plan.by_diodes)
+
+    def _fit(self, structure: Structure, rows: Array, full: bool) -> Fit | None:
+        start, clock = self._starts.get(structure), 0.0
+        if full and self.fit and CLOCK in self.plan.learnt:
+            clock = float(self.fit.start().theta[self.fit.trial.candidates.slices[CLOCK]][0])
+        fit = best_fit(Trial(self._setup, structure, rows, full, clock), start)
+        if fit and not fit.shows_a_fault:
+            self._starts = self._starts | {structure: fit.start()}
+        return fit
+
+    def _choose_structure(
+        self, estimator: EstimatorState, rows: Array, full: bool, age: float
+    ) -> Fit | None:
+        structure = self.plan.structure
+        fit = None
+        if full and self._may_be_on_table:
+            fit = self._fit(replace(structure, on_table=True), rows, full)
+            if fit and not self._stays_on_table(fit):
+                fit = None
+            structure = replace(structure, on_table=bool(fit))
+            settled = not self.plan.structure.on_table and age < self._process_time
+            if not fit and settled and not estimator.suspicion.raised and not self.plan.learnt:
+                return None
+        fit = fit or self._fit(structure, rows, full)
+
+        gyro = estimator.sensors.each[estimator.sensors.gyro]
+        sparse = self._setup.chooses_process and gyro.period >= tuning.SNAPSHOT_PERIOD
+        if structure.dynamics or not (age >= self._process_time or sparse):
+            return fit
+        limit = (
+            fit.choice.cost + tuning.PROCESS_MARGIN if fit and not fit.shows_a_fault else math.inf
+        )
+        for snapshots in (False, True)[: 1 + sparse]:
+            other = self._fit(
+                replace(structure, dynamics=True, gyro_snapshots=snapshots), rows, full
+            )
+            if other and _dynamics_fit(other) and other.choice.cost < limit:
+                fit, limit = other, other.choice.cost
+        return fit
+
+    def _stays_on_table(self, fit: Fit) -> bool:
+        record = fit.last_pass.estimator.bank.persistence[
+            self._setup.kinds.index(Kind.SPECIFIC_FORCE)
+        ]
+        return (
+            persistence.lasting_variance(record) < tuning.PIVOT_ANGLE**2 and not fit.shows_a_fault
+        )
+
+    def _is_better(self, fit: Fit, estimator: EstimatorState) -> bool:
+        left_the_table = self.plan.structure.on_table and not fit.trial.structure.on_table
+        confirmed = estimator.suspicion.longest_quiet >= tuning.CONFIRMING_SAMPLES
+        if fit.shows_a_fault or (confirmed and not fit.leaves_white_residuals):
+            return left_the_table
+        if fit.choice.found or self.plan.learnt or fit.trial.structure != self.plan.structure:
+            return True
+        # With nothing found, the fit may still have reached a solution that the filter has missed.
+        (q, _, P), (fitted_q, _, fitted_P) = banks.main_estimate(estimator.bank), fit.at_end()
+        variance = np.trace(P[:3, :3]) + np.trace(fitted_P[:3, :3])
+        lost = estimator.dispute.unresolved or fit.ambiguity_variance > 0
+        gate = estimator.bank.model.gate
+        return not confirmed and (lost or angle_between(q, fitted_q) ** 2 > gate * variance)
+
+
+def _dynamics_fit(fit: Fit) -> bool:
+    torque_scale = fit.last_pass.estimator.bank.filters[banks.MAIN].q_scale_white
+    smooth = not fit.last_pass.knocks and torque_scale < tuning.MOST_TORQUE_SCALE
+    return smooth and not fit.shows_a_fault

@@ -1,0 +1,208 @@
+"""The errors that a testbed's sensors may have, as one vector of parameters θ in groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.plan import Structure, known_values
+from adcs_ros.estimation.sensor_status import NOBODY
+from adcs_ros.estimation.state import BLOCKS, MAX_CORE, MAX_STATES, Key
+from adcs_ros.samples import Array
+from adcs_ros.sensors.accelerometer import Accelerometer
+from adcs_ros.sensors.base import DependentSensor, Sensor
+from adcs_ros.sensors.gyro import Gyro
+from adcs_ros.sensors.magnetometer import Magnetometer
+from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.photodiodes import Photodiodes
+from adcs_ros.world.surroundings import Laboratory, Space
+
+ATTITUDE: Key = ('attitude', NOBODY)
+GYRO_BIAS: Key = ('gyro_bias', NOBODY)
+CLOCK: Key = ('clock', NOBODY)
+_BEST_AXES = 'star_tracker', 'sun', 'photodiodes', 'accelerometer', 'nadir', 'thermopiles'
+
+
+@dataclass(frozen=True)
+class Group:
+    """Parameters that are brought in together."""
+
+    key: Key
+    kind: str
+    """As a finding names it."""
+    elements: tuple[int, ...]
+    """Of its block."""
+
+
+def fixed_sensor(setup: FilterSetup) -> str | None:
+    """The one whose mount is exact. With only a gyro and magnetometers, the evidence decides."""
+    if setup.estimator.body_axes in setup.sensors:
+        return setup.estimator.body_axes
+    ranked = [n for kind in _BEST_AXES for n in setup.models if setup.type_of(n) == kind]
+    if not ranked and not setup.gyro:
+        ranked = [name for name in setup.models if setup.type_of(name) == 'magnetometer']
+    return ranked[0] if ranked else None
+
+
+class Candidates:
+    """θ starts with the error of the first attitude. A bias in it is that at the first sample."""
+
+    def __init__(self, setup: FilterSetup, structure: Structure, rows: Array, full: bool) -> None:
+        self._setup, self._rows, self._known = setup, rows, known_values(setup)
+        self.slices: dict[Key, slice] = {}
+        self.groups: list[Group] = []
+        self.known = self.sigma = self.off_sigma = np.empty(0)
+        """The prior's mean, and its σ with each group in and out."""
+        self.direction_only: set[int] = set()
+        self.first_channels: dict[tuple[int, int], float] = {}
+        """What the gyro's housekeeping read at the start."""
+        self._room = MAX_STATES - MAX_CORE
+        self._fixed = fixed_sensor(setup)
+
+        self._add(ATTITUDE, '', tuning.FIRST_ATTITUDE_SIGMA, tuning.FIRST_ATTITUDE_SIGMA, size=3)
+        for index, gyro in setup.indexed(Gyro).items():
+            self._add_gyro(index, gyro, full)
+        for index, sensor in setup.indexed(Sensor).items():
+            travels = setup.kinds[index] == Kind.SPECIFIC_FORCE and not structure.on_table
+            if full and setup.kinds[index].is_vector and not travels:
+                self._add_vector_sensor(index, sensor)
+        moving = any(
+            sensor.type in ('magnetometer', 'nadir', 'thermopiles')
+            for sensor in setup.sensors.values()
+        )
+        if full and moving and isinstance(setup.world, Space) and not setup.world.gps:
+            self._add(CLOCK, 'time_offset', tuning.CLOCK_SIGMA)
+
+    def indices(self, group: Group) -> Array:
+        return self.slices[group.key].start + np.array(group.elements)
+
+    def is_configured(self, group: Group) -> bool:
+        """Whether the configuration already asks for it to be learnt."""
+        at = self.indices(group)
+        return bool((self.off_sigma[at] >= self.sigma[at]).all())
+
+    def _add(
+        self,
+        key: Key,
+        kind: str,
+        sigma: ArrayLike,
+        configured: ArrayLike = 0.0,
+        size: int = 0,
+        mean: ArrayLike = 0.0,
+    ) -> None:
+        """A block, which is one group unless it has no `kind`. Those that find no room are left."""
+        size = size or BLOCKS[key[0]].size
+        if key != ATTITUDE and not BLOCKS[key[0]].moves:
+            if size > self._room:
+                return
+            self._room -= size
+        on = np.broadcast_to(np.maximum(sigma, configured), size)
+        self.slices[key] = slice(len(self.known), len(self.known) + size)
+        self.known = np.append(self.known, np.broadcast_to(self._known.get(key, mean), size))
+        self.sigma = np.append(self.sigma, on)
+        self.off_sigma = np.append(self.off_sigma, np.maximum(configured, tuning.OFF_SHARE * on))
+        if kind:
+            self.groups.append(Group(key, kind, tuple(range(size))))
+
+    def _values(self, index: int) -> Array:
+        return self._rows[self._rows[:, columns.SENSOR] == index]
+
+    def _add_gyro(self, index: int, gyro: Gyro, full: bool) -> None:
+        bias = gyro.ungained_to_body @ gyro.bias
+        for k, (source, channel) in enumerate(self._setup.channels_of(gyro)):
+            readings = self._readings(source, channel)
+            first = self.first_channels[source, channel] = readings[0] if len(readings) else 0.0
+            if ('slopes', index) in self._known:
+                bias = bias + first * self._known['slopes', index][3 * k : 3 * k + 3]
+        configured = max(gyro.bias_sigma, tuning.OFF_SHARE * tuning.GYRO_BIAS_SIGMA**2)
+        self._add(GYRO_BIAS, 'bias', tuning.GYRO_BIAS_SIGMA * full, configured, mean=bias)
+        if not full:
+            return
+        key, sigma = ('gyro_gain', NOBODY), np.full(9, tuning.GYRO_GAIN_SIGMA)
+        crossed = (1, 2, 3, 5, 6, 7)
+        if self._setup.sensors.get(self._fixed or '') is gyro:  # its x axis and xy plane are exact
+            crossed, sigma[[1, 2, 5]] = (3, 6, 7), tuning.OFF_SHARE * tuning.GYRO_GAIN_SIGMA
+        self._add(key, '', sigma, gyro.calibration_sigma().ravel())
+        self.groups += [Group(key, 'scale', (0, 4, 8)), Group(key, 'misalignment', crossed)]
+        self._add_slopes(index, gyro, tuning.GYRO_SWING_SIGMA)
+
+    def _readings(self, source: int, channel: int) -> Array:
+        listed = self._setup.kinds[source] == Kind.HOUSEKEEPING
+        values = self._values(source)[:, (columns.CHANNELS if listed else columns.VALUE) + channel]
+        return values[np.isfinite(values)]
+
+    def _add_slopes(self, index: int, sensor: DependentSensor, swing: float) -> None:
+        """A channel's unit is unknown, so a slope's prior comes from the range that it has shown."""
+        channels, key = self._setup.channels_of(sensor), ('slopes', index)
+        if not channels:
+            return
+        sources = np.array([source for source, _ in channels])
+        readings = [self._readings(*channel) for channel in channels]
+        ranges = np.array([np.ptp(values) if len(values) else 0.0 for values in readings])
+        for source in set(sources):  # one that has hardly moved may well be like its fellows
+            own = sources == source
+            sizes = [
+                np.abs(values).max(initial=0)
+                for values, mine in zip(readings, own, strict=True)
+                if mine
+            ]
+            widest = ranges[own].max() or max(sizes) or 1.0
+            ranges[own] = np.where(ranges[own] > tuning.IDLE_SHARE * widest, ranges[own], widest)
+        self._add(key, '', np.repeat(swing / ranges, 3), size=3 * len(channels))
+        for source in sorted(set(sources)) if key in self.slices else []:
+            elements = np.flatnonzero(np.repeat(sources, 3) == source)
+            self.groups.append(Group(key, 'varies_with', tuple(elements.tolist())))
+
+    @np.errstate(all='ignore')
+    def _add_vector_sensor(self, index: int, sensor: Sensor) -> None:
+        setup, on_ground = self._setup, isinstance(self._setup.world, Laboratory)
+        name, rows = list(setup.models)[index], self._values(index)
+        length = np.linalg.norm(rows[:, columns.VALUE : columns.VALUE + 3], axis=1) * sensor.to_si
+        length = length[(length > 0) & (length < np.inf)]
+        if not len(length):
+            return
+        if sensor.unit_warning(float(np.median(length))):
+            self.direction_only.add(index)
+        elif isinstance(sensor, Magnetometer):
+            self._add_magnetometer(index, sensor, rows, float(np.median(length)))
+        elif isinstance(sensor, Accelerometer):
+            self._add(('lever_arm', index), 'lever_arm', tuning.LEVER_ARM_SIGMA)
+            self._add(('force_bias', index), 'bias', tuning.FORCE_BIAS_SIGMA)
+        elif on_ground and hasattr(sensor, 'parallax'):
+            self._add(('parallax', index), 'parallax', tuning.PARALLAX_SIGMA)
+        if isinstance(sensor, Photodiodes) and setup.keeps_diodes(sensor):
+            self._add(
+                ('diode_gains', index), 'scale', tuning.DIODE_GAIN_SIGMA, size=sensor.channels
+            )
+        if name not in setup.configured_names:  # a direction from thermal frames has no keys
+            return
+        if name != self._fixed:
+            self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
+        if setup.gyro or name != self._fixed:
+            self._add(('delay', index), 'time_offset', tuning.DELAY_SIGMA)
+
+    def _add_magnetometer(self, index: int, sensor: Magnetometer, rows: Array, read: float) -> None:
+        caged = Kind.CAGE_FIELD in self._setup.kinds
+        fields = rows[:, columns.REFERENCE : columns.NARROW]
+        if caged:
+            fields = self._values(self._setup.kinds.index(Kind.CAGE_FIELD))[:, columns.VALUE :][
+                :, :3
+            ]
+        strengths = np.linalg.norm(fields, axis=1)
+        strengths = strengths[np.isfinite(strengths)]
+        excess = abs(read - float(np.median(strengths))) if len(strengths) else 0.0
+        sigma = max(tuning.HARD_IRON_SIGMA, excess)
+        self._add(('mag_bias', index), 'hard_iron', sigma, sensor.bias_sigma)
+        self._add(('soft_iron', index), 'soft_iron', tuning.SOFT_IRON_SIGMA)
+        self._add_slopes(index, sensor, tuning.FIELD_SWING_SIGMA)
+        if isinstance(self._setup.world, Laboratory):
+            self._add(('field_offset', index), 'field_offset', tuning.FIELD_OFFSET_SIGMA)
+        if caged:
+            self._add(('cage_gain', index), 'scale', tuning.CAGE_GAIN_SIGMA)
+            # The place is a unit vector at first, and none of its components may start at zero.
+            place, gradient = np.full(3, 3**-0.5), np.full(27, tuning.CAGE_GRADIENT_SIGMA)
+            sigmas, mean = np.append(place, gradient), np.append(place, np.zeros(27))
+            self._add(('cage_gradient', index), 'gradient', sigmas, mean=mean)

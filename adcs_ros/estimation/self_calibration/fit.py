@@ -1,0 +1,159 @@
+"""The best explanation of the history under one structure, and how good it is."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.monitors import persistence
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.self_calibration.evidence import Choice, Evidence, Likelihood
+from adcs_ros.estimation.self_calibration.search import angle_between, search
+from adcs_ros.estimation.self_calibration.trial import Guess, Pass, Trial
+from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
+from adcs_ros.samples import Array
+
+
+@dataclass(frozen=True)
+class Start:
+    """What one fit leaves for the next, in the parameters' own units."""
+
+    t: float
+    keys: tuple[object, ...]
+    q: Array
+    theta: Array
+    information: Array
+    is_sure: bool
+    """Whether no other attitude fitted about as well."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    trial: Trial
+    last_pass: Pass
+    likelihood: Likelihood
+    choice: Choice
+    ambiguity_variance: float = 0.0
+
+    @property
+    def leaves_white_residuals(self) -> bool:
+        return _largest_share(self.last_pass) < tuning.EXPLAINED_SHARE
+
+    @property
+    def shows_a_fault(self) -> bool:
+        """Whether some sensor has changed, or is wrong by more than a calibration could be."""
+        innovations, edge = self.last_pass.innovations, tuning.EDGE_SAMPLES
+        for index in np.unique(innovations['sensor']):
+            outliers = ~innovations['fused'][innovations['sensor'] == index]
+            at_edge = max(outliers[:edge].sum(), outliers[-edge:].sum()) >= edge / 2
+            if at_edge or outliers.mean() > tuning.MOST_OUTLIER_SHARE:
+                return True
+        return bool(np.abs(self.choice.z[3:]).max(initial=0) > tuning.PLAUSIBLE_SIGMAS)
+
+    def next_guess(self) -> Guess:
+        z, sigma = self.choice.z.copy(), self.trial.candidates.sigma
+        q = multiply(from_rotation_vector(z[:3] * sigma[:3]), self.last_pass.guess.q)
+        z[:3] = 0.0
+        return Guess(q, z, _narrowed(self.likelihood.J))
+
+    def start(self) -> Start:
+        candidates, guess = self.trial.candidates, self.next_guess()
+        information = self.likelihood.J / np.outer(candidates.sigma, candidates.sigma)
+        theta = candidates.known + guess.z * candidates.sigma
+        return Start(
+            self.trial.rows[0, columns.T],
+            tuple(candidates.slices),
+            guess.q,
+            theta,
+            information,
+            not self.ambiguity_variance,
+        )
+
+    def at_end(self) -> tuple[Array, Array, Array]:
+        """The pass's last quaternion, states and covariance, had it run with the chosen prior."""
+        trial, result, sigma = self.trial, self.last_pass, self.trial.candidates.sigma
+        before = trial.covariance(result)
+        regression = np.linalg.solve(before, result.P[trial.first] / sigma[:, None]).T
+        change = regression @ (self.choice.z - result.z)
+        P = result.P + regression @ (self.choice.covariance - before) @ regression.T
+        x = result.x[: len(P)] + change
+        return multiply(from_rotation_vector(change[:3]), result.q), x, P
+
+
+def best_fit(trial: Trial, start: Start | None) -> Fit | None:
+    """Go on from the last fit. Search afresh if there is none, or if that leaves doubt."""
+    candidates, fits = trial.candidates, []
+    if start and (start.t, start.keys) == (trial.rows[0, columns.T], tuple(candidates.slices)):
+        J = start.information * np.outer(candidates.sigma, candidates.sigma)
+        guess = Guess(start.q, (start.theta - candidates.known) / candidates.sigma, _narrowed(J))
+        if fit := _refine(trial, trial.run(guess)):
+            if fit.leaves_white_residuals and not fit.shows_a_fault and start.is_sure:
+                return fit
+            fits.append(fit)
+    for result in search(trial):
+        first = _step(trial, result)
+        again = first and trial.run(first.next_guess())
+        if not again or any(_same(again, fit.last_pass) for fit in fits):
+            continue
+        if fit := _refine(trial, again):
+            fits.append(fit)
+    if not fits:
+        return None
+    best = min(fits, key=lambda fit: fit.choice.cost)
+    temper = tuning.RIVAL_TEMPER / _discount(best.last_pass)
+    weights = np.exp([temper * (best.choice.cost - fit.choice.cost) / 2 for fit in fits])
+    angles = np.array([angle_between(best.last_pass.q, fit.last_pass.q) for fit in fits])
+    spread = float(weights @ np.where(angles > tuning.SAME_ATTITUDE, angles**2, 0) / weights.sum())
+    return replace(best, ambiguity_variance=spread if spread > tuning.AMBIGUOUS_VARIANCE else 0.0)
+
+
+def _same(first: Pass, second: Pass) -> bool:
+    no_better = first.cost > second.cost - tuning.SEARCH_MARGIN
+    return no_better and angle_between(first.q, second.q) < tuning.SAME_ATTITUDE
+
+
+def _narrowed(J: Array) -> Array:
+    """The prior of a pass: what the last one found, and what keeps the rest in the linear range."""
+    prior = np.ones(len(J)) / tuning.SEARCH_SHARE**2
+    prior[:3] = (tuning.FIRST_ATTITUDE_SIGMA / tuning.START_SIGMA) ** 2
+    return J * tuning.PASS_SHARE + np.diag(prior)
+
+
+def _largest_share(result: Pass) -> float:
+    estimator = result.estimator
+    sensors = estimator.sensors.each[: estimator.sensors.count]
+    records = [estimator.bank.persistence[s.index] for s in sensors if not s.spec.correlation_time]
+    return max(map(persistence.share, records), default=0.0)
+
+
+def _discount(result: Pass) -> float:
+    return 1 + tuning.CORRELATION_SAMPLES * _largest_share(result)
+
+
+def _step(trial: Trial, result: Pass) -> Fit | None:
+    if not math.isfinite(result.cost):
+        return None
+    drifts = result.estimator.bank.filters[MAIN].q_scale_drift > 1
+    needed = [group for group in trial.candidates.groups if drifts and group.kind == 'hard_iron']
+    try:
+        likelihood = trial.likelihood(result)
+        choice = Evidence(trial.candidates, likelihood, _discount(result)).choose(needed)
+    except np.linalg.LinAlgError:
+        return None
+    return Fit(trial, result, likelihood, choice) if math.isfinite(choice.cost) else None
+
+
+def _refine(trial: Trial, result: Pass) -> Fit | None:
+    """Pass after pass, each from the estimate of the one before, until that stops moving."""
+    fit = _step(trial, result)
+    for _ in range(tuning.MOST_ITERATIONS):
+        if not fit:
+            break
+        step = fit.choice.z - fit.last_pass.guess.z
+        moved = np.count_nonzero(np.abs(step) > tuning.OFF_SHARE)
+        if step @ np.linalg.solve(fit.choice.covariance, step) < tuning.CONVERGED_STEP * moved:
+            break
+        fit = _step(trial, trial.run(fit.next_guess()))
+    return fit
