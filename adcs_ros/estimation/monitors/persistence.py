@@ -18,7 +18,7 @@ from adcs_ros.geometry import kernels as g
 
 
 class Persistence:
-    mean: Vector
+    recent: Vector
     products: float
     squared_products: float
     squares: float
@@ -35,14 +35,14 @@ def update(record: Persistence, innovation: Innovation, angle_scale: float, gate
         return
     clipping = math.sqrt(gate / innovation.nis) if record.was_outlier else 1.0
     e, keep = g.scale(g.vec(innovation.whitened), clipping), 1 - 1 / tuning.PERSISTENCE_MEMORY
-    product = g.dot(e, g.vec(record.mean))
+    product = g.dot(e, g.vec(record.recent))
     angle = g.norm(g.vec(innovation.residual)) * clipping / angle_scale
     record.products = keep * record.products + product
     record.squared_products = keep**2 * record.squared_products + product**2
     record.squares = keep * record.squares + g.dot(e, e)
     record.angle_squares = keep * record.angle_squares + angle**2
     record.weight = keep * record.weight + 1
-    g.put(record.mean, g.between(g.vec(record.mean), e, tuning.PERSISTENCE_WEIGHT))
+    g.put(record.recent, g.between(g.vec(record.recent), e, tuning.PERSISTENCE_WEIGHT))
 
 
 @kernel
