@@ -283,7 +283,7 @@ def start_from_fit(bank: Bank, q: Array, x: Array, P: Array) -> None:
     main.state.delta_q[:] = g.NO_TURN
     summed = main.preintegration
     summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
-    summed.R_integral[:] = summed.R_rate_integral[:] = 0.0
+    summed.R_integral[:] = summed.R_rate_integral[:] = summed.clipping_covariance[:] = 0.0
     main.q_scale_white, bank.observed = 1.0, True
     bank.backup_active = bank.multi_hypothesis_active = bank.monitors_valid = False
     bank.realignments += 1

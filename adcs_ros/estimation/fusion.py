@@ -82,7 +82,8 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
         g.put_mat(measurement.noise, noise)
     admitted = gating.admit(bank, sensors, sensor, dispute)
     if bank.model.is_trial:
-        outlier = bank.persistence[sensor.index].was_outlier
+        # An outlier that is far from the one before is noise, and shows no change in the sensor.
+        outlier = bank.persistence[sensor.index].was_outlier and not sensor.large_steps & 1
         whitener = g.mat(bank.work.innovation.whitener)
         estimator.cost += bank.work.innovation.nis - 2 * math.log(g.determinant(whitener))
         _log_innovation(estimator, sensor, not outlier, log)

@@ -105,6 +105,12 @@ class HealthLog:
             found += self._sensor_warnings(name, estimator.sensors.each[index])
             record = estimator.bank.persistence[index]
             found += _lasting_errors(name, estimator.sensors.each[index], record, estimator)
+        if estimator.gyro.clipping.samples > PROOF_SAMPLES:
+            gyro = estimator.sensors.each[estimator.sensors.gyro]
+            found.append(
+                f'{self._names[gyro.index]} clips at {estimator.gyro.clipping.ceiling * gyro.spec.to_si:.3g} '
+                'rad/s, and the uncertainty allows for that; choose a wider range on the chip.'
+            )
         if estimator.ambiguity_variance:
             found.append(
                 'Several attitudes fit the samples so far, and the uncertainty covers them all. '

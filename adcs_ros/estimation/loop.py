@@ -67,7 +67,7 @@ def run(
                 smoother.store(nodes[node], bank.segment, bank.filters[MAIN], row, n)
                 node += 1
             row += 1
-            suspicion.ask_for_fit(estimator.suspicion, t)
+            suspicion.ask_for_fit(estimator.suspicion, sensors)
         first = last
     if bank.model.is_trial:
         banks.propagate_covariance(bank)

@@ -175,6 +175,8 @@ class Preintegration:
     gyro_dt: float
     angle_variance: float
     """What gaps and fast turns have added, rad²."""
+    clipping_covariance: Matrix
+    """What a clipped axis of the gyro has added, in reference axes."""
 
 
 class FilterState:
@@ -257,4 +259,5 @@ def copy_state(target: State, source: State, index: StateIndex) -> None:
 def clear_preintegration(summed: Preintegration) -> None:
     summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
     algebra.fill(summed.R_integral, 3, 3, 0.0)
+    algebra.fill(summed.clipping_covariance, 3, 3, 0.0)
     algebra.fill(summed.R_rate_integral, 3, 9, 0.0)

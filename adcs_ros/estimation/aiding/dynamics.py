@@ -118,6 +118,10 @@ def measure_increment(
         else:
             variance = (model.gyro_variance + track.extra_variance) / dt
             gyro_increment.put(bank.measurement, sample, dt, variance)
+        if track.clipping.active:
+            noise = g.mat(bank.measurement.noise)
+            noise = g.mat_add(noise, g.mat(track.clipping.covariance_body), 1 / dt)
+            g.put_mat(bank.measurement.noise, noise)
         banks.feed_others(bank, False)
         nis = banks.innovate(bank, MAIN, 1.0)
         touched = model.handles_faults and nis > TOUCH_GATE * model.gate

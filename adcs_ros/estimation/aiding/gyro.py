@@ -4,6 +4,8 @@ import math
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.aiding import clipping
+from adcs_ros.estimation.aiding.clipping import Clipping
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults.screening import Stream, longest_interval, screen
 from adcs_ros.estimation.models.gyro import integrate
@@ -29,6 +31,7 @@ class GyroTrack:
     trusted: bool
     extra_variance: float
     """rad² a second in that interval, beyond the configured noise."""
+    clipping: Clipping
     lost_since: float
     agility: float
     """rad/s by which the rate may change unseen, beyond its own size..."""
@@ -56,6 +59,7 @@ def take(
     track.end = t
     track.trusted = usable and continuous
     track.extra_variance = 0.0
+    track.clipping.active = False
     if usable or (saturated and gyro.usable_stamp == t):
         g.put(track.sample, g.apply(g.mat(gyro.spec.to_body), g.vec(raw)))
     if not usable:
@@ -65,6 +69,8 @@ def take(
     gyro.counts.fused += 1
     if track.trusted:
         change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance
+        if track.clipping.enabled:
+            clipping.follow(track.clipping, g.vec(raw), dt, gyro.spec, stream.finest_step)
         if was_trusted:
             share = min(dt / ACCELERATION_MEMORY, 1.0)
             smoothed = g.between(g.vec(track.angular_acceleration), g.scale(change, 1 / dt), share)
@@ -106,8 +112,20 @@ def propagate(bank: Bank, track: GyroTrack, start: float, end: float) -> None:
     for k in range(banks.running(bank)):
         integrate(bank.filters[k], bank.model, sample, dt, trusted)
         bank.filters[k].preintegration.angle_variance += min(variance, UNKNOWN_VARIANCE)
+    if track.clipping.active and trusted:
+        _add_clipping(bank, track.clipping, dt)
     if bank.filters[MAIN].preintegration.dt > LONGEST_PREINTEGRATION:
         banks.propagate_covariance(bank)
+
+
+@kernel
+def _add_clipping(bank: Bank, clipped: Clipping, dt: float) -> None:
+    for k in range(banks.running(bank)):
+        summed, R = bank.filters[k].preintegration, g.to_matrix(g.quat(bank.filters[k].state.q))
+        extra = g.sandwich(R, g.mat(clipped.covariance_body))
+        g.put_mat(
+            summed.clipping_covariance, g.mat_add(g.mat(summed.clipping_covariance), extra, dt)
+        )
 
 
 @kernel

@@ -65,7 +65,16 @@ def _isolate_as_noisy(sensors: Sensors, sensor: SensorStatus, measurement: Measu
 
 
 @kernel
+def is_excused(sensors: Sensors) -> bool:
+    """Call when a sensor is about to be blamed."""
+    sensors.accused = sensors.presumed_sound
+    return sensors.presumed_sound
+
+
+@kernel
 def isolate(sensors: Sensors, sensor: SensorStatus, measurement: Measurement) -> None:
+    if is_excused(sensors):
+        return
     if scatters(sensor):
         _isolate_as_noisy(sensors, sensor, measurement)
     else:

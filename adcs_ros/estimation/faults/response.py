@@ -84,6 +84,8 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         if not bank.model.handles_faults or glr.test_statistic(hypothesis) < negligible:
             glr.reset(bank.glr, bank.model.index)
             return
+        if isolation.is_excused(sensors):
+            return
         sensor = sensors.each[who]
         angle = size / sensor.magnitude if sensor.spec.has_length else size
         dispensable = isolation.poll_others(sensors, sensor)[0] > 0

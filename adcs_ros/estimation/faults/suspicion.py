@@ -5,13 +5,15 @@ from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.monitors import persistence
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.sensor_status import Sensors, SensorStatus, is_live
+from adcs_ros.estimation.state import has_large_angle
 
 
 class Suspicion:
     watches: bool
     """Whether self-calibration is on."""
+    has_calibrator: bool
     may_stop: bool
-    """Whether anyone will make the fit. A copy that runs ahead has no one."""
+    """A copy that runs ahead may not, since no one would make its fit."""
     observations: int
     raised: bool
     """Whether something has not fitted since the last fit."""
@@ -19,7 +21,8 @@ class Suspicion:
     longest_quiet: int
     """Observations in a row that raised none."""
     allowed_at: int
-    """The number of observations from which it may ask for a fit..."""
+    accused_at: int
+    """The number of observations from which it, or an accusation, may ask for a fit..."""
     scheduled_at: float
     scheduled_t: float
     """...and the number, and the stamp, at which one is made anyway."""
@@ -41,20 +44,25 @@ def follow(suspicion: Suspicion, bank: Bank, sensors: Sensors, sensor: SensorSta
                 lasting += persistence.lasting_variance(record)
     suspicion.lasting_variance = tuning.LASTING_FACTOR * lasting / 3
     adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
-    if persists or adapted or bank.backup_active or sensor.isolated:
+    # With its bias unknown too, a magnetometer may never give a single filter the attitude.
+    stalled = sensor.spec.has_length and not sensor.spec.calibrated and has_large_angle(main)
+    if persists or adapted or stalled or bank.backup_active or sensor.isolated or sensors.accused:
         suspicion.raised = True
         suspicion.quiet = 0
     else:
         suspicion.quiet += 1
         suspicion.longest_quiet = max(suspicion.longest_quiet, suspicion.quiet)
+        if suspicion.quiet == tuning.CONFIRMING_SAMPLES:
+            sensors.presumed_sound = suspicion.has_calibrator
 
 
 @kernel
-def ask_for_fit(suspicion: Suspicion, t: float) -> None:
+def ask_for_fit(suspicion: Suspicion, sensors: Sensors) -> None:
     """Call after each row, where a fit can take over from the filter."""
     wanted = (
         suspicion.raised
         or suspicion.observations >= suspicion.scheduled_at
-        or t >= suspicion.scheduled_t
+        or sensors.now >= suspicion.scheduled_t
     )
-    suspicion.due = suspicion.may_stop and wanted and suspicion.observations >= suspicion.allowed_at
+    allowed = suspicion.accused_at if sensors.accused else suspicion.allowed_at
+    suspicion.due = suspicion.may_stop and wanted and suspicion.observations >= allowed

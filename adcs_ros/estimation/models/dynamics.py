@@ -145,7 +145,7 @@ def _gyroscopic_slope(inertia: Mat, v: Vec, extra_momentum: Vec) -> Mat:
 def error_rates(F: Array, model: FilterModel, body: Body, q: Quat, rate: Vec) -> None:
     """F in δẋ = F δx, for the error state (Eq. 2.6)."""
     index, to_ref = model.index, g.to_matrix(q)
-    algebra.fill(F, index.states, index.states, 0.0)
+    algebra.fill(F, index.core, index.core, 0.0)
     g.put_mat(F, to_ref, 0, index.rate)
     if index.delta_angle:
         g.put_mat(F, g.IDENTITY, index.delta_angle, index.rate)
@@ -191,7 +191,7 @@ def transition(
     scratch: Array,
 ) -> None:
     """Turn an identity matrix into the Jacobian of `propagate`: exp(F dt), with F at mid-step."""
-    n = model.index.states
+    n = model.index.core
     body = _body(state, model, forcing)
     q, rate = rigid_body.step(body, g.quat(state.q), g.vec(state.x, model.index.rate), dt / 2)
     error_rates(F, model, body, q, rate)

@@ -65,6 +65,7 @@ def add(step: Step, kf: FilterState, model: FilterModel) -> None:
         white = kf.q_scale_white * model.gyro_variance * summed.gyro_dt
         _add_white(step.Q_white, white, index)
         _add_white(step.Q, summed.angle_variance, index)
+        algebra.add_block(step.Q, g.mat(summed.clipping_covariance), 0, 0)
     if index.gyro_bias:
         walk = g.mat_scale(
             g.IDENTITY, kf.q_scale_bias_walk * model.walk_variance[index.gyro_bias] * summed.dt

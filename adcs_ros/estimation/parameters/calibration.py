@@ -43,6 +43,15 @@ CONSTANT_WALK = 1e-5
 CLOCK_WALK = 0.01
 """[s/√s] A second an orbit, as a TLE's error grows."""
 
+# A gyro's range
+
+CEILING_REPEATS = 2
+"""[samples] An axis that arrives at its record and then repeats it so often has reached its range..."""
+CEILING_STEPS = 20.0
+"""[converter steps] ...if it came by a step of this size, so that it is not merely at rest."""
+LARGEST_EXCESS = 1.0
+"""[ranges] By which the true rate is taken to pass the range at most."""
+
 # When a fit is made
 
 PERSISTENCE_WEIGHT = 0.1

@@ -12,7 +12,6 @@ from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.faults import NOISY_SCALE, PROOF_SAMPLES
-from adcs_ros.estimation.parameters.filters import PARAMETER_MEMORY
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.self_calibration.candidates import CLOCK, GYRO_BIAS
@@ -34,7 +33,7 @@ def plan_of(fit: Fit) -> Plan:
             continue
         block, sigma = trial.layout.slices[key], trial.candidates.sigma[at]
         walk = tuning.CLOCK_WALK if key == CLOCK else tuning.CONSTANT_WALK * sigma
-        walk = sigma / np.sqrt(PARAMETER_MEMORY) if key[0] == 'mag_bias' else walk
+        walk = tuning.HARD_IRON_WALK * sigma if key[0] == 'mag_bias' else walk
         learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
         if key[0] == 'gyro_gain':
             learnt[key] = replace(learnt[key], to_learnt=as_gain)

@@ -19,6 +19,7 @@ from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
 from adcs_ros.estimation.self_calibration.history import History
 from adcs_ros.estimation.self_calibration.search import angle_between
 from adcs_ros.estimation.self_calibration.trial import Trial
+from adcs_ros.estimation.state import has_large_angle
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
@@ -39,7 +40,9 @@ class Calibrator:
         self._process_time = tuning.PROCESS_TRIAL_TIME if setup.chooses_process else math.inf
         self._diode_time = tuning.PROCESS_TRIAL_TIME if diodes else math.inf
         suspicion = estimator.suspicion
-        suspicion.may_stop, suspicion.allowed_at = True, tuning.FEWEST_OBSERVATIONS
+        suspicion.has_calibrator = suspicion.may_stop = True
+        suspicion.allowed_at = suspicion.accused_at = tuning.FEWEST_OBSERVATIONS
+        estimator.sensors.presumed_sound = setup.calibrates
         suspicion.scheduled_at = math.inf
         suspicion.scheduled_t = -math.inf if self._next_time() < math.inf else math.inf
 
@@ -66,7 +69,7 @@ class Calibrator:
                 self.fit, self.plan = fit, adoption.plan_of(fit)
                 layout = adoption.adopt(estimator, fit, self.plan)
             self._schedule(estimator, fit if layout else None, age)
-        suspicion.raised = suspicion.due = False
+        suspicion.raised = suspicion.due = estimator.sensors.accused = False
         suspicion.scheduled_t = self._first_t + self._next_time()
         return layout
 
@@ -74,6 +77,9 @@ class Calibrator:
         suspicion, count = estimator.suspicion, estimator.suspicion.observations
         explained = taken and taken.leaves_white_residuals
         growth = tuning.SUSPICION_GROWTH if explained else tuning.FRUITLESS_GROWTH
+        suspicion.accused_at = count + tuning.FEWEST_OBSERVATIONS
+        if estimator.sensors.accused:  # it has had its hearing
+            estimator.sensors.presumed_sound = bool(explained)
         span = min(count, tuning.HISTORY_SAMPLES)
         suspicion.allowed_at = count + max(int((growth - 1) * span), tuning.FEWEST_OBSERVATIONS)
         growth = tuning.AMBIGUOUS_GROWTH if estimator.ambiguity_variance else tuning.SCHEDULE_GROWTH
@@ -146,7 +152,10 @@ class Calibrator:
         # With nothing found, the fit may still have reached a solution that the filter has missed.
         (q, _, P), (fitted_q, _, fitted_P) = banks.main_estimate(estimator.bank), fit.at_end()
         variance = np.trace(P[:3, :3]) + np.trace(fitted_P[:3, :3])
-        lost = estimator.dispute.unresolved or fit.ambiguity_variance > 0
+        stalled = has_large_angle(estimator.bank.filters[banks.MAIN]) and any(
+            model.bias_sigma for model in self._setup.models.values()
+        )
+        lost = stalled or estimator.dispute.unresolved or fit.ambiguity_variance > 0
         gate = estimator.bank.model.gate
         return not confirmed and (lost or angle_between(q, fitted_q) ** 2 > gate * variance)
 

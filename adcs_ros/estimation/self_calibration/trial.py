@@ -15,10 +15,11 @@ from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.build import build, configured_priors
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Plan, Structure, known_values
 from adcs_ros.estimation.references import References
 from adcs_ros.estimation.results import INNOVATION, ROW
-from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, Candidates
+from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, GYRO_BIAS, Candidates
 from adcs_ros.estimation.self_calibration.evidence import Likelihood
 from adcs_ros.estimation.sensor_status import NOBODY, Reason
 from adcs_ros.estimation.state import Key, Prior
@@ -93,10 +94,11 @@ class Trial:
         candidates, learnt = self.candidates, {_FIRST_VALUES: Prior(np.ones(copies), 0.0)}
         configured = configured_priors(self.setup, self.structure)
         for key, at in candidates.slices.items():
-            if key in configured:
-                learnt[key] = replace(configured[key], sigma=candidates.sigma[at])
+            sigma = candidates.sigma[at]
+            if key == GYRO_BIAS:
+                learnt[key] = replace(configured[key], sigma=sigma)
             elif key != ATTITUDE:
-                learnt[key] = Prior(candidates.sigma[at], None if key[0] in _DRIFTING else 0.0)
+                learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK * sigma * (key[0] in _DRIFTING))
         unit_is_wrong = frozenset(candidates.direction_only)
         return Plan(self.structure, learnt, known_values(self.setup), full, unit_is_wrong, clock)
 
