@@ -48,7 +48,7 @@ class EstimatorState:
     ambiguity_variance: float
     """The spread of the attitudes that fitted about equally well at the last fit."""
     calibration_variance: float
-    """What a calibration that is held leaves uncertain of the attitude."""
+    """What errors that are not among the states leave uncertain of the attitude."""
     cost: float
     """In a trial: −2 ln of the observations' likelihood."""
     cage_field: Vector

@@ -30,7 +30,7 @@ class Layout:
                 return _HELD
             if not BLOCKS[key[0]].moves:
                 return _STATIC
-            return _MONITORED if key in configured or key[0] == 'mag_bias' else _CORE
+            return _MONITORED if key in configured or key[0] != 'gyro_gain' else _CORE
 
         names = list(BLOCKS)
         self.slices: dict[Key, slice] = {}

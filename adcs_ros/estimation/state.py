@@ -57,6 +57,8 @@ class StateIndex:
     velocity: Annotated[int, Block(2, 'm/s')]
     """East and north, of an accelerometer that travels."""
     mag_bias: Annotated[PerSensor, Block(3, 'T', 'magnetometer_bias')]
+    mag_sensitivity: Annotated[PerSensor, Block(1, '1')]
+    """How far a magnetometer's whole reading has drifted since the start, as with temperature."""
     rate: Annotated[int, Block(3, 'rad/s')]
     delta_angle: Annotated[int, Block(3, 'rad')]
     """The rotation since the last gyro sample, which is what the next one measures."""
@@ -91,8 +93,8 @@ BLOCKS: dict[str, Block] = {
     for name, hint in typing.get_type_hints(StateIndex, include_extras=True).items()
     if hint is not int
 }
-MAX_CORE = 3 + sum(block.size for block in BLOCKS.values() if block.moves) + 6
-"""With room for the biases of two more magnetometers."""
+MAX_CORE = 3 + sum(block.size for block in BLOCKS.values() if block.moves) + 8
+"""With room for two more magnetometers."""
 MAX_STATES = MAX_CORE + 80
 """No testbed needs every block for every sensor, and this keeps a covariance small."""
 Key = tuple[str, int]

@@ -1,9 +1,10 @@
 """A vector from a sensor that has errors of its own, where v is that of `placement` (Eq. 8.3).
 
-    a field or a force:   h = (I + S) v + d
+    a field or a force:   h = (1 + k) ((I + S) v + d)
     a direction:          h = v / |v|
 
-S is the symmetric soft iron, and d is the hard iron or an accelerometer's bias.
+S is the symmetric soft iron, and d is the hard iron or an accelerometer's bias. k is the drift
+of a magnetometer's sensitivity.
 """
 
 from adcs_ros.compiled import kernel
@@ -49,9 +50,17 @@ def _bias_index(measurement: Measurement, index: StateIndex) -> int:
 
 
 @kernel
+def _sensitivity(measurement: Measurement, state: State, index: StateIndex) -> float:
+    """1 + k."""
+    at = index.mag_sensitivity[measurement.sensor]
+    return 1 + state.x[at] if at else 1.0
+
+
+@kernel
 def _unbiased(measurement: Measurement, state: State, index: StateIndex) -> Vec:
     at = _bias_index(measurement, index)
-    return g.sub(g.vec(measurement.value), g.vec(state.x, at) if at else g.ZERO)
+    value = g.scale(g.vec(measurement.value), 1 / _sensitivity(measurement, state, index))
+    return g.sub(value, g.vec(state.x, at) if at else g.ZERO)
 
 
 @kernel
@@ -65,7 +74,8 @@ def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
     if measurement.dof == 2:  # as a turn across the measured direction, which holds at any angle
         value = g.vec(measurement.value)
         return g.cross(g.rotation_onto(v, value), value)
-    return g.sub(_unbiased(measurement, state, index), g.apply(_gain(measurement, state, index), v))
+    miss = g.sub(_unbiased(measurement, state, index), g.apply(_gain(measurement, state, index), v))
+    return g.scale(miss, _sensitivity(measurement, state, index))
 
 
 @kernel
@@ -74,13 +84,17 @@ def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Arra
     if measurement.dof == 2:
         onto = g.to_matrix(g.from_rotation_vector(g.rotation_onto(v, g.vec(measurement.value))))
         outer = g.mat_scale(g.product(onto, _across(g.unit(v))), 1 / g.norm(v))
-    placement.jacobian(measurement, state, index, v, outer, Ht)
-    placement.put_block(Ht, g.IDENTITY, _bias_index(measurement, index))
+    sensitivity, at = _sensitivity(measurement, state, index), _bias_index(measurement, index)
+    placement.jacobian(measurement, state, index, v, g.mat_scale(outer, sensitivity), Ht)
+    placement.put_block(Ht, g.mat_scale(g.IDENTITY, sensitivity), at)
+    if index.mag_sensitivity[measurement.sensor]:
+        reading = g.add(g.apply(outer, v), g.vec(state.x, at) if at else g.ZERO)
+        g.put(Ht[index.mag_sensitivity[measurement.sensor]], reading)
     at = index.soft_iron[measurement.sensor]
     for k in range(6 if at else 0):
         i, j = SOFT_IRON_ELEMENTS[k]
-        Ht[at + k, i] = v[j]
-        Ht[at + k, j] = v[i]
+        Ht[at + k, i] = sensitivity * v[j]
+        Ht[at + k, j] = sensitivity * v[i]
 
 
 @kernel

@@ -4,8 +4,8 @@
 
 HARD_IRON_SIGMA = 1e-5
 """[T] Screws and batteries near the sensor. It is widened if the field's strength shows more."""
-SOFT_IRON_SIGMA = 0.05
-"""[1] Data sheets give a few per cent for a magnetometer's gain alone."""
+SOFT_IRON_SIGMA = (0.1,) * 3 + (0.03,) * 3
+"""[1] Of the gain of each axis, which is the chip's tolerance, and of the terms across axes."""
 MOUNT_SIGMA = 0.05
 """[rad] About 3°, as a board that was glued by eye."""
 DELAY_SIGMA = 0.3
@@ -40,8 +40,16 @@ FIRST_ATTITUDE_SIGMA = 2.0
 """[rad] Stands for an attitude of which nothing is known."""
 CONSTANT_WALK = 1e-5
 """[prior σ/√s] Lets a learnt constant move by 1 % of its prior in a fortnight."""
+HARD_IRON_WALK = 5e-9
+"""[T/√s] A quarter of a microtesla in half an orbit. It is raised if the samples show more."""
+SENSITIVITY_WALK = 5e-4
+"""[1/√s] A magnetoresistive chip loses 0.3 % for each kelvin, and half an orbit is about 10 K."""
 CLOCK_WALK = 0.01
 """[s/√s] A second an orbit, as a TLE's error grows."""
+
+LEAST_EXCITATION = 100.0
+"""[1] The variance of a gyro's rate over its noise's. With less, a fit would take the noise for
+motion, and find a scale error or a delay that partly undoes it."""
 
 # A gyro's range
 

@@ -33,10 +33,14 @@ def plan_of(fit: Fit) -> Plan:
             continue
         block, sigma = trial.layout.slices[key], trial.candidates.sigma[at]
         walk = tuning.CLOCK_WALK if key == CLOCK else tuning.CONSTANT_WALK * sigma
-        walk = tuning.HARD_IRON_WALK * sigma if key[0] == 'mag_bias' else walk
+        walk = tuning.HARD_IRON_WALK if key[0] == 'mag_bias' else walk
         learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
         if key[0] == 'gyro_gain':
             learnt[key] = replace(learnt[key], to_learnt=as_gain)
+    for name, sensor in list(learnt):
+        if name in ('mag_bias', 'soft_iron'):
+            key = 'mag_sensitivity', sensor
+            learnt[key] = replace(trial.plan.learnt[key], initial=x[trial.layout.slices[key]])
     return replace(trial.plan, learnt=learnt, clock=trial.plan.clock if CLOCK in learnt else 0.0)
 
 
@@ -54,6 +58,8 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     estimator.bank.persistence = fitted.bank.persistence
     estimator.dispute.unresolved, estimator.dispute.failures = False, 0
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
+    unseen_turn = tuning.UNDECIDED_SHARE * tuning.DELAY_SIGMA * trial.candidates.steady_rate
+    estimator.calibration_variance = unseen_turn**2 / 3 * bool(plan.learnt)
     for index in range(estimator.sensors.count):
         sensor, theirs = estimator.sensors.each[index], fitted.sensors.each[index]
         estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
@@ -97,6 +103,8 @@ def hindsight(
             walk = np.sqrt(estimator.bank.model.walk_variance[layout.slices[key]])
             walk = walk[0] if key == GYRO_BIAS else walk
             learnt[key] = replace(layout.priors[key], sigma=sigma, walk=walk, initial=first[at])
+    drifting = [key for key in plan.learnt if key[0] == 'mag_sensitivity']
+    learnt |= {key: replace(plan.learnt[key], initial=0.0) for key in drifting}
     held = {key: x[layout.slices[key]] for key in plan.learnt if key not in learnt}
     constant = np.r_[(slice(0, 0), *(layout.slices[key] for key in held))].astype(int)
     scale = np.sqrt(P.diagonal()[constant])
@@ -105,7 +113,7 @@ def hindsight(
     narrowing = min(1.0, tuning.START_SIGMA**2 / np.trace(covariance[:3, :3]))
     return Hindsight(
         replace(plan, learnt=learnt, held=dict(plan.held) | held),
-        float(explained),
+        float(explained) + estimator.calibration_variance,
         estimator.ambiguity_variance,
         estimator.bank.filters[MAIN].q_scale_drift,
         fit.trial.rows[0, 0] if whole else np.inf,

@@ -12,6 +12,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.monitors import persistence
 from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters.faults import NOISY_SCALE
 from adcs_ros.estimation.plan import Plan, Structure
 from adcs_ros.estimation.self_calibration import adoption
 from adcs_ros.estimation.self_calibration.candidates import CLOCK
@@ -135,12 +136,11 @@ class Calibrator:
         return fit
 
     def _stays_on_table(self, fit: Fit) -> bool:
-        record = fit.last_pass.estimator.bank.persistence[
-            self._setup.kinds.index(Kind.SPECIFIC_FORCE)
-        ]
-        return (
-            persistence.lasting_variance(record) < tuning.PIVOT_ANGLE**2 and not fit.shows_a_fault
-        )
+        """Otherwise it travels or shakes, and the model of an IMU in a room serves it better."""
+        index, estimator = self._setup.kinds.index(Kind.SPECIFIC_FORCE), fit.last_pass.estimator
+        lasting = persistence.lasting_variance(estimator.bank.persistence[index])
+        quiet = estimator.sensors.each[index].noise_scale < NOISY_SCALE
+        return quiet and lasting < tuning.PIVOT_ANGLE**2 and not fit.shows_a_fault
 
     def _is_better(self, fit: Fit, estimator: EstimatorState) -> bool:
         left_the_table = self.plan.structure.on_table and not fit.trial.structure.on_table

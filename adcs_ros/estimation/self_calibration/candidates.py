@@ -23,6 +23,7 @@ from adcs_ros.world.surroundings import Laboratory, Space
 ATTITUDE: Key = ('attitude', NOBODY)
 GYRO_BIAS: Key = ('gyro_bias', NOBODY)
 CLOCK: Key = ('clock', NOBODY)
+_CHI_SQUARE_MEDIAN, _SPAN_IN_SIGMAS = 0.455, 3.29  # of a normal number's square, and from 5 to 95 %
 _BEST_AXES = 'star_tracker', 'sun', 'photodiodes', 'accelerometer', 'nadir', 'thermopiles'
 
 
@@ -61,6 +62,10 @@ class Candidates:
         """What the gyro's housekeeping read at the start."""
         self._room = MAX_STATES - MAX_CORE
         self._fixed = fixed_sensor(setup)
+        self.excited = np.ones(3, bool)
+        """About which body axes the rate has varied enough to show a gyro's gain."""
+        self.steady_rate = 0.0
+        """The body's rate, rad/s, if it has been too steady to tell a delay from a mount."""
 
         self._add(ATTITUDE, '', tuning.FIRST_ATTITUDE_SIGMA, tuning.FIRST_ATTITUDE_SIGMA, size=3)
         for index, gyro in setup.indexed(Gyro).items():
@@ -121,13 +126,27 @@ class Candidates:
         self._add(GYRO_BIAS, 'bias', tuning.GYRO_BIAS_SIGMA * full, configured, mean=bias)
         if not full:
             return
+        self._measure_excitation(self._values(index)[:, columns.VALUE :][:, :3] @ gyro.to_body.T)
         key, sigma = ('gyro_gain', NOBODY), np.full(9, tuning.GYRO_GAIN_SIGMA)
-        crossed = (1, 2, 3, 5, 6, 7)
+        sigma[~np.tile(self.excited, 3)] *= tuning.OFF_SHARE
+        crossed: tuple[int, ...] = (1, 2, 3, 5, 6, 7)
         if self._setup.sensors.get(self._fixed or '') is gyro:  # its x axis and xy plane are exact
             crossed, sigma[[1, 2, 5]] = (3, 6, 7), tuning.OFF_SHARE * tuning.GYRO_GAIN_SIGMA
         self._add(key, '', sigma, gyro.calibration_sigma().ravel())
         self.groups += [Group(key, 'scale', (0, 4, 8)), Group(key, 'misalignment', crossed)]
         self._add_slopes(index, gyro, tuning.GYRO_SWING_SIGMA)
+
+    def _measure_excitation(self, rates: Array) -> None:
+        rates = rates[np.isfinite(rates).all(axis=1)]
+        if len(rates) <= 3:
+            self.excited[:] = False
+            return
+        # Both are robust to outliers. A second difference has six times the noise's variance.
+        noise = np.median(np.square(np.diff(rates, 2, axis=0)), axis=0) / _CHI_SQUARE_MEDIAN / 6
+        low, high = np.percentile(rates, (5, 95), axis=0)
+        self.excited = np.square((high - low) / _SPAN_IN_SIGMAS) > tuning.LEAST_EXCITATION * noise
+        if not self.excited.any():
+            self.steady_rate = float(np.linalg.norm(np.median(rates, axis=0)))
 
     def _readings(self, source: int, channel: int) -> Array:
         listed = self._setup.kinds[source] == Kind.HOUSEKEEPING
@@ -182,7 +201,8 @@ class Candidates:
         if name != self._fixed:
             self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
         if setup.gyro or name != self._fixed:
-            self._add(('delay', index), 'time_offset', tuning.DELAY_SIGMA)
+            sigma = tuning.DELAY_SIGMA * (1 if self.excited.any() else tuning.OFF_SHARE)
+            self._add(('delay', index), 'time_offset', sigma)
 
     def _add_magnetometer(self, index: int, sensor: Magnetometer, rows: Array, read: float) -> None:
         caged = Kind.CAGE_FIELD in self._setup.kinds

@@ -26,7 +26,7 @@ class Start:
     theta: Array
     information: Array
     is_sure: bool
-    """Whether no other attitude fitted about as well."""
+    """Whether no other attitude fitted about as well, or could yet come to."""
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,14 @@ class Fit:
         candidates, guess = self.trial.candidates, self.next_guess()
         information = self.likelihood.J / np.outer(candidates.sigma, candidates.sigma)
         theta = candidates.known + guess.z * candidates.sigma
+        sure = not self.ambiguity_variance and not self.trial.has_one_direction
         return Start(
             self.trial.rows[0, columns.T],
             tuple(candidates.slices),
             guess.q,
             theta,
             information,
-            not self.ambiguity_variance,
+            sure,
         )
 
     def at_end(self) -> tuple[Array, Array, Array]:

@@ -98,9 +98,15 @@ class Trial:
             if key == GYRO_BIAS:
                 learnt[key] = replace(configured[key], sigma=sigma)
             elif key != ATTITUDE:
-                learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK * sigma * (key[0] in _DRIFTING))
+                learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK * (key[0] == 'mag_bias'))
+            if key[0] == 'mag_bias':
+                learnt['mag_sensitivity', key[1]] = Prior(0.0, tuning.SENSITIVITY_WALK)
         unit_is_wrong = frozenset(candidates.direction_only)
         return Plan(self.structure, learnt, known_values(self.setup), full, unit_is_wrong, clock)
+
+    @property
+    def has_one_direction(self) -> bool:
+        return sum(kind.is_observation for kind in self.setup.kinds) == 1
 
     @property
     def observations(self) -> int:
