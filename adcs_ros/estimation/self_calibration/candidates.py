@@ -216,7 +216,9 @@ class Candidates:
         excess = abs(read - float(np.median(strengths))) if len(strengths) else 0.0
         sigma = max(tuning.HARD_IRON_SIGMA, excess)
         self._add(('mag_bias', index), 'hard_iron', sigma, sensor.bias_sigma)
-        self._add(('soft_iron', index), 'soft_iron', tuning.SOFT_IRON_SIGMA)
+        self._add(key := ('soft_iron', index), '', tuning.SOFT_IRON_SIGMA)
+        if key in self.slices:  # a chip may have gain errors with no iron near it
+            self.groups += [Group(key, 'soft_iron', part) for part in ((0, 1, 2), (3, 4, 5))]
         self._add_slopes(index, sensor, tuning.FIELD_SWING_SIGMA)
         if isinstance(self._setup.world, Laboratory):
             self._add(('field_offset', index), 'field_offset', tuning.FIELD_OFFSET_SIGMA)

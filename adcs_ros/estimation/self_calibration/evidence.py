@@ -32,7 +32,7 @@ class Likelihood:
 class Choice:
     found: tuple[Group, ...]
     undecided: tuple[Group, ...]
-    """Neither shown nor ruled out. They are learnt with a small prior, so that σ covers them."""
+    """Neither shown nor ruled out. They are learnt too, and σ covers them."""
     z: Array
     covariance: Array
     cost: float
@@ -78,13 +78,15 @@ class Evidence:
             if self._cost(best) >= self._cost(found):
                 break
             found = best
-        limit = self._cost(found) + tuning.FOUND_EVIDENCE + tuning.EXCLUDED_EVIDENCE
+        even = self._cost(found) + tuning.FOUND_EVIDENCE  # the cost at odds of one to one
+        limit = even + tuning.EXCLUDED_EVIDENCE
         suspect = found or self._discount > 1  # sensors with one error tend to have more
         undecided = [
             g for g in groups if suspect and g not in found and self._cost(found | {g}) < limit
         ]
 
-        prior, whole = self._prior(found, undecided), self._likelihood
+        likely = [g for g in undecided if self._cost(found | {g}) < even]
+        prior, whole = self._prior([*found, *likely], undecided), self._likelihood
         covariance = np.linalg.inv(self._J + np.diag(prior))
         cost = whole.c + _cost(whole.d, whole.J, prior) + tuning.FOUND_EVIDENCE * len(found)
         in_order = tuple(group for group in groups if group in found)
