@@ -1,13 +1,16 @@
 """A whole testbed, seeded and as fast as possible, from the same parts that the nodes use."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from adcs_ros import limits, topics
+from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.true_errors import TrueError, true_errors
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.cage.emulated import emulated_rig
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard
@@ -28,6 +31,8 @@ class Simulation:
     log: Log
     scene: Scene
     cage_command: Samples | None
+    errors: Sequence[TrueError] = ()
+    """What the sensors had that the configuration does not say."""
 
 
 def simulate(config: Config, duration: float) -> Simulation:
@@ -39,7 +44,9 @@ def simulate(config: Config, duration: float) -> Simulation:
     if config.environment.orbit:
         config = config.with_time_offset(0.0)
     assert config.truth
-    world = config.world()
+    built = AsBuilt(config)
+    world = built.world
+    emulators = {name: built.emulator(name) for name in config.emulated()}
     rate = config.truth_rate()
     start = config.start_date()
     if duration * rate > limits.SIMULATED_STAMPS:
@@ -60,11 +67,11 @@ def simulate(config: Config, duration: float) -> Simulation:
     fixed = dataclasses.replace(scene, q_body_to_ref=np.broadcast_to(np.eye(4)[3], (len(t), 4)))
     sensors = {
         name: _sample(
-            Emulator(name, config.sensors[name], world, config.truth.seed),
+            emulator,
             fixed if config.cage and name == config.cage.reference else scene,
             config.sensors[name].payload,
         )
-        for name in config.emulated()
+        for name, emulator in emulators.items()
     }
     assert scene.momentum_body is not None
     sensors |= dict.fromkeys(config.wheel_telemetry(), Samples(t, scene.momentum_body))
@@ -77,7 +84,7 @@ def simulate(config: Config, duration: float) -> Simulation:
         current,
         warnings=world.warnings(t[-1]) + config.cage_warnings(t[0], duration),
     )
-    return Simulation(log, scene, command)
+    return Simulation(log, scene, command, true_errors(built, emulators))
 
 
 def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:

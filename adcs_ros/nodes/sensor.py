@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from adcs_ros import topics
+from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.errors import InputError
 from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import RELIABLE, TestbedNode, cage_qos
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
-from adcs_ros.sensors.emulation import Emulator
 from adcs_ros.sensors.faults import Fault
 from adcs_ros.srv import InjectFault
 from adcs_ros.world.scene import Scene
@@ -30,8 +30,8 @@ class SensorNode(TestbedNode):
             raise InputError(
                 f'"{self._name}" is not among the emulated sensors: {", ".join(config.emulated())}'
             )
-        sensor, world = config.sensors[self._name], config.world()
-        self._emulator = Emulator(self._name, sensor, world, config.truth.seed)
+        sensor, world, built = config.sensors[self._name], config.world(), AsBuilt(config)
+        self._emulator = built.emulator(self._name)
         self._messenger = Messenger(config)
         self._is_fixed = bool(config.cage and config.cage.reference == self._name)
         self._cage_fields: deque[tuple[float, tuple[float, ...]]] | None = None
@@ -40,10 +40,10 @@ class SensorNode(TestbedNode):
             self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._feel_cage, cage_qos(config))
         else:  # load the references' code now, or the first sample would be late
             still = Scene(np.array([config.start_stamp()]), np.eye(4)[3:], np.zeros((1, 3)))
-            Emulator(self._name, sensor, world, 0).sample(still)
+            built.emulator(self._name).sample(still)
         self._publisher = self.advertise(sensor.payload.message_type, config.topic(self._name))
         self._outbox: deque[tuple[float, bytes]] = deque()
-        self._latency = sensor.latency
+        self._latency = sensor.latency + sensor.time_offset - built.sensor(self._name).time_offset
         if self._latency:
             self.create_timer(max(self._latency / 10, 0.005), self._send)
         self.create_service(InjectFault, '~/inject_fault', self._inject)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from adcs_ros import topics
+from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.kernels import ZERO
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode
@@ -23,8 +24,9 @@ class SimulatedTruth:
         assert config.truth
         self._node, self._rate = node, config.truth_rate()
         self._messenger = Messenger(config)
+        world = AsBuilt(config).world
         self._motion = Motion(
-            config.truth, config.spacecraft, config.table, config.world(), config.caged_orbit()
+            config.truth, config.spacecraft, config.table, world, config.caged_orbit()
         )
         self._start: float | None = None
         self._ticks = 0

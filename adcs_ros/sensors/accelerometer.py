@@ -9,6 +9,7 @@ from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Instrument, ThreeAxisSensor
 from adcs_ros.sensors.model import Kind, Model, Payload
 from adcs_ros.settings import Vector
+from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
 
 _STANDARD_GRAVITY = 9.80665
@@ -48,4 +49,23 @@ class Accelerometer(ThreeAxisSensor):
         return f'reads about {magnitude:.3g} m/s², far from gravity; check its "unit" (m/s^2 or g)'
 
     def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
-        return Instrument(self, world, rng)
+        return _AccelerometerInstrument(self, world, rng)
+
+
+class _AccelerometerInstrument(Instrument):
+    sensor: Accelerometer
+    _before: Scene | None = None
+
+    def ideal(self, scene: Scene) -> Array:
+        return np.asarray(super().ideal(scene) + self.sensor.bias)
+
+    def arriving_body(self, scene: Scene, reference: Array) -> Array:
+        """f = Rᵀg + ω̇ × ℓ + ω × (ω × ℓ), where ω̇ is the mean since the last sample."""
+        force, arm, rate = scene.in_body_axes(reference), self.sensor.lever_arm, scene.rate_body
+        if arm is None:
+            return force
+        before = self._before or Scene(scene.t - 1, scene.q_body_to_ref, rate)
+        self._before = scene[np.array([-1])]
+        dt = np.diff(scene.t, prepend=before.t[0])[:, None]
+        acceleration = np.diff(rate, axis=0, prepend=before.rate_body[:1]) / dt
+        return np.asarray(force + np.cross(acceleration, arm) + np.cross(rate, np.cross(rate, arm)))

@@ -12,7 +12,7 @@ from adcs_ros.sensors.faults import Fault
 from adcs_ros.sensors.model import Model, Payload
 from adcs_ros.settings import Quaternion, Settings, Vector
 from adcs_ros.world.scene import Scene
-from adcs_ros.world.surroundings import Surroundings
+from adcs_ros.world.surroundings import Laboratory, Surroundings
 
 Axis = Literal['x', 'y', 'z', '-x', '-y', '-z']
 Rows = tuple[Vector, Vector, Vector]
@@ -191,14 +191,25 @@ class Instrument:
 
     def __init__(self, sensor: Sensor, world: Surroundings, rng: np.random.Generator) -> None:
         self.sensor, self.world, self.rng = sensor, world, rng
+        self.gain: Array = np.eye(3)
+        self.bias: Array = np.zeros(3)
+        """The present ones, in types that draw their own."""
 
     def ideal(self, scene: Scene) -> Array:
         """The reading without white noise; NaN where the sensor sees nothing."""
         reference = self.sensor.reference(scene.t, self.world)
         assert reference is not None
-        values = self.sensor.in_sensor_axes(scene.in_body_axes(reference))
+        values = self.sensor.in_sensor_axes(self.arriving_body(scene, reference))
         values[self.sensor.in_shadow(scene.t, self.world)] = np.nan
         return values
+
+    def arriving_body(self, scene: Scene, reference: Array) -> Array:
+        """The reference vector where the sensor is, in body axes."""
+        at_pivot = scene.in_body_axes(reference)
+        parallax = getattr(self.sensor, 'parallax', ())
+        if isinstance(self.world, Laboratory) and any(parallax):
+            return unit(at_pivot - parallax)  # from the sensor to the lamp
+        return at_pivot
 
     def noise(self, count: int) -> Array:
         return self.rng.normal(size=(count, 3)) * self.sensor.model(self.world).sigma

@@ -1,5 +1,6 @@
 """An emulated sensor: when it samples, and what its faults do to the instrument's reading."""
 
+import dataclasses
 import math
 import zlib
 from typing import Any
@@ -7,18 +8,58 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.base import Instrument, Sensor, ThreeAxisSensor
 from adcs_ros.sensors.faults import Fault
+from adcs_ros.world.onboard import WIDTH, Onboard
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
 
 
+@dataclasses.dataclass
+class Influences:
+    """What moves a sensor's offset, on its own axes: the rest of the satellite, and time."""
+
+    onboard: Onboard | None = None
+    slopes: Array = dataclasses.field(default_factory=lambda: np.zeros((WIDTH, 3)))
+    """What a unit of each onboard reading adds."""
+    walk: float = 0.0
+    """Of the drift, in SI units over √s."""
+    rng: np.random.Generator | None = None
+    drift: Array = dataclasses.field(default_factory=lambda: np.zeros(3))
+    latest: Array = dataclasses.field(default_factory=lambda: np.zeros(WIDTH))
+    """The onboard readings at the last sample."""
+    _t: float | None = None
+
+    def reading(self, instrument: Instrument, scene: Scene) -> Array:
+        """The instrument's, without white noise."""
+        if self.onboard:
+            readings = self.onboard.readings(scene)
+            scene, self.latest = dataclasses.replace(scene, onboard=readings), readings[-1]
+        values = instrument.ideal(scene)
+        if scene.onboard is not None and self.slopes.any():
+            values = values + scene.onboard @ self.slopes
+        if self.walk and self.rng:
+            dt = np.abs(np.diff(scene.t, prepend=self._t or scene.t[0]))[:, None]
+            steps = self.rng.normal(size=values.shape) * self.walk * np.sqrt(dt)
+            drift = self.drift + np.cumsum(steps, axis=0)
+            values, self.drift, self._t = values + drift, drift[-1], scene.t[-1]
+        return values
+
+
 class Emulator:
-    def __init__(self, name: str, sensor: Sensor, world: Surroundings, seed: int) -> None:
+    def __init__(
+        self,
+        name: str,
+        sensor: Sensor,
+        world: Surroundings,
+        seed: int,
+        influences: Influences | None = None,
+    ) -> None:
         # Seeding by name keeps a sensor's noise the same when another one is added.
         rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
         self._sensor = sensor
-        self._instrument = sensor.instrument(world, rng)
+        self.instrument = sensor.instrument(world, rng)
+        self.influences = influences or Influences()
         self._rate, self._phase = sensor.clock(rng)
         self._faults = list(sensor.faults)
         self._frozen: dict[Fault, Array] = {}
@@ -39,13 +80,13 @@ class Emulator:
         scene = scene[self._due(scene.t)]
         if not len(scene.t):
             return Samples(np.empty(0), np.empty((0, self._sensor.channels)))
-        ideal = self._instrument.ideal(scene)
-        error = self._instrument.noise(len(ideal))
+        ideal = self.influences.reading(self.instrument, scene)
+        error = self.instrument.noise(len(ideal))
         for fault, during in self._active('noisy', scene.t):
             error[during] *= fault.factor
         for fault, during in self._active('biased', scene.t):
             error[during] += fault.offset
-        values = self._instrument.disturbed(ideal, error)
+        values = self.instrument.disturbed(ideal, error)
         for fault, during in self._active('saturated', scene.t):
             values[during] = _clip(values[during], fault.limit)
         for fault, during in self._active('stuck', scene.t):
@@ -56,7 +97,9 @@ class Emulator:
 
     def _deliver(self, t: Array, values: Array) -> Samples:
         """Through the converter and the link."""
-        sensor, rng = self._sensor, self._instrument.rng
+        sensor, rng = self._sensor, self.instrument.rng
+        if isinstance(sensor, ThreeAxisSensor):
+            values = values @ sensor.relabelling  # from its own axes to the raw ones
         if sensor.resolution:
             values = np.round(values / sensor.resolution) * sensor.resolution
         if sensor.jitter:  # never so much that two samples swap

@@ -71,8 +71,8 @@ class _GyroInstrument(Instrument):
 
     def __init__(self, sensor: Gyro, world: Surroundings, rng: np.random.Generator) -> None:
         super().__init__(sensor, world, rng)
-        self._bias = rng.normal(size=3) * sensor.bias_sigma
-        self._gain = np.eye(3) + rng.normal(size=(3, 3)) * sensor.calibration_sigma()
+        self.bias = rng.normal(size=3) * sensor.bias_sigma + sensor.bias
+        self.gain = sensor.gain @ (np.eye(3) + rng.normal(size=(3, 3)) * sensor.calibration_sigma())
         self._before: Scene | None = None
         self._intervals = np.empty((0, 1))
 
@@ -93,11 +93,11 @@ class _GyroInstrument(Instrument):
         self._before = scene[np.array([-1])]
 
         walk = self.rng.normal(size=turn.shape) * self.sensor.bias_walk * np.sqrt(dt)
-        bias = self._bias + np.cumsum(walk, axis=0)
-        self._bias = bias[-1]
+        bias = self.bias + np.cumsum(walk, axis=0)
+        self.bias = bias[-1]
         within = self.rng.normal(size=turn.shape) * self.sensor.bias_walk * np.sqrt(dt / 12)
         mean_bias = bias - walk / 2 + within
-        return np.asarray(self.sensor.in_sensor_axes(rate) @ self._gain.T + mean_bias)
+        return np.asarray(self.sensor.in_sensor_axes(rate) @ self.gain.T + mean_bias)
 
     def noise(self, count: int) -> Array:
         white = self.rng.normal(size=(count, 3))

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat
 
 from adcs_ros.geometry.frames import transform
+from adcs_ros.geometry.quaternions import rotate
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import IDENTITY, DependentSensor, Instrument, Rows, invertible
 from adcs_ros.sensors.model import Kind, Model, Payload
@@ -87,14 +88,24 @@ class Magnetometer(DependentSensor):
 
 
 class _MagnetometerInstrument(Instrument):
+    sensor: Magnetometer
+
     def __init__(self, sensor: Magnetometer, world: Surroundings, rng: np.random.Generator) -> None:
         super().__init__(sensor, world, rng)
-        self._bias = rng.normal(size=3) * sensor.bias_sigma + sensor.hard_iron
-        self._soft_iron = np.array(sensor.soft_iron)
+        self.bias = rng.normal(size=3) * sensor.bias_sigma + sensor.hard_iron
+        self.gain = np.array(sensor.soft_iron)
 
     def ideal(self, scene: Scene) -> Array:
-        field_ref = self.world.field(scene.t) if scene.cage_field is None else scene.cage_field
-        return (
-            self.sensor.in_sensor_axes(scene.in_body_axes(field_ref)) @ self._soft_iron.T
-            + self._bias
-        )
+        field_body = scene.in_body_axes(self._field_ref(scene))
+        return np.asarray(self.sensor.in_sensor_axes(field_body) @ self.gain.T + self.bias)
+
+    def _field_ref(self, scene: Scene) -> Array:
+        """Where the sensor is. A cage's errors are in proportion to what each coil adds."""
+        sensor, field = self.sensor, self.world.field(scene.t)
+        if scene.cage_field is not None:
+            coils = scene.cage_field - field
+            field = scene.cage_field + coils * np.subtract(sensor.cage_gain, 1)
+            if sensor.cage_gradient:
+                place_ref = rotate(scene.q_body_to_ref, sensor.cage_position)
+                field += np.einsum('nk,kij,nj->ni', coils, sensor.cage_gradient, place_ref)
+        return field + sensor.field_offset if isinstance(self.world, Laboratory) else field

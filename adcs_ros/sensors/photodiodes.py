@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from adcs_ros.geometry.quaternions import unit
+from adcs_ros.geometry.quaternions import rotate, unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.cloud_light import ground_brightness
 from adcs_ros.sensors.earth_light import FACES, earth_view
 from adcs_ros.sensors.model import Kind, Model, Payload
 from adcs_ros.settings import Direction, Vector
@@ -116,18 +117,25 @@ class _PhotodiodeInstrument(Instrument):
     def ideal(self, scene: Scene) -> Array:
         sensor, world, t = self.sensor, self.world, scene.t
         sun, nadir = (
-            sensor.in_sensor_axes(scene.in_body_axes(v)) @ unit(sensor.normals).T
-            for v in (world.sun(t), world.nadir(t))
+            sensor.in_sensor_axes(v) @ unit(sensor.normals).T
+            for v in (self.arriving_body(scene, world.sun(t)), scene.in_body_axes(world.nadir(t)))
         )
         light = (
             np.where(sun > math.cos(math.radians(sensor.fov_deg / 2)), sun, 0)
             * world.sunlit(t)[:, None]
         )
         if isinstance(world, Space):
-            light += sensor.earthshine(t, world)[:, None] * earth_view(
-                nadir, world.limb_angle(t)[:, None]
-            )
-        return light * sensor.full_sun
+            light += self._ground(scene, world) * earth_view(nadir, world.limb_angle(t)[:, None])
+        return np.asarray(light * sensor.full_sun * np.array(sensor.gains or 1.0))
+
+    def _ground(self, scene: Scene, world: Space) -> Array:
+        """Its brightness to each diode."""
+        sensor = self.sensor
+        if not world.clouds:
+            return sensor.earthshine(scene.t, world)[:, None]
+        normals_body = rotate(unit(sensor.mount), unit(sensor.normals))
+        normals_ref = rotate(scene.q_body_to_ref, normals_body[:, None]).transpose(1, 0, 2)
+        return ground_brightness(world, scene.t, normals_ref, sensor.albedo)
 
     def noise(self, count: int) -> Array:
         return (

@@ -16,6 +16,10 @@ class Scene:
     """The field in the cage at each stamp, if there is a cage."""
     momentum_body: Array | None = None
     """Stored in the wheels."""
+    dipole_body: Array | None = None
+    """What a controller has commanded of the magnetorquers."""
+    onboard: Array | None = None
+    """The rows of `Onboard.readings`, for a sensor that reports or feels them."""
 
     def __getitem__(self, rows: Array) -> 'Scene':
         columns: list[Any] = [

@@ -16,6 +16,7 @@ from pydantic import (
 
 from adcs_ros.samples import Array
 from adcs_ros.settings import Direction, Quaternion, Settings, Vector
+from adcs_ros.world.error_settings import ErrorSettings, OnboardSettings
 from adcs_ros.world.tle import parse_tle
 
 Date = Annotated[
@@ -201,7 +202,9 @@ class TruthSettings(Settings):
     offset: Vector | None = None
     """The table's true offset, where it is to differ from `table.offset`."""
     seed: NonNegativeInt = 0
-    """Seeds the noise of every emulated sensor."""
+    """Seeds the noise of every emulated sensor, and the draws from `errors`."""
+    errors: ErrorSettings = ErrorSettings()
+    onboard: OnboardSettings = OnboardSettings()
     pointing: PointingSettings | None = None
     """Reaction wheels that hold z on nadir and x ahead. Absent for none."""
     command_timeout: PositiveFloat = 2.0

@@ -9,6 +9,7 @@ from adcs_ros.geometry.frames import gcrs_to_itrs, lvlh_to_gcrs, transform
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.geometry.time import DAY, decimal_year, iso
 from adcs_ros.samples import Array, Samples
+from adcs_ros.world.clouds import Clouds
 from adcs_ros.world.fixes import FixOrbit
 from adcs_ros.world.kepler import KeplerOrbit
 from adcs_ros.world.orbit import EARTH_RADIUS, TleOrbit
@@ -29,6 +30,8 @@ class Space:
     shows_limb = True
     turning = (0.0, 0.0, 0.0)
     """The rate of the reference axes against the stars, rad/s."""
+    clouds: Clouds | None = None
+    """Only a simulated truth knows them."""
 
     def __init__(self, settings: OrbitSettings) -> None:
         self.orbit: TleOrbit | KeplerOrbit | FixOrbit = FixOrbit()

@@ -1,0 +1,61 @@
+"""What a simulated testbed has that its estimator is not told."""
+
+from typing import Annotated
+
+from pydantic import Field, NonNegativeFloat
+
+from adcs_ros.settings import Settings
+
+_Share = Annotated[float, Field(ge=0, le=0.2)]  # with more, a draw could turn a gain's sign
+
+
+class ErrorSettings(Settings):
+    """Each seed draws its own errors, which add to what the configuration knows."""
+
+    hard_iron: NonNegativeFloat = 0.0
+    """Standard deviation of a magnetometer's offset on each axis, T."""
+    hard_iron_walk: NonNegativeFloat = 0.0
+    """The drift of that offset, as a random walk, T/√s."""
+    soft_iron: _Share = 0.0
+    """Standard deviation of each element of a magnetometer's symmetric gain matrix."""
+    mag_per_panel_current: NonNegativeFloat = 0.0
+    """Standard deviation of what each solar panel adds to each axis of a magnetometer, T/A."""
+    mag_per_dipole: NonNegativeFloat = 0.0
+    """The same for each magnetorquer, T/(A·m²)."""
+    mount_deg: float = Field(default=0.0, ge=0, le=30)
+    """Standard deviation of a sensor's mount about each axis, unless it defines the body axes."""
+    delay: float = Field(default=0.0, ge=0, le=2)
+    """Seconds by which sensors lag the gyro. Each has from a half to one and a half times this."""
+    clock: float = Field(default=0.0, ge=0, le=3600)
+    """Standard deviation of the error of the orbit's clock, s. With GPS there is none."""
+    gyro_scale: _Share = 0.0
+    """Standard deviation of the relative error of each of a gyro's axes."""
+    gyro_misalignment: _Share = 0.0
+    """Standard deviation of the direction of each of those axes, rad."""
+    gyro_per_kelvin: NonNegativeFloat = 0.0
+    """Standard deviation of the change of each axis's bias with the temperature, rad/s/K."""
+    diode_gain: _Share = 0.0
+    """Standard deviation of the relative error of each photodiode."""
+    clouds: float = Field(default=0.0, ge=0, le=0.5)
+    """Standard deviation of the Earth's albedo from place to place, as photodiodes see it."""
+    lever_arm: NonNegativeFloat = 0.0
+    """On a table: standard deviation of an accelerometer's place on each axis, m."""
+    accelerometer_bias: NonNegativeFloat = 0.0
+    """Standard deviation of an accelerometer's offset on each axis, m/s²."""
+    parallax: _Share = 0.0
+    """On a table: that of a Sun sensor's place on each axis, over the distance to the lamp."""
+    field_offset: NonNegativeFloat = 0.0
+    """On a table: standard deviation of the error of the room's field on each axis, T."""
+    cage_gain: _Share = 0.0
+    """Standard deviation of the relative error of each of a cage's coils."""
+    cage_gradient: _Share = 0.0
+    """RMS relative difference of each coil's field between the pivot and a magnetometer."""
+
+
+class OnboardSettings(Settings):
+    temperature_swing: NonNegativeFloat = 20.0
+    """From the board's coldest to its warmest, K."""
+    panel_current: NonNegativeFloat = 0.5
+    """Of a solar panel that faces the Sun, A."""
+    pulse_dipole: NonNegativeFloat = 0.2
+    """The largest of the magnetorquers' test pulses, A·m². Their torque is not applied."""
