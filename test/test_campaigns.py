@@ -12,10 +12,12 @@ import pytest
 
 from adcs_ros import estimate
 from adcs_ros.analysis.accuracy import accuracy
+from adcs_ros.campaigns.findings import judged, pooled
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.campaigns.trial import alarms, convergence_time
 from adcs_ros.configuration.loading import merge, read_layers
-from adcs_ros.estimation.results import Condition, Event
+from adcs_ros.configuration.true_errors import TrueError
+from adcs_ros.estimation.results import Condition, Event, Finding
 from adcs_ros.simulation import simulate
 from scenarios import MAG, changed, orbit
 from waiting import wait
@@ -104,11 +106,46 @@ def test_alarms_are_matched_with_their_faults():
         (103, 'mag', 'NOISY'), (110, 'gyro', 'BIASED'), (170, 'mag', 'OK'),
         (500, 'sun', 'ECLIPSED'),
     ]  # fmt: skip
-    events = [Event(1000 + t, name, Condition[word], False, '') for t, name, word in story]
+    isolated = (20, 21, 103)  # once without a cause, and once for the first fault
+    events = [Event(1000 + t, name, Condition[word], t in isolated, '') for t, name, word in story]
     assert alarms(config, events, 1000, 900) == {
         'faults': [{'fault': 'mag noisy', 'delay_s': 3}, {'fault': 'mag stuck', 'delay_s': None}],
         'false_alarms': 2,
+        'false_isolations': 1,
     }
+
+
+def test_findings_are_judged_by_the_true_errors():
+    errors = [
+        TrueError('mag', 'mount', [0.01, 0.02, 0.03]),
+        TrueError('gyro', 'varies_with', [1, 2, 3], 'board'),
+        TrueError('gyro', 'varies_with', [7, 8, 9], 'heater'),
+    ]
+    mount = Finding('mag', 'mount', [0.011, 0.02, 0.027], [0.001] * 3, 'rad', '')
+    slope = Finding('gyro', 'varies_with', [7, 8, 10], [1] * 3, 'rad/s per unit of heater', '')
+    clock = Finding('orbit', 'time_offset', 5.0, 1.0, 's', '')
+    runs = [judged(found, errors) for found in ([mount, slope], [mount, clock], [], [])]
+    assert [f['sigmas_off'] for f in runs[0]['findings']] == [[1, 0, -3], [0, 0, 1]]
+    together = pooled([*runs, {'run': 'of an older release'}])
+    assert (together['within_2_sigma'], together['runs_with_a_false_one']) == (0.7, 0.25)
+    assert {label: list(n.values()) for label, n in together['by_error'].items()} == {
+        'gyro varies_with board': [4, 0, 0, None],
+        'gyro varies_with heater': [4, 1, 0, 1],
+        'mag mount': [4, 2, 0, 2 / 3],
+        'orbit time_offset': [0, 1, 1, 0],
+    }
+
+
+def test_a_campaign_says_whether_a_drawn_error_was_found(adcs, tmp_path):
+    words = ['--runs=2', '--duration=1500', '--vary=truth.errors.hard_iron=[0, 1e-5]']
+    done = adcs('montecarlo', *words, '--workers=1', '--out=out')
+    clean, rough = json.loads((tmp_path / 'out/summary.json').read_text())['cases']
+    assert 'mag hard_iron' not in clean['findings']['by_error']
+    iron = rough['findings']['by_error']['mag hard_iron']
+    assert (iron['present'], iron['found']) == (2, 2) and iron['within_2_sigma'] >= 0.5
+    assert clean['false_isolations_per_10_hours'] == 0
+    assert 'a false finding in 0 % of the runs' in done.stdout
+    assert 'mag hard_iron' in (tmp_path / 'out/report.html').read_text('utf-8')
 
 
 def test_passing_through_the_right_attitude_is_no_convergence():

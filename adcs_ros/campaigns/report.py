@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from adcs_ros.campaigns import findings
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.campaigns.trial import BIN_EDGES, MOMENTS, QUARTERS
 from adcs_ros.reports.charts import Figure, chart, colour, line, points, shade
@@ -55,6 +56,8 @@ def _figures(runs: Runs, duration: float) -> dict[str, Any]:
     delays: dict[str, list[float | None]] = {}
     for fault in (fault for run in runs for fault in run['faults']):
         delays.setdefault(fault['fault'], []).append(fault['delay_s'])
+    # A resumed campaign may hold runs of a release that did not count them.
+    isolations = [run['false_isolations'] for run in runs if 'false_isolations' in run]
     return {
         'rms_deg': float(np.sqrt(np.mean([run['rms_deg'] ** 2 for run in runs]))),
         'errors': {phase: found for phase in _PHASES if (found := _errors(runs, phase))},
@@ -64,6 +67,10 @@ def _figures(runs: Runs, duration: float) -> dict[str, Any]:
         'false_alarms_per_hour': sum(run['false_alarms'] for run in runs)
         * 3600
         / (duration * len(runs)),
+        'false_isolations_per_10_hours': (
+            float(np.mean(isolations)) * 10 * 3600 / duration if isolations else None
+        ),
+        'findings': findings.pooled(runs),
         'worst_run': max(runs, key=lambda run: run['rms_deg'])['run'],
     }
 
@@ -98,6 +105,36 @@ def failure_lines(summary: dict[str, Any]) -> list[str]:
         f'Run {f["run"]} ({f["case"]}) failed: {f["reason"]}'
         for f in summary['failures'][:_MOST_FAILURES]
     ]
+
+
+def honesty_line(case: dict[str, Any]) -> str:
+    """Whether the estimator's word can be taken, in a case that has runs."""
+    parts, found = [f'NEES {case["nees"]:.3g}'], case['findings']
+    if found:
+        isolations = case['false_isolations_per_10_hours']
+        parts.append(f'{isolations:.3g} isolations of a healthy sensor in 10 hours')
+        if found['within_2_sigma'] is not None:
+            parts.append(f"{_percent(found['within_2_sigma'])} of the findings' numbers within 2σ")
+        parts.append(f'a false finding in {_percent(found["runs_with_a_false_one"])} of the runs')
+    return f'{case["name"]}: {"; ".join(parts)}'
+
+
+def _percent(share: float | None) -> str:
+    return '' if share is None else f'{100 * share:.3g} %'
+
+
+def _findings_section(page: Page, cases: Sequence[dict[str, Any]]) -> None:
+    page.heading('Self-calibration')
+    for case in cases:
+        page.note(f'{honesty_line(case)}.')
+    rows = [
+        [case['name'], label, n['present'], n['found'], n['false'], _percent(n['within_2_sigma'])]
+        for case in cases
+        if case['findings']
+        for label, n in case['findings']['by_error'].items()
+    ]
+    if rows:
+        page.table(['case', 'error', 'runs with it', 'found in', 'falsely in', 'within 2σ'], rows)
 
 
 def _times(spread: dict[str, Any]) -> str:
@@ -153,6 +190,7 @@ def report(plan: Plan, by_case: Sequence[Runs], summary: dict[str, Any]) -> Page
             for case, _ in shown
         ],
     )
+    _findings_section(page, [case for case, _ in shown])
     curves = {case['name']: runs for case, runs in shown[:_MOST_CURVES]}
     page.figure(
         'Through the run',

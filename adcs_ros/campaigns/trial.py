@@ -1,13 +1,14 @@
 """One run, reduced to figures that can be pooled with those of others."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from adcs_ros.analysis.accuracy import accuracy
 from adcs_ros.analysis.estimates import estimate
+from adcs_ros.campaigns.findings import judged
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
@@ -26,7 +27,8 @@ _LONGEST_NIGHT = 4400.0
 
 
 def trial(plan: Plan, values: dict[str, Any]) -> dict[str, Any]:
-    log = simulate(plan.config(values), plan.duration).log
+    simulation = simulate(plan.config(values), plan.duration)
+    log = simulation.log
     result = estimate(log)
     scored = accuracy(result, log.truth)
     if not scored or not log.truth:
@@ -46,6 +48,7 @@ def trial(plan: Plan, values: dict[str, Any]) -> dict[str, Any]:
         'nees': scored.nees,
         'convergence_s': convergence_time(scored.t - start, angle, float(np.median(settled))),
         **alarms(log.config, result.events, start, plan.duration),
+        **judged(result.findings, simulation.errors),
         'histograms': {
             name: _histogram(settled[rows]) for name, rows in phases.items() if rows.any()
         },
@@ -81,11 +84,8 @@ def alarms(
     config: Config, events: Sequence[Event], start: float, duration: float
 ) -> dict[str, Any]:
     """The delay to each scheduled fault's alarm, None if it was missed; and all other alarms."""
-    raised, faulty = [], set[str]()
-    for event in events:
-        if event.sensor and event.condition.is_fault and event.sensor not in faulty:
-            raised.append(event)
-        faulty = faulty | {event.sensor} if event.condition.is_fault else faulty - {event.sensor}
+    raised = _onsets(events, lambda event: event.condition.is_fault)
+    isolations = _onsets(events, lambda event: event.isolated)
     delays, explained = [], set[Event]()
     for name, sensor in config.fused().sensors.items():
         for fault in (fault for fault in sensor.faults if fault.start < duration):
@@ -104,7 +104,21 @@ def alarms(
                 }
             )
             explained.update(about)
-    return {'faults': delays, 'false_alarms': len(set(raised) - explained)}
+    return {
+        'faults': delays,
+        'false_alarms': len(raised - explained),
+        'false_isolations': len(isolations - explained),
+    }
+
+
+def _onsets(events: Sequence[Event], holds: Callable[[Event], bool]) -> set[Event]:
+    """The events at which something begins to hold of a sensor."""
+    onsets, holding = set[Event](), set[str]()
+    for event in events:
+        if event.sensor and holds(event) and event.sensor not in holding:
+            onsets.add(event)
+        holding = holding | {event.sensor} if holds(event) else holding - {event.sensor}
+    return onsets
 
 
 def _histogram(angles: Array) -> dict[str, Any]:

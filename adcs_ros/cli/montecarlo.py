@@ -39,7 +39,7 @@ def montecarlo(
     """Simulate and replay a testbed many times; by default, orbit. The same command resumes."""
     from adcs_ros.campaigns.campaign import run_campaign
     from adcs_ros.campaigns.plan import Plan
-    from adcs_ros.campaigns.report import failure_lines, verdict
+    from adcs_ros.campaigns.report import failure_lines, honesty_line, verdict
     from adcs_ros.configuration.loading import merge, read_layers, resolve
 
     layers = read_layers(config or ['orbit'], overrides or [])
@@ -59,6 +59,8 @@ def montecarlo(
                     f'{case["name"]}, by {phase}: median {found["p50_deg"]:.3g}°, 95 % below '
                     f'{found["p95_deg"]:.3g}°'
                 )
+        if case['runs']:
+            say(honesty_line(case))
     if not any(case['runs'] for case in summary['cases']):
         raise RunError('every run failed')
     say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from adcs_ros.checks.readiness import is_estimating, refuse_unrunnable
+from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.drivers import by_port
@@ -76,6 +77,8 @@ def plan(
 ) -> list[NodeSpec]:
     """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
     refuse_unrunnable(config)
+    for name in config.emulated():  # here, since a node that refused would be restarted for ever
+        AsBuilt(config).emulator(name)
     if not (nodes := share.of(_nodes(config, folder, record, bool(share)))):
         raise InputError('no node is left to run on this host')
     refuse_to_overwrite(folder / 'bag')

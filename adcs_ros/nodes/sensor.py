@@ -11,11 +11,12 @@ from adcs_ros import topics
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.errors import InputError
 from adcs_ros.nodes.process import spin
-from adcs_ros.nodes.runtime import RELIABLE, TestbedNode, cage_qos
+from adcs_ros.nodes.runtime import ANY_PUBLISHER, RELIABLE, TestbedNode, cage_qos
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.sensors.faults import Fault
 from adcs_ros.srv import InjectFault
+from adcs_ros.world.onboard import MOST_DIPOLE
 from adcs_ros.world.scene import Scene
 
 _TRUTH = wire.SHAPES[wire.ODOMETRY].fields
@@ -41,6 +42,10 @@ class SensorNode(TestbedNode):
         else:  # load the references' code now, or the first sample would be late
             still = Scene(np.array([config.start_stamp()]), np.eye(4)[3:], np.zeros((1, 3)))
             built.emulator(self._name).sample(still)
+        self._dipole, self._dipole_until = np.zeros((1, 3)), -math.inf
+        self._command_timeout = config.truth.command_timeout
+        if self._emulator.influences.onboard:
+            self.listen(wire.VECTOR, topics.DIPOLE_COMMAND, self._feel_dipole, ANY_PUBLISHER)
         self._publisher = self.advertise(sensor.payload.message_type, config.topic(self._name))
         self._outbox: deque[tuple[float, bytes]] = deque()
         self._latency = sensor.latency + sensor.time_offset - built.sensor(self._name).time_offset
@@ -57,6 +62,13 @@ class SensorNode(TestbedNode):
         t, numbers = wire.decode_one(wire.MAGNETIC_FIELD, data)
         self._cage_fields.appendleft((t, numbers[:3]))
 
+    def _feel_dipole(self, data: bytes) -> None:
+        """It holds for as long as the truth obeys it."""
+        dipole = wire.decode_one(wire.VECTOR, data)[1]
+        if math.hypot(*dipole) <= MOST_DIPOLE:
+            self._dipole = np.array([dipole])
+            self._dipole_until = self.now() + self._command_timeout
+
     def _sample(self, data: bytes) -> None:
         t, numbers = wire.decode_one(wire.ODOMETRY, data)
         if not self._emulator.is_due(t):
@@ -71,6 +83,7 @@ class SensorNode(TestbedNode):
             np.eye(4)[3:] if self._is_fixed else np.array([numbers[_TRUTH['orientation']]]),
             np.array([numbers[_TRUTH['angular']]]),
             field,
+            dipole_body=self._dipole if t < self._dipole_until else None,
         )
         for message in self._messenger.sensor(self._name, self._emulator.sample(scene)):
             self._outbox.append((t + self._latency, message))

@@ -14,8 +14,9 @@ from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.samples import Samples
 from adcs_ros.world.motion import Motion
+from adcs_ros.world.onboard import MOST_DIPOLE
 
-_CONTROLS = {topics.TORQUE_COMMAND: 10.0, topics.DIPOLE_COMMAND: 1000.0}
+_CONTROLS = {topics.TORQUE_COMMAND: 10.0, topics.DIPOLE_COMMAND: MOST_DIPOLE}
 """The largest of each that is taken for a command, in N·m and A·m²."""
 
 

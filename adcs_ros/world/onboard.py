@@ -23,6 +23,8 @@ COLUMNS: dict[Quantity, range] = {
 WIDTH = 10
 MEAN_TEMPERATURE = 20.0
 """°C."""
+MOST_DIPOLE = 1000.0
+"""A·m². A larger one is not taken for a command."""
 _THERMAL_LAG = 600.0  # s by which a CubeSat's inside follows the sunlight
 _ROOM_CYCLE = 1800.0  # s, of a laboratory's air conditioning
 _PULSE_PERIOD, _PULSE_LENGTH = 10.0, 3.0  # s, as of a detumbling law that pauses to measure
