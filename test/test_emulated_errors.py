@@ -13,7 +13,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.self_calibration.candidates import fixed_sensor
 from adcs_ros.simulation import simulate
 from adcs_ros.world.scene import Scene
-from scenarios import GYRO, MAG, NADIR, SUN, TRACKERS, changed, orbit
+from scenarios import GYRO, MAG, NADIR, SUN, TRACKERS, Trial, changed, orbit
 
 QUIET = {'sigma': 1e-20}
 EXACT_GYRO = {'noise_density': 1e-20, 'bias_walk': 0, 'bias_sigma': 0}
@@ -301,3 +301,23 @@ def test_errors_change_neither_the_noise_nor_each_other():
 def test_what_cannot_be_emulated_is_refused_by_name(sensors, complaint):
     with pytest.raises(InputError, match=complaint):
         simulate(satellite({}, sensors=sensors), 1)
+
+
+@pytest.mark.parametrize(('preset', 'duration'), [('orbit', 1500), ('table', 120)])
+def test_an_estimator_that_is_told_the_true_keys_undoes_them(preset, duration):
+    """The emulation and the filter's models were written apart, so this checks both."""
+    unlearnable = {'clock': 0, 'clouds': 0, 'hard_iron_walk': 0}
+    sensors = {'sun': {'albedo': 0}} if preset == 'orbit' else {}
+    sensors |= {'mag': MOUNTED | {'axes': ['y', 'x', '-z']}, 'gyro': {'axes': ['-z', 'x', 'y']}}
+    config = changed(
+        load_config(f'{preset}_realistic'), truth={'errors': unlearnable}, sensors=sensors
+    )
+    built = AsBuilt(config)
+    keys = {name: built.sensor(name).model_dump() for name in config.sensors}
+    for name in ('gyro', 'mag'):
+        slopes, sources = built.unknown_slopes(name), config.sensors[name].varies_with
+        keys[name]['slopes'] = {s: slopes[built.columns_of(s)].tolist() for s in sources}
+    log = simulate(config, duration).log
+    told = Trial(log, changed(config, sensors=keys, estimator={'process': 'gyro'}))
+    assert told.rms_deg(duration / 3) < 0.3 and told.nees(duration / 3) < 9
+    assert not told.faults and not told.result.findings

@@ -63,7 +63,7 @@ def _row(name: str, field: FieldInfo) -> str | None:
         if typing.get_origin(a) is typing.Literal
     ]
     choices = ', '.join(
-        f'`{choice}`' for literal in literals for choice in typing.get_args(literal)
+        f'`{choice}`' for literal in dict.fromkeys(literals) for choice in typing.get_args(literal)
     )
     default = (
         ''

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from adcs_ros.msg import Channels
 from geometry_msgs.msg import Vector3Stamped
 
 import graph_checks
 from adcs_ros import read_log
 from adcs_ros.configuration.as_built import AsBuilt
-from adcs_ros.msg import Channels
 from adcs_ros.world.scene import Scene
 
 pytestmark = pytest.mark.usefixtures('own_domain')
