@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from adcs_ros import topics
+from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.kernels import ZERO
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode
@@ -13,8 +14,9 @@ from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.samples import Samples
 from adcs_ros.world.motion import Motion
+from adcs_ros.world.onboard import MOST_DIPOLE
 
-_CONTROLS = {topics.TORQUE_COMMAND: 10.0, topics.DIPOLE_COMMAND: 1000.0}
+_CONTROLS = {topics.TORQUE_COMMAND: 10.0, topics.DIPOLE_COMMAND: MOST_DIPOLE}
 """The largest of each that is taken for a command, in N·m and A·m²."""
 
 
@@ -23,8 +25,9 @@ class SimulatedTruth:
         assert config.truth
         self._node, self._rate = node, config.truth_rate()
         self._messenger = Messenger(config)
+        world = AsBuilt(config).world
         self._motion = Motion(
-            config.truth, config.spacecraft, config.table, config.world(), config.caged_orbit()
+            config.truth, config.spacecraft, config.table, world, config.caged_orbit()
         )
         self._start: float | None = None
         self._ticks = 0
