@@ -20,7 +20,13 @@ from adcs_ros.estimation.monitors.persistence import Persistence
 from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
 from adcs_ros.estimation.settings import MAX_SOURCES
-from adcs_ros.estimation.state import FilterModel, FilterState, boxplus, clear_preintegration
+from adcs_ros.estimation.state import (
+    FilterModel,
+    FilterState,
+    Matrix,
+    boxplus,
+    clear_preintegration,
+)
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat
@@ -47,6 +53,8 @@ class Bank:
     noise_levels: Annotated[list[NoiseLevel], MAX_SOURCES]
     white_fit: NoiseFit
     bias_walk_fit: NoiseFit
+    gyro_noise_share: Matrix
+    """The part of the attitude's covariance that the gyro's noise had made, at the last update."""
     drift_fit: NoiseFit
     persistence: Annotated[list[Persistence], MAX_SOURCES]
     glr: Glr
@@ -123,6 +131,7 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         response = dispatch.error_response(bank.measurement, main.state, index)
         glr.update(bank.glr, innovation, sensor, response, n, white)
         if bank.model.adaptive:
+            g.put_mat(bank.gyro_noise_share, g.mat(bank.white_fit.P_slope))
             adaptive_q.update(bank.white_fit, innovation, n, white)
             adaptive_q.update(bank.bias_walk_fit, innovation, n, white)
         if bank.model.drifting_bias:
@@ -137,6 +146,33 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         adaptive_q.reset(bank.bias_walk_fit, n)
         adaptive_q.reset(bank.drift_fit, n)
         bank.monitors_valid = True
+
+
+@kernel
+def unbias_gain(bank: Bank, is_gyro: bool, noise_level: float) -> None:
+    """Call after an update. `noise_level` is the gyro's true variance over the one that is applied.
+
+    The gain error C multiplies the gyro's noise as well as its signal, so a smaller gain always
+    seems to fit better. This takes that pull's expectation out of the step again (Eq. 8.8).
+    """
+    main, innovation, index = bank.filters[MAIN], bank.work.innovation, bank.model.index
+    if innovation.large_angle or not bank.monitors_valid or is_gyro != bank.model.uses_dynamics:
+        return
+    if is_gyro:
+        W = g.mat(innovation.whitener)
+        pull = g.product(g.product(g.transposed(W), W), g.mat(innovation.R))
+    else:
+        Ht, to_body = g.mat(innovation.whitened_Ht), g.to_matrix(g.conjugate(g.quat(main.state.q)))
+        pull = g.product(g.product(Ht, g.transposed(Ht)), g.mat(bank.gyro_noise_share))
+        pull = g.sandwich(to_body, pull)
+    for i in range(index.states):
+        innovation.correction[i] = 0.0
+    for j in range(9):
+        for i in range(index.states):
+            innovation.correction[i] -= (
+                noise_level * pull[j // 3][j % 3] * main.P[index.gyro_gain + j, i]
+            )
+    boxplus(main.state, innovation.correction, 1.0, index)
 
 
 @kernel

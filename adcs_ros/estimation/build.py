@@ -74,6 +74,7 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> La
     model = bank.model
     layout = Layout(_configure(model, setup, structure), plan)
     layout.write(model)
+    model.unbiases_gain = ('gyro_gain', NOBODY) in plan.learnt
     drifting = [layout.start(key) for key in plan.learnt if key[0] == 'mag_bias']
     model.drifting_bias = min(drifting, default=0)
     bank.work.step.Q_drift[:] = 0.0

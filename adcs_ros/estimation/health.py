@@ -107,9 +107,10 @@ class HealthLog:
             found += _lasting_errors(name, estimator.sensors.each[index], record, estimator)
         if estimator.gyro.clipping.samples > PROOF_SAMPLES:
             gyro = estimator.sensors.each[estimator.sensors.gyro]
+            ceiling = estimator.gyro.clipping.ceiling * gyro.spec.to_si
             found.append(
-                f'{self._names[gyro.index]} clips at {estimator.gyro.clipping.ceiling * gyro.spec.to_si:.3g} '
-                'rad/s, and the uncertainty allows for that; choose a wider range on the chip.'
+                f'{self._names[gyro.index]} clips at {ceiling:.3g} rad/s, and the uncertainty '
+                'allows for that; choose a wider range on the chip.'
             )
         if estimator.ambiguity_variance:
             found.append(
@@ -161,8 +162,9 @@ def _lasting_errors(
     )
     if not counts or persistence.share(record) < EXPLAINED_SHARE:
         return []
+    degrees = math.degrees(math.sqrt(persistence.lasting_variance(record)))
     return [
-        f'{name} has errors of about {math.degrees(math.sqrt(persistence.lasting_variance(record))):.2g}° '
-        'that last and that no calibration explains, so the uncertainty is widened. If they follow '
-        'a current or a temperature, record it and name it in varies_with.'
+        f'{name} has errors of about {degrees:.2g}° that last and that no calibration explains, so '
+        'the uncertainty is widened. If they follow a current or a temperature, record it and name '
+        'it in varies_with.'
     ]

@@ -14,7 +14,7 @@ import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.parameters.calibration import LIT_LEVEL
+from adcs_ros.estimation.parameters.calibrated_models import LIT_LEVEL
 from adcs_ros.estimation.parameters.timing import MOST_HELD
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.references import References, widened
@@ -128,7 +128,8 @@ class SampleQueue:
             self.table = np.concatenate([widened(part, width) for part in (self.table, *parts)])
 
     def _as_rows(self, name: str, raw: Samples) -> Array:
-        sensor, samples, channels, unsolved = self._setup.sensors.get(name), raw, None, False
+        sensor, samples, channels = self._setup.sensors.get(name), raw, None
+        unsolved = np.zeros(len(raw), bool)
         if isinstance(sensor, Photodiodes) and self._setup.keeps_diodes(sensor):
             samples, solved = sensor.directions(raw, self._world)
             channels = sensor.light(raw.values)

@@ -4,7 +4,8 @@ import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.parameters.calibration import REFERENCE_GRID, TERMINATOR_MARGIN
+from adcs_ros.estimation.parameters.calibrated_models import TERMINATOR_MARGIN
+from adcs_ros.estimation.parameters.calibration import REFERENCE_GRID
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.samples import Array
@@ -33,10 +34,10 @@ class References:
         if sensor and model.kind.is_vector and not model.caged:
             if self._with_rates:
                 value, rate, acceleration = self._with_derivatives(sensor, t)
+                rows[:, columns.REFERENCE : columns.NARROW] = value
                 rows[:, columns.REFERENCE_RATE : columns.NADIR] = np.hstack([rate, acceleration])
             else:
-                value = sensor.reference(t, self._world)
-            rows[:, columns.REFERENCE : columns.NARROW] = value
+                rows[:, columns.REFERENCE : columns.NARROW] = sensor.reference(t, self._world)
         if isinstance(sensor, Photodiodes) and self._by_diodes and isinstance(self._world, Space):
             self._add_earth(rows, t, self._world)
         self.add_surroundings(rows)

@@ -135,6 +135,8 @@ class FilterModel:
     """Whether it is a pass of a fit, which weakens outliers and blames no sensor."""
     gyro_snapshots: bool
     """Whether a gyro sample is the rate at its stamp, and not the mean since the last one."""
+    unbiases_gain: bool
+    """Whether to undo the pull of the gyro's noise on its gain; see `bank.unbias_gain`."""
     drifting_bias: int
     """The index of the magnetometer's bias whose walk is adapted, or 0."""
     gate: float

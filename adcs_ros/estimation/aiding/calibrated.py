@@ -8,7 +8,7 @@ from adcs_ros.estimation.aiding.gyro import GyroTrack
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.models import photodiodes
 from adcs_ros.estimation.models.gyro import corrected_rate
-from adcs_ros.estimation.parameters.calibration import LINEAR_VARIANCE
+from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
 from adcs_ros.estimation.sensor_status import SensorSpec
 from adcs_ros.estimation.state import attitude_variance
 from adcs_ros.geometry import kernels as g

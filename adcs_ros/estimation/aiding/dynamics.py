@@ -12,7 +12,7 @@ from adcs_ros.estimation.faults.screening import Stream, has_just_frozen
 from adcs_ros.estimation.models import gyro_increment, gyro_rate
 from adcs_ros.estimation.models.dynamics import interpolate_forcing, longest_step
 from adcs_ros.estimation.models.gyro import corrected_rate
-from adcs_ros.estimation.parameters.calibration import SNAPSHOT_SPAN
+from adcs_ros.estimation.parameters.calibrated_models import SNAPSHOT_SPAN
 from adcs_ros.estimation.parameters.faults import FIRST_RATE_SHARE, TOUCH_GATE
 from adcs_ros.estimation.parameters.filters import (
     MOST_STEPS,

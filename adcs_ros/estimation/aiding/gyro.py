@@ -11,7 +11,7 @@ from adcs_ros.estimation.faults.screening import Stream, longest_interval, scree
 from adcs_ros.estimation.models.gyro import integrate
 from adcs_ros.estimation.monitors import adaptive_r
 from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.calibration import ACCELERATION_MEMORY
+from adcs_ros.estimation.parameters.calibrated_models import ACCELERATION_MEMORY
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.parameters.imu import LONGEST_PREINTEGRATION
 from adcs_ros.estimation.results import Condition
@@ -67,10 +67,11 @@ def take(
             track.lost_since = -math.inf
         return
     gyro.counts.fused += 1
+    if track.trusted and track.clipping.enabled:
+        excess = clipping.follow(track.clipping, g.vec(raw), dt, g.mat(gyro.spec.to_body), stream)
+        g.put(track.sample, g.add(g.vec(track.sample), excess))
     if track.trusted:
         change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance
-        if track.clipping.enabled:
-            clipping.follow(track.clipping, g.vec(raw), dt, gyro.spec, stream.finest_step)
         if was_trusted:
             share = min(dt / ACCELERATION_MEMORY, 1.0)
             smoothed = g.between(g.vec(track.angular_acceleration), g.scale(change, 1 / dt), share)

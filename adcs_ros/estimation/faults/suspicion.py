@@ -3,7 +3,7 @@
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.monitors import persistence
-from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.estimation.sensor_status import Sensors, SensorStatus, is_live
 from adcs_ros.estimation.state import has_large_angle
 

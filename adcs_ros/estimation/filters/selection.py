@@ -10,7 +10,7 @@ from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.models.process import Step
 from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.parameters.calibration import LINEAR_VARIANCE
+from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
 from adcs_ros.estimation.state import (
     FilterModel,
     FilterState,

@@ -15,7 +15,7 @@ It says nothing along what no lit diode shows, so a single diode is of use too.
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models import placement
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.estimation.sensor_status import SensorSpec
 from adcs_ros.estimation.state import State, StateIndex
 from adcs_ros.geometry import algebra

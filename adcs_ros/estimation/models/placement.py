@@ -3,10 +3,10 @@
     r = r₀ + ṙ δt + r̈ δt² / 2 + B₀ + Σₖ Cₖ (gₖ eₖ + Γₖ R p)        in reference axes
     v = exp(−μ) exp(ω τ) (Rᵀ r + ω̇ × ℓ + ω × (ω × ℓ) − ρ)          in body axes        Eq. 8.1
 
-δt is the error of the orbit's clock, and B₀ that of a room's field. Coil k of a cage is meant to make
-Cₖ, and has the gain error gₖ and the gradient Γₖ at the sensor's place p. ℓ is an accelerometer's
-lever arm, ρ a lamp's parallax, τ the sensor's delay and μ the error of its mount. A term whose
-block is absent is left out.
+δt is the error of the orbit's clock, and B₀ that of a room's field. Coil k of a cage is meant to
+make Cₖ, and has the gain error gₖ and the gradient Γₖ at the sensor's place p. ℓ is an
+accelerometer's lever arm, ρ a lamp's parallax, τ the sensor's delay and μ the error of its mount. A
+term whose block is absent is left out.
 """
 
 from adcs_ros.compiled import kernel

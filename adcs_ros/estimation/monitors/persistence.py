@@ -12,7 +12,7 @@ import math
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.estimation.state import Vector
 from adcs_ros.geometry import kernels as g
 

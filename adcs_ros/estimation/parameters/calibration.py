@@ -51,23 +51,8 @@ LEAST_EXCITATION = 100.0
 """[1] The variance of a gyro's rate over its noise's. With less, a fit would take the noise for
 motion, and find a scale error or a delay that partly undoes it."""
 
-# A gyro's range
-
-CEILING_REPEATS = 2
-"""[samples] An axis that arrives at its record and then repeats it so often has reached its range..."""
-CEILING_STEPS = 20.0
-"""[converter steps] ...if it came by a step of this size, so that it is not merely at rest."""
-LARGEST_EXCESS = 1.0
-"""[ranges] By which the true rate is taken to pass the range at most."""
-
 # When a fit is made
 
-PERSISTENCE_WEIGHT = 0.1
-"""[1] Of each residual in the running mean that the next one is compared with."""
-PERSISTENCE_MEMORY = 500
-"""[samples] Of that comparison."""
-PERSISTENCE_SCORE = 4.0
-"""[σ] At which residuals are not white. A false alarm costs only the time of a fit."""
 FEWEST_OBSERVATIONS = 12
 """[samples] Before the first fit, and between any two."""
 SUSPICION_GROWTH = 1.1
@@ -96,12 +81,8 @@ FIT_PERIOD = 0.19
 """[s] A fit uses one sample of each sensor in this time. Calibration gains little from more."""
 SNAPSHOT_PERIOD = 2.0
 """[s] A gyro that is logged more rarely may give its rate at the stamp, and not the mean."""
-SNAPSHOT_SPAN = 1.0
-"""[s] Over which such a sample is taken to be a mean."""
 REFERENCE_GRID = 10.0
 """[s] A cubic through references this far apart is good to 1e-6 in low orbit."""
-ACCELERATION_MEMORY = 0.05
-"""[s] Smooths the gyro's differences, which a fast gyro's noise would drown."""
 
 # The fit
 
@@ -111,8 +92,6 @@ FIRST_SAMPLE_TIME = 0.5
 """[s] A sample within this of the start shows the first attitude well enough to start from."""
 TWISTS = 6
 """[starts] Round a direction that needs no calibration."""
-LINEAR_VARIANCE = 1.0
-"""[rad²] Below it a calibrating filter stays linear, which keeps the ties between its errors."""
 SEARCH_SHARE = 0.3
 """[1] Of its prior σ that a small error has in the search, which keeps that near to linear."""
 SEARCH_STAGES = ((30, 24), (120, 10), (500, 5), (2000, 3))
@@ -149,34 +128,15 @@ EXPLAINED_SHARE = 0.1
 """[1] Of the residuals' variance. If no more persists, the fit explains a sensor."""
 CORRELATION_SAMPLES = 20.0
 """[samples] For which a persistent residual is taken to last. The evidence is discounted by it."""
-CONFIRMING_SAMPLES = 200
-"""[samples] Without suspicion. What goes wrong after these must be explained whole, or is a fault."""
 PROCESS_MARGIN = 20.0
 """[χ²] By which the dynamics may predict the observations worse than the gyro, by chance."""
 MOST_TORQUE_SCALE = 100.0
 """[1] Dynamics that need ten times the configured torque noise do not fit."""
 PIVOT_ANGLE = 0.005
 """[rad] An accelerometer whose lasting residual is smaller does not travel."""
-LASTING_FACTOR = 6.0
-"""[1] On a lasting residual's variance, for the part that the filter has absorbed unseen."""
 SHOWN_SHARE = 0.5
 """[1] A parameter whose σ is above this share of its prior has not been shown by the motion."""
+CLOUD_GAIN_SIGMA = 0.006
+"""[1] Of a diode's gain in orbit at best: the clouds below do not average out in a few orbits."""
 SMOOTHING_INFLATION = 100.0
 """[1] Of the first state's covariance in the smoothing pass, so that no sample counts twice."""
-
-# Photodiodes, one by one
-
-LIT_LEVEL = 0.15
-"""[full Suns] Beyond the brightest Earth, for a diode to count as lit. It avoids grazing light."""
-BRIGHTEST_ALBEDO = 0.8
-"""[1] That of thick cloud."""
-DARK_COSINE = -0.1
-"""[1] A diode that faces this far from the Sun shows the Earth's light alone."""
-ALBEDO_SIGMA = 0.6
-"""[1] Clouds vary by 0.2, and that is tripled since the same cloud is in many samples."""
-UNEVENNESS_SIGMA = 0.3
-"""[1] The same for how the albedo differs from one diode's view to another's."""
-UNSEEN_INFORMATION = 1.0
-"""[1] On the Sun's vector, along what no lit diode shows. It keeps the solution finite."""
-TERMINATOR_MARGIN = 0.08
-"""[rad] Diodes are not used with the Sun this near to the limb: a minute's error of the clock."""

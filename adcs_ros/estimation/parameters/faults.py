@@ -180,3 +180,14 @@ LAB_AGILITY = 0.3, 1.0
 """[rad/s, s] A hand can change a body's rate by this, beyond its own size, in this time."""
 ORBIT_AGILITY = 0.02, 20.0
 """[rad/s, s] The same for a satellite, which only its wheels and its nutation move."""
+
+# A gyro's range
+
+CEILING_REPEATS = 2
+"""[samples] An axis that sets a record and then repeats it so often has reached its range..."""
+CEILING_STEPS = 20.0
+"""[converter steps] ...if it came by a step of this size, so that it is not merely at rest."""
+LARGEST_EXCESS = 1.0
+"""[ranges] By which the true rate is taken to pass the range at most."""
+PARABOLA_DOUBT = 0.3
+"""[1] Of the excess that the parabola predicts, since no motion is a parabola for long."""

@@ -12,6 +12,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.monitors import persistence
 from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
 from adcs_ros.estimation.parameters.faults import NOISY_SCALE
 from adcs_ros.estimation.plan import Plan, Structure
 from adcs_ros.estimation.self_calibration import adoption
@@ -144,7 +145,7 @@ class Calibrator:
 
     def _is_better(self, fit: Fit, estimator: EstimatorState) -> bool:
         left_the_table = self.plan.structure.on_table and not fit.trial.structure.on_table
-        confirmed = estimator.suspicion.longest_quiet >= tuning.CONFIRMING_SAMPLES
+        confirmed = estimator.suspicion.longest_quiet >= CONFIRMING_SAMPLES
         if fit.shows_a_fault or (confirmed and not fit.leaves_white_residuals):
             return left_the_table
         if fit.choice.found or self.plan.learnt or fit.trial.structure != self.plan.structure:

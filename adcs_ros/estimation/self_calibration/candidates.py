@@ -154,7 +154,7 @@ class Candidates:
         return values[np.isfinite(values)]
 
     def _add_slopes(self, index: int, sensor: DependentSensor, swing: float) -> None:
-        """A channel's unit is unknown, so a slope's prior comes from the range that it has shown."""
+        """A channel's unit is unknown, so a slope's prior comes from the range it has shown."""
         channels, key = self._setup.channels_of(sensor), ('slopes', index)
         if not channels:
             return
@@ -198,7 +198,9 @@ class Candidates:
             )
         if name not in setup.configured_names:  # a direction from thermal frames has no keys
             return
-        if name != self._fixed:
+        # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.
+        alone = not self._fixed and self.steady_rate and setup.kinds.count(Kind.DIRECTION) == 1
+        if name != self._fixed and not alone:
             self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
         if setup.gyro or name != self._fixed:
             sigma = tuning.DELAY_SIGMA * (1 if self.excited.any() else tuning.OFF_SHARE)

@@ -1,7 +1,7 @@
 """One pass of the filter over the history, with every candidate error among its states.
 
-The pass starts from a narrow prior round a guess, which keeps it linear. That prior is then taken out
-again: what is left is the samples' own likelihood (Eq. 8.6), as in a step of Gauss and Newton.
+The pass starts from a narrow prior round a guess, which keeps it linear. That prior is then taken
+out again: what is left is the samples' own likelihood (Eq. 8.6), as in a step of Gauss and Newton.
 """
 
 import math

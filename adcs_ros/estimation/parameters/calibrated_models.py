@@ -1,0 +1,35 @@
+"""Parameters of the calibrated models, and of the watch for errors that call for them."""
+
+PERSISTENCE_WEIGHT = 0.1
+"""[1] Of each residual in the running mean that the next one is compared with."""
+PERSISTENCE_MEMORY = 500
+"""[samples] Of that comparison."""
+PERSISTENCE_SCORE = 4.0
+"""[σ] At which residuals are not white. A false alarm costs only the time of a fit."""
+CONFIRMING_SAMPLES = 200
+"""[samples] Without suspicion. What goes wrong later is a fault, unless a fit explains all."""
+LASTING_FACTOR = 6.0
+"""[1] On a lasting residual's variance, for the part that the filter has absorbed unseen."""
+LINEAR_VARIANCE = 1.0
+"""[rad²] Below it a calibrating filter stays linear, which keeps the ties between its errors."""
+SNAPSHOT_SPAN = 1.0
+"""[s] Over which such a sample is taken to be a mean."""
+ACCELERATION_MEMORY = 0.05
+"""[s] Smooths the gyro's differences, which a fast gyro's noise would drown."""
+
+# Photodiodes, one by one
+
+LIT_LEVEL = 0.15
+"""[full Suns] Beyond the brightest Earth, for a diode to count as lit. It avoids grazing light."""
+BRIGHTEST_ALBEDO = 0.8
+"""[1] That of thick cloud."""
+DARK_COSINE = -0.1
+"""[1] A diode that faces this far from the Sun shows the Earth's light alone."""
+ALBEDO_SIGMA = 0.6
+"""[1] Clouds vary by 0.2, and that is tripled since the same cloud is in many samples."""
+UNEVENNESS_SIGMA = 0.6
+"""[1] The same for how the albedo differs from one diode's view to another's."""
+UNSEEN_INFORMATION = 1.0
+"""[1] On the Sun's vector, along what no lit diode shows. It keeps the solution finite."""
+TERMINATOR_MARGIN = 0.08
+"""[rad] Diodes are not used with the Sun this near to the limb: a minute's error of the clock."""
