@@ -162,11 +162,17 @@ def test_wrong_axes_and_units_are_named(name, change, rock, fix):
         assert fix in judge_axes(lab(), streams).problems[0]
 
 
-def test_the_mount_that_is_advised_mends_it():
-    streams = changed(turning(0), 'mag', lambda b: b[:, [1, 0, 2]] * [1, -1, 1])
-    (problem,) = judge_axes(lab(), streams).problems
-    mount = re.search(r'mount: (\[.*\])', problem)[1]
-    assert judge_axes(lab(f'sensors.mag.mount={mount}'), streams).problems == []
+@pytest.mark.parametrize('name', ['mag', 'accel', 'gyro'])
+def test_the_axes_line_that_is_advised_undoes_any_swap_or_flip(name):
+    """On top of a mount and of an earlier, wrong line."""
+    mount, right = Rotation.from_rotvec([0.3, -0.5, 0.2]), turning(0, speed=0.9, rock=0.4)
+    mounted = f'sensors.{name}.mount={mount.as_quat().tolist()}'
+    for order, signs in [([1, 0, 2], [1, -1, 1]), ([0, 1, 2], [1, -1, 1]), ([2, 0, 1], [-1] * 3)]:
+        streams = changed(right, name, lambda v: mount.inv().apply(v)[:, order] * signs)  # noqa: B023
+        (problem,) = judge_axes(lab(mounted, f'sensors.{name}.axes=[z, -y, x]'), streams).problems
+        (axes,) = re.findall(rf'give {name} "axes: (\[.*?\])"', problem)
+        sensor = lab(mounted, f'sensors.{name}.axes={axes}').sensors[name]
+        assert streams[name].values @ sensor.to_body.T == pytest.approx(right[name].values)
 
 
 def test_a_gyro_in_degrees_is_named_even_at_rest():

@@ -16,7 +16,9 @@ def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) ->
     return replay_log(log, config, smooth, None)
 
 
-def replay_log(log: Log, config: Config | None, smooth: bool, keep: Keep | None) -> Result:
+def replay_log(
+    log: Log, config: Config | None, smooth: bool, keep: Keep | None, calibrate: bool = False
+) -> Result:
     config = log.config if config is None or not config.sensors else _like(log.config, config)
     config = config.for_estimator()
     if smooth and (config.estimator.filter.endswith('triad') or config.estimator.layout != 'joint'):
@@ -28,7 +30,7 @@ def replay_log(log: Log, config: Config | None, smooth: bool, keep: Keep | None)
     streams = {name: log.sensors[name] for name in config.sensors if name in log.sensors}
     if config.cage and log.cage_field:
         streams[topics.CAGE_FIELD] = log.cage_field
-    result = replay(streams, config, smooth, keep)
+    result = replay(streams, config, smooth, keep, calibrate)
     if not len(result):
         raise InputError(f'{log.name}: no sample has a usable stamp.')
     mistakes = audit(in_order(streams, config), config)

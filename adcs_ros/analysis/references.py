@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from adcs_ros.errors import InputError
+from adcs_ros.estimation.plan import offset_to_body
 from adcs_ros.geometry.quaternions import matrix_roll_pitch_yaw, to_matrix
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.gps import positions_itrs
+from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Space, Surroundings
 
@@ -35,21 +37,40 @@ def vectors(log: Log) -> dict[str, Vectors]:
     """The samples of each fused sensor that measures a vector, by name."""
     world = known_world(log)
     return {
-        name: _vectors_of(sensor, log.sensors[name], world, log.cage_field)
+        name: _vectors_of(log, name, world)
         for name, sensor in log.config.fused().sensors.items()
         if name in log.sensors and sensor.model(world).kind in _VECTOR_KINDS
     }
 
 
-def _vectors_of(
-    sensor: Sensor, raw: Samples, world: Surroundings, cage_field: Samples | None
-) -> Vectors:
+def corrected(log: Log, name: str, raw: Samples, world: Surroundings) -> Samples:
+    """In body axes and SI units, less each configured offset that needs no attitude."""
+    sensor = log.config.sensors[name]
+    seen = sensor.in_body_si(raw, world)
+    offset = varying_offset(log, name, seen.t)
+    if isinstance(sensor, Gyro | Accelerometer):
+        offset = offset + sensor.bias
+    return Samples(seen.t, seen.values - offset @ offset_to_body(sensor).T)
+
+
+def varying_offset(log: Log, name: str, t: Array) -> Array:
+    """What `slopes` says that the housekeeping adds, on the sensor's own axes."""
+    total = np.zeros((len(t), 3))
+    for source, slopes in getattr(log.config.sensors[name], 'slopes', {}).items():
+        if source in log.sensors:
+            raw, other = _in_order(log.sensors[source]), log.config.sensors[source]
+            total += np.nan_to_num(_latest(raw, t - other.time_offset)) @ slopes
+    return total
+
+
+def _vectors_of(log: Log, name: str, world: Surroundings) -> Vectors:
+    sensor = log.config.sensors[name]
     model = sensor.model(world)
-    raw = _in_order(raw)
+    raw = _in_order(log.sensors[name])
     if model.kind != Kind.RATE:  # a gyro at rest may read zero, and a clipped rate beats none
         size = np.abs(raw.values).max(axis=1) * sensor.to_si
         raw = raw[(size > 0) & (size < (sensor.range or np.inf))]
-    seen = sensor.in_body_si(raw, world) if raw else Samples(raw.t, np.empty((0, 3)))
+    seen = corrected(log, name, raw, world) if raw else Samples(raw.t, np.empty((0, 3)))
     if model.kind == Kind.RATE:
         return Vectors(sensor.type, seen.t, seen.values, None, None)
     sigma = np.full(len(seen), max(model.sigma))
@@ -58,7 +79,7 @@ def _vectors_of(
     if model.kind == Kind.ROOM_FIELD:
         return Vectors(sensor.type, seen.t, seen.values, None, sigma)
     if model.caged:
-        reference = _latest(cage_field, seen.t)
+        reference = _latest(log.cage_field, seen.t)
     else:
         reference = np.asarray(sensor.reference(seen.t, world)) if seen else seen.values
     rows = np.isfinite(reference + seen.values).all(axis=1) & reference.any(axis=1)
@@ -71,10 +92,11 @@ def _in_order(samples: Samples) -> Samples:
     return samples[np.unique(samples.t, return_index=True)[1]]
 
 
-def _latest(field: Samples | None, t: Array) -> Array:
+def _latest(samples: Samples | None, t: Array) -> Array:
     """At each stamp; NaN before the first."""
-    field = _in_order(field or Samples(np.empty(0), np.empty((0, 3))))
-    return np.vstack([np.full(3, np.nan), field.values])[np.searchsorted(field.t, t, 'right')]
+    held = _in_order(samples or Samples(np.empty(0), np.empty((0, 3))))
+    before = np.full(held.values.shape[1], np.nan)
+    return np.vstack([before, held.values])[np.searchsorted(held.t, t, 'right')]
 
 
 def known_world(log: Log) -> Surroundings:

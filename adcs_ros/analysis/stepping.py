@@ -11,7 +11,7 @@ from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.estimator import Estimator as BatchEstimator
-from adcs_ros.estimation.results import Estimates, Status
+from adcs_ros.estimation.results import Estimates, Finding, Status
 from adcs_ros.samples import Array, Samples
 
 _BACKLOG = 3000  # samples that may wait unread: enough to amortise Python, and little memory
@@ -83,6 +83,18 @@ class Estimator:
         """Sentences about what looks wrong, such as a wrong unit or samples that came too late."""
         self._settle()
         return self._settled.warnings()
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The sensors' errors that have been learnt so far, beyond the configuration."""
+        self._settle()
+        return self._settled.findings()
+
+    @property
+    def body_axes(self) -> str:
+        """The sensor that defines the body's axes. It is empty until errors have been fitted."""
+        self._settle()
+        return self._settled.calibration()[0]
 
     def _checked(self, sensor: str, t: float, values: ArrayLike) -> tuple[float, Array]:
         if sensor not in self._channels:

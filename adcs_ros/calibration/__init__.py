@@ -2,11 +2,21 @@
 
 from collections.abc import Callable
 
-from adcs_ros.calibration import balance, cage, clock, gyro, infrared, magnetometer, mocap
+from adcs_ros.calibration import (
+    balance,
+    cage,
+    clock,
+    everything,
+    gyro,
+    infrared,
+    magnetometer,
+    mocap,
+)
 from adcs_ros.calibration.outcome import Outcome
 from adcs_ros.recordings.log import Log
 
 FITS: dict[str, Callable[[Log], Outcome]] = {
+    'all': everything.calibrate,
     'mag': magnetometer.calibrate,
     'gyro': gyro.calibrate,
     'ir': infrared.calibrate,

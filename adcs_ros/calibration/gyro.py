@@ -33,7 +33,7 @@ def calibrate(log: Log) -> Outcome:
 
 def _fit(log: Log, name: str, outcome: Outcome) -> None:
     samples = inputs.usable(log, name)
-    rates = samples.values * log.config.sensors[name].to_si
+    rates = inputs.in_own_si(log, name, samples)
     steps = np.diff(samples.t)
     period = float(steps[steps < 5 * np.median(steps) + 0.1].mean())
     if len(rates) * period < _SHORTEST_LOG or len(rates) < _FEWEST_SAMPLES:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.references import corrected, varying_offset
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.estimation.results import Status
 from adcs_ros.recordings.log import Log
@@ -40,7 +41,14 @@ def usable(log: Log, name: str) -> Samples:
 
 
 def in_body(log: Log, name: str) -> Samples:
-    return tidy(log.config.sensors[name].in_body_si(usable(log, name), log.config.world()))
+    return tidy(corrected(log, name, usable(log, name), log.config.world()))
+
+
+def in_own_si(log: Log, name: str, raw: Samples) -> Array:
+    """On the sensor's own axes, less what its housekeeping is known to add."""
+    sensor = log.config.sensors[name]
+    own = raw.values @ sensor.relabelling.T * sensor.to_si
+    return np.asarray(own - varying_offset(log, name, raw.t + sensor.time_offset))
 
 
 def at_most(count: int, samples: Samples) -> Samples:
@@ -52,9 +60,9 @@ def interpolated(t: Array, samples: Samples) -> Array:
 
 
 def smoothed_attitude(log: Log) -> Samples:
-    """Where the sensors alone can give it."""
+    """Where the sensors alone can give it, in the body axes that their configured mounts give."""
     settings = log.config.estimator.model_copy(
-        update={'filter': 'mekf', 'process': 'gyro', 'layout': 'joint'}
+        update={'filter': 'mekf', 'process': 'gyro', 'layout': 'joint', 'self_calibration': False}
     )
     result = estimate(log, log.config.model_copy(update={'estimator': settings}), smooth=True)
     attitude = Samples(result.t, result.q)[result.status >= Status.ALIGNING]

@@ -56,7 +56,7 @@ def _fit(log: Log, name: str, outcome: Outcome) -> None:
     size = float(rms(samples.values) * np.sqrt(3)) * sensor.to_si
     if not 2e-6 < size < 5e-3:
         raise Undetermined(f'it reads about {size:.2g} T; check its "unit".')
-    read = Samples(samples.t, samples.values * sensor.to_si / size)
+    read = Samples(samples.t, inputs.in_own_si(log, name, samples) / size)
     strength = None if field_ref is None else np.linalg.norm(field_ref, axis=1) / size
     found = None if field_ref is None else _by_vector(log, name, read, field_ref / size)
     (hard, soft), (hard_sigma, soft_sigma) = found or _by_strength(read.values, strength)

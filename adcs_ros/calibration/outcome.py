@@ -13,16 +13,10 @@ from adcs_ros.configuration.sections import Finding
 from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
 from adcs_ros.reports.charts import Figure
+from adcs_ros.reports.findings import in_handy_unit
 from adcs_ros.reports.page import Page
 
 _MARK = '# Written by adcs calibrate'
-_SHOWN_AS = {
-    'T': (1e6, 'µT'),
-    'T/A': (1e6, 'µT/A'),
-    'm': (1e3, 'mm'),
-    's': (1e3, 'ms'),
-    'rad': (180 / np.pi, '°'),
-}
 
 
 class Undetermined(InputError):
@@ -34,11 +28,10 @@ def _plain(values: ArrayLike, digits: int) -> Any:
     return rounded(values).tolist()
 
 
-def _shown(numbers: ArrayLike | None, unit: str, digits: int) -> str:
-    if numbers is None:
-        return ''
-    scale, unit = _SHOWN_AS.get(unit, (1.0, unit))
-    return f'{", ".join(f"{n * scale:.{digits}g}" for n in np.ravel(numbers))} {unit}'.strip()
+def _rounded(layer: Any) -> Any:
+    if isinstance(layer, dict):
+        return {key: _rounded(value) for key, value in layer.items()}
+    return layer if isinstance(layer, str | bool) else _plain(layer, 7)
 
 
 @dataclass
@@ -46,6 +39,8 @@ class Outcome:
     overlay: dict[str, Any] = field(default_factory=dict)
     findings: dict[str, Finding] = field(default_factory=dict)
     verdicts: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
+    """The findings as sentences, where their numbers are too many for a terminal."""
     advice: list[str] = field(default_factory=list)
     figures: list[tuple[str, str, Figure]] = field(default_factory=list)
 
@@ -54,7 +49,11 @@ class Outcome:
         section = self.overlay
         for name in sections:
             section = section.setdefault(name, {})
-        section[last] = value if isinstance(value, str) else _plain(value, 7)
+        section[last] = _rounded(value)
+
+    def merge(self, layer: dict[str, Any]) -> None:
+        """Take whole sections."""
+        self.overlay |= _rounded(layer)
 
     def note(self, name: str, value: ArrayLike, sigma: ArrayLike | None, unit: str) -> None:
         def flat(numbers: ArrayLike, digits: int) -> Any:
@@ -80,11 +79,14 @@ class Outcome:
         self.advice += refusals
         return self
 
+    def remarks(self) -> list[str]:
+        return [*self.verdicts, *self.details, *self.advice]
+
     def rows(self) -> list[tuple[str, str, str]]:
         """Name, value and uncertainty, in handy units."""
         return [
-            (name, _shown(found.value, found.unit, 4), _shown(found.sigma, found.unit, 2))
-            for name, found in self.findings.items()
+            (name, in_handy_unit(f.value, f.unit, 4), in_handy_unit(f.sigma, f.unit, 2))
+            for name, f in self.findings.items()
         ]
 
     def write(self, path: Path, kind: str, log_name: str) -> Path:
@@ -98,10 +100,11 @@ class Outcome:
             data, sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
         )
         comments = [f'{_MARK} {kind}. Give it as a later --config.']
-        comments += [f'# {line}' for line in self.verdicts + self.advice]
+        comments += [f'# {line}' for line in self.remarks()]
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text('\n'.join([*comments, text]), 'utf-8')
         page = Page(' '.join(self.verdicts), f'adcs calibrate {kind}, on {log_name}.')
+        page.items(self.details)
         page.warnings(self.advice)
         page.table(['', 'value', 'standard uncertainty'], self.rows())
         for figure in self.figures:

@@ -8,14 +8,13 @@ where d is a magnetometer's hard iron, and otherwise zero. That is linear in c a
 better with the axes relabelled, or with the gyro in another unit, that is the mistake.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from adcs_ros.checks.relabelling import DIPPING_LATITUDE, RELABELLINGS, Adviser, axes_line
 from adcs_ros.checks.verdicts import Verdict
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry import quaternions
@@ -35,18 +34,8 @@ _FASTEST_TURN = 6.0  # rad/s; nobody keeps a table turning faster
 _FAR_BETTER, _AS_GOOD = 3.0, 1.2  # ratios of misfits
 _HARMLESS_MISFIT, _STILL = 0.02, 0.05  # as shares of the vector's length
 _RIDGE = 0.005  # keeps a huge c from imitating a turn that the gyro did not see
-_DIPPING_LATITUDE = 25.0  # degrees, beyond which the field's vertical part has a sure sign
 _CLEAR_DIP = 0.3  # sine of the dip
 _CLEAR_TILT = math.radians(10)
-_RELABELLINGS = sorted(
-    (
-        np.eye(3)[list(order)] * np.array(signs)[:, None]
-        for order in itertools.permutations(range(3))
-        for signs in itertools.product((1, -1), repeat=3)
-    ),
-    key=lambda matrix: -np.trace(matrix),
-)
-"""Every swap and flip of axes, the least change first."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +65,7 @@ class _Witness:
         steps = np.diff(self.b, axis=0)
         return self.is_still and bool(self.b.var(axis=0).sum() <= 2 * steps.var(axis=0).sum())
 
-    def misfit(self, rates: Samples, relabel: Array = _RELABELLINGS[0]) -> float:
+    def misfit(self, rates: Samples, relabel: Array = RELABELLINGS[0]) -> float:
         """RMS of what b = Rᵀc + d leaves unexplained."""
         design, b = np.swapaxes(to_matrix(_attitudes(rates, self.seen.t)), 1, 2), self.b @ relabel.T
         if self.has_offset:
@@ -112,12 +101,10 @@ def judge_axes(config: Config, streams: Mapping[str, Samples]) -> Verdict | None
         for name, seen in directions.items()
         if len(seen) >= _FEWEST_SAMPLES
     ]
-    problems = _gyro_unit(gyro, rates, witnesses) or [
-        text for witness in witnesses if (text := _relabelling(gyro, rates, witness))
-    ]
+    problems = _gyro_unit(gyro, rates, witnesses) or _relabellings(config, gyro, rates, witnesses)
     up = directions.get(by_type.get('accelerometer', ''))
     if not problems:
-        problems += _dips(config, directions, up)
+        problems += _dips(config, directions, up, _is_about_one_axis(rates))
     if poses and not problems:
         problems += _motion_capture(config, poses, rates, up)
     return Verdict('axes', [_coverage(rates)], list(dict.fromkeys(problems)))
@@ -152,11 +139,15 @@ def _has_turned(rates: Samples, angle: float = _ENOUGH_TURN / 2) -> bool:
     return _speed(rates) > _BIAS_RATE and _widest_turn(_attitudes(rates, rates.t)) > angle
 
 
+def _is_about_one_axis(rates: Samples) -> bool:
+    mean = to_matrix(_attitudes(rates, rates.t)).mean(axis=0)
+    return bool(np.linalg.svd(mean)[1][0] > math.cos(_ENOUGH_TILT))
+
+
 def _coverage(rates: Samples) -> str:
-    q = _attitudes(rates, rates.t)
     if not _has_turned(rates, _ENOUGH_TURN):
         return 'not compared: turn the table by a quarter turn during a check, and rock it'
-    if np.linalg.svd(to_matrix(q).mean(axis=0))[1][0] > math.cos(_ENOUGH_TILT):
+    if _is_about_one_axis(rates):
         return 'compared about one axis only: rock the table too, to show a wrong quarter turn'
     return 'compared with the gyro'
 
@@ -179,33 +170,31 @@ def _gyro_unit(gyro: str, rates: Samples, witnesses: Sequence[_Witness]) -> list
     return []
 
 
-def _relabelling(gyro: str, rates: Samples, witness: _Witness) -> str | None:
-    if not witness.objects_to(rates):
-        return None
-    mount = to_matrix(unit(witness.sensor.mount))
-    misfits = np.array([witness.misfit(rates, mount @ one @ mount.T) for one in _RELABELLINGS])
-    if not misfits[0] > _FAR_BETTER * misfits.min():
-        return None
-    least_change = _RELABELLINGS[np.argmax(misfits <= _AS_GOOD * misfits.min())]
-    return _relabel_advice(witness.name, gyro, least_change, mount)
+def _relabellings(
+    config: Config, gyro: str, rates: Samples, witnesses: Sequence[_Witness]
+) -> list[str]:
+    by_name = {witness.name: witness for witness in witnesses}
+
+    def fits(name: str, changes: Array, gyro_changes: Array) -> Array:
+        misfits = np.array([
+            by_name[name].misfit(Samples(rates.t, rates.values @ of_gyro.T), change)
+            for change, of_gyro in zip(changes, gyro_changes, strict=True)
+        ])  # fmt: skip
+        far_better = misfits[0] > _FAR_BETTER * misfits.min()
+        return np.asarray(far_better & (misfits <= _AS_GOOD * misfits.min()))
+
+    objecting = [w.name for w in witnesses if w.objects_to(rates)]
+    agreeing = [w.name for w in witnesses if not w.is_still and w.misfit(rates) < _STILL]
+    adviser = Adviser(config, gyro, {w.name: w.seen for w in witnesses}, fits)
+    return adviser.advice(objecting, agreeing)
 
 
-def _relabel_advice(name: str, gyro: str, relabel: Array, mount: Array) -> str:
-    axes = ', '.join('-' * int(row.sum() < 0) + 'xyz'[np.abs(row).argmax()] for row in relabel)
-    turn = Rotation.from_matrix(mount @ relabel * np.linalg.det(relabel)).as_quat()
-    fix = f'give it "mount: [{", ".join(f"{part:.4g}" for part in turn.round(4) + 0.0)}]"'
-    if np.linalg.det(relabel) < 0:
-        fix = f'that is a mirror image, so correct its driver; or, if all are opposite, {fix}'
-    return (
-        f'{name} and {gyro} disagree about the axes. They would agree if the x, y, z of {name} '
-        f'were its {axes}. If {gyro} is the one that is right, {fix}'
-    )
-
-
-def _dips(config: Config, directions: Mapping[str, Samples], up: Samples | None) -> Iterator[str]:
+def _dips(
+    config: Config, directions: Mapping[str, Samples], up: Samples | None, stays_level: bool
+) -> Iterator[str]:
     """Turning a level table cannot show a flipped z, but the field dips down in the north."""
     lab = config.environment.lab
-    if not lab or abs(lab.latitude_deg or 0) < _DIPPING_LATITUDE:
+    if not lab or abs(lab.latitude_deg or 0) < DIPPING_LATITUDE:
         return
     upward = unit(up.values.mean(axis=0)) if up else np.array([0.0, 0.0, 1.0])
     rising = unit(lab.field)[2] if lab.field else -math.copysign(1, lab.latitude_deg or 0)
@@ -213,10 +202,15 @@ def _dips(config: Config, directions: Mapping[str, Samples], up: Samples | None)
         if config.sensors[name].type == 'magnetometer' and upward[2] > _CLEAR_DIP:
             rise = np.nanmedian(unit(seen.values) @ upward)
             if rise * rising < -_CLEAR_DIP:
+                sensor = config.sensors[name]
+                vertical = np.abs(sensor.in_sensor_axes(upward)).argmax()
+                # Rocking would have shown one flipped axis, but not all three.
+                flip = np.diag(1 - 2 * np.eye(3)[vertical]) if stays_level else -np.eye(3)
                 yield (
                     f"{name} sees the room's field point {'up' if rise > 0 else 'down'}, against "
-                    f'environment.lab. Check its mount and the sign of latitude_deg; if both are '
-                    'right, it has much hard iron, so run adcs calibrate mag'
+                    f'environment.lab. Check its mount and the sign of latitude_deg. If both are '
+                    f'right, it is mirrored and needs {axes_line(sensor, flip)}, or it has much '
+                    'hard iron and needs adcs calibrate mag'
                 )
 
 

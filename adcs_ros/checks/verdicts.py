@@ -15,6 +15,7 @@ from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
 
 _SUSPECT_SHARE = 0.05
+_MAY_BE_ZERO = ('torque', 'wheel_momentum', 'photodiodes', 'housekeeping')
 
 
 @dataclass
@@ -56,13 +57,18 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
         return
     finite = np.isfinite(values)
     valid = finite.any(axis=1) if sensor.payload is Payload.FRAME else finite.all(axis=1)
-    zero = ~values.any(axis=1) & (sensor.type not in ('torque', 'wheel_momentum', 'photodiodes'))
+    zero = ~values.any(axis=1) & (sensor.type not in _MAY_BE_ZERO)
     for rows, what in ((~valid, 'NaN'), (zero, 'all zero')):
         if rows.mean() > _SUSPECT_SHARE:
             verdict.problems.append(f'{rows.mean():.0%} of its samples are {what}')
     if not (usable := samples[valid & ~zero]):
         return
-    if len(usable) > 10 and not np.nan_to_num(np.diff(usable.values, axis=0)).any():
+    may_rest = sensor.type == 'housekeeping'  # as a command or a temperature does
+    if (
+        len(usable) > 10
+        and not may_rest
+        and not np.nan_to_num(np.diff(usable.values, axis=0)).any()
+    ):
         verdict.problems.append('its samples never change')
     if sensor.payload in (Payload.FRAME, Payload.CHANNELS, Payload.FIX):
         low, high = np.nanmin(usable.values), np.nanmax(usable.values)
@@ -81,7 +87,7 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
         axis = '+-'[int(up[np.abs(up).argmax()] < 0)] + 'xyz'[np.abs(up).argmax()]
         verdict.facts.append(f'up is body {axis}')
         if axis != '+z':
-            verdict.problems.append('a level table has +z up; check its mount')
+            verdict.problems.append('a level table has +z up; check its axes and mount')
 
 
 def greet_cage(config: Config) -> Iterator[Verdict]:

@@ -9,6 +9,7 @@ from adcs_ros.cli.options import LogPath, OptionalConfigs, Overrides
 
 
 class Kind(str, Enum):
+    ALL = 'all'
     MAG = 'mag'
     GYRO = 'gyro'
     IR = 'ir'
@@ -34,11 +35,13 @@ def calibrate(
     from adcs_ros.recordings.reading import read_layered
 
     protect(out, kind.value)
-    recording = read_layered(log, read_layers(config or [], overrides or []), whole=False)
+    recording = read_layered(
+        log, read_layers(config or [], overrides or []), whole=kind is Kind.ALL
+    )
     for text in recording.warnings:
         warn(text)
     outcome = FITS[kind.value](recording)
     plots = outcome.write(out, kind.value, recording.name)
-    for name, value, sigma in outcome.rows():
+    for name, value, sigma in [] if outcome.details else outcome.rows():
         say(f'{name:<30} {value}{"  ± " * bool(sigma)}{sigma}')
-    say('\n'.join([*outcome.verdicts, *outcome.advice, f'Overlay: {out}', f'Plots: {plots}']))
+    say('\n'.join([*outcome.remarks(), f'Overlay: {out}', f'Plots: {plots}']))

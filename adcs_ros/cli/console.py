@@ -26,6 +26,7 @@ def skipped(counts: dict[str, Any]) -> str:
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
+    from adcs_ros.reports.findings import sentences
     from adcs_ros.reports.report import verdict
 
     for name, sensor in summary['sensors'].items():
@@ -43,6 +44,10 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
         )
     if len(faults) > _MOST_EVENTS:
         say(f'The report has {len(faults) - _MOST_EVENTS} more such events.')
+    for text in sentences(summary):
+        say(text)
+    if summary['findings']:
+        say('To start calibrated next time, give this log to adcs calibrate all.')
     for text in summary['warnings']:
         warn(text)
     say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')

@@ -1,6 +1,7 @@
 """The live status: a table that updates in a terminal, and plain lines anywhere else."""
 
 import math
+import re
 import time
 
 import numpy as np
@@ -46,6 +47,11 @@ def _alerts(snapshot: Snapshot) -> list[str]:
     return waiting + [f'Warning: {text}' for text in snapshot.warnings]
 
 
+def _gist(text: str) -> str:
+    """Without its figures, which change a little with every sample."""
+    return re.sub(r'\b\d[\d.]*', '', text)
+
+
 class StatusDisplay:
     """Use in a `with` block."""
 
@@ -57,7 +63,7 @@ class StatusDisplay:
             else None
         )
         self._printed = -math.inf
-        self._alerts: list[str] = []
+        self._told: set[str] = set()
 
     def __enter__(self) -> 'StatusDisplay':
         if self._live:
@@ -75,13 +81,13 @@ class StatusDisplay:
         if self._live:
             self._live.update(self._table(snapshot, elapsed), refresh=True)
         elif time.monotonic() - self._printed >= _LINE_PERIOD:
-            self._printed, alerts = time.monotonic(), _alerts(snapshot)
+            self._printed, alerts = time.monotonic(), [*snapshot.findings, *_alerts(snapshot)]
             sensors = [f'{s.name} {s.rate:.3g} Hz {_condition(s)}' for s in snapshot.sensors]
             say(' | '.join([_headline(snapshot, elapsed), *sensors]))
             for alert in alerts:
-                if alert not in self._alerts:
+                if _gist(alert) not in self._told:
                     say(alert)
-            self._alerts = alerts
+            self._told = set(map(_gist, alerts))
 
     @staticmethod
     def _table(snapshot: Snapshot, elapsed: float) -> Group:
@@ -112,5 +118,6 @@ class StatusDisplay:
         return Group(
             Text(_headline(snapshot, elapsed), 'bold'),
             table,
+            *(Text(finding, 'cyan') for finding in snapshot.findings),
             *(Text(alert, 'yellow') for alert in _alerts(snapshot)),
         )

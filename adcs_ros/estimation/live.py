@@ -12,7 +12,7 @@ import numpy as np
 
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.estimation.parameters import timing as tuning
-from adcs_ros.estimation.results import Condition, Estimates, Event, SensorHealth
+from adcs_ros.estimation.results import Condition, Estimates, Event, Finding, SensorHealth
 from adcs_ros.estimation.sensor_status import patience
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Samples
@@ -132,6 +132,14 @@ class LiveEstimator:
     def detections(self) -> dict[str, Samples]:
         """The directions in the thermal frames that settled last."""
         return self._estimator.detections
+
+    def findings(self) -> list[Finding]:
+        """The sensors' errors that the settled samples have shown."""
+        return self._estimator.findings()
+
+    def body_axes(self) -> str:
+        """The sensor that defines them, once errors have been fitted."""
+        return self._estimator.calibration()[0]
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []

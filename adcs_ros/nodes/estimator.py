@@ -13,7 +13,6 @@ from adcs_ros import topics
 from adcs_ros.checks.audit import Audit
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Estimates, Status
-from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.msg import Health
 from adcs_ros.nodes.clock_watch import ClockWatch
 from adcs_ros.nodes.health import diagnostics_message, health_message
@@ -50,9 +49,7 @@ class EstimatorNode(TestbedNode):
         self._latest: Estimates | None = None
         self._samples: dict[str, tuple[float, Sequence[float]]] = {}
         self._acceleration_body: Array | None = None
-        self._to_body = {
-            name: to_matrix(unit(s.mount)) * s.to_si for name, s in config.sensors.items()
-        }
+        self._to_body = {name: sensor.to_body for name, sensor in config.sensors.items()}
         self._answered = self._refreshed = self._reported = -math.inf
         self._estimates = self.advertise(wire.ESTIMATE, topics.ESTIMATE)
         self._settled = self.advertise(wire.ESTIMATE, topics.SETTLED, KEPT)
@@ -176,7 +173,9 @@ class EstimatorNode(TestbedNode):
                 self.get_logger().info(str(event))
         now = self._reported = time.monotonic()
         warnings = self._live.warnings(now) + self._audit.findings() + self._clocks.warnings(now)
-        health = health_message(self._live.health(now), warnings)
+        findings = self._live.findings()
+        body_axes = self._live.body_axes() if findings else ''
+        health = health_message(self._live.health(now), warnings, findings, body_axes)
         health.header.stamp = self.get_clock().now().to_msg()
         for sensor in health.sensors:
             if sensor.condition == sensor.WAITING and not sensor.reason:
@@ -186,7 +185,7 @@ class EstimatorNode(TestbedNode):
         if self._diagnostics.get_subscription_count():
             status = Status(self._latest.status[0]) if self._latest else Status.WAITING
             self._diagnostics.publish(
-                diagnostics_message(self.get_fully_qualified_name(), status, health)
+                diagnostics_message(self.get_fully_qualified_name(), status, health, findings)
             )
 
     def _reset(self, _request: Any, response: Any) -> Any:

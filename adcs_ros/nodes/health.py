@@ -5,14 +5,29 @@ from collections.abc import Sequence
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from adcs_ros import msg
-from adcs_ros.estimation.results import Condition, SensorHealth, Status
+from adcs_ros.estimation.results import Condition, Finding, SensorHealth, Status
 from adcs_ros.geometry.time import to_stamp
 
 COUNTS = ('received', 'fused', 'rejected', 'invalid', 'zero', 'repeated', 'saturated', 'late')
+FOUND = 'Found that '
+"""Begins each entry of `Health.warnings` that is a finding, and so is already allowed for."""
 
 
-def health_message(sensors: Sequence[SensorHealth], warnings: Sequence[str]) -> msg.Health:
-    message = msg.Health(warnings=list(warnings))
+def split_warnings(health: msg.Health) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The warnings proper, and the findings."""
+    findings = tuple(text for text in health.warnings if text.startswith(FOUND))
+    return tuple(text for text in health.warnings if text not in findings), findings
+
+
+def health_message(
+    sensors: Sequence[SensorHealth],
+    warnings: Sequence[str],
+    findings: Sequence[Finding] = (),
+    body_axes: str = '',
+) -> msg.Health:
+    against = f", taking {body_axes}'s mount as exact" * bool(body_axes)
+    found = [f'{FOUND}{one}{against * (one.kind == "mount")}.' for one in findings]
+    message = msg.Health(warnings=[*warnings, *found])
     for health in sensors:
         record = msg.SensorHealth(
             name=health.name,
@@ -28,16 +43,18 @@ def health_message(sensors: Sequence[SensorHealth], warnings: Sequence[str]) -> 
     return message
 
 
-def diagnostics_message(node_name: str, status: Status, health: msg.Health) -> DiagnosticArray:
+def diagnostics_message(
+    node_name: str, status: Status, health: msg.Health, findings: Sequence[Finding] = ()
+) -> DiagnosticArray:
+    warnings = split_warnings(health)[0]
     level = (
-        DiagnosticStatus.OK
-        if status == Status.TRACKING and not health.warnings
-        else DiagnosticStatus.WARN
+        DiagnosticStatus.OK if status == Status.TRACKING and not warnings else DiagnosticStatus.WARN
     )
     overall = DiagnosticStatus(
         name=f'{node_name}: attitude',
         level=DiagnosticStatus.ERROR if status == Status.INCONSISTENT else level,
-        message=' '.join([status.name.lower(), *health.warnings]),
+        message=' '.join([status.name.lower(), *warnings]),
+        values=[KeyValue(key=f'{one.sensor}.{one.kind}', value=one.text) for one in findings],
     )
     return DiagnosticArray(
         header=health.header,

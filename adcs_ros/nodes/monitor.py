@@ -8,7 +8,7 @@ from rclpy.executors import SingleThreadedExecutor
 from adcs_ros import msg, topics
 from adcs_ros.estimation.results import Condition, Estimates, SensorHealth
 from adcs_ros.geometry.time import from_stamp
-from adcs_ros.nodes.health import COUNTS
+from adcs_ros.nodes.health import COUNTS, split_warnings
 from adcs_ros.nodes.runtime import LATEST, TestbedNode
 from adcs_ros.recordings import wire
 
@@ -18,6 +18,7 @@ class Snapshot:
     estimate: Estimates | None = None
     sensors: tuple[SensorHealth, ...] = ()
     warnings: tuple[str, ...] = ()
+    findings: tuple[str, ...] = ()
     cage_field: tuple[float, ...] | None = None
 
 
@@ -45,7 +46,7 @@ class Monitor(TestbedNode):
         self._snapshot.cage_field = wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3]
 
     def _take_health(self, health: msg.Health) -> None:
-        self._snapshot.warnings = tuple(health.warnings)
+        self._snapshot.warnings, self._snapshot.findings = split_warnings(health)
         self._snapshot.sensors = tuple(
             SensorHealth(
                 s.name,

@@ -22,7 +22,11 @@ Keys = Mapping[str, Any]
 Measures = dict[str, Any]
 Findings = Mapping[str, Mapping[str, Sequence[Measures]]]
 """By experiment, then by method, then one for each run."""
-FIXED: Keys = {'estimator.adaptive': False, 'estimator.fault_handling': False}
+FIXED: Keys = {
+    'estimator.adaptive': False,
+    'estimator.fault_handling': False,
+    'estimator.self_calibration': False,
+}
 _TIE = 0.05
 
 

@@ -17,6 +17,7 @@ from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings.reading import read_layered
 from adcs_ros.reports.charts import Figure, chart, colour, line
+from adcs_ros.reports.findings import sentences
 from adcs_ros.reports.outputs import prepare_folder, write_json, write_results
 from adcs_ros.reports.page import Page
 from adcs_ros.reports.plots import shading
@@ -52,7 +53,7 @@ def compare(
             Samples(scored.t, np.degrees(np.linalg.norm(scored.error, axis=1))) if scored else None
         )
         entries.append(_Entry(name, folder.name, summary, result, error))
-        say(f'{name}: {verdict(summary)}.')
+        say('\n  '.join([f'{name}: {verdict(summary)}.', *sentences(summary)]))
     page = _report(str(log), entries)
     listed = [{'name': entry.name, 'folder': entry.folder} | entry.summary for entry in entries]
     write_json(out / 'summary.json', {'variants': listed})
@@ -89,6 +90,10 @@ def _report(log_name: str, entries: list[_Entry]) -> Page:
             for e in entries
         ],
     )
+    for entry in entries:
+        if found := sentences(entry.summary):
+            page.heading(f'Findings of "{entry.name}"')
+            page.items(found)
 
     def figure(curves: Callable[[_Entry], Samples | None], unit: str) -> Figure:
         traces = [

@@ -21,6 +21,7 @@ from adcs_ros.files import replacing
 from adcs_ros.geometry.quaternions import ra_dec_roll, roll_pitch_yaw
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import extremes
+from adcs_ros.reports.findings import findings_summary
 from adcs_ros.reports.report import report
 from adcs_ros.world.surroundings import Space
 
@@ -157,6 +158,7 @@ def _summarise(log: Log, result: Result, count: int, scored: Accuracy | None) ->
         if e.reason
     ]
     return summary | {
+        **findings_summary(result),
         'learnt': result.learnt,
         'notes': log.notes,
         'warnings': list(result.warnings),

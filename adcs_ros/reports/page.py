@@ -15,7 +15,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68em; ma
   padding: 0 1em }
 h1 { font-size: 1.5em; margin: 0 } h2 { font-size: 1.25em; margin: 2em 0 0 }
 h3 { font-size: 1.1em; margin: 1.6em 0 0 }
-p { margin: .3em 0 } .quiet { color: #5b6675 }
+p, ul { margin: .3em 0 } .quiet { color: #5b6675 }
 .warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .4em .8em }
 table { border-collapse: collapse; margin-top: .5em; font-size: .92em }
 th, td { text-align: left; padding: .2em 1.1em .2em 0; border-bottom: 1px solid #e1e5ea }
@@ -51,6 +51,9 @@ class Page:
 
     def warnings(self, texts: Iterable[str]) -> None:
         self._parts += [f'<p class="warning">{escape(text)}</p>' for text in texts]
+
+    def items(self, texts: Iterable[str]) -> None:
+        self._parts.append('<ul>' + ''.join(f'<li>{escape(text)}</li>' for text in texts) + '</ul>')
 
     def listing(self, text: str) -> None:
         self._parts.append(f'<pre>{escape(text)}</pre>')

@@ -17,10 +17,11 @@ from adcs_ros.reports.charts import (
     points,
     shade,
 )
-from adcs_ros.samples import Array
+from adcs_ros.samples import Array, Samples
 
 _GOOD, _WARY, _BAD, _DARK = '#009e73', '#e69f00', '#d01c1c', '#8a94a6'
 _MOST_SHADES = 100
+_LARGEST_PLOTTED = 1e38  # a figure holds 32-bit numbers
 _LEAST_REACH_DEG = 1e-4  # of an error's axis, so that rounding is not drawn as if it were error
 ANGLES = ('roll', 'pitch', 'yaw')
 FIXED_NOTE = 'About the fixed x, y and z axes, in that order.'
@@ -113,6 +114,11 @@ class Plots:
 
     def uncertainty(self) -> Figure:
         return self._figure(axis_lines(self._t, np.degrees(3 * self._result.sigma)), '3σ (°)', 'y')
+
+    def channels(self, samples: Samples, names: Sequence[str]) -> Figure:
+        samples = samples[np.argsort(samples.t, kind='stable')]
+        values = np.where(np.abs(samples.values) < _LARGEST_PLOTTED, samples.values, np.nan)
+        return self._figure(axis_lines(samples.t - self._start, values, names), '', showlegend=True)
 
     def error(self, scored: Accuracy) -> Figure:
         return error_figure(scored, self._start, self._t[-1], self._shading)

@@ -6,14 +6,17 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy, degrees
 from adcs_ros.analysis.references import known_world, lvlh_angles
+from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
 from adcs_ros.geometry.time import iso
 from adcs_ros.recordings.csv_log import is_date
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.findings import add_findings, add_values
 from adcs_ros.reports.frame_plots import frame_figures
 from adcs_ros.reports.page import Page
 from adcs_ros.reports.plots import FIXED_NOTE, LVLH_NOTE, Plots
+from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.world.surroundings import Space
 
 _MOST_EVENTS = 200
@@ -42,9 +45,10 @@ def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str,
         verdict(summary),
         f'{log.name}: {summary["estimates"]} estimates over {summary["duration_s"]:.1f} s from '
         f'{dated(start)}; {settings.filter}, '
-        f'{"smoothed, " * summary.get("smoothed", False)}process {settings.process}.',
+        f'{"smoothed, " * summary.get("smoothed", False)}{_process(log)}.',
     )
     page.warnings(summary['warnings'])
+    add_findings(page, summary)
     shading = 'Eclipses are shaded grey, faults amber, and isolated sensors red.'
     if scored:
         note = f'About the body axes, inside the 3σ that the filter reports. {shading}'
@@ -75,12 +79,28 @@ def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str,
     for t, figure in frame_figures(log, result):
         note = 'The line is the limb that was found, and the ring the Sun.'
         page.figure(f'Thermal frames at {t - start:.0f} s', note, figure)
+    _add_housekeeping(page, log, plots)
+    add_values(page, summary)
     _add_events(page, summary['events'], start)
     page.heading('Configuration')
     for text in log.notes:
         page.note(text)
     page.listing(log.config.to_yaml())
     return page
+
+
+def _process(log: Log) -> str:
+    setup = FilterSetup(log.config.fused())
+    if setup.chooses_process:
+        return 'process gyro, or dynamics where they fit'
+    return f'process {"dynamics" if setup.starts_with_dynamics else "gyro"}'
+
+
+def _add_housekeeping(page: Page, log: Log, plots: Plots) -> None:
+    for name, sensor in log.config.sensors.items():
+        if isinstance(sensor, Housekeeping) and (samples := log.sensors.get(name)):
+            figure = plots.channels(samples, sensor.columns)
+            page.figure(f'Housekeeping: {name}', 'As recorded, in its own units.', figure)
 
 
 def _add_sensors(page: Page, sensors: dict[str, dict[str, Any]]) -> None:
