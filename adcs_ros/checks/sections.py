@@ -31,6 +31,11 @@ def mistaken_sections(config: Config, removed: Collection[str]) -> Iterator[str]
             'simulation; set truth.mode to mocap, or remove the truth section'
         )
     in_a_lab = isinstance(config.world(), Laboratory)
+    by_default = not config.estimator.process and not config.estimator.filter.endswith('triad')
+    types = {sensor.type for sensor in config.fused().sensors.values()}
+    forgotten = by_default and config.spacecraft.inertia and 'gyro' not in types
+    if in_a_lab and is_estimating(config) and forgotten:
+        yield 'there is no gyro: add one, or set estimator.process to dynamics if that is meant'
     if config.cage:
         yield from _cage(config)
     elif config.environment.orbit and in_a_lab and 'cage' not in removed:

@@ -1,24 +1,21 @@
-"""What has been learnt, in a lab's words and as configuration for the next run."""
+"""What has been learnt, in a lab's words and units, with its uncertainty."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.layout import Layout
-from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.plan import Plan, offset_to_body
+from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.results import Finding
 from adcs_ros.estimation.self_calibration.candidates import GYRO_BIAS, Group, fixed_sensor
 from adcs_ros.estimation.self_calibration.fit import Fit
+from adcs_ros.estimation.self_calibration.learnt import Learnt
+from adcs_ros.estimation.self_calibration.overlay import as_configuration
 from adcs_ros.estimation.self_calibration.wording import describe
-from adcs_ros.estimation.sensor_status import NOBODY
-from adcs_ros.estimation.state import Key
-from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, to_matrix, unit
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 
@@ -38,11 +35,8 @@ class Findings:
     """The groups that the last fit found, at the running filter's present values."""
 
     def __init__(self, estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit) -> None:
-        self._estimator, self._plan, self._layout = estimator, plan, layout
+        self._learnt = Learnt(estimator, fit.trial.setup, plan, layout)
         self._setup, self._candidates = fit.trial.setup, fit.trial.candidates
-        _, x, P = banks.main_estimate(estimator.bank)
-        self._x, self._P = x[: layout.total], np.zeros((layout.total, layout.total))
-        self._P[: len(P), : len(P)] = P
         self._groups = [
             group
             for group in self._candidates.groups
@@ -55,38 +49,18 @@ class Findings:
         value, covariance = self._reported(group)
         return bool(np.square(value / np.sqrt(covariance.diagonal())).max() > tuning.FOUND_EVIDENCE)
 
-    def _sensor(self, key: Key) -> tuple[int, str, Any]:
-        index = key[1] if key[1] != NOBODY else self._estimator.sensors.gyro
-        name = list(self._setup.models)[index]
-        return index, name, self._setup.sensors.get(name)
-
-    def _block(self, key: Key) -> Array:
-        """The matrix that picks a block from the state. A bias is that at zero housekeeping."""
-        rows = np.eye(self._layout.total)[self._layout.slices[key]]
-        links = self._estimator.housekeeping.links[: self._estimator.housekeeping.count]
-        for link in links:
-            if link.slope and link.bias == self._layout.start(key):
-                rows[:, link.slope : link.slope + 3] -= link.value * np.eye(3)
-        return rows
-
-    def _to_own_axes(self, key: Key) -> Array:
-        """From a block to the axes and the sign in which it is reported."""
-        size, sensor = len(np.r_[self._layout.slices[key]]), self._sensor(key)[2]
-        if key[0] in ('gyro_bias', 'mag_bias', 'force_bias', 'slopes'):
-            return np.kron(np.eye(size // 3), np.linalg.inv(offset_to_body(sensor)))
-        if key[0] in ('gyro_gain', 'soft_iron'):
-            to_own = to_matrix(unit(sensor.mount)).T
-            return np.kron(to_own, to_own) @ (_SYMMETRIC if key[0] == 'soft_iron' else np.eye(9))
-        return -np.eye(1) if key[0] == 'delay' else np.eye(size)
-
     def _reported(self, group: Group) -> tuple[Array, Array]:
         """Its value beyond the configuration, and that value's covariance."""
-        key, rows, to_own = group.key, self._block(group.key), self._to_own_axes(group.key)
-        value, sensor = rows @ self._x, self._sensor(key)[2]
+        key, rows, to_own = (
+            group.key,
+            self._learnt.block(group.key),
+            self._learnt.to_own_axes(group.key),
+        )
+        value, sensor = rows @ self._learnt.x, self._learnt.sensor(key)[2]
         if key == GYRO_BIAS:
             value = value - sensor.ungained_to_body @ sensor.bias
         elif key[0] == 'clock':
-            value = value + self._plan.clock
+            value = value + self._learnt.plan.clock
         elif key[0] == 'gyro_gain':
             value = (as_gain(value) - np.eye(3)).ravel()
         elif key[0] == 'diode_gains':
@@ -94,9 +68,9 @@ class Findings:
         elif key[0] == 'cage_gradient':  # only the product of the place and the matrices is known
             return self._gradient(rows, value)
         else:
-            value = value - self._plan.held.get(key, 0.0)
+            value = value - self._learnt.plan.held.get(key, 0.0)
         picked = to_own if key[0] == 'soft_iron' else to_own[list(group.elements)]
-        return picked @ value, picked @ rows @ self._P @ (picked @ rows).T
+        return picked @ value, picked @ rows @ self._learnt.P @ (picked @ rows).T
 
     def _gradient(self, rows: Array, value: Array) -> tuple[Array, Array]:
         """Each coil's RMS relative error, over all the places that the sensor could turn to."""
@@ -108,14 +82,14 @@ class Findings:
             sizes[:, None] * matrices / np.square(matrices).sum(1)[:, None]
         )
         slope = np.hstack([by_place, by_matrix.reshape(3, 27)]) @ rows
-        return sizes, slope @ self._P @ slope.T
+        return sizes, slope @ self._learnt.P @ slope.T
 
     def all(self) -> list[Finding]:
         found = []
         for group in self._groups:
             value, covariance = self._reported(group)
             block, sigma = group.key[0], np.sqrt(np.abs(covariance.diagonal()))
-            _, name, sensor = self._sensor(group.key)
+            _, name, sensor = self._learnt.sensor(group.key)
             in_cage = Kind.CAGE_FIELD in self._setup.kinds and block == 'field_offset'
             name = 'orbit' if block == 'clock' else 'cage' if 'cage' in block or in_cage else name
             unit_name, source = _UNITS.get(block, '1'), ''
@@ -140,68 +114,12 @@ class Findings:
     def body_axes(self) -> str:
         """The sensor that defines them, or nothing if every one has been found to be turned."""
         turned = {
-            self._sensor(g.key)[1] for g in self._groups if g.kind in ('mount', 'misalignment')
+            self._learnt.sensor(g.key)[1]
+            for g in self._groups
+            if g.kind in ('mount', 'misalignment')
         }
         with_axes = [n for n, model in self._setup.models.items() if not model.kind.is_input]
         return fixed_sensor(self._setup) or next((n for n in with_axes if n not in turned), '')
 
     def as_configuration(self) -> dict[str, Any]:
-        layer: dict[str, Any] = {}
-        if self._plan.structure.on_table:
-            name = list(self._setup.models)[self._setup.kinds.index(Kind.SPECIFIC_FORCE)]
-            layer['sensors'] = {name: {'at_pivot': True}}
-        keys = {group.key for group in self._groups}
-        # A bias at zero housekeeping means something only together with its slopes.
-        keys |= {self._bias_of(key) for key in keys if key[0] == 'slopes'}
-        for key in sorted(keys):
-            value = self._block(key) @ self._x
-            if key[0] == 'clock':
-                offset = self._setup.time_offset + self._plan.clock + float(value[0])
-                layer['environment'] = {'orbit': {'time_offset': offset}}
-            else:
-                _, name, sensor = self._sensor(key)
-                settings = layer.setdefault('sensors', {}).setdefault(name, {})
-                settings |= {k: _plain(v) for k, v in self._keys(key, value, sensor).items()}
-        return layer
-
-    def _bias_of(self, key: Key) -> Key:
-        return GYRO_BIAS if key[1] == self._estimator.sensors.gyro else ('mag_bias', key[1])
-
-    def _keys(self, key: Key, value: Array, sensor: Any) -> dict[str, Any]:
-        """The configuration's keys that put this value in place of a block."""
-        block, own = key[0], self._to_own_axes(key) @ value
-        if block == 'slopes':
-            ends = np.cumsum([self._setup.sensors[name].channels for name in sensor.varies_with])
-            parts = np.split(own.reshape(-1, 3), ends[:-1])
-            return {'slopes': dict(zip(sensor.varies_with, parts, strict=True))}
-        if block == 'cage_gradient':
-            return {'cage_position': value[:3], 'cage_gradient': value[3:].reshape(3, 3, 3)}
-        if block == 'mag_bias':
-            return {'hard_iron': sensor.hard_iron + own}
-        if block == 'soft_iron':
-            return {'soft_iron': sensor.soft_iron @ (np.eye(3) + own.reshape(3, 3))}
-        if block == 'gyro_gain':
-            return {'gain': sensor.gain @ as_gain(own)}
-        if block == 'mount':
-            return {'mount': multiply(from_rotation_vector(value), unit(sensor.mount))}
-        if block == 'delay':
-            return {'time_offset': sensor.time_offset + own[0]}
-        if block == 'diode_gains':
-            return {'gains': np.array(sensor.gains or 1.0) / (1 - value)}
-        if block == 'cage_gain':
-            return {'cage_gain': 1 + value}
-        return {'bias' if block in ('gyro_bias', 'force_bias') else block: own}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _plain(part) for name, part in value.items()}
-    return np.asarray(value).tolist()
-
-
-_SYMMETRIC = np.array([
-    [float({i, j} == set(element)) for element in SOFT_IRON_ELEMENTS]
-    for i in range(3)
-    for j in range(3)
-])  # fmt: skip
-"""From the six elements of a symmetric matrix to all nine."""
+        return as_configuration(self._learnt, {group.key for group in self._groups})

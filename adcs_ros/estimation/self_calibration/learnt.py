@@ -1,0 +1,57 @@
+"""The running filter's blocks of calibration, each on its sensor's own axes."""
+
+from typing import Any
+
+import numpy as np
+
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.layout import Layout
+from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
+from adcs_ros.estimation.plan import Plan, offset_to_body
+from adcs_ros.estimation.sensor_status import NOBODY
+from adcs_ros.estimation.state import Key
+from adcs_ros.geometry.quaternions import to_matrix, unit
+from adcs_ros.samples import Array
+
+_SYMMETRIC = np.array([
+    [float({i, j} == set(element)) for element in SOFT_IRON_ELEMENTS]
+    for i in range(3)
+    for j in range(3)
+])  # fmt: skip
+"""From the six elements of a symmetric matrix to all nine."""
+
+
+class Learnt:
+    def __init__(
+        self, estimator: EstimatorState, setup: FilterSetup, plan: Plan, layout: Layout
+    ) -> None:
+        self.estimator, self.setup, self.plan, self.layout = estimator, setup, plan, layout
+        _, x, P = banks.main_estimate(estimator.bank)
+        self.x, self.P = x[: layout.total], np.zeros((layout.total, layout.total))
+        self.P[: len(P), : len(P)] = P
+
+    def sensor(self, key: Key) -> tuple[int, str, Any]:
+        index = key[1] if key[1] != NOBODY else self.estimator.sensors.gyro
+        name = list(self.setup.models)[index]
+        return index, name, self.setup.sensors.get(name)
+
+    def block(self, key: Key) -> Array:
+        """The matrix that picks a block from the state. A bias is that at zero housekeeping."""
+        rows = np.eye(self.layout.total)[self.layout.slices[key]]
+        links = self.estimator.housekeeping.links[: self.estimator.housekeeping.count]
+        for link in links:
+            if link.slope and link.bias == self.layout.start(key):
+                rows[:, link.slope : link.slope + 3] -= link.value * np.eye(3)
+        return rows
+
+    def to_own_axes(self, key: Key) -> Array:
+        """From a block to the axes and the sign in which it is reported."""
+        size, sensor = len(np.r_[self.layout.slices[key]]), self.sensor(key)[2]
+        if key[0] in ('gyro_bias', 'mag_bias', 'force_bias', 'slopes'):
+            return np.kron(np.eye(size // 3), np.linalg.inv(offset_to_body(sensor)))
+        if key[0] in ('gyro_gain', 'soft_iron'):
+            to_own = to_matrix(unit(sensor.mount)).T
+            return np.kron(to_own, to_own) @ (_SYMMETRIC if key[0] == 'soft_iron' else np.eye(9))
+        return -np.eye(1) if key[0] == 'delay' else np.eye(size)
