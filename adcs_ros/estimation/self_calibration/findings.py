@@ -51,11 +51,8 @@ class Findings:
 
     def _reported(self, group: Group) -> tuple[Array, Array]:
         """Its value beyond the configuration, and that value's covariance."""
-        key, rows, to_own = (
-            group.key,
-            self._learnt.block(group.key),
-            self._learnt.to_own_axes(group.key),
-        )
+        key = group.key
+        rows, to_own = self._learnt.block(key), self._learnt.to_own_axes(key)
         value, sensor = rows @ self._learnt.x, self._learnt.sensor(key)[2]
         if key == GYRO_BIAS:
             value = value - sensor.ungained_to_body @ sensor.bias
@@ -103,12 +100,8 @@ class Findings:
             prior = self._candidates.sigma[self._candidates.indices(group)].max()
             hidden = sigma > tuning.SHOWN_SHARE * prior
             text = describe(name, topic, value, covariance, hidden, source)
-            numbers = (
-                (float(value[0]), float(sigma[0]))
-                if len(value) == 1
-                else (value.tolist(), sigma.tolist())
-            )
-            found.append(Finding(name, group.kind, *numbers, unit_name, text))
+            number, spread = value.squeeze().tolist(), sigma.squeeze().tolist()
+            found.append(Finding(name, group.kind, number, spread, unit_name, text))
         return found
 
     def body_axes(self) -> str:
