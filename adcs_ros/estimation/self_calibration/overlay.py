@@ -10,6 +10,8 @@ from adcs_ros.estimation.self_calibration.learnt import Learnt
 from adcs_ros.estimation.state import Key
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
 from adcs_ros.samples import Array
+from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.sensors.model import Kind
 
 
@@ -29,7 +31,20 @@ def as_configuration(learnt: Learnt, found: set[Key]) -> dict[str, Any]:
             _, name, sensor = learnt.sensor(key)
             settings = layer.setdefault('sensors', {}).setdefault(name, {})
             settings |= {k: _plain(v) for k, v in _keys(learnt, key, value, sensor).items()}
+            if key[0] == 'delay':
+                for source, offset in _housekeeping_offsets(learnt, sensor, -value[0]).items():
+                    layer['sensors'].setdefault(source, {'time_offset': offset})
     return layer
+
+
+def _housekeeping_offsets(learnt: Learnt, sensor: Sensor, shift: float) -> dict[str, float]:
+    """The fit paired each sample with the housekeeping of its old stamp, so both move together."""
+    sources = {name: learnt.setup.sensors[name] for name in getattr(sensor, 'varies_with', ())}
+    return {
+        name: float(source.time_offset + shift)
+        for name, source in sources.items()
+        if isinstance(source, Housekeeping)
+    }
 
 
 def _bias_of(learnt: Learnt, key: Key) -> Key:
