@@ -81,8 +81,12 @@ class Evidence:
         even = self._cost(found) + tuning.FOUND_EVIDENCE  # the cost at odds of one to one
         limit = even + tuning.EXCLUDED_EVIDENCE
         suspect = found or self._discount > 1  # sensors with one error tend to have more
+        begun = {(group.key, group.kind) for group in found if group.kind == 'soft_iron'}
         undecided = [
-            g for g in groups if suspect and g not in found and self._cost(found | {g}) < limit
+            g
+            for g in groups
+            if suspect and g not in found
+            if self._cost(found | {g}) < limit or (g.key, g.kind) in begun
         ]
 
         likely = [g for g in undecided if self._cost(found | {g}) < even]

@@ -18,6 +18,7 @@ from adcs_ros.estimation.self_calibration.overlay import as_configuration
 from adcs_ros.estimation.self_calibration.wording import describe
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
+from adcs_ros.world.surroundings import Space
 
 _UNITS = {
     'gyro_bias': 'rad/s',
@@ -37,11 +38,12 @@ class Findings:
     def __init__(self, estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit) -> None:
         self._learnt = Learnt(estimator, fit.trial.setup, plan, layout)
         self._setup, self._candidates = fit.trial.setup, fit.trial.candidates
-        self._groups = [
-            group
+        shown = {
+            (group.key, group.elements if group.kind != 'soft_iron' else ()): group  # one matrix
             for group in self._candidates.groups
             if group in fit.choice.found or self._is_configured_and_clear(group)
-        ]
+        }
+        self._groups = list(shown.values())
 
     def _is_configured_and_clear(self, group: Group) -> bool:
         if group.key == GYRO_BIAS or not self._candidates.is_configured(group):
@@ -69,6 +71,14 @@ class Findings:
         picked = to_own if key[0] == 'soft_iron' else to_own[list(group.elements)]
         return picked @ value, picked @ rows @ self._learnt.P @ (picked @ rows).T
 
+    def _unmodelled_sigma(self, group: Group, size: int) -> Array:
+        """What the filter's covariance leaves out."""
+        if group.key[0] == 'gyro_gain':  # a column that the motion has not excited is held at zero
+            to_own = np.square(self._learnt.to_own_axes(group.key))[list(group.elements)]
+            return tuning.GYRO_GAIN_SIGMA * np.sqrt(to_own @ ~np.tile(self._candidates.excited, 3))
+        clouded = group.key[0] == 'diode_gains' and isinstance(self._setup.world, Space)
+        return np.full(size, tuning.CLOUD_GAIN_SIGMA * clouded)
+
     def _gradient(self, rows: Array, value: Array) -> tuple[Array, Array]:
         """Each coil's RMS relative error, over all the places that the sensor could turn to."""
         place, matrices = value[:3], value[3:].reshape(3, 9)
@@ -85,6 +95,7 @@ class Findings:
         found = []
         for group in self._groups:
             value, covariance = self._reported(group)
+            covariance = covariance + np.diag(np.square(self._unmodelled_sigma(group, len(value))))
             block, sigma = group.key[0], np.sqrt(np.abs(covariance.diagonal()))
             _, name, sensor = self._learnt.sensor(group.key)
             in_cage = Kind.CAGE_FIELD in self._setup.kinds and block == 'field_offset'
@@ -112,6 +123,8 @@ class Findings:
             if g.kind in ('mount', 'misalignment')
         }
         with_axes = [n for n, model in self._setup.models.items() if not model.kind.is_input]
+        if self._candidates.steady_rate:  # the gyro's bias then hides where its axes point
+            with_axes.sort(key=lambda name: self._setup.type_of(name) == 'gyro')
         return fixed_sensor(self._setup) or next((n for n in with_axes if n not in turned), '')
 
     def as_configuration(self) -> dict[str, Any]:
