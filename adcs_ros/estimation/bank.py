@@ -24,6 +24,7 @@ from adcs_ros.estimation.state import (
     FilterModel,
     FilterState,
     Matrix,
+    attitude_variance,
     boxplus,
     clear_preintegration,
 )
@@ -140,6 +141,10 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
     bank.observed = True
     if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
         sliding_window.note_update(bank.window, innovation.correction, n)
+    # The monitors take the calibration as known. While it is far from that, they can diverge, and
+    # then put more of the attitude's variance down to noise than there is.
+    if n < index.states and not g.trace(g.mat(bank.white_fit.P_slope)) <= attitude_variance(main):
+        bank.monitors_valid = False
     if white and not innovation.large_angle and not bank.monitors_valid:
         glr.reset(bank.glr, index)
         adaptive_q.reset(bank.white_fit, n)

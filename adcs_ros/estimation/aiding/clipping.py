@@ -1,14 +1,15 @@
 """A gyro's range, learnt from its samples, and the turn that is missed while an axis is beyond it.
 
-The other axes are still good, so only the clipped one is doubted. Its rate is carried on by the
-parabola through its last three samples. Where noise would swamp that, the rate stays at the range,
-and is doubted by as much as it would have gained by rising on in a straight line.
+The other axes are still good, so only the clipped one is doubted. It has crossed the range at the
+slope s, and a time t later it may be beyond it by up to s t. A tumbling body clips in the same way
+again and again. Once two stretches have lasted about the same time T, the next is taken to do so too:
+
+    excess = s t (1 − t / T)                                                   Eq. 8.9
 """
 
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation.faults.screening import Stream
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.state import Matrix, Vector
 from adcs_ros.geometry import kernels as g
@@ -25,11 +26,13 @@ class Clipping:
     previous: Vector
     repeats: Vector
     step: Vector
-    bend: Vector
     last_free: Vector
-    """Of each axis: the first and second differences and the value, before it was clipped."""
+    """Of each axis: its last change and its last value, before it was clipped."""
     clipped: Vector
     """For how many samples."""
+    span: Vector
+    span_before: Vector
+    """Of its last two clipped stretches, in samples."""
     doubt: Vector
     """The angle that it may have missed meanwhile."""
     samples: int
@@ -55,27 +58,34 @@ def _find_ceiling(clipping: Clipping, raw: Vec, finest_step: float) -> None:
 
 
 @kernel
-def _excess(clipping: Clipping, i: int, noise: float) -> tuple[float, float]:
-    """By how much an axis is beyond the range, and how uncertain that is."""
-    k, sign = clipping.clipped[i], math.copysign(1.0, clipping.previous[i])
-    rise, curve = k * abs(clipping.step[i]), k * (k + 1) / 2
-    most, noise = tuning.LARGEST_EXCESS * clipping.ceiling, math.sqrt(6) * noise * curve
-    if noise > tuning.PARABOLA_DOUBT * rise:
-        return 0.0, min(rise + noise, most)
-    rate = clipping.last_free[i] + k * clipping.step[i] + curve * clipping.bend[i]
-    excess = min(max(sign * rate - clipping.ceiling, 0.0), most)
-    return sign * excess, min(noise + tuning.PARABOLA_DOUBT * max(excess, rise / 3), most)
+def _since_crossing(clipping: Clipping, i: int) -> float:
+    """In samples."""
+    below = clipping.ceiling - abs(clipping.last_free[i])
+    return clipping.clipped[i] - min(below / abs(clipping.step[i]), 1.0)
 
 
 @kernel
-def follow(clipping: Clipping, raw: Vec, dt: float, to_body: Mat, stream: Stream) -> Vec:
+def _excess(clipping: Clipping, i: int) -> tuple[float, float]:
+    """By how much an axis is beyond the range, and how uncertain that is."""
+    t, span = _since_crossing(clipping, i), clipping.span[i]
+    rise = min(abs(clipping.step[i]) * t, tuning.LARGEST_EXCESS * clipping.ceiling)
+    difference = abs(span - clipping.span_before[i])
+    if not difference < tuning.SPAN_DOUBT * span or t > (1 + tuning.SPAN_DOUBT) * span:
+        return 0.0, rise
+    excess = rise * max(1 - t / span, 0.0)
+    sigma = tuning.SPAN_DOUBT * excess + rise * t * difference / span**2
+    return math.copysign(excess, clipping.previous[i]), sigma
+
+
+@kernel
+def follow(clipping: Clipping, raw: Vec, dt: float, to_body: Mat, finest_step: float) -> Vec:
     """Call with each usable sample. Returns what to add to it, in body axes."""
-    _find_ceiling(clipping, raw, stream.finest_step)
+    _find_ceiling(clipping, raw, finest_step)
     excess_body, covariance, axes = g.ZERO, (g.ZERO, g.ZERO, g.ZERO), g.transposed(to_body)
     for i in range(3):
-        if abs(raw[i]) == clipping.ceiling > 0:
+        if abs(raw[i]) == clipping.ceiling > 0 and clipping.step[i]:
             clipping.clipped[i] += 1
-            excess, sigma = _excess(clipping, i, stream.sigma)
+            excess, sigma = _excess(clipping, i)
             before = clipping.doubt[i]
             clipping.doubt[i] += sigma * dt  # its errors are alike, so they add in full
             variance = (clipping.doubt[i] ** 2 - before**2) / dt
@@ -83,9 +93,11 @@ def follow(clipping: Clipping, raw: Vec, dt: float, to_body: Mat, stream: Stream
             covariance = g.mat_add(covariance, g.outer(axes[i], axes[i]), variance)
             clipping.active = True
         elif not clipping.repeats[i]:
-            step = raw[i] - clipping.last_free[i]
-            clipping.bend[i] = step - clipping.step[i]
-            clipping.step[i] = step
+            if clipping.clipped[i]:
+                back_in = (clipping.ceiling - abs(raw[i])) / abs(clipping.step[i])
+                clipping.span_before[i] = clipping.span[i]
+                clipping.span[i] = _since_crossing(clipping, i) + 1 - min(max(back_in, 0.0), 1.0)
+            clipping.step[i] = raw[i] - clipping.last_free[i] or finest_step
             clipping.last_free[i] = raw[i]
             clipping.clipped[i] = clipping.doubt[i] = 0.0
     if clipping.active:

@@ -68,7 +68,9 @@ def take(
         return
     gyro.counts.fused += 1
     if track.trusted and track.clipping.enabled:
-        excess = clipping.follow(track.clipping, g.vec(raw), dt, g.mat(gyro.spec.to_body), stream)
+        excess = clipping.follow(
+            track.clipping, g.vec(raw), dt, g.mat(gyro.spec.to_body), stream.finest_step
+        )
         g.put(track.sample, g.add(g.vec(track.sample), excess))
     if track.trusted:
         change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance

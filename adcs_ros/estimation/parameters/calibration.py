@@ -34,7 +34,7 @@ FIELD_OFFSET_SIGMA = 2e-6
 """[T] A room's field changes by this much over a metre, so a survey is no better."""
 CAGE_GAIN_SIGMA = 0.03
 """[1] Of a coil's constant."""
-CAGE_GRADIENT_SIGMA = 0.02
+CAGE_GRADIENT_SIGMA = 0.03
 """[1] Of each element, at the sensor's distance from the centre of a cage that is a metre wide."""
 FIRST_ATTITUDE_SIGMA = 2.0
 """[rad] Stands for an attitude of which nothing is known."""

@@ -189,5 +189,5 @@ CEILING_STEPS = 20.0
 """[converter steps] ...if it came by a step of this size, so that it is not merely at rest."""
 LARGEST_EXCESS = 1.0
 """[ranges] By which the true rate is taken to pass the range at most."""
-PARABOLA_DOUBT = 0.3
-"""[1] Of the excess that the parabola predicts, since no motion is a parabola for long."""
+SPAN_DOUBT = 0.25
+"""[1] By which clipped stretches may differ and count as alike, and the doubt of their excess."""

@@ -100,7 +100,9 @@ class Calibrator:
     def _fit(self, structure: Structure, rows: Array, full: bool) -> Fit | None:
         start, clock = self._starts.get(structure), 0.0
         if full and self.fit and CLOCK in self.plan.learnt:
-            clock = float(self.fit.start().theta[self.fit.trial.candidates.slices[CLOCK]][0])
+            clock = (
+                tuning.CLOCK_SIGMA * self.fit.choice.z[self.fit.trial.candidates.slices[CLOCK]][0]
+            )
         fit = best_fit(Trial(self._setup, structure, rows, full, clock), start)
         if fit and not fit.shows_a_fault:
             self._starts = self._starts | {structure: fit.start()}

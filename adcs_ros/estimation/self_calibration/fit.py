@@ -18,13 +18,15 @@ from adcs_ros.samples import Array
 
 @dataclass(frozen=True)
 class Start:
-    """What one fit leaves for the next, in the parameters' own units."""
+    """What one fit leaves for the next."""
 
     t: float
     keys: tuple[object, ...]
     q: Array
-    theta: Array
-    information: Array
+    z: Array
+    J: Array
+    sigma: Array
+    """The prior's σ, in whose units those two are."""
     is_sure: bool
     """Whether no other attitude fitted about as well, or could yet come to."""
 
@@ -60,15 +62,14 @@ class Fit:
 
     def start(self) -> Start:
         candidates, guess = self.trial.candidates, self.next_guess()
-        information = self.likelihood.J / np.outer(candidates.sigma, candidates.sigma)
-        theta = candidates.known + guess.z * candidates.sigma
         sure = not self.ambiguity_variance and not self.trial.has_one_direction
         return Start(
             self.trial.rows[0, columns.T],
             tuple(candidates.slices),
             guess.q,
-            theta,
-            information,
+            guess.z,
+            self.likelihood.J,
+            candidates.sigma,
             sure,
         )
 
@@ -87,8 +88,11 @@ def best_fit(trial: Trial, start: Start | None) -> Fit | None:
     """Go on from the last fit. Search afresh if there is none, or if that leaves doubt."""
     candidates, fits = trial.candidates, []
     if start and (start.t, start.keys) == (trial.rows[0, columns.T], tuple(candidates.slices)):
-        J = start.information * np.outer(candidates.sigma, candidates.sigma)
-        guess = Guess(start.q, (start.theta - candidates.known) / candidates.sigma, _narrowed(J))
+        # A parameter that was held at zero, or is now, keeps nothing but rounding errors.
+        ratio = candidates.sigma / start.sigma
+        ratio[np.abs(np.log(ratio)) > -math.log(tuning.OFF_SHARE) / 2] = 0.0
+        z = np.divide(start.z, ratio, out=np.zeros_like(ratio), where=ratio > 0)
+        guess = Guess(start.q, z, _narrowed(start.J * np.outer(ratio, ratio)))
         if fit := _refine(trial, trial.run(guess)):
             if fit.leaves_white_residuals and not fit.shows_a_fault and start.is_sure:
                 return fit
@@ -155,6 +159,9 @@ def _refine(trial: Trial, result: Pass) -> Fit | None:
         step = fit.choice.z - fit.last_pass.guess.z
         moved = np.count_nonzero(np.abs(step) > tuning.OFF_SHARE)
         if step @ np.linalg.solve(fit.choice.covariance, step) < tuning.CONVERGED_STEP * moved:
-            break
+            return fit
         fit = _step(trial, trial.run(fit.next_guess()))
-    return fit
+    # It has not settled, so the gain that its last step promises cannot be believed.
+    return fit and replace(
+        fit, choice=replace(fit.choice, cost=max(fit.choice.cost, fit.last_pass.cost))
+    )
