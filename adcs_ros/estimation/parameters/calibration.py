@@ -112,6 +112,8 @@ EXCLUDED_EVIDENCE = 6.0
 """[χ²] The odds against a group, 20 to 1, at which it is left out although others were found."""
 UNDECIDED_SHARE = 0.25
 """[1] Of its prior σ, for a group in between. Most errors that were not found are small."""
+UNCALIBRATED_BLOCKS = 4
+"""[blocks] With so many found, nobody has calibrated anything, and every group is learnt whole."""
 OFF_SHARE = 1e-5
 """[1] Of its prior σ, which stands for zero and can still be inverted."""
 RIVAL_TEMPER = 0.25

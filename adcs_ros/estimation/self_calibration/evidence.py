@@ -11,6 +11,7 @@ evidence, and its estimate follow without another pass (Eq. 8.7):
     cost = c − dᵀ (J + Λ)⁻¹ d + ln det (J + Λ) − ln det Λ,    ẑ = (J + Λ)⁻¹ d
 """
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -81,6 +82,8 @@ class Evidence:
         even = self._cost(found) + tuning.FOUND_EVIDENCE  # the cost at odds of one to one
         limit = even + tuning.EXCLUDED_EVIDENCE
         suspect = found or self._discount > 1  # sensors with one error tend to have more
+        if len({group.key for group in found}) >= tuning.UNCALIBRATED_BLOCKS:
+            even = limit = math.inf
         begun = {(group.key, group.kind) for group in found if group.kind == 'soft_iron'}
         undecided = [
             g
