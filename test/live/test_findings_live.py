@@ -8,7 +8,7 @@ from sensor_msgs.msg import Imu, MagneticField
 
 import rough
 from graph_checks import BEST_EFFORT
-from scenarios import changed
+from scenarios import changed, edited
 
 TYPES = {'panels': Channels, 'mag': MagneticField, 'sun': Vector3Stamped, 'gyro': Imu}
 FIELDS = {'mag': 'magnetic_field', 'sun': 'vector', 'gyro': 'angular_velocity'}
@@ -64,3 +64,16 @@ def test_findings_reach_the_topics_the_status_and_the_summary(probe, start, tmp_
     (iron,) = (one for one in run.summary()['findings'] if one['kind'] == 'hard_iron')
     assert (np.abs(iron['value'] - rough.HARD_IRON) < 4 * np.array(iron['sigma'])).all()
     assert run.summary()['sensors']['panels']['received'] > 300
+
+
+def test_the_status_says_why_the_uncertainty_is_wider(probe, start, tmp_path):
+    """A current switches each 20 s, and nobody has said that the magnetometer feels it."""
+    log = rough.rough_log(0, 400)
+    switched = np.repeat(np.random.default_rng(0).normal(size=(21, 3)), 20, axis=0)
+    log = edited(log, 'mag', lambda field: field + 1.5 * switched[: len(field)])  # µT
+    config = changed(log.config, truth=None, estimator={'max_delay': 10})
+    (tmp_path / 'rough.yaml').write_text(config.to_yaml())
+    run = start('--config', tmp_path / 'rough.yaml')
+    play(probe, log)
+    run.wait_for('the uncertainty is widened')
+    run.ctrl_c()

@@ -20,6 +20,7 @@ from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Space
 
+_TOLD_SIGMAS = 3.0  # a group nearer to zero is still estimated, but is no news to the user
 _UNITS = {
     'gyro_bias': 'rad/s',
     'mag_bias': 'T',
@@ -69,7 +70,7 @@ class Findings:
         else:
             value = value - self._learnt.plan.held.get(key, 0.0)
         picked = to_own if key[0] == 'soft_iron' else to_own[list(group.elements)]
-        return picked @ value, picked @ rows @ self._learnt.P @ (picked @ rows).T
+        return picked @ value, picked @ rows @ self._learnt.covariance @ (picked @ rows).T
 
     def _unmodelled_sigma(self, group: Group, size: int) -> Array:
         """What the filter's covariance leaves out."""
@@ -89,7 +90,7 @@ class Findings:
             sizes[:, None] * matrices / np.square(matrices).sum(1)[:, None]
         )
         slope = np.hstack([by_place, by_matrix.reshape(3, 27)]) @ rows
-        return sizes, slope @ self._learnt.P @ slope.T
+        return sizes, slope @ self._learnt.covariance @ slope.T
 
     def all(self) -> list[Finding]:
         found = []
@@ -97,6 +98,8 @@ class Findings:
             value, covariance = self._reported(group)
             covariance = covariance + np.diag(np.square(self._unmodelled_sigma(group, len(value))))
             block, sigma = group.key[0], np.sqrt(np.abs(covariance.diagonal()))
+            if not (np.abs(value) > _TOLD_SIGMAS * sigma).any():
+                continue
             _, name, sensor = self._learnt.sensor(group.key)
             in_cage = Kind.CAGE_FIELD in self._setup.kinds and block == 'field_offset'
             name = 'orbit' if block == 'clock' else 'cage' if 'cage' in block or in_cage else name

@@ -29,8 +29,8 @@ class Learnt:
     ) -> None:
         self.estimator, self.setup, self.plan, self.layout = estimator, setup, plan, layout
         _, x, P = banks.main_estimate(estimator.bank)
-        self.x, self.P = x[: layout.total], np.zeros((layout.total, layout.total))
-        self.P[: len(P), : len(P)] = P
+        self.x, self.covariance = x[: layout.total], np.zeros((layout.total, layout.total))
+        self.covariance[: len(P), : len(P)] = P
 
     def sensor(self, key: Key) -> tuple[int, str, Any]:
         index = key[1] if key[1] != NOBODY else self.estimator.sensors.gyro
