@@ -6,31 +6,47 @@ from scipy.linalg import expm
 
 from adcs_ros import load_config
 from adcs_ros.compiled import record
+from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.build import build
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.filters import mekf
 from adcs_ros.estimation.models import (
+    calibrated_vector,
     direction,
     dispatch,
     dynamics,
     gyro,
     gyro_increment,
+    gyro_rate,
     heading,
     magnetometer,
+    photodiodes,
+    placement,
     process,
     process_noise,
     quaternion,
-    zero_rate,
     zero_velocity,
 )
+from adcs_ros.estimation.models.measurement import Context
+from adcs_ros.estimation.plan import Plan, Structure
 from adcs_ros.estimation.sensor_status import SensorSpec
-from adcs_ros.estimation.state import State, boxminus, boxplus, clear_preintegration, copy_state
+from adcs_ros.estimation.state import (
+    Prior,
+    State,
+    boxminus,
+    boxplus,
+    clear_preintegration,
+    copy_state,
+)
 from adcs_ros.geometry import quaternions as quat
+from adcs_ros.sensors.earth_light import FACES
 from scenarios import changed
 
 RATES = np.array([[0.3, -0.2, 0.5], [0.1, 0.4, 0.2], [-0.6, 0.1, 0.3]])
 
 
-def bank_with_every_state(process_name):
+def bank_with_every_state(process_name, blocks=()):
+    """`blocks` are further ones, which the magnetometer is given whatever they are for."""
     config = changed(
         load_config('table_cage'),
         estimator={'process': process_name},
@@ -44,7 +60,12 @@ def bank_with_every_state(process_name):
             'accel': {'at_pivot': False},
         },
     )
-    bank, rng = build(FilterSetup(config))[0][0].bank, np.random.default_rng(0)
+    setup = FilterSetup(config)
+    mag = list(setup.models).index('mag')
+    learnt = {(name, -1 if name == 'clock' else mag): Prior(1.0) for name in blocks}
+    plan = Plan(Structure(process_name == 'dynamics'), learnt)
+    bank, rng = build(setup, plan)[0][0].bank, np.random.default_rng(0)
+    bank.measurement.sensor = mag
     state = bank.filters[0].state
     state.q[:], state.delta_q[:] = quat.unit(rng.normal(size=(2, 4)))
     state.x[3:] = 0.03 * rng.normal(size=len(state.x) - 3)
@@ -130,7 +151,7 @@ def measurement_that_fits(model, bank):
     reference = tuple(quat.unit([0.3, -0.5, 0.8]))
     value = quat.rotate(quat.conjugate(state.q), reference)
     if model is magnetometer:
-        value += state.x[index.mag_bias :][:3]
+        value += state.x[index.mag_bias[seen.sensor] :][:3]
     if hasattr(model, 'describe'):
         spec = record(SensorSpec)
         spec.to_body[:], spec.mount[3], seen.model = np.eye(3), 1, model.ID
@@ -141,12 +162,16 @@ def measurement_that_fits(model, bank):
         rate = gyro.corrected_rate(state, index, tuple(value))
         state.delta_q[:] = quat.from_rotation_vector(np.multiply(rate, seen.dt))
     else:
-        given = {heading: [tuple(state.q)], zero_rate: [tuple(value)], zero_velocity: []}
+        given = {heading: [tuple(state.q)], gyro_rate: [tuple(value)], zero_velocity: []}
         model.put(seen, *given[model], 1.0)
     return seen
 
 
-@pytest.mark.parametrize('model', dispatch.MODELS, ids=lambda model: model.__name__.split('.')[-1])
+@pytest.mark.parametrize(
+    'model',
+    [model for model in dispatch.MODELS if model not in (calibrated_vector, photodiodes)],
+    ids=lambda model: model.__name__.split('.')[-1],
+)
 def test_the_measurement_jacobian_is_the_slope_of_the_residual(model):
     bank = bank_with_every_state('dynamics')
     seen, index = measurement_that_fits(model, bank), bank.model.index
@@ -155,6 +180,70 @@ def test_the_measurement_jacobian_is_the_slope_of_the_residual(model):
     slopes = numerical(lambda point: dispatch.residual(seen, point, index), bank)
     assert pytest.approx(-slopes, abs=1e-7) == analytic.T
     assert np.linalg.matrix_rank(analytic, 1e-9) == seen.dof
+
+
+PLACEMENT = [
+    'mount',
+    'delay',
+    'clock',
+    'lever_arm',
+    'parallax',
+    'field_offset',
+    'cage_gain',
+    'cage_gradient',
+]
+
+
+@pytest.mark.parametrize('kind', ['field', 'force', 'direction', 'photodiodes'])
+def test_the_calibrated_jacobians_are_the_slopes_of_their_residuals(kind):
+    own = {'field': ['soft_iron', 'mag_sensitivity'], 'photodiodes': ['diode_gains']}.get(kind, [])
+    bank = bank_with_every_state('gyro', PLACEMENT + own + ['force_bias'] * (kind == 'force'))
+    seen, state, index = bank.measurement, bank.filters[0].state, bank.model.index
+    index.mag_bias[seen.sensor] *= kind == 'field'
+    rng, context = np.random.default_rng(1), seen.context
+    state.x[3:] *= 4
+    for name in Context.__annotations__:
+        if np.shape(context[name]) == (3,):
+            context[name][:] = rng.normal(size=3)
+    seen.model, seen.dof = calibrated_vector.ID, 3 if kind in ('field', 'force') else 2
+    seen.reference[:] = quat.unit([0.3, -0.5, 0.8])
+    seen.value[:3] = quat.unit(placement.vector(seen, state, index))
+    if kind == 'photodiodes':
+        spec = record(SensorSpec)
+        spec.diodes, spec.albedo, spec.diode_variance, spec.normals[:6] = 6, 0.3, 1e-4, FACES
+        light = np.maximum(np.dot(FACES, seen.value[:3]), 0) + 0.05
+        assert photodiodes.condense(seen, spec, state, light, ((0.0, 0.6, -0.8), 0.1, 1.2))
+    analytic = np.zeros((index.states, 3))
+    dispatch.jacobian(seen, state, index, analytic)
+    slopes = numerical(lambda point: dispatch.residual(seen, point, index), bank)
+    assert pytest.approx(-slopes, abs=1e-6) == analytic.T
+    for name in PLACEMENT + own:
+        at = getattr(index, name)
+        assert np.abs(analytic[at if name == 'clock' else at[seen.sensor] :][:3]).max() > 1e-3
+
+
+def test_a_change_of_housekeeping_moves_the_bias_as_a_linear_map():
+    bank = bank_with_every_state('gyro', ['slopes'])
+    kf, index, rng = bank.filters[0], bank.model.index, np.random.default_rng(2)
+    n, bias, slope = index.states, index.mag_bias[bank.measurement.sensor], max(index.slopes) + 3
+    root = rng.normal(size=(n, n))
+    x, P, jump = kf.state.x[:n].copy(), root @ root.T, np.eye(n)
+    kf.P[:n, :n], jump[bias : bias + 3, slope : slope + 3] = P, 0.7 * np.eye(3)
+    banks.move_bias(bank, bias, slope, 0.7)
+    assert kf.state.x[:n] == pytest.approx(jump @ x)
+    assert kf.P[:n, :n] == pytest.approx(jump @ P @ jump.T)
+
+
+def test_the_constants_follow_the_core_as_in_the_whole_product():
+    bank = bank_with_every_state('gyro', PLACEMENT)
+    kf, index, step = bank.filters[0], bank.model.index, bank.work.step
+    n, core, root = index.states, index.core, np.random.default_rng(3).normal(size=(99, 99))
+    P = kf.P[:n, :n] = (root @ root.T)[:n, :n]
+    gyro.integrate(kf, bank.model, tuple(RATES[0]), 0.5, True)
+    mekf.predict(kf, bank.model, bank.forcing, step)
+    Phi, Q = np.eye(n), np.diag(0.5 * bank.model.walk_variance[:n])
+    Phi[:core, :core], Q[:core, :core] = step.Phi[:core, :core], step.Q[:core, :core]
+    assert n > core and kf.P[:n, :n] == pytest.approx(Phi @ P @ Phi.T + Q)
 
 
 def test_an_unknown_model_is_an_error():

@@ -25,9 +25,9 @@ BRIGHTEST_ALBEDO = 0.8
 """[1] That of thick cloud."""
 DARK_COSINE = -0.1
 """[1] A diode that faces this far from the Sun shows the Earth's light alone."""
-ALBEDO_SIGMA = 0.6
-"""[1] Clouds vary by 0.2, and that is tripled since the same cloud is in many samples."""
-UNEVENNESS_SIGMA = 0.6
+ALBEDO_SIGMA = 2.0
+"""[1] Clouds vary by 0.2. That is taken ten times, since the same cloud is in a hundred samples."""
+UNEVENNESS_SIGMA = 1.2
 """[1] The same for how the albedo differs from one diode's view to another's."""
 UNSEEN_INFORMATION = 1.0
 """[1] On the Sun's vector, along what no lit diode shows. It keeps the solution finite."""
