@@ -12,6 +12,7 @@ from adcs_ros.extras import require
 from adcs_ros.simulation import simulate
 
 _RATE, _STEPS, _PEER_STEPS = 100, 180_000, 2_000
+_ROUGH_RATE, _ROUGH_STEPS = 20, 72_000
 
 
 def steps(full: bool) -> Iterator[Comparison]:
@@ -28,10 +29,16 @@ def steps(full: bool) -> Iterator[Comparison]:
         *(f'sensors.{name}.rate={_RATE}' for name in ('gyro', 'mag', 'sun')),
     ]
     in_orbit = simulate(load_config('orbit', overrides=dense), (_STEPS / 12 - 1) / _RATE).log
+    dynamics = load_config('orbit', overrides=[*dense, 'estimator.process=dynamics'])
+    # Long enough for the fits at its start to weigh as they would in a run of an hour.
+    fast = [f'sensors.{name}.rate={_ROUGH_RATE}' for name in ('gyro', 'mag', 'sun')]
+    realistic = load_config('orbit_realistic', overrides=[*fast, 'estimator.process=gyro'])
+    rough = simulate(realistic, (_ROUGH_STEPS - 1) / _ROUGH_RATE).log
     jobs = {
         'Adaptive MEKF': (lambda: estimate(log), _STEPS),
         'Adaptive USQUE': (lambda: estimate(log, usque), _STEPS),
         'Adaptive MEKF in orbit': (lambda: estimate(in_orbit), _STEPS / 12),
+        'The same with the dynamics': (lambda: estimate(in_orbit, dynamics), _STEPS / 12),
         'ahrs EKF': (
             lambda: ahrs.EKF(mag=mag[:_PEER_STEPS] * 1e9, frame='ENU', **few),
             _PEER_STEPS,
@@ -40,12 +47,17 @@ def steps(full: bool) -> Iterator[Comparison]:
         'vqf': (lambda: vqf.VQF(1 / _RATE).updateBatch(gyro, accel, mag), _STEPS),
     }
     times = best_times({name: job for name, (job, _) in jobs.items()}, 10 if full else 5)
-    each = {name: times[name] / count * 1e6 for name, (_, count) in jobs.items()}
+    uncalibrated = 'With every error to learn'
+    times |= best_times({uncalibrated: lambda: estimate(rough)}, 3 if full else 1)
+    counts = {name: count for name, (_, count) in jobs.items()} | {uncalibrated: _ROUGH_STEPS}
+    each = {name: times[name] / count * 1e6 for name, count in counts.items()}
     for ours, peer, least in [
         ('Adaptive MEKF', 'ahrs EKF', 150),
         ('Adaptive MEKF', 'vqf', 0),
         ('Adaptive USQUE', 'ahrs UKF', 50),
         ('Adaptive MEKF in orbit', 'ahrs EKF', 0),
+        ('The same with the dynamics', 'ahrs EKF', 0),
+        (uncalibrated, 'ahrs EKF', 10),
     ]:
         yield Comparison(
             f'{ours}, a step',

@@ -68,6 +68,8 @@ class Estimator:
             adoption.prepare(self.state, known)
         elif (inner.calibrates or inner.chooses_process) and not inner.has_only_a_magnetometer:
             self._calibrator = Calibrator(inner, self.state, plan)
+        self.has_fitted = False
+        """Whether a fit has ever taken the place of the configured model."""
         self._announced: set[tuple[str, ...]] = set()
         self._batch = MagnetometerBatch() if self.state.search.length else None
         rows, self._innovations, self._no_nodes = self._allocate(0)
@@ -184,7 +186,10 @@ class Estimator:
             return
         before = calibrator.plan.structure
         if layout := calibrator.review(state, forced):
-            self._layout, state.bank.smoothing = layout, False
+            self._layout, self.has_fitted, state.bank.smoothing = layout, True, False
+            if not calibrator.fit:
+                self._announced = set()
+                self.log.announce(state.t, 'no calibration explains the samples after all')
             self._queue.follow_plan(calibrator.plan)
             if calibrator.plan.structure.dynamics and not before.dynamics:
                 self.log.announce(state.t, 'the motion fits spacecraft.inertia; the dynamics lead')
@@ -193,11 +198,6 @@ class Estimator:
                     self._announced.add(topic)
                     self.log.announce(state.t, f'found that {finding}')
             self.log.collect(state.sensors)
-
-    @property
-    def has_fitted(self) -> bool:
-        """Whether a fit has taken the place of the configured model."""
-        return bool(self._calibrator and self._calibrator.fit)
 
     def _findings(self) -> Findings | None:
         if self._calibrator and self._calibrator.fit:
@@ -214,7 +214,8 @@ class Estimator:
 
     def hindsight(self) -> Hindsight:
         calibrator = self._calibrator
-        assert calibrator and calibrator.fit
+        if not calibrator or not calibrator.fit:
+            return Hindsight(Plan.configured(self._setup))
         whole = calibrator.history.is_whole
         return adoption.hindsight(self.state, calibrator.plan, self._layout, calibrator.fit, whole)
 

@@ -138,7 +138,7 @@ def test_an_unmodelled_dipole_leaves_it_as_good_as_the_plain_filter():
         for seed in range(6)
     ]
     unaware = changed(logs[0].config, spacecraft={'dipole': [0, 0, 0]}, estimator=DYNAMICS)
-    ratios = [Trial(log, unaware).rms_deg(300) / Trial(log).rms_deg(300) for log in logs]
+    ratios = [Trial(log, unaware).rms_deg(300) / plain(log).rms_deg(300) for log in logs]
     assert np.mean(ratios) < 1.1
 
 

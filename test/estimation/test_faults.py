@@ -76,10 +76,20 @@ def test_one_of_two_trackers_fails(fault):
     ],
 )
 def test_a_faulty_gyro_is_not_blamed_on_the_others(name, fault):
-    trial = faulty('gyro', fault, filter=name)
+    trial = faulty('gyro', fault, filter=name, process='gyro')
     assert_blamed(trial, 'gyro', Condition[fault['kind'].upper()])
     assert trial.rms_deg(500) < 2.5
     assert trial.rms_deg(1500) < 0.3
+
+
+@pytest.mark.parametrize(
+    'fault', [{'kind': 'noisy', 'factor': 30}, {'kind': 'biased', 'offset': [0.03, 0, 0.02]}]
+)
+def test_a_faulty_gyro_is_still_named_once_the_dynamics_have_been_chosen(fault):
+    trial = faulty('gyro', fault)
+    assert any('the dynamics lead' in event.reason for event in trial.result.events)
+    assert {event.sensor for event in trial.faults} - {''} == {'gyro'}
+    assert trial.rms_deg(500) < 2.5 and trial.rms_deg(1500) < 0.3
 
 
 def test_without_fault_handling_the_same_fault_ruins_the_estimate():
@@ -108,7 +118,7 @@ def test_an_eclipse_is_no_fault():
 def test_a_wrong_noise_is_learnt(name, sensor, key, factor):
     real = orbit(
         SENSORS | {sensor: SENSORS[sensor] | {key: SENSORS[sensor][key] * factor}},
-        estimator={'filter': name},
+        estimator={'filter': name, 'process': 'gyro'},
     )
     log, believed = simulate(real, 3400).log, changed(real, sensors=SENSORS)
     told, adaptive = Trial(log), Trial(log, believed)
@@ -138,9 +148,8 @@ def test_mellos_windows_follow_a_noise_that_grows(name, rule, sensor, key):
 
 
 def test_gyro_errors_that_its_samples_do_not_show_are_found_by_likelihood():
-    trial = Trial(
-        edited(simulate(orbit(), 2000).log, 'gyro', lambda rates: rates * [1.02, 0.98, 1.03])
-    )
+    log = simulate(orbit(estimator={'process': 'gyro', 'self_calibration': False}), 2000).log
+    trial = Trial(edited(log, 'gyro', lambda rates: rates * [1.02, 0.98, 1.03]))
     assert {event.sensor for event in trial.faults} == {'gyro'}
     assert trial.nees(500) < 5
 

@@ -121,14 +121,17 @@ def test_the_factorisation_cannot_fail(matrix, rank):
 
 @pytest.mark.parametrize('name', ['mekf', 'usque'])
 def test_the_uncertainty_is_honest_and_false_alarms_are_rare(name):
-    nees, isolations = [], 0
+    nees, isolations, with_findings = [], 0, 0
     for seed in range(100):
-        trial = run(orbit(seed=seed, estimator={'filter': name}), 3600)
+        trial = run(orbit(seed=seed, estimator={'filter': name, 'process': 'gyro'}), 3600)
+        with_findings += bool(trial.result.findings)
         nees.append(trial.nees(60))
         isolations += sum(event.isolated for event in trial.faults)
-    print(f'NEES {np.mean(nees):.2f}, {isolations} isolations in 100 hours')
+    print(
+        f'NEES {np.mean(nees):.2f}, {isolations} isolations in 100 hours, {with_findings} findings'
+    )
     assert np.mean(nees) == pytest.approx(3, rel=0.2)
-    assert isolations < 10
+    assert isolations < 10 and with_findings <= 5
 
 
 @pytest.mark.parametrize('name', ['mekf', 'usque'])

@@ -128,6 +128,8 @@ MOST_OUTLIER_SHARE = 0.4
 """[1] With more, a fit has picked a sensor's samples and not explained them."""
 EXPLAINED_SHARE = 0.1
 """[1] Of the residuals' variance. If no more persists, the fit explains a sensor."""
+HOPELESS_SHARE = 0.35
+"""[1] If more persists, no calibration is to blame, and the fit is as likely to mislead."""
 CORRELATION_SAMPLES = 20.0
 """[samples] For which a persistent residual is taken to last. The evidence is discounted by it."""
 PROCESS_MARGIN = 20.0

@@ -1,13 +1,14 @@
 """Handing a fit to the running filter, or to the pass that smooths."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.build import configured_priors, follow_plan
-from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.estimator_state import EstimatorState, restart
+from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
@@ -73,19 +74,31 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     return layout
 
 
+def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> Layout:
+    """Back to the configured model, from nothing, and with the sensors to prove themselves."""
+    layout = follow_plan(estimator, setup, configured)
+    restart(estimator)
+    estimator.ambiguity_variance = estimator.calibration_variance = 0.0
+    estimator.sensors.presumed_sound = False
+    estimator.suspicion.longest_quiet = 0
+    for sensor in estimator.sensors.each[: estimator.sensors.count]:
+        sensor.proven, sensor.consistent_samples, sensor.has_residual = False, 0, False
+    return layout
+
+
 @dataclass(frozen=True)
 class Hindsight:
     """What a whole log has shown, for a second pass over it."""
 
     plan: Plan
-    calibration_variance: float
-    ambiguity_variance: float
-    q_scale_drift: float
-    t: float
+    calibration_variance: float = 0.0
+    ambiguity_variance: float = 0.0
+    q_scale_drift: float = 1.0
+    t: float = np.inf
     """The stamp of the first state, which is infinite if there is none."""
-    q: Array
-    attitude_covariance: Array
-    first_channels: dict[tuple[int, int], float]
+    q: Array = field(default_factory=lambda: np.eye(4)[3])
+    attitude_covariance: Array = field(default_factory=lambda: np.eye(3))
+    first_channels: dict[tuple[int, int], float] = field(default_factory=dict)
 
 
 def hindsight(
@@ -128,7 +141,7 @@ def prepare(estimator: EstimatorState, known: Hindsight) -> None:
     estimator.ambiguity_variance = known.ambiguity_variance
     for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
         if link.bias == estimator.bank.model.index.gyro_bias:
-            link.value = known.first_channels[link.source, link.channel]
+            link.value = known.first_channels.get((link.source, link.channel), 0.0)
 
 
 def start_again(estimator: EstimatorState, known: Hindsight) -> None:

@@ -34,6 +34,8 @@ class Calibrator:
         self.fit: Fit | None = None
         """The last one that the filter took."""
         self._starts: dict[Structure, Start] = {}
+        self._proven = False
+        """Whether a fit has explained many samples. One of few may have fitted a mistake."""
         self._first_t = math.nan
         # Some errors leave no trace in the residuals of the configured model, so they are sought.
         diodes = any(map(setup.keeps_diodes, setup.indexed(Photodiodes).values()))
@@ -70,7 +72,12 @@ class Calibrator:
             if fit and self._is_better(fit, estimator):
                 self.fit, self.plan = fit, adoption.plan_of(fit)
                 layout = adoption.adopt(estimator, fit, self.plan)
-            self._schedule(estimator, fit if layout else None, age)
+                long = fit.trial.observations >= CONFIRMING_SAMPLES
+                self._proven = self._proven or (long and fit.leaves_white_residuals)
+            elif self.fit and not self._proven and fit and fit.is_implausible:
+                self.fit, self.plan = None, Plan.configured(self._setup)
+                layout = adoption.abandon(estimator, self._setup, self.plan)
+            self._schedule(estimator, self.fit if layout else None, age)
         suspicion.raised = suspicion.due = estimator.sensors.accused = False
         suspicion.scheduled_t = self._first_t + self._next_time()
         return layout

@@ -44,6 +44,12 @@ class Fit:
         return _largest_share(self.last_pass) < tuning.EXPLAINED_SHARE
 
     @property
+    def is_implausible(self) -> bool:
+        """As when axes or units are wrong, which a calibration must not paper over."""
+        too_large = np.abs(self.choice.z[3:]).max(initial=0) > tuning.PLAUSIBLE_SIGMAS
+        return bool(too_large) or _largest_share(self.last_pass) > tuning.HOPELESS_SHARE
+
+    @property
     def shows_a_fault(self) -> bool:
         """Whether some sensor has changed, or is wrong by more than a calibration could be."""
         innovations, edge = self.last_pass.innovations, tuning.EDGE_SAMPLES
@@ -52,7 +58,7 @@ class Fit:
             at_edge = max(outliers[:edge].sum(), outliers[-edge:].sum()) >= edge / 2
             if at_edge or outliers.mean() > tuning.MOST_OUTLIER_SHARE:
                 return True
-        return bool(np.abs(self.choice.z[3:]).max(initial=0) > tuning.PLAUSIBLE_SIGMAS)
+        return self.is_implausible
 
     def next_guess(self) -> Guess:
         z, sigma = self.choice.z.copy(), self.trial.candidates.sigma
