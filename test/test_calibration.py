@@ -28,6 +28,7 @@ SPIN = {
     'table': {'offset': [0, 0, -2e-4]},
 }
 ROCKING = {'truth': {'angular_velocity': [0.6, -0.5, 0.3]}, 'table': {'offset': [0, 0, -5e-3]}}
+AS_CONFIGURED = {'estimator': {'self_calibration': False, 'process': 'gyro'}}
 
 
 def table(**sections):
@@ -62,7 +63,7 @@ def test_iron_against_igrf(truth):
 
 def test_iron_against_the_cage_removes_the_error_in_attitude():
     iron = {'mag': {'hard_iron': HARD, 'soft_iron': SOFT}}
-    told = table(sensors={'sun': None, 'nadir': None}, **ROCKING)
+    told = table(sensors={'sun': None, 'nadir': None}, **ROCKING, **AS_CONFIGURED)
     log = recorded(changed(told, sensors=iron), 200, told)
     mended = changed(told, **FITS['mag'](log).overlay)
     before, after = (
@@ -162,7 +163,7 @@ def test_an_offset_of_200_microns_to_5(truth):
 
 
 def test_a_sensor_and_a_truth_that_are_30_ms_off():
-    told = table(**ROCKING)
+    told = table(**ROCKING, **AS_CONFIGURED)
     log = recorded(changed(told, sensors={'mag': {'time_offset': -0.03}}), 600, told)
     log = dataclasses.replace(log, truth=Samples(log.truth.t - 0.03, log.truth.values))
     outcome = FITS['clock'](log)

@@ -157,7 +157,7 @@ def test_the_papers(adcs, tmp_path, draw):
     papers = json.loads((tmp_path / 'out/papers.json').read_text())
     assert papers['njust2'][1]['our_default'] == pytest.approx([0.0026, 0.0026, 0.0019], rel=0.1)
     assert papers['camelot'][1]['their_method'] == pytest.approx(22, rel=0.3)
-    assert papers['camelot'][5]['our_best'] < 1 < papers['camelot'][5]['our_default']
+    assert papers['camelot'][5]['our_best'] < 1 and papers['camelot'][5]['our_default'] < 1
     assert all(np.linalg.norm(row['our_default']) < 0.15 for row in papers['alfacrux'][:14])
     assert papers['uvsq_sat'][4]['our_default'] < papers['uvsq_sat'][4]['their_method']
     page = draw(tmp_path / 'out/report.html')
