@@ -19,7 +19,7 @@ MOUNT = {'euler_deg': [30, 40, 50], 'sequence': '3-1-3'}
 
 
 def test_it_scores_like_ours_and_is_honest(tmp_path):
-    write_bag(simulate(orbit(seed=3), 1500), tmp_path / 'bag')
+    write_bag(simulate(orbit(seed=3, estimator={'process': 'gyro'}), 1500), tmp_path / 'bag')
     done = subprocess.run(
         [sys.executable, EXAMPLE, tmp_path / 'bag'], capture_output=True, text=True
     )

@@ -5,11 +5,12 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import persistence
 from adcs_ros.estimation.monitors.persistence import Persistence
-from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
+from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE, UNUSUAL_DRIFT
 from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES
 from adcs_ros.estimation.queue import Tally
 from adcs_ros.estimation.results import Condition, Event, SensorHealth
@@ -111,6 +112,14 @@ class HealthLog:
             found.append(
                 f'{self._names[gyro.index]} clips at {ceiling:.3g} rad/s, and the uncertainty '
                 'allows for that; choose a wider range on the chip.'
+            )
+        drift = estimator.bank.filters[MAIN].q_scale_drift
+        if estimator.bank.model.drifting_bias and drift > UNUSUAL_DRIFT:
+            index = estimator.bank.model.index
+            name = self._names[list(index.mag_bias).index(estimator.bank.model.drifting_bias)]
+            found.append(
+                f'The offset of {name} keeps changing, so the uncertainty is widened. If it '
+                'follows a current, record that and name it in varies_with.'
             )
         if estimator.ambiguity_variance:
             found.append(

@@ -100,7 +100,7 @@ def chapter(findings: Findings) -> Chapter:
             'filter can see. The published 25° is read off one run, and nights differ '
             'severalfold.',
             'What beats the paper is propagating the rigid body, with the gyro as a measurement '
-            'and the inertia learnt. It is not the default, because it needs an inertia.',
+            'and the inertia learnt. The default changes to that after 300 s, if it fits.',
         ],
         [
             'The text gives the standard gyro a factor of 0.1 and the low-error one 0.3; we take '

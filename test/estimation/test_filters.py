@@ -127,9 +127,7 @@ def test_the_uncertainty_is_honest_and_false_alarms_are_rare(name):
         with_findings += bool(trial.result.findings)
         nees.append(trial.nees(60))
         isolations += sum(event.isolated for event in trial.faults)
-    print(
-        f'NEES {np.mean(nees):.2f}, {isolations} isolations in 100 hours, {with_findings} findings'
-    )
+    print(f'NEES {np.mean(nees):.2f}, {isolations} isolations, {with_findings} runs with findings')
     assert np.mean(nees) == pytest.approx(3, rel=0.2)
     assert isolations < 10 and with_findings <= 5
 

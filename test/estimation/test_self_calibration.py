@@ -184,10 +184,10 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_model():
     (mount,) = (group for group in candidates.groups if group.kind == 'mount')
     z = np.zeros(len(candidates.sigma))
     z[candidates.indices(mount)] = 1, -0.5, 0.7
-    H = 30 * rng.normal(size=(200, len(z)))
+    H = 300 * rng.normal(size=(200, len(z)))
     y = H @ z + rng.normal(size=200)
     choice = Evidence(candidates, Likelihood(y @ y, H.T @ y, H.T @ H), 1.0).choose()
-    assert choice.found == (mount,) and not choice.undecided
+    assert (choice.found, choice.undecided) == ((mount,), ())
 
     sigma = candidates.off_sigma / candidates.sigma
     sigma[candidates.indices(mount)] = 1

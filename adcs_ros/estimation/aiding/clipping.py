@@ -2,7 +2,7 @@
 
 The other axes are still good, so only the clipped one is doubted. It has crossed the range at the
 slope s, and a time t later it may be beyond it by up to s t. A tumbling body clips in the same way
-again and again. Once two stretches have lasted about the same time T, the next is taken to do so too:
+again and again. Once two stretches have both lasted about the time T, the next is taken to as well:
 
     excess = s t (1 − t / T)                                                   Eq. 8.9
 """

@@ -87,7 +87,7 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         if isolation.is_excused(sensors):
             return
         sensor = sensors.each[who]
-        angle = size / sensor.magnitude if sensor.spec.has_length else size
+        angle = size / (sensor.magnitude * sensor.spec.to_si) if sensor.spec.has_length else size
         dispensable = isolation.poll_others(sensors, sensor)[0] > 0
         report(sensors, sensor, Condition.BIASED, dispensable, Reason.OFFSET, angle)
         g.put(sensor.mean_offset, g.scale(g.unit(fault), tuning.OFFSET_WHEN_BLAMED))

@@ -53,6 +53,9 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     kept = np.r_[(slice(0, 3), *(trial.layout.slices[key] for key in active))]
     banks.start_from_fit(estimator.bank, q, x[kept[3:]], P[np.ix_(kept, kept)])
     main, last = estimator.bank.filters[MAIN], fitted.bank.filters[MAIN]
+    for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
+        if link.slope and link.bias >= layout.states:  # a held bias is back at zero housekeeping
+            banks.move_bias(estimator.bank, link.bias, link.slope, link.value)
     main.q_scale_white, main.q_scale_bias_walk = last.q_scale_white, last.q_scale_bias_walk
     main.q_scale_drift = last.q_scale_drift
     estimator.dynamics, estimator.room = fitted.dynamics, fitted.room
@@ -78,6 +81,8 @@ def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> 
     """Back to the configured model, from nothing, and with the sensors to prove themselves."""
     layout = follow_plan(estimator, setup, configured)
     restart(estimator)
+    for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
+        link.value = 0.0  # as the configured biases are
     estimator.ambiguity_variance = estimator.calibration_variance = 0.0
     estimator.sensors.presumed_sound = False
     estimator.suspicion.longest_quiet = 0

@@ -62,6 +62,8 @@ class Candidates:
         """What the gyro's housekeeping read at the start."""
         self._room = MAX_STATES - MAX_CORE
         self._fixed = fixed_sensor(setup)
+        # A snapshot's stamp says little of when the gyro was read, so it keeps no time.
+        self._gyro_keeps_time = bool(setup.gyro) and not structure.gyro_snapshots
         self.excited = np.ones(3, bool)
         """About which body axes the rate has varied enough to show a gyro's gain."""
         self.steady_rate = 0.0
@@ -202,7 +204,7 @@ class Candidates:
         alone = not self._fixed and self.steady_rate and setup.kinds.count(Kind.DIRECTION) == 1
         if name != self._fixed and not alone:
             self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
-        if setup.gyro or name != self._fixed:
+        if self._gyro_keeps_time or name != self._fixed:
             sigma = tuning.DELAY_SIGMA * (1 if self.excited.any() else tuning.OFF_SHARE)
             self._add(('delay', index), 'time_offset', sigma)
 

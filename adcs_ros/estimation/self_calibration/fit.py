@@ -83,9 +83,9 @@ class Fit:
         """The pass's last quaternion, states and covariance, had it run with the chosen prior."""
         trial, result, sigma = self.trial, self.last_pass, self.trial.candidates.sigma
         before = trial.covariance(result)
-        regression = np.linalg.solve(before, result.P[trial.first] / sigma[:, None]).T
+        regression = np.linalg.solve(before, result.covariance[trial.first] / sigma[:, None]).T
         change = regression @ (self.choice.z - result.z)
-        P = result.P + regression @ (self.choice.covariance - before) @ regression.T
+        P = result.covariance + regression @ (self.choice.covariance - before) @ regression.T
         x = result.x[: len(P)] + change
         return multiply(from_rotation_vector(change[:3]), result.q), x, P
 

@@ -43,7 +43,7 @@ class Pass:
     cost: float
     q: Array
     x: Array
-    P: Array
+    covariance: Array
     """The filter at the end."""
     z: Array
     memory: Array
@@ -153,7 +153,7 @@ class Trial:
     def covariance(self, result: Pass) -> Array:
         """Of z, at the end of a pass."""
         sigma = self.candidates.sigma
-        return result.P[np.ix_(self.first, self.first)] / np.outer(sigma, sigma)
+        return result.covariance[np.ix_(self.first, self.first)] / np.outer(sigma, sigma)
 
     def likelihood(self, result: Pass) -> Likelihood:
         start, prior = result.guess.z, result.guess.information
