@@ -90,9 +90,8 @@ def chapter(findings: Findings) -> Chapter:
         'CAMELOT: Takátsy et al. (2021)',
         rows,
         [
-            "With a healthy gyro, our default is the paper's filter: a plain MEKF is already the "
-            'best that these sensors allow, so adaptation can add nothing, and the two columns '
-            'are level.',
+            "With a healthy gyro, the paper's plain MEKF is already the best gyro-driven filter, "
+            'so adaptation can add nothing. Our default gains only by using the inertia.',
             'Right ascension magnifies an error by 1/cos(declination), so it is above the error '
             'about a body axis. What is left between the published figures and ours may come from '
             'the misprints: the sensitivity is for half an angle and the noise for a whole one.',

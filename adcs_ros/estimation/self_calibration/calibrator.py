@@ -9,7 +9,7 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.layout import Layout
+from adcs_ros.estimation.layout import Layout, TooManyStates
 from adcs_ros.estimation.monitors import persistence
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
@@ -57,6 +57,7 @@ class Calibrator:
     def _next_time(self) -> float:
         return min(self._table_time, self._process_time, self._diode_time)
 
+    @np.errstate(all='ignore')  # absurd samples end as a cost that is not finite
     def review(self, estimator: EstimatorState, forced: bool = False) -> Layout | None:
         """Call when the loop has stopped for a fit. Returns the new layout, if there is one."""
         suspicion, rows = estimator.suspicion, self.history.for_fit()
@@ -110,7 +111,10 @@ class Calibrator:
             clock = (
                 tuning.CLOCK_SIGMA * self.fit.choice.z[self.fit.trial.candidates.slices[CLOCK]][0]
             )
-        fit = best_fit(Trial(self._setup, structure, rows, full, clock), start)
+        try:
+            fit = best_fit(Trial(self._setup, structure, rows, full, clock), start)
+        except (TooManyStates, np.linalg.LinAlgError):  # the filter goes on as it was
+            return None
         if fit and not fit.shows_a_fault:
             self._starts = self._starts | {structure: fit.start()}
         return fit

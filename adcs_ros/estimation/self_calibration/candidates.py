@@ -60,7 +60,8 @@ class Candidates:
         self.direction_only: set[int] = set()
         self.first_channels: dict[tuple[int, int], float] = {}
         """What the gyro's housekeeping read at the start."""
-        self._room = MAX_STATES - MAX_CORE
+        copies = 6 + 3 * len(setup.indexed(Magnetometer))  # of the first attitude and biases
+        self._room = MAX_STATES - MAX_CORE - copies
         self._fixed = fixed_sensor(setup)
         # A snapshot's stamp says little of when the gyro was read, so it keeps no time.
         self._gyro_keeps_time = bool(setup.gyro) and not structure.gyro_snapshots
