@@ -115,8 +115,8 @@ class HealthLog:
             )
         drift = estimator.bank.filters[MAIN].q_scale_drift
         if estimator.bank.model.drifting_bias and drift > UNUSUAL_DRIFT:
-            index = estimator.bank.model.index
-            name = self._names[list(index.mag_bias).index(estimator.bank.model.drifting_bias)]
+            model = estimator.bank.model
+            name = self._names[list(model.index.mag_bias).index(model.drifting_bias)]
             found.append(
                 f'The offset of {name} keeps changing, so the uncertainty is widened. If it '
                 'follows a current, record that and name it in varies_with.'
