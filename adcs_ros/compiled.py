@@ -10,7 +10,6 @@ import hashlib
 import pickle
 import re
 import sys
-import threading
 import typing
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -84,16 +83,22 @@ class _ByContent(caching._CacheLocator):
 
 
 class _Cache(caching.FunctionCache):
+    notice = ''
+    """What to tell the user if the code is not there."""
     _impl_class = type(
         '_Files', (caching.CompileResultCacheImpl,), {'_locator_classes': [_ByContent]}
     )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Without first loading numba's whole compiler, which takes longer than most replays."""
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):  # a power cut's empty file
-            load: Any = getattr(self, '_load_overload', super().load_overload)
-            return load(signature, context)
-        return self.flush()
+        load: Any = getattr(self, '_load_overload', super().load_overload)
+        try:
+            loaded = load(signature, context)
+        except (EOFError, pickle.UnpicklingError):  # a power cut's empty file
+            loaded = self.flush()
+        if loaded is None and _Cache.notice:
+            print(_Cache.notice, file=sys.stderr, flush=True)
+        return loaded
 
 
 def entry_point(function: Function) -> Function:
@@ -105,15 +110,13 @@ def entry_point(function: Function) -> Function:
 
 
 @contextlib.contextmanager
-def telling_if_slow(message: str) -> Iterator[None]:
+def telling_if_compiled(message: str) -> Iterator[None]:
     """Around a first call: loading from the cache is quick, and compiling looks like a hang."""
-    timer = threading.Timer(3, print, [message], {'file': sys.stderr, 'flush': True})
-    timer.start()
+    _Cache.notice = message
     try:
         yield
     finally:
-        timer.cancel()
-        timer.join()
+        _Cache.notice = ''
 
 
 @functools.cache

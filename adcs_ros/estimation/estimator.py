@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.compiled import telling_if_slow
+from adcs_ros.compiled import telling_if_compiled
 from adcs_ros.estimation import loop
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.alignment.magnetometer_batch import MagnetometerBatch
@@ -80,7 +80,7 @@ class Estimator:
         self._ahead_sample = np.zeros((1, self._queue.table.shape[1]))
         self._ahead_row, self._ahead_innovation = np.zeros(1, ROW), np.zeros(1, INNOVATION)
         self._ahead_row['q'], self._ahead_row['covariance'] = NO_TURN, np.eye(3) * UNKNOWN_VARIANCE
-        with telling_if_slow('Compiling the filters, once; it takes about a minute.'):
+        with telling_if_compiled('Compiling the filters, once; it takes about a minute.'):
             self._run_ahead(self._queue.table, _ONLY[:0], rows, self._innovations)
 
     @property
