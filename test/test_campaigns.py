@@ -76,12 +76,13 @@ def test_a_campaign_is_the_same_on_any_workers_whatever_befalls_them(tmp_path):
 
 
 def test_the_figures_are_those_of_the_pooled_errors_and_a_failure_costs_only_itself(adcs, tmp_path):
-    done = adcs(*WORDS, '--runs=3', '--vary=sensors.sun.sigma=[0.012, -1]', '--out=out')
+    by_gyro, varied = 'estimator.process=gyro', '--vary=sensors.sun.sigma=[0.012, -1]'
+    done = adcs(*WORDS, '--set', by_gyro, '--runs=3', varied, '--out=out')
     assert done.returncode == 0 and 'Run 2 (sensors.sun.sigma=-1) failed' in done.stderr
     summary = json.loads((tmp_path / 'out/summary.json').read_text())
     case, plan = (
         summary['cases'][0],
-        Plan.of(merge(read_layers(['camelot'], [FAULT])), 5800, 0, False, []),
+        Plan.of(merge(read_layers(['camelot'], [FAULT, by_gyro])), 5800, 0, False, []),
     )
     assert (case['runs'], len(summary['failures'])) == (3, 3)
 

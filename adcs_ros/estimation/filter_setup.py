@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
+import numpy as np
+
+from adcs_ros.estimation.parameters.filters import DISTINCT_ANGLE
 from adcs_ros.estimation.settings import Setup
+from adcs_ros.geometry.quaternions import unit
 from adcs_ros.sensors.base import DependentSensor, Sensor
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
@@ -52,12 +56,22 @@ class FilterSetup:
             and settings.adaptive is True
             and settings.fault_handling
             and Kind.ROOM_FIELD not in self.kinds
-            and any(kind.is_observation for kind in self.kinds)
+            and self._shows_every_axis()
         )
         self.calibrates = may_fit and settings.self_calibration
         self.chooses_process = may_fit and bool(
             self.gyro and not settings.process and self.spacecraft.inertia
         )
+
+    def _shows_every_axis(self) -> bool:
+        """If not, a fit could talk itself into knowing the angle about a lone, fixed direction."""
+        observing = {name: m for name, m in self.models.items() if m.kind.is_observation}
+        if isinstance(self.world, Space) or not observing:
+            return bool(observing)
+        if any(model.caged or model.kind == Kind.ATTITUDE for model in observing.values()):
+            return True
+        fixed = [self.sensors[name].reference(np.zeros(1), self.world) for name in observing]
+        return bool(np.linalg.matrix_rank(unit(np.array(fixed)[:, 0]), DISTINCT_ANGLE) > 1)
 
     def keeps_diodes(self, sensor: Photodiodes) -> bool:
         """Whether the sample table has each diode's reading, beside the direction from them."""

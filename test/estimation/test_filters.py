@@ -137,7 +137,7 @@ def test_gyro_scale_and_misalignment_are_learnt(name):
     gyro = GYRO | {'scale_sigma': 0.015, 'misalignment_sigma': 0.015}
     config = orbit(
         {'gyro': gyro, 'mag': MAG, 'sun': SUN},
-        estimator={'filter': name},
+        estimator={'filter': name, 'process': 'gyro', 'self_calibration': False},
         spacecraft={'inertia': [0.04, 0.03, 0.02]},
         truth={'angular_velocity': [0.03, 0.08, 0.04]},
     )
@@ -154,7 +154,7 @@ def test_gyro_scale_and_misalignment_are_learnt(name):
 
 
 def test_the_tracker_layouts_rank_as_their_information_does():
-    log = simulate(orbit({'gyro': GYRO} | TRACKERS), 800).log
+    log = simulate(orbit({'gyro': GYRO} | TRACKERS, estimator={'process': 'gyro'}), 800).log
 
     def layout(name, filter_name='mekf'):
         return Trial(log, changed(log.config, estimator={'layout': name, 'filter': filter_name}))

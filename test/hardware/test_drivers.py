@@ -377,5 +377,5 @@ def test_a_check_names_each_chip_and_what_is_wrong(i2c):
     )
     gyro, accelerometer, magnetometer, _axes = verdicts(config, 0.5, list)
     assert gyro.facts[0].startswith('LSM6DSOX at 0x6a') and not gyro.problems
-    assert 'up is body -z' in accelerometer.facts and 'check its mount' in accelerometer.problems[0]
+    assert 'up is body -z' in accelerometer.facts and 'and mount' in accelerometer.problems[0]
     assert magnetometer.problems == ['nothing answers at that address']

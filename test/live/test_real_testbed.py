@@ -120,7 +120,8 @@ def test_an_external_controller_is_commanded_answers_and_is_released(start):
             )
             probe.until(
                 lambda: (
-                    len(fields) > 9
+                    commands
+                    and len(fields) > 9
                     and not any(f.header.frame_id for f in fields[-9:])
                     and vector(fields[-1]).any()
                 )

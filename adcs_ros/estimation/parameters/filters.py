@@ -40,6 +40,8 @@ JACOBI_TOLERANCE = 1e-18
 """[1] An off-diagonal element this far below the diagonal is lost in rounding."""
 JACOBI_SWEEPS = 7
 """[sweeps] Jacobi's method converges quadratically, and a 4×4 matrix needs about five."""
+DISTINCT_ANGLE = 0.05
+"""[rad] Two fixed directions that are closer show no more of the attitude than one does."""
 
 # TRIAD
 
