@@ -14,6 +14,9 @@ CAGE_REQUEST = 'cage/request'
 """With an external controller: the wanted field, before the safety rules make it a command."""
 TORQUE_COMMAND = 'torque/command'
 DIPOLE_COMMAND = 'dipole/command'
+SOFTWARE = 'software/attitude'
+SOFTWARE_LOG = 'software/log'
+"""The flight software's estimate, and its `# text` lines."""
 CONFIG = 'adcs/config'
 """In a bag only: the configuration that it was recorded with."""
 

@@ -17,6 +17,7 @@ def estimate(
     """Replay a log without ROS. With no configuration, its sensors are found."""
     from adcs_ros.analysis.estimates import replay_log
     from adcs_ros.configuration.loading import read_layers
+    from adcs_ros.recordings.candidates import read_candidates
     from adcs_ros.recordings.reading import read_layered
     from adcs_ros.reports.outputs import prepare_folder, write_results
 
@@ -25,4 +26,5 @@ def estimate(
     for note in recording.notes:
         say(f'Chose {note}')
     replay = functools.partial(replay_log, recording, None, smooth)
-    print_summary(write_results(out, recording, replay, smoothed=smooth)[0], out)
+    candidates = read_candidates([log], recording.config)
+    print_summary(write_results(out, recording, replay, candidates, smoothed=smooth)[0], out)

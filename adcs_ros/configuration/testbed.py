@@ -7,6 +7,7 @@ from pydantic import AfterValidator
 from typing_extensions import Self
 
 from adcs_ros import topics
+from adcs_ros.configuration.candidates import Candidate, usable_candidates
 from adcs_ros.configuration.names import usable_names
 from adcs_ros.configuration.sections import CsvSettings, Finding
 from adcs_ros.errors import InputError
@@ -45,6 +46,8 @@ class Testbed(Settings):
     """Absent for none."""
     cage: CageSettings | None = None
     """Absent for none."""
+    candidates: Annotated[dict[str, Candidate], AfterValidator(usable_candidates)] = {}
+    """Other estimators, by name. They are recorded and scored beside ours, and never fused."""
     csv: CsvSettings = CsvSettings()
     calibrations: dict[str, Finding] = {}
     """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
@@ -113,6 +116,9 @@ class Testbed(Settings):
 
     def topic(self, name: str) -> str:
         return self.sensors[name].topic or name
+
+    def candidate_topics(self) -> dict[str, str]:
+        return {name: one.topic or name for name, one in self.candidates.items()}
 
     def emulated(self) -> list[str]:
         """The names of the emulated sensors."""

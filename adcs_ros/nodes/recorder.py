@@ -1,9 +1,11 @@
 """The recorder node. Topics keep their configured names, whatever the namespace or remapping."""
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 from adcs_ros import topics
+from adcs_ros.nodes.candidates import listen_to_candidate
 from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, KEPT, RELIABLE, TestbedNode, cage_qos, sensor_qos
 from adcs_ros.recordings.bag_writer import BagWriter
@@ -31,7 +33,16 @@ class RecorderNode(TestbedNode):
         for topic, message_type in types.items():
             write = functools.partial(self._write, topic)
             self.listen(message_type, topic, write, qos.get(topic, RELIABLE), fields.get(topic))
+        # A bag has one name for "a" and "/a", and a sensor's topic may hold a candidate too.
+        others = {topic.lstrip('/'): topic for topic in config.candidate_topics().values()}
+        for name in others.keys() - {topic.lstrip('/') for topic in types}:
+            topic = others[name]
+            listen_to_candidate(self, config, topic, functools.partial(self._add, topic))
         self.every(_SAVE_PERIOD, self._bag.save)
+
+    def _add(self, topic: str, message_type: str) -> Callable[[bytes], None]:
+        self._bag.add_topic(topic, message_type)
+        return functools.partial(self._write, topic)
 
     def _write(self, topic: str, data: bytes) -> None:
         self._bag.write(topic, self.get_clock().now().nanoseconds, data)

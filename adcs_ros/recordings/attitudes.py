@@ -17,7 +17,7 @@ from adcs_ros.recordings.bag_reader import Bag, is_bag
 from adcs_ros.recordings.csv_log import CsvLog
 from adcs_ros.samples import Array, Samples
 
-_ATTITUDE_TYPES = [
+ATTITUDE_TYPES = [
     name
     for name, shape in wire.SHAPES.items()
     if shape.fields.keys() & {'orientation', 'quaternion'}
@@ -146,7 +146,7 @@ class CsvAttitudes(CsvLog):
         return _RADIANS[unit.lower()]
 
 
-def _attitude_in(messages: wire.Messages) -> Samples:
+def attitude_in(messages: wire.Messages) -> Samples:
     """The quaternion, and then any covariance. One of −1 marks an absent attitude (REP 145)."""
     fields = messages.shape.fields
     q = messages['orientation' if 'orientation' in fields else 'quaternion']
@@ -213,7 +213,7 @@ class BagAttitudes(BagLog):
         ]
 
     def _candidates(self) -> list[str]:
-        return [t.name for t in self._bag.topics.values() if t.message_type in _ATTITUDE_TYPES]
+        return [t.name for t in self._bag.topics.values() if t.message_type in ATTITUDE_TYPES]
 
     def _named(self, topic: str) -> str:
         """The topic of that name, or the only one that has it inside a namespace."""
@@ -222,8 +222,8 @@ class BagAttitudes(BagLog):
         found = exact or [name for name in self._bag.topics if name.endswith(ending)]
         if len(found) != 1:
             raise InputError(f'{self._bag.path}: has no one topic "{topic}". {self.listing()}')
-        if (kind := self._bag.topics[found[0]].message_type) not in _ATTITUDE_TYPES:
-            known = ', '.join(name.rpartition('/')[2] for name in _ATTITUDE_TYPES)
+        if (kind := self._bag.topics[found[0]].message_type) not in ATTITUDE_TYPES:
+            known = ', '.join(name.rpartition('/')[2] for name in ATTITUDE_TYPES)
             raise InputError(
                 f'{self._bag.path}: {found[0]} is a {kind}; attitudes are read from {known}'
             )
@@ -232,6 +232,6 @@ class BagAttitudes(BagLog):
     def _read_topics(self, names: Sequence[str]) -> dict[str, Samples]:
         """Those that have any attitude. A raw Imu's is marked as absent, or is all zeros."""
         found = self._collect(
-            {n: ((n, self._bag.topics[n].message_type, None), _attitude_in) for n in names}
+            {n: ((n, self._bag.topics[n].message_type, None), attitude_in) for n in names}
         )
         return {n: rows for n, rows in found.items() if np.nan_to_num(rows.values[:, :4]).any()}

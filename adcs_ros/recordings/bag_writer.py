@@ -34,16 +34,20 @@ class BagWriter:
         self._folder, self._file = path, f'{path.name}.mcap'
         self._types = {**types, topics.CONFIG: 'std_msgs/msg/String'}
         self._channels = {topic: number for number, topic in enumerate(self._types, 1)}
-        described = [
-            (_absolute(topic), kind, typestore().generate_msgdef(kind, ros_version=2)[0])
-            for topic, kind in self._types.items()
-        ]
+        described = [_described(topic, kind) for topic, kind in self._types.items()]
         self._hashes = {kind: typestore().hash_rihs01(kind) for kind in self._types.values()}
         text = config.to_yaml().encode() + b'\0'
         self._config = b'\0\1\0\0' + struct.pack('<I', len(text)) + text
         with self._explaining():
             self._writer = McapWriter(path / self._file, described)
             self._write_metadata()
+
+    def add_topic(self, topic: str, kind: str) -> None:
+        """One whose type was not known at the start."""
+        with self._explaining():
+            self._writer.add_channel(*_described(topic, kind))
+        self._types[topic], self._channels[topic] = kind, len(self._channels) + 1
+        self._hashes[kind] = typestore().hash_rihs01(kind)
 
     def write(self, topic: str, time_ns: int, data: bytes) -> None:
         try:
@@ -122,6 +126,10 @@ class BagWriter:
             yield
         except OSError as error:
             raise self._explained(error) from None
+
+
+def _described(topic: str, kind: str) -> tuple[str, str, str]:
+    return _absolute(topic), kind, typestore().generate_msgdef(kind, ros_version=2)[0]
 
 
 def _absolute(topic: str) -> str:

@@ -33,16 +33,9 @@ class McapWriter:
     def __init__(self, path: Path, topics: Sequence[tuple[str, str, str]]) -> None:
         """Each topic is its name, its type and the type's definition. Channels count from 1."""
         self._schemas = self._channels = b''
-        for number, (name, kind, definition) in enumerate(topics, 1):
-            key = struct.pack('<H', number)
-            qos = _sized('offered_qos_profiles') + _sized('')
-            self._schemas += _record(
-                Op.SCHEMA, key, _sized(kind), _sized('ros2msg'), _sized(definition)
-            )
-            self._channels += _record(
-                Op.CHANNEL, key, key, _sized(name), _sized('cdr'), _sized(qos)
-            )
-        self._topics = len(topics)
+        self._topics = 0
+        for topic in topics:
+            self._declare(*topic)
         self.counts: Counter[int] = Counter()
         self.span: tuple[int, int] | None = None
         """The first and the last time of what is on the disk, ns."""
@@ -53,6 +46,18 @@ class McapWriter:
         head += self._schemas + self._channels
         self._end = len(head)
         self._put(0, head + self._ending())
+
+    def add_channel(self, name: str, kind: str, definition: str) -> None:
+        """It gets the next number, and its records go before the next chunk."""
+        before = start, _, _, _ = self._end, self._schemas, self._channels, self._topics
+        records = self._declare(name, kind, definition)
+        self._end += len(records)
+        try:
+            self._put(start, records + self._ending())
+        except OSError:
+            self._end, self._schemas, self._channels, self._topics = before
+            self._put(start, self._ending())
+            raise
 
     def write(self, channel: int, time_ns: int, data: bytes) -> None:
         self._index[channel].append(_INDEX_ENTRY.pack(time_ns, len(self._records)))
@@ -111,6 +116,16 @@ class McapWriter:
         finally:
             with contextlib.suppress(OSError):
                 os.close(self._file)
+
+    def _declare(self, name: str, kind: str, definition: str) -> bytes:
+        self._topics += 1
+        key = struct.pack('<H', self._topics)
+        qos = _sized('offered_qos_profiles') + _sized('')
+        schema = _record(Op.SCHEMA, key, _sized(kind), _sized('ros2msg'), _sized(definition))
+        channel = _record(Op.CHANNEL, key, key, _sized(name), _sized('cdr'), _sized(qos))
+        self._schemas += schema
+        self._channels += channel
+        return schema + channel
 
     def _begin_chunk(self) -> None:
         self._records, self._times = bytearray(), list[int]()

@@ -15,6 +15,7 @@ from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
+from adcs_ros.recordings.candidates import read_candidates
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.reading import read_log
 from adcs_ros.reports.outputs import write_results
@@ -59,4 +60,6 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
     def as_live(keep: Keep) -> Result:
         return dataclasses.replace(replayed, rows=keep(live).rows, health=health, warnings=warnings)
 
-    return write_results(folder, log, as_live, live={'replay_difference_rad': float(difference)})[0]
+    candidates = read_candidates([path], log.config)
+    figures = {'replay_difference_rad': float(difference)}
+    return write_results(folder, log, as_live, candidates, live=figures)[0]

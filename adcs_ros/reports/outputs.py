@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from adcs_ros.analysis.accuracy import Accuracy, Scorer
+from adcs_ros.analysis.candidates import score_candidates
 from adcs_ros.analysis.references import known_world, lvlh_angles
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
 from adcs_ros.configuration.schema import Config
@@ -19,6 +20,7 @@ from adcs_ros.estimation.replay import Keep
 from adcs_ros.estimation.results import Estimates, Result, Status
 from adcs_ros.files import replacing
 from adcs_ros.geometry.quaternions import ra_dec_roll, roll_pitch_yaw
+from adcs_ros.recordings.candidates import Track
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import extremes
 from adcs_ros.reports.findings import findings_summary
@@ -108,7 +110,11 @@ Replay = Callable[[Keep], Result]
 
 
 def write_results(
-    folder: Path, log: Log, replay: Replay, **extra: Any
+    folder: Path,
+    log: Log,
+    replay: Replay,
+    candidates: Mapping[str, Track] | None = None,
+    **extra: Any,
 ) -> tuple[dict[str, Any], Result, Accuracy | None]:
     """Returns the summary, which `extra` adds to, and what was plotted."""
     with contextlib.ExitStack() as stack:
@@ -120,9 +126,11 @@ def write_results(
     for name, sensor in witnesses(log).items():
         figures = Sightings.join(digest.sightings[name]).figures((sensor.fov_deg or 0.0) / 2)
         summary.setdefault('sightings', {})[name] = figures
+    if others := score_candidates(log, candidates or {}):
+        summary['candidates'] = {name: one.figures for name, one in others.items()}
     write_config(folder, log.config)
     write_json(folder / 'summary.json', summary)
-    report(log, result, scored, summary).write(folder / 'report.html')
+    report(log, result, scored, summary, others).write(folder / 'report.html')
     return summary, result, scored
 
 

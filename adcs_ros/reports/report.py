@@ -1,10 +1,12 @@
 """The report of one run."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy, degrees
+from adcs_ros.analysis.candidates import CandidateScore
 from adcs_ros.analysis.references import known_world, lvlh_angles
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.results import Result
@@ -12,6 +14,7 @@ from adcs_ros.geometry.quaternions import roll_pitch_yaw
 from adcs_ros.geometry.time import iso
 from adcs_ros.recordings.csv_log import is_date
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.candidates import add_candidates
 from adcs_ros.reports.findings import add_findings, add_values
 from adcs_ros.reports.frame_plots import frame_figures
 from adcs_ros.reports.page import Page
@@ -37,7 +40,13 @@ def verdict(summary: dict[str, Any]) -> str:
     )
 
 
-def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str, Any]) -> Page:
+def report(
+    log: Log,
+    result: Result,
+    scored: Accuracy | None,
+    summary: dict[str, Any],
+    candidates: Mapping[str, CandidateScore],
+) -> Page:
     plots = Plots(result)
     settings = log.config.estimator
     start = summary['start']
@@ -55,6 +64,7 @@ def report(log: Log, result: Result, scored: Accuracy | None, summary: dict[str,
         page.figure('Error', note, plots.error(scored))
     else:
         page.figure('Uncertainty', f'About the body axes. {shading}', plots.uncertainty())
+    add_candidates(page, summary, scored, candidates)
     page.figure('Attitude', FIXED_NOTE, plots.attitude(roll_pitch_yaw(result.q)))
     if isinstance(world := known_world(log), Space):
         angles = lvlh_angles(world, result.t, result.q)
