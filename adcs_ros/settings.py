@@ -5,7 +5,7 @@ import math
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 _EULER, _AXIS_ANGLE = ('euler_deg', 'sequence'), ('axis', 'angle_deg')
 _FORMS = (
@@ -129,3 +129,5 @@ Quaternion = Annotated[
 ]
 """A rotation: x y z w, Euler angles with their sequence, or an axis and an angle."""
 PerAxis = BeforeValidator(on_each_axis)
+ColumnName = Annotated[str, Field(coerce_numbers_to_str=True)]
+"""A column of a log: its title, or its number from 0."""

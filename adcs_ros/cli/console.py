@@ -36,7 +36,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
                 None, [f'{sensor["fused"]} of {sensor["received"]} samples fused', skipped(sensor)]
             )
         )
-        say(f'{name:<12}{sensor["condition"]:<11}{counts}')
+        say(f'{name:<11} {sensor["condition"]:<10} {counts}')
     faults = [event for event in summary['events'] if event['condition'] not in ('ok', 'eclipsed')]
     for event in faults[:_MOST_EVENTS]:
         say(
