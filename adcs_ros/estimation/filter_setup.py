@@ -36,7 +36,8 @@ class FilterSetup:
         models = {name: sensor.model(self.world) for name, sensor in self.sensors.items()}
         if isinstance(world, Laboratory) and world.caged:
             models[CAGE_FIELD] = Model(Kind.CAGE_FIELD)
-        self.models = dict(sorted(models.items(), key=lambda item: (item[1].kind, item[0])))
+        order = sorted(models, key=lambda name: (models[name].is_command, models[name].kind, name))
+        self.models = {name: models[name] for name in order}
         """In the order in which samples with one stamp are taken."""
         self.kinds = [model.kind for model in self.models.values()]
         settings = self.estimator

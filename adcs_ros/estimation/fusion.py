@@ -32,8 +32,7 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
         if spec.kind == Kind.CAGE_FIELD:
             g.put(estimator.cage_field, value_body)
         elif spec.is_input:
-            values = sample[CHANNELS if spec.kind == Kind.HOUSEKEEPING else VALUE :]
-            housekeeping.take(bank, estimator.housekeeping, sensor.index, values)
+            housekeeping.take(bank, estimator.housekeeping, sensor.index, sample[CHANNELS:])
             dynamics.hold_input(estimator.dynamics.inputs[sensor.index], sensors.now, value_body)
         return
     reference = g.vec(estimator.cage_field) if spec.caged else g.vec(sample, REFERENCE)

@@ -62,7 +62,7 @@ class SampleQueue:
         self._waiting: dict[str, list[Samples]] = defaultdict(list)
         self.tallies = {name: Tally() for name in setup.sensors if name not in inner.sensors}
         diodes = any(map(inner.keeps_diodes, inner.indexed(Photodiodes).values()))
-        has_channels = diodes or Kind.HOUSEKEEPING in inner.kinds
+        has_channels = diodes or any(inner.models[name].kind.is_input for name in inner.sensors)
         self.table = np.empty((0, columns.FULL if has_channels else self._references.width))
 
     def follow_plan(self, plan: Plan) -> None:
@@ -136,9 +136,11 @@ class SampleQueue:
             kept = solved | (channels > LIT_LEVEL).any(axis=1)
             samples, channels, unsolved = samples[kept], channels[kept], ~solved[kept]
         elif self._setup.models[name].kind == Kind.HOUSEKEEPING:
-            samples, channels = Samples(raw.t, raw.values[:, :0]), raw.values
+            samples = Samples(raw.t, raw.values[:, :0])
         elif sensor:
             samples = sensor.read(raw, self._world)
+        if sensor and self._setup.models[name].kind.is_input:
+            channels = sensor.in_effect(raw.values)
         own_noise = samples.covariance is not None
         rows = np.zeros((len(samples), max(self.table.shape[1], columns.WIDE * own_noise)))
         if not samples:

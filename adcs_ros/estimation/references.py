@@ -10,6 +10,7 @@ from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Space
 
@@ -66,7 +67,7 @@ class References:
             return
         if isinstance(self._world, Space):
             rows[:, columns.POSITION : columns.FIELD] = np.nan_to_num(self._world.position(t))
-        if craft.dipole_sigma or any(craft.dipole):
+        if craft.dipole_sigma or any(craft.dipole) or Kind.DIPOLE in self._setup.kinds:
             rows[:, columns.FIELD : columns.NOISE] = np.nan_to_num(self._world.field(t))
 
     def _with_derivatives(self, sensor: Sensor, t: Array) -> tuple[Array, Array, Array]:

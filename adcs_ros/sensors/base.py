@@ -110,6 +110,10 @@ class Sensor(Settings):
         """Turn raw samples into the vectors that `model` describes, each by itself."""
         return samples
 
+    def in_effect(self, values: Array) -> Array:
+        """For an input: its raw channels, as far as they can act."""
+        return values
+
     def model(self, world: Surroundings) -> Model:
         """What the samples mean. Raises ValueError where they can mean nothing."""
         raise TypeError(f'{self.type} sensors give no observations of their own')
@@ -164,7 +168,7 @@ class ThreeAxisSensor(Sensor):
 
 class DependentSensor(ThreeAxisSensor):
     varies_with: tuple[str, ...] = ()
-    """The housekeeping or actuator telemetry on which its offset depends, by name."""
+    """The housekeeping or the actuators on which its offset depends, by name."""
     slopes: dict[str, tuple[Vector, ...]] = {}
     """By those names: what a unit of each channel adds to its x, y and z, in SI units, if known."""
 

@@ -34,21 +34,22 @@ class Kind(IntEnum):
     """A thermal frame, which is read into directions before a filter sees it."""
     MOMENTUM = 0
     TORQUE = 1
-    CAGE_FIELD = 2
-    HOUSEKEEPING = 3
-    RATE = 4
-    ATTITUDE = 5
-    SPECIFIC_FORCE = 6
+    DIPOLE = 2
+    CAGE_FIELD = 3
+    HOUSEKEEPING = 4
+    RATE = 5
+    ATTITUDE = 6
+    SPECIFIC_FORCE = 7
     """Gravity, plus the acceleration of a body that moves about but does not get far."""
-    DIRECTION = 7
+    DIRECTION = 8
     """A vector whose direction is known in reference axes."""
-    ROOM_FIELD = 8
+    ROOM_FIELD = 9
     """A magnetic field of which only north is known, and which the room may bend."""
 
     @property
     def is_input(self) -> bool:
         """Whether it is known to act on the body, its field or its sensors."""
-        return self in (Kind.MOMENTUM, Kind.TORQUE, Kind.CAGE_FIELD, Kind.HOUSEKEEPING)
+        return Kind.MOMENTUM <= self <= Kind.HOUSEKEEPING
 
     @property
     def is_vector(self) -> bool:
@@ -74,3 +75,5 @@ class Model:
     """Seconds for which its error stays the same, as that from clouds or albedo does."""
     caged: bool = False
     """Whether the reference is the latest `cage/field`."""
+    is_command: bool = False
+    """Whether it answers the samples of its stamp, and so begins to act only after them."""

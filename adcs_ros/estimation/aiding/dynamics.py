@@ -29,7 +29,7 @@ from adcs_ros.sensors.model import Kind
 
 
 class Input:
-    """A torque or a wheel momentum, in body axes."""
+    """A torque, a dipole or a wheel momentum, in body axes."""
 
     t: float
     value: Vector
@@ -54,24 +54,27 @@ def hold_input(held: Input, t: float, value: Vec) -> None:
 
 
 @kernel
-def _sum_inputs(dynamics: Dynamics, sensors: Sensors) -> tuple[Vec, Vec]:
-    """The torque since the last stamp, and the wheels' momentum now."""
-    torque = momentum = g.ZERO
+def _sum_inputs(dynamics: Dynamics, sensors: Sensors) -> tuple[Vec, Vec, Vec]:
+    """The torque and the dipole since the last stamp, and the wheels' momentum now."""
+    torque = dipole = momentum = g.ZERO
     for i in range(sensors.count):
         sensor, held = sensors.each[i], dynamics.inputs[i]
         if sensor.spec.kind == Kind.TORQUE and is_live(sensors, sensor):
             torque = g.add(torque, g.vec(held.value))
+        elif sensor.spec.kind == Kind.DIPOLE and is_live(sensors, sensor):
+            dipole = g.add(dipole, g.vec(held.value))
         elif sensor.spec.kind == Kind.MOMENTUM and sensor.usable:
             ahead = min(sensors.now - held.t, 2 * sensor.period)
             momentum = g.add(momentum, g.add(g.vec(held.value), g.scale(g.vec(held.slope), ahead)))
-    return torque, momentum
+    return torque, dipole, momentum
 
 
 @kernel
 def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> None:
     """Take the filters through the dt that ends now."""
     forcing, model, momentum_before = bank.forcing, bank.model, g.vec(dynamics.momentum_body)
-    torque, momentum = _sum_inputs(dynamics, sensors)
+    torque, dipole, momentum = _sum_inputs(dynamics, sensors)
+    g.put(forcing.dipole_body, dipole)
     if dt > 0:
         reaction = g.scale(g.sub(momentum_before, momentum), 1 / dt)
         g.put(forcing.torque_body, g.add(torque, reaction))

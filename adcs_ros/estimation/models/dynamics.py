@@ -32,6 +32,8 @@ class Forcing:
     """What is known to act on the body during a step."""
 
     torque_body: Vector
+    dipole_body: Vector
+    """Of the magnetorquers."""
     momentum_body: Vector
     position_ref: Vector
     field_ref: Vector
@@ -99,12 +101,13 @@ def _body(state: State, model: FilterModel, forcing: Forcing) -> Body:
     index = model.index
     errors = state.x[index.inertia : index.inertia + 6] if index.inertia else state.x[:0]
     inertia = _inertia(model.inertia, errors)
+    residual_dipole = g.vec(state.x, index.dipole) if index.dipole else g.vec(model.dipole)
     return Body(
         inertia,
         g.inverse(inertia),
         g.vec(forcing.torque_body),
         g.vec(forcing.momentum_body),
-        g.vec(state.x, index.dipole) if index.dipole else g.vec(model.dipole),
+        g.add(residual_dipole, g.vec(forcing.dipole_body)),
         g.vec(forcing.field_ref),
         rigid_body.tide(g.vec(forcing.position_ref)),
         g.vec(state.x, index.weight_arm) if index.weight_arm else g.vec(model.weight_arm),

@@ -152,8 +152,7 @@ class Candidates:
             self.steady_rate = float(np.linalg.norm(np.median(rates, axis=0)))
 
     def _readings(self, source: int, channel: int) -> Array:
-        listed = self._setup.kinds[source] == Kind.HOUSEKEEPING
-        values = self._values(source)[:, (columns.CHANNELS if listed else columns.VALUE) + channel]
+        values = self._values(source)[:, columns.CHANNELS + channel]
         return values[np.isfinite(values)]
 
     def _add_slopes(self, index: int, sensor: DependentSensor, swing: float) -> None:
