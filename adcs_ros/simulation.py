@@ -1,8 +1,8 @@
 """A whole testbed, seeded and as fast as possible, from the same parts that the nodes use."""
 
 import dataclasses
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,16 +14,20 @@ from adcs_ros.configuration.true_errors import TrueError, true_errors
 from adcs_ros.errors import InputError
 from adcs_ros.hardware.cage.emulated import emulated_rig
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard
+from adcs_ros.recordings import irregular
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.messages import Messenger, recorded_topics
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.emulation import Emulator
 from adcs_ros.sensors.model import Payload
-from adcs_ros.world.motion import Motion
 from adcs_ros.world.scene import Scene
+from adcs_ros.world.surroundings import Space
+from adcs_ros.world.tabulated import TabulatedSpace
 
 _UNDATED_START = 1767225600.0  # 2026, for a table with no orbit
+Stream = tuple[str, Array, list[bytes]]
+"""A topic, when each of its messages is recorded, and the messages."""
 
 
 @dataclass(frozen=True)
@@ -33,58 +37,86 @@ class Simulation:
     cage_command: Samples | None
     errors: Sequence[TrueError] = ()
     """What the sensors had that the configuration does not say."""
+    commands: Mapping[str, Samples] = field(default_factory=dict)
+    """By actuator, as they were given."""
 
 
-def simulate(config: Config, duration: float) -> Simulation:
-    if not config.is_simulated():
-        raise InputError(
-            'There is nothing to simulate without a simulated truth, such as "truth: '
-            '{mode: orbit}".'
-        )
-    if config.environment.orbit:
-        config = config.with_time_offset(0.0)
-    assert config.truth
-    built = AsBuilt(config)
-    world = built.world
-    emulators = {name: built.emulator(name) for name in config.emulated()}
-    rate = config.truth_rate()
-    start = config.start_date()
-    if duration * rate > limits.SIMULATED_STAMPS:
-        raise InputError(
-            f'{duration:g} s at {rate:g} Hz is more than the {limits.SIMULATED_STAMPS:,} stamps '
-            'that one simulation holds; shorten it, or lower the rates.'
-        )
-    t = (_UNDATED_START if start is None else start) + np.arange(int(duration * rate) + 1) / rate
-    scene = Motion(
-        config.truth, config.spacecraft, config.table, world, config.caged_orbit()
-    ).advance(t)
-    command = current = field = None
-    if config.cage:
-        command, current, field = _drive_cage(config, t)
-        latest = np.searchsorted(field.t, t, 'right') - 1
-        felt = np.concatenate([field.values, np.full((1, 3), np.nan)])[latest]
-        scene = dataclasses.replace(scene, cage_field=felt)
-    fixed = dataclasses.replace(scene, q_body_to_ref=np.broadcast_to(np.eye(4)[3], (len(t), 4)))
-    sensors = {
-        name: _sample(
-            emulator,
-            fixed if config.cage and name == config.cage.reference else scene,
-            config.sensors[name].payload,
-        )
-        for name, emulator in emulators.items()
-    }
-    assert scene.momentum_body is not None
-    sensors |= dict.fromkeys(config.wheel_telemetry(), Samples(t, scene.momentum_body))
-    log = Log(
-        'a simulation',
-        config,
-        sensors,
-        Samples(t, scene.q_body_to_ref),
-        field,
-        current,
-        warnings=world.warnings(t[-1]) + config.cage_warnings(t[0], duration),
-    )
-    return Simulation(log, scene, command, true_errors(built, emulators))
+class Stage:
+    """A simulation that is ready to run: all that does not depend on the commands is worked out."""
+
+    def __init__(self, config: Config, duration: float, stepwise: bool = False) -> None:
+        """`stepwise` prepares the world for questions about one stamp at a time."""
+        if not config.is_simulated():
+            raise InputError(
+                'There is nothing to simulate without a simulated truth, such as "truth: '
+                '{mode: orbit}".'
+            )
+        self.config = config = config.with_time_offset(0.0) if config.environment.orbit else config
+        rate, start = config.truth_rate(), config.start_date()
+        if duration * rate > limits.SIMULATED_STAMPS:
+            raise InputError(
+                f'{duration:g} s at {rate:g} Hz is more than the {limits.SIMULATED_STAMPS:,} '
+                'stamps that one simulation holds; shorten it, or lower the rates.'
+            )
+        start = _UNDATED_START if start is None else start
+        self.t = t = start + np.arange(int(duration * rate) + 1) / rate
+        self.built = built = AsBuilt(config)
+        if stepwise and isinstance(built.world, Space):
+            built.world = TabulatedSpace(built.world, start, rate)
+        self.emulators = {name: built.emulator(name) for name in config.emulated()}
+        self._cage = _drive_cage(config, t) if config.cage else (None, None, None)
+        self.cage_field: Array | None = None
+        """At each stamp; NaN until the cage first reports it."""
+        if (made := self._cage[2]) is not None:
+            latest = np.searchsorted(made.t, t, 'right') - 1
+            self.cage_field = np.concatenate([made.values, np.full((1, 3), np.nan)])[latest]
+        self.course = built.motion().course(t, self.cage_field)
+
+    def scene(self, rows: slice = slice(None)) -> Scene:
+        scene = self.course.scene(rows)
+        if self.cage_field is None:
+            return scene
+        return dataclasses.replace(scene, cage_field=self.cage_field[rows])
+
+    def result(
+        self, stamps: int, taken: Mapping[str, Samples], commands: Mapping[str, Samples]
+    ) -> Simulation:
+        """Of the first so many stamps. The emulated sensors that `taken` lacks are sampled now."""
+        config, scene = self.config, self.scene(slice(stamps))
+        t, beside = scene.t, config.cage.reference if config.cage else None
+        fixed = dataclasses.replace(scene, q_body_to_ref=np.broadcast_to(np.eye(4)[3], (len(t), 4)))
+        sensors = {
+            name: taken[name]
+            if name in taken
+            else _sample(emulator, fixed if name == beside else scene, config.sensors[name].payload)
+            for name, emulator in self.emulators.items()
+        }
+        assert scene.momentum_body is not None
+        reports = config.commands().telemetry(scene)
+        for name in config.from_truth():
+            sensors[name] = reports.get(name, Samples(t, scene.momentum_body))
+        command, current, made = (part and part[part.t <= t[-1] + 1e-5] for part in self._cage)
+        warnings = self.built.world.warnings(t[-1]) + config.cage_warnings(t[0], t[-1] - t[0])
+        truth = Samples(t, scene.q_body_to_ref)
+        log = Log('a simulation', config, sensors, truth, made, current, warnings=warnings)
+        return Simulation(log, scene, command, true_errors(self.built, self.emulators), commands)
+
+
+def simulate(
+    config: Config, duration: float, commands: Mapping[str, Samples] | None = None
+) -> Simulation:
+    """`commands` are by actuator, stamped in seconds from the start, and in order."""
+    stage = Stage(config, duration)
+    given = {name: Samples(s.t + stage.t[0], s.values) for name, s in (commands or {}).items()}
+    if strays := [name for name in given if name not in config.actuators]:
+        raise InputError(f'There is no actuator "{strays[0]}" to command.')
+    try:
+        if given:
+            stage.course.commands[:] = config.commands().scheduled(given, stage.t)
+    except ValueError as problem:
+        raise InputError(str(problem)) from None
+    stage.course.follow(0, len(stage.t))
+    return stage.result(len(stage.t), {}, given)
 
 
 def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
@@ -120,7 +152,12 @@ def _drive_cage(config: Config, t: Array) -> tuple[Samples | None, Samples, Samp
     return command, Samples(stamps, currents), Samples(stamps, fields)[reported]
 
 
-def write_bag(simulation: Simulation, path: Path) -> int:
+def write_bag(
+    simulation: Simulation,
+    path: Path,
+    more: Sequence[Stream] = (),
+    more_types: Mapping[str, str] | None = None,
+) -> int:
     """Returns the number of messages."""
     log, config = simulation.log, simulation.log.config
     messenger = Messenger(config)
@@ -143,11 +180,19 @@ def write_bag(simulation: Simulation, path: Path) -> int:
         streams.append(
             (topics.CAGE_CURRENT, log.cage_current.t, messenger.currents(log.cage_current))
         )
+    for name in config.actuators:
+        given = simulation.commands.get(name, Samples(np.empty(0), np.empty(0)))
+        messages = [
+            irregular.encode(Payload.CHANNELS.message_type, t, name, values)
+            for t, values in zip(given.t, given.values, strict=True)
+        ]
+        streams.append((topics.command(name), given.t, messages))
+    streams += more
     names = [topic for topic, t, _ in streams for _ in range(len(t))]
     payloads = [data for _, _, messages in streams for data in messages]
     times = np.round(np.concatenate([t for _, t, _ in streams]) * 1e6).astype(np.int64) * 1000
     order = np.argsort(times, kind='stable')
-    types = recorded_topics(config)
+    types = {**recorded_topics(config), **(more_types or {})}
     writer = BagWriter(path, config, {topic: types[topic] for topic, _, _ in streams})
     try:
         for index, time in zip(order.tolist(), times[order].tolist(), strict=True):

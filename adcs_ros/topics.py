@@ -22,3 +22,7 @@ CONFIG = 'adcs/config'
 
 ESTIMATOR_OUTPUTS = (ESTIMATE, SETTLED, IMU, HEALTH)
 OWN = (*ESTIMATOR_OUTPUTS, TRUTH, CAGE_COMMAND, CAGE_FIELD, CAGE_CURRENT, CAGE_REQUEST, CONFIG)
+
+
+def command(actuator: str) -> str:
+    return f'{actuator}/command'

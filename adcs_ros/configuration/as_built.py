@@ -1,7 +1,8 @@
 """A simulated testbed as it really is: its configuration, plus the draws from `truth.errors`."""
 
+import functools
 import zlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.clouds import Clouds
 from adcs_ros.world.onboard import COLUMNS, MEAN_TEMPERATURE, WIDTH, Onboard
 from adcs_ros.world.surroundings import Laboratory, Space
+
+if TYPE_CHECKING:
+    from adcs_ros.world.motion import Motion
 
 _BEST_AXES = 'star_tracker', 'sun', 'photodiodes', 'accelerometer', 'nadir', 'thermopiles'
 _LAST_RESORTS = 'gyro', 'magnetometer'
@@ -44,6 +48,7 @@ class AsBuilt:
         assert config.truth
         self.config, self._errors, self._seed = config, config.truth.errors, config.truth.seed
         self._defining = defining_sensor(config)
+        self.actuator_columns = config.commands().columns
         self.world = config.world()
         self.clock_error = 0.0
         """Seconds by which the date in orbit is later than the configuration says."""
@@ -53,7 +58,11 @@ class AsBuilt:
                 self.world.time_offset += self.clock_error
             if self._errors.clouds:
                 self.world.clouds = Clouds(self._errors.clouds, self._rng('orbit', 'clouds'))
-        self._onboard = Onboard.draw(config.truth.onboard, self.world, self._rng('truth', 'pulses'))
+
+    @functools.cached_property
+    def _onboard(self) -> Onboard:
+        assert self.config.truth
+        return Onboard.draw(self.config.truth.onboard, self.world, self._rng('truth', 'pulses'))
 
     def emulator(self, name: str) -> Emulator:
         sensor, slopes = self.sensor(name), self._known_slopes(name) + self.unknown_slopes(name)
@@ -63,6 +72,7 @@ class AsBuilt:
             slopes,
             self._errors.hard_iron_walk if drifts else 0.0,
             self._rng(name, 'hard_iron_walk'),
+            self._actuator_slopes(name),
         )
         try:
             return Emulator(name, sensor, self.world, self._seed, influences)
@@ -100,6 +110,40 @@ class AsBuilt:
             slopes[COLUMNS['torquer_commands']] = self._normal(name, 'mag_per_dipole', (3, 3))
         return slopes
 
+    def leaks(self, name: str) -> dict[str, Array]:
+        """By actuator: what a unit of each command adds on the sensor's axes, beyond `slopes`."""
+        sensor, found = self.sensor(name), {}
+        if isinstance(sensor, Magnetometer) and self._has_errors(name):
+            for source, actuator in self.config.actuators.items():
+                rows = sensor.in_sensor_axes(actuator.leak_body) @ np.transpose(sensor.soft_iron)
+                if actuator.type == 'magnetorquers':
+                    per_dipole = self.unknown_slopes(name)[COLUMNS['torquer_commands']]
+                    rows = rows + unit(actuator.axes) @ per_dipole
+                found[source] = rows
+        return found
+
+    def felt_actuators(self, name: str) -> list[str]:
+        """The actuators' reports that a sensor's emulation needs."""
+        slopes, columns = self._actuator_slopes(name), self.actuator_columns
+        return [] if slopes is None else [key for key in columns if slopes[columns[key]].any()]
+
+    def _actuator_slopes(self, name: str) -> Array | None:
+        """A row for each column of `Scene.actuators`, unless all are zero."""
+        slopes = np.zeros((2 * self.config.commands().width, 3))
+        known = getattr(self.config.sensors[name], 'slopes', {})
+        for source, rows in [*known.items(), *self.leaks(name).items()]:
+            if source in self.actuator_columns:
+                slopes[self.actuator_columns[source]] += rows
+        return slopes if slopes.any() else None
+
+    def motion(self) -> 'Motion':
+        from adcs_ros.world.motion import Motion  # loads numba, which most nodes do without
+
+        config = self.config
+        assert config.truth
+        parts = config.truth, config.spacecraft, config.table, self.world, config.caged_orbit()
+        return Motion(*parts, config.actuators.values())
+
     def columns_of(self, name: str) -> range | None:
         """Which of the onboard readings a sensor reports, if any."""
         sensor = self.config.sensors.get(name)
@@ -110,6 +154,8 @@ class AsBuilt:
     def _known_slopes(self, name: str) -> Array:
         slopes, sensor = np.zeros((WIDTH, 3)), self.config.sensors[name]
         for source, rows in sensor.slopes.items() if isinstance(sensor, DependentSensor) else ():
+            if (own := self.actuator_columns.get(source)) and own.stop - own.start == len(rows):
+                continue
             columns = self.columns_of(source)
             if columns is None or len(columns) != len(rows):
                 raise InputError(

@@ -36,7 +36,7 @@ def explain(error: ValidationError, layers: Sequence[tuple[str, dict[str, Any]]]
         nearest = _nearest(str(keys[-1]), list(section.model_fields))
         return f'{origin}: unknown key "{key}"; the nearest valid one is "{nearest}"'
     if problem['type'] in ('union_tag_invalid', 'union_tag_not_found'):
-        types = [type_name(s) for s in sections_in(Config.model_fields['sensors'].annotation)]
+        types = [type_name(s) for s in sections_in(Config.model_fields[str(keys[0])].annotation)]
         given = problem.get('ctx', {}).get('tag')
         what = (
             f'unknown type "{given}"; the nearest is "{_nearest(given, types)}"'
@@ -66,7 +66,7 @@ def _follow(location: Sequence[str | int]) -> tuple[list[str | int], type[BaseMo
     inner: list[type[BaseModel]] = [Config]
     is_name = False
     for position, part in enumerate(location):
-        if location[0] == 'sensors' and position == 2:
+        if location[0] in ('sensors', 'actuators') and position == 2:
             inner = [sensor for sensor in inner if type_name(sensor) == part]
         elif isinstance(part, int) or is_name:
             keys.append(part)

@@ -1,11 +1,16 @@
 """Which names sensors and topics may have."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from adcs_ros import limits
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.sensors import AnySensor
+from adcs_ros.sensors.actuators import ActuatorReport
+from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.infrared import NADIR, SUN
+from adcs_ros.world.actuator_settings import Actuator, AnyActuator, momentum_sensor
 
 _NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')
 TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
@@ -24,6 +29,36 @@ _RESERVED = {
     'clock',
     'diagnostics',
 }
+_NO_ACTUATOR = {'torque', 'dipole', 'attitude', 'step', 'done', 'software', 'link'}
+"""Other topics and lines have these names."""
+
+
+def usable_actuators(actuators: dict[str, AnyActuator]) -> dict[str, AnyActuator]:
+    taken = _RESERVED | _NO_ACTUATOR
+    for name in actuators:
+        if not _NAME.fullmatch(name) or name in taken or name.startswith('ref_'):
+            raise ValueError(
+                f'"{name}" cannot name an actuator: use letters, digits and single underscores, '
+                f'no "ref_" in front, and none of {", ".join(sorted(taken))}'
+            )
+        if (other := momentum_sensor(name)) in actuators:
+            raise ValueError(f'"{other}" is kept for the telemetry of {name}; choose another name')
+    return actuators
+
+
+def with_actuators(sensors: Any, actuators: Mapping[str, Actuator]) -> Any:
+    """The sensors as they were written, and those that report on the actuators."""
+    if not sensors or not isinstance(sensors, dict):
+        return sensors
+    sensors = dict(sensors)
+    for name, actuator in actuators.items():
+        for report, keys in ActuatorReport.keys_for(name, actuator).items():
+            given = sensors.get(report, {})
+            given = given.model_dump() if isinstance(given, Sensor) else given
+            if not isinstance(given, dict) or given.get('type', 'actuator') != 'actuator':
+                raise ValueError(f'"{report}" is needed for actuators.{name}; rename one of them')
+            sensors[report] = given | keys
+    return sensors
 
 
 def usable_names(sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:

@@ -12,6 +12,7 @@ from adcs_ros.configuration.explanation import sections_in, type_name
 from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.cage.settings import CageAxes, CageAxis
 from adcs_ros.sensors.base import Sensor
+from adcs_ros.world.actuator_settings import Actuator
 
 _INTRODUCTION = """# Configuration keys
 
@@ -25,15 +26,17 @@ def reference() -> str:
 
 
 def _section(title: str, path: str, section: type[BaseModel]) -> Iterator[str]:
-    is_sensor_type = issubclass(section, Sensor) and section is not Sensor
+    base = next(
+        (b for b in (Sensor, Actuator) if issubclass(section, b) and section is not b), None
+    )
     fields = {
         name: field
         for name, field in section.model_fields.items()
-        if name != 'type' and not (is_sensor_type and _is_common(name, field))
+        if name != 'type' and not (base and _is_common(base, name, field))
     }
     rows = [_row(name, field) for name, field in fields.items()]
     yield f'## {title}\n'
-    if is_sensor_type:
+    if base:
         yield f'{" ".join((section.__doc__ or "").split())}\n'
     if rows := list(filter(None, rows)):
         yield '\n'.join(['| Key | Default | Meaning |', '|---|---|---|', *rows, ''])
@@ -43,6 +46,10 @@ def _section(title: str, path: str, section: type[BaseModel]) -> Iterator[str]:
             yield from _section('`sensors.<name>`, of any type', 'sensors.<name>.', Sensor)
             for sensor in inner:
                 yield from _section(f'`type: {type_name(sensor)}`', '', sensor)
+        elif name == 'actuators':
+            yield from _section('`actuators.<name>`, of any type', '', Actuator)
+            for actuator in inner:
+                yield from _section(f'`type: {type_name(actuator)}`', '', actuator)
         elif inner == [CageAxes]:
             yield from _section(f'`{path}{name}.x`, `.y` and `.z`', '', CageAxis)
         elif inner:
@@ -50,8 +57,8 @@ def _section(title: str, path: str, section: type[BaseModel]) -> Iterator[str]:
             yield from _section(f'`{key}`', f'{key}.', inner[0])
 
 
-def _is_common(name: str, field: FieldInfo) -> bool:
-    return name in Sensor.model_fields and field.default == Sensor.model_fields[name].default
+def _is_common(base: type[BaseModel], name: str, field: FieldInfo) -> bool:
+    return name in base.model_fields and field.default == base.model_fields[name].default
 
 
 def _row(name: str, field: FieldInfo) -> str | None:

@@ -38,6 +38,9 @@ def _check_truth(config: Testbed) -> None:
     mocap = config.truth.mocap.topic
     if not TOPIC.fullmatch(mocap) or mocap.lstrip('/') in topics.OWN:
         raise ValueError(f'truth.mocap.topic cannot be "{mocap}"')
+    for name in config.from_truth():
+        if config.topic(name).lstrip('/') in map(topics.command, config.actuators):
+            raise ValueError(f"sensors.{name}.topic: the truth cannot report on a command's topic")
     for name in config.emulated():
         if config.sensors[name].rate > config.truth_rate():
             raise ValueError(f'sensors.{name}.rate cannot be above truth.rate')
@@ -77,7 +80,7 @@ def _check_dependence(config: Testbed) -> None:
     inputs = {
         name: sensor
         for name, sensor in config.sensors.items()
-        if sensor.type in ('housekeeping', 'torque', 'wheel_momentum')
+        if sensor.type in ('housekeeping', 'torque', 'wheel_momentum', 'actuator')
     }
     for name, sensor in config.sensors.items():
         if not isinstance(sensor, DependentSensor):
@@ -86,7 +89,7 @@ def _check_dependence(config: Testbed) -> None:
             if other not in inputs:
                 raise ValueError(
                     f'sensors.{name}.varies_with: there is no fused sensor "{other}" of type '
-                    'housekeeping, torque or wheel_momentum'
+                    'housekeeping, torque or wheel_momentum, and no such actuator'
                 )
             if other in sensor.slopes and len(sensor.slopes[other]) != inputs[other].channels:
                 raise ValueError(

@@ -1,14 +1,14 @@
 """The sections of a configuration, and what follows from them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import yaml
-from pydantic import AfterValidator
+from pydantic import AfterValidator, ValidationInfo, field_validator
 from typing_extensions import Self
 
 from adcs_ros import topics
 from adcs_ros.configuration.candidates import Candidate, usable_candidates
-from adcs_ros.configuration.names import usable_names
+from adcs_ros.configuration.names import usable_actuators, usable_names, with_actuators
 from adcs_ros.configuration.sections import CsvSettings, Finding
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import EstimatorSettings
@@ -17,7 +17,10 @@ from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.program import Program
 from adcs_ros.hardware.cage.settings import CageSettings
 from adcs_ros.sensors import AnySensor
+from adcs_ros.sensors.actuators import ActuatorReport
 from adcs_ros.settings import Settings
+from adcs_ros.world.actuator_settings import AnyActuator
+from adcs_ros.world.commands import Commands
 from adcs_ros.world.settings import (
     EnvironmentSettings,
     LabSettings,
@@ -37,6 +40,8 @@ class Testbed(Settings):
     network: Literal['host', 'subnet'] | None = None
     """How far DDS reaches, for every node. Without it, the environment decides."""
     environment: EnvironmentSettings = EnvironmentSettings()
+    actuators: Annotated[dict[str, AnyActuator], AfterValidator(usable_actuators)] = {}
+    """By name. Each takes its commands on `<name>/command`."""
     sensors: Annotated[dict[str, AnySensor], AfterValidator(usable_names)] = {}
     """By name. With none, a replay finds them in the log."""
     estimator: EstimatorSettings = EstimatorSettings()
@@ -52,10 +57,17 @@ class Testbed(Settings):
     calibrations: dict[str, Finding] = {}
     """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
 
+    @field_validator('sensors', mode='before')
+    @classmethod
+    def _actuators_report(cls, sensors: Any, checked: ValidationInfo) -> Any:
+        return with_actuators(sensors, checked.data.get('actuators', {}))
+
     def fused(self) -> Self:
         """With only the sensors that the estimator is to use."""
         reference = self.cage.reference if self.cage else None
         sensors = {name: s for name, s in self.sensors.items() if s.fuse and name != reference}
+        if all(isinstance(sensor, ActuatorReport) for sensor in sensors.values()):
+            sensors = {}
         return self.model_copy(update={'sensors': sensors})
 
     def for_estimator(self) -> Self:
@@ -114,8 +126,27 @@ class Testbed(Settings):
         wheels = [name for name, sensor in self.sensors.items() if sensor.type == 'wheel_momentum']
         return wheels if self.truth and self.truth.pointing else []
 
+    def from_truth(self) -> list[str]:
+        """The sensors whose samples a simulated truth gives: those, and the actuators' reports."""
+        reports = [
+            name
+            for name, sensor in self.sensors.items()
+            if isinstance(sensor, ActuatorReport) and name in self.commands().columns
+        ]
+        return self.wheel_telemetry() + reports * self.is_simulated()
+
+    def commands(self) -> Commands:
+        """For actuators that have not been given any yet."""
+        return Commands(self.actuators)
+
     def topic(self, name: str) -> str:
-        return self.sensors[name].topic or name
+        sensor = self.sensors[name]
+        if sensor.topic or not isinstance(sensor, ActuatorReport):
+            return sensor.topic or name
+        if sensor.quantity == 'momentum':
+            return f'{sensor.actuator}/momentum'
+        # Only a simulated truth can say what it has made of a command.
+        return f'{name}/applied' if self.is_simulated() else topics.command(sensor.actuator)
 
     def candidate_topics(self) -> dict[str, str]:
         return {name: one.topic or name for name, one in self.candidates.items()}
@@ -123,12 +154,16 @@ class Testbed(Settings):
     def emulated(self) -> list[str]:
         """The names of the emulated sensors."""
         default = 'emulated' if self.is_simulated() else 'topic'
-        return [name for name, s in self.sensors.items() if (s.source or default) == 'emulated']
+        return [
+            name
+            for name, sensor in self.sensors.items()
+            if (sensor.source or default) == 'emulated' and not isinstance(sensor, ActuatorReport)
+        ]
 
     def own_sensors(self) -> list[str]:
         """The names of those that our nodes publish: emulated, by a driver, or by the truth."""
         driven = [n for n, s in self.sensors.items() if s.source not in (None, 'topic', 'emulated')]
-        return self.emulated() + driven + self.wheel_telemetry()
+        return self.emulated() + driven + self.from_truth()
 
     def truth_rate(self) -> float:
         assert self.truth

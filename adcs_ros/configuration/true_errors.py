@@ -28,7 +28,7 @@ class TrueError:
     kind: str
     value: list[float]
     source: str = ''
-    """For the kind `varies_with`: the housekeeping."""
+    """For the kind `varies_with`: the housekeeping or the actuator."""
 
 
 def true_errors(built: AsBuilt, emulators: Mapping[str, Emulator]) -> list[TrueError]:
@@ -81,6 +81,8 @@ def _offsets(
         if columns := built.columns_of(source):
             unnamed[columns] = 0
             yield _error(name, 'varies_with', slopes[columns], source)
+        elif source in (leaks := built.leaks(name)):
+            yield _error(name, 'varies_with', leaks[source], source)
     influences = emulator.influences
     offset = emulator.instrument.bias + influences.drift + influences.latest @ unnamed
     if isinstance(told, Gyro):

@@ -93,7 +93,8 @@ class Encoder:
     def __init__(self, config: Config) -> None:
         self._world, emulated = config.world(), config.emulated()
         beside_the_table = config.cage.reference if config.cage else None
-        self.sensors = {name: s for name, s in config.sensors.items() if name != beside_the_table}
+        left_out = {beside_the_table, *config.actuators}  # it knows its own commands
+        self.sensors = {name: s for name, s in config.sensors.items() if name not in left_out}
         """Those that the satellite carries."""
         self.caged = set[str]()
         """Those whose reference is the cage's field."""

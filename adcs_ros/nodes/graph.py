@@ -135,6 +135,9 @@ def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[Node
         listeners = {CAGE_FIELD: ['estimator'] * estimating + in_cage}
         nodes.append(NodeSpec('cage', 'cage', 0, heard_by(listeners)))
     if config.truth or program:
-        listeners = {TRUTH: emulated} | users_of(config.wheel_telemetry())
+        listeners = {TRUTH: emulated} | users_of(config.from_truth())
+        for name in emulated:
+            for source in AsBuilt(config).felt_actuators(name):
+                listeners[config.topic(source)].append(name)
         nodes.append(NodeSpec('truth', 'truth', 0, heard_by(listeners)))
     return nodes

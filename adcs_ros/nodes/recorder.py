@@ -23,6 +23,7 @@ class RecorderNode(TestbedNode):
         qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
         qos[topics.CAGE_FIELD] = cage_qos(config)
         qos[topics.SETTLED] = KEPT
+        qos |= dict.fromkeys(map(topics.command, config.actuators), ANY_PUBLISHER)
         if not config.truth:  # then it is someone else's
             qos[topics.TRUTH] = ANY_PUBLISHER
         elif not config.is_simulated():

@@ -1,5 +1,6 @@
 """A node for one emulated sensor. It samples the truth, and can be given faults."""
 
+import functools
 import math
 from collections import deque
 from typing import Any
@@ -14,12 +15,45 @@ from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, RELIABLE, TestbedNode, cage_qos
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
+from adcs_ros.samples import Array
 from adcs_ros.sensors.faults import Fault
+from adcs_ros.sensors.model import Payload
 from adcs_ros.srv import InjectFault
 from adcs_ros.world.onboard import MOST_DIPOLE
 from adcs_ros.world.scene import Scene
 
 _TRUTH = wire.SHAPES[wire.ODOMETRY].fields
+_CHANNELS = Payload.CHANNELS.message_type
+_PATIENCE = 0.3  # s of truth for which a sample waits to hear what the actuators did
+
+
+class _FeltActuators:
+    """What the truth reports of the actuators that leak into a sensor. It comes on other topics."""
+
+    def __init__(self, node: 'SensorNode', built: AsBuilt, name: str) -> None:
+        config, self._node = built.config, node
+        self._columns, self._width = built.actuator_columns, 2 * config.commands().width
+        self._period = 1 / config.truth_rate()
+        self._reports: dict[str, deque[tuple[float, Any]]] = {}
+        for source in built.felt_actuators(name):
+            self._reports[source] = deque(maxlen=1000)
+            # A command is stamped when it begins to act, and is felt at the next stamp.
+            take = functools.partial(self._take, source, source in config.actuators)
+            node.listen(_CHANNELS, config.topic(source), take, RELIABLE)
+
+    def _take(self, source: str, is_command: bool, data: bytes) -> None:
+        t, values = wire.decode_one(_CHANNELS, data)
+        self._reports[source].appendleft((t + self._period * (is_command - 0.5), values))
+        self._node.catch_up()
+
+    def is_known(self, t: float) -> bool:
+        return all(past and past[0][0] > t - self._period for past in self._reports.values())
+
+    def at(self, t: float) -> Array:
+        row = np.zeros((1, self._width))
+        for source, past in self._reports.items():
+            row[0, self._columns[source]] = next((v for since, v in past if since <= t), 0.0)
+        return row
 
 
 class SensorNode(TestbedNode):
@@ -46,6 +80,8 @@ class SensorNode(TestbedNode):
         self._command_timeout = config.truth.command_timeout
         if self._emulator.influences.onboard:
             self.listen(wire.VECTOR, topics.DIPOLE_COMMAND, self._feel_dipole, ANY_PUBLISHER)
+        self._actuators = _FeltActuators(self, built, self._name)
+        self._truths: deque[tuple[float, Any]] = deque()
         self._publisher = self.advertise(sensor.payload.message_type, config.topic(self._name))
         self._outbox: deque[tuple[float, bytes]] = deque()
         self._latency = sensor.latency + sensor.time_offset - built.sensor(self._name).time_offset
@@ -54,7 +90,7 @@ class SensorNode(TestbedNode):
         self.create_service(InjectFault, '~/inject_fault', self._inject)
         self.when_heard(
             {config.topic(self._name): self._publisher},
-            lambda: self.listen(wire.ODOMETRY, topics.TRUTH, self._sample, RELIABLE),
+            lambda: self.listen(wire.ODOMETRY, topics.TRUTH, self._take_truth, RELIABLE),
         )
 
     def _feel_cage(self, data: bytes) -> None:
@@ -69,8 +105,18 @@ class SensorNode(TestbedNode):
             self._dipole = np.array([dipole])
             self._dipole_until = self.now() + self._command_timeout
 
-    def _sample(self, data: bytes) -> None:
-        t, numbers = wire.decode_one(wire.ODOMETRY, data)
+    def _take_truth(self, data: bytes) -> None:
+        self._truths.append(wire.decode_one(wire.ODOMETRY, data))
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        while self._truths:
+            t = self._truths[0][0]
+            if not self._actuators.is_known(t) and abs(self._truths[-1][0] - t) < _PATIENCE:
+                break
+            self._sample(*self._truths.popleft())
+
+    def _sample(self, t: float, numbers: Any) -> None:
         if not self._emulator.is_due(t):
             return
         field = None
@@ -84,6 +130,7 @@ class SensorNode(TestbedNode):
             np.array([numbers[_TRUTH['angular']]]),
             field,
             dipole_body=self._dipole if t < self._dipole_until else None,
+            actuators=self._actuators.at(t),
         )
         for message in self._messenger.sensor(self._name, self._emulator.sample(scene)):
             self._outbox.append((t + self._latency, message))
@@ -95,6 +142,8 @@ class SensorNode(TestbedNode):
 
     def finish(self) -> None:
         self._latency = 0.0
+        while self._truths:
+            self._sample(*self._truths.popleft())
         self._send()
 
     def _inject(self, request: Any, response: Any) -> Any:

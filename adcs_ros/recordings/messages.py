@@ -13,6 +13,7 @@ from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.units import fields_in_si
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import observers
+from adcs_ros.sensors.model import Payload
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 
@@ -41,6 +42,7 @@ def sensor_topics(config: Config) -> dict[str, list[str]]:
 def recorded_topics(config: Config) -> dict[str, str]:
     """The type of each topic that a recording of this testbed holds."""
     found = {config.topic(name): s.payload.message_type for name, s in config.sensors.items()}
+    found |= dict.fromkeys(map(topics.command, config.actuators), Payload.CHANNELS.message_type)
     if config.cage:
         found |= dict.fromkeys([topics.CAGE_COMMAND, topics.CAGE_FIELD], wire.MAGNETIC_FIELD)
         found[topics.CAGE_CURRENT] = wire.VECTOR

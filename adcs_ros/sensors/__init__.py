@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from adcs_ros.sensors.accelerometer import Accelerometer
-from adcs_ros.sensors.actuators import Torque, WheelMomentum
+from adcs_ros.sensors.actuators import ActuatorReport, Torque, WheelMomentum
 from adcs_ros.sensors.directions import NadirSensor, SunSensor
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
@@ -29,7 +29,8 @@ AnySensor = Annotated[
     | Gps
     | Housekeeping
     | Torque
-    | WheelMomentum,
+    | WheelMomentum
+    | ActuatorReport,
     Field(discriminator='type'),
 ]
 """The registry: a type listed here can be configured, emulated, recorded and fused."""

@@ -25,6 +25,8 @@ class Influences:
     walk: float = 0.0
     """Of the drift, in SI units over √s."""
     rng: np.random.Generator | None = None
+    actuator_slopes: Array | None = None
+    """What a unit of each column of `Scene.actuators` adds."""
     drift: Array = dataclasses.field(default_factory=lambda: np.zeros(3))
     latest: Array = dataclasses.field(default_factory=lambda: np.zeros(WIDTH))
     """The onboard readings at the last sample."""
@@ -38,6 +40,8 @@ class Influences:
         values = instrument.ideal(scene)
         if scene.onboard is not None and self.slopes.any():
             values = values + scene.onboard @ self.slopes
+        if scene.actuators is not None and self.actuator_slopes is not None:
+            values = values + scene.actuators @ self.actuator_slopes
         if self.walk and self.rng:
             dt = np.abs(np.diff(scene.t, prepend=self._t or scene.t[0]))[:, None]
             steps = self.rng.normal(size=values.shape) * self.walk * np.sqrt(dt)
@@ -58,6 +62,8 @@ class Emulator:
         # Seeding by name keeps a sensor's noise the same when another one is added.
         rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
         self._sensor = sensor
+        self._to_raw_axes = sensor.relabelling if isinstance(sensor, ThreeAxisSensor) else None
+        self._to_si = sensor.to_si
         self.instrument = sensor.instrument(world, rng)
         self.influences = influences or Influences()
         self._rate, self._phase = sensor.clock(rng)
@@ -77,40 +83,50 @@ class Emulator:
 
     def sample(self, scene: Scene) -> Samples:
         """The samples that fall due in the next stretch of truth, in the configured unit."""
-        scene = scene[self._due(scene.t)]
+        scene = scene[self.due(scene.t)]
         if not len(scene.t):
             return Samples(np.empty(0), np.empty((0, self._sensor.channels)))
         ideal = self.influences.reading(self.instrument, scene)
-        error = self.instrument.noise(len(ideal))
-        for fault, during in self._active('noisy', scene.t):
-            error[during] *= fault.factor
-        for fault, during in self._active('biased', scene.t):
-            error[during] += fault.offset
-        values = self.instrument.disturbed(ideal, error)
-        for fault, during in self._active('saturated', scene.t):
-            values[during] = _clip(values[during], fault.limit)
-        for fault, during in self._active('stuck', scene.t):
-            values[during] = self._frozen.setdefault(fault, values[during][0])
-        for _, during in self._active('silent', scene.t):
-            values[during] = np.nan
-        return self._deliver(scene.t, values)
+        values = self.reading(scene.t, ideal, self.errors(scene.t))
+        t = self.stamps(scene.t)
+        return Samples(t, values)[np.flatnonzero(~(np.isnan(values).all(axis=1) | np.isnan(t)))]
 
-    def _deliver(self, t: Array, values: Array) -> Samples:
-        """Through the converter and the link."""
-        sensor, rng = self._sensor, self.instrument.rng
-        if isinstance(sensor, ThreeAxisSensor):
-            values = values @ sensor.relabelling  # from its own axes to the raw ones
+    def errors(self, t: Array) -> Array:
+        """The noise, and the faults that add to it."""
+        error = self.instrument.noise(len(t))
+        for fault, during in self._active('noisy', t):
+            error[during] *= fault.factor
+        for fault, during in self._active('biased', t):
+            error[during] += fault.offset
+        return error
+
+    def reading(self, t: Array, ideal: Array, error: Array) -> Array:
+        """Through the other faults and the converter. NaN where there is no sample."""
+        sensor, values = self._sensor, self.instrument.disturbed(ideal, error)
+        if self._faults:
+            for fault, during in self._active('saturated', t):
+                values[during] = _clip(values[during], fault.limit)
+            for fault, during in self._active('stuck', t):
+                values[during] = self._frozen.setdefault(fault, values[during][0])
+            for _, during in self._active('silent', t):
+                values[during] = np.nan
+        if self._to_raw_axes is not None:
+            values = values @ self._to_raw_axes
         if sensor.resolution:
             values = np.round(values / sensor.resolution) * sensor.resolution
+        return _clip(values, sensor.range) / self._to_si
+
+    def stamps(self, t: Array) -> Array:
+        """Those of samples that are taken at these times. NaN where the link loses one."""
+        sensor, rng = self._sensor, self.instrument.rng
         if sensor.jitter:  # never so much that two samples swap
             t = t + np.clip(
                 rng.normal(size=len(t)) * sensor.jitter, -0.4 / sensor.rate, 0.4 / sensor.rate
             )
         t = t - sensor.time_offset
-        lost = np.isnan(values).all(axis=1)
         if sensor.dropout:
-            lost |= rng.random(len(t)) < sensor.dropout
-        return Samples(t, _clip(values, sensor.range) / sensor.to_si)[np.flatnonzero(~lost)]
+            t[rng.random(len(t)) < sensor.dropout] = np.nan
+        return t
 
     def is_due(self, t: float) -> bool:
         """A quick look, to spare `sample` the truth between two samples."""
@@ -120,7 +136,7 @@ class Emulator:
         rounding = 1e-5  # stamps near 2e9 s are good to a quarter of a microsecond
         return np.floor((t - self._start + rounding) * self._rate - self._phase)
 
-    def _due(self, t: Array) -> Array:
+    def due(self, t: Array) -> Array:
         """The first stamp of each of the sensor's periods."""
         if math.isnan(self._start):
             self._start = t[0]

@@ -1,6 +1,7 @@
 """The simulated truth: a satellite in orbit, or an air-bearing table."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,15 @@ from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Array
 from adcs_ros.world import rigid_body
+from adcs_ros.world.actuator_settings import Actuator
+from adcs_ros.world.actuators import (
+    INITIAL_MOMENTUM,
+    actuator_table,
+    along_axes,
+    has_wheels,
+    spin_wheels,
+    step_with_wheels,
+)
 from adcs_ros.world.pointing import Wheels, orbit_frame, wheel_torque
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.settings import (
@@ -33,6 +43,7 @@ _LIGHT = 9
 _TARGET_RATE = 12
 _TARGET = 15
 _WIDTH = 19
+_BODY = 10  # numbers of a state before those of the actuators: q, ω, and h of `truth.pointing`
 
 
 class _Craft(NamedTuple):
@@ -46,6 +57,37 @@ class _Craft(NamedTuple):
     tilt_limit: float
     wheels: Wheels
     axes_rate: Vec
+    dipole: Vec
+
+
+class Course:
+    """The motion at stamps that are known beforehand, under commands that need not be."""
+
+    def __init__(
+        self, t: Array, steps: Array, around: Array, state: Array, craft: _Craft, actuators: Array
+    ) -> None:
+        self._t = t
+        self.commands = np.zeros((len(t), len(actuators)))
+        """For the caller to fill: what each rod and wheel does up to each stamp."""
+        self.states = np.empty((len(t), len(state)))
+        """Each row begins with the attitude and the rate."""
+        self._arguments = state, steps, craft, around, actuators, self.commands, self.states
+
+    def follow(
+        self, first: int, end: int, torque_body: Vec = g.ZERO, dipole_body: Vec = g.ZERO
+    ) -> None:
+        """Work out these rows, which must be the next."""
+        _integrate(*self._arguments, first, end, torque_body, dipole_body)
+
+    def scene(self, rows: slice = slice(None)) -> Scene:
+        states = self.states[rows]
+        return Scene(
+            self._t[rows],
+            states[:, :4],
+            states[:, 4:7],
+            momentum_body=states[:, 7:_BODY],
+            actuators=np.hstack([self.commands[rows], states[:, _BODY:]]),
+        )
 
 
 class Motion:
@@ -58,11 +100,13 @@ class Motion:
         table: TableSettings,
         world: Surroundings,
         cage: Space | None = None,
+        actuators: Iterable[Actuator] = (),
     ) -> None:
         """`cage` is the orbit whose field a cage makes."""
         self._world, self._field = world, (cage or world).field
-        self._dipole = spacecraft.dipole
-        self._state = np.concatenate([unit(truth.attitude), truth.angular_velocity, np.zeros(3)])
+        self._actuators = actuator_table(actuators)
+        momenta = self._actuators[:, INITIAL_MOMENTUM]
+        self._state = np.hstack([unit(truth.attitude), truth.angular_velocity, g.ZERO, momenta])
         self._t = math.nan
         x, y, z = spacecraft.size or g.ZERO
         weight_arm, friction, tilt_limit = g.ZERO, 0.0, math.pi
@@ -83,28 +127,36 @@ class Motion:
             tilt_limit,
             Wheels(**truth.pointing.model_dump()) if truth.pointing else Wheels(0.0, 0.0, 0.0, 0.0),
             world.turning,
+            spacecraft.dipole,
         )
 
     def skip_to(self, t: float) -> None:
         """Carry on from another time, as if none had passed."""
         self._t = t
 
-    def advance(self, t: Array, torque_body: Vec = g.ZERO, dipole_body: Vec = g.ZERO) -> Scene:
+    def advance(
+        self,
+        t: Array,
+        torque_body: Vec = g.ZERO,
+        dipole_body: Vec = g.ZERO,
+        commands: Array | float = 0.0,
+        cage_field: Array | None = None,
+    ) -> Scene:
         """The motion at increasing stamps, under the given commands. The first is the start."""
+        course = self.course(t, cage_field, any(dipole_body))
+        course.commands[:] = commands
+        course.follow(0, len(t), torque_body, dipole_body)
+        return course.scene()
+
+    def course(self, t: Array, cage_field: Array | None = None, magnetic: bool = False) -> Course:
+        """`cage_field` is what a cage makes up to each stamp; if NaN, what it is meant to."""
         steps = np.diff(t, prepend=t[0] if math.isnan(self._t) else self._t)
-        self._t, dipole = t[-1], g.add(self._dipole, dipole_body)
-        states = np.empty((len(t), 10))
-        _integrate(
-            self._state,
-            steps,
-            self._craft,
-            self._surroundings(t - steps / 2, any(dipole)),
-            torque_body,
-            dipole,
-            states,
-        )
-        self._state = states[-1].copy()
-        return Scene(t, states[:, :4], states[:, 4:7], momentum_body=states[:, 7:])
+        self._t = t[-1]
+        magnetic = magnetic or any(self._craft.dipole) or len(self._actuators) > 0
+        around = self._surroundings(t - steps / 2, magnetic)
+        if cage_field is not None:
+            np.copyto(around[:, _FIELD:_WIND], cage_field, where=np.isfinite(cage_field))
+        return Course(t, steps, around, self._state, self._craft, self._actuators)
 
     def _surroundings(self, t: Array, magnetic: bool) -> Array:
         around, world = np.zeros((len(t), _WIDTH)), self._world
@@ -123,27 +175,38 @@ class Motion:
 
 @entry_point
 def _integrate(
-    start: Array,
+    state: Array,
     steps: Array,
     craft: _Craft,
     surroundings: Array,
+    actuators: Array,
+    commands: Array,
+    states: Array,
+    first: int,
+    end: int,
     torque: Vec,
     dipole: Vec,
-    states: Array,
 ) -> None:
-    q = g.quat(start)
-    rate = g.vec(start, 4)
-    momentum = g.vec(start, 7)
+    q = g.quat(state)
+    rate = g.vec(state, 4)
+    momentum = g.vec(state, 7)
+    momenta = state[_BODY:]
     inverse = g.inverse(craft.inertia)
     pace = math.sqrt(g.norm(craft.weight_arm) * g.trace(inverse)) + craft.wheels.bandwidth
-    for row in range(len(steps)):
+    for row in range(first, end):
         around = surroundings[row]
         tide = rigid_body.tide(g.vec(around, _POSITION))
         target_rate = g.vec(around, _TARGET_RATE)
-        speed = g.norm(rate) + pace + g.norm(tide) + g.norm(momentum) * g.trace(inverse)
+        rods = along_axes(actuators, commands[row], False)
+        stored = g.add(momentum, along_axes(actuators, momenta, True))
+        effort = g.norm(along_axes(actuators, commands[row], True))
+        effort += g.norm(rods) * g.norm(g.vec(around, _FIELD))
+        speed = g.norm(rate) + pace + g.norm(tide) + g.norm(stored) * g.trace(inverse)
+        speed += math.sqrt(effort * g.trace(inverse))
         parts = 1 + int(steps[row] * speed / _LONGEST_TURN) if steps[row] > 0 else 0
         for part in range(parts):
             dt, control = steps[row] / parts, g.ZERO
+            before = g.add(momentum, along_axes(actuators, momenta, True))
             if craft.wheels.bandwidth:
                 since_middle = g.from_rotation_vector(
                     g.scale(target_rate, part * dt - steps[row] / 2)
@@ -152,25 +215,33 @@ def _integrate(
                 control = wheel_torque(
                     craft.wheels, craft.inertia, q, rate, momentum, target, target_rate, dt
                 )
-            total = g.add(g.add(torque, control), _surface_torque(craft, q, around))
+            total = g.add(torque, g.ZERO if has_wheels(actuators) else control)
+            total = g.add(total, _surface_torque(craft, q, around))
             midway = g.sub(momentum, g.scale(control, dt / 2))
             body = rigid_body.Body(
                 craft.inertia,
                 inverse,
                 total,
                 midway,
-                dipole,
+                g.add(g.add(craft.dipole, dipole), rods),
                 g.vec(around, _FIELD),
                 tide,
                 craft.weight_arm,
                 craft.friction,
             )
-            q, rate = rigid_body.step(body, q, rate, dt)
-            q = g.multiply(g.from_rotation_vector(g.scale(craft.axes_rate, -dt)), q)
             momentum = g.sub(momentum, g.scale(control, dt))
+            if has_wheels(actuators):
+                spin_wheels(actuators, commands[row], momenta, dt)
+                after = g.add(momentum, along_axes(actuators, momenta, True))
+                q, rate = step_with_wheels(body, q, rate, before, after, dt)
+            else:
+                q, rate = rigid_body.step(body, q, rate, dt)
+            q = g.multiply(g.from_rotation_vector(g.scale(craft.axes_rate, -dt)), q)
             if craft.tilt_limit < math.pi:
                 q, rate = _meet_stop(q, rate, inverse, craft.tilt_limit)
-        g.put(states[row], q + rate + momentum)
+        g.put(state, q + rate + momentum)
+        for i in range(len(state)):
+            states[row, i] = state[i]
 
 
 @kernel

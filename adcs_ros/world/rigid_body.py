@@ -36,20 +36,26 @@ def tide(position: Vec) -> Vec:
 
 
 @kernel
-def angular_acceleration(body: Body, q_body_to_ref: Quat, rate: Vec) -> Vec:
-    """J ω̇ = τ − ω × (Jω + h)."""
+def outside_torque(body: Body, q_body_to_ref: Quat, rate: Vec) -> Vec:
+    """τ: the known torques, the gravity gradient, the dipole, and a table's weight and friction."""
     to_ref = g.to_matrix(q_body_to_ref)
     tide_body = g.apply_transposed(to_ref, body.tide_ref)
-    spin = g.apply(body.inertia, rate)
-    torque = g.sub(body.torque_body, g.cross(rate, g.add(spin, body.momentum_body)))
-    torque = g.add(torque, g.cross(tide_body, g.apply(body.inertia, tide_body)))
+    torque = g.add(body.torque_body, g.cross(tide_body, g.apply(body.inertia, tide_body)))
     torque = g.add(torque, g.cross(body.dipole_body, g.apply_transposed(to_ref, body.field_ref)))
     torque = g.sub(torque, g.cross(body.weight_arm_body, to_ref[2]))
-    return g.apply(body.inverse_inertia, g.sub(torque, g.scale(spin, body.friction)))
+    return g.sub(torque, g.scale(g.apply(body.inertia, rate), body.friction))
 
 
 @kernel
-def _turn_rate(turn: Vec, rate: Vec) -> Vec:
+def angular_acceleration(body: Body, q_body_to_ref: Quat, rate: Vec) -> Vec:
+    """J ω̇ = τ − ω × (Jω + h)."""
+    gyroscopic = g.cross(rate, g.add(g.apply(body.inertia, rate), body.momentum_body))
+    torque = outside_torque(body, q_body_to_ref, rate)
+    return g.apply(body.inverse_inertia, g.sub(torque, gyroscopic))
+
+
+@kernel
+def turn_rate(turn: Vec, rate: Vec) -> Vec:
     """Bortz's equation, to the order that a fourth-order step needs."""
     coning = g.cross(turn, rate)
     return g.add(rate, g.add(g.scale(coning, 0.5), g.scale(g.cross(turn, coning), 1 / 12)))
@@ -63,7 +69,7 @@ def step(body: Body, q_body_to_ref: Quat, rate: Vec, dt: float) -> tuple[Quat, V
         trial_turn = g.scale(turn_slope, reach * dt)
         trial_rate = g.add(rate, g.scale(rate_slope, reach * dt))
         trial_q = g.multiply(q_body_to_ref, g.from_rotation_vector(trial_turn))
-        turn_slope = _turn_rate(trial_turn, trial_rate)
+        turn_slope = turn_rate(trial_turn, trial_rate)
         rate_slope = angular_acceleration(body, trial_q, trial_rate)
         turn = g.add(turn, g.scale(turn_slope, weight * dt))
         change = g.add(change, g.scale(rate_slope, weight * dt))
