@@ -2,7 +2,7 @@
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 ROS2, ROS1 = get_typestore(Stores.ROS2_HUMBLE), get_typestore(Stores.ROS1_NOETIC)
 START_NS = 1_700_000_000 * 10**9
@@ -33,6 +33,25 @@ def field(store, stamp_ns):
     return store.types['sensor_msgs/msg/MagneticField'](
         header(store, stamp_ns), vector, np.zeros(9)
     )
+
+
+def transforms(links, store, stamp_ns):
+    """A TFMessage. Each link is a parent, a child, and a SciPy rotation from child to parent."""
+    types = store.types
+    if 'tf2_msgs/msg/TFMessage' not in types:
+        definition = 'geometry_msgs/TransformStamped[] transforms'
+        store.register(get_types_from_msg(definition, 'tf2_msgs/msg/TFMessage'))
+    place = types['geometry_msgs/msg/Vector3'](0.1, 0.2, 0.3)
+    return types['tf2_msgs/msg/TFMessage']([
+        types['geometry_msgs/msg/TransformStamped'](
+            header(store, stamp_ns, parent),
+            child,
+            types['geometry_msgs/msg/Transform'](
+                place, types['geometry_msgs/msg/Quaternion'](*turn.as_quat())
+            ),
+        )
+        for parent, child, turn in links
+    ])  # fmt: skip
 
 
 def write(path, kind='mcap', compression=None, steps=range(50), topics=None):

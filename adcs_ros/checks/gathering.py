@@ -16,7 +16,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.drivers import by_port, drivers_on
 from adcs_ros.hardware.drivers.base import Driver, describe
 from adcs_ros.recordings import wire
-from adcs_ros.recordings.messages import mocap_type
+from adcs_ros.recordings.messages import inner_parts, mocap_type
 from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
@@ -39,7 +39,7 @@ def verdicts(
     if mistakes := [*mistaken_sections(config, removed), *mistaken_units(config)]:
         yield Verdict('configuration', problems=mistakes)
     found = {name: Verdict(name) for name in config.sensors}
-    for name in config.emulated() + config.wheel_telemetry():
+    for name in config.emulated() + config.from_truth():
         found[name].facts.append('emulated')
     ports = by_port(config.sensors)
     drivers = [driver for port, sensors in ports.items() for driver in drivers_on(port, sensors)]
@@ -99,7 +99,7 @@ def _try_topics(
         found['truth'] = Verdict('truth')
     if not inputs:
         return {}
-    fields = {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
+    fields = inner_parts(config)
     types = {topic: (kind, fields.get(topic)) for topic, kind in inputs.values()}
     heard, streams = listen(types, seconds), {}
     for name, (topic, message_type) in inputs.items():

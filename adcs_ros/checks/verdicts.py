@@ -15,7 +15,7 @@ from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
 
 _SUSPECT_SHARE = 0.05
-_MAY_BE_ZERO = ('torque', 'wheel_momentum', 'photodiodes', 'housekeeping')
+_MAY_BE_ZERO = ('torque', 'wheel_momentum', 'photodiodes', 'housekeeping', 'actuator')
 
 
 @dataclass
@@ -63,7 +63,7 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
             verdict.problems.append(f'{rows.mean():.0%} of its samples are {what}')
     if not (usable := samples[valid & ~zero]):
         return
-    may_rest = sensor.type == 'housekeeping'  # as a command or a temperature does
+    may_rest = sensor.type in ('housekeeping', 'actuator')  # as a command or a temperature does
     if (
         len(usable) > 10
         and not may_rest

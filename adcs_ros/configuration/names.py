@@ -79,3 +79,8 @@ def usable_names(sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
         if sensor.topic and not TOPIC.fullmatch(sensor.topic):
             raise ValueError(f'the topic "{sensor.topic}" of {name} is no valid ROS name')
     return sensors
+
+
+def part_topic(topic: str, field: str) -> str:
+    """The name under which one of several parts of a topic's messages is recorded."""
+    return f'{topic}/{field.replace(".", "/")}'

@@ -69,7 +69,9 @@ def _check_topics(config: Testbed) -> None:
         other = users.setdefault(topic, name)
         theirs = config.sensors[other].payload
         if other != name and sensor.field != config.sensors[other].field:
-            raise ValueError(f'{other} and {name} cannot take different fields of "{topic}"')
+            raise ValueError(
+                f'{other} and {name} share "{topic}", so give each its topic and field'
+            )
         if other != name and (
             theirs == sensor.payload or theirs.message_type != sensor.payload.message_type
         ):

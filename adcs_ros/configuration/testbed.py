@@ -8,7 +8,7 @@ from typing_extensions import Self
 
 from adcs_ros import topics
 from adcs_ros.configuration.candidates import Candidate, usable_candidates
-from adcs_ros.configuration.names import usable_actuators, usable_names, with_actuators
+from adcs_ros.configuration.names import part_topic, usable_actuators, usable_names, with_actuators
 from adcs_ros.configuration.sections import CsvSettings, Finding
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import EstimatorSettings
@@ -141,6 +141,13 @@ class Testbed(Settings):
 
     def topic(self, name: str) -> str:
         sensor = self.sensors[name]
+        if sensor.topic and sensor.field:
+            shared = sensor.topic.lstrip('/')
+            fields = {
+                s.field for n, s in self.sensors.items() if (s.topic or n).lstrip('/') == shared
+            }
+            if len(fields) > 1 and None not in fields:
+                return part_topic(sensor.topic, sensor.field)
         if sensor.topic or not isinstance(sensor, ActuatorReport):
             return sensor.topic or name
         if sensor.quantity == 'momentum':

@@ -1,9 +1,7 @@
 """Sensors from a bag: finding them, and decoding their topics."""
 
 import functools
-import os
 from collections.abc import Callable, Iterator, Mapping
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,42 +13,27 @@ from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Estimates
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_reader import Bag
+from adcs_ros.recordings.bag_sources import (
+    Source,
+    carriers,
+    decoded,
+    described,
+    imu_topics,
+    likeliest_gyro,
+    nearest,
+    sources_of,
+)
 from adcs_ros.recordings.log import Log
-from adcs_ros.recordings.storage import Topic
+from adcs_ros.recordings.tf_mounts import with_tf_mounts
 from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Payload
 
-_BATCH_BYTES, _GLANCE = 2**24, 2000
-_Input = tuple[str, str, str | None]
-"""A topic, the type of message wanted from it, and the field that holds that, if it is nested."""
+__all__ = ['BagLog', 'imu_topics']
+
+_BATCH_BYTES = 2**24
 _Pick = Callable[[wire.Messages], Samples]
-
-
-def _of_type(bag: Bag, message_type: str) -> list[Topic]:
-    cage = (topics.CAGE_COMMAND, topics.CAGE_FIELD, topics.CAGE_REQUEST)
-    found = [t for t in bag.topics.values() if t.message_type == message_type and t.count]
-    return [topic for topic in found if not topic.name.endswith(cage)]
-
-
-def imu_topics(bag: Bag) -> tuple[str | None, str | None]:
-    """The likeliest raw `Imu` topic, and the `MagneticField` topic nearest to it by name."""
-    imu = max(
-        _of_type(bag, wire.IMU), key=lambda t: ('raw' in t.name, t.count, t.name), default=None
-    )
-    beside = imu.name if imu else ''
-    field = max(
-        _of_type(bag, wire.MAGNETIC_FIELD),
-        key=lambda t: (
-            os.path.commonprefix([t.name, beside]).count('/'),
-            'raw' not in t.name,
-            t.count,
-            t.name,
-        ),
-        default=None,
-    )
-    return imu.name if imu else None, field.name if field else None
 
 
 def _sample_of(payload: Payload) -> _Pick:
@@ -64,20 +47,22 @@ class BagLog:
         self._unstamped: dict[str, int] = {}
 
     def find_sensors(self, in_laboratory: bool, has_references: bool) -> dict[str, Any]:
-        imu, field = imu_topics(self._bag)
-        if imu is None:
+        bag = self._bag
+        if not (gyro := likeliest_gyro(bag)):
             raise InputError(
-                f'{self._bag.path}: found no sensor_msgs/Imu topic, so name its sensors in a '
-                f'configuration. {self._nested_hint()}{self._bag.listing()}'
+                f'{bag.path}: found no sensor_msgs/Imu topic, so name its sensors in a '
+                f'configuration. {bag.listing()}'
             )
-        found: dict[str, Any] = {'gyro': {'type': 'gyro', 'topic': imu}}
-        first = list(islice(self._bag.messages([imu]), _GLANCE))
-        force = self._decode((imu, wire.IMU, None), [data for _, _, data in first])
-        if in_laboratory and np.nan_to_num(force.samples(Payload.LINEAR_ACCELERATION).values).any():
-            found['accel'] = {'type': 'accelerometer', 'topic': imu}
-        if field:
-            found['mag'] = {'type': 'magnetometer', 'topic': field}
-        self._notes += [f'{name}: {s["type"]} on {s["topic"]}' for name, s in found.items()]
+        forces = carriers(bag, Payload.LINEAR_ACCELERATION) if in_laboratory else []
+        found: dict[str, Any] = {}
+        for name, kind, source in [
+            ('gyro', 'gyro', gyro),
+            ('accel', 'accelerometer', nearest(bag, forces, gyro)),
+            ('mag', 'magnetometer', nearest(bag, sources_of(bag, wire.MAGNETIC_FIELD), gyro)),
+        ]:
+            if source:
+                found[name] = {'type': kind, 'topic': source[0], 'field': source[2]}
+                self._notes.append(f'{name}: {kind} on {described(source)}')
         return found
 
     def read(self, config: Config) -> Log:
@@ -86,6 +71,10 @@ class BagLog:
             for name, sensor in config.sensors.items()
             if (source := self._input_of(config, name))
         }
+        if self._bag.carried_config() is None:  # a live run takes no mount from TF
+            sources = {name: source for name, (source, _) in wanted.items()}
+            config, notes = with_tf_mounts(self._bag, config, sources)
+            self._notes += notes
         others = {
             topics.TRUTH: (self._truth(config), lambda m: Samples(m.t, m['orientation'])),
             topics.CAGE_FIELD: (
@@ -138,18 +127,7 @@ class BagLog:
 
         return lambda messages: samples_in_unit(messages, sensor, recorded_as)
 
-    def _nested_hint(self) -> str:
-        from adcs_ros.recordings.definitions import fields_of_type  # slow to import
-
-        for topic in self._bag.topics.values():
-            for field in fields_of_type(topic, wire.IMU):
-                return (
-                    'Try "sensors: '
-                    f'{{gyro: {{type: gyro, topic: {topic.name}, field: {field}}}}}". '
-                )
-        return ''
-
-    def _match(self, wanted: str, message_type: str, field: str | None = None) -> _Input | None:
+    def _match(self, wanted: str, message_type: str, field: str | None = None) -> Source | None:
         """The topic of that name, or the only one that has it inside a namespace."""
         ending = f'/{wanted.lstrip("/")}'
         fitting = [
@@ -164,7 +142,7 @@ class BagLog:
         topic = (exact or nested)[0]
         return topic.name, message_type, None if topic.message_type == message_type else field
 
-    def _truth(self, config: Config) -> _Input | None:
+    def _truth(self, config: Config) -> Source | None:
         """Motion capture's own poses come first, so that a new alignment applies to an old bag."""
         names = [topics.TRUTH]
         if config.truth and not config.is_simulated():
@@ -172,22 +150,26 @@ class BagLog:
         found = (self._match(name, kind) for name in names for kind in (wire.ODOMETRY, wire.POSE))
         return next(filter(None, found), None)
 
-    def _input_of(self, config: Config, name: str) -> _Input | None:
+    def _input_of(self, config: Config, name: str) -> Source | None:
         sensor = config.sensors[name]
         message_type = sensor.payload.message_type
-        source = self._match(config.topic(name), message_type, sensor.field)
+        source = self._match(config.topic(name), message_type, sensor.field) or self._match(
+            sensor.topic or name, message_type, sensor.field
+        )
         if source is None and message_type in (wire.IMU, wire.MAGNETIC_FIELD):
             # Only for these does the type say what the sensor is.
             alike = [other for other in config.sensors.values() if other.payload == sensor.payload]
-            candidates = _of_type(self._bag, message_type)
+            candidates = sources_of(self._bag, message_type)
+            if len(candidates) > 1:
+                candidates = carriers(self._bag, sensor.payload)
             if len(alike) == len(candidates) == 1:
-                source = candidates[0].name, message_type, None
+                source = candidates[0]
                 self._notes.append(
-                    f'{name}: the bag has no "{config.topic(name)}", so {source[0]} is used'
+                    f'{name}: the bag has no "{config.topic(name)}", so {described(source)} is used'
                 )
         return source
 
-    def _collect(self, wanted: Mapping[str, tuple[_Input, _Pick]]) -> dict[str, Samples]:
+    def _collect(self, wanted: Mapping[str, tuple[Source, _Pick]]) -> dict[str, Samples]:
         """Only the numbers that are picked are kept, so a long bag takes little memory."""
         parts: dict[str, list[Samples]] = {key: [] for key in wanted}
         for source, messages in self._batches([source for source, _ in wanted.values()]):
@@ -202,7 +184,7 @@ class BagLog:
                 )
         return {key: Samples.join(parts.pop(key)) for key in wanted if parts[key]}
 
-    def _batches(self, sources: list[_Input]) -> Iterator[tuple[_Input, wire.Messages]]:
+    def _batches(self, sources: list[Source]) -> Iterator[tuple[Source, wire.Messages]]:
         messages = self._bag.messages({source[0] for source in sources})
         more = True
         while more:
@@ -220,20 +202,8 @@ class BagLog:
             for source in dict.fromkeys(sources):
                 times, payloads = raw[source[0]]
                 if payloads:
-                    yield source, self._stamped(source[0], self._decode(source, payloads), times)
-
-    def _decode(self, source: _Input, payloads: list[bytes]) -> wire.Messages:
-        name, message_type, field = source
-        if field:
-            from adcs_ros.recordings.definitions import unwrapper
-
-            payloads = list(
-                map(unwrapper(self._bag, self._bag.topics[name], field, message_type), payloads)
-            )
-        try:
-            return wire.decode(message_type, payloads, self._bag.ros1)
-        except ValueError as problem:
-            raise InputError(f'{self._bag.path}: a message on {name} {problem}') from None
+                    batch = decoded(self._bag, source, payloads)
+                    yield source, self._stamped(source[0], batch, times)
 
     def _stamped(self, name: str, messages: wire.Messages, times: list[int]) -> wire.Messages:
         unstamped = messages.t == 0

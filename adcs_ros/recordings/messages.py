@@ -39,6 +39,11 @@ def sensor_topics(config: Config) -> dict[str, list[str]]:
     return found
 
 
+def inner_parts(config: Config) -> dict[str, str | None]:
+    """By topic: the part of its messages that is wanted, or None for all of them."""
+    return {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
+
+
 def recorded_topics(config: Config) -> dict[str, str]:
     """The type of each topic that a recording of this testbed holds."""
     found = {config.topic(name): s.payload.message_type for name, s in config.sensors.items()}

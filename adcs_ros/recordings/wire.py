@@ -205,3 +205,9 @@ class Encoder:
 def stamp_of(data: bytes) -> bytes:
     """A message's stamp as we would encode it. A float is too coarse to carry it exactly."""
     return data[4:12] if data[1] else data[7:3:-1] + data[11:7:-1]
+
+
+def frame_of(data: bytes, ros1: bool) -> str:
+    """A message's frame_id."""
+    length = int.from_bytes(data[12:16], 'little' if ros1 or data[1:2] != b'\0' else 'big')
+    return bytes(data[16 : 16 + length]).rstrip(b'\0').decode(errors='replace')

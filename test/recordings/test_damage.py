@@ -141,8 +141,7 @@ def test_an_imu_inside_a_vendors_message(tmp_path, kind):
         )
 
     bag = foreign_bags.write(tmp_path / 'in.bag', kind, topics={'/acme': packet})
-    with pytest.raises(InputError, match='topic: /acme, field: inertial'):
-        read_log(bag)
+    assert read_log(bag).config.sensors['gyro'].field == 'inertial'
     named = 'sensors.gyro={type: gyro, topic: acme, field: %s}'
     gyro = read_log(bag, load_config(overrides=[named % 'inertial'])).sensors['gyro']
     assert (gyro.values == RATE).all() and gyro.t - 1.7e9 == pytest.approx(
