@@ -17,6 +17,7 @@ from pydantic import (
 from adcs_ros.samples import Array
 from adcs_ros.settings import Direction, Quaternion, Settings, Vector
 from adcs_ros.world.error_settings import ErrorSettings, OnboardSettings
+from adcs_ros.world.mocap_settings import MocapSettings
 from adcs_ros.world.tle import parse_tle
 
 Date = Annotated[
@@ -168,19 +169,6 @@ class PointingSettings(Settings):
     """Of each wheel, N·m."""
     max_momentum: PositiveFloat = 0.01
     """Of each wheel, N·m·s."""
-
-
-class MocapSettings(Settings):
-    topic: str = 'mocap/pose'
-    """Where the motion capture publishes the table."""
-    message: Literal['PoseStamped', 'Odometry'] = 'PoseStamped'
-    """Its type."""
-    up: Literal['z', 'y'] = 'z'
-    """Its vertical axis. OptiTrack's default is y."""
-    world: Quaternion = (0.0, 0.0, 0.0, 1.0)
-    """Turns its world axes, once z is up, into laboratory axes."""
-    mount: Quaternion = (0.0, 0.0, 0.0, 1.0)
-    """Turns its rigid body's axes, once z is up, into body axes."""
 
 
 class TruthSettings(Settings):
