@@ -2,6 +2,7 @@
 
 import math
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,13 @@ with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
     for connection, _, data in reader.messages():
         reader.deserialize(data, connection.msgtype)
 """
+_ONLY_DONE = """
+import sys
+for line in sys.stdin:
+    if line.startswith('step,'):
+        print('done', flush=True)
+"""
+_ORBIT = 5700  # s; the preset orbit steps at 10 Hz
 _MESSAGES_A_SECOND = 28.2  # of the preset orbit, with its truth
 _SAMPLES_A_SECOND = 18.2
 
@@ -83,6 +91,26 @@ def scale(full: bool) -> Iterator[Comparison]:
         (0, 11),
     )
     yield Comparison('Its memory', 'MB', memory, 'the limit', 2000, memory / 2000, (0, 1))
+
+
+def lockstep(full: bool) -> Iterator[Comparison]:
+    """With the bag, our own estimate and the report."""
+    words = 'simulate', '--config', 'orbit', '--duration', _ORBIT
+    software = shlex.join([sys.executable, '-c', _ONLY_DONE])
+    with tempfile.TemporaryDirectory() as scratch:
+        ours = min(
+            _adcs(*words, '--software', software, '--out', Path(scratch, str(count)))[0]
+            for count in range(1 + 2 * full)
+        )
+    yield Comparison(
+        'An orbit in lockstep, at 10 Hz',
+        's',
+        ours,
+        'real time',
+        _ORBIT,
+        _ORBIT / ours,
+        (200, math.inf),
+    )
 
 
 def campaign(full: bool) -> Iterator[Comparison]:

@@ -14,6 +14,7 @@ _HOMES = {
     'bag': 'commands',
     'scale': 'commands',
     'campaign': 'commands',
+    'lockstep': 'commands',
     'latency': 'live',
     'rate': 'live',
     'memory': 'live',

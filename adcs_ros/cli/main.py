@@ -22,6 +22,7 @@ from adcs_ros.cli import (
     score,
     simulate,
     test,
+    verify,
 )
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.files import spell_out_what_cannot_be_printed
@@ -45,6 +46,7 @@ app.command()(score.score)
 app.command()(compare.compare)
 app.command(context_settings=_PASS_ON)(play.play)
 app.command()(montecarlo.montecarlo)
+app.command()(verify.verify)
 app.command()(reproduce.reproduce)
 app.command()(bench.bench)
 app.command('exec', context_settings=_PASS_ON | {'allow_interspersed_args': False})(execute.execute)

@@ -13,6 +13,21 @@ from adcs_ros.cli.options import (
 )
 from adcs_ros.errors import RunError
 
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar='KEY=VALUES',
+        help='[one, another], uniform(a, b), loguniform(a, b) or normal(mean, sigma).',
+    ),
+]
+Seed = Annotated[int, typer.Option(metavar='N', min=0, help='Of the whole campaign.')]
+FixedStart = Annotated[
+    bool, typer.Option('--fixed-start', help='Keep the configured initial state.')
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar='ADDRESS', help='Of a dask.distributed cluster.')
+]
+
 
 def montecarlo(
     out: OptionalOut = None,
@@ -20,21 +35,11 @@ def montecarlo(
     overrides: Overrides = None,
     runs: Annotated[int, typer.Option(metavar='N', min=1, max=10**6, help='Of each case.')] = 40,
     duration: Duration = 5700,
-    vary: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar='KEY=VALUES',
-            help='[one, another], uniform(a, b), loguniform(a, b) or normal(mean, sigma).',
-        ),
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar='N', min=0, help='Of the whole campaign.')] = 0,
-    fixed_start: Annotated[
-        bool, typer.Option('--fixed-start', help='Keep the configured initial state.')
-    ] = False,
+    vary: Vary = None,
+    seed: Seed = 0,
+    fixed_start: FixedStart = False,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar='ADDRESS', help='Of a dask.distributed cluster.')
-    ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate and replay a testbed many times; by default, orbit. The same command resumes."""
     from adcs_ros.campaigns.campaign import run_campaign

@@ -1,9 +1,40 @@
-from adcs_ros.cli.console import say, warn
-from adcs_ros.cli.options import Configs, Duration, Out, Overrides
+import functools
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adcs_ros.cli.console import print_summary, say, warn
+from adcs_ros.cli.options import Configs, Duration, Out, Overrides, above_zero
+from adcs_ros.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from adcs_ros.flight.lockstep import Flight
+
+SoftwareCommand = Annotated[
+    str | None,
+    typer.Option(
+        '--software',
+        metavar='COMMAND',
+        help='Flight software, to run in lockstep on its standard input and output.',
+    ),
+]
+Timeout = Annotated[
+    float,
+    typer.Option(
+        metavar='S', callback=above_zero, help='Seconds that the software may take over a step.'
+    ),
+]
 
 
 def simulate(
-    config: Configs, out: Out, duration: Duration = 600, overrides: Overrides = None
+    config: Configs,
+    out: Out,
+    duration: Duration = 600,
+    overrides: Overrides = None,
+    software: SoftwareCommand = None,
+    timeout: Timeout = 10,
 ) -> None:
     """Emulate a testbed, seeded and as fast as possible, into a bag."""
     from adcs_ros import simulation
@@ -13,6 +44,15 @@ def simulate(
 
     testbed = load_config(*config, overrides=overrides or [])
     refuse_to_overwrite(out / 'bag')
+    if software is not None:
+        from adcs_ros.flight.lockstep import Software, fly
+
+        prepare_folder(out)
+        for number in (signal.SIGTERM, signal.SIGHUP):  # so that these keep the bag, as Ctrl-C does
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, signal.default_int_handler)
+        _keep(fly(testbed, duration, Software(software, timeout)), out)
+        return
     simulated = simulation.simulate(testbed, duration)
     for text in simulated.log.warnings:
         warn(text)
@@ -20,3 +60,24 @@ def simulate(
     write_config(out, simulated.log.config)
     count = simulation.write_bag(simulated, out / 'bag')
     say(f'Wrote {count} messages, {duration:g} s, to {out / "bag"}')
+
+
+def _keep(flight: 'Flight', out: Path) -> None:
+    from adcs_ros.analysis.estimates import replay_log
+    from adcs_ros.configuration.candidates import SOFTWARE
+    from adcs_ros.reports.outputs import write_config, write_results
+
+    log, t = flight.simulation.log, flight.simulation.scene.t
+    write_config(out, log.config)
+    count = flight.write_bag(out / 'bag')
+    say(f'Wrote {count} messages, {t[-1] - t[0]:.6g} s, to {out / "bag"}')
+    if flight.stderr:
+        (out / 'software_stderr.txt').write_bytes(flight.stderr)
+    if flight.failure:
+        raise RunError(flight.failure)
+    try:
+        log.config.for_estimator()
+    except InputError as problem:
+        raise InputError(f'The bag is complete, but there are no results. {problem}') from None
+    replay = functools.partial(replay_log, log, None, False)
+    print_summary(write_results(out, log, replay, {SOFTWARE: flight.track()})[0], out)

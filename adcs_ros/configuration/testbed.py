@@ -9,6 +9,7 @@ from typing_extensions import Self
 from adcs_ros import topics
 from adcs_ros.configuration.candidates import Candidate, usable_candidates
 from adcs_ros.configuration.names import part_topic, usable_actuators, usable_names, with_actuators
+from adcs_ros.configuration.requirements import Requirements
 from adcs_ros.configuration.sections import CsvSettings, Finding
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import EstimatorSettings
@@ -53,6 +54,8 @@ class Testbed(Settings):
     """Absent for none."""
     candidates: Annotated[dict[str, Candidate], AfterValidator(usable_candidates)] = {}
     """Other estimators, by name. They are recorded and scored beside ours, and never fused."""
+    requirements: Requirements | None = None
+    """What `adcs verify` judges. Absent for none."""
     csv: CsvSettings = CsvSettings()
     calibrations: dict[str, Finding] = {}
     """What `adcs calibrate` found, by name, for the record. Nothing reads it."""

@@ -87,6 +87,11 @@ def step_line(t: float) -> bytes:
     return b'step,%.6f\n' % t
 
 
+def line_format(name: str, channels: int) -> bytes:
+    """For a stamp and values. Nine figures keep all of a float32, and a centimetre of latitude."""
+    return name.encode() + b',%.6f' + b',%.9g' * channels + b'\n'
+
+
 class Encoder:
     """Samples as lines for the software."""
 
@@ -122,12 +127,11 @@ class Encoder:
             return []
         stamps, values = raw.t.tolist(), self.values(name, raw.values)
         self._follow_fixes(name, raw)
-        # Nine figures keep all of a float32, and a centimetre of latitude.
-        form = name.encode() + b',%.6f' + b',%.9g' * values.shape[1] + b'\n'
+        form = line_format(name, values.shape[1])
         lines = [form % (t, *row) for t, row in zip(stamps, values.tolist(), strict=True)]
         if (reference := self.references(name, raw.t, cage_field)) is None:
             return lines
-        form = b'ref_' + name.encode() + b',%.6f,%.9g,%.9g,%.9g\n'
+        form = line_format(f'ref_{name}', 3)
         return [
             form % (t, x, y, z) + line if math.isfinite(x + y + z) else line
             for t, (x, y, z), line in zip(stamps, reference.tolist(), lines, strict=True)

@@ -79,6 +79,10 @@ class Course:
         """Work out these rows, which must be the next."""
         _integrate(*self._arguments, first, end, torque_body, dipole_body)
 
+    def actuators(self, row: int) -> Array:
+        """That row of `Scene.actuators`."""
+        return np.concatenate((self.commands[row], self.states[row, _BODY:]))
+
     def scene(self, rows: slice = slice(None)) -> Scene:
         states = self.states[rows]
         return Scene(

@@ -1,0 +1,208 @@
+"""A campaign against the requirements. Every run must meet each of them.
+
+It never resumes: the software may have changed since, and an old run would vouch for the new code.
+"""
+
+import contextlib
+import functools
+import json
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adcs_ros.analysis.accuracy import accuracy
+from adcs_ros.analysis.candidates import score_candidates
+from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.requirements import Judgement, fault_spans, judge, limits
+from adcs_ros.campaigns.plan import Plan
+from adcs_ros.campaigns.workers import Failure, on_a_cluster, on_this_host
+from adcs_ros.configuration.candidates import SOFTWARE
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.flight.lockstep import Software, fly
+from adcs_ros.simulation import simulate
+
+_ORBIT_DURATION, _TABLE_DURATION = 5700.0, 600.0  # s: one low orbit, and one session
+_STEP_BUDGET = 600_000  # stamps in all, which two cores get through in one to three minutes
+_FEWEST_RUNS, _MOST_RUNS = 2, 20
+
+
+@dataclass(frozen=True)
+class Flown:
+    judgements: list[Judgement]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Run:
+    number: int
+    """From 1."""
+    values: dict[str, Any]
+    outcome: Flown | Failure
+    command: str
+    """The one that repeats it."""
+
+    def judgement(self, name: str, limit: float) -> Judgement:
+        if isinstance(self.outcome, Failure):
+            return Judgement(name, limit, None, 'the run broke off')
+        return next(one for one in self.outcome.judgements if one.name == name)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On one requirement."""
+
+    worst: Judgement
+    worst_run: Run
+    failures: int
+
+
+@dataclass(frozen=True)
+class Verification:
+    config: Config
+    duration: float
+    software: Software | None
+    runs: list[Run]
+
+    @functools.cached_property
+    def verdicts(self) -> list[Verdict]:
+        found = []
+        for name, limit in limits(self.config.requirements).items():
+            judged = [(run.judgement(name, limit), run) for run in self.runs]
+            worst = max(judged, key=lambda pair: (pair[0].value is None, -(pair[0].margin or 0)))
+            found.append(Verdict(*worst, sum(not one.passed for one, _ in judged)))
+        return found
+
+    @property
+    def passed(self) -> bool:
+        return not any(verdict.failures for verdict in self.verdicts)
+
+    def warnings(self) -> list[str]:
+        """Each once, with the first run that had it."""
+        first: dict[str, int] = {}
+        for run in self.runs:
+            outcome = run.outcome
+            for text in [outcome.reason] if isinstance(outcome, Failure) else outcome.warnings:
+                first.setdefault(text, run.number)
+        return [f'Run {number}: {text}' for text, number in first.items()]
+
+
+def usual_duration(config: Config) -> float:
+    return _ORBIT_DURATION if config.truth and config.truth.mode == 'orbit' else _TABLE_DURATION
+
+
+def usual_runs(plan: Plan) -> int:
+    """Of each case."""
+    stamps = plan.duration * plan.config({}).truth_rate() * len(plan.cases())
+    return min(max(int(_STEP_BUDGET / stamps), _FEWEST_RUNS), _MOST_RUNS)
+
+
+def check(plan: Plan, software: Software | None) -> None:
+    """Refuse now what no run could pass."""
+    if not (base := plan.config({})).is_simulated():
+        raise InputError('To verify, the truth must be simulated, as in "truth: {mode: orbit}".')
+    if not (asked := base.requirements):
+        raise InputError('There is nothing to verify; add "requirements: {knowledge_deg: 2}".')
+    if (asked.settling_s or 0.0) >= plan.duration:
+        raise InputError(
+            f'requirements.settling_s leaves nothing of {plan.duration:g} s; raise --duration.'
+        )
+    for config in (plan.config(plan.values(case, 0)) for case in plan.cases()):
+        if limits(config.requirements).keys() != limits(asked).keys():
+            raise InputError('--vary cannot add or remove a requirement.')
+        if asked.recovery_s and not fault_spans(config, plan.duration):
+            raise InputError(
+                f'requirements.recovery_s needs a fault within the {plan.duration:g} s of a run, '
+                'such as "sensors.sun.faults: [{kind: stuck, start: 300, duration: 60}]".'
+            )
+        if not software and (asked.knowledge_deg or asked.recovery_s):
+            config.for_estimator()
+
+
+def judged_run(
+    plan: Plan, values: dict[str, Any], duration: float, software: Software | None
+) -> Flown | Failure:
+    config, knowledge = plan.config(values), None
+    needs_knowledge = {'knowledge', 'recovery'} & set(limits(config.requirements))
+    if software:
+        flight = fly(config, duration, software)
+        if flight.failure:
+            return Failure(flight.failure)
+        log = flight.simulation.log
+        warnings = log.warnings
+        if needs_knowledge:
+            score = score_candidates(log, {SOFTWARE: flight.track()})[SOFTWARE]
+            knowledge, warnings = score.accuracy, warnings + score.figures['warnings']
+    else:
+        log = simulate(config, duration).log
+        warnings = log.warnings
+        if needs_knowledge:
+            knowledge = accuracy(estimate(log), log.truth)
+    return Flown(judge(log, knowledge), warnings)
+
+
+def verify(
+    plan: Plan,
+    runs: int,
+    software: Software | None,
+    options: Sequence[str],
+    folder: Path,
+    progress: Callable[[int, int], None],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Verification:
+    """`runs` of each case. `options` are the --config and --set words that made the plan."""
+    values = dict(enumerate((plan.values(c, run) for run in range(runs) for c in plan.cases()), 1))
+    jobs = {
+        number: functools.partial(judged_run, plan, own, plan.duration, software)
+        for number, own in values.items()
+    }
+    progress(0, len(jobs))
+    if not scheduler:
+        _warm_up(plan, values[1], software)
+    outcomes = {}
+    for number, outcome in (
+        on_a_cluster(jobs, scheduler) if scheduler else on_this_host(jobs, workers)
+    ):
+        outcomes[number] = outcome
+        progress(len(outcomes), len(jobs))
+    done = [
+        Run(
+            n,
+            own,
+            outcomes[n],
+            _command(options, own, plan.duration, software, folder / f'run_{n}'),
+        )
+        for n, own in values.items()
+    ]
+    return Verification(plan.config({}), plan.duration, software, done)
+
+
+def _warm_up(plan: Plan, values: dict[str, Any], software: Software | None) -> None:
+    """Load the compiled code before the workers are forked. The software is not needed for that."""
+    with contextlib.suppress(Exception):  # the run itself will report it
+        if software:
+            simulate(plan.config(values), 1.0)
+        else:
+            judged_run(plan, values, 1.0, None)
+
+
+def _command(
+    options: Sequence[str],
+    values: dict[str, Any],
+    duration: float,
+    software: Software | None,
+    out: Path,
+) -> str:
+    words = ['adcs', 'simulate', *options]
+    for key, value in values.items():
+        words += ['--set', f'{key}={json.dumps(value, default=str, separators=(",", ": "))}']
+    words += ['--duration', f'{duration:.15g}', '--out', str(out)]
+    if not software:
+        estimating = ['adcs', 'estimate', str(out / 'bag'), '--out', str(out)]
+        return f'{shlex.join(words)} && {shlex.join(estimating)}'
+    if software.timeout != Software.timeout:
+        words += ['--timeout', f'{software.timeout:g}']
+    return shlex.join([*words, '--software', software.command])

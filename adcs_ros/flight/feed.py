@@ -1,0 +1,88 @@
+"""The lines of each step in lockstep: the samples that have reached the software by then."""
+
+import heapq
+import math
+
+import numpy as np
+
+from adcs_ros.flight.protocol import Encoder, line_format, step_line
+from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.stepping import SteppedSensor
+from adcs_ros.simulation import Stage
+from adcs_ros.world.scene import Scene
+
+_ROUNDING = 1e-6  # of a step
+_Letter = tuple[int, float, int, bytes]
+"""The step at which lines are due, their stamp, their sensor's place in the order, the lines."""
+
+
+class _Source:
+    """One emulated sensor."""
+
+    def __init__(self, stage: Stage, encoder: Encoder, name: str, still: Scene) -> None:
+        config, told = stage.config, stage.config.sensors[name]
+        self._name, self._encoder, self._place = name, encoder, list(config.sensors).index(name)
+        self.sensor = SteppedSensor(
+            stage.emulators[name], still, lambda row: stage.scene(slice(row, row + 1))
+        )
+        rows, stamps = self.sensor.rows, self.sensor.stamps
+        latency = told.latency + told.time_offset - stage.built.sensor(name).time_offset
+        self._steps_late = math.ceil(latency * config.truth_rate() - _ROUNDING)
+        field = None if stage.cage_field is None else stage.cage_field[rows]
+        taken = np.where(np.isnan(stamps), stage.t[rows], stamps)
+        self._references = encoder.references(name, taken, field) if len(rows) else None
+        self._format = line_format(name, told.channels)
+        self._reference_format = line_format(f'ref_{name}', 3)
+        self._rows, self._index = iter(rows.tolist()), -1
+        self.next_row = next(self._rows, -1)
+
+    def take(self, state: list[float], actuators: Array) -> _Letter | None:
+        row, self.next_row = self.next_row, next(self._rows, -1)
+        index = self._index = self._index + 1
+        if (raw := self.sensor.take(index, state, actuators)) is None:
+            return None
+        t = self.sensor.stamps.item(index)
+        lines = self._format % (t, *self._encoder.values(self._name, raw)[0].tolist())
+        if self._references is not None:
+            reference = self._references[index].tolist()
+            if math.isfinite(sum(reference)):
+                lines = self._reference_format % (t, *reference) + lines
+        return row + self._steps_late, t, self._place, lines
+
+
+class Feed:
+    def __init__(self, stage: Stage) -> None:
+        config, encoder, count = stage.config, Encoder(stage.config), len(stage.t)
+        still = Scene(
+            stage.t, np.tile(np.eye(4)[3], (count, 1)), np.zeros((count, 3)), stage.cage_field
+        )
+        self._course = stage.course
+        self._sources = {
+            name: _Source(stage, encoder, name, still)
+            for name in stage.emulators
+            if name in encoder.sensors
+        }
+        columns = stage.built.actuator_columns
+        self._wheels = [
+            (place, line_format(name, sensor.channels), columns.get(name))
+            for place, (name, sensor) in enumerate(config.sensors.items())
+            if name in config.from_truth() and name in encoder.sensors
+        ]
+        self._post: list[_Letter] = []
+
+    def lines(self, row: int, t: float) -> bytes:
+        """Call it for each row in turn, once the course has reached it."""
+        state, actuators = self._course.states[row].tolist(), self._course.actuators(row)
+        for source in self._sources.values():
+            if source.next_row == row and (letter := source.take(state, actuators)):
+                heapq.heappush(self._post, letter)
+        for place, form, columns in self._wheels:
+            momenta = actuators[columns].tolist() if columns else state[7:10]
+            heapq.heappush(self._post, (row, t, place, form % (t, *momenta)))
+        due = []
+        while self._post and self._post[0][0] <= row:
+            due.append(heapq.heappop(self._post)[3])
+        return b''.join(due) + step_line(t)
+
+    def samples(self) -> dict[str, Samples]:
+        return {name: source.sensor.samples() for name, source in self._sources.items()}

@@ -1,0 +1,149 @@
+"""A simulation in lockstep with flight software: the world waits for its answer to each step."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from adcs_ros import topics
+from adcs_ros.configuration.schema import Config
+from adcs_ros.errors import InputError
+from adcs_ros.flight import records
+from adcs_ros.flight.feed import Feed
+from adcs_ros.flight.program import Broken, Program
+from adcs_ros.flight.protocol import DONE, Attitude, Command, Comment, Nonsense, Parser
+from adcs_ros.recordings.candidates import Track
+from adcs_ros.samples import Samples
+from adcs_ros.simulation import Simulation, Stage, write_bag
+
+_MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
+
+
+@dataclass(frozen=True)
+class Software:
+    command: str
+    """For the shell. It comes from the command line, and never from a file."""
+    timeout: float = 10.0
+    """Seconds that it may take to answer a step."""
+
+
+@dataclass
+class _Answers:
+    """Each with the time of the step that it answered."""
+
+    attitudes: list[tuple[float, Attitude]] = field(default_factory=list)
+    comments: list[tuple[float, str]] = field(default_factory=list)
+    commands: list[tuple[float, Command]] = field(default_factory=list)
+
+    def commands_to(self, actuator: str) -> Samples:
+        own = [(t, one.values) for t, one in self.commands if one.actuator == actuator]
+        return Samples(np.array([t for t, _ in own]), np.array([values for _, values in own]))
+
+
+@dataclass(frozen=True)
+class Flight:
+    simulation: Simulation
+    """As far as it got."""
+    answers: _Answers
+    stderr: bytes
+    failure: str | None
+    """Why it ended early."""
+
+    def track(self) -> Track:
+        said = self.answers.attitudes
+        return records.as_track([one for _, one in said], [t for t, _ in said])
+
+    def write_bag(self, path: Path) -> int:
+        """Returns the number of messages."""
+        attitudes, comments = self.answers.attitudes, self.answers.comments
+        config = self.simulation.log.config
+        streams = [
+            (
+                topics.SOFTWARE,
+                np.array([t for t, _ in attitudes]),
+                records.attitude_messages(config, [one for _, one in attitudes]),
+            ),
+            (
+                topics.SOFTWARE_LOG,
+                np.array([t for t, _ in comments]),
+                [records.comment_message(text) for _, text in comments],
+            ),
+        ]
+        return write_bag(self.simulation, path, streams, records.SOFTWARE_TYPES)
+
+
+def fly(config: Config, duration: float, software: Software) -> Flight:
+    """A program that fails, or Ctrl-C, ends the flight early but loses none of it."""
+    loop, failure = _Loop(Stage(config, duration, stepwise=True)), None
+    assert config.truth
+    with Program(software.command, software.timeout, config.truth.seed) as program:
+        try:
+            loop.run(program)
+        except (Broken, Nonsense) as problem:
+            if program.could_not_start and loop.stamps == 1:
+                raise InputError(
+                    f'--software: "{software.command}" cannot be started.{program.last_lines()}'
+                ) from None
+            deed = f'broke the protocol: {problem}' if isinstance(problem, Nonsense) else problem
+            failure = f'At {loop.elapsed:g} s the software {deed}.{program.last_lines()}'
+        except KeyboardInterrupt:
+            if not loop.stamps:
+                raise
+            failure = f'Interrupted at {loop.elapsed:g} s.'
+    return Flight(loop.result(), loop.answers, bytes(program.stderr), failure)
+
+
+class _Loop:
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._feed, self._commands = stage, Feed(stage), stage.config.commands()
+        self._parser = Parser({name: one.channels for name, one in stage.config.actuators.items()})
+        self.answers = _Answers()
+        self.stamps = 0
+        """How many the world has reached."""
+
+    @property
+    def elapsed(self) -> float:
+        return (self.stamps - 1) / self._stage.config.truth_rate()
+
+    def run(self, program: Program) -> None:
+        course = self._stage.course
+        for row, t in enumerate(self._stage.t.tolist()):
+            course.follow(row, row + 1)
+            self.stamps = row + 1
+            program.send(self._feed.lines(row, t))
+            self._hear(program, t)
+            course.commands[row + 1 : row + 2] = self._commands.in_force(t)
+        for line in program.finish():
+            if (said := self._parser.parse(line)) is DONE:
+                raise Broken('had answered "done" more often than it was sent "step"')
+            if isinstance(said, Comment):
+                self.answers.comments.append((t, said.text))
+
+    def _hear(self, program: Program, t: float) -> None:
+        for _ in range(_MOST_LINES):
+            said = self._parser.parse(program.line())
+            if said is DONE:
+                return
+            if isinstance(said, Attitude):
+                self.answers.attitudes.append((t, said))
+            elif isinstance(said, Command):
+                self.answers.commands.append((t, said))
+                self._commands.give(said.actuator, said.values, t)
+            elif isinstance(said, Comment):
+                self.answers.comments.append((t, said.text))
+        raise Broken(f'wrote {_MOST_LINES:,} lines, and none was "done"')
+
+    def result(self) -> Simulation:
+        config = self._stage.config
+        commands = {name: self.answers.commands_to(name) for name in config.actuators}
+        simulation = self._stage.result(self.stamps, self._feed.samples(), commands)
+        warnings = simulation.log.warnings
+        if unknown := sorted(self._parser.unknown):
+            known = ', '.join(['attitude', *config.actuators, 'done'])
+            warnings.append(
+                f"The software's lines named {', '.join(unknown)} were ignored. It may write "
+                f'{known} and "# text".'
+            )
+        if absent := [name for name in config.sensors if name not in simulation.log.sensors]:
+            warnings.append(f'The software got nothing of {", ".join(absent)}: it is not emulated.')
+        return simulation
