@@ -17,6 +17,8 @@ DIPOLE_COMMAND = 'dipole/command'
 SOFTWARE = 'software/attitude'
 SOFTWARE_LOG = 'software/log'
 """The flight software's estimate, and its `# text` lines."""
+LINK = 'link/status'
+SCORES = 'candidates/scores'
 CONFIG = 'adcs/config'
 """In a bag only: the configuration that it was recorded with."""
 

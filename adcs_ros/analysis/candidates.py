@@ -87,11 +87,11 @@ def _score(name: str, track: Track, yardstick: _Yardstick | None, end: float) ->
         return CandidateScore({'estimates': 0, 'warnings': warnings}, None)
     t = np.unique(usable.t)
     figures = {'estimates': len(t), **yardstick.figures, **_timing(t, track.delays, end)}
-    accuracy = None
+    accuracy, noise_deg = None, 3 * figures.get('against_sigma_deg', 0.0)
     try:
         if not yardstick.log.truth:
             raise InputError('There is no truth to compare it with, and our filter never aligned.')
-        score = score_attitudes(Attitudes(name, track.samples), yardstick.log)
+        score = score_attitudes(Attitudes(name, track.samples), yardstick.log, noise_deg)
     except InputError as problem:
         warnings.append(str(problem).removeprefix(f'{name}: '))
     else:
@@ -99,7 +99,12 @@ def _score(name: str, track: Track, yardstick: _Yardstick | None, end: float) ->
         warnings += figures['warnings']
         accuracy = score.accuracy
     if figures['against'] != 'truth':
-        warnings = [text.replace('the truth', 'our estimate') for text in warnings]
+        warnings = [
+            text.replace('the truth', 'our estimate').replace(
+                'no truth beside', 'none of ours beside'
+            )
+            for text in warnings
+        ]
     return CandidateScore(figures | {'warnings': warnings}, accuracy)
 
 

@@ -9,6 +9,7 @@ from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep, in_order, replay
 from adcs_ros.estimation.results import Result
 from adcs_ros.recordings.log import Log
+from adcs_ros.recordings.tf_mounts import keeping_tf_mounts
 
 
 def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) -> Result:
@@ -46,6 +47,7 @@ def _like(recorded: Config, config: Config) -> Config:
         and (unit := getattr(recorded.sensors.get(name), 'unit', None)) in sensor.units
     }
     config = config.model_copy(update={'sensors': config.sensors | stated})
+    config = keeping_tf_mounts(config, recorded)
     ours, theirs = config.environment.orbit, recorded.environment.orbit
     if ours and theirs and theirs.time_offset and not ours.time_offset:
         return config.with_time_offset(theirs.time_offset)

@@ -19,7 +19,7 @@ from adcs_ros.analysis.accuracy import (
     is_attitude,
     rms_deg,
 )
-from adcs_ros.analysis.mistakes import explanations
+from adcs_ros.analysis.mistakes import Explanation, explanations
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.quaternions import difference_body, slerp, unit
 from adcs_ros.geometry.time import iso
@@ -32,6 +32,7 @@ from adcs_ros.samples import Array, Samples
 _UNIT_TOLERANCE = 0.01  # of a quaternion's length: more than rounding to two decimals gives
 _SMALL_GUESS = 0.05  # of the RMS error: interpolation within this adds about 0.1 % to it
 _LARGE_GUESS = 0.3  # and beyond this, over 4 %, which deserves a warning
+_LARGEST_TURN = 10.0  # times the RMS error; larger turns only cancel each other, and fit its drift
 _FEW_MISSING = 0.05  # of the rows or the time; fewer are lost at the ends of most logs
 
 
@@ -83,7 +84,8 @@ def _floats(values: ArrayLike, name: str) -> Array:
         raise InputError(f'{name} is no array of numbers: {problem}') from None
 
 
-def score_attitudes(attitudes: Attitudes, log: Log) -> Score:
+def score_attitudes(attitudes: Attitudes, log: Log, noise_deg: float = 0.0) -> Score:
+    """An error within `noise_deg` may be the truth's own, and no mistake is sought behind it."""
     notes, warnings = [*attitudes.notes, *log.notes], [*attitudes.warnings, *log.warnings]
     truth = KnownAttitude(log.truth, longest_step=math.inf)
     if log.truth and not truth.samples:
@@ -100,9 +102,10 @@ def score_attitudes(attitudes: Attitudes, log: Log) -> Score:
     error = difference_body(paired.values, true_q)
     start = given.t[0] + SETTLING_SHARE * (paired.t[-1] - given.t[0])
     scored = Accuracy.of(
-        paired.t, error, *_sigma_and_nees(paired, error, warnings), min(start, paired.t[-1])
+        paired.t, error, *sigma_and_nees(paired, error, warnings), min(start, paired.t[-1])
     )
-    if found := explanations(paired[scored.settled], truth):
+    found = explanations(paired[scored.settled], truth) if scored.rms_deg > noise_deg else []
+    if found := [one for one in found if _is_credible(one, scored.rms_deg)]:
         doubt = ' This motion cannot tell these apart.' * (len(found) > 1)
         warnings.append(
             f'The error would fall to {", or to ".join(map(str, found))}.{doubt} The score is of '
@@ -122,6 +125,11 @@ def score_attitudes(attitudes: Attitudes, log: Log) -> Score:
         'warnings': warnings,
     }
     return Score(summary, scored, paired.values, true_q)
+
+
+def _is_credible(explanation: Explanation, error_deg: float) -> bool:
+    turns = [value for key, value in explanation.as_data().items() if key.endswith('_turn')]
+    return all(turn['angle_deg'] <= _LARGEST_TURN * error_deg for turn in turns)
 
 
 def _usable(attitudes: Attitudes, warnings: list[str]) -> Samples:
@@ -221,7 +229,7 @@ def _no_overlap(name: str, t: Array, true_t: Array) -> str:
     )
 
 
-def _sigma_and_nees(paired: Samples, error: Array, warnings: list[str]) -> tuple[Array, Array]:
+def sigma_and_nees(paired: Samples, error: Array, warnings: list[str]) -> tuple[Array, Array]:
     """For each row; NaN where it states no uncertainty, which ROS writes as zeros."""
     sigma, nees = np.full(error.shape, np.nan), np.full(len(error), np.nan)
     if paired.covariance is None:

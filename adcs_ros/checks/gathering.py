@@ -30,11 +30,15 @@ _LONGEST_WAIT = 8.0  # s for a device's first sample
 
 
 def verdicts(
-    config: Config, seconds: float, listen: Listen, removed: Collection[str] = ()
+    config: Config,
+    seconds: float,
+    listen: Listen,
+    removed: Collection[str] = (),
+    others: Collection[Driver] = (),
 ) -> Iterator[Verdict]:
     """`listen` needs ROS, and is called only if there is a topic to listen to.
 
-    `removed` are the sections that were set to null.
+    `removed` are the sections that were set to null. `others` are further drivers to try.
     """
     if mistakes := [*mistaken_sections(config, removed), *mistaken_units(config)]:
         yield Verdict('configuration', problems=mistakes)
@@ -43,6 +47,7 @@ def verdicts(
         found[name].facts.append('emulated')
     ports = by_port(config.sensors)
     drivers = [driver for port, sensors in ports.items() for driver in drivers_on(port, sensors)]
+    drivers += others
     with ThreadPoolExecutor(len(drivers) or 1) as pool:
         jobs = [pool.submit(_try_driver, driver, seconds, found) for driver in drivers]
         streams = _try_topics(config, seconds, listen, found)
@@ -79,6 +84,8 @@ def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> di
             serial = driver.sensors[name].source == 'serial'
             keys = 'port, baud and fields' if serial else 'bus and address (i2cdetect lists them)'
             found[name].advice = f"check its wires, sensors.{name}.source, and its device's {keys}"
+            if driver.sensors[name].source in (None, 'link'):
+                found[name].advice = f'the board must send lines of the form {name},t,values'
         else:
             t, arrivals, values_read = map(np.array, zip(*rows[name], strict=True))
             judge_stamps(found[name], t, arrivals, np.inf)

@@ -1,4 +1,5 @@
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import typer
@@ -16,7 +17,10 @@ def check(
     """Listen to each sensor and greet each device, without energising a coil. Takes --ros-args."""
     from adcs_ros.checks.gathering import verdicts
     from adcs_ros.checks.sections import cautions
+    from adcs_ros.checks.verdicts import Verdict
     from adcs_ros.configuration.loading import read_layers, resolve
+    from adcs_ros.flight.greeting import Greeting
+    from adcs_ros.flight.wiring import link_warnings, refuse_bad_link
 
     layers = read_layers(config, overrides or [])
     try:
@@ -33,14 +37,25 @@ def check(
         os.environ.update(variables_for(testbed))
         return listen_to(types, seconds, arguments)
 
+    refuse_bad_link(testbed)
+    board = Greeting(testbed) if testbed.link else None
+
+    def judged() -> Iterator[Verdict]:
+        drivers = [board] if board and board.sensors else []
+        yield from verdicts(testbed, duration, listen, removed, drivers)
+        if board and not drivers:
+            board.listen(duration)
+        if board:
+            yield board.verdict()
+
     troubled = []
-    for verdict in verdicts(testbed, duration, listen, removed):
+    for verdict in judged():
         word = 'PROBLEM' if verdict.problems else 'ok'
         say(f'{verdict.subject:<13} {word:<9}{"; ".join(verdict.facts)}')
         for line in filter(None, [*verdict.problems, verdict.advice]):
             say(f'{"":<14}{line}')
         troubled += [verdict.subject] * bool(verdict.problems)
-    for text in cautions(testbed):
+    for text in cautions(testbed) + link_warnings(testbed) + (board.warnings() if board else []):
         warn(text)
     if troubled:
         raise RunError(f'the check found problems with {", ".join(troubled)}')

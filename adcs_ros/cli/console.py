@@ -28,6 +28,7 @@ def skipped(counts: dict[str, Any]) -> str:
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     from adcs_ros.reports.candidates import candidate_sentence, candidate_warnings
     from adcs_ros.reports.findings import sentences
+    from adcs_ros.reports.link import link_sentence
     from adcs_ros.reports.report import verdict
 
     for name, sensor in summary['sensors'].items():
@@ -51,6 +52,8 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
         say('To start calibrated next time, give this log to adcs calibrate all.')
     for text in summary['warnings'] + candidate_warnings(summary):
         warn(text)
+    if 'link' in summary:
+        say(link_sentence(summary['link']))
     for name, figures in summary.get('candidates', {}).items():
         say(candidate_sentence(name, figures))
     say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')

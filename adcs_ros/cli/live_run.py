@@ -11,6 +11,7 @@ from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import RunError
 from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.nodes.graph import Share, lease_term, plan
 from adcs_ros.nodes.monitor import Monitor, Snapshot
 from adcs_ros.nodes.process import StopRequest, ros
@@ -33,7 +34,7 @@ def run_live(
         kinds = {node.kind for node in nodes}
         if 'estimator' in kinds:
             Estimator(config.fused())  # compile here, once, while no node is waiting for it
-        for text in config.cage_warnings(config.start_stamp(), duration):
+        for text in config.cage_warnings(config.start_stamp(), duration) + link_warnings(config):
             warn(text)
         recording = f'Recording to {folder / "bag"}. ' * ('recorder' in kinds)
         say(f'Starting {", ".join(node.name for node in nodes)}. {recording}Ctrl-C ends the run.')

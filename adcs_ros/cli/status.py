@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from typing import Any
 
 import numpy as np
 from rich.console import Console, Group
@@ -10,10 +11,13 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from adcs_ros.analysis.accuracy import degrees
 from adcs_ros.cli.console import say, skipped
+from adcs_ros.configuration.candidates import OURS
 from adcs_ros.estimation.results import Condition, SensorHealth, Status
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
 from adcs_ros.nodes.monitor import Snapshot
+from adcs_ros.reports.candidates import milliseconds
 
 _LINE_PERIOD = 2.0
 
@@ -44,7 +48,37 @@ def _alerts(snapshot: Snapshot) -> list[str]:
         for s in snapshot.sensors
         if s.condition == Condition.WAITING
     ]
-    return waiting + [f'Warning: {text}' for text in snapshot.warnings]
+    candidates = snapshot.scores.candidates if snapshot.scores else []
+    waiting += [
+        f'Waiting for {c.name}: {c.silence}' for c in candidates if c.silence and c.name != OURS
+    ]
+    warnings = [*snapshot.warnings, *(snapshot.link.warnings if snapshot.link else [])]
+    return waiting + [f'Warning: {text}' for text in warnings]
+
+
+def _comparison(snapshot: Snapshot) -> list[str]:
+    """A line for the candidates, and one for the link."""
+    lines = []
+    if (scores := snapshot.scores) and (
+        scored := [_score(one) for one in scores.candidates if not math.isnan(one.rms_deg)]
+    ):
+        what = 'Error' if scores.against == 'truth' else 'No truth; difference from our estimate'
+        lines.append(f'{what}: {" | ".join(scored)}')
+    if (link := snapshot.link) and link.steps:
+        lines.append(
+            f'Link: round trip {milliseconds(link.round_trip_s)}, {link.missed_steps} of '
+            f'{link.steps} steps missed, {link.slow_steps} slow'
+        )
+    return lines
+
+
+def _score(one: Any) -> str:
+    parts = [f'{one.name} {degrees(one.rms_deg)}']
+    if not math.isnan(one.within_3_sigma):
+        parts.append(f'{one.within_3_sigma:.0%} in 3σ')
+    if not math.isnan(one.delay_s):
+        parts.append(f'delay {milliseconds(one.delay_s)}')
+    return ', '.join(parts + [f'dropouts {one.dropouts}'] * bool(one.dropouts))
 
 
 def _gist(text: str) -> str:
@@ -84,6 +118,8 @@ class StatusDisplay:
             self._printed, alerts = time.monotonic(), [*snapshot.findings, *_alerts(snapshot)]
             sensors = [f'{s.name} {s.rate:.3g} Hz {_condition(s)}' for s in snapshot.sensors]
             say(' | '.join([_headline(snapshot, elapsed), *sensors]))
+            for line in _comparison(snapshot):
+                say(line)
             for alert in alerts:
                 if _gist(alert) not in self._told:
                     say(alert)
@@ -118,6 +154,7 @@ class StatusDisplay:
         return Group(
             Text(_headline(snapshot, elapsed), 'bold'),
             table,
+            *map(Text, _comparison(snapshot)),
             *(Text(finding, 'cyan') for finding in snapshot.findings),
             *(Text(alert, 'yellow') for alert in _alerts(snapshot)),
         )

@@ -10,6 +10,7 @@ from adcs_ros.settings import Settings
 
 SOFTWARE = 'software'
 """The candidate that is the flight software, in lockstep or on the link."""
+OURS = 'adcs_ros'
 MOST_CANDIDATES = 16
 
 
@@ -35,6 +36,8 @@ def usable_candidates(candidates: dict[str, Candidate]) -> dict[str, Candidate]:
             raise ValueError(f'"{name}" cannot name a candidate: use letters, digits and "_"')
         if name == SOFTWARE and topic != topics.SOFTWARE:
             raise ValueError(f'"{SOFTWARE}" is the name of the flight software; choose another')
+        if name == OURS:
+            raise ValueError(f'"{OURS}" is the name of our estimator; choose another')
         if topic in topics.OWN:
             raise ValueError(
                 f'{name} cannot be on "{topic}", which is one of our own topics; remap its output'

@@ -7,7 +7,8 @@ from pydantic import AfterValidator, ValidationInfo, field_validator
 from typing_extensions import Self
 
 from adcs_ros import topics
-from adcs_ros.configuration.candidates import Candidate, usable_candidates
+from adcs_ros.configuration.candidates import SOFTWARE, Candidate, usable_candidates
+from adcs_ros.configuration.link import LinkSettings
 from adcs_ros.configuration.names import part_topic, usable_actuators, usable_names, with_actuators
 from adcs_ros.configuration.requirements import Requirements
 from adcs_ros.configuration.sections import CsvSettings, Finding
@@ -56,6 +57,8 @@ class Testbed(Settings):
     """Other estimators, by name. They are recorded and scored beside ours, and never fused."""
     requirements: Requirements | None = None
     """What `adcs verify` judges. Absent for none."""
+    link: LinkSettings | None = None
+    """The line to a flight computer. Absent for none."""
     csv: CsvSettings = CsvSettings()
     calibrations: dict[str, Finding] = {}
     """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
@@ -159,7 +162,22 @@ class Testbed(Settings):
         return f'{name}/applied' if self.is_simulated() else topics.command(sensor.actuator)
 
     def candidate_topics(self) -> dict[str, str]:
-        return {name: one.topic or name for name, one in self.candidates.items()}
+        named = {name: one.topic or name for name, one in self.candidates.items()}
+        return named | ({SOFTWARE: topics.SOFTWARE} if self.link else {})
+
+    def from_link(self) -> list[str]:
+        """The sensors that the link publishes. On a real table, the actuators' reports are too."""
+        real = bool(self.link) and not self.is_simulated()
+        return [
+            name
+            for name, s in self.sensors.items()
+            if s.source == 'link'
+            or (real and isinstance(s, ActuatorReport) and not s.source and not s.topic)
+        ]
+
+    def board_sensors(self) -> list[str]:
+        """Those of them whose samples the board sends, as opposed to its commands."""
+        return [name for name in self.from_link() if name not in self.actuators]
 
     def emulated(self) -> list[str]:
         """The names of the emulated sensors."""
@@ -171,9 +189,9 @@ class Testbed(Settings):
         ]
 
     def own_sensors(self) -> list[str]:
-        """The names of those that our nodes publish: emulated, by a driver, or by the truth."""
+        """The names of those that our nodes publish: emulated, or by a driver, truth or link."""
         driven = [n for n, s in self.sensors.items() if s.source not in (None, 'topic', 'emulated')]
-        return self.emulated() + driven + self.from_truth()
+        return self.emulated() + driven + self.from_truth() + self.from_link()
 
     def truth_rate(self) -> float:
         assert self.truth

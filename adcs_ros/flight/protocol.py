@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import RunError
+from adcs_ros.errors import InputError, RunError
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.gps import positions_itrs
 from adcs_ros.sensors.model import Kind, Payload
@@ -106,6 +106,8 @@ class Encoder:
         self.referenced = set[str]()
         """Those whose samples follow a `ref_` line."""
         for name, sensor in self.sensors.items():
+            if name in ('step', 'attitude', 'done') or name.startswith('ref_'):
+                raise InputError(f'Flight software would misread the sensor "{name}"; rename it.')
             if sensor.payload is Payload.FRAME:
                 continue
             try:

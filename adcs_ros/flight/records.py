@@ -17,6 +17,7 @@ from adcs_ros.recordings.messages import reference_frame
 from adcs_ros.samples import Samples
 
 SOFTWARE_TYPES = {topics.SOFTWARE: wire.ESTIMATE, topics.SOFTWARE_LOG: 'std_msgs/msg/String'}
+LINK_STATUS = 'adcs_ros/msg/LinkStatus'
 _UNSTATED = (0.0, 0.0, 0.0)  # as ROS writes an unknown covariance
 
 

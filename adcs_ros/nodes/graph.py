@@ -5,16 +5,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from adcs_ros import topics
 from adcs_ros.checks.readiness import is_estimating, refuse_unrunnable
 from adcs_ros.configuration.as_built import AsBuilt
+from adcs_ros.configuration.candidates import SOFTWARE
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
+from adcs_ros.flight.wiring import refuse_bad_link, to_board
 from adcs_ros.hardware.drivers import by_port
 from adcs_ros.nodes.reach import variables_for
 from adcs_ros.processes import LEASE_TERM, UNLIMITED_TERM
 from adcs_ros.recordings.bag_writer import refuse_to_overwrite
 from adcs_ros.reports.outputs import prepare_folder, write_config
-from adcs_ros.topics import CAGE_FIELD, ESTIMATOR_OUTPUTS, TRUTH
 from adcs_ros.world.surroundings import Laboratory, Space
 
 
@@ -31,7 +33,7 @@ class NodeSpec:
     @property
     def restarts(self) -> bool:
         """The others hold what a new process would lack: the motion, the bag, a safe cage."""
-        return self.kind in ('sensor', 'driver', 'estimator')
+        return self.kind in ('sensor', 'driver', 'estimator', 'link', 'scorer')
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,13 @@ WHOLE = Share()
 
 
 def for_playback(config: Config) -> Config:
-    """The same testbed with nothing emulated, since a player will publish it all."""
-    data = config.model_dump(exclude={'truth'})
+    """The same testbed with nothing emulated and no link, since a player will publish it all."""
+    data = config.model_dump(exclude={'truth', 'link'})
+    if config.link:
+        data['candidates'][SOFTWARE] = {'topic': topics.SOFTWARE}
     for name, sensor in data['sensors'].items():
         sensor['source'], topic = 'topic', config.topic(name).lstrip('/')
-        sensor['topic'] = f'recorded/{topic}' if topic in ESTIMATOR_OUTPUTS else topic
+        sensor['topic'] = f'recorded/{topic}' if topic in topics.ESTIMATOR_OUTPUTS else topic
     if config.cage:
         data['cage'] |= {'backend': 'external', 'program': 'none'}
     if isinstance(config.world(), Laboratory):
@@ -77,6 +81,9 @@ def plan(
 ) -> list[NodeSpec]:
     """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
     refuse_unrunnable(config)
+    refuse_bad_link(config)
+    if config.candidate_topics() and 'scorer' in config.emulated():
+        raise InputError('"scorer" is the name of a node; give that sensor another.')
     for name in config.emulated():  # here, since a node that refused would be restarted for ever
         AsBuilt(config).emulator(name)
     if not (nodes := share.of(_nodes(config, folder, record, bool(share)))):
@@ -113,7 +120,11 @@ def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[Node
 
     def users_of(sensors: Iterable[str]) -> dict[str, list[str]]:
         used = {config.topic(name) for name in fused}
-        return {topic: ['estimator'] * (topic in used) for topic in map(config.topic, sensors)}
+        sent = {config.topic(name) for name in to_board(config)} if config.link else set()
+        return {
+            topic: ['estimator'] * (topic in used) + ['link'] * (topic in sent)
+            for topic in map(config.topic, sensors)
+        }
 
     nodes = (
         [NodeSpec('estimator', 'estimator', 2, shared | {'best_effort': split})]
@@ -130,12 +141,20 @@ def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[Node
         nodes.append(
             NodeSpec('driver', f'{first}_driver', 0, heard_by(users_of(sensors)) | {'port': port})
         )
+    if config.link:
+        listeners = {topics.SOFTWARE: ['scorer'], topics.SOFTWARE_LOG: [], topics.LINK: []}
+        if config.is_simulated():
+            listeners |= {topics.command(name): ['truth'] for name in config.actuators}
+        listeners |= users_of(config.from_link())
+        nodes.append(NodeSpec('link', 'link', 0, heard_by(listeners) | {'best_effort': split}))
+    if config.candidate_topics():
+        nodes.append(NodeSpec('scorer', 'scorer', 2, shared))
     if config.cage and (program or config.cage.backend != 'external'):
         in_cage = [name for name in emulated if config.sensors[name].model(config.world()).caged]
-        listeners = {CAGE_FIELD: ['estimator'] * estimating + in_cage}
+        listeners = {topics.CAGE_FIELD: ['estimator'] * estimating + in_cage}
         nodes.append(NodeSpec('cage', 'cage', 0, heard_by(listeners)))
     if config.truth or program:
-        listeners = {TRUTH: emulated} | users_of(config.from_truth())
+        listeners = {topics.TRUTH: emulated} | users_of(config.from_truth())
         for name in emulated:
             for source in AsBuilt(config).felt_actuators(name):
                 listeners[config.topic(source)].append(name)

@@ -14,6 +14,7 @@ from typing import Any
 
 from adcs_ros.configuration.loading import read_layers, resolve
 from adcs_ros.errors import InputError, RunError
+from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.nodes.graph import NodeSpec, for_playback, lease_term, plan
 from adcs_ros.nodes.reach import variables_for
 from adcs_ros.recordings.reading import read_layered
@@ -36,7 +37,7 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
     nodes = plan(config, Path(given['out'] or scratch), bool(given['out']), sim_time) + nodes
     return {
         'actions': str(Path(__file__).with_name('launch_actions.py')),
-        'warnings': config.cage_warnings(config.start_stamp()),
+        'warnings': config.cage_warnings(config.start_stamp()) + link_warnings(config),
         'lease_term': lease_term(nodes),
         'nodes': [
             dataclasses.asdict(node)

@@ -45,10 +45,11 @@ def listen_to(
             if all(one.messages for one in heard.values()):
                 end = min(end, now + seconds)
         for topic, one in heard.items():
+            whole = node.resolve_topic_name(node.whole_topics.get(topic, topic))
             offers = [
                 f'{info.qos_profile.reliability.name.lower().replace("_", " ")} from '
                 f'{info.node_name}'
-                for info in node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
+                for info in node.get_publishers_info_by_topic(whole)
             ]
             one.remark = (
                 ' and '.join(offers)

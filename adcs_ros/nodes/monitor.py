@@ -1,7 +1,9 @@
 """Watching a live graph, for the terminal."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 
@@ -20,6 +22,9 @@ class Snapshot:
     warnings: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
     cage_field: tuple[float, ...] | None = None
+    scores: Any = None
+    link: Any = None
+    """The latest `Scores` and `LinkStatus` messages, if any have come."""
 
 
 class Monitor(TestbedNode):
@@ -31,13 +36,18 @@ class Monitor(TestbedNode):
         self.listen(wire.ESTIMATE, topics.ESTIMATE, self._take_estimate, LATEST)
         self.create_subscription(msg.Health, topics.HEALTH, self._take_health, LATEST)
         self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._take_field, LATEST)
+        self.create_subscription(msg.Scores, topics.SCORES, self._keeper('scores'), LATEST)
+        self.create_subscription(msg.LinkStatus, topics.LINK, self._keeper('link'), LATEST)
 
     def look(self, after: float) -> Snapshot:
         """Sleep, then take only the newest messages: following each would be costly."""
         time.sleep(after)
-        for _ in range(6):
+        for _ in range(10):
             self._spinner.spin_once(0)
         return self._snapshot
+
+    def _keeper(self, field: str) -> Callable[[Any], None]:
+        return lambda message: setattr(self._snapshot, field, message)
 
     def _take_estimate(self, data: bytes) -> None:
         self._snapshot.estimate = wire.decode(wire.ESTIMATE, [data]).estimates()

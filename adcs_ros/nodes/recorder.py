@@ -5,11 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from adcs_ros import topics
+from adcs_ros.flight.records import LINK_STATUS, SOFTWARE_TYPES
 from adcs_ros.nodes.candidates import listen_to_candidate
 from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, KEPT, RELIABLE, TestbedNode, cage_qos, sensor_qos
 from adcs_ros.recordings.bag_writer import BagWriter
-from adcs_ros.recordings.messages import recorded_topics, sensor_topics
+from adcs_ros.recordings.messages import inner_parts, recorded_topics, sensor_topics
 
 _SAVE_PERIOD = 0.4
 
@@ -19,6 +20,8 @@ class RecorderNode(TestbedNode):
         super().__init__('recorder')
         config = self.load_config()
         types = recorded_topics(config)
+        if config.link:
+            types |= SOFTWARE_TYPES | {topics.LINK: LINK_STATUS}
         self._bag = BagWriter(Path(self.parameter('bag', '')), config, types)
         qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
         qos[topics.CAGE_FIELD] = cage_qos(config)
@@ -30,7 +33,7 @@ class RecorderNode(TestbedNode):
             qos[config.truth.mocap.topic] = ANY_PUBLISHER
         if not config.cage_program():
             qos[topics.CAGE_COMMAND] = ANY_PUBLISHER
-        fields = {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
+        fields = inner_parts(config)
         for topic, message_type in types.items():
             write = functools.partial(self._write, topic)
             self.listen(message_type, topic, write, qos.get(topic, RELIABLE), fields.get(topic))

@@ -1,5 +1,6 @@
 """What every node shares: its configuration, its QoS, and waiting for its peers."""
 
+import functools
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +11,6 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import serialize_message
 
 from adcs_ros import network, topics
 from adcs_ros.configuration.loading import load_config
@@ -19,6 +19,7 @@ from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp
 from adcs_ros.nodes.matching import is_heard
 from adcs_ros.nodes.reach import WrongReach, variables_for
+from adcs_ros.nodes.unwrapping import listen_inside, offer, outer_topic
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks
@@ -50,7 +51,7 @@ def cage_qos(config: Config) -> QoSProfile:
 
 def waiting_reason(node: Node, topic: str, message_type: str) -> str:
     """Why nothing has come on a topic, as far as the graph shows."""
-    resolved = node.resolve_topic_name(topic)
+    resolved = node.resolve_topic_name(getattr(node, 'whole_topics', {}).get(topic, topic))
     offered = {info.topic_type for info in node.get_publishers_info_by_topic(resolved)}
     if message_type in offered:
         return f'{resolved} has a publisher, but no sample has come'
@@ -110,47 +111,25 @@ class TestbedNode(Node):
         def subscribe() -> None:
             self.create_subscription(message_class(message_type), topic, callback, qos, raw=True)
 
-        def subscribe_as_offered() -> None:
-            offers = self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
-            if field and offers and offers[0].topic_type != message_type:
-                self._listen_inside(offers[0].topic_type, topic, field, message_type, callback)
+        def subscribe_as_offered(part: str) -> None:
+            offered = offer(self, topic, part)
+            if offered and offered[1] != message_type:
+                listen_inside(self, offered, part, message_type, callback, ANY_PUBLISHER)
             else:
                 subscribe()
 
-        if qos is RELIABLE or field:
-            self._once(
-                lambda: self.count_publishers(self.resolve_topic_name(topic)) > 0,
-                subscribe_as_offered,
-            )
+        if field:
+            self.whole_topics[topic] = outer_topic(topic, field)
+            self._once(lambda: bool(offer(self, topic, field)), lambda: subscribe_as_offered(field))
+        elif qos is RELIABLE:
+            self._once(lambda: self.count_publishers(self.resolve_topic_name(topic)) > 0, subscribe)
         else:
             subscribe()
 
-    def _listen_inside(
-        self,
-        outer_type: str,
-        topic: str,
-        field: str,
-        inner_type: str,
-        callback: Callable[[bytes], None],
-    ) -> None:
-        from adcs_ros.recordings.definitions import inner_message  # slow to import
-
-        try:
-            outer = message_class(outer_type)
-            if not isinstance(inner_message(outer(), field), message_class(inner_type)):
-                raise AttributeError
-        except ImportError:
-            raise InputError(f'{topic} carries {outer_type}, which is not installed') from None
-        except AttributeError:
-            raise InputError(
-                f'{outer_type} on {topic} has no {inner_type} called "{field}"'
-            ) from None
-        self.create_subscription(
-            outer,
-            topic,
-            lambda message: callback(serialize_message(inner_message(message, field))),
-            ANY_PUBLISHER,
-        )
+    @functools.cached_property
+    def whole_topics(self) -> dict[str, str]:
+        """For a part of someone's messages, the topic that they publish."""
+        return {}
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
         """Without rclpy's handlers for a mismatch, which the executor polls at every message.

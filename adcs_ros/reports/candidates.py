@@ -7,11 +7,10 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy, degrees
 from adcs_ros.analysis.candidates import AGAINST, CandidateScore
+from adcs_ros.configuration.candidates import OURS
 from adcs_ros.reports.charts import broken_line, chart, colour
 from adcs_ros.reports.page import Page
 from adcs_ros.reports.plots import error_figure
-
-OURS = 'adcs_ros'
 
 
 def milliseconds(seconds: float) -> str:

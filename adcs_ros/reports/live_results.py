@@ -11,6 +11,7 @@ from adcs_ros.analysis.estimates import estimate
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
 from adcs_ros.estimation.results import Result
+from adcs_ros.flight.records import LINK_STATUS
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
@@ -18,6 +19,7 @@ from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.candidates import read_candidates
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.reading import read_log
+from adcs_ros.reports.link import late_warnings, link_figures
 from adcs_ros.reports.outputs import write_results
 
 
@@ -32,6 +34,7 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
         with Bag(path) as bag:
             live = BagLog(bag).settled_estimates()
             reports = [data for _, _, data in bag.messages([f'/{topics.HEALTH}'])]
+            links = [data for _, _, data in bag.messages([f'/{topics.LINK}'])]
         log = read_log(path)
     except InputError as problem:
         raise NothingRecorded(f'No estimate was made, so there is no report. {problem}') from None
@@ -52,6 +55,11 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
             f'{sum(late.values())} samples came too late for the live estimator, though a replay '
             'fuses them; raise estimator.max_delay.'
         )
+    extra: dict[str, Any] = {}
+    if links:
+        status: Any = typestore().deserialize_cdr(links[-1], LINK_STATUS)
+        extra['link'] = link_figures(status)
+        warnings += [*status.warnings, *late_warnings(extra['link'])]
     _, ours, theirs = np.intersect1d(live.t, replayed.t, return_indices=True)
     difference = np.linalg.norm(difference_body(live.q[ours], replayed.q[theirs]), axis=1).max(
         initial=0
@@ -61,5 +69,5 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
         return dataclasses.replace(replayed, rows=keep(live).rows, health=health, warnings=warnings)
 
     candidates = read_candidates([path], log.config)
-    figures = {'replay_difference_rad': float(difference)}
-    return write_results(folder, log, as_live, candidates, live=figures)[0]
+    extra['live'] = {'replay_difference_rad': float(difference)}
+    return write_results(folder, log, as_live, candidates, **extra)[0]

@@ -17,12 +17,15 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.reports.candidates import add_candidates
 from adcs_ros.reports.findings import add_findings, add_values
 from adcs_ros.reports.frame_plots import frame_figures
+from adcs_ros.reports.link import link_sentence
 from adcs_ros.reports.page import Page
 from adcs_ros.reports.plots import FIXED_NOTE, LVLH_NOTE, Plots
+from adcs_ros.sensors.actuators import ActuatorReport
 from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.world.surroundings import Space
 
 _MOST_EVENTS = 200
+_ACTUATOR_UNITS = {'dipole': 'A·m²', 'torque': 'N·m', 'momentum': 'N·m·s'}
 
 
 def dated(t: float) -> str:
@@ -65,6 +68,9 @@ def report(
     else:
         page.figure('Uncertainty', f'About the body axes. {shading}', plots.uncertainty())
     add_candidates(page, summary, scored, candidates)
+    if 'link' in summary:
+        page.heading('Link')
+        page.paragraph(link_sentence(summary['link']))
     page.figure('Attitude', FIXED_NOTE, plots.attitude(roll_pitch_yaw(result.q)))
     if isinstance(world := known_world(log), Space):
         angles = lvlh_angles(world, result.t, result.q)
@@ -111,6 +117,10 @@ def _add_housekeeping(page: Page, log: Log, plots: Plots) -> None:
         if isinstance(sensor, Housekeeping) and (samples := log.sensors.get(name)):
             figure = plots.channels(samples, sensor.columns)
             page.figure(f'Housekeeping: {name}', 'As recorded, in its own units.', figure)
+        elif isinstance(sensor, ActuatorReport) and (samples := log.sensors.get(name)):
+            axes = sensor.columns or [str(number + 1) for number in range(sensor.channels)]
+            note = f'The {sensor.quantity} of each, in {_ACTUATOR_UNITS[sensor.quantity]}.'
+            page.figure(f'Actuators: {name}', note, plots.channels(samples, axes))
 
 
 def _add_sensors(page: Page, sensors: dict[str, dict[str, Any]]) -> None:

@@ -16,6 +16,7 @@ Source = Literal[
     'rm3100',
     'ads1115',
     'serial',
+    'link',
 ]
 CHIP_READS = {
     'mlx90640': ('infrared',),

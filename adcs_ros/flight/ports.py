@@ -1,0 +1,87 @@
+"""A serial port, a TCP connection or a UDP socket, none of which ever blocks once it is open."""
+
+import contextlib
+import errno
+import os
+import socket
+from typing import Any
+
+from adcs_ros.configuration.link import Address, LinkSettings
+from adcs_ros.extras import require
+
+_CONNECTING = 1.0  # s
+_UNACKNOWLEDGED_MS = 3000  # a board that was reset closes no connection; it only stops answering
+_SEND_BUFFER = 16384  # bytes; a larger one would hide that the board has fallen behind
+_DATAGRAM = 1400  # bytes that fit one Ethernet frame; small network stacks join no fragments
+_READ = 65536
+
+
+class Port:
+    """Opening, `receive` and `flush` raise OSError when the board is gone."""
+
+    def __init__(self, settings: LinkSettings) -> None:
+        address = settings.address
+        self._datagrams = address is not None and address.protocol == 'udp'
+        self._device = _connect(address) if address else _open_serial(settings)
+        self.unsent = b''
+
+    def fileno(self) -> int:
+        return self._device.fileno()
+
+    def receive(self) -> bytes:
+        """Call it when there is something to read."""
+        try:
+            data = os.read(self.fileno(), _READ)
+        except BlockingIOError:
+            return b''
+        if not data and not self._datagrams:
+            raise ConnectionError('the other end has closed it')
+        return data
+
+    def flush(self) -> None:
+        """Write as much of `unsent` as there is room for."""
+        with contextlib.suppress(BlockingIOError):
+            while self.unsent:
+                size = len(self.unsent)
+                if self._datagrams and size > _DATAGRAM:  # whole lines, unless one is too long
+                    size = self.unsent.rfind(b'\n', 0, _DATAGRAM) + 1 or _DATAGRAM
+                self.unsent = self.unsent[os.write(self.fileno(), self.unsent[:size]) :]
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # a serial port that is gone may raise anything
+            if hasattr(self._device, 'reset_output_buffer'):
+                self._device.reset_output_buffer()  # or closing waits for a board that has hung
+        with contextlib.suppress(OSError):
+            self._device.close()
+
+
+def _open_serial(settings: LinkSettings) -> Any:
+    serial = require('serial', 'sensors')
+    try:
+        return serial.Serial(settings.port, settings.baud, timeout=0, exclusive=True)
+    except Exception as error:  # pyserial passes on termios's errors, and ValueError for a baud
+        number = getattr(error, 'errno', None)
+        causes = {
+            errno.EAGAIN: 'another program has it open',
+            errno.EACCES: 'permission denied; add yourself to the group dialout',
+        }
+        raise OSError(causes.get(number, os.strerror(number)) if number else str(error)) from None
+
+
+def _connect(address: Address) -> socket.socket:
+    place = address.host, address.port
+    try:
+        if address.protocol == 'tcp':
+            line = socket.create_connection(place, _CONNECTING)
+            line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            line.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_MS)
+            line.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+        else:
+            found = socket.getaddrinfo(*place, type=socket.SOCK_DGRAM)
+            family, kind, _, _, peer = min(found, key=lambda one: one[0] != socket.AF_INET)
+            line = socket.socket(family, kind)
+            line.connect(peer)  # so that only the board's datagrams are taken
+    except UnicodeError:
+        raise OSError(f'"{address.host}" is no name of a host') from None
+    line.setblocking(False)
+    return line

@@ -1,0 +1,78 @@
+"""A flight computer on the link, and a candidate on a topic, in real time."""
+
+import time
+
+import numpy as np
+import pytest
+from adcs_ros.msg import Channels, LinkStatus, Scores
+from geometry_msgs.msg import QuaternionStamped
+from scipy.spatial.transform import Rotation
+
+from devices.boards import Board
+
+
+def test_a_table_whose_board_has_the_sensors_and_is_reset(probe, start, overlay, plug):
+    """It stands still, turned by 40° about the vertical, and there is no truth."""
+    attitude, field = Rotation.from_euler('z', 40, degrees=True), [0, 2e-5, -4e-5]
+    rng = np.random.default_rng(0)
+
+    def answer(t):
+        lines = {
+            'gyro': rng.normal(0, 3e-4, 3),
+            'accel': rng.normal([0, 0, 9.807], 0.06),
+            'mag': rng.normal(attitude.inv().apply(field), 7e-7) * 1e6,
+            'wheels_momentum': [1e-3, 0, 0],
+            'wheels': [1e-4, 0, 0],
+            'attitude': attitude.as_quat(),
+        }
+        text = ''.join(f'{n},{t},{",".join(map(str, v))}\n' for n, v in lines.items())
+        return f'{text}# all is well\ndone\n'
+
+    line = plug(Board(answer), 'ttyACM0')
+    given = overlay(
+        environment={'lab': {'field': field}},
+        link={'port': line.resource, 'rate': 20},
+        actuators={
+            'wheels': {'type': 'wheels', 'max_torque': 1e-3, 'max_momentum': 0.01, 'timeout': 0.5}
+        },
+        candidates={'mine': {'topic': 'my/attitude'}},
+        sensors={
+            'gyro': {'type': 'gyro', 'source': 'link'},
+            'accel': {'type': 'accelerometer', 'source': 'link', 'at_pivot': True},
+            'mag': {'type': 'magnetometer', 'source': 'link', 'unit': 'uT'},
+        },
+    )
+    mine = probe.node.create_publisher(QuaternionStamped, 'my/attitude', 10)
+    message = QuaternionStamped()
+    message.quaternion.z, message.quaternion.w = np.sin(np.radians(25)), np.cos(np.radians(25))
+
+    def publish():
+        stamp = message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(time.time_ns() - 200_000_000, 10**9)
+        mine.publish(message)
+
+    probe.node.create_timer(0.1, publish)
+    status = probe.listen(LinkStatus, 'link/status')
+    scores = probe.listen(Scores, 'candidates/scores')
+    commands = probe.listen(Channels, 'wheels/command')
+    run = start('--config', given)
+    probe.until(lambda: scores and all(one.rms_deg >= 0 for one in scores[-1].candidates))
+    assert scores[-1].against == 'estimate'
+    assert scores[-1].candidates[0].rms_deg == pytest.approx(10, abs=2)
+    probe.until(lambda: commands and commands[-1].values[0] == 1e-4)
+    line.unplug()
+    probe.until(lambda: not any(commands[-1].values) and not status[-1].connected)
+    plug(board := Board(answer), 'ttyACM0')
+    probe.until(lambda: status[-1].connected and len(board.lines('step')) > 20)
+    run.ctrl_c()
+
+    summary = run.summary()
+    assert board.lines('ref_mag')[0][1:] == field
+    assert all(summary['sensors'][name]['fused'] > 30 for name in ('gyro', 'accel', 'mag'))
+    assert summary['sensors']['wheels_momentum']['received'] > 30
+    assert summary['link']['reconnections'] == 1 and summary['link']['missed_steps'] >= 8
+    software, theirs = summary['candidates']['software'], summary['candidates']['mine']
+    assert software['against'] == 'smoothed' and software['rms_deg'] < 1 <= software['dropouts']
+    assert theirs['rms_deg'] == pytest.approx(10, abs=1) and 0.2 <= theirs['delay_s'] < 0.5
+    assert 'from our smoothed estimate (there is no truth)' in run.output()
+    assert '# all is well' in run.output()
