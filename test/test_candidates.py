@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.candidates import Track, read_candidates
 from adcs_ros.recordings.messages import Messenger, recorded_topics
+from adcs_ros.reports.requirements import judge_run, requirement_sentences
 from adcs_ros.samples import Samples
 from adcs_ros.simulation import simulate
 
@@ -95,6 +97,26 @@ def test_without_a_truth_our_estimate_stands_in_and_says_so(flown, name, against
     assert figures['rms_deg'] == pytest.approx(
         np.hypot(RMS_DEG, figures['against_sigma_deg']), rel=0.15
     )
+
+
+@pytest.mark.parametrize(
+    ('limit', 'verdict'),
+    [
+        (5, 'passes.*no truth, so this is by our smoothed'),
+        (3.6, 'FAILS.*too near'),
+        (3, 'FAILS: 3.5'),
+    ],
+)
+def test_without_a_truth_software_passes_only_by_more_than_our_uncertainty(flown, limit, verdict):
+    config = load_config(
+        'orbit', overrides=['estimator.process=gyro', f'requirements.knowledge_deg={limit}']
+    )
+    log = dataclasses.replace(flown.log, truth=None, config=config)
+    software = score_candidates(log, {'software': Track(noisy(flown.log.truth))})['software']
+    assert re.search(
+        verdict, *requirement_sentences({'requirements': judge_run(log, None, software)})
+    )
+    assert not judge_run(log, None, None)['knowledge']['passed']
 
 
 def test_one_that_diverges_or_keeps_another_clock(flown):

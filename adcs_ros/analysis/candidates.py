@@ -37,6 +37,8 @@ class CandidateScore:
     """As summary.json has them."""
     accuracy: Accuracy | None
     """None if it could not be compared."""
+    stand_in: Samples | None = None
+    """Our own attitudes, if it was compared with those for want of a truth."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,8 @@ def _score(name: str, track: Track, yardstick: _Yardstick | None, end: float) ->
             )
             for text in warnings
         ]
-    return CandidateScore(figures | {'warnings': warnings}, accuracy)
+    stand_in = None if figures['against'] == 'truth' else yardstick.log.truth
+    return CandidateScore(figures | {'warnings': warnings}, accuracy, stand_in)
 
 
 def _timing(t: Array, delays: Array, end: float) -> dict[str, Any]:

@@ -30,6 +30,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     from adcs_ros.reports.findings import sentences
     from adcs_ros.reports.link import link_sentence
     from adcs_ros.reports.report import verdict
+    from adcs_ros.reports.requirements import requirement_sentences
 
     for name, sensor in summary['sensors'].items():
         counts = '; '.join(
@@ -56,6 +57,8 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
         say(link_sentence(summary['link']))
     for name, figures in summary.get('candidates', {}).items():
         say(candidate_sentence(name, figures))
+    for text in requirement_sentences(summary):
+        say(text)
     say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')
 
 

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from adcs_ros.cli.console import print_summary, say, warn
 from adcs_ros.cli.status import StatusDisplay
@@ -18,6 +19,7 @@ from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.reach import variables_for
 from adcs_ros.nodes.supervisor import Supervisor, fate
 from adcs_ros.reports.live_results import NothingRecorded, write_live_results
+from adcs_ros.reports.requirements import unmet
 
 _LONGEST_START = 40.0  # seconds after which the duration counts, even with no estimate
 
@@ -57,14 +59,17 @@ def run_live(
                 if now - start >= (duration or math.inf):
                     break
     failure = _failure(supervisor, casualties)
-    reported = False
+    summary = None
     try:
-        reported = 'recorder' in kinds and _conclude(config, folder, supervisor.incidents)
+        if 'recorder' in kinds:
+            summary = _conclude(config, folder, supervisor.incidents)
     finally:
         if failure:
             raise RunError(failure)
-    if 'estimator' in kinds and not reported and not snapshot.estimate:
+    if 'estimator' in kinds and not summary and not snapshot.estimate:
         raise RunError('the estimator gave no estimate; adcs check shows what each sensor lacks')
+    if failed := unmet(summary or {}):
+        raise RunError(f'these requirements are not met: {", ".join(failed)}')
 
 
 def _failure(supervisor: Supervisor, casualties: dict[str, int]) -> str | None:
@@ -80,14 +85,15 @@ def _failure(supervisor: Supervisor, casualties: dict[str, int]) -> str | None:
     return f'{supervisor.incidents[-1]} The coils are off, and the bag is kept.' if lapse else None
 
 
-def _conclude(config: Config, folder: Path, incidents: list[str]) -> bool:
-    """Returns whether there were estimates to report on."""
+def _conclude(config: Config, folder: Path, incidents: list[str]) -> dict[str, Any] | None:
+    """Returns the summary, if there were estimates to report on."""
     if config.cage and config.cage.program == 'sweep':
         say(f'Next: adcs calibrate cage {folder / "bag"} --out cage.yaml')
-        return False
+        return None
     try:
-        print_summary(write_live_results(folder, incidents), folder)
+        summary = write_live_results(folder, incidents)
     except NothingRecorded as problem:
         say(str(problem))
-        return False
-    return True
+        return None
+    print_summary(summary, folder)
+    return summary

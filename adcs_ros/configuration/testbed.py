@@ -56,7 +56,7 @@ class Testbed(Settings):
     candidates: Annotated[dict[str, Candidate], AfterValidator(usable_candidates)] = {}
     """Other estimators, by name. They are recorded and scored beside ours, and never fused."""
     requirements: Requirements | None = None
-    """What `adcs verify` judges. Absent for none."""
+    """What `adcs verify` and the results of each run judge. Absent for none."""
     link: LinkSettings | None = None
     """The line to a flight computer. Absent for none."""
     csv: CsvSettings = CsvSettings()

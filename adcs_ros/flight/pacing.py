@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from adcs_ros.analysis.accuracy import SAME_STAMP
 from adcs_ros.configuration.link import LinkSettings
 from adcs_ros.sensors.base import Sensor
 
+_ROUNDING = 1e-5  # s by which two copies of a stamp may differ
 _SILENT_PERIODS = 3  # after which a sensor is no longer waited for
 _LEAST_SILENCE = 0.5  # s without a gyro sample before the timer steps in; a busy host stalls less
 _LONGEST_HOLD = 1.0  # s for which a sample with a stamp in the future is kept back
@@ -46,7 +46,7 @@ class _Rhythm:
 
     def owes(self, t: float) -> bool:
         """Whether its next sample should have a stamp up to t."""
-        return self.period - SAME_STAMP <= t - self.latest <= _SILENT_PERIODS * self.period
+        return self.period - _ROUNDING <= t - self.latest <= _SILENT_PERIODS * self.period
 
 
 class Pacer:
@@ -77,7 +77,7 @@ class Pacer:
         if name == self._gyro and due < rhythm.latest - _CLOCK_JUMP:
             self._last = -math.inf
         rhythm.latest = due
-        self.late_samples += due <= self._last + SAME_STAMP
+        self.late_samples += due <= self._last + _ROUNDING
         self._samples.append(Waiting(due, self._ranks[name], name, t, values, real))
         if name == self._gyro:
             self._steps.append((due, real + self._settings.max_wait))
@@ -119,7 +119,7 @@ class Pacer:
             return []
         self._last, ready, held = t, list[Waiting](), list[Waiting]()
         for sample in self._samples:
-            is_ready = sample.due <= t + SAME_STAMP or real - sample.arrived > _LONGEST_HOLD
+            is_ready = sample.due <= t + _ROUNDING or real - sample.arrived > _LONGEST_HOLD
             (ready if is_ready else held).append(sample)
         self._samples = held
         return [Step(t, period, sorted(ready, key=lambda one: (round(one.due, 5), one.rank)))]

@@ -13,6 +13,7 @@ from adcs_ros.analysis.accuracy import Accuracy, Scorer
 from adcs_ros.analysis.candidates import score_candidates
 from adcs_ros.analysis.references import known_world, lvlh_angles
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
+from adcs_ros.configuration.candidates import SOFTWARE
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
@@ -25,6 +26,7 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import extremes
 from adcs_ros.reports.findings import findings_summary
 from adcs_ros.reports.report import report
+from adcs_ros.reports.requirements import judge_run
 from adcs_ros.world.surroundings import Space
 
 _COLUMNS = (
@@ -128,6 +130,8 @@ def write_results(
         summary.setdefault('sightings', {})[name] = figures
     if others := score_candidates(log, candidates or {}):
         summary['candidates'] = {name: one.figures for name, one in others.items()}
+    if log.config.requirements:
+        summary['requirements'] = judge_run(log, scored, others.get(SOFTWARE))
     write_config(folder, log.config)
     write_json(folder / 'summary.json', summary)
     report(log, result, scored, summary, others).write(folder / 'report.html')

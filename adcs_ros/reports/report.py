@@ -20,6 +20,7 @@ from adcs_ros.reports.frame_plots import frame_figures
 from adcs_ros.reports.link import link_sentence
 from adcs_ros.reports.page import Page
 from adcs_ros.reports.plots import FIXED_NOTE, LVLH_NOTE, Plots
+from adcs_ros.reports.requirements import add_requirements
 from adcs_ros.sensors.actuators import ActuatorReport
 from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.world.surroundings import Space
@@ -60,6 +61,7 @@ def report(
         f'{"smoothed, " * summary.get("smoothed", False)}{_process(log)}.',
     )
     page.warnings(summary['warnings'])
+    add_requirements(page, summary)
     add_findings(page, summary)
     shading = 'Eclipses are shaded grey, faults amber, and isolated sensors red.'
     if scored:

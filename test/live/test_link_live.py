@@ -1,6 +1,10 @@
 """A flight computer on the link, and a candidate on a topic, in real time."""
 
+import os
+import subprocess
 import time
+import tty
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +12,53 @@ from adcs_ros.msg import Channels, LinkStatus, Scores
 from geometry_msgs.msg import QuaternionStamped
 from scipy.spatial.transform import Rotation
 
+from adcs_ros import read_log
 from devices.boards import Board
+
+EXAMPLES = Path(__file__).parents[2] / 'examples'
+
+
+@pytest.fixture
+def c_example(tmp_path):
+    """The serial port behind which the example runs, just as it is."""
+    subprocess.run(['cc', '-o', tmp_path / 'flight', EXAMPLES / 'flight.c', '-lm'], check=True)
+    board, port = os.openpty()
+    tty.setraw(port)
+    program = subprocess.Popen([tmp_path / 'flight'], stdin=board, stdout=board)
+    yield os.ttyname(port)
+    program.kill()
+    program.wait()
+    os.close(board), os.close(port)
+
+
+def test_the_c_example_is_scored_through_a_serial_port(start, overlay, c_example):
+    given = overlay(
+        link={'port': c_example, 'baud': 9600},
+        actuators={'rods': {'type': 'magnetorquers', 'max_dipole': 0.2}},
+        sensors={'nadir': None, 'sun': {'rate': 10}},
+        truth={'angular_velocity': [0.06, -0.04, 0.05]},
+        requirements={'knowledge_deg': 5, 'rate_deg_s': 1},
+    )
+    run = start('--config', 'orbit', '--config', given, '--duration', '6')
+    assert run.process.wait(120) == 1  # six seconds are too few to detumble
+    summary, output = run.summary(), run.output()
+    software, link = summary['candidates']['software'], summary['link']
+    assert software['against'] == 'truth' and software['rms_deg'] < 5  # it turns by 30°
+    assert software['estimates'] > 30 and 0 < software['delay_s'] < 0.5
+    assert link['steps'] > 30 and link['missed_steps'] == link['bad_lines'] == 0
+    assert 0 < link['round_trip_s'] <= link['max_round_trip_s']
+    knowledge, rate = summary['requirements'].values()
+    assert knowledge['passed'] and knowledge['value'] == pytest.approx(software['rms_deg'], rel=0.3)
+    assert not rate['passed'] and rate['value'] == pytest.approx(5, abs=0.5)
+    assert 'Rate FAILS' in output and output.endswith('requirements are not met: rate\n')
+    assert output.index('and has 9,600') < output.index('Starting')
+    assert '| software ' in output and 'Link: round trip' in output
+
+    log = read_log(run.out / 'bag')  # B-dot has reached the rods: m is against Ḃ = −ω × B
+    field, spin, dipole = (
+        log.sensors[n].values[-10:].mean(axis=0) for n in ('mag', 'gyro', 'rods')
+    )
+    assert np.cross(dipole, field) @ spin < 0
 
 
 def test_a_table_whose_board_has_the_sensors_and_is_reset(probe, start, overlay, plug):

@@ -1,0 +1,50 @@
+"""The verdict on one run's requirements: for summary.json, the terminal and the report."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from adcs_ros.analysis.accuracy import Accuracy, degrees
+from adcs_ros.analysis.candidates import AGAINST, CandidateScore
+from adcs_ros.analysis.requirements import KINDS, Judgement, judge
+from adcs_ros.recordings.log import Log
+from adcs_ros.reports.page import Page
+
+
+def judge_run(log: Log, ours: Accuracy | None, software: CandidateScore | None) -> dict[str, Any]:
+    """The knowledge is the software's if there is any. Ours can then stand in for a truth."""
+    if software and software.stand_in:
+        judged = judge(dataclasses.replace(log, truth=software.stand_in), software.accuracy)
+        return {one.name: _hedged(one, software.figures).figures() for one in judged}
+    return {one.name: one.figures() for one in judge(log, software.accuracy if software else ours)}
+
+
+def _hedged(one: Judgement, figures: Mapping[str, Any]) -> Judgement:
+    """An angle that was measured from our estimate passes only by more than that may be wrong."""
+    if one.value is None:
+        return one
+    sigma = figures['against_sigma_deg']
+    basis = f'{AGAINST[figures["against"]]}, whose uncertainty is {degrees(sigma)}'
+    if KINDS[one.name][1] == '°' and one.passed and one.value + sigma > one.limit:
+        remark = f'there is no truth, and {degrees(one.value)} by {basis}, is too near to tell'
+        return dataclasses.replace(one, value=None, remark=remark)
+    return dataclasses.replace(one, remark=f'there is no truth, so this is by {basis}')
+
+
+def unmet(summary: Mapping[str, Any]) -> list[str]:
+    return [name for name, one in summary.get('requirements', {}).items() if not one['passed']]
+
+
+def requirement_sentences(summary: Mapping[str, Any]) -> list[str]:
+    sentences = []
+    for name, figures in summary.get('requirements', {}).items():
+        one = Judgement(name, figures['limit'], figures['value'], figures['remark'])
+        aside = one.remark if one.value is not None else ''
+        sentences.append(one.sentence() + f' {aside[:1].upper()}{aside[1:]}.' * bool(aside))
+    return sentences
+
+
+def add_requirements(page: Page, summary: Mapping[str, Any]) -> None:
+    if sentences := requirement_sentences(summary):
+        page.heading(f'Requirements: {"not met" if unmet(summary) else "met"}')
+        page.items(sentences)
