@@ -136,6 +136,8 @@ CORRELATION_SAMPLES = 20.0
 """[samples] For which a persistent residual is taken to last. The evidence is discounted by it."""
 PROCESS_MARGIN = 20.0
 """[χ²] By which the dynamics may predict the observations worse than the gyro, by chance."""
+USEFUL_VARIANCE_SHARE = 0.8
+"""[1] Of the attitude's variance under the gyro. Dynamics that leave more only add risk."""
 MOST_TORQUE_SCALE = 100.0
 """[1] Dynamics that need ten times the configured torque noise do not fit."""
 PIVOT_ANGLE = 0.005

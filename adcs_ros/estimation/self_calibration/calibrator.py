@@ -15,7 +15,7 @@ from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
 from adcs_ros.estimation.parameters.faults import NOISY_SCALE
 from adcs_ros.estimation.plan import Plan, Structure
-from adcs_ros.estimation.self_calibration import adoption
+from adcs_ros.estimation.self_calibration import adoption, process_choice
 from adcs_ros.estimation.self_calibration.candidates import CLOCK
 from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
 from adcs_ros.estimation.self_calibration.history import History
@@ -102,7 +102,9 @@ class Calibrator:
             return tuning.TRIAL_TIME_GROWTH * age if age >= time else time
 
         self._table_time = later(self._table_time, self.plan.structure.on_table)
-        self._process_time = later(self._process_time, self.plan.structure.dynamics)
+        # A sparse gyro's few samples take long to show whether they are means or snapshots.
+        settled = self.plan.structure.dynamics and not _is_sparse(estimator)
+        self._process_time = later(self._process_time, settled)
         self._diode_time = later(self._diode_time, self.plan.by_diodes)
 
     def _fit(self, structure: Structure, rows: Array, full: bool) -> Fit | None:
@@ -133,21 +135,18 @@ class Calibrator:
             if not fit and settled and not estimator.suspicion.raised and not self.plan.learnt:
                 return None
         fit = fit or self._fit(structure, rows, full)
-
-        gyro = estimator.sensors.each[estimator.sensors.gyro]
-        sparse = self._setup.chooses_process and gyro.period >= tuning.SNAPSHOT_PERIOD
-        if structure.dynamics or not (age >= self._process_time or sparse):
+        if not self._setup.chooses_process:
             return fit
-        limit = (
-            fit.choice.cost + tuning.PROCESS_MARGIN if fit and not fit.shows_a_fault else math.inf
-        )
-        for snapshots in (False, True)[: 1 + sparse]:
-            other = self._fit(
-                replace(structure, dynamics=True, gyro_snapshots=snapshots), rows, full
-            )
-            if other and _dynamics_fit(other) and other.choice.cost < limit:
-                fit, limit = other, other.choice.cost
-        return fit
+
+        sparse = _is_sparse(estimator)
+        in_doubt = structure.dynamics and process_choice.is_in_doubt(fit, self.fit)
+        if not (in_doubt or age >= self._process_time or (sparse and not structure.dynamics)):
+            return fit
+        fits = [
+            fit if option == structure else self._fit(option, rows, full)
+            for option in process_choice.options(structure, sparse)
+        ]
+        return process_choice.choose(fits, structure)
 
     def _stays_on_table(self, fit: Fit) -> bool:
         """Otherwise it travels or shakes, and the model of an IMU in a room serves it better."""
@@ -174,7 +173,5 @@ class Calibrator:
         return not confirmed and (lost or angle_between(q, fitted_q) ** 2 > gate * variance)
 
 
-def _dynamics_fit(fit: Fit) -> bool:
-    torque_scale = fit.last_pass.estimator.bank.filters[banks.MAIN].q_scale_white
-    smooth = not fit.last_pass.knocks and torque_scale < tuning.MOST_TORQUE_SCALE
-    return smooth and not fit.shows_a_fault
+def _is_sparse(estimator: EstimatorState) -> bool:
+    return bool(estimator.sensors.each[estimator.sensors.gyro].period >= tuning.SNAPSHOT_PERIOD)

@@ -1,0 +1,58 @@
+"""Whether the gyro or the dynamics should drive the filter, judged by a fit under each.
+
+The gyro needs no model of the body, so it leads unless the dynamics fit the samples and are of use.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.plan import Structure
+from adcs_ros.estimation.self_calibration.candidates import Group
+from adcs_ros.estimation.self_calibration.fit import Fit
+
+
+def options(structure: Structure, sparse: bool) -> list[Structure]:
+    """The gyro's is first."""
+    choices = [(False, False), (True, False), (True, True)][: 2 + sparse]
+    return [replace(structure, dynamics=a, gyro_snapshots=b) for a, b in choices]
+
+
+def is_in_doubt(fit: Fit | None, before: Fit | None) -> bool:
+    """Of the dynamics that lead. An error in them can pass for one of the gyro."""
+    return not fit or not _is_smooth(fit) or bool(_gyro_errors(fit) - _gyro_errors(before))
+
+
+def choose(fits: Sequence[Fit | None], present: Structure) -> Fit | None:
+    """From one fit for each of the `options`."""
+    by_gyro, *others = fits
+    gyro_cost = by_gyro.choice.cost if by_gyro and not by_gyro.shows_a_fault else math.inf
+
+    def may_lead(fit: Fit) -> bool:
+        if fit.shows_a_fault:
+            return False
+        if not by_gyro or fit.choice.cost < gyro_cost - tuning.PROCESS_MARGIN:
+            return _is_smooth(fit) or present.dynamics
+        as_good = fit.choice.cost < gyro_cost + tuning.PROCESS_MARGIN
+        of_use = _variance(fit) < tuning.USEFUL_VARIANCE_SHARE * _variance(by_gyro)
+        return as_good and of_use and _is_smooth(fit)
+
+    leaders = [fit for fit in others if fit and may_lead(fit)]
+    return min(leaders, key=lambda fit: fit.choice.cost, default=by_gyro)
+
+
+def _gyro_errors(fit: Fit | None) -> set[Group]:
+    return {group for group in fit.choice.found if group.key[0] == 'gyro_gain'} if fit else set()
+
+
+def _variance(fit: Fit) -> float:
+    return float(np.trace(fit.at_end()[2][:3, :3]))
+
+
+def _is_smooth(fit: Fit) -> bool:
+    torque_scale = fit.last_pass.estimator.bank.filters[MAIN].q_scale_white
+    return not fit.last_pass.knocks and torque_scale < tuning.MOST_TORQUE_SCALE
