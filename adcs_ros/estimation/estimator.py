@@ -66,7 +66,7 @@ class Estimator:
         self._first_state, self._calibrator = known, None
         if known:
             adoption.prepare(self.state, known)
-        elif (inner.calibrates or inner.chooses_process) and not inner.has_only_a_magnetometer:
+        elif inner.calibrates or inner.chooses_process:
             self._calibrator = Calibrator(inner, self.state, plan)
         self.has_fitted = False
         """Whether a fit has ever taken the place of the configured model."""
@@ -158,10 +158,6 @@ class Estimator:
             step, new_rows, new_innovations, new_nodes = loop.run(
                 self._memory, table, batch, until, rows[row:], innovations[logged:], nodes
             )
-            if self._batch:
-                next_t = table[batch[step], columns.T] if step < len(batch) else -math.inf
-                sensor = state.sensors.each[len(self.names) - 1]
-                self._batch.follow(state.bank, sensor, state.search, table[batch[:step]], next_t)
             if new_nodes:
                 self._nodes.append(smoother.renumbered(nodes[:new_nodes], self._rows_so_far + row))
             self.log.collect(state.sensors)
@@ -169,7 +165,10 @@ class Estimator:
                 self._calibrator.history.add(table[batch[:step]])
                 if state.suspicion.due:
                     self.fit_calibration(forced=False)
-                    table = self._queue.table
+            if self._batch:
+                next_t = table[batch[step], columns.T] if step < len(batch) else -math.inf
+                self._search(self._batch, table[batch[:step]], next_t)
+            table = self._queue.table  # a fit may have renewed its references
             if not step and not self._batch:  # it waits for the gyro
                 break
             taken, row, logged = taken + step, row + new_rows, logged + new_innovations
@@ -178,6 +177,15 @@ class Estimator:
         if self._thermal:
             self._thermal.follow(Estimates.of(rows[:row]))
         return rows[:row], innovations[:logged]
+
+    def _search(self, batch: MagnetometerBatch, taken: Array, next_t: float) -> None:
+        """With a magnetometer alone. Mello's batch is slower, and is for when the fit fails."""
+        state, window = self.state, self.state.search
+        sensor = state.sensors.each[len(self.names) - 1]
+        batch.keep(sensor, window, taken)
+        if (window.searching or window.checking) and next_t > window.end:
+            self.fit_calibration()
+            batch.fit(state.bank, sensor, window, next_t)
 
     def fit_calibration(self, forced: bool = True) -> None:
         """Fit the samples so far, and go on with the result if it explains them."""
@@ -216,8 +224,8 @@ class Estimator:
         calibrator = self._calibrator
         if not calibrator or not calibrator.fit:
             return Hindsight(Plan.configured(self._setup))
-        whole = calibrator.history.is_whole
-        return adoption.hindsight(self.state, calibrator.plan, self._layout, calibrator.fit, whole)
+        fit, whole = calibrator.whole_fit or calibrator.fit, bool(calibrator.whole_fit)
+        return adoption.hindsight(self.state, calibrator.plan, self._layout, fit, whole)
 
     def fork(self) -> 'Estimator':
         """A copy that can be given samples of its own."""

@@ -34,6 +34,8 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
         elif spec.is_input:
             housekeeping.take(bank, estimator.housekeeping, sensor.index, sample[CHANNELS:])
             dynamics.hold_input(estimator.dynamics.inputs[sensor.index], sensors.now, value_body)
+        else:
+            estimator.suspicion.observations += 1
         return
     reference = g.vec(estimator.cage_field) if spec.caged else g.vec(sample, REFERENCE)
     q, stream = g.quat(bank.filters[MAIN].state.q), estimator.streams[sensor.index]

@@ -44,7 +44,7 @@ def run(
     first = upcoming = row = node = estimator.innovations_logged = 0
     while first < len(order) and sensors.entries < LOG_LENGTH // 2 and not estimator.suspicion.due:
         t = table[order[first], T]
-        if estimator.search.length and estimator.t == -math.inf:
+        if estimator.search.length and estimator.t == -math.inf and not estimator.seeded:
             begin_search(estimator, t)
         if search_window.is_due(estimator.search, t):
             break

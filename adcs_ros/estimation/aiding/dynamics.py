@@ -12,7 +12,11 @@ from adcs_ros.estimation.faults.screening import Stream, has_just_frozen
 from adcs_ros.estimation.models import gyro_increment, gyro_rate
 from adcs_ros.estimation.models.dynamics import interpolate_forcing, longest_step
 from adcs_ros.estimation.models.gyro import corrected_rate
-from adcs_ros.estimation.parameters.calibrated_models import SNAPSHOT_SPAN
+from adcs_ros.estimation.parameters.calibrated_models import (
+    BLIND_VARIANCE,
+    GAP_PERIODS,
+    SNAPSHOT_SPAN,
+)
 from adcs_ros.estimation.parameters.faults import FIRST_RATE_SHARE, TOUCH_GATE
 from adcs_ros.estimation.parameters.filters import (
     MOST_STEPS,
@@ -21,7 +25,7 @@ from adcs_ros.estimation.parameters.filters import (
 )
 from adcs_ros.estimation.sensor_status import Sensors, count_in, is_live, remembered
 from adcs_ros.estimation.settings import MAX_SOURCES
-from adcs_ros.estimation.state import Vector, covariance
+from adcs_ros.estimation.state import Vector, attitude_variance, covariance
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.samples import Array
@@ -43,6 +47,8 @@ class Dynamics:
     inputs: Annotated[list[Input], MAX_SOURCES]
     momentum_body: Vector
     knows_rate: bool
+    doubts_gaps: bool
+    """Whether to start afresh after a gap that leaves the prediction beyond the linear range."""
     record: DynamicsRecord
 
 
@@ -80,6 +86,7 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
         g.put(forcing.torque_body, g.add(torque, reaction))
         steps = dt / longest_step(bank.filters[MAIN].state, model, forcing)
         count = 1 + int(steps) if steps < MOST_STEPS else 0
+        variance_before = attitude_variance(bank.filters[MAIN])
         for i in range(count):
             share = (i + 0.5) / count
             interpolate_forcing(forcing, dynamics.before, dynamics.after, share)
@@ -87,13 +94,19 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
             for k in range(banks.running(bank)):
                 bank.filters[k].preintegration.dt = dt / count
             banks.propagate_covariance(bank)
-        if count == 0:
+        growth = attitude_variance(bank.filters[MAIN]) - variance_before
+        if count == 0 or (growth > BLIND_VARIANCE and _ends_a_gap(dynamics, sensors, dt)):
             banks.reset_covariance(bank, 0, 3, UNKNOWN_VARIANCE)
             _reset_rate(bank, g.ZERO, model.initial_variance[model.index.rate])
             dynamics.knows_rate = False
     for i in range(6):
         dynamics.before[i] = dynamics.after[i]
     g.put(dynamics.momentum_body, momentum)
+
+
+@kernel
+def _ends_a_gap(dynamics: Dynamics, sensors: Sensors, dt: float) -> bool:
+    return dynamics.doubts_gaps and dt > GAP_PERIODS * sensors.each[sensors.gyro].period > 0
 
 
 @kernel

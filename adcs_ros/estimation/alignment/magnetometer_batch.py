@@ -35,10 +35,8 @@ class MagnetometerBatch:
     def __init__(self) -> None:
         self._rows = np.empty((0, columns.WIDE))
 
-    def follow(
-        self, bank: Bank, sensor: SensorStatus, window: SearchWindow, taken: Array, next_t: float
-    ) -> None:
-        """Keep the samples that the loop took during the window, and fit them once it ends."""
+    def keep(self, sensor: SensorStatus, window: SearchWindow, taken: Array) -> None:
+        """The samples that the loop took during the window."""
         if not (window.searching or window.checking):
             return
         both = np.concatenate(
@@ -46,11 +44,15 @@ class MagnetometerBatch:
         )
         oldest = max(window.start, window.end - tuning.BATCH_LONGEST * window.length)
         self._rows = both[both[:, columns.T] >= oldest]
-        if next_t > window.end and window.checking:  # if nothing fits, the model is to blame
+
+    def fit(self, bank: Bank, sensor: SensorStatus, window: SearchWindow, next_t: float) -> None:
+        """Call once the window has ended."""
+        if window.checking:  # if nothing fits, the model is to blame
             _Fit(bank, sensor.spec, self._rows).seed(tuning.BATCH_GOOD_FIT)
             window.checking = False
-        elif next_t > window.end:
-            tolerance = tuning.BATCH_POOR_FIT if oldest > window.start else tuning.BATCH_GOOD_FIT
+        elif window.searching:
+            longest = window.end - tuning.BATCH_LONGEST * window.length > window.start
+            tolerance = tuning.BATCH_POOR_FIT if longest else tuning.BATCH_GOOD_FIT
             window.searching = not _Fit(bank, sensor.spec, self._rows).seed(tolerance)
             window.end = next_t + window.length / 2
 

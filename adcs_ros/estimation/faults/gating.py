@@ -42,9 +42,12 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
             # With no gate, a sudden fault would be fused whole until the noise level had caught up.
             banks.innovate(bank, MAIN, sensor.noise_scale * nis / measurement.dof)
     elif sensor.condition != Condition.OK:
+        was_isolated = sensor.isolated
         isolation.follow_suspect(
             sensors, sensor, measurement, innovation, _response(bank), model.gate
         )
+        if was_isolated and not sensor.isolated:  # the filter never took those residuals in
+            persistence.forget(bank.persistence[sensor.index])
     elif sensor.noise_scale > tuning.NOISY_SCALE and not sensor.large_steps | sensor.outliers:
         isolation.call_noisy(sensors, sensor)
     return admitted

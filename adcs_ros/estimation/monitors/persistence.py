@@ -46,6 +46,13 @@ def update(record: Persistence, innovation: Innovation, angle_scale: float, gate
 
 
 @kernel
+def forget(record: Persistence) -> None:
+    g.put(record.recent, g.ZERO)
+    record.products = record.squared_products = record.squares = 0.0
+    record.angle_squares = record.weight = 0.0
+
+
+@kernel
 def share(record: Persistence) -> float:
     """It is 0 unless the score is significant."""
     significant = record.products > tuning.PERSISTENCE_SCORE * math.sqrt(record.squared_products)

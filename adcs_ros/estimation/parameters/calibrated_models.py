@@ -14,6 +14,10 @@ LINEAR_VARIANCE = 1.0
 """[rad²] Below it a calibrating filter stays linear, which keeps the ties between its errors."""
 SNAPSHOT_SPAN = 1.0
 """[s] Over which such a sample is taken to be a mean."""
+GAP_PERIODS = 5.0
+"""[gyro periods] A longer step of the dynamics is a gap in the telemetry."""
+BLIND_VARIANCE = 0.5**2
+"""[rad²] If a gap adds more, the errors have curved away from what the covariance describes."""
 ACCELERATION_MEMORY = 0.05
 """[s] Smooths the gyro's differences, which a fast gyro's noise would drown."""
 

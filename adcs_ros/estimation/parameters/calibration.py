@@ -94,6 +94,14 @@ FIRST_SAMPLE_TIME = 0.5
 """[s] A sample within this of the start shows the first attitude well enough to start from."""
 TWISTS = 6
 """[starts] Round a direction that needs no calibration."""
+LONE_TWISTS = 12
+"""[starts] Round the field, with a magnetometer alone. It takes minutes to show that angle."""
+LONE_SPINS = -0.7, 0.0, 0.7
+"""[rate_sigma] About the field, for each of those, since the first samples do not show it."""
+STRENGTH_ROUNDS = 3
+"""[fits] Of the iron to the field's strength. The residual has settled by then."""
+STRENGTH_SIGMA = 5e-7
+"""[T] The least error of that strength: a clock that is half a minute off makes as much."""
 SEARCH_SHARE = 0.3
 """[1] Of its prior σ that a small error has in the search, which keeps that near to linear."""
 SEARCH_STAGES = ((30, 24), (120, 10), (500, 5), (2000, 3))

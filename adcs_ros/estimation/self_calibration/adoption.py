@@ -15,7 +15,7 @@ from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.faults import NOISY_SCALE, PROOF_SAMPLES
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.self_calibration.candidates import CLOCK, GYRO_BIAS
+from adcs_ros.estimation.self_calibration.candidates import CLOCK, GYRO_BIAS, OF_THE_PROCESS
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.sensor_status import clear
 from adcs_ros.estimation.state import Key, Prior
@@ -30,7 +30,7 @@ def plan_of(fit: Fit) -> Plan:
     keys |= {('mag_bias', sensor) for name, sensor in keys if name == 'slopes'}
     learnt: dict[Key, Prior] = {}
     for key, at in trial.candidates.slices.items():
-        if key == GYRO_BIAS or (key not in keys and key not in configured):
+        if key in OF_THE_PROCESS or (key not in keys and key not in configured):
             continue
         block, sigma = trial.layout.slices[key], trial.candidates.sigma[at]
         walk = tuning.CLOCK_WALK if key == CLOCK else tuning.CONSTANT_WALK * sigma
@@ -60,6 +60,7 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     main.q_scale_drift = last.q_scale_drift
     estimator.dynamics, estimator.room = fitted.dynamics, fitted.room
     estimator.bank.persistence = fitted.bank.persistence
+    estimator.search.searching = estimator.search.checking = False
     estimator.dispute.unresolved, estimator.dispute.failures = False, 0
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
     unseen_turn = tuning.UNDECIDED_SHARE * tuning.DELAY_SIGMA * trial.candidates.steady_rate
@@ -116,7 +117,7 @@ def hindsight(
     covariance = tuning.SMOOTHING_INFLATION * covariance
     first, learnt = candidates.known + guess.z * candidates.sigma, {}
     for key, at in candidates.slices.items():
-        if key[0] in ('gyro_bias', 'mag_bias') and key in layout.priors:
+        if (key in OF_THE_PROCESS or key[0] == 'mag_bias') and key in layout.priors:
             sigma = np.minimum(np.sqrt(covariance.diagonal()[at]), candidates.sigma[at])
             walk = np.sqrt(estimator.bank.model.walk_variance[layout.slices[key]])
             walk = walk[0] if key == GYRO_BIAS else walk

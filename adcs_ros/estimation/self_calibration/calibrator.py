@@ -33,6 +33,8 @@ class Calibrator:
         self.history = History(setup.kinds)
         self.fit: Fit | None = None
         """The last one that the filter took."""
+        self.whole_fit: Fit | None = None
+        """The last of those that began with the first sample."""
         self._starts: dict[Structure, Start] = {}
         self._proven = False
         """Whether a fit has explained many samples. One of few may have fitted a mistake."""
@@ -52,7 +54,7 @@ class Calibrator:
 
     def constant_parts(self) -> list[object]:
         """What is replaced and never changed, and so need not be copied."""
-        return [self.plan, self.fit, self._starts, self.history.parts]
+        return [self.plan, self.fit, self.whole_fit, self._starts, self.history.parts]
 
     def _next_time(self) -> float:
         return min(self._table_time, self._process_time, self._diode_time)
@@ -72,11 +74,12 @@ class Calibrator:
             fit = self._choose_structure(estimator, rows, full, age)
             if fit and self._is_better(fit, estimator):
                 self.fit, self.plan = fit, adoption.plan_of(fit)
+                self.whole_fit = fit if self.history.is_whole else self.whole_fit
                 layout = adoption.adopt(estimator, fit, self.plan)
                 long = fit.trial.observations >= CONFIRMING_SAMPLES
                 self._proven = self._proven or (long and fit.leaves_white_residuals)
             elif self.fit and not self._proven and fit and fit.is_implausible:
-                self.fit, self.plan = None, Plan.configured(self._setup)
+                self.fit, self.whole_fit, self.plan = None, None, Plan.configured(self._setup)
                 layout = adoption.abandon(estimator, self._setup, self.plan)
             self._schedule(estimator, self.fit if layout else None, age)
         suspicion.raised = suspicion.due = estimator.sensors.accused = False
@@ -160,6 +163,8 @@ class Calibrator:
         confirmed = estimator.suspicion.longest_quiet >= CONFIRMING_SAMPLES
         if fit.shows_a_fault or (confirmed and not fit.leaves_white_residuals):
             return left_the_table
+        if estimator.search.searching:
+            return fit.leaves_white_residuals
         if fit.choice.found or self.plan.learnt or fit.trial.structure != self.plan.structure:
             return True
         # With nothing found, the fit may still have reached a solution that the filter has missed.

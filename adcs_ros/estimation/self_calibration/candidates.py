@@ -23,6 +23,11 @@ from adcs_ros.world.surroundings import Laboratory, Space
 ATTITUDE: Key = ('attitude', NOBODY)
 GYRO_BIAS: Key = ('gyro_bias', NOBODY)
 CLOCK: Key = ('clock', NOBODY)
+RATE: Key = ('rate', NOBODY)
+INERTIA: Key = ('inertia', NOBODY)
+DIPOLE: Key = ('dipole', NOBODY)
+OF_THE_PROCESS = GYRO_BIAS, RATE, INERTIA, DIPOLE
+"""Blocks that the filter has whatever is found."""
 _CHI_SQUARE_MEDIAN, _SPAN_IN_SIGMAS = 0.455, 3.29  # of a normal number's square, and from 5 to 95 %
 _BEST_AXES = 'star_tracker', 'sun', 'photodiodes', 'accelerometer', 'nadir', 'thermopiles'
 
@@ -60,7 +65,7 @@ class Candidates:
         self.direction_only: set[int] = set()
         self.first_channels: dict[tuple[int, int], float] = {}
         """What the gyro's housekeeping read at the start."""
-        copies = 6 + 3 * len(setup.indexed(Magnetometer))  # of the first attitude and biases
+        copies = 9 + 3 * len(setup.indexed(Magnetometer))  # of the first values of what drifts
         self._room = MAX_STATES - MAX_CORE - copies
         self._fixed = fixed_sensor(setup)
         # A snapshot's stamp says little of when the gyro was read, so it keeps no time.
@@ -73,6 +78,13 @@ class Candidates:
         self._add(ATTITUDE, '', tuning.FIRST_ATTITUDE_SIGMA, tuning.FIRST_ATTITUDE_SIGMA, size=3)
         for index, gyro in setup.indexed(Gyro).items():
             self._add_gyro(index, gyro, full)
+        if not setup.gyro:  # the motion is then far from linear in these, so they are iterated too
+            craft = setup.spacecraft
+            self._add(RATE, '', 0.0, setup.estimator.rate_sigma)
+            if craft.inertia_sigma:
+                self._add(INERTIA, '', 0.0, craft.inertia_sigma)
+            if craft.dipole_sigma:
+                self._add(DIPOLE, '', 0.0, craft.dipole_sigma, mean=craft.dipole)
         for index, sensor in setup.indexed(Sensor).items():
             travels = setup.kinds[index] == Kind.SPECIFIC_FORCE and not structure.on_table
             if full and setup.kinds[index].is_vector and not travels:

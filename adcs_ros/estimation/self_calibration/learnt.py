@@ -15,7 +15,7 @@ from adcs_ros.estimation.state import Key
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.samples import Array
 
-_SYMMETRIC = np.array([
+SYMMETRIC = np.array([
     [float({i, j} == set(element)) for element in SOFT_IRON_ELEMENTS]
     for i in range(3)
     for j in range(3)
@@ -53,5 +53,5 @@ class Learnt:
             return np.kron(np.eye(size // 3), np.linalg.inv(offset_to_body(sensor)))
         if key[0] in ('gyro_gain', 'soft_iron'):
             to_own = to_matrix(unit(sensor.mount)).T
-            return np.kron(to_own, to_own) @ (_SYMMETRIC if key[0] == 'soft_iron' else np.eye(9))
+            return np.kron(to_own, to_own) @ (SYMMETRIC if key[0] == 'soft_iron' else np.eye(9))
         return -np.eye(1) if key[0] == 'delay' else np.eye(size)

@@ -4,12 +4,15 @@ They run on longer and longer beginnings of the history, and fewer go on each ti
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK
+from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
+from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, RATE
+from adcs_ros.estimation.self_calibration.field_strength import iron_from_strength
 from adcs_ros.estimation.self_calibration.trial import Guess, Pass, Trial
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, multiply, unit
@@ -31,7 +34,10 @@ def search(trial: Trial) -> list[Pass]:
     sigma[candidates.slices[ATTITUDE]] = tuning.START_SIGMA / tuning.FIRST_ATTITUDE_SIGMA
     if CLOCK in candidates.slices:
         z[candidates.slices[CLOCK]] = trial.plan.clock / tuning.CLOCK_SIGMA
-    guesses = [Guess(q, z, np.diag(sigma**-2)) for q in _first_attitudes(trial)]
+    blank = Guess(np.eye(4)[3], z, np.diag(sigma**-2))
+    guesses = [replace(blank, q=q) for q in _first_attitudes(trial)]
+    if trial.setup.has_only_a_magnetometer:
+        guesses = _round_the_field(trial, blank) or guesses
     passes: list[Pass] = []
     for observations, most in tuning.SEARCH_STAGES:
         passes = distinct([trial.run(guess, observations) for guess in guesses])[:most]
@@ -57,6 +63,35 @@ def angle_between(first: Array, second: Array) -> float:
     return 2 * math.acos(min(abs(float(first @ second)), 1.0))
 
 
+def _twists(seen_body: Array, reference: Array, count: int) -> Array:
+    """Attitudes that are evenly spaced round a direction."""
+    onto = g.rotation_onto(tuple(unit(seen_body)), tuple(unit(reference)))
+    twists = from_rotation_vector(np.outer(np.arange(count) * 2 * np.pi / count, unit(reference)))
+    return multiply(twists, from_rotation_vector(onto))
+
+
+def _round_the_field(trial: Trial, blank: Guess) -> list[Guess]:
+    """With no gyro, a filter cannot find the iron and the motion at once. So the iron is first."""
+    candidates, ((index, sensor),) = trial.candidates, trial.setup.indexed(Magnetometer).items()
+    rows = trial.rows[trial.rows[:, columns.SENSOR] == index]
+    measured = rows[:, columns.VALUE : columns.VALUE + 3] @ sensor.to_body.T
+    size = np.linalg.norm(measured, axis=1)
+    usable = (size > 0) & (size < ABSURD_VALUE) & np.isfinite(rows[:, columns.REFERENCE])
+    if ('soft_iron', index) not in candidates.slices or not usable.any():
+        return []
+    rows, measured, z, J = rows[usable], measured[usable], blank.z.copy(), blank.information.copy()
+    at, z[at], information = iron_from_strength(candidates, index, measured, rows)
+    J[np.ix_(at, at)] += tuning.PASS_SHARE * information
+    seen = unit(measured[0] - (z * candidates.sigma)[at[:3]])
+    guesses, rate = [], candidates.slices[RATE]
+    for spin in tuning.LONE_SPINS:
+        z = z.copy()
+        z[rate] = spin * seen
+        attitudes = _twists(seen, rows[0, columns.REFERENCE : columns.NARROW], tuning.LONE_TWISTS)
+        guesses += [Guess(q, z, J) for q in attitudes]
+    return guesses
+
+
 def _first_attitudes(trial: Trial) -> Array:
     """One if a star tracker gives it, a circle if a direction does, and otherwise sixty."""
     setup, rows = trial.setup, trial.rows
@@ -72,10 +107,7 @@ def _first_attitudes(trial: Trial) -> Array:
         value, reference = np.split(own[usable][0, columns.VALUE : columns.NARROW], [4])
         if kind == Kind.ATTITUDE:
             return unit(multiply(value, conjugate(sensor.mount)))[None]
-        onto = g.rotation_onto(tuple(unit(sensor.to_body @ value[:3])), tuple(unit(reference)))
-        angles = np.arange(tuning.TWISTS) * 2 * np.pi / tuning.TWISTS
-        twists = from_rotation_vector(np.outer(angles, unit(reference)))
-        return multiply(twists, from_rotation_vector(onto))
+        return _twists(sensor.to_body @ value[:3], reference, tuning.TWISTS)
     from scipy.spatial.transform import Rotation
 
     return Rotation.create_group('I').as_quat()  # no attitude is over 45° from one of these

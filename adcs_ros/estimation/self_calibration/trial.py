@@ -19,13 +19,18 @@ from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Plan, Structure, known_values
 from adcs_ros.estimation.references import References
 from adcs_ros.estimation.results import INNOVATION, ROW
-from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, GYRO_BIAS, Candidates
+from adcs_ros.estimation.self_calibration.candidates import (
+    ATTITUDE,
+    CLOCK,
+    OF_THE_PROCESS,
+    Candidates,
+)
 from adcs_ros.estimation.self_calibration.evidence import Likelihood
 from adcs_ros.estimation.sensor_status import NOBODY, Reason
 from adcs_ros.estimation.state import Key, Prior
 from adcs_ros.samples import Array
 
-_DRIFTING = 'attitude', 'gyro_bias', 'mag_bias'
+_DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'rate', 'dipole'
 _FIRST_VALUES: Key = ('first_values', NOBODY)
 
 
@@ -95,7 +100,7 @@ class Trial:
         configured = configured_priors(self.setup, self.structure)
         for key, at in candidates.slices.items():
             sigma = candidates.sigma[at]
-            if key == GYRO_BIAS:
+            if key in OF_THE_PROCESS:
                 learnt[key] = replace(configured[key], sigma=sigma)
             elif key != ATTITUDE:
                 learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK * (key[0] == 'mag_bias'))
