@@ -9,6 +9,7 @@ from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Structure, known_values
+from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
 from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.estimation.state import BLOCKS, MAX_CORE, MAX_STATES, Key
 from adcs_ros.samples import Array
@@ -95,6 +96,11 @@ class Candidates:
         )
         if full and moving and isinstance(setup.world, Space) and not setup.world.gps:
             self._add(CLOCK, 'time_offset', tuning.CLOCK_SIGMA)
+        # With no gyro, an unknown torque can pass for any of these. It cannot alter the strength.
+        if setup.has_only_a_magnetometer:
+            ((index, magnetometer),) = setup.indexed(Magnetometer).items()
+            if FieldSamples(magnetometer, self._values(index)).are_as_configured():
+                self.sigma, self.groups = self.off_sigma, []
 
     def indices(self, group: Group) -> Array:
         return self.slices[group.key].start + np.array(group.elements)

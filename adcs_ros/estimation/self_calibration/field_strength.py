@@ -1,37 +1,73 @@
-"""A first guess at a magnetometer's iron that needs no attitude, from the field's strength alone.
+"""What the field's strength says of a magnetometer, whatever the attitude was (Eq. 8.9).
 
     |(I + S)⁻¹ (m − d)| = |B|
 
-This is the measurement of Alonso and Shuster's TWOSTEP (2002), solved here with the fit's prior.
+This is the measurement of Alonso and Shuster's TWOSTEP (2002), solved here with a prior.
 """
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.self_calibration.candidates import Candidates
+from adcs_ros.estimation.parameters.calibrated_models import PERSISTENCE_SCORE
+from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
 from adcs_ros.estimation.self_calibration.learnt import SYMMETRIC
 from adcs_ros.samples import Array
+from adcs_ros.sensors.magnetometer import Magnetometer
 
 
-def iron_from_strength(
-    candidates: Candidates, index: int, measured_body: Array, rows: Array
-) -> tuple[Array, Array, Array]:
-    """Which parameters are that sensor's iron, their z, and the information on it."""
-    from scipy.optimize import least_squares
+@dataclass(frozen=True)
+class Iron:
+    z: Array
+    """The hard iron d and the soft iron S, in units of their prior."""
+    information: Array
+    excess: Array
+    """Of each sample's strength over the model's, in tesla."""
 
-    at = np.r_[candidates.slices['mag_bias', index], candidates.slices['soft_iron', index]]
-    strength = np.linalg.norm(rows[:, columns.REFERENCE : columns.NARROW], axis=1)
 
-    def residuals(z: Array, scatter: float) -> Array:
-        hard, soft = np.split(z * candidates.sigma[at], [3])
-        gain = np.eye(3) + (SYMMETRIC @ soft).reshape(3, 3)
-        excess = np.linalg.norm(np.linalg.solve(gain, (measured_body - hard).T), axis=0) - strength
-        return np.concatenate([excess / scatter, z])
+class FieldSamples:
+    def __init__(self, sensor: Magnetometer, rows: Array) -> None:
+        measured = rows[:, columns.VALUE : columns.VALUE + 3] @ sensor.to_body.T
+        size = np.linalg.norm(measured, axis=1)
+        usable = (size > 0) & (size < ABSURD_VALUE) & np.isfinite(rows[:, columns.REFERENCE])
+        self.measured_body = measured[usable]
+        self.field_ref = rows[usable, columns.REFERENCE : columns.NARROW]
+        self._sensor = sensor
 
-    z = np.zeros(len(at))
-    for _ in range(tuning.STRENGTH_ROUNDS):  # each weighs the samples by what the last one left
-        scatter = np.sqrt(np.square(residuals(z, 1.0)[: len(rows)]).mean())
-        fit = least_squares(residuals, z, args=(max(scatter, tuning.STRENGTH_SIGMA),), method='lm')
-        z = fit.x
-    return at, z, fit.jac.T @ fit.jac
+    def __len__(self) -> int:
+        return len(self.field_ref)
+
+    def fit_iron(self, sigma: Array) -> Iron:
+        """`sigma` is the prior's, of the three and the six parameters."""
+        from scipy.optimize import least_squares
+
+        strength = np.linalg.norm(self.field_ref, axis=1)
+
+        def excess(z: Array) -> Array:
+            hard, soft = np.split(z * sigma, [3])
+            gain = np.eye(3) + (SYMMETRIC @ soft).reshape(3, 3)
+            corrected = np.linalg.solve(gain, (self.measured_body - hard).T)
+            return np.asarray(np.linalg.norm(corrected, axis=0) - strength)
+
+        def residuals(z: Array, scatter: float) -> Array:
+            return np.concatenate([excess(z) / scatter, z])
+
+        z = np.zeros(len(sigma))
+        for _ in range(tuning.STRENGTH_ROUNDS):  # each weighs the samples by what the last left
+            scatter = max(math.sqrt(np.square(excess(z)).mean()), tuning.STRENGTH_SIGMA)
+            fit = least_squares(residuals, z, args=(scatter,), method='lm')
+            z = fit.x
+        return Iron(z, fit.jac.T @ fit.jac, excess(z))
+
+    def are_as_configured(self) -> bool:
+        """Whether the configured bias alone leaves nothing but the configured, white noise."""
+        if len(self) < tuning.FEWEST_OBSERVATIONS:
+            return True
+        excess = self.fit_iron(np.append(np.full(3, self._sensor.bias_sigma), np.zeros(6))).excess
+        squares, root = excess @ excess, math.sqrt(len(self))
+        too_large = (squares / (len(self) * self._sensor.sigma ** 2) - 1) * root / math.sqrt(2)
+        lasting = excess[1:] @ excess[:-1] * root > PERSISTENCE_SCORE * squares
+        return bool(too_large < PERSISTENCE_SCORE and not lasting)

@@ -10,9 +10,8 @@ import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
 from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, RATE
-from adcs_ros.estimation.self_calibration.field_strength import iron_from_strength
+from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
 from adcs_ros.estimation.self_calibration.trial import Guess, Pass, Trial
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, multiply, unit
@@ -73,22 +72,19 @@ def _twists(seen_body: Array, reference: Array, count: int) -> Array:
 def _round_the_field(trial: Trial, blank: Guess) -> list[Guess]:
     """With no gyro, a filter cannot find the iron and the motion at once. So the iron is first."""
     candidates, ((index, sensor),) = trial.candidates, trial.setup.indexed(Magnetometer).items()
-    rows = trial.rows[trial.rows[:, columns.SENSOR] == index]
-    measured = rows[:, columns.VALUE : columns.VALUE + 3] @ sensor.to_body.T
-    size = np.linalg.norm(measured, axis=1)
-    usable = (size > 0) & (size < ABSURD_VALUE) & np.isfinite(rows[:, columns.REFERENCE])
-    if ('soft_iron', index) not in candidates.slices or not usable.any():
+    samples = FieldSamples(sensor, trial.rows[trial.rows[:, columns.SENSOR] == index])
+    if ('soft_iron', index) not in candidates.slices or not samples:
         return []
-    rows, measured, z, J = rows[usable], measured[usable], blank.z.copy(), blank.information.copy()
-    at, z[at], information = iron_from_strength(candidates, index, measured, rows)
-    J[np.ix_(at, at)] += tuning.PASS_SHARE * information
-    seen = unit(measured[0] - (z * candidates.sigma)[at[:3]])
-    guesses, rate = [], candidates.slices[RATE]
+    at = np.r_[candidates.slices['mag_bias', index], candidates.slices['soft_iron', index]]
+    iron = samples.fit_iron(candidates.sigma[at])
+    J = blank.information.copy()
+    J[np.ix_(at, at)] += tuning.PASS_SHARE * iron.information
+    seen = unit(samples.measured_body[0] - (iron.z * candidates.sigma[at])[:3])
+    guesses = []
     for spin in tuning.LONE_SPINS:
-        z = z.copy()
-        z[rate] = spin * seen
-        attitudes = _twists(seen, rows[0, columns.REFERENCE : columns.NARROW], tuning.LONE_TWISTS)
-        guesses += [Guess(q, z, J) for q in attitudes]
+        z = blank.z.copy()
+        z[at], z[candidates.slices[RATE]] = iron.z, spin * seen
+        guesses += [Guess(q, z, J) for q in _twists(seen, samples.field_ref[0], tuning.LONE_TWISTS)]
     return guesses
 
 
