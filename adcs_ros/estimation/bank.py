@@ -154,22 +154,18 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
 
 
 @kernel
-def unbias_gain(bank: Bank, is_gyro: bool, noise_level: float) -> None:
+def unbias_gain(bank: Bank, noise_level: float) -> None:
     """Call after an update. `noise_level` is the gyro's true variance over the one that is applied.
 
     The gain error C multiplies the gyro's noise as well as its signal, so a smaller gain always
     seems to fit better. This takes that pull's expectation out of the step again (Eq. 8.8).
     """
     main, innovation, index = bank.filters[MAIN], bank.work.innovation, bank.model.index
-    if innovation.large_angle or not bank.monitors_valid or is_gyro != bank.model.uses_dynamics:
+    if innovation.large_angle or not bank.monitors_valid:
         return
-    if is_gyro:
-        W = g.mat(innovation.whitener)
-        pull = g.product(g.product(g.transposed(W), W), g.mat(innovation.R))
-    else:
-        Ht, to_body = g.mat(innovation.whitened_Ht), g.to_matrix(g.conjugate(g.quat(main.state.q)))
-        pull = g.product(g.product(Ht, g.transposed(Ht)), g.mat(bank.gyro_noise_share))
-        pull = g.sandwich(to_body, pull)
+    Ht, to_body = g.mat(innovation.whitened_Ht), g.to_matrix(g.conjugate(g.quat(main.state.q)))
+    pull = g.product(g.product(Ht, g.transposed(Ht)), g.mat(bank.gyro_noise_share))
+    pull = g.sandwich(to_body, pull)
     for i in range(index.states):
         innovation.correction[i] = 0.0
     for j in range(9):

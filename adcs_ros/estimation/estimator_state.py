@@ -49,6 +49,8 @@ class EstimatorState:
     """The spread of the attitudes that fitted about equally well at the last fit."""
     calibration_variance: float
     """What errors that are not among the states leave uncertain of the attitude."""
+    young_samples: float
+    """With this many observations, a calibration is so young that σ is doubled."""
     cost: float
     """In a trial: −2 ln of the observations' likelihood."""
     cage_field: Vector

@@ -99,7 +99,7 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
         star_trackers.hold(estimator.trackers, sensor, measurement)
     elif admitted:
         banks.update(bank, sensor.index, True, False)
-        _unbias_gain(estimator, False)
+        _unbias_gain(estimator)
         if estimator.hypotheses.enabled:
             multi_hypothesis.follow(bank, estimator.hypotheses, sensor)
         response.review(bank, sensors, estimator.dynamics.record)
@@ -116,12 +116,11 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
 
 
 @kernel
-def _unbias_gain(estimator: EstimatorState, is_gyro: bool) -> None:
+def _unbias_gain(estimator: EstimatorState) -> None:
     bank = estimator.bank
-    if bank.model.unbiases_gain and not bank.model.gyro_snapshots:
-        gyro = estimator.sensors.each[estimator.sensors.gyro]
-        applied = gyro.noise_scale if is_gyro else bank.filters[MAIN].q_scale_white
-        banks.unbias_gain(bank, is_gyro, min(bank.noise_levels[gyro.index].level / applied, 1.0))
+    if bank.model.unbiases_gain and not bank.model.uses_dynamics:
+        level = bank.noise_levels[estimator.sensors.gyro].level
+        banks.unbias_gain(bank, min(level / bank.filters[MAIN].q_scale_white, 1.0))
 
 
 @kernel
@@ -131,7 +130,6 @@ def take_gyro_increment(estimator: EstimatorState, log: Array) -> None:
     stream = estimator.streams[sensors.gyro]
     if dynamics.measure_increment(bank, estimator.dynamics, sensors, estimator.gyro, stream):
         _log_innovation(estimator, sensors.each[sensors.gyro], True, log)
-        _unbias_gain(estimator, True)
         response.review(bank, sensors, estimator.dynamics.record)
 
 

@@ -1,6 +1,6 @@
 """The published estimate. Its covariance is the filter's own, and what the filter cannot see.
 
-P_body = R̂ᵀ (P_θθ + room) R̂ + (pending + inconsistency + unmodelled) I          Eq. 7.1
+P_body = R̂ᵀ (youth² P_θθ + room) R̂ + (pending + inconsistency + unmodelled) I          Eq. 7.1
 """
 
 from typing import Any
@@ -27,7 +27,8 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
     inconsistency = UNKNOWN_VARIANCE if in_doubt else estimator.inconsistency_variance
     inconsistency += estimator.ambiguity_variance
     unmodelled = estimator.suspicion.lasting_variance + estimator.calibration_variance
-    P_ref = g.mat_add(covariance(main, 0), room.unmodelled_covariance(estimator.room))
+    youth = 1 + estimator.young_samples / max(estimator.suspicion.observations, 1)
+    P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), youth**2)
     P_body = g.sandwich(g.to_matrix(g.conjugate(q)), P_ref)
 
     row.t = estimator.t

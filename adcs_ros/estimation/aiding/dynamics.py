@@ -134,6 +134,8 @@ def measure_increment(
         else:
             variance = (model.gyro_variance + track.extra_variance) / dt
             gyro_increment.put(bank.measurement, sample, dt, variance)
+            if model.unbiases_gain:
+                gyro_increment.use_expected_sample(bank.measurement, main.state, index)
         if track.clipping.active:
             noise = g.mat(bank.measurement.noise)
             noise = g.mat_add(noise, g.mat(track.clipping.covariance_body), 1 / dt)

@@ -22,7 +22,16 @@ def put(measurement: Measurement, mean_rate: Vec, dt: float, variance: float) ->
     measurement.dof = 3
     measurement.dt = dt
     g.put(measurement.value, mean_rate)
+    g.put(measurement.reference, mean_rate)
     g.put_mat(measurement.noise, g.mat_scale(g.IDENTITY, variance))
+
+
+@kernel
+def use_expected_sample(measurement: Measurement, state: State, index: StateIndex) -> None:
+    """In H. The real one shares its noise with the residual, which would pull on the gain."""
+    rate = g.scale(g.to_rotation_vector(g.quat(state.delta_q)), 1 / measurement.dt)
+    unbiased = g.apply(g.inverse(gyro.gain(state, index)), rate)
+    g.put(measurement.reference, g.add(unbiased, g.vec(state.x, index.gyro_bias)))
 
 
 @kernel
@@ -45,7 +54,7 @@ def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Arra
     g.put_mat(Ht, g.IDENTITY, index.delta_angle)
     g.put_mat(Ht, g.product(g.transposed(gyro.gain(state, index)), Gt), index.gyro_bias)
     if index.gyro_gain:
-        unbiased = g.sub(g.vec(measurement.value), g.vec(state.x, index.gyro_bias))
+        unbiased = g.sub(g.vec(measurement.reference), g.vec(state.x, index.gyro_bias))
         for j in range(9):
             g.put(Ht[index.gyro_gain + j], g.scale(Gt[j // 3], unbiased[j % 3]))
 

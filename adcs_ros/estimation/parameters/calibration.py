@@ -150,6 +150,9 @@ MOST_TORQUE_SCALE = 100.0
 """[1] Dynamics that need ten times the configured torque noise do not fit."""
 PIVOT_ANGLE = 0.005
 """[rad] An accelerometer whose lasting residual is smaller does not travel."""
+YOUNG_SAMPLES = 3.0
+"""[observations for each learnt state] While they are few, the products of the errors matter, and
+a linear filter's σ is too small: by half at this many, in emulated runs."""
 SHOWN_SHARE = 0.5
 """[1] A parameter whose σ is above this share of its prior has not been shown by the motion."""
 CLOUD_GAIN_SIGMA = 0.006

@@ -65,6 +65,8 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
     unseen_turn = tuning.UNDECIDED_SHARE * tuning.DELAY_SIGMA * trial.candidates.steady_rate
     estimator.calibration_variance = unseen_turn**2 / 3 * bool(plan.learnt)
+    learnt_states = sum(np.size(prior.sigma) for prior in plan.learnt.values())
+    estimator.young_samples = tuning.YOUNG_SAMPLES * learnt_states
     for index in range(estimator.sensors.count):
         sensor, theirs = estimator.sensors.each[index], fitted.sensors.each[index]
         estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
@@ -84,7 +86,7 @@ def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> 
     restart(estimator)
     for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
         link.value = 0.0  # as the configured biases are
-    estimator.ambiguity_variance = estimator.calibration_variance = 0.0
+    estimator.ambiguity_variance = estimator.calibration_variance = estimator.young_samples = 0.0
     estimator.sensors.presumed_sound = False
     estimator.suspicion.longest_quiet = 0
     for sensor in estimator.sensors.each[: estimator.sensors.count]:

@@ -1,4 +1,4 @@
-"""What the field's strength says of a magnetometer, whatever the attitude was (Eq. 8.9).
+"""What the field's strength says of a magnetometer, whatever the attitude was (Eq. 8.10).
 
     |(I + S)⁻¹ (m − d)| = |B|
 
