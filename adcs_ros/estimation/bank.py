@@ -17,6 +17,7 @@ from adcs_ros.estimation.monitors.adaptive_q import NoiseFit
 from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
 from adcs_ros.estimation.monitors.glr import Glr, Hypothesis
 from adcs_ros.estimation.monitors.persistence import Persistence
+from adcs_ros.estimation.monitors.pulses import Pulses
 from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
 from adcs_ros.estimation.settings import MAX_SOURCES
@@ -58,6 +59,7 @@ class Bank:
     """The part of the attitude's covariance that the gyro's noise had made, at the last update."""
     drift_fit: NoiseFit
     persistence: Annotated[list[Persistence], MAX_SOURCES]
+    pulses: Annotated[list[Pulses], MAX_SOURCES]
     glr: Glr
     monitors_valid: bool
     """Whether the fits and the GLR have followed every step since they were reset."""

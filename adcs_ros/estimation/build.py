@@ -39,6 +39,7 @@ def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array
     model.unscented = settings.filter == 'usque' and not is_trial
     model.adaptive = settings.adaptive is True
     model.handles_faults = settings.fault_handling
+    model.skips_pulses = setup.calibrates
     model.gate = settings.gate**2
     model.axes_rate[:] = setup.world.turning
     estimator.bank.window.rule = Rule.__members__.get(str(settings.adaptive).upper(), Rule.NONE)

@@ -131,6 +131,7 @@ class FilterModel:
     """Whether Euler's equation propagates the attitude. Otherwise the gyro does."""
     adaptive: bool
     handles_faults: bool
+    skips_pulses: bool
     is_trial: bool
     """Whether it is a pass of a fit, which weakens outliers and blames no sensor."""
     gyro_snapshots: bool

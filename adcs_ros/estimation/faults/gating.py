@@ -7,7 +7,7 @@ from adcs_ros.estimation.faults import isolation, recovery
 from adcs_ros.estimation.faults.recovery import Dispute
 from adcs_ros.estimation.filters import selection
 from adcs_ros.estimation.models import dispatch
-from adcs_ros.estimation.monitors import adaptive_r, persistence, sliding_window
+from adcs_ros.estimation.monitors import adaptive_r, persistence, pulses, sliding_window
 from adcs_ros.estimation.monitors.sliding_window import Rule
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
@@ -36,7 +36,11 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
     gates = model.handles_faults and not model.is_trial
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
-    _remember(bank, sensor, outlier, admitted)
+    watched = model.skips_pulses and not innovation.large_angle
+    if not (watched and pulses.follow(bank.pulses[sensor.index], nis, model.gate)):
+        _remember(bank, sensor, outlier, admitted)
+    elif gates:
+        return False
     if not gates:
         if model.adaptive and nis > model.gate:
             # With no gate, a sudden fault would be fused whole until the noise level had caught up.

@@ -21,6 +21,19 @@ BLIND_VARIANCE = 0.5**2
 ACCELERATION_MEMORY = 0.05
 """[s] Smooths the gyro's differences, which a fast gyro's noise would drown."""
 
+# Pulses
+
+PULSE_ONSET = 10.0
+"""[gates] The least NIS of a pulse's first sample. An error of calibration grows smoothly."""
+SAMPLES_BETWEEN_PULSES = 3
+"""[samples] Sound ones in a row, which show that the filter was right and the pulse is over."""
+PULSES_TO_RECUR = 2
+"""[pulses] After so many, the next ones are skipped, and no sensor is blamed for them."""
+PULSE_GROWTH = 3
+"""[1] Of the longest pulse so far. Outliers that last longer are a fault after all."""
+PULSE_MEMORY = 50
+"""[1] Of that pulse's length. After so long without one, the series is over."""
+
 # Photodiodes, one by one
 
 LIT_LEVEL = 0.15

@@ -59,7 +59,7 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     main.q_scale_white, main.q_scale_bias_walk = last.q_scale_white, last.q_scale_bias_walk
     main.q_scale_drift = last.q_scale_drift
     estimator.dynamics, estimator.room = fitted.dynamics, fitted.room
-    estimator.bank.persistence = fitted.bank.persistence
+    estimator.bank.persistence, estimator.bank.pulses = fitted.bank.persistence, fitted.bank.pulses
     estimator.search.searching = estimator.search.checking = False
     estimator.dispute.unresolved, estimator.dispute.failures = False, 0
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
