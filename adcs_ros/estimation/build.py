@@ -61,7 +61,9 @@ def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array
         estimator.search.length = settings.search_window
     estimator.gyro.agility, estimator.gyro.agility_time = ORBIT_AGILITY if in_orbit else LAB_AGILITY
     estimator.gyro.clipping.enabled = setup.calibrates
-    estimator.dynamics.doubts_gaps = bool(setup.gyro) and (setup.calibrates or setup.chooses_process)
+    estimator.dynamics.doubts_gaps = bool(setup.gyro) and (
+        setup.calibrates or setup.chooses_process
+    )
     estimator.suspicion.watches = setup.calibrates and not is_trial
 
     estimator.t = estimator.reviewed = estimator.gyro.end = estimator.gyro.lost_since = -math.inf

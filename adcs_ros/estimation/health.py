@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.monitors import persistence
+from adcs_ros.estimation.monitors import persistence, pulses
 from adcs_ros.estimation.monitors.persistence import Persistence
-from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE, UNUSUAL_DRIFT
+from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES, WANDERING_SHARE
+from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
 from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES
 from adcs_ros.estimation.queue import Tally
 from adcs_ros.estimation.results import Condition, Event, SensorHealth
@@ -106,6 +106,11 @@ class HealthLog:
             found += self._sensor_warnings(name, estimator.sensors.each[index])
             record = estimator.bank.persistence[index]
             found += _lasting_errors(name, estimator.sensors.each[index], record, estimator)
+            if pulses.recur(estimator.bank.pulses[index]):
+                found.append(
+                    f'{name} is disturbed in pulses, which are skipped. If magnetorquers make '
+                    'them, record their commands and name those in varies_with.'
+                )
         if estimator.gyro.clipping.samples > PROOF_SAMPLES:
             gyro = estimator.sensors.each[estimator.sensors.gyro]
             ceiling = estimator.gyro.clipping.ceiling * gyro.spec.to_si
@@ -113,14 +118,7 @@ class HealthLog:
                 f'{self._names[gyro.index]} clips at {ceiling:.3g} rad/s, and the uncertainty '
                 'allows for that; choose a wider range on the chip.'
             )
-        drift = estimator.bank.filters[MAIN].q_scale_drift
-        if estimator.bank.model.drifting_bias and drift > UNUSUAL_DRIFT:
-            model = estimator.bank.model
-            name = self._names[list(model.index.mag_bias).index(model.drifting_bias)]
-            found.append(
-                f'The offset of {name} keeps changing, so the uncertainty is widened. If it '
-                'follows a current, record that and name it in varies_with.'
-            )
+        found += self._wandering(estimator)
         if estimator.ambiguity_variance:
             found.append(
                 'Several attitudes fit the samples so far, and the uncertainty covers them all. '
@@ -147,6 +145,19 @@ class HealthLog:
                 'environment.lab.field.'
             )
         return found
+
+    def _wandering(self, estimator: EstimatorState) -> list[str]:
+        suspicion, model, causes = estimator.suspicion, estimator.bank.model, {}
+        often = WANDERING_SHARE * max(suspicion.observations, CONFIRMING_SAMPLES)
+        if suspicion.gyro_wanders > often:
+            causes[self._names[estimator.sensors.gyro]] = 'the temperature'
+        if suspicion.iron_wanders > often and model.drifting_bias:
+            causes[self._names[list(model.index.mag_bias).index(model.drifting_bias)]] = 'a current'
+        return [
+            f'The offset of {name} keeps changing, so the uncertainty is widened. If it follows '
+            f'{cause}, record that and name it in varies_with.'
+            for name, cause in causes.items()
+        ]
 
     def _sensor_warnings(self, name: str, status: SensorStatus) -> list[str]:
         sensor, counts, found = self._setup.sensors.get(name), status.counts, []

@@ -59,6 +59,7 @@ class SampleQueue:
         self._setup, self._world = inner, inner.world
         self._references = References(inner, plan)
         self._gps = self._world.gps if isinstance(self._world, Space) else None
+        self._sensors = setup.sensors
         self._waiting: dict[str, list[Samples]] = defaultdict(list)
         self.tallies = {name: Tally() for name in setup.sensors if name not in inner.sensors}
         diodes = any(map(inner.keeps_diodes, inner.indexed(Photodiodes).values()))
@@ -93,9 +94,10 @@ class SampleQueue:
             else:
                 parts[:] = [samples[~ripe][-MOST_HELD if name in self.tallies else 0 :]]
         raw = {name: t.fresh(due.pop(name)) for name, t in self.tallies.items() if due.get(name)}
-        if self._gps in raw and (fixes := positions_itrs(raw[self._gps])):
+        if self._gps in raw:
             assert isinstance(self._world, Space)
-            self._world.add_fixes(fixes)
+            if fixes := positions_itrs(self._sensors[self._gps].read(raw[self._gps], self._world)):
+                self._world.add_fixes(fixes)
         self.enter(due)
         if self._gps:
             self._references.add_surroundings(self.table)

@@ -36,8 +36,7 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
     gates = model.handles_faults and not model.is_trial
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
-    watched = model.skips_pulses and not innovation.large_angle
-    if not (watched and pulses.follow(bank.pulses[sensor.index], nis, model.gate)):
+    if not (model.skips_pulses and pulses.follow(bank.pulses[sensor.index], nis, model.gate)):
         _remember(bank, sensor, outlier, admitted)
     elif gates:
         return False

@@ -27,6 +27,9 @@ class Suspicion:
     scheduled_t: float
     """...and the number, and the stamp, at which one is made anyway."""
     due: bool
+    gyro_wanders: int
+    iron_wanders: int
+    """Observations at which each bias had to be let drift far more than is usual."""
     lasting_variance: float
     """What errors that no model explains may have done to the attitude, rad² about each axis."""
 
@@ -43,6 +46,8 @@ def follow(suspicion: Suspicion, bank: Bank, sensors: Sensors, sensor: SensorSta
             if not other.isolated and is_live(sensors, other):
                 lasting += persistence.lasting_variance(record)
     suspicion.lasting_variance = tuning.LASTING_FACTOR * lasting / 3
+    suspicion.gyro_wanders += main.q_scale_bias_walk > tuning.UNUSUAL_DRIFT
+    suspicion.iron_wanders += main.q_scale_drift > tuning.UNUSUAL_DRIFT
     adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
     # With its bias unknown too, a magnetometer may never give a single filter the attitude.
     stalled = sensor.spec.has_length and not sensor.spec.calibrated and has_large_angle(main)

@@ -10,6 +10,10 @@ CONFIRMING_SAMPLES = 200
 """[samples] Without suspicion. What goes wrong later is a fault, unless a fit explains all."""
 LASTING_FACTOR = 6.0
 """[1] On a lasting residual's variance, for the part that the filter has absorbed unseen."""
+UNUSUAL_DRIFT = 50.0
+"""[1] On the variance of a bias's walk. More than this has a cause, which could be recorded."""
+WANDERING_SHARE = 0.1
+"""[1] Of the observations. If a bias drifts so at more of them, the user is told."""
 LINEAR_VARIANCE = 1.0
 """[rad²] Below it a calibrating filter stays linear, which keeps the ties between its errors."""
 SNAPSHOT_SPAN = 1.0

@@ -42,8 +42,6 @@ CONSTANT_WALK = 1e-5
 """[prior σ/√s] Lets a learnt constant move by 1 % of its prior in a fortnight."""
 HARD_IRON_WALK = 5e-9
 """[T/√s] A quarter of a microtesla in half an orbit. It is raised if the samples show more."""
-UNUSUAL_DRIFT = 50.0
-"""[1] On that walk's variance. More than this is no thermal drift, and the user is told."""
 SENSITIVITY_WALK = 5e-4
 """[1/√s] A magnetoresistive chip loses 0.3 % for each kelvin, and half an orbit is about 10 K."""
 CLOCK_WALK = 0.01

@@ -68,6 +68,6 @@ class FieldSamples:
             return True
         excess = self.fit_iron(np.append(np.full(3, self._sensor.bias_sigma), np.zeros(6))).excess
         squares, root = excess @ excess, math.sqrt(len(self))
-        too_large = (squares / (len(self) * self._sensor.sigma ** 2) - 1) * root / math.sqrt(2)
+        too_large = (squares / (len(self) * self._sensor.sigma**2) - 1) * root / math.sqrt(2)
         lasting = excess[1:] @ excess[:-1] * root > PERSISTENCE_SCORE * squares
         return bool(too_large < PERSISTENCE_SCORE and not lasting)
