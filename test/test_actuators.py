@@ -106,6 +106,16 @@ def test_rods_leak_into_the_magnetometer_only_with_a_coupling():
     assert leaky - clean == pytest.approx(expected, abs=1e-15)
 
 
+def test_rods_take_the_place_of_the_test_pulses_in_a_realistic_preset():
+    settings = ['actuators.rods.type=magnetorquers', 'truth.errors.delay=0']
+    config = load_config('orbit_realistic', overrides=settings)
+    idle, busy = (simulate(config, 20, {'rods': held((4, x, 0, 0))}) for x in (0.0, 0.1))
+    (slopes,) = (error.value for error in busy.errors if error.source == 'rods')
+    quiet, felt = (one.log.sensors['mag'].values for one in (idle, busy))
+    assert (felt - quiet)[5] == pytest.approx(0.1 * np.array(slopes[:3]), abs=1e-8)
+    assert np.abs(np.diff(quiet, 2, axis=0)).max() < 3e-6 < np.abs(felt - quiet).max()
+
+
 @pytest.mark.parametrize(
     ('keys', 'size'),
     [

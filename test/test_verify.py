@@ -122,6 +122,24 @@ def test_without_software_our_estimator_is_judged_and_the_worst_run_is_named(ver
     assert 'noise_density=0.1' in found['command'] and found['command'] in done.output
 
 
+def test_a_cluster_gives_the_same_verdict(verify, tmp_path):
+    distributed = pytest.importorskip('distributed')
+    words = ['--config=orbit', '--set=requirements.knowledge_deg=2', '--duration=5', '--runs=2']
+    words += ['--software', shlex.join([sys.executable, str(EXAMPLES / 'flight.py')])]
+    assert verify(*words).exit_code == 0
+    here = (tmp_path / 'out/summary.json').read_text()
+    local = {
+        'host': '127.0.0.1',
+        'protocol': 'tcp://',
+        'scheduler_kwargs': {'dashboard_address': '127.0.0.1:0'},
+    }
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, dashboard_address=None, **local
+    ) as cluster:
+        assert verify(*words, f'--scheduler={cluster.scheduler_address}').exit_code == 0
+    assert (tmp_path / 'out/summary.json').read_text() == here
+
+
 def test_software_that_dies_fails_with_its_last_words(verify, tmp_path):
     words = '--config=orbit', '--set=requirements.rate_deg_s=100', '--duration=5', '--runs=1'
     assert verify(*words, '--software', 'echo "<oops\033>" >&2; exit 4').exit_code == 1

@@ -25,8 +25,9 @@ from adcs_ros.flight.lockstep import Software, fly
 from adcs_ros.simulation import simulate
 
 _ORBIT_DURATION, _TABLE_DURATION = 5700.0, 600.0  # s: one low orbit, and one session
-_STEP_BUDGET = 600_000  # stamps in all, which two cores get through in one to three minutes
-_FEWEST_RUNS, _MOST_RUNS = 2, 20
+_STEP_BUDGET = 600_000  # in all, which two cores get through in about two minutes
+_RENDERING_STEPS = 15  # take as long as one thermal frame, or one view of the clouds
+_FEWEST_RUNS, _MOST_RUNS = 2, 10
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,14 @@ def usual_duration(config: Config) -> float:
 
 def usual_runs(plan: Plan) -> int:
     """Of each case."""
-    stamps = plan.duration * plan.config({}).truth_rate() * len(plan.cases())
-    return min(max(int(_STEP_BUDGET / stamps), _FEWEST_RUNS), _MOST_RUNS)
+    config = plan.config({})
+    assert config.truth
+    rendered = ('infrared', 'photodiodes') if config.truth.errors.clouds else ('infrared',)
+    renderings = sum(sensor.rate for sensor in config.sensors.values() if sensor.type in rendered)
+    steps = (
+        plan.duration * (config.truth_rate() + _RENDERING_STEPS * renderings) * len(plan.cases())
+    )
+    return min(max(int(_STEP_BUDGET / steps), _FEWEST_RUNS), _MOST_RUNS)
 
 
 def check(plan: Plan, software: Software | None) -> None:

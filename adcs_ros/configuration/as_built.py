@@ -62,7 +62,10 @@ class AsBuilt:
     @functools.cached_property
     def _onboard(self) -> Onboard:
         assert self.config.truth
-        return Onboard.draw(self.config.truth.onboard, self.world, self._rng('truth', 'pulses'))
+        settings = self.config.truth.onboard
+        if any(actuator.type == 'magnetorquers' for actuator in self.config.actuators.values()):
+            settings = settings.model_copy(update={'pulse_dipole': 0.0})  # a controller has them
+        return Onboard.draw(settings, self.world, self._rng('truth', 'pulses'))
 
     def emulator(self, name: str) -> Emulator:
         sensor, slopes = self.sensor(name), self._known_slopes(name) + self.unknown_slopes(name)
