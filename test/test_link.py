@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import select
+import socket
 import time
 
 import numpy as np
@@ -9,6 +11,8 @@ import pytest
 
 from adcs_ros import InputError, load_config
 from adcs_ros.cli.check import check
+from adcs_ros.cli.estimate import estimate
+from adcs_ros.cli.simulate import simulate as simulate_command
 from adcs_ros.configuration.link import LinkSettings
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import RunError
@@ -162,6 +166,11 @@ def test_steps_begin_with_the_samples_and_go_on_without_the_gyro():
     assert steps[4][2] == ['sun']
 
 
+def test_a_gyro_whose_stamp_is_stuck_counts_as_silent():
+    steps, _ = paced([(ms, 'gyro', 0) for ms in range(0, 700, 100)], 700)
+    assert [len(samples) for _, _, samples in steps] == [1, 5, 1]
+
+
 @pytest.mark.parametrize('stamped', [True, False])
 def test_lost_and_slow_answers_are_counted_from_the_first(stamped):
     trips = RoundTrips()
@@ -233,6 +242,15 @@ def test_a_replay_has_no_link_and_still_scores_the_software(tmp_path):
     assert 'link' in {node.kind for node in plan(config, tmp_path)}
     kinds = {node.kind for node in plan(for_playback(config), tmp_path)}
     assert 'link' not in kinds and 'scorer' in kinds
+
+
+def test_simulating_and_replaying_leave_the_link_shut(tmp_path):
+    with socket.create_server(('127.0.0.1', 0)) as board:
+        given = [f'link.port=tcp://127.0.0.1:{board.getsockname()[1]}', 'estimator.process=gyro']
+        simulate_command(['orbit'], tmp_path, 5, given)
+        estimate(tmp_path / 'bag', tmp_path / 'out')
+        assert 'tcp://' in (tmp_path / 'out/config.yaml').read_text()
+        assert not select.select([board], [], [], 0)[0]
 
 
 def test_check_tries_the_link_and_the_boards_sensors(connect, capsys):

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
@@ -85,6 +87,23 @@ def test_nonsense_is_quoted_with_its_cause(line, cause):
     with pytest.raises(protocol.Nonsense, match=cause) as raised:
         Parser({'rods': 3}).parse(line)
     assert len(str(raised.value)) < 200
+
+
+@given(
+    st.lists(
+        st.sampled_from([b'attitude', b'rods', b',', b',1', b'nan', b'#', b'\r']) | st.binary()
+    )
+)
+def test_mangled_lines_give_a_meaning_or_nonsense_and_nothing_else(parts):
+    for line in Splitter().feed(b''.join(parts) + b'\n'):
+        try:
+            meaning = Parser({'rods': 1}).parse(line)
+        except protocol.Nonsense as problem:
+            assert str(problem).isprintable()
+        else:
+            assert (
+                not isinstance(meaning, Command) or np.isfinite(meaning[1:2] + meaning.values).all()
+            )
 
 
 def test_lines_are_the_same_however_the_bytes_are_cut():

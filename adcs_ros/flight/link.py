@@ -66,7 +66,7 @@ class Link:
         self._splitter, self._lines = protocol.Splitter(), 0
         self._retry = -math.inf
         self._unanswered_since = math.inf
-        self._trouble, self._nonsense = '', ''
+        self._trouble = self._told = self._nonsense = ''
         self._works, self._connections, self._bad_lines = False, 0, 0
         for name in self._encoder.referenced:  # load the references' code, or a step would be late
             self._encoder.references(name, np.array([config.start_stamp()]))
@@ -150,7 +150,8 @@ class Link:
     def _lose(self, cause: str, events: list[Event]) -> None:
         if self._port:
             self._port.close()
-        if self._works or cause != self._trouble:
+        if self._works or cause != self._told:
+            self._told = cause
             state = 'is lost' if self._works else 'cannot be reached'
             events.append(Notice(False, f'{self._settings.port} {state}: {cause}; trying again'))
         self._port, self._works, self._trouble = None, False, cause

@@ -64,25 +64,27 @@ class Pacer:
         self._samples: list[Waiting] = []
         self._steps: deque[tuple[float, float]] = deque()  # stamp, and when its wait ends
         self._last = -math.inf
-        self._gyro_offset: float | None = None
+        self._gyro_offset = 0.0  # the timer keeps to the gyro's clock, which may be another host's
         # Software that is to be fed gets no step before its first sample.
         self._tick = math.inf if sensors and not sets_clock else -math.inf
         self.late_samples = 0
 
     def add(self, name: str, t: float, values: Sequence[float], real: float) -> None:
         due = t + self._sensors[name].time_offset
+        paces = name == self._gyro and (
+            name not in self._rhythms or due != self._rhythms[name].latest
+        )
         rhythm = self._rhythms.setdefault(name, _Rhythm(due))
         if due > rhythm.latest:
             rhythm.period = due - rhythm.latest
-        if name == self._gyro and due < rhythm.latest - _CLOCK_JUMP:
+        if paces and due < rhythm.latest - _CLOCK_JUMP:
             self._last = -math.inf
         rhythm.latest = due
         self.late_samples += due <= self._last + _ROUNDING
         self._samples.append(Waiting(due, self._ranks[name], name, t, values, real))
-        if name == self._gyro:
+        if paces:
             self._steps.append((due, real + self._settings.max_wait))
-            self._gyro_offset = due - real
-        if name == self._gyro or self._tick == math.inf:
+        if paces or self._tick == math.inf:
             period = rhythm.period if math.isfinite(rhythm.period) else 0.0
             self._tick = real + max(_LEAST_SILENCE, min(_SILENT_PERIODS * period, 10.0))
 
@@ -98,20 +100,15 @@ class Pacer:
                 break
             self._steps.popleft()
             assert self._gyro
+            self._gyro_offset = t - now
             steps += self._step(t, self._rhythms[self._gyro].period, real)
         if not self._steps and real >= self._tick:
+            if now + self._gyro_offset < self._last - _CLOCK_JUMP - self._lag:
+                self._last = -math.inf
             period = 1 / self._settings.rate
             self._tick = self._tick + period if real < self._tick + period else real + period
-            steps += self._step(self._timer_stamp(now, real), period, real)
+            steps += self._step(now + self._gyro_offset - self._lag, period, real)
         return steps
-
-    def _timer_stamp(self, now: float, real: float) -> float:
-        """Once there has been a gyro sample, on its clock: its host's may differ from ours."""
-        if self._gyro_offset is not None:
-            return real + self._gyro_offset - self._lag
-        if now < self._last - _CLOCK_JUMP:
-            self._last = -math.inf
-        return now - self._lag
 
     def _step(self, t: float, period: float, real: float) -> list[Step]:
         """Stamps only grow, so one that repeats gives none."""

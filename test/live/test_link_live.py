@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from adcs_ros import read_log
 from devices.boards import Board
+from live_runs import node_command
 
 EXAMPLES = Path(__file__).parents[2] / 'examples'
 
@@ -126,3 +127,10 @@ def test_a_table_whose_board_has_the_sensors_and_is_reset(probe, start, overlay,
     assert theirs['rms_deg'] == pytest.approx(10, abs=1) and 0.2 <= theirs['delay_s'] < 0.5
     assert 'from our smoothed estimate (there is no truth)' in run.output()
     assert '# all is well' in run.output()
+
+
+def test_no_remapping_lets_the_board_command_a_cage(overlay, spawn, tmp_path):
+    sensors = {'mag': {'type': 'magnetometer', 'source': 'link'}}
+    given = overlay(link={'port': str(tmp_path / 'ttyACM0')}, sensors=sensors)
+    node = spawn(*node_command('link', given), '-r', 'mag:=/lab/cage/command')
+    assert node.process.wait(60) == 2 and 'may not drive a cage' in node.output()
