@@ -9,6 +9,7 @@ import os
 import sys
 import tempfile
 import unicodedata
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -73,13 +74,13 @@ def _encoding(head: bytes) -> str:
     return 'utf-16-be' if len(head) > 3 and all(head[1::2]) and not any(head[::2]) else 'utf-8-sig'
 
 
-def text_blocks(path: Path) -> Iterator[str]:
+def text_blocks(path: Path | zipfile.Path) -> Iterator[str]:
     """A file of any size and encoding, gzipped or not, in whole lines that end in a newline."""
     try:
         with contextlib.ExitStack() as stack:
             file: Any = stack.enter_context(path.open('rb'))
             raw, length = file, 0
-            if file.peek(2).startswith(b'\x1f\x8b'):
+            if isinstance(path, Path) and file.peek(2).startswith(b'\x1f\x8b'):
                 file = stack.enter_context(gzip.open(file))
             text = io.TextIOWrapper(file, _encoding(file.peek(16)[:16]), 'adcs_code_page')
             block = text.read(_BLOCK)
@@ -96,7 +97,14 @@ def text_blocks(path: Path) -> Iterator[str]:
                     )
                 yield block + rest
                 block = text.read(_BLOCK)
-    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+    except (
+        OSError,
+        EOFError,
+        zlib.error,
+        zipfile.BadZipFile,
+        NotImplementedError,
+        UnicodeError,
+    ) as error:
         raise InputError(f'{path}: {getattr(error, "strerror", None) or error}') from None
 
 

@@ -6,6 +6,10 @@ CONFIG_VALUES = 100_000
 CONFIG_DEPTH = 20
 LINE_CHARACTERS = 1_000_000
 COLUMNS = 20_000
+FOLDER_ENTRIES = 200_000
+"""On one level of a log's folder, or in its archive. Cameras leave a file for each frame."""
+TABLES = 1_000
+"""The files and sheets of one log that are opened."""
 EXPANSION = 300
 TEXT_FLOOR, BAG_FLOOR = 2 * 2**20, 128 * 2**20
 """What is packed may grow that many times, or to this size: a black image packs to nothing."""

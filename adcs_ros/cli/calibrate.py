@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from adcs_ros.cli.console import say, warn
-from adcs_ros.cli.options import LogPath, OptionalConfigs, Overrides
+from adcs_ros.cli.options import LogPaths, OptionalConfigs, Overrides
 
 
 class Kind(str, Enum):
@@ -21,7 +21,7 @@ class Kind(str, Enum):
 
 def calibrate(
     kind: Kind,
-    log: LogPath,
+    log: LogPaths,
     out: Annotated[
         Path, typer.Option(metavar='FILE.yaml', help='The overlay; its plots go beside it.')
     ],
@@ -38,6 +38,8 @@ def calibrate(
     recording = read_layered(
         log, read_layers(config or [], overrides or []), whole=kind is Kind.ALL
     )
+    for note in recording.notes:
+        say(f'Chose {note}')
     for text in recording.warnings:
         warn(text)
     outcome = FITS[kind.value](recording)

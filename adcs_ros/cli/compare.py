@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from adcs_ros.cli.console import say
-from adcs_ros.cli.options import LogPath, OptionalConfigs, Out, Overrides
+from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
 
 
 def compare(
-    log: LogPath,
+    log: LogPaths,
     out: Out,
     variant: Annotated[
         list[str],

@@ -4,11 +4,11 @@ from typing import Annotated
 import typer
 
 from adcs_ros.cli.console import print_summary, say
-from adcs_ros.cli.options import LogPath, OptionalConfigs, Out, Overrides
+from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
 
 
 def estimate(
-    log: LogPath,
+    log: LogPaths,
     out: Out,
     config: OptionalConfigs = None,
     overrides: Overrides = None,
@@ -22,9 +22,11 @@ def estimate(
     from adcs_ros.reports.outputs import prepare_folder, write_results
 
     recording = read_layered(log, read_layers(config or [], overrides or []))
-    prepare_folder(out, log)
+    files = recording.files or log
+    for file in files:
+        prepare_folder(out, file)
     for note in recording.notes:
         say(f'Chose {note}')
     replay = functools.partial(replay_log, recording, None, smooth)
-    candidates = read_candidates([log], recording.config)
+    candidates = read_candidates(files, recording.config)
     print_summary(write_results(out, recording, replay, candidates, smoothed=smooth)[0], out)

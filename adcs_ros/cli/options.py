@@ -38,7 +38,12 @@ Overrides = Annotated[
         help='Override one key, as in estimator.filter=usque.',
     ),
 ]
-LogPath = Annotated[Path, typer.Argument(help='A bag (ROS 1 or 2, folder or file) or a CSV log.')]
+LogPaths = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar='LOG...', help='A bag (ROS 1 or 2), or CSV or .xlsx files, or a folder of them.'
+    ),
+]
 Out = Annotated[Path, typer.Option(metavar='DIR', help='The folder for the results.')]
 OptionalOut = Annotated[
     Path | None,

@@ -2,17 +2,26 @@
 
 from typing import Literal
 
-from adcs_ros.settings import Settings
+from pydantic import Field
 
-_Three = tuple[str, str, str]
+from adcs_ros import limits
+from adcs_ros.settings import ColumnName, Settings
+
+_Three = tuple[ColumnName, ColumnName, ColumnName]
 
 
 class CsvSettings(Settings):
-    time: str | None = None
-    """The column of stamps. By default `t`, `time` or `timestamp`."""
+    time: ColumnName | None = None
+    """The column of stamps, by title or by number from 0. By default, one named like a time."""
     time_unit: Literal['s', 'ms', 'us', 'ns'] | None = None
     """By default what the header says, or what makes a date of them, or else seconds."""
-    truth: tuple[str, str, str, str] | None = None
+    rate: float | None = Field(default=None, ge=1e-6, le=limits.RATE_HZ)
+    """Rows a second, Hz, in place of stamps that are absent or too coarse."""
+    date_order: Literal['day_first', 'month_first'] | None = None
+    """For a date such as 01/02/2024, where no other date in the log shows it."""
+    sheet: ColumnName | None = None
+    """The title of the one sheet to read in an .xlsx file. By default, all that have sensors."""
+    truth: tuple[ColumnName, ColumnName, ColumnName, ColumnName] | None = None
     """The columns of the true quaternion, x y z w. By default `truth_qx` and so on."""
     cage_field: _Three | None = None
     """Those of the cage's field, T. By default `cage_field_x` and so on."""

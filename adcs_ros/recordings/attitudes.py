@@ -13,8 +13,14 @@ from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
-from adcs_ros.recordings.bag_reader import Bag, is_bag
+from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.csv_log import CsvLog
+from adcs_ros.recordings.tables.axis_sets import axis_sets
+from adcs_ros.recordings.tables.column import Column
+from adcs_ros.recordings.tables.locating import QUATERNION, Locator, Parts
+from adcs_ros.recordings.tables.opening import holds_bag
+from adcs_ros.recordings.tables.recognition import recognise
+from adcs_ros.recordings.tables.table import Selection, Table
 from adcs_ros.samples import Array, Samples
 
 ATTITUDE_TYPES = [
@@ -53,7 +59,7 @@ def read_attitudes(
     time_unit: str | None = None,
 ) -> Attitudes:
     """`columns` are t, x, y, z, w and perhaps three sigmas. `time_unit` settles only a doubt."""
-    if is_bag(path):
+    if holds_bag(path):
         if columns:
             raise InputError(f'{path}: is a bag, so it takes --topic, not --columns')
         with Bag(path) as bag:
@@ -66,83 +72,84 @@ def read_attitudes(
             'commas between them'
         )
     settings = CsvSettings(time=columns[0] if columns else None)
-    return CsvAttitudes(path, settings).attitudes(columns[1:] if columns else (), time_unit)
+    return CsvAttitudes([path], settings).attitudes(columns[1:] if columns else (), time_unit)
 
 
 class CsvAttitudes(CsvLog):
-    _expected = '(or what --columns or csv.time names), then qx, qy, qz, qw or truth_qx and so on'
+    _expected = 'qx, qy, qz, qw, or truth_qx and so on'
 
     def attitudes(self, titles: Sequence[str], time_unit: str | None) -> Attitudes:
-        titles = titles or self._quaternion_titles()
-        if not titles:
+        parts = self._locator.named('', titles[:4], ()) if titles else self._only_attitude()
+        if not parts:
             raise InputError(
-                f'{self._table.path}: found no one set of columns qx, qy, qz, qw; name them in '
-                f'that order, as in --columns t,q1,q2,q3,q0. {self.listing()}'
+                f'{self.name}: found no one set of columns qx, qy, qz, qw; name them in that '
+                f'order, as in --columns t,q1,q2,q3,q0. {self.listing()}'
             )
-        quaternion = self._find('', titles[:4], ())
-        sigmas = self._find('', titles[4:], ()) if titles[4:] else self._sigma_columns()
-        rows = self._stamped(quaternion + sigmas, time_unit)
+        if len(parts) > 1:
+            raise InputError(f'{self.name}: has attitudes in several tables; give one file')
+        table, quaternion = parts[0].table, parts[0].indices
+        sigmas = self._sigma_columns(table, titles[4:])
+        located = {'attitudes': [Selection(table, quaternion + sigmas)]}
+        rows = self._collect(located, {}, in_doubt=time_unit)['attitudes']
         covariance = None
         if sigmas:
-            sigma = rows.values[:, 4:] * [self._radians(index) for index in sigmas]
-            covariance = diagonal_covariance(sigma, f'{self._table.path}: a sigma')
-        return Attitudes(
-            str(self._table.path),
-            Samples(rows.t, rows.values[:, :4], covariance),
-            self._notes,
-            self._table.warnings,
-            self._table.header[quaternion[3]].title,
-        )
+            sigma = rows.values[:, 4:] * [self._radians(table.header[index]) for index in sigmas]
+            covariance = diagonal_covariance(sigma, f'{self.name}: a sigma')
+        samples = Samples(rows.t, rows.values[:, :4], covariance)
+        return Attitudes(self.name, samples, *self.remarks(), parts[0].titles[3])
 
-    def truth(self, taken: str | None) -> Samples:
-        """Failing truth_qx and so on, the file's only attitude, unless that is being scored."""
-        indices = self._find('truth', self._settings.truth, ('qx', 'qy', 'qz', 'qw'))
-        if not indices and (titles := self._quaternion_titles(plain=True)):
-            indices = self._find('', titles, ())
-            self._notes.append(f'the columns {", ".join(titles)} as the truth')
-        if not indices or self._table.header[indices[3]].title == taken:
+    def truth(self, config: Config, taken: str | None) -> tuple[Samples, Config]:
+        """Failing one that is named as a truth, qx … qw, unless those are being scored."""
+        parts = self._locator.named('truth', self._settings.truth, QUATERNION)
+        if not parts and (parts := self._with_titles('q')):
+            self._notes.append('the columns qx, qy, qz, qw as the truth')
+        parts = parts or recognise(self._tables, 'truth', ())
+        self._locator.refuse_rivals('truth', parts)
+        if not parts or parts[0].titles[3] == taken:
             raise InputError(
-                f'{self._table.path}: has no truth, whose columns are truth_qx, truth_qy, truth_qz '
-                f'and truth_qw, or what csv.truth names. {self.listing()}'
+                f'{self.name}: has no truth, whose columns are truth_qx, truth_qy, truth_qz and '
+                f'truth_qw, or what csv.truth names. Angles will not do. {self.listing()}'
             )
-        return self._stamped(indices, None)
+        poses = self._collect({'truth': parts}, {})['truth']
+        return poses, self._with_truth(config, parts, poses, {})
 
-    def remarks(self) -> tuple[list[str], list[str]]:
-        """The notes and the warnings so far."""
-        return self._notes, self._table.warnings
-
-    def _stamped(self, indices: list[int], time_unit: str | None) -> Samples:
-        rows = self._collect({'rows': indices})['rows']
-        return Samples(rows.t / self._time_unit(rows.t, time_unit), rows.values)
-
-    def _quaternion_titles(self, plain: bool = False) -> list[str]:
-        """Those of qx … qw, or unless `plain`, of the only set such as ekf_qx or Quaternion X."""
-        matches = (_W_COLUMN.fullmatch(column.name[-200:]) for column in self._table.header)
-        prefixes = {match[1] for match in matches if match} - {_TRUTH_PREFIX}
-        if 'q' in prefixes or plain:
-            prefixes &= {'q'}
-        if len(prefixes) != 1:
+    def _only_attitude(self) -> Parts:
+        """The columns qx … qw, or the only other set, such as ekf_qx or Quaternion X."""
+        names = (column.name[-200:] for table in self._tables for column in table.header)
+        prefixes = {match[1] for match in map(_W_COLUMN.fullmatch, names) if match}
+        prefixes = {'q'} if 'q' in prefixes else prefixes - {_TRUTH_PREFIX}
+        found: Parts = [part for prefix in prefixes for part in self._with_titles(prefix)] or [
+            one
+            for table in self._tables
+            for one in axis_sets(table)
+            if len(one.indices) == 4 and 'truth' not in one.stem
+        ]
+        if len({part.titles for part in found}) != 1:
             return []
-        titles = [f'{prefix}{axis}' for prefix in prefixes for axis in 'xyzw']
-        self._notes += [f'the columns {", ".join(titles)}'] * ('q' not in prefixes)
-        return titles
+        self._notes += [f'the columns {", ".join(found[0].titles)}'] * (prefixes != {'q'})
+        return found
 
-    def _sigma_columns(self) -> list[int]:
+    def _with_titles(self, prefix: str) -> Parts:
+        titles = [prefix + axis for axis in 'xyzw']
+        has_w = any(table.find(titles[3]) is not None for table in self._tables)
+        return self._locator.named('', titles, ()) if has_w else []
+
+    def _sigma_columns(self, table: Table, titles: Sequence[str]) -> tuple[int, ...]:
+        locator = Locator(self.name, [table], self._settings)
         for suffix in ('', '_rad', '_deg'):
-            if found := self._find('sigma', None, [axis + suffix for axis in 'xyz']):
-                return found
-        if unread := [c.title for c in self._table.header if re.search('sigma|σ', c.name)]:
-            self._table.warnings.append(
+            if found := locator.named('sigma', titles, [axis + suffix for axis in 'xyz']):
+                return found[0].indices
+        if unread := [c.title for c in table.header if re.search('sigma|σ', c.name)]:
+            self._warnings.append(
                 f'The column {unread[0]} is not used: sigmas are sigma_x, sigma_y and sigma_z, or '
                 'what --columns names.'
             )
-        return []
+        return ()
 
-    def _radians(self, index: int) -> float:
-        column = self._table.header[index]
+    def _radians(self, column: Column) -> float:
         unit = column.unit or ('deg' if column.name.endswith('_deg') else 'rad')
         if unit.lower() not in _RADIANS:
-            raise InputError(f'{self._table.path}: {column.title} must be in rad or deg')
+            raise InputError(f'{self.name}: {column.title} must be in rad or deg')
         return _RADIANS[unit.lower()]
 
 

@@ -1,7 +1,6 @@
-"""Sensors from a CSV log: `t`, then `<sensor>_x, _y, _z` or `<sensor>_qx … _qw`."""
+"""A log from tables: CSV files or sheets, one or several. docs/logs.md has the rules."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,171 +9,168 @@ import numpy as np
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
-from adcs_ros.recordings.csv_header import SECONDS
-from adcs_ros.recordings.csv_table import EMPTY, Table
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
+from adcs_ros.recordings.tables import sensor_units, sizes
+from adcs_ros.recordings.tables.axis_sets import AxisSet
+from adcs_ros.recordings.tables.clock import is_date
+from adcs_ros.recordings.tables.locating import OTHERS, Locator, Parts
+from adcs_ros.recordings.tables.opening import open_tables
+from adcs_ros.recordings.tables.streams import join_parts, read_streams
+from adcs_ros.recordings.tables.table import Table
+from adcs_ros.recordings.tables.timing import Timing
+from adcs_ros.samples import Samples
 from adcs_ros.sensors.base import Sensor
-from adcs_ros.sensors.model import Payload
+from adcs_ros.world.settings import TruthSettings
+from adcs_ros.world.surroundings import Space
 
-_VECTOR, _QUATERNION = ('x', 'y', 'z'), ('qx', 'qy', 'qz', 'qw')
-_TYPES = {
-    'gyro': r'gyr\w*_x',
-    'accelerometer': r'acc\w*_x',
-    'magnetometer': r'mag\w*_x',
-    'sun': r'sun\w*_x',
-    'nadir': r'nadir\w*_x',
-    'star_tracker': r'(star|str|tracker)\w*_qx',
-}
-_OTHERS = {
-    'truth': _QUATERNION,
-    'cage_field': _VECTOR,
-    'cage_current': _VECTOR,
-    'cage_polarity': _VECTOR,
-}
-_SLOWEST_STEP = 600.0  # s between rows, in a log whose stamps are no dates and name no unit
+__all__ = ['CsvLog', 'NoSensors', 'is_date']
+
+_MOST_NAMED = 30  # of the files that are skipped
 
 
 class NoSensors(InputError):
     """No column has a name that shows what sensor it is from."""
 
 
-def is_date(t: float) -> bool:
-    """Whether a stamp looks like Unix seconds, rather than the time since some start."""
-    return 3e8 < t < 1e10
-
-
-def _axes(sensor: Sensor) -> tuple[str, ...]:
-    if sensor.payload in (Payload.CHANNELS, Payload.FRAME):
-        return tuple(map(str, range(sensor.channels)))
-    return {Payload.QUATERNION: _QUATERNION, Payload.FIX: ('lat', 'lon', 'alt')}.get(
-        sensor.payload, _VECTOR
-    )
-
-
 class CsvLog:
-    _expected = '(or what csv.time names), then gyro_x, gyro_y and so on'
+    _expected = 'gyro_x, gyro_y and so on'
 
-    def __init__(self, path: Path, settings: CsvSettings) -> None:
-        self._table, self._settings = Table(path, settings.time, self._expected), settings
+    def __init__(self, paths: Sequence[Path], settings: CsvSettings) -> None:
+        self.name, self._settings = ', '.join(map(str, paths)), settings
+        self._contents = open_tables(paths, settings)
+        self._tables = self._contents.tables
+        if not self._tables:
+            what = 'holds no .mcap, .db3 or .bag file, and no' if paths[0].is_dir() else None
+            raise InputError(
+                f'{self.name}: {what or "is neither a bag nor a"} CSV log, which has rows of '
+                f'numbers under a header such as {settings.time or "t"}, {self._expected}'
+            )
+        self._locator = Locator(self.name, self._tables, settings)
+        self._used: list[Table] = []
+        self._choices: list[str] = []
         self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self._found: dict[str, Any] = {}
 
     def find_sensors(self, in_laboratory: bool, has_references: bool) -> dict[str, Any]:
-        found = {}
-        for column in self._table.header:
-            name = column.short_name.rpartition('_')[0]
-            kind = next(
-                (t for t, form in _TYPES.items() if re.fullmatch(form, column.short_name)), None
-            )
-            if kind in ('sun', 'nadir') and not has_references:
+        sensors = self._locator.sensors()
+        self._notes += self._locator.passed_over([keys['type'] for keys in sensors.values()])
+        for name, keys in sensors.items():
+            if keys['type'] in ('sun', 'nadir') and not has_references:
                 self._notes.append(f'{name}: not used, since no environment says where it points')
-            elif kind and (in_laboratory or kind != 'accelerometer'):
-                found[name] = {'type': kind}
-                self._notes.append(f'{name}: {kind}')
-        if not found:
+            elif in_laboratory or keys['type'] != 'accelerometer':
+                self._found[name] = keys
+        if not self._found:
             raise NoSensors(
-                f'{self._table.path}: found no columns such as gyro_x, so name its sensors in a '
-                f'configuration. {self.listing()}'
+                f'{self.name}: found no columns such as gyro_x, so name its sensors and their '
+                f'columns in a configuration. {self.listing()}'
             )
-        return found
+        return self._found
 
     def read(self, config: Config) -> Log:
-        groups = {n: self._find(n, s.columns, _axes(s)) for n, s in config.sensors.items()}
-        groups |= {
-            n: self._find(n, getattr(self._settings, n), axes) for n, axes in _OTHERS.items()
-        }
-        groups = {name: indices for name, indices in groups.items() if indices}
-        streams = self._collect(groups)
-        unit = self._time_unit(max(streams.values(), key=len).t) if streams else 1.0
-        streams = {
-            name: Samples(samples.t / unit, samples.values) for name, samples in streams.items()
-        }
-        others = {name: streams.pop(name, None) for name in _OTHERS}
-        stated = {
-            n: self._with_unit(n, s, groups[n]) for n, s in config.sensors.items() if n in groups
-        }
+        located = self._locator.everything(config)
+        streams = self._collect(located, config.sensors, needs_date=bool(config.environment.orbit))
+        others = {name: streams.pop(name, None) for name in OTHERS}
+        stated = {name: self._with_unit(name, config, located[name], streams) for name in streams}
+        config = config.model_copy(update={'sensors': config.sensors | stated})
+        if others['truth']:
+            config = self._with_truth(config, located['truth'], others['truth'], streams)
         return Log(
-            str(self._table.path),
-            config.model_copy(update={'sensors': config.sensors | stated}),
+            self.name,
+            config,
             streams,
             others['truth'],
             others['cage_field'],
             others['cage_current'],
-            self._notes,
-            self._table.warnings,
+            *self.remarks(),
+            files=tuple(dict.fromkeys(table.source.file for table in self._used)),
         )
-
-    def _collect(self, groups: dict[str, list[int]]) -> dict[str, Samples]:
-        parts: dict[str, list[Samples]] = {name: [] for name in groups}
-        ends = np.cumsum([1, *map(len, groups.values())])
-        for numbers in self._table.blocks([self._table.time, *sum(groups.values(), [])]):
-            empty = numbers == EMPTY
-            numbers[empty] = np.nan
-            cells = {name: slice(*ends[i : i + 2]) for i, name in enumerate(groups)}
-            if 'cage_polarity' in cells and 'cage_current' in cells:
-                numbers[:, cells['cage_current']] *= numbers[:, cells['cage_polarity']]
-            for name, columns in cells.items():
-                filled = ~empty[:, columns].all(axis=1)
-                parts[name].append(Samples(numbers[filled, 0], numbers[filled, columns]))
-        return {name: Samples.join(parts.pop(name)) for name in groups}
 
     def listing(self) -> str:
-        return (
-            f'It has the columns {", ".join(column.title for column in self._table.header[:100])}.'
-        )
+        return ' '.join([self._locator.listing(), *(f'{one}.' for one in self._contents.failures)])
 
-    def _find(self, name: str, titles: Sequence[str] | None, axes: Sequence[str]) -> list[int]:
-        """No columns at all are no error, unless the configuration names them."""
-        wanted = titles or [f'{name}_{axis}' for axis in axes]
-        found = [self._table.find(title) for title in wanted]
-        if None in found and (titles or any(index is not None for index in found)):
-            missing = wanted[found.index(None)]
-            raise InputError(
-                f'{self._table.path}: the column {missing} is missing. {self.listing()}'
-            )
-        return [index for index in found if index is not None]
+    def remarks(self) -> tuple[list[str], list[str]]:
+        """The notes and the warnings so far. The first note says what was taken for what."""
+        notes = ['; '.join(dict.fromkeys(self._choices))] * bool(self._choices) + self._notes
+        unused = [table.source.name for table in self._tables if table not in self._used]
+        if skipped := sorted(unused + self._contents.others):
+            more = f' and {len(skipped) - _MOST_NAMED} more' * (len(skipped) > _MOST_NAMED)
+            notes.append(f'to skip {", ".join(skipped[:_MOST_NAMED])}{more}')
+        warnings = [text for table in self._used for text in table.warnings]
+        failures = [f'{failure}. It is skipped.' for failure in self._contents.failures]
+        return notes, warnings + self._warnings + failures
 
-    def _with_unit(self, name: str, sensor: Sensor, indices: list[int]) -> Sensor:
-        """The header's unit counts, unless the configuration gives one."""
-        units = {self._table.header[index].unit for index in indices} - {None}
-        if not sensor.units or not units:
-            return sensor
-        if len(units) > 1:
-            raise InputError(f'{self._table.path}: the columns of {name} differ in unit')
-        stated = str(units.pop())
-        stated = 'G' if stated == 'g' and 'G' in sensor.units else stated
-        if 'unit' in sensor.model_fields_set:
-            if sensor.units.get(stated, sensor.to_si) != sensor.to_si:
-                self._table.warnings.append(
-                    f'The header has {name} in {stated}, but its configured unit is used.'
-                )
-            return sensor
-        if stated not in sensor.units:
-            raise InputError(
-                f'{self._table.path}: {name} is in "{stated}", which is not one of '
-                f'{", ".join(sensor.units)}; set sensors.{name}.unit to the nearest'
-            )
-        self._notes.append(f'{name}: in {stated}, as the header says')
-        return sensor.model_copy(update={'unit': stated})
+    def _collect(
+        self,
+        located: Mapping[str, Parts],
+        sensors: Mapping[str, Sensor],
+        needs_date: bool = False,
+        in_doubt: str | None = None,
+    ) -> dict[str, Samples]:
+        pieces: dict[str, list[tuple[Table, Samples]]] = {name: [] for name in located}
+        self._used = [*dict.fromkeys(part.table for parts in located.values() for part in parts)]
+        for table in self._used:
+            wanted = {n: one for n, parts in located.items() for one in parts if one.table is table}
+            timing = Timing(table, self._settings, len(self._used) > 1, needs_date)
+            for name, samples in read_streams(table, timing, wanted, in_doubt).items():
+                if name in sensors:
+                    first = located[name][0]
+                    samples = sensor_units.in_one_unit(samples, sensors[name], wanted[name], first)
+                pieces[name].append((table, samples))
+            self._choices += [timing.choice] * bool(timing.choice)
+        streams = {name: join_parts(name, parts) for name, parts in pieces.items()}
+        if len(self._used) > 1:
+            self._warnings += _apart(streams)
+        return streams
 
-    @np.errstate(all='ignore')
-    def _time_unit(self, t: Array, in_doubt: str | None = None) -> float:
-        """How many of the stamps' unit a second has. `in_doubt` is the unit if nothing shows it."""
-        column = self._table.header[self._table.time]
-        if (stated := self._settings.time_unit or column.unit) in SECONDS:
-            return SECONDS[str(stated)]
-        known = np.unique(t[np.isfinite(t)])
-        for unit, size in SECONDS.items():
-            if len(known) and is_date(np.median(known) / size):  # a date, in no other unit
-                self._notes += [f'{column.name}: Unix time in {unit}'] * (unit != 's')
-                return size
-        step = np.median(np.diff(known)) if len(known) > 2 else 0.0
-        # Whole numbers that are several apart come as often from millis() as from a slow logger.
-        if step > _SLOWEST_STEP or (step >= 2 and not (known % 1).any()):
-            if in_doubt:
-                return SECONDS[in_doubt]
-            raise InputError(
-                f'{self._table.path}: its stamps are {step:.3g} apart, and their unit is unclear; '
-                'set csv.time_unit to s, ms, us or ns'
-            )
-        return 1.0
+    def _with_unit(
+        self, name: str, config: Config, parts: Parts, streams: Mapping[str, Samples]
+    ) -> Sensor:
+        sensor, first = config.sensors[name], parts[0]
+        is_recognised = isinstance(first, AxisSet)
+        unit, why = sensor_units.stated_unit(name, sensor, first), ''
+        is_open = sensor.units and not unit and 'unit' not in sensor.model_fields_set
+        if is_open and (is_recognised or not self._locator.is_own(first.table)):
+            unit, why = sensor_units.unstated_unit(name, config, first, streams)
+        if unit or is_recognised or name in self._found or len(parts) > 1:
+            how = (f' in {unit}' + f' ({why})' * bool(why)) * bool(unit)
+            axes = self._found.get(name, {}).get('axes', ())
+            how += f', with the axes {" ".join(axes)}' * bool(axes)
+            self._choices.append(f'{self._locator.describe(parts)} as {name}{how}')
+        return sensor.model_copy(update={'unit': unit}) if unit else sensor
+
+    def _with_truth(
+        self, config: Config, parts: Parts, poses: Samples, streams: Mapping[str, Samples]
+    ) -> Config:
+        """With the vertical of the motion capture that wrote it, unless that is configured."""
+        up = parts[0].table.logger.up
+        truth = config.truth or TruthSettings(mode='mocap')
+        is_told = 'up' in truth.mocap.model_fields_set or truth.mode != 'mocap'
+        if is_told or isinstance(config.world(), Space):
+            up = None
+        for name, sensor in config.sensors.items():
+            if up and sensor.type == 'accelerometer' and name in streams:
+                force_body = sensor.in_body_si(streams[name], config.world())
+                up = 'z' if sizes.is_z_up(poses, force_body) else up
+        if up or isinstance(parts[0], AxisSet):
+            vertical = f', with {up} up (truth.mocap.up)' * bool(up)
+            self._choices.append(f'{self._locator.describe(parts)} as the truth{vertical}')
+        if not up:
+            return config
+        mocap = truth.mocap.model_copy(update={'up': up})
+        return config.model_copy(update={'truth': truth.model_copy(update={'mocap': mocap})})
+
+
+def _apart(streams: Mapping[str, Samples]) -> list[str]:
+    """Files from two devices often have two clocks."""
+    stamps = {name: one.t[np.isfinite(one.t)] for name, one in streams.items()}
+    spans = {name: (t.min(), t.max()) for name, t in stamps.items() if len(t)}
+    if not spans:
+        return []
+    main = max(spans, key=lambda name: len(stamps[name]))
+    return [
+        f'The stamps of {name} ({start:.13g} to {end:.13g} s) never meet those of {main} '
+        f'({spans[main][0]:.13g} to {spans[main][1]:.13g} s). Their files need one clock.'
+        for name, (start, end) in spans.items()
+        if end < spans[main][0] or start > spans[main][1]
+    ]

@@ -1,6 +1,7 @@
 """A recording, in memory."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.samples import Samples
@@ -19,3 +20,5 @@ class Log:
     notes: list[str] = field(default_factory=list)
     """Choices made in reading it."""
     warnings: list[str] = field(default_factory=list)
+    files: tuple[Path, ...] = ()
+    """Those that its tables were read from."""

@@ -16,34 +16,44 @@ from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import DAY
 from adcs_ros.recordings.attitudes import BagAttitudes, CsvAttitudes
 from adcs_ros.recordings.bag_log import BagLog
-from adcs_ros.recordings.bag_reader import Bag, is_bag
+from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.csv_log import CsvLog, NoSensors
 from adcs_ros.recordings.log import Log
+from adcs_ros.recordings.tables.opening import holds_bag
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
 from adcs_ros.world.surroundings import Space
 
 
-def read_log(path: str | os.PathLike[str], config: Config | None = None) -> Log:
-    """Read a bag or a CSV log. What `config` leaves out comes from the log."""
+def read_log(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], config: Config | None = None
+) -> Log:
+    """Read a bag, or tables in files or a folder. What `config` leaves out comes from the log."""
+    paths = [Path(one) for one in ([path] if isinstance(path, str | os.PathLike) else path)]
     given = [] if config is None else [Layer('config', config.model_dump(exclude_unset=True))]
     try:
-        return read_layered(Path(path), given)
+        return read_layered(paths, given)
     except NoSensors:
-        with contextlib.suppress(InputError):  # a truth alone is a log to score against
-            return read_truth(Path(path), given, taken='qw')
+        if len(paths) == 1:
+            with contextlib.suppress(InputError):  # a truth alone is a log to score against
+                return read_truth(paths[0], given, taken='qw')
         raise
 
 
-def read_layered(path: Path, layers: Sequence[Layer], whole: bool = True) -> Log:
+def read_layered(log: Path | Sequence[Path], layers: Sequence[Layer], whole: bool = True) -> Log:
     """The layers go on top of the configuration that a bag carries, or of the sensors found.
 
     If `whole`, a log that lacks what the estimator needs is refused.
     """
-    if not is_bag(path):
-        return _read(CsvLog(path, _without_sensors(layers).csv), path, layers, whole)
-    with Bag(path) as bag:
-        return _read(BagLog(bag), path, _on_carried(bag, layers), whole)
+    if not (paths := [log] if isinstance(log, Path) else log):
+        raise InputError('a log needs at least one file')
+    if not (bags := list(filter(holds_bag, paths))):
+        tables = CsvLog(paths, _without_sensors(layers).csv)
+        return _read(tables, tables.name, layers, whole)
+    if len(paths) > 1:
+        raise InputError(f'{bags[0]}: a bag is read by itself; if it is split, give its folder')
+    with Bag(bags[0]) as bag:
+        return _read(BagLog(bag), str(bags[0]), _on_carried(bag, layers), whole)
 
 
 def read_truth(
@@ -54,7 +64,7 @@ def read_truth(
     `taken` is the topic, or the column of w, that is being scored and so is no truth.
     """
     source: BagAttitudes | CsvAttitudes
-    if is_bag(path):
+    if holds_bag(path):
         with Bag(path) as bag:
             config = _without_sensors(_on_carried(bag, layers))
             source = BagAttitudes(bag)
@@ -63,8 +73,8 @@ def read_truth(
         raise InputError(f'{path}: is not a bag, so it has no topic "{topic}"')
     else:
         config = _without_sensors(layers)
-        source = CsvAttitudes(path, config.csv)
-        poses = source.truth(taken)
+        source = CsvAttitudes([path], config.csv)
+        poses, config = source.truth(config, taken)
     notes, warnings = source.remarks()
     return Log(str(path), config, {}, _aligned(poses, config), notes=notes, warnings=warnings)
 
@@ -109,13 +119,13 @@ def _lists_sensors(layers: Sequence[Layer]) -> bool:
     )
 
 
-def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer], whole: bool) -> Log:
+def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bool) -> Log:
     if not _lists_sensors(layers):
         setting = _without_sensors(layers)
         in_laboratory = not isinstance(setting.world(), Space)
         has_references = bool(setting.environment.orbit or setting.environment.lab)
         layers = [
-            Layer(str(path), {'sensors': source.find_sensors(in_laboratory, has_references)}),
+            Layer(path, {'sensors': source.find_sensors(in_laboratory, has_references)}),
             *layers,
         ]
     log = source.read(resolve(layers))
@@ -148,7 +158,7 @@ def _read(source: BagLog | CsvLog, path: Path, layers: Sequence[Layer], whole: b
 
 
 @np.errstate(all='ignore')
-def _refuse_long_gaps(log: Log, path: Path) -> None:
+def _refuse_long_gaps(log: Log, path: str) -> None:
     """Within a sensor's stamps, or from one sensor's to another's."""
     longest, spans = limits.GAP_DAYS * DAY, []
     for name, samples in log.sensors.items():

@@ -36,7 +36,10 @@ class _Entry:
 
 
 def compare(
-    log: Path, variants: Mapping[str, Sequence[Layer]], out: Path, say: Callable[[str], None]
+    log: Sequence[Path],
+    variants: Mapping[str, Sequence[Layer]],
+    out: Path,
+    say: Callable[[str], None],
 ) -> str:
     """Each variant also gets its own results, in a folder. Returns the verdict."""
     if (out / 'estimate.csv').exists():
@@ -45,7 +48,8 @@ def compare(
     for number, (name, layers) in enumerate(variants.items(), 1):
         recording = read_layered(log, layers)
         folder = out / f'{number}_{re.sub(r"[^A-Za-z0-9.]+", "_", name)[-40:].strip("_")}'
-        prepare_folder(folder, log)
+        for file in recording.files or log:
+            prepare_folder(folder, file)
         summary, result, scored = write_results(
             folder, recording, functools.partial(replay_log, recording, None, False)
         )
@@ -54,7 +58,7 @@ def compare(
         )
         entries.append(_Entry(name, folder.name, summary, result, error))
         say('\n  '.join([f'{name}: {verdict(summary)}.', *sentences(summary)]))
-    page = _report(str(log), entries)
+    page = _report(', '.join(map(str, log)), entries)
     listed = [{'name': entry.name, 'folder': entry.folder} | entry.summary for entry in entries]
     write_json(out / 'summary.json', {'variants': listed})
     page.write(out / 'report.html')

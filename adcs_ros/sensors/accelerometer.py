@@ -19,10 +19,10 @@ class Accelerometer(ThreeAxisSensor):
     """Specific force: at rest it points up (REP 145)."""
 
     payload = Payload.LINEAR_ACCELERATION
-    units = {'m/s^2': 1.0, 'g': _STANDARD_GRAVITY}
+    units = {'m/s^2': 1.0, 'g': _STANDARD_GRAVITY, 'mg': _STANDARD_GRAVITY / 1000}
 
     type: Literal['accelerometer']
-    unit: Literal['m/s^2', 'g'] = 'm/s^2'
+    unit: Literal['m/s^2', 'g', 'mg'] = 'm/s^2'
     """Of the samples only; every setting is SI."""
     sigma: PositiveFloat = 0.06
     """Noise of a sample, m/s²."""

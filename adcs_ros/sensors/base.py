@@ -10,7 +10,7 @@ from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.device import CHIP_READS, DeviceSettings, Source
 from adcs_ros.sensors.faults import Fault
 from adcs_ros.sensors.model import Model, Payload
-from adcs_ros.settings import Quaternion, Settings, Vector
+from adcs_ros.settings import ColumnName, Quaternion, Settings, Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
 
@@ -29,8 +29,8 @@ class Sensor(Settings):
     """By default, the sensor's name."""
     field: str | None = None
     """In a bag: the field of a vendor's message that holds the standard one, such as `imu`."""
-    columns: tuple[str, ...] | None = None
-    """In a CSV log: its columns. By default `<name>_x` and so on."""
+    columns: tuple[ColumnName, ...] | None = None
+    """In a CSV log: its columns, by title or by number from 0. By default `<name>_x` and so on."""
     source: Source | None = None
     """By default `emulated` when the truth is simulated, and `topic` otherwise."""
     device: DeviceSettings | None = None

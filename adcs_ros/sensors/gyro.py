@@ -19,10 +19,17 @@ class Gyro(DependentSensor):
     """A sample is the mean rate over the interval that ends at its stamp."""
 
     payload = Payload.ANGULAR_VELOCITY
-    units = {'rad/s': 1.0, 'deg/s': math.pi / 180}
+    units = {
+        'rad/s': 1.0,
+        'deg/s': math.pi / 180,
+        'dps': math.pi / 180,
+        'mdps': math.pi / 180e3,
+        'mrad/s': 1e-3,
+        'rpm': math.pi / 30,
+    }
 
     type: Literal['gyro']
-    unit: Literal['rad/s', 'deg/s'] = 'rad/s'
+    unit: Literal['rad/s', 'deg/s', 'dps', 'mdps', 'mrad/s', 'rpm'] = 'rad/s'
     """Of the samples only; every setting is SI."""
     rate: PositiveFloat = 50.0
     """Hz, when emulated or read from a chip."""

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Instrument, Sensor
 from adcs_ros.sensors.model import MOST_CHANNELS, Kind, Model, Payload
+from adcs_ros.settings import ColumnName
 from adcs_ros.world.onboard import COLUMNS, Quantity
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
@@ -22,7 +23,7 @@ class Housekeeping(Sensor):
     payload = Payload.CHANNELS
 
     type: Literal['housekeeping']
-    columns: tuple[str, ...] = Field(min_length=1, max_length=MOST_CHANNELS)
+    columns: tuple[ColumnName, ...] = Field(min_length=1, max_length=MOST_CHANNELS)
     """A name for each of its numbers. In a CSV log, these are its columns."""
     measures: Quantity | None = None
     """When emulated: one temperature in °C, six currents in A, or three dipoles in A·m²."""

@@ -22,11 +22,21 @@ class Magnetometer(DependentSensor):
     """Its reference is IGRF-14 in orbit, `cage/field` in a cage, and otherwise the room's field."""
 
     payload = Payload.MAGNETIC_FIELD
-    units = {'T': 1.0, 'mT': 1e-3, 'uT': 1e-6, 'nT': 1e-9, 'G': 1e-4, 'mG': 1e-7}
+    units = {
+        'T': 1.0,
+        'mT': 1e-3,
+        'uT': 1e-6,
+        'nT': 1e-9,
+        'G': 1e-4,
+        'mG': 1e-7,
+        'gauss': 1e-4,
+        'mgauss': 1e-7,
+        'a.u.': 5e-5,
+    }
 
     type: Literal['magnetometer']
-    unit: Literal['T', 'mT', 'uT', 'nT', 'G', 'mG'] = 'T'
-    """Of the samples only; every setting is SI."""
+    unit: Literal['T', 'mT', 'uT', 'nT', 'G', 'mG', 'gauss', 'mgauss', 'a.u.'] = 'T'
+    """Of the samples only; every setting is SI. In `a.u.`, the Earth's field is about 1."""
     sigma: PositiveFloat = 7e-7
     """Noise of a sample, T."""
     bias_sigma: NonNegativeFloat = 0.0

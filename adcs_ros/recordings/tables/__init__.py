@@ -1,0 +1,11 @@
+"""Logs that are tables, as loggers and spreadsheets write them. `csv_log` joins these steps.
+
+opening, sources, workbook    files, folders, archives and sheets, as text
+layout, column                where the header and the rows are, and what each title says
+axis_sets, recognition        which columns belong together, and what they measure
+locating                      where each configured sensor is
+table, cells, streams         the rows, as numbers and then as samples
+timing, clock, dates          the stamps, as seconds
+sensor_units, sizes           the units, from the header or from the numbers themselves
+vocabulary, loggers           data: the words of headers, and what is particular to a logger
+"""

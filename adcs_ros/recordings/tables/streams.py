@@ -1,0 +1,58 @@
+"""Stamped samples from chosen columns, with one pass over each table."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from adcs_ros.errors import InputError
+from adcs_ros.recordings.tables.cells import EMPTY
+from adcs_ros.recordings.tables.clock import is_date, typical_step
+from adcs_ros.recordings.tables.table import Selection, Table
+from adcs_ros.recordings.tables.timing import Timing
+from adcs_ros.samples import Array, Samples
+
+_LONGEST_BREAK = 10.0  # s, or steps if those are longer, between two parts of a log with no date
+
+
+def read_streams(
+    table: Table, timing: Timing, wanted: Mapping[str, Selection], in_doubt: str | None = None
+) -> dict[str, Samples]:
+    """A row is a sample of each thing for which it has any cell filled."""
+    indices = [*timing.indices, *(index for one in wanted.values() for index in one.indices)]
+    ends = np.cumsum([len(timing.indices), *(len(one.indices) for one in wanted.values())])
+    cells = {name: slice(*span) for name, span in zip(wanted, pairwise(ends), strict=True)}
+    stamps: list[Array] = []
+    rows: dict[str, list[Array]] = {name: [] for name in wanted}
+    values: dict[str, list[Array]] = {name: [] for name in wanted}
+    for numbers in table.blocks(indices, timing.parsers):
+        empty = numbers == EMPTY
+        numbers[empty] = np.nan
+        if 'cage_polarity' in cells and 'cage_current' in cells:
+            numbers[:, cells['cage_current']] *= numbers[:, cells['cage_polarity']]
+        stamps.append(numbers[:, : ends[0]].copy())
+        for name, columns in cells.items():
+            rows[name].append(~empty[:, columns].all(axis=1))
+            values[name].append(numbers[rows[name][-1], columns])
+    t = timing.seconds(np.concatenate(stamps), in_doubt)
+    return {n: Samples(t[np.concatenate(rows[n])], np.concatenate(values.pop(n))) for n in wanted}
+
+
+@np.errstate(all='ignore')
+def join_parts(name: str, parts: Sequence[tuple[Table, Samples]]) -> Samples:
+    """A logger may start a new file now and then. Parts that overlap are different logs."""
+    if len(parts) == 1:
+        return parts[0][1]
+    stamped = [(table, one) for table, one in parts if np.isfinite(one.t).any()]
+    stamped.sort(key=lambda part: np.nanmin(part[1].t))
+    for (first, earlier), (second, later) in pairwise(stamped):
+        end, start = np.nanmax(earlier.t), np.nanmin(later.t)
+        longest = np.inf if is_date(end) else _LONGEST_BREAK * max(typical_step(earlier.t), 1)
+        if not 0 < start - end <= longest:
+            in_sheets = first.source.is_sheet and first.source.file == second.source.file
+            raise InputError(
+                f'{first.source.place} and {second.source.place} both have {name}, and one does '
+                'not go on where the other ends; '
+                + ('name one in csv.sheet' if in_sheets else 'name only the files of one log')
+            )
+    return Samples.join([one for _, one in stamped or parts])
