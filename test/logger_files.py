@@ -107,6 +107,16 @@ LOGS = {
         '%time,field.header.stamp,field.header.frame_id,'
         + xyz('field.angular_velocity.?', 'field.linear_acceleration.?'),
         _NANOS + COUNT**2 * 1000, _NANOS, ['imu'] * len(T), *_IMU),
+    'rostopic, from a device with no date': table(
+        '%time,field.header.stamp,'
+        + xyz('field.angular_velocity.?', 'field.linear_acceleration.?'),
+        _NANOS, 2 * 10**12 + 20_000_000 * COUNT, *_IMU),
+    'rosbag_to_csv': table('time,' + xyz('.angular_velocity.?', '.linear_acceleration.?'),
+                           written('%Y/%m/%d/%H:%M:%S.%f'), *_IMU),
+    'ticks of a stated length': table(f'Time (10 ms),{_IMU_TITLES}', 2 * COUNT, *_IMU),
+    'Android': table(
+        'timestamp,' + xyz('g?', 'a?', 'geomagnetic_Rotation_Vector.?', 'orientation.?'),
+        _NANOS, DEG, ACCEL, Q[:, :3], DEG),
     'PlotJuggler': table(
         '__time,' + xyz('/imu/data/angular_velocity/?', '/imu/data_raw/angular_velocity/?',
                         '/imu/data_raw/linear_acceleration/?'), UNIX, GYRO + 1, *_IMU),

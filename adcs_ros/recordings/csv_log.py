@@ -55,6 +55,8 @@ class CsvLog:
     def find_sensors(self, in_laboratory: bool, has_references: bool) -> dict[str, Any]:
         sensors = self._locator.sensors()
         self._notes += self._locator.passed_over([keys['type'] for keys in sensors.values()])
+        if in_laboratory and 'accelerometer' not in [keys['type'] for keys in sensors.values()]:
+            self._warnings += self._locator.weightless()
         for name, keys in sensors.items():
             if keys['type'] in ('sun', 'nadir') and not has_references:
                 self._notes.append(f'{name}: not used, since no environment says where it points')
@@ -96,7 +98,7 @@ class CsvLog:
         if skipped := sorted(unused + self._contents.others):
             more = f' and {len(skipped) - _MOST_NAMED} more' * (len(skipped) > _MOST_NAMED)
             notes.append(f'to skip {", ".join(skipped[:_MOST_NAMED])}{more}')
-        warnings = [text for table in self._used for text in table.warnings]
+        warnings = [*dict.fromkeys(text for table in self._used for text in table.warnings)]
         failures = [f'{failure}. It is skipped.' for failure in self._contents.failures]
         return notes, warnings + self._warnings + failures
 

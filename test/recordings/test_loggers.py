@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import io
 import os
 import zipfile
@@ -139,6 +140,24 @@ def test_columns_without_a_header_are_named_by_number(save):
         assert_is_the_motion(read(path, 'csv.rate=50', sensors))
 
 
+def test_files_with_the_same_columns_are_told_apart_by_their_names(save):
+    folder = save({'Gyroscope.csv': table('', T, GYRO), 'Accelerometer.csv': table('', T, ACCEL)})
+    sensors = 'sensors={w: {type: gyro, columns: [1, 2, 3]}, '
+    sensors += 'a: {type: accelerometer, columns: [1, 2, 3]}}'
+    assert_is_the_motion(read(folder, 'csv.time=0', sensors))
+
+
+def test_an_uptime_that_could_be_a_recent_date_is_pointed_out(save):
+    path = save(table('t,' + xyz('gyro_?'), 17 * 10**8 + 20_000 * COUNT, GYRO))
+    assert 'are 20000 s apart' in read(path).warnings[0]
+
+
+def test_an_acceleration_without_gravity_is_left_out_with_the_reason(save):
+    files = {name: LOGS['Sensor Logger'][name] for name in ('Gyroscope.csv', 'Accelerometer.csv')}
+    log = read(save(files))
+    assert list(log.sensors) == ['gyro'] and 'Accelerometer.csv read no gravity' in log.warnings[0]
+
+
 def test_a_counter_shows_where_samples_were_lost(save):
     kept = (COUNT < 40) | (COUNT > 60)
     path = save(table(f'sample,{IMU}', COUNT[kept] + 7, GYRO[kept], ACCEL[kept]))
@@ -155,6 +174,14 @@ DOUBTS = {
     'no time': (table(IMU, GYRO, ACCEL), 'csv.rate=50'),
     'whole seconds': (table(f'Time,{IMU}', written('%H:%M:%S'), GYRO, ACCEL), 'csv.rate=50'),
     'ticks': (table(f'ticks,{IMU}', 20 * COUNT, GYRO, ACCEL), 'csv.time_unit=ms'),
+    'an uptime in us': (
+        table(f'timestamp,{IMU}', 5 * 10**8 + 20_000 * COUNT, GYRO, ACCEL),
+        'csv.time_unit=us',
+    ),
+    'an uptime in ns': (
+        table(f'timestamp,{IMU}', 7 * 10**14 + 20_000_000 * COUNT, GYRO, ACCEL),
+        'csv.time_unit=ns',
+    ),
     'two clocks': (table(f'rx_time,tx_time,{IMU}', T * 1.1, T, GYRO, ACCEL), 'csv.time=tx_time'),
     'two gyros': (
         table('t,' + xyz('g?1', 'g?2', 'a?'), T, -GYRO, GYRO, ACCEL),
@@ -280,6 +307,18 @@ REFUSED = {
     'thousands': (
         lambda: table(f'millis,{IMU}', [f'"{1500 + 20 * n:,}"' for n in COUNT], GYRO, ACCEL),
         'millis has "1,500"',
+    ),
+    'two devices': (
+        lambda: table(f't,DeviceName,{IMU}', T, ['left', 'right'] * 75, GYRO, ACCEL),
+        'DeviceName is "left" in some and "right" in others',
+    ),
+    'a packed file that unpacks': (
+        lambda: gzip.compress(b't gx gy gz\n' + b'0 0 0 0\n' * 2**20),
+        'unpacks to over',
+    ),
+    'a long line in an archive': (
+        lambda: archive({'a.csv': '1' * 2**22}, zipfile.ZIP_STORED),
+        'has a line of over',
     ),
     'two runs': (lambda: dict.fromkeys(['a.csv', 'b.csv'], LOGS['Arduino']), 'files of one log'),
     'no table': (lambda: {'notes.md': 'Hi'}, 'holds no .mcap, .db3 or .bag file, and no CSV log'),

@@ -9,7 +9,7 @@ EMPTY = -1.7e308
 """Stands for an empty cell, which is no sample, whereas NaN is a bad one."""
 BLANK = ' \t,;"\x1a\0'
 """What an empty row may have in it."""
-COMMENT = re.compile(r'\s*(#(?![A-Z/0]+[!?]|N/A)|//|%)')  # not a spreadsheet's #VALUE!
+COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|//|%)')  # not a spreadsheet's #VALUE!
 _MISSING = {'', 'na', 'n/a', '#n/a', 'null', 'none', '-'}
 _NUMBER = re.compile(r'[-+−]?((\d+([.,]\d+|\.)?|[.,]\d+)(e[-+]?\d+)?|nan|inf)', re.I)
 _LONGEST_VALUE = 64  # characters

@@ -18,6 +18,8 @@ from adcs_ros.samples import Array
 _SLOWEST_STEP = 600.0  # s between rows, in a log whose stamps are no dates and name no unit
 _SHORTEST_STEP = 1e-4  # s; IMUs reach 8 kHz
 _SLOWEST_LOGGER = 0.5  # s between rows, from a logger whose models differ in their tick
+_LIKELY_DATES = (9.4e8, 2.5e9)  # Unix time of the years 2000 to 2049
+_MULTIPLE = re.compile(r'(\d+(?:\.\d+)?) ?([^\W\d]+)')  # as in "Time (10 ms)"
 _FRACTIONS = {'nanosec': 1e-9, 'nsec': 1e-9, 'nsecs': 1e-9, 'usec': 1e-6}  # beside whole seconds
 _MICROS_PERIOD = 2**32  # micros() overflows after 72 minutes
 _HOUR = 3600.0
@@ -83,6 +85,8 @@ class Clock:
             return 's'
         if self._column.unit in SECONDS:
             return self._column.unit
+        if _MULTIPLE.fullmatch(self._column.unit or ''):
+            return None
         named = map(known_unit, re.sub(r'time(stamp)?', ' ', words(self._column.title)).split())
         return next((unit for unit in named if unit in ('s', 'ms', 'us', 'ns')), None)
 
@@ -135,14 +139,16 @@ class Clock:
         """How many of the stamps' unit a second has."""
         if stated:
             return SECONDS[stated]
+        multiple = _MULTIPLE.fullmatch(self._column.unit or '')
+        if multiple and float(multiple[1]) and (unit := known_unit(multiple[2])) in SECONDS:
+            return SECONDS[unit] / float(multiple[1])
         known, logger = t[np.isfinite(t)], self._table.logger
         middle, step = np.median(known) if len(known) else 0.0, typical_step(known)
-        # An uptime in µs soon has the size of a date in s, but it takes far longer steps.
         ticks = logger.ticks if re.fullmatch(logger.time or '.*', self._column.title, re.I) else ()
         if ticks and step >= 2:
             return next((size for size in ticks if step / size <= _SLOWEST_LOGGER), ticks[-1])
         for size in (1.0, 1e3, 1e6, 1e9):
-            if is_date(middle / size):  # a date, in no other unit
+            if is_date(middle / size) and self._is_no_uptime(middle / size, step / size, size):
                 return size
         # Whole numbers that are several apart come as often from millis() as from a slow logger.
         if step > _SLOWEST_STEP or (step >= 2 and not (known % 1).any()):
@@ -153,6 +159,21 @@ class Clock:
                 'unclear; set csv.time_unit to s, ms, us or ns'
             )
         return 1.0
+
+    def _is_no_uptime(self, date: float, step: float, ticks: float) -> bool:
+        """An uptime in µs or ns soon has the size of a date in a longer unit, but takes long steps.
+
+        `date` and `step` are in seconds, if a second has so many `ticks`.
+        """
+        if step < 1 or step * ticks <= _SLOWEST_STEP:
+            return True
+        is_likely = _LIKELY_DATES[0] < date < _LIKELY_DATES[1]
+        if is_likely and step > _SLOWEST_STEP:
+            self._table.warnings.append(
+                f'As Unix time, the stamps in {self.title} are {step:.6g} s apart. If they count '
+                'something shorter, set csv.time_unit.'
+            )
+        return is_likely
 
     def _refuse_thousands(self, ticks: float) -> None:
         """1,520 reads as 1.52. It shows by following 980, or by rows that are too close."""

@@ -14,7 +14,7 @@ _TIME = (
     r'(?P<parts>\d\d?:\d\d?(?::\d\d?)?)(?P<fraction>[.,:]\d+)?[ \xa0\u202f]?(?P<half>[ap]m)? ?'
     r'(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?)?'
 )
-STAMP = re.compile(rf'(?=.)(?P<date>{_DATE})?(?:(?(date)(?:[t_]|[,.]? +)){_TIME})?', re.I | re.A)
+STAMP = re.compile(rf'(?=.)(?P<date>{_DATE})?(?:(?(date)(?:[t_/]|[,.]? +)){_TIME})?', re.I | re.A)
 """A date, a time of day, or both."""
 _EITHER_ORDER = re.compile(r'(\d\d?)[-/](\d\d?)[-/]\d+')  # with dots, the day is always first
 

@@ -10,7 +10,7 @@ from adcs_ros import limits
 from adcs_ros.errors import InputError
 from adcs_ros.recordings.tables.cells import BLANK, COMMENT, is_missing, is_value, split, used_width
 from adcs_ros.recordings.tables.column import Column, known_unit, words
-from adcs_ros.recordings.tables.loggers import UNHELPFUL_ROWS
+from adcs_ros.recordings.tables.loggers import UNHELPFUL_ROW
 from adcs_ros.recordings.tables.vocabulary import TIME
 
 _DELIMITERS = '\t;|, '  # where two split the rows equally well, the earlier is meant
@@ -166,7 +166,7 @@ def _groups(before: list[Line], titles: list[str], delimiter: str) -> list[str]:
         spans_axes = len(cells) > 1 and firsts and all(row[i] == row[i + 1] for i in firsts)
         if not spans_axes:
             break
-        if not any(cell.lower() in UNHELPFUL_ROWS for cell in cells[:2]):
+        if not any(map(UNHELPFUL_ROW.fullmatch, cells[:3])):
             groups = [f'{row[i]} {group}'.strip() * axes[i] for i, group in enumerate(groups)]
     return groups
 

@@ -1,13 +1,15 @@
 """Where in a log's tables each sensor is: by its configured columns, its name, or its type."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
-from adcs_ros.recordings.tables.axis_sets import UNITS_OF, AxisSet
-from adcs_ros.recordings.tables.recognition import own_sensors, recognise
+from adcs_ros.recordings.tables.axis_sets import UNITS_OF, AxisSet, axis_sets
+from adcs_ros.recordings.tables.column import words
+from adcs_ros.recordings.tables.recognition import mixed_sources, own_sensors, recognise
 from adcs_ros.recordings.tables.table import Selection, Table
 from adcs_ros.recordings.tables.vocabulary import NAMES
 from adcs_ros.sensors.base import Sensor
@@ -70,12 +72,23 @@ class Locator:
                     'with those columns'
                 )
 
+    def weightless(self) -> list[str]:
+        """Why no accelerometer was recognised, if some columns are named like one."""
+        return [
+            f'{self.describe([one])} read no gravity, so they cannot show which way is up. Log the '
+            'acceleration with gravity in it.'
+            for table in self._tables
+            if not self.is_own(table) or not own_sensors(table)
+            for one in axis_sets(table)
+            if one.measures() == ('accelerometer', 0)
+        ][:1]
+
     def everything(self, config: Config) -> dict[str, Parts]:
         """Of the configured sensors and of `OTHERS`, those that the log has."""
         found = {
             name: self._recognised[name]
             if name in self._recognised and not sensor.columns
-            else self.named(name, sensor.columns, _axes(sensor))
+            else _in_own_file(name, sensor, self.named(name, sensor.columns, _axes(sensor)))
             for name, sensor in config.sensors.items()
         }
         kinds = {name: sensor.type for name, sensor in config.sensors.items()}
@@ -91,6 +104,12 @@ class Locator:
             found['truth'] = recognise([t for t in self._tables if not in_own[t]], 'truth', taken)
         for name, parts in found.items():
             self.refuse_rivals(name, parts)
+            for part in parts:
+                if isinstance(part, AxisSet) and (mixed := mixed_sources(part)):
+                    raise InputError(
+                        f'{part.table.source.place}: has rows from more than one sensor in the '
+                        f'same columns, since {mixed}. Save the rows of each in a file of its own.'
+                    )
         return {name: parts for name, parts in found.items() if parts}
 
     def named(self, name: str, titles: Sequence[str] | None, axes: Sequence[str]) -> Parts:
@@ -145,6 +164,16 @@ class Locator:
             for name, kind in kinds.items()
             if any(part.table is table and not isinstance(part, AxisSet) for part in found[name])
         ]
+
+
+def _in_own_file(name: str, sensor: Sensor, parts: Parts) -> Parts:
+    """Where each sensor's file has the same titles, or none, the file's name tells them apart."""
+    if not sensor.columns:
+        return parts
+    for form in (rf'\b{re.escape(words(name))}\b', NAMES.get(sensor.type)):
+        if form and (own := [p for p in parts if re.search(form, words(p.table.source.name))]):
+            return own
+    return parts
 
 
 def _is_complete(kinds: Sequence[str]) -> bool:

@@ -30,6 +30,7 @@ class Logger:
     """Motion capture's vertical axis, unless its user has changed that."""
 
 
+_IN_SI = {'gyro': 'rad/s', 'accelerometer': 'm/s^2'}
 _XSENS_TITLE = r'^(SampleTimeFine|PacketCounter)$'
 
 LOGGERS = (
@@ -44,12 +45,20 @@ LOGGERS = (
         exports_everything=True,
     ),
     Logger(
+        'rostopic',
+        r'^(%time|field\.header\.stamp)$',
+        time=r'field\.header\.stamp',
+        ticks=(1e9,),
+        units=_IN_SI,
+    ),
+    Logger(
         'ROS',
-        r'(angular_velocity|linear_acceleration|magnetic_field|orientation)[./]x$',
-        time=r'__time|(field\.)?header\.stamp(\.secs?)?',
-        units={'gyro': 'rad/s', 'accelerometer': 'm/s^2'},
+        r'(angular_velocity|magnetic_field|header)[./](x|stamp(\W\w+)?)$|^__time$',
+        time=r'__time|header\.stamp(\.secs?)?',
+        units=_IN_SI,
         prefers=('raw',),
     ),
+    Logger('ROS', 'angular_velocity_x$', remark='linear_acceleration_x', units=_IN_SI),
     Logger(
         'Xsens DOT',
         _XSENS_TITLE,
@@ -61,7 +70,7 @@ LOGGERS = (
     Logger(
         'Xsens MT',
         rf'{_XSENS_TITLE}|^Counter$',
-        remark='(?m)^// ?(Start Time|General information)',
+        remark='(?m)^"?// ?(Start Time|General information)',
         time='SampleTimeFine',
         ticks=(1e4,),
         units={'gyro': 'rad/s', 'accelerometer': 'm/s^2', 'magnetometer': 'a.u.'},
@@ -77,7 +86,7 @@ LOGGERS = (
         'EuRoC',
         r'^[wq]_RS(_S)?_x\b',
         ticks=(1e9,),
-        units={'gyro': 'rad/s', 'accelerometer': 'm/s^2'},
+        units=_IN_SI,
         aliases={'^w_RS_S': 'gyro', '^a_RS_S': 'accel', '^b_': 'bias_', '^q_RS': 'mocap'},
     ),
     Logger(
@@ -90,8 +99,8 @@ LOGGERS = (
     Logger('Physics Toolbox', '^gFx$', units={'gyro': 'rad/s', 'magnetometer': 'uT'}),
     Logger('Motive', '^Frame$', remark=r'Format Version|\bRigid Body\b', up='y'),
 )
-UNHELPFUL_ROWS = ('id', 'parent')
-"""The rows of Motive's header that say nothing of a column."""
+UNHELPFUL_ROW = re.compile(r'(?i)id|parent|[0-9a-f]{32}')
+"""One of the first cells, in the rows of Motive's header that say nothing of a column."""
 
 
 def logger_of(titles: Sequence[str], remarks: str) -> Logger:

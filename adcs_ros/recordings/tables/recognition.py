@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Collection, Iterable
+from itertools import compress
+
+import numpy as np
 
 from adcs_ros.recordings.tables.axis_sets import UNITS_OF, AxisSet, axis_sets
 from adcs_ros.recordings.tables.column import words
 from adcs_ros.recordings.tables.sizes import shows_gravity, typical_size
 from adcs_ros.recordings.tables.table import Selection, Table
-from adcs_ros.recordings.tables.vocabulary import OWN_SENSORS, SECOND_CHOICE
+from adcs_ros.recordings.tables.vocabulary import OWN_SENSORS, SECOND_CHOICE, SOURCE
 
+_MOST_SOURCES = 20  # a column with more values than that holds readings, and not names
 _MOST_SETS = 100  # of one type, whose first rows are looked at
 
 
@@ -34,6 +38,20 @@ def recognise(tables: Iterable[Table], kind: str, taken: Collection[Selection]) 
     ]
     ranks = {one: rank for one, doubt in likely[:_MOST_SETS] if (rank := _rank(one, kind, doubt))}
     return [one for one, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def mixed_sources(selection: Selection) -> str | None:
+    """What shows it, if several sensors take turns to fill these columns."""
+    table = selection.table
+    for index, column in enumerate(table.header):
+        if re.fullmatch(SOURCE, words(column.title)):
+            filled = [any(row) for row in np.isfinite(table.first_numbers(selection.indices))]
+            names = [*dict.fromkeys(filter(None, compress(table.first_cells(index), filled)))]
+            if 1 < len(names) <= min(_MOST_SOURCES, sum(filled) / 2):
+                return (
+                    f'{column.title} is "{names[0][:40]}" in some and "{names[1][:40]}" in others'
+                )
+    return None
 
 
 def _rank(one: AxisSet, kind: str, doubt: int) -> tuple[int, ...] | None:

@@ -1,6 +1,7 @@
 """The rows of one table, as numbers."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from adcs_ros.samples import Array
 Parsers = Mapping[int, Callable[[str], float]]
 """For the columns of stamps, which need not be plain numbers."""
 _MOST_LISTED = 100
+_ODD = re.compile(r'\n\D')  # a line that may be no row
 
 
 class Table:
@@ -77,6 +79,12 @@ class Table:
                 continue
             lines = block.removesuffix('\n').split('\n')
             skipped = max(len(self.layout.above) - read, 0)
+            if not skipped and block[0].isdigit() and block[-1] == '\n' and not _ODD.search(block):
+                numbers = self._parse_at_once(lines, block, indices, parsers)
+                if numbers is not None:
+                    read, found = read + len(lines), True
+                    yield numbers
+                    continue
             kept = [
                 at
                 for at, line in enumerate(lines[skipped:], skipped)
@@ -85,10 +93,12 @@ class Table:
             ]
             if kept[-1:] == [len(lines) - 1] and block[-1] != '\n' and self._is_cut(lines[-1]):
                 cut = read + kept.pop() + 1
-                self.warnings = [f'Line {cut} of {self.source.name} is cut off, and is left out.']
+                self.warnings.append(
+                    f'Line {cut} of {self.source.name} is cut off, and is left out.'
+                )
             if kept:
                 found, rows = True, [lines[at] for at in kept]
-                numbers = self._parse_at_once(rows, indices, parsers)
+                numbers = self._parse_at_once(rows, '\n'.join(rows) + '\n', indices, parsers)
                 if numbers is None:
                     numbers = np.array(
                         [self._parse(read + at + 1, lines[at], indices, parsers) for at in kept]
@@ -102,18 +112,25 @@ class Table:
         short = len(split(line, self.layout.delimiter)) < len(self.header)
         return short or bool(re.search(r'(\d[eE][-+]?|[-+\0])$', line[-4:]))
 
-    def _parse_at_once(self, rows: list[str], indices: list[int], parsers: Parsers) -> Array | None:
-        """Many times faster than row by row, but only for regular rows."""
+    def _parse_at_once(
+        self, rows: list[str], text: str, indices: list[int], parsers: Parsers
+    ) -> Array | None:
+        """Many times faster than row by row, but only for regular rows. `text` is all of them."""
         d, empty = self.layout.delimiter, repr(EMPTY)
         if d == ' ':
             d, rows = '\t', ['\t'.join(row.split()) for row in rows]
-        text = '\n'.join(rows) + '\n'
+            text = '\n'.join(rows) + '\n'
         gaps = rows[0].count(d)
         ends_with_delimiter = gaps == len(self.header) and text.count(d + '\n') == len(rows)
         if '"' in text or text.count(d) != len(rows) * gaps:
             return None
         if gaps >= len(self.header) and not ends_with_delimiter:
             return None
+        load = functools.partial(
+            np.loadtxt, delimiter=d, usecols=indices, comments=None, ndmin=2, encoding=None
+        )
+        with contextlib.suppress(ValueError, OverflowError):
+            return load(rows)
         filled = text if d == ',' else text.replace(',', '.')
         filled = filled.replace(d + d, d + empty + d).replace(d + d, d + empty + d)
         filled = filled.replace(d + '\n', d + empty + '\n')
@@ -121,15 +138,7 @@ class Table:
         for_stamps: Any = dict(parsers)
         for converters in (None, for_stamps):  # plain numbers are far quicker without
             with contextlib.suppress(ValueError, OverflowError):
-                return np.loadtxt(
-                    rows,
-                    delimiter=d,
-                    usecols=indices,
-                    comments=None,
-                    ndmin=2,
-                    converters=converters,
-                    encoding=None,
-                )
+                return load(rows, converters=converters)
         return None
 
     def _parse(self, at: int, line: str, indices: list[int], parsers: Parsers) -> list[float]:

@@ -50,6 +50,8 @@ TIME = (
 )
 NOT_TIME = r'\b(dt|delta|diff|relative|step|period|interval|offset|zone|out|nanosec|nsecs?)\b'
 COUNTER = r'count|\b(n|i|no|index|idx|seq|sequence|sample|frame|packet)\b'
+SOURCE = r'(device|sensor|imu|node|board)( (name|id|type|address))?|address|mac( address)?'
+"""A column that says what each row is from."""
 RATE_REMARK = r'(?i)(?:sampl\w*|update|output|data)[ _]?(?:rate|freq\w*)\W*(\d+(?:[.,]\d+)?) ?Hz'
 
 NAMES = {
@@ -66,7 +68,8 @@ FILLERS = r'\b(imu|mpu|sensor|axis|element|values?|xyz|vector|data|field|raw|cal
 NOT_A_SAMPLE = (
     r'bias|offset|drift|varian|\bcov|sigma|\bstd|error|innov|resid|setpoint|\b(sp|cmd|ref|var)\b|'
     r'command|target|desired|delta|integr|angle|angular acc|\bfree|\buser|\bearth|\bglobal|'
-    r'^gravity|\btemp|clip|count|\bscale|\bcage|dipole|\bmodel|igrf|\bwheel|\btru(th|e)'
+    r'^gravity|\btemp|clip|count|\bscale|\bcage|dipole|\bmodel|igrf|\bwheel|\btru(th|e)|'
+    r'rotation vec'
 )
 SECOND_CHOICE = r'\braw\b|uncal|high ?g|\blinear\b|filtered'
 """For when a log has the same thing twice."""
