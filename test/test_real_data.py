@@ -24,10 +24,14 @@ SIMULATED = [
     'two_trackers',
 ]
 RECORDED = [f'broad_{number:02}' for number in (2, 4, 7, 15, 28, 33, 35)]
+PHONES = [
+    'tyrex_dist_ar',
+    *(f'tyrex_nodist_{way}' for way in ('frontpocket', 'swinging', 'texting')),
+]
 
 
 @pytest.mark.parametrize('name', ['mekf', 'usque'])
-@pytest.mark.parametrize('case', SIMULATED + RECORDED)
+@pytest.mark.parametrize('case', SIMULATED + RECORDED + PHONES)
 def test_a_case_is_within_its_limit(test_data, case, name):
     folder = test_data / 'cases' / case
     limits = json.loads((folder / 'case.json').read_text())

@@ -10,10 +10,22 @@ from adcs_ros.estimation.aiding.star_trackers import TrackerFusion
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout, TooManyStates
-from adcs_ros.estimation.models import calibrated_vector, dispatch, magnetometer, process
+from adcs_ros.estimation.models import (
+    calibrated_vector,
+    dispatch,
+    magnetometer,
+    process,
+    zero_velocity,
+)
 from adcs_ros.estimation.monitors import glr
 from adcs_ros.estimation.monitors.sliding_window import Rule
-from adcs_ros.estimation.parameters.faults import LAB_AGILITY, ORBIT_AGILITY, RANGE_MARGIN
+from adcs_ros.estimation.parameters.faults import (
+    LAB_AGILITY,
+    ORBIT_AGILITY,
+    RANGE_MARGIN,
+    SMALLEST_GYRO_RANGE,
+)
+from adcs_ros.estimation.parameters.imu import SMALLEST_FORCE_RANGE
 from adcs_ros.estimation.plan import Plan, Structure
 from adcs_ros.estimation.sensor_status import NOBODY, SensorSpec
 from adcs_ros.estimation.state import FilterModel, Key, Prior
@@ -93,6 +105,7 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> La
         if kinds[index].is_observation:
             _choose_model(spec, index, sensor, list(setup.models.values())[index], plan, layout)
     _link_housekeeping(estimator, setup, layout)
+    _cope_in_a_room(estimator, setup, kinds)
 
     gated = [i for i, kind in enumerate(kinds) if kind in (Kind.DIRECTION, Kind.ATTITUDE)]
     suspects = gated + [glr.GYRO_BIAS] * bool(setup.gyro) + [glr.BODY_RATE] * structure.dynamics
@@ -139,6 +152,17 @@ def _choose_model(
         spec.has_length = spec.model == magnetometer.ID
 
 
+def _cope_in_a_room(estimator: EstimatorState, setup: FilterSetup, kinds: list[Kind]) -> None:
+    """With clipped samples and with travel."""
+    moves = Kind.SPECIFIC_FORCE in kinds and not estimator.bank.model.uses_dynamics
+    copes = moves and zero_velocity.adapts(setup)
+    estimator.gyro.bridge.enabled = estimator.room.tilt.travel.enabled = copes
+    smallest = {Kind.RATE: SMALLEST_GYRO_RANGE, Kind.SPECIFIC_FORCE: SMALLEST_FORCE_RANGE}
+    for index, kind in enumerate(kinds):
+        stream, to_si = estimator.streams[index], estimator.sensors.each[index].spec.to_si
+        stream.least_range = copes * min(smallest.get(kind, 0.0) / to_si, stream.limit)
+
+
 def _link_housekeeping(estimator: EstimatorState, setup: FilterSetup, layout: Layout) -> None:
     links, count = estimator.housekeeping.links, 0
     for index, sensor in setup.indexed(DependentSensor).items():
@@ -183,4 +207,5 @@ def _build_sensor(
     stream.limit = (
         sensor.range / to_si * (1 - RANGE_MARGIN) if sensor and sensor.range else math.inf
     )
+    stream.saturated_until = -math.inf
     stream.stamp = estimator.dynamics.inputs[index].t = -math.inf

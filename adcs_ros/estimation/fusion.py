@@ -44,7 +44,9 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
     estimator.suspicion.observations += 1
     if spec.kind in (Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD) and not estimator.triad.enabled:
         gyro = g.vec(estimator.gyro.sample)
-        if room.take(bank, estimator.room, sensors, sensor, value_body, gyro):
+        if room.take(
+            bank, estimator.room, estimator.gyro.bridge, sensors, sensor, value_body, gyro
+        ):
             _log_innovation(estimator, sensor, True, log)
     elif not _describe(estimator, sensor, sample, reference):
         sensor.counts.rejected += 1

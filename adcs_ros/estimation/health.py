@@ -111,9 +111,10 @@ class HealthLog:
                     f'{name} is disturbed in pulses, which are skipped. If magnetorquers make '
                     'them, record their commands and name those in varies_with.'
                 )
-        if estimator.gyro.clipping.samples > PROOF_SAMPLES:
-            gyro = estimator.sensors.each[estimator.sensors.gyro]
-            ceiling = estimator.gyro.clipping.ceiling * gyro.spec.to_si
+        gyro, track = estimator.sensors.each[estimator.sensors.gyro], estimator.gyro
+        bridged = track.bridge.ceiling and gyro.counts.saturated
+        if bridged or track.clipping.samples > PROOF_SAMPLES:
+            ceiling = (track.bridge if bridged else track.clipping).ceiling * gyro.spec.to_si
             found.append(
                 f'{self._names[gyro.index]} clips at {ceiling:.3g} rad/s, and the uncertainty '
                 'allows for that; choose a wider range on the chip.'

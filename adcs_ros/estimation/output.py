@@ -29,6 +29,8 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
     unmodelled = estimator.suspicion.lasting_variance + estimator.calibration_variance
     youth = 1 + estimator.young_samples / max(estimator.suspicion.observations, 1)
     P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), youth**2)
+    if estimator.gyro.bridge.active:
+        P_ref = g.mat_add(P_ref, g.mat(summed.clipping_covariance))
     P_body = g.sandwich(g.to_matrix(g.conjugate(q)), P_ref)
 
     row.t = estimator.t

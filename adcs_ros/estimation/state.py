@@ -56,6 +56,8 @@ class StateIndex:
     """C of Eq. 2.1, row by row."""
     velocity: Annotated[int, Block(2, 'm/s')]
     """East and north, of an accelerometer that travels."""
+    accel_bias: Annotated[int, Block(3, 'm/s²', 'accelerometer_bias')]
+    """In body axes, of that accelerometer."""
     mag_bias: Annotated[PerSensor, Block(3, 'T', 'magnetometer_bias')]
     mag_sensitivity: Annotated[PerSensor, Block(1, '1')]
     """How far a magnetometer's whole reading has drifted since the start, as with temperature."""

@@ -6,6 +6,8 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding import clipping
 from adcs_ros.estimation.aiding.clipping import Clipping
+from adcs_ros.estimation.aiding.imu import blocks, bridge
+from adcs_ros.estimation.aiding.imu.bridge import Bridge
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults.screening import Stream, longest_interval, screen
 from adcs_ros.estimation.models.gyro import integrate
@@ -32,6 +34,8 @@ class GyroTrack:
     extra_variance: float
     """rad² a second in that interval, beyond the configured noise."""
     clipping: Clipping
+    bridge: Bridge
+    """It takes the place of `clipping` in a room."""
     lost_since: float
     agility: float
     """rad/s by which the rate may change unseen, beyond its own size..."""
@@ -67,7 +71,10 @@ def take(
             track.lost_since = -math.inf
         return
     gyro.counts.fused += 1
-    if track.trusted and track.clipping.enabled:
+    if track.trusted and track.bridge.enabled and dt < math.inf:
+        excess = bridge.follow(bank, track.bridge, sensors, stream, g.vec(raw), dt)
+        g.put(track.sample, g.add(g.vec(track.sample), excess))
+    elif track.trusted and track.clipping.enabled:
         excess = clipping.follow(
             track.clipping, g.vec(raw), dt, g.mat(gyro.spec.to_body), stream.finest_step
         )
@@ -93,6 +100,8 @@ def _judge(bank: Bank, sensors: Sensors, gyro: SensorStatus) -> None:
     drift = 1.0 if bank.model.uses_dynamics else bank.filters[MAIN].q_scale_white
     scale = max(gyro.noise_scale, drift)
     gyro.good_samples += 1
+    if gyro.condition == Condition.SATURATED:  # and bridged; the screening clears that
+        return
     if scale > tuning.NOISY_GYRO_SCALE and gyro.condition != Condition.BIASED:
         why = Reason.SCATTER if gyro.noise_scale > drift else Reason.DRIFT
         report(sensors, gyro, Condition.NOISY, False, why, math.sqrt(scale))
@@ -117,7 +126,7 @@ def propagate(bank: Bank, track: GyroTrack, start: float, end: float) -> None:
         bank.filters[k].preintegration.angle_variance += min(variance, UNKNOWN_VARIANCE)
     if track.clipping.active and trusted:
         _add_clipping(bank, track.clipping, dt)
-    if bank.filters[MAIN].preintegration.dt > LONGEST_PREINTEGRATION:
+    if bank.filters[MAIN].preintegration.dt > LONGEST_PREINTEGRATION * blocks.period(bank):
         banks.propagate_covariance(bank)
 
 

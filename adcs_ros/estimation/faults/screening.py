@@ -8,6 +8,7 @@ import math
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.imu import CLIPPING_NEWS_TIME
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.sensor_status import (
     Reason,
@@ -49,6 +50,9 @@ class Stream:
     """The estimate when the value last changed."""
     reference_then: Vector
     realignments_then: int
+    least_range: float
+    """Above 0, a sample that is clipped at this or more is still used."""
+    saturated_until: float
 
 
 @kernel
@@ -77,7 +81,9 @@ def screen(sensors: Sensors, sensor: SensorStatus, stream: Stream, t: float, raw
     if not spec.is_input and not _moves_freely(sensors, sensor, stream, raw):
         return False
     still_stuck = sensor.condition == Condition.STUCK and stream.repeats > 0
-    if sensor.condition == Condition.WAITING or (is_unusable(sensor) and not still_stuck):
+    still_clips = sensor.condition == Condition.SATURATED and t < stream.saturated_until
+    lasts = still_stuck or still_clips
+    if sensor.condition == Condition.WAITING or (is_unusable(sensor) and not lasts):
         clear(sensors, sensor)
     return True
 
@@ -158,14 +164,25 @@ def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: Stream, raw: Q
     elif size > stream.ceiling:
         stream.ceiling = 0.0
     if size >= stream.limit or size == stream.ceiling > 0:
-        sensor.counts.saturated += 1
-        report(sensors, sensor, Condition.SATURATED, True, Reason.AT_LIMIT, size)
-        return False
+        if not 0 < stream.least_range <= size or pinned == _EVERY_AXIS:
+            sensor.counts.saturated += 1
+            report(sensors, sensor, Condition.SATURATED, True, Reason.AT_LIMIT, size)
+            return False
+        if sensor.spec.kind != Kind.RATE:  # whose bridge tells
+            note_clipped(sensors, sensor, stream, size)
     if pinned == _EVERY_AXIS:
         sensor.counts.repeated += 1
         report(sensors, sensor, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
         return False
     return True
+
+
+@kernel
+def note_clipped(sensors: Sensors, sensor: SensorStatus, stream: Stream, size: float) -> None:
+    """Of a sample that is used all the same. Clipping that keeps coming back is one event."""
+    sensor.counts.saturated += 1
+    stream.saturated_until = stream.stamp + CLIPPING_NEWS_TIME
+    report(sensors, sensor, Condition.SATURATED, False, Reason.AT_LIMIT, size)
 
 
 @kernel

@@ -28,7 +28,7 @@ def propagate(point: State, kf: FilterState, model: FilterModel, forcing: Forcin
     """f: take a state near the filter's mean through the filter's preintegrated interval."""
     dt = kf.preintegration.dt
     if model.index.velocity:
-        zero_velocity.propagate(point, kf.state, model, dt)
+        zero_velocity.propagate(point, kf, model)
     if model.uses_dynamics:
         dynamics.propagate(point, model, forcing, dt)
     else:
@@ -45,7 +45,7 @@ def transition(step: Step, kf: FilterState, model: FilterModel, forcing: Forcing
     else:
         gyro.transition(Phi, kf, index)
     if index.velocity:
-        zero_velocity.transition(Phi, model, dt)
+        zero_velocity.transition(Phi, kf, model)
     if index.second_attitude:  # it drifts as the first does
         for i in range(3):
             for j in range(3, index.second_attitude):

@@ -1,18 +1,21 @@
 """The horizontal velocity v of an accelerometer that moves about but does not get far.
 
-It integrates the specific force f (Eq. 2.8), and is measured as zero (Eq. 3.6):
+It integrates the specific force f, less its bias a (Eq. 2.8), and is measured as zero (Eq. 3.6):
 
-    v̇ = (R̂ f) east and north,  so  δv̇ = g (δθ_north, −δθ_east)
+    v̇ = R̂ (f − a) east and north,  so  δv̇ = g (δθ_north, −δθ_east) − R̂ δa
     residual = −v
     H = I on the velocity
 """
 
+import numpy as np
+
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.models.measurement import Measurement, model_id
 from adcs_ros.estimation.parameters import imu as tuning
 from adcs_ros.estimation.sensor_status import NOBODY
-from adcs_ros.estimation.state import FilterModel, Key, Prior, State, StateIndex
+from adcs_ros.estimation.state import FilterModel, FilterState, Key, Prior, State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.samples import Array
@@ -20,6 +23,14 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Laboratory
 
 ID = model_id(__name__)
+_IMU_ALONE = {Kind.RATE, Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD, Kind.HOUSEKEEPING}
+
+
+def adapts(setup: FilterSetup) -> bool:
+    """Whether clipping and travel are coped with. The baselines stay as they were published."""
+    settings = setup.estimator
+    wanted = settings.self_calibration and settings.adaptive is True and settings.fault_handling
+    return bool(wanted and setup.is_kalman and setup.gyro and not setup.starts_with_dynamics)
 
 
 def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
@@ -27,13 +38,23 @@ def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
         return {}
     assert isinstance(setup.world, Laboratory)
     model.gravity = setup.world.settings.gravity
-    model.turn_variance = tuning.TURN_NOISE**2
-    return {('velocity', NOBODY): Prior(tuning.VELOCITY_SIGMA, tuning.VELOCITY_WALK)}
+    # Where the field is known, a fit finds the sensors' errors instead.
+    learns = adapts(setup) and set(setup.kinds) <= _IMU_ALONE
+    model.turn_variance = tuning.TURN_NOISE[learns] ** 2
+    priors = {('velocity', NOBODY): Prior(tuning.VELOCITY_SIGMA, tuning.VELOCITY_WALK)}
+    if learns and setup.gyro:
+        priors['accel_bias', NOBODY] = Prior(tuning.ACCEL_BIAS_SIGMA, tuning.ACCEL_BIAS_WALK)
+        if not setup.gyro.calibration_sigma().any():
+            sigma = np.where(np.eye(3), tuning.GYRO_SCALE_SIGMA, tuning.GYRO_MISALIGNMENT_SIGMA)
+            priors['gyro_gain', NOBODY] = Prior(sigma.ravel(), to_learnt=as_gain)
+    return priors
 
 
 @kernel
 def integrate(state: State, index: StateIndex, force_body: Vec, dt: float) -> Vec:
     """Returns the force in reference axes."""
+    if index.accel_bias:
+        force_body = g.sub(force_body, g.vec(state.x, index.accel_bias))
     force_ref = g.rotate(g.quat(state.q), force_body)
     state.x[index.velocity] += force_ref[0] * dt
     state.x[index.velocity + 1] += force_ref[1] * dt
@@ -41,17 +62,31 @@ def integrate(state: State, index: StateIndex, force_body: Vec, dt: float) -> Ve
 
 
 @kernel
-def propagate(point: State, mean: State, model: FilterModel, dt: float) -> None:
+def propagate(point: State, kf: FilterState, model: FilterModel) -> None:
     """A tilt against the mean lets gravity leak into the velocity."""
+    mean, dt, at = kf.state, kf.preintegration.dt, model.index.accel_bias
     up = g.rotate(g.quat(mean.q), g.to_matrix(g.quat(point.q))[2])
     point.x[model.index.velocity] -= model.gravity * up[0] * dt
     point.x[model.index.velocity + 1] -= model.gravity * up[1] * dt
+    if at:
+        bias_error = g.sub(g.vec(point.x, at), g.vec(mean.x, at))
+        drift = g.apply(g.mat(kf.preintegration.R_integral), bias_error)
+        point.x[model.index.velocity] -= drift[0]
+        point.x[model.index.velocity + 1] -= drift[1]
 
 
 @kernel
-def transition(Phi: Array, model: FilterModel, dt: float) -> None:
-    Phi[model.index.velocity, 1] = model.gravity * dt
-    Phi[model.index.velocity + 1, 0] = -model.gravity * dt
+def transition(Phi: Array, kf: FilterState, model: FilterModel) -> None:
+    index, summed = model.index, kf.preintegration
+    Phi[index.velocity, 1] = model.gravity * summed.dt
+    Phi[index.velocity + 1, 0] = -model.gravity * summed.dt
+    if index.accel_bias:
+        for i in range(2):
+            g.put(
+                Phi[index.velocity + i],
+                g.scale(g.vec(summed.R_integral[i]), -1.0),
+                index.accel_bias,
+            )
 
 
 @kernel

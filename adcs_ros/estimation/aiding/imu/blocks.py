@@ -24,6 +24,17 @@ class Block:
 
 
 @kernel
+def learns(bank: Bank) -> int:
+    """1 if the sensors' errors are among the states, else 0. It picks from a pair of parameters."""
+    return 1 if bank.model.index.accel_bias else 0
+
+
+@kernel
+def period(bank: Bank) -> float:
+    return tuning.BLOCK_PERIOD[learns(bank)]
+
+
+@kernel
 def sample_span(block: Block, now: float, period: float) -> float:
     """The time that the sample in hand stands for."""
     least, most = tuning.SAMPLE_SPAN_RANGE
@@ -40,14 +51,19 @@ def gather(block: Block, value: Vec, dt: float) -> None:
 
 
 @kernel
-def close(block: Block, now: float) -> tuple[Vec, float]:
-    """The mean and the duration. All blocks end together, and so share one covariance step."""
-    mean, dt = g.scale(g.vec(block.total), 1 / block.dt), block.dt
+def empty(block: Block) -> None:
     g.put(block.total, g.ZERO)
     block.dt = 0.0
     block.samples = 0
-    number = math.floor(now / tuning.BLOCK_PERIOD + tuning.BLOCK_EARLINESS)
-    block.end = (number + (1 - tuning.BLOCK_EARLINESS)) * tuning.BLOCK_PERIOD
+
+
+@kernel
+def close(bank: Bank, block: Block, now: float) -> tuple[Vec, float]:
+    """The mean and the duration. All blocks end together, and so share one covariance step."""
+    mean, dt = g.scale(g.vec(block.total), 1 / block.dt), block.dt
+    empty(block)
+    number = math.floor(now / period(bank) + tuning.BLOCK_EARLINESS)
+    block.end = (number + (1 - tuning.BLOCK_EARLINESS)) * period(bank)
     return mean, dt
 
 
@@ -78,6 +94,17 @@ def fuse(bank: Bank, sensor: SensorStatus, attitude_only: bool) -> None:
 
 
 @kernel
+def drop_idle_axes(bank: Bank, gyro: SensorStatus) -> None:
+    """An axis that reads only noise says nothing of its gain, though a smaller one fits better."""
+    summed = bank.filters[MAIN].preintegration
+    noise = bank.model.gyro_variance * gyro.noise_scale * summed.gyro_dt
+    for j in range(9):
+        turn = g.vec(summed.R_rate_integral[:, j])
+        if g.dot(turn, turn) < bank.model.gate * noise:
+            g.put(summed.R_rate_integral[:, j], g.ZERO)
+
+
+@kernel
 def align(bank: Bank, sensor: SensorStatus, value: Vec, reference: Vec, variance: float) -> None:
     direction.put(bank.measurement, value, reference, g.mat_scale(g.IDENTITY, variance))
     fuse(bank, sensor, False)
@@ -89,6 +116,21 @@ def restart(bank: Bank, sensors: Sensors, at: int, count: int, angle: float) -> 
     log_filter_event(sensors, Condition.OK, Reason.RESTART, angle)
     banks.propagate_covariance(bank)
     banks.reset_covariance(bank, at, count, UNKNOWN_VARIANCE)
+    _doubt_bias(bank)
+
+
+@kernel
+def doubt_attitude(bank: Bank, sensors: Sensors, angle: float) -> None:
+    """The gyro has let the attitude go astray by about this angle."""
+    if angle > tuning.LEANING_ANGLE:
+        restart(bank, sensors, 0, 3, angle)
+    else:
+        banks.inflate(bank, MAIN, 0, angle**2, 0.0)
+        _doubt_bias(bank)
+
+
+@kernel
+def _doubt_bias(bank: Bank) -> None:
     bias = bank.model.index.gyro_bias
     if bias:
         banks.inflate(bank, MAIN, bias, bank.model.initial_variance[bias], 0.0)

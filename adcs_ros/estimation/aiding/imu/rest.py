@@ -24,6 +24,8 @@ class Rest:
     rate: Block
     slow_rate: Vector
     duration: float
+    unconfirmed: Block
+    """The rate during this rest, while no other sensor could confirm it."""
     force_then: Vector
     field_then: Vector
     field_body: Vector
@@ -38,9 +40,10 @@ def watch_for_rest(
     main, model, at = bank.filters[MAIN], bank.model, bank.model.index.gyro_bias
     gyro = sensors.each[sensors.gyro]
     waited = sensors.now - rest.rate.end
-    rate, dt = blocks.close(rest.rate, sensors.now)
-    if waited > dt + tuning.BLOCK_PERIOD:  # a gap, in which it may have turned any amount
+    rate, dt = blocks.close(bank, rest.rate, sensors.now)
+    if waited > dt + blocks.period(bank):  # a gap, in which it may have turned any amount
         rest.duration = 0.0
+        blocks.empty(rest.unconfirmed)
     rate = g.sub(rate, g.rotate(g.conjugate(g.quat(main.state.q)), g.vec(model.axes_rate)))
     variance = model.gyro_variance * gyro.noise_scale / dt
     allowed = tuning.REST_RATE_SIGMAS * math.sqrt(variance) + tuning.REST_RATE_MARGIN
@@ -48,6 +51,10 @@ def watch_for_rest(
     slow_rate = g.between(g.vec(rest.slow_rate), rate, min(dt / tuning.REST_RATE_MEMORY, 1.0))
     g.put(rest.slow_rate, slow_rate)
     rest.duration = rest.duration + dt if steady and not gyro.isolated else 0.0
+    if rest.duration == 0:
+        _look_back(bank, rest, sensor, variance * dt)
+    elif blocks.learns(bank) and rest.duration > dt:
+        blocks.gather(rest.unconfirmed, rate, dt)
     if rest.duration < tuning.REST_TIME:
         g.put(rest.force_then, force_body)
         g.put(rest.field_then, g.vec(rest.field_body))
@@ -61,6 +68,7 @@ def watch_for_rest(
         if plausible or g.trace(uncertainty) < tuning.CONFIRMED_BIAS**2:
             gyro_rate.put(bank.measurement, rate, tuning.TREMOR_FACTOR * variance)
             blocks.fuse(bank, sensor, False)
+            blocks.empty(rest.unconfirmed)
     elif _stayed_put(rest, g.sub(slow_rate, bias), force_body):
         isolation.blame_gyro(sensors, g.norm(excess))
         banks.propagate_covariance(bank)
@@ -69,6 +77,25 @@ def watch_for_rest(
         false_turn = min(g.norm(excess) * rest.duration, tuning.LARGEST_FALSE_TURN)
         banks.inflate(bank, MAIN, 0, false_turn**2, 0.0)
         rest.duration = 0.0
+        blocks.empty(rest.unconfirmed)
+
+
+@kernel
+def _look_back(bank: Bank, rest: Rest, sensor: SensorStatus, noise_density: float) -> None:
+    """A short calm before the motion was most likely a rest, unless the other sensors object."""
+    dt, total = rest.unconfirmed.dt, g.vec(rest.unconfirmed.total)
+    blocks.empty(rest.unconfirmed)
+    if dt < tuning.SHORTEST_REST or g.norm(total) > tuning.LARGEST_LIKELY_BIAS * dt:
+        return
+    rate = g.scale(total, 1 / dt)
+    excess = g.sub(rate, g.vec(bank.filters[MAIN].state.x, bank.model.index.gyro_bias))
+    variance = tuning.TREMOR_FACTOR * noise_density / dt
+    gyro_rate.put(bank.measurement, rate, variance)
+    nis = banks.innovate(bank, MAIN, 1.0)
+    if nis < tuning.REST_GATE:
+        doubt = tuning.FALSE_REST_SHARE * nis * g.norm(excess)
+        gyro_rate.put(bank.measurement, rate, variance + doubt**2)
+        blocks.fuse(bank, sensor, False)
 
 
 @kernel

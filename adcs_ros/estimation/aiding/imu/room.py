@@ -2,6 +2,7 @@
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.aiding.imu import heading, tilt
+from adcs_ros.estimation.aiding.imu.bridge import Bridge
 from adcs_ros.estimation.aiding.imu.heading import Heading
 from adcs_ros.estimation.aiding.imu.rest import Rest
 from adcs_ros.estimation.aiding.imu.tilt import Tilt
@@ -19,16 +20,29 @@ class Room:
 
 @kernel
 def take(
-    bank: Bank, room: Room, sensors: Sensors, sensor: SensorStatus, value_body: Vec, gyro: Vec
+    bank: Bank,
+    room: Room,
+    bridge: Bridge,
+    sensors: Sensors,
+    sensor: SensorStatus,
+    value_body: Vec,
+    gyro: Vec,
 ) -> bool:
     """Use a sample of the force or the field. Returns whether the filter was updated."""
     if sensor.spec.kind == Kind.SPECIFIC_FORCE:
-        return tilt.take_force(bank, room.tilt, room.rest, sensors, sensor, value_body, gyro)
-    return heading.take_field(bank, room.heading, room.rest, sensors, sensor, value_body, gyro)
+        return tilt.take_force(
+            bank, room.tilt, room.rest, bridge, sensors, sensor, value_body, gyro
+        )
+    return heading.take_field(
+        bank, room.heading, room.rest, bridge, sensors, sensor, value_body, gyro
+    )
 
 
 @kernel
 def unmodelled_covariance(room: Room) -> Mat:
     """In reference axes: the errors that last too long for the filter to see."""
     level, north = room.tilt.unmodelled_variance, room.heading.unmodelled_variance
+    # A tilt about north turns the field that shows the heading.
+    level += room.tilt.false_vertical_variance
+    north += room.tilt.false_vertical_variance * room.heading.dip_slope**2
     return (level, 0.0, 0.0), (0.0, level, 0.0), (0.0, 0.0, north)

@@ -4,16 +4,21 @@ Its samples integrate to a horizontal velocity, which cannot stay large (Eq. 3.6
 makes that grow without end, and shaking does not.
 """
 
+import math
+
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation.aiding.imu import blocks
+from adcs_ros.estimation.aiding.imu import blocks, travel
 from adcs_ros.estimation.aiding.imu.blocks import Block
+from adcs_ros.estimation.aiding.imu.bridge import Bridge
 from adcs_ros.estimation.aiding.imu.rest import Rest, watch_for_rest
+from adcs_ros.estimation.aiding.imu.travel import Travel
 from adcs_ros.estimation.bank import BACKUP, MAIN, Bank
 from adcs_ros.estimation.models import zero_velocity
 from adcs_ros.estimation.parameters import imu as tuning
+from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.sensor_status import Sensors, SensorStatus
-from adcs_ros.estimation.state import Vector
+from adcs_ros.estimation.state import Vector, covariance
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 
@@ -24,6 +29,9 @@ class Tilt:
     shake_variance: float
     toppled_time: float
     unmodelled_variance: float
+    false_vertical_variance: float
+    """Of a vertical that clipping or a gentle acceleration may have bent."""
+    travel: Travel
 
 
 @kernel
@@ -31,6 +39,7 @@ def take_force(
     bank: Bank,
     tilt: Tilt,
     rest: Rest,
+    bridge: Bridge,
     sensors: Sensors,
     sensor: SensorStatus,
     force_body: Vec,
@@ -44,9 +53,12 @@ def take_force(
     if not tuning.PLAUSIBLE_FORCE[0] * gravity < magnitude < tuning.PLAUSIBLE_FORCE[1] * gravity:
         force_body = g.scale(force_body, gravity / magnitude)
     if not blocks.is_level(bank):
+        flung = abs(g.norm(force_body) / gravity - 1) > tuning.FLUNG_FORCE
+        if bridge.active or (bridge.variance and flung):  # wait for the end of the jerk
+            return False
         blocks.align(bank, sensor, force_body, g.UP, tuning.LEVELLING_VARIANCE)
-        banks.reset_covariance(bank, index.velocity, 2, tuning.VELOCITY_SIGMA**2)
-        g.put(state.x, (0.0, 0.0), index.velocity)
+        _forget_velocity(bank)
+        tilt.travel.active = False
         g.put(tilt.slow_force_ref, (0.0, 0.0, gravity))
         return True
     if bank.backup_active:
@@ -55,33 +67,88 @@ def take_force(
     blocks.gather(rest.rate, gyro, dt)
     if sensors.now < tilt.force_ref.end:
         return False
-    _end_block(bank, tilt, rest, sensors, sensor)
-    return True
+    if bridge.age < tilt.force_ref.dt and bridge.variance > tuning.VELOCITY_SPOILING_TURN**2:
+        banks.propagate_covariance(bank)
+        _forget_velocity(bank)
+        blocks.close(bank, tilt.force_ref, sensors.now)
+        return False
+    return _end_block(bank, tilt, rest, sensors, sensor, gyro)
 
 
 @kernel
-def _end_block(bank: Bank, tilt: Tilt, rest: Rest, sensors: Sensors, sensor: SensorStatus) -> None:
-    main = bank.filters[MAIN]
-    mean, dt = blocks.close(tilt.force_ref, sensors.now)
+def _forget_velocity(bank: Bank) -> None:
+    banks.reset_covariance(bank, bank.model.index.velocity, 2, tuning.VELOCITY_SIGMA**2)
+    g.put(bank.filters[MAIN].state.x, (0.0, 0.0), bank.model.index.velocity)
+
+
+@kernel
+def _end_block(
+    bank: Bank, tilt: Tilt, rest: Rest, sensors: Sensors, sensor: SensorStatus, gyro: Vec
+) -> bool:
+    main, learns = bank.filters[MAIN], blocks.learns(bank)
+    if learns:
+        blocks.drop_idle_axes(bank, sensors.each[sensors.gyro])
+    mean, dt = blocks.close(bank, tilt.force_ref, sensors.now)
     slow = g.between(g.vec(tilt.slow_force_ref), mean, min(dt / tuning.FORCE_MEMORY, 1.0))
     g.put(tilt.slow_force_ref, slow)
     shake = g.norm(g.sub(mean, slow))
     if not bank.model.uses_dynamics:
         force_body = g.rotate(g.conjugate(g.quat(main.state.q)), mean)
-        watch_for_rest(bank, rest, sensors, sensor, force_body, shake)
+        accelerates = tilt.travel.active and tilt.travel.certain
+        watch_for_rest(bank, rest, sensors, sensor, force_body, math.inf if accelerates else shake)
         if rest.duration == 0:
             main.preintegration.angle_variance += tuning.MOTION_NOISE**2 * dt
     # The noise follows the shaking. Following the velocity itself would hide a wrong tilt.
     tilt.shake_variance = blocks.low_pass(tilt.shake_variance, shake**2, dt, tuning.SHAKE_MEMORY)
-    density = tuning.STILL_DENSITY + tuning.SHAKE_DENSITY * tilt.shake_variance
-    zero_velocity.put(bank.measurement, density / dt)
-    blocks.fuse(bank, sensor, False)
-
+    density = tuning.STILL_DENSITY + tuning.SHAKE_DENSITY[learns] * tilt.shake_variance
+    clipped = tilt.travel.enabled and sensor.condition == Condition.SATURATED
+    zero_velocity.put(bank.measurement, (density + clipped * tuning.CLIPPED_DENSITY) / dt)
     lean = g.angle_between(slow, g.UP)
+    travels = tilt.travel.enabled and _travels(bank, tilt, sensors, mean, gyro, lean, dt)
+    if not travels:
+        blocks.fuse(bank, sensor, False)
+        if tilt.travel.enabled:
+            travel.note_correction(bank, tilt.travel, dt)
+    _judge(bank, tilt, sensors, lean, travels, clipped, dt)
+    return not travels
+
+
+@kernel
+def _judge(
+    bank: Bank, tilt: Tilt, sensors: Sensors, lean: float, travels: bool, clipped: bool, dt: float
+) -> None:
+    """Widen the reported uncertainty by what the filter cannot see, and restart it if lost."""
+    suspect = not tilt.travel.certain if travels else lean > tuning.LEANING_ANGLE
     tilt.unmodelled_variance = blocks.follow_unmodelled(
-        tilt.unmodelled_variance, tuning.TILT_FLOOR, lean * (lean > tuning.LEANING_ANGLE), dt
+        tilt.unmodelled_variance, tuning.TILT_FLOOR, lean * suspect, dt
     )
-    tilt.toppled_time = tilt.toppled_time + dt if lean > tuning.TOPPLED_ANGLE else 0.0
+    followed = math.hypot(tilt.travel.run_up[0], tilt.travel.run_up[1])
+    floor = max(followed, clipped * tuning.CLIPPED_TILT_FLOOR)
+    tilt.false_vertical_variance = blocks.follow_unmodelled(
+        tilt.false_vertical_variance, floor, 0.0, dt
+    )
+    toppled = lean > tuning.TOPPLED_ANGLE and not (travels and tilt.travel.certain)
+    tilt.toppled_time = tilt.toppled_time + dt if toppled else 0.0
     if tilt.toppled_time > tuning.TOPPLED_TIME:
         blocks.restart(bank, sensors, 0, 3, lean)
         tilt.toppled_time = 0.0
+
+
+@kernel
+def _travels(
+    bank: Bank, tilt: Tilt, sensors: Sensors, mean: Vec, gyro: Vec, lean: float, dt: float
+) -> bool:
+    """Whether to leave the tilt to the gyro. The zero velocity is the measurement in hand."""
+    main, trip = bank.filters[MAIN], tilt.travel
+    if not trip.active and not travel.begins(bank, trip, mean, gyro, dt):
+        return False
+    banks.propagate_covariance(bank)
+    _forget_velocity(bank)
+    P, shake = covariance(main, 0), math.sqrt(tilt.shake_variance)
+    travel.follow_bend(trip, g.quat(main.state.q), g.vec(tilt.slow_force_ref))
+    if lean**2 < tuning.UPRIGHT_ANGLE**2 + tuning.UPRIGHT_SIGMAS**2 * (P[0][0] + P[1][1]):
+        trip.active = False
+    elif travel.tilt_is_wrong(trip, g.vec(tilt.slow_force_ref), shake, dt):
+        trip.active = False
+        blocks.doubt_attitude(bank, sensors, lean)
+    return True
