@@ -2,6 +2,8 @@
 
 ESTIMATE = 'estimate'
 SETTLED = 'estimate/settled'
+INNOVATIONS = 'estimate/innovations'
+EVENTS = 'estimate/events'
 IMU = 'imu/data'
 HEALTH = 'health'
 MARKERS = 'markers'
@@ -12,6 +14,10 @@ CAGE_FIELD = 'cage/field'
 CAGE_CURRENT = 'cage/current'
 CAGE_REQUEST = 'cage/request'
 """With an external controller: the wanted field, before the safety rules make it a command."""
+CAGE_MANUAL = 'cage/manual'
+"""A field set by hand. While it keeps coming, it overrules the other commands."""
+CAGE_STATUS = 'cage/status'
+NOTES = 'console/notes'
 TORQUE_COMMAND = 'torque/command'
 DIPOLE_COMMAND = 'dipole/command'
 SOFTWARE = 'software/attitude'
@@ -23,7 +29,8 @@ CONFIG = 'adcs/config'
 """In a bag only: the configuration that it was recorded with."""
 
 ESTIMATOR_OUTPUTS = (ESTIMATE, SETTLED, IMU, HEALTH)
-OWN = (*ESTIMATOR_OUTPUTS, TRUTH, CAGE_COMMAND, CAGE_FIELD, CAGE_CURRENT, CAGE_REQUEST, CONFIG)
+CAGE_INPUTS = (CAGE_COMMAND, CAGE_REQUEST, CAGE_MANUAL)
+OWN = (*ESTIMATOR_OUTPUTS, *CAGE_INPUTS, TRUTH, CAGE_FIELD, CAGE_CURRENT, CONFIG)
 
 
 def command(actuator: str) -> str:

@@ -18,6 +18,7 @@ def estimate(
     from adcs_ros.analysis.estimates import replay_log
     from adcs_ros.configuration.loading import read_layers
     from adcs_ros.recordings.candidates import read_candidates
+    from adcs_ros.recordings.notes import read_notes
     from adcs_ros.recordings.reading import read_layered
     from adcs_ros.reports.outputs import prepare_folder, write_results
 
@@ -29,4 +30,5 @@ def estimate(
         say(f'Chose {note}')
     replay = functools.partial(replay_log, recording, None, smooth)
     candidates = read_candidates(files, recording.config)
-    print_summary(write_results(out, recording, replay, candidates, smoothed=smooth)[0], out)
+    extra = {'smoothed': smooth, 'logbook': read_notes(files)}
+    print_summary(write_results(out, recording, replay, candidates, **extra)[0], out)

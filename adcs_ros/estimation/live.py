@@ -12,7 +12,14 @@ import numpy as np
 
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.estimation.parameters import timing as tuning
-from adcs_ros.estimation.results import Condition, Estimates, Event, Finding, SensorHealth
+from adcs_ros.estimation.results import (
+    Condition,
+    Estimates,
+    Event,
+    Finding,
+    Innovations,
+    SensorHealth,
+)
 from adcs_ros.estimation.sensor_status import patience
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Samples
@@ -132,6 +139,10 @@ class LiveEstimator:
     def detections(self) -> dict[str, Samples]:
         """The directions in the thermal frames that settled last."""
         return self._estimator.detections
+
+    def innovations(self) -> dict[str, Innovations]:
+        """Of the samples that settled last."""
+        return self._estimator.innovations()
 
     def findings(self) -> list[Finding]:
         """The sensors' errors that the settled samples have shown."""

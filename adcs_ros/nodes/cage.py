@@ -18,6 +18,7 @@ from adcs_ros.hardware.cage.emulated import emulated_rig
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard, State
 from adcs_ros.hardware.cage.supplies import real_rig
 from adcs_ros.hardware.cage.watchdog import Watchdog, by_hand
+from adcs_ros.msg import CageStatus
 from adcs_ros.nodes.command_age import CommandAge
 from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import LATEST, TestbedNode
@@ -28,6 +29,7 @@ from adcs_ros.samples import Array, Samples
 
 _NO_REFERENCE = np.zeros(3)
 """Reported as the coils go off. The estimator compares no magnetometer with a field of zero."""
+_LEAST_MANUAL_HOLD = 0.5  # s, which is five of the console's commands
 
 
 class CageNode(TestbedNode):
@@ -49,8 +51,11 @@ class CageNode(TestbedNode):
         self._currents = self.advertise(wire.VECTOR, topics.CAGE_CURRENT)
         self._relay = self.advertise(wire.MAGNETIC_FIELD, topics.CAGE_COMMAND) if external else None
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self._status = self.create_publisher(CageStatus, topics.CAGE_STATUS, LATEST)
+        self._wanted, self._manual_until = self._coils.room_field, -math.inf
         # A queue would make old commands look fresh.
         self.listen(wire.MAGNETIC_FIELD, config.cage_input(), self._obey, LATEST)
+        self.listen(wire.MAGNETIC_FIELD, topics.CAGE_MANUAL, self._obey_hand, LATEST)
         if settings.reference:
             topic = config.topic(settings.reference)
             feel = in_configured_units(config, topic, self._feel)
@@ -72,14 +77,27 @@ class CageNode(TestbedNode):
         self.every(1.0, self._diagnose)
 
     def _obey(self, data: bytes) -> None:
+        if time.monotonic() >= self._manual_until:
+            self._accept(data)
+
+    def _obey_hand(self, data: bytes) -> None:
+        if self._accept(data):
+            # Half, so that the program takes over again before the coils would go off.
+            hold = max(self._settings.command_timeout / 2, _LEAST_MANUAL_HOLD)
+            self._manual_until = time.monotonic() + hold
+
+    def _accept(self, data: bytes) -> bool:
         try:
             stamp, numbers = wire.decode_one(wire.MAGNETIC_FIELD, data)
             if self._settings.check_command_age:
                 self._age.check(stamp, self.now())
             self._guard.command(np.array(numbers[:3]))
-            self._report_from = min(self._report_from, time.monotonic() + LONGEST_RAMP)
         except ValueError as problem:
             self.get_logger().error(f'{problem}; it is ignored', throttle_duration_sec=10)
+            return False
+        self._wanted = np.array(numbers[:3])
+        self._report_from = min(self._report_from, time.monotonic() + LONGEST_RAMP)
+        return True
 
     def _feel(self, data: bytes) -> None:
         t, numbers = wire.decode_one(wire.MAGNETIC_FIELD, data)
@@ -107,6 +125,8 @@ class CageNode(TestbedNode):
             self._report_from = -math.inf
         went_off = was_driving and guard.state is not State.DRIVING
         self._report(began, _NO_REFERENCE if went_off else guard.field())
+        if self._status.get_subscription_count():
+            self._publish_status()
 
     def _refuse_to_be_left_alone(self) -> None:
         """A lab's own launch file or script holds no lease, but its end shows all the same."""
@@ -158,6 +178,18 @@ class CageNode(TestbedNode):
         if text != self._condition[1] and (level or self._condition[0]):
             self.get_logger().warning(text)
         self._condition = level, text
+
+    def _publish_status(self) -> None:
+        guard, (level, text) = self._guard, self._condition
+        status = CageStatus(
+            state=getattr(CageStatus, guard.state.name),
+            problem=text if level else '',
+            manual=guard.state is State.DRIVING and time.monotonic() < self._manual_until,
+            wanted_field=self._wanted,
+            measured_current=guard.currents(measured=True),
+        )
+        status.header.stamp = self.get_clock().now().to_msg()
+        self._status.publish(status)
 
     def _diagnose(self) -> None:
         level, text = self._condition

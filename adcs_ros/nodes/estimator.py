@@ -13,13 +13,20 @@ from adcs_ros import topics
 from adcs_ros.checks.audit import Audit
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Estimates, Status
-from adcs_ros.msg import Health
+from adcs_ros.msg import Event, Health, Innovations
 from adcs_ros.nodes.clock_watch import ClockWatch
-from adcs_ros.nodes.health import diagnostics_message, health_message
+from adcs_ros.nodes.health import (
+    diagnostics_message,
+    event_message,
+    health_message,
+    innovations_message,
+)
 from adcs_ros.nodes.process import interruptible, spin
 from adcs_ros.nodes.runtime import (
     ANY_PUBLISHER,
     KEPT,
+    RARE,
+    RECENT,
     TestbedNode,
     cage_qos,
     sensor_qos,
@@ -60,6 +67,8 @@ class EstimatorNode(TestbedNode):
             if name not in config.sensors
         }
         self._health = self.create_publisher(Health, topics.HEALTH, 10)
+        self._events = self.create_publisher(Event, topics.EVENTS, RECENT)
+        self._innovations = self.create_publisher(Innovations, topics.INNOVATIONS, RARE)
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self.create_service(Trigger, '~/reset', self._reset)
 
@@ -156,6 +165,10 @@ class EstimatorNode(TestbedNode):
         for row in range(len(fresh)):
             self._publish(Estimates(fresh.rows[row : row + 1]))
         self._publish_settled(settled)
+        if self._innovations.get_subscription_count():
+            message = innovations_message(self._live.innovations())
+            if message.sensors:
+                self._innovations.publish(message)
         if self._latest:
             self._viewer.show(self._latest.q[0], self._samples, self._live.detections)
         self._samples = {}
@@ -171,6 +184,7 @@ class EstimatorNode(TestbedNode):
         for event in self._live.take_events():
             if event.reason:
                 self.get_logger().info(str(event))
+                self._events.publish(event_message(event))
         now = self._reported = time.monotonic()
         warnings = self._live.warnings(now) + self._audit.findings() + self._clocks.warnings(now)
         findings = self._live.findings()

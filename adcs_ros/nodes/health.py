@@ -1,11 +1,11 @@
 """The estimator's health, as messages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from adcs_ros import msg
-from adcs_ros.estimation.results import Condition, Finding, SensorHealth, Status
+from adcs_ros.estimation.results import Condition, Event, Finding, Innovations, SensorHealth, Status
 from adcs_ros.geometry.time import to_stamp
 
 COUNTS = ('received', 'fused', 'rejected', 'invalid', 'zero', 'repeated', 'saturated', 'late')
@@ -40,6 +40,24 @@ def health_message(
         )
         record.since.sec, record.since.nanosec = map(int, to_stamp(health.since))
         message.sensors.append(record)
+    return message
+
+
+def event_message(event: Event) -> msg.Event:
+    message = msg.Event(text=str(event), is_fault=event.condition.is_fault)
+    message.header.stamp.sec, message.header.stamp.nanosec = map(int, to_stamp(event.t))
+    return message
+
+
+def innovations_message(by_sensor: Mapping[str, Innovations]) -> msg.Innovations:
+    seen = {name: one for name, one in by_sensor.items() if len(one.t)}
+    message = msg.Innovations(
+        sensors=list(seen),
+        nis=[float(one.nis.mean()) for one in seen.values()],
+        rejected=[int((~one.fused).sum()) for one in seen.values()],
+    )
+    newest = max((one.t[-1] for one in seen.values()), default=0.0)
+    message.header.stamp.sec, message.header.stamp.nanosec = map(int, to_stamp(newest))
     return message
 
 

@@ -92,7 +92,7 @@ class Player(TestbedNode):
             if own[0] in topics.ESTIMATOR_OUTPUTS and self.sees_estimator():
                 self._say(f'An estimator is running, so {own[0]} is played as recorded/{own[0]}.')
                 own[0] = f'recorded/{own[0]}'
-            elif own[0].endswith((topics.CAGE_COMMAND, topics.CAGE_REQUEST)):
+            elif own[0].endswith(topics.CAGE_INPUTS):
                 own[0] = f'recorded/{own[0].replace("/", "_")}'  # a replay must not drive a cage
         preset = load_config('imu')
         for found, usual in zip(

@@ -93,20 +93,27 @@ def spin(node_class: Callable[[], TestbedNode]) -> None:
     """Run a node until it is asked to stop."""
     if stop := StopRequest():
         return
+    with node_process(stop):
+        node, executor = node_class(), SingleThreadedExecutor()
+        executor.add_node(node)
+        gc.freeze()  # sweeping what start-up made would pause the node for tens of ms
+        try:
+            node.begin()
+            while not stop:
+                executor.spin_once(0.1)
+            drain(node, executor)
+        finally:
+            node.finish()
+        for publisher in node.publishers:
+            publisher.wait_for_all_acked(Duration(seconds=0.05))
+
+
+@contextlib.contextmanager
+def node_process(stop: StopRequest) -> Iterator[None]:
+    """Starts ROS, and turns what goes wrong into a message and an exit code."""
     try:
         with ros():
-            node, executor = node_class(), SingleThreadedExecutor()
-            executor.add_node(node)
-            gc.freeze()  # sweeping what start-up made would pause the node for tens of ms
-            try:
-                node.begin()
-                while not stop:
-                    executor.spin_once(0.1)
-                drain(node, executor)
-            finally:
-                node.finish()
-            for publisher in node.publishers:
-                publisher.wait_for_all_acked(Duration(seconds=0.05))
+            yield
     except WrongReach as wrong:
         if not stop:
             command = [sys.executable, *sys.orig_argv[1:]]

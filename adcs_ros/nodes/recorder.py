@@ -8,9 +8,18 @@ from adcs_ros import topics
 from adcs_ros.flight.records import LINK_STATUS, SOFTWARE_TYPES
 from adcs_ros.nodes.candidates import listen_to_candidate
 from adcs_ros.nodes.process import spin
-from adcs_ros.nodes.runtime import ANY_PUBLISHER, KEPT, RELIABLE, TestbedNode, cage_qos, sensor_qos
+from adcs_ros.nodes.runtime import (
+    ANY_PUBLISHER,
+    KEPT,
+    RARE,
+    RELIABLE,
+    TestbedNode,
+    cage_qos,
+    sensor_qos,
+)
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.messages import inner_parts, recorded_topics, sensor_topics
+from adcs_ros.recordings.notes import NOTE
 
 _SAVE_PERIOD = 0.4
 
@@ -42,11 +51,18 @@ class RecorderNode(TestbedNode):
         for name in others.keys() - {topic.lstrip('/') for topic in types}:
             topic = others[name]
             listen_to_candidate(self, config, topic, functools.partial(self._add, topic))
+        self._write_note: Callable[[bytes], None] | None = None
+        self.listen(NOTE, topics.NOTES, self._take_note, RARE)
         self.every(_SAVE_PERIOD, self._bag.save)
 
     def _add(self, topic: str, message_type: str) -> Callable[[bytes], None]:
         self._bag.add_topic(topic, message_type)
         return functools.partial(self._write, topic)
+
+    def _take_note(self, data: bytes) -> None:
+        """A bag has this topic only if somebody made a note."""
+        self._write_note = self._write_note or self._add(topics.NOTES, NOTE)
+        self._write_note(data)
 
     def _write(self, topic: str, data: bytes) -> None:
         self._bag.write(topic, self.get_clock().now().nanoseconds, data)

@@ -29,6 +29,9 @@ except ImportError:  # Humble
 RELIABLE = QoSProfile(depth=2000)
 KEPT = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """The latest messages wait for a subscriber that asks for them, such as a late recorder."""
+RECENT = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""The same for rare messages, such as events."""
+RARE = QoSProfile(depth=50)
 ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

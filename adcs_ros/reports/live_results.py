@@ -18,6 +18,7 @@ from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.candidates import read_candidates
 from adcs_ros.recordings.definitions import typestore
+from adcs_ros.recordings.notes import read_notes
 from adcs_ros.recordings.reading import read_log
 from adcs_ros.reports.link import late_warnings, link_figures
 from adcs_ros.reports.outputs import write_results
@@ -55,7 +56,7 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
             f'{sum(late.values())} samples came too late for the live estimator, though a replay '
             'fuses them; raise estimator.max_delay.'
         )
-    extra: dict[str, Any] = {}
+    extra: dict[str, Any] = {'logbook': read_notes([path])}
     if links:
         status: Any = typestore().deserialize_cdr(links[-1], LINK_STATUS)
         extra['link'] = link_figures(status)

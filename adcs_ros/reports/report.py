@@ -63,6 +63,7 @@ def report(
     page.warnings(summary['warnings'])
     add_requirements(page, summary)
     add_findings(page, summary)
+    _add_logbook(page, summary.get('logbook', []), start)
     shading = 'Eclipses are shaded grey, faults amber, and isolated sensors red.'
     if scored:
         note = f'About the body axes, inside the 3σ that the filter reports. {shading}'
@@ -132,6 +133,12 @@ def _add_sensors(page: Page, sensors: dict[str, dict[str, Any]]) -> None:
         for name, s in sensors.items()
     ]
     page.table(['sensor', 'at the end', 'rate (Hz)', *counts], rows)
+
+
+def _add_logbook(page: Page, notes: list[dict[str, Any]], start: float) -> None:
+    if notes:
+        page.heading('Notes')
+        page.table(['time (s)', 'note'], [[f'{n["t"] - start:.1f}', n['text']] for n in notes])
 
 
 def _add_events(page: Page, events: list[dict[str, Any]], start: float) -> None:

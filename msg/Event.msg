@@ -1,0 +1,5 @@
+# Something that happened at header.stamp, or a person's note.
+
+std_msgs/Header header
+string text
+bool is_fault
