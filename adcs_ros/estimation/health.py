@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.faults.suspicion import is_frequent
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import persistence, pulses
 from adcs_ros.estimation.monitors.persistence import Persistence
-from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES, WANDERING_SHARE
 from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
 from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES
 from adcs_ros.estimation.queue import Tally
@@ -149,10 +149,9 @@ class HealthLog:
 
     def _wandering(self, estimator: EstimatorState) -> list[str]:
         suspicion, model, causes = estimator.suspicion, estimator.bank.model, {}
-        often = WANDERING_SHARE * max(suspicion.observations, CONFIRMING_SAMPLES)
-        if suspicion.gyro_wanders > often:
+        if is_frequent(suspicion, suspicion.gyro_wanders):
             causes[self._names[estimator.sensors.gyro]] = 'the temperature'
-        if suspicion.iron_wanders > often and model.drifting_bias:
+        if is_frequent(suspicion, suspicion.iron_wanders) and model.drifting_bias:
             causes[self._names[list(model.index.mag_bias).index(model.drifting_bias)]] = 'a current'
         return [
             f'The offset of {name} keeps changing, so the uncertainty is widened. If it follows '

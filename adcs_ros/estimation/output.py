@@ -9,6 +9,7 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation.aiding.imu import room
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.faults.suspicion import wander_factor
 from adcs_ros.estimation.models.gyro import corrected_rate
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import Status
@@ -28,7 +29,8 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
     inconsistency += estimator.ambiguity_variance
     unmodelled = estimator.suspicion.lasting_variance + estimator.calibration_variance
     youth = 1 + estimator.young_samples / max(estimator.suspicion.observations, 1)
-    P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), youth**2)
+    widening = youth * wander_factor(estimator.suspicion)
+    P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), widening**2)
     if estimator.gyro.bridge.active:
         P_ref = g.mat_add(P_ref, g.mat(summed.clipping_covariance))
     P_body = g.sandwich(g.to_matrix(g.conjugate(q)), P_ref)

@@ -120,6 +120,8 @@ class SensorStatus:
     consistent_samples: int
     proven: bool
     """Whether it has ever agreed with an aligned filter for long."""
+    offset_wanders: bool
+    """Whether its offset keeps changing, for a cause that is not recorded."""
 
 
 class LogEntry:

@@ -5,7 +5,7 @@ import math
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.faults import isolation
+from adcs_ros.estimation.faults import isolation, offset_steps
 from adcs_ros.estimation.monitors import adaptive_q, glr
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
@@ -79,6 +79,8 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         _blame_dynamics(bank, sensors, dynamics, size)
     elif who == glr.GYRO_BIAS:
         isolation.blame_gyro(sensors, size)
+    elif offset_steps.may_step(sensors.each[who]):
+        offset_steps.absorb(bank, sensors.each[who], size)
     else:
         negligible = tuning.NEGLIGIBLE_OFFSET * hypothesis.own_samples
         if not bank.model.handles_faults or glr.test_statistic(hypothesis) < negligible:

@@ -48,6 +48,9 @@ def follow(suspicion: Suspicion, bank: Bank, sensors: Sensors, sensor: SensorSta
     suspicion.lasting_variance = tuning.LASTING_FACTOR * lasting / 3
     suspicion.gyro_wanders += main.q_scale_bias_walk > tuning.UNUSUAL_DRIFT
     suspicion.iron_wanders += main.q_scale_drift > tuning.UNUSUAL_DRIFT
+    drifting = bank.model.drifting_bias
+    if drifting and drifting == bank.model.index.mag_bias[sensor.index]:
+        sensor.offset_wanders = is_frequent(suspicion, suspicion.iron_wanders)
     adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
     # With its bias unknown too, a magnetometer may never give a single filter the attitude.
     stalled = sensor.spec.has_length and not sensor.spec.calibrated and has_large_angle(main)
@@ -59,6 +62,19 @@ def follow(suspicion: Suspicion, bank: Bank, sensors: Sensors, sensor: SensorSta
         suspicion.longest_quiet = max(suspicion.longest_quiet, suspicion.quiet)
         if suspicion.quiet == tuning.CONFIRMING_SAMPLES:
             sensors.presumed_sound = suspicion.has_calibrator
+
+
+@kernel
+def is_frequent(suspicion: Suspicion, count: int) -> bool:
+    """Whether a bias that has wandered at so many observations does so by nature."""
+    return count > tuning.WANDERING_SHARE * max(suspicion.observations, tuning.CONFIRMING_SAMPLES)
+
+
+@kernel
+def wander_factor(suspicion: Suspicion) -> float:
+    """On the attitude's σ."""
+    most = max(suspicion.gyro_wanders, suspicion.iron_wanders)
+    return tuning.RAMP_FACTOR if is_frequent(suspicion, most) else 1.0
 
 
 @kernel

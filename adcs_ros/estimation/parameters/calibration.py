@@ -124,6 +124,8 @@ UNCALIBRATED_BLOCKS = 4
 """[blocks] With so many found, nobody has calibrated anything, and every group is learnt whole."""
 OFF_SHARE = 1e-5
 """[1] Of its prior σ, which stands for zero and can still be inverted."""
+HIDDEN_SHARE = 0.05
+"""[1] Of its prior σ, for an error that the motion cannot tell from a drift."""
 RIVAL_TEMPER = 0.25
 """[1] Multiplies the log likelihood of rival solutions, since their residuals are not white."""
 AMBIGUOUS_VARIANCE = 1e-3

@@ -12,7 +12,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.faults import NOISY_SCALE, PROOF_SAMPLES
+from adcs_ros.estimation.parameters.faults import NOISY_GYRO_SCALE, NOISY_SCALE, PROOF_SAMPLES
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.self_calibration.candidates import CLOCK, GYRO_BIAS, OF_THE_PROCESS
@@ -63,8 +63,7 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     estimator.search.searching = estimator.search.checking = False
     estimator.dispute.unresolved, estimator.dispute.failures = False, 0
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
-    unseen_turn = tuning.UNDECIDED_SHARE * tuning.DELAY_SIGMA * trial.candidates.steady_rate
-    estimator.calibration_variance = unseen_turn**2 / 3 * bool(plan.learnt)
+    estimator.calibration_variance = _unseen_variance(fit) if plan.learnt else 0.0
     learnt_states = sum(np.size(prior.sigma) for prior in plan.learnt.values())
     estimator.young_samples = tuning.YOUNG_SAMPLES * learnt_states
     for index in range(estimator.sensors.count):
@@ -74,10 +73,18 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
         sensor.outliers = sensor.large_steps = sensor.relapses = 0
         sensor.consistent_samples = max(theirs.consistent_samples, PROOF_SAMPLES * sensor.proven)
         sensor.proven = True
-        quiet = sensor.condition == Condition.NOISY and sensor.noise_scale < NOISY_SCALE
-        if sensor.condition == Condition.BIASED or quiet:
+        drifts = index == estimator.sensors.gyro and main.q_scale_white > NOISY_GYRO_SCALE
+        quiet = sensor.noise_scale < NOISY_SCALE and not drifts
+        if sensor.condition == Condition.BIASED or (sensor.condition == Condition.NOISY and quiet):
             clear(estimator.sensors, sensor)
     return layout
+
+
+def _unseen_variance(fit: Fit) -> float:
+    """What errors that a steady spin hides may do to the attitude, rad² about each axis."""
+    turn = tuning.UNDECIDED_SHARE * tuning.DELAY_SIGMA * fit.trial.candidates.steady_rate
+    tilt = float(np.linalg.norm(fit.trial.candidates.hidden_soft_iron_sigma()))
+    return (turn**2 + tilt**2) / 3
 
 
 def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> Layout:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Structure, known_values
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
@@ -75,6 +76,7 @@ class Candidates:
         """About which body axes the rate has varied enough to show a gyro's gain."""
         self.steady_rate = 0.0
         """The body's rate, rad/s, if it has been too steady to tell a delay from a mount."""
+        self._spin_axis = 0
 
         self._add(ATTITUDE, '', tuning.FIRST_ATTITUDE_SIGMA, tuning.FIRST_ATTITUDE_SIGMA, size=3)
         for index, gyro in setup.indexed(Gyro).items():
@@ -101,6 +103,21 @@ class Candidates:
             ((index, magnetometer),) = setup.indexed(Magnetometer).items()
             if FieldSamples(magnetometer, self._values(index)).are_as_configured():
                 self.sigma, self.groups = self.off_sigma, []
+
+    @property
+    def spins_with_one_direction(self) -> bool:
+        alone = not self._fixed and self._setup.kinds.count(Kind.DIRECTION) == 1
+        return alone and bool(self.steady_rate)
+
+    def hidden_soft_iron_sigma(self) -> Array:
+        """The part of each term's prior σ that the fit is not allowed to use.
+
+        The field along a steady spin's axis changes as slowly as a hard iron drifts. A fit would
+        take that drift for terms across this axis, and they would tilt the attitude.
+        """
+        across = np.array([i != j and self._spin_axis in (i, j) for i, j in SOFT_IRON_ELEMENTS])
+        share = (1 - tuning.HIDDEN_SHARE) * self.spins_with_one_direction
+        return np.asarray(share * across * tuning.SOFT_IRON_SIGMA)
 
     def indices(self, group: Group) -> Array:
         return self.slices[group.key].start + np.array(group.elements)
@@ -167,7 +184,8 @@ class Candidates:
         low, high = np.percentile(rates, (5, 95), axis=0)
         self.excited = np.square((high - low) / _SPAN_IN_SIGMAS) > tuning.LEAST_EXCITATION * noise
         if not self.excited.any():
-            self.steady_rate = float(np.linalg.norm(np.median(rates, axis=0)))
+            self.steady_rate = float(np.linalg.norm(spin := np.median(rates, axis=0)))
+            self._spin_axis = int(np.abs(spin).argmax())
 
     def _readings(self, source: int, channel: int) -> Array:
         values = self._values(source)[:, columns.CHANNELS + channel]
@@ -219,8 +237,7 @@ class Candidates:
         if name not in setup.configured_names:  # a direction from thermal frames has no keys
             return
         # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.
-        alone = not self._fixed and self.steady_rate and setup.kinds.count(Kind.DIRECTION) == 1
-        if name != self._fixed and not alone:
+        if name != self._fixed and not self.spins_with_one_direction:
             self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
         if self._gyro_keeps_time or name != self._fixed:
             sigma = tuning.DELAY_SIGMA * (1 if self.excited.any() else tuning.OFF_SHARE)
@@ -238,7 +255,8 @@ class Candidates:
         excess = abs(read - float(np.median(strengths))) if len(strengths) else 0.0
         sigma = max(tuning.HARD_IRON_SIGMA, excess)
         self._add(('mag_bias', index), 'hard_iron', sigma, sensor.bias_sigma)
-        self._add(key := ('soft_iron', index), '', tuning.SOFT_IRON_SIGMA)
+        soft_sigma = tuning.SOFT_IRON_SIGMA - self.hidden_soft_iron_sigma()
+        self._add(key := ('soft_iron', index), '', soft_sigma)
         if key in self.slices:  # a chip may have gain errors with no iron near it
             self.groups += [Group(key, 'soft_iron', part) for part in ((0, 1, 2), (3, 4, 5))]
         self._add_slopes(index, sensor, tuning.FIELD_SWING_SIGMA)

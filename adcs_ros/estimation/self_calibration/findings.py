@@ -77,6 +77,9 @@ class Findings:
         if group.key[0] == 'gyro_gain':  # a column that the motion has not excited is held at zero
             to_own = np.square(self._learnt.to_own_axes(group.key))[list(group.elements)]
             return tuning.GYRO_GAIN_SIGMA * np.sqrt(to_own @ ~np.tile(self._candidates.excited, 3))
+        if group.key[0] == 'soft_iron':
+            to_own = np.square(self._learnt.to_own_axes(group.key))
+            return np.asarray(np.sqrt(to_own @ self._candidates.hidden_soft_iron_sigma() ** 2))
         clouded = group.key[0] == 'diode_gains' and isinstance(self._setup.world, Space)
         return np.full(size, tuning.CLOUD_GAIN_SIGMA * clouded)
 
