@@ -36,7 +36,8 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
     gates = model.handles_faults and not model.is_trial
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
-    if not (model.skips_pulses and pulses.follow(bank.pulses[sensor.index], nis, model.gate)):
+    series = bank.pulses[sensor.index]
+    if not (model.skips_pulses and pulses.follow(series, innovation, model.gate)):
         _remember(bank, sensor, outlier, admitted)
     elif gates:
         return False

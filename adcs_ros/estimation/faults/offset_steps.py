@@ -23,5 +23,5 @@ def may_step(sensor: SensorStatus) -> bool:
 @kernel
 def absorb(bank: Bank, sensor: SensorStatus, step: float) -> None:
     banks.inflate(bank, MAIN, bank.model.drifting_bias, step**2, 0.0)
-    sensor.outliers = sensor.consistent_samples = 0
+    sensor.outliers = sensor.consistent_samples = bank.pulses[sensor.index].length = 0
     sensor.has_residual = False

@@ -54,7 +54,7 @@ def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute)
         bank.backup_active = False
     if not bank.backup_active:
         if offset_steps.may_step(sensor) and _keeps_missing(sensor):
-            offset_steps.absorb(bank, sensor, g.norm(g.vec(bank.work.innovation.residual)))
+            offset_steps.absorb(bank, sensor, bank.pulses[sensor.index].least_residual)
         elif sensor.isolated or _keeps_missing(sensor):
             dispute.failures = dispute.failures if sensor.isolated else 0
             _start_backup(bank, sensors, sensor, dispute)

@@ -5,7 +5,9 @@ sound, so only their samples need be left out.
 """
 
 from adcs_ros.compiled import kernel
+from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.parameters import calibrated_models as tuning
+from adcs_ros.geometry import kernels as g
 
 
 class Pulses:
@@ -14,6 +16,8 @@ class Pulses:
     """Of the pulses so far, in samples."""
     length: int
     """Of the present one, or 0."""
+    least_residual: float
+    """In the present run of outliers. A pulse on top of a lasting offset does not raise it."""
     sound: int
     """Samples since the last outlier."""
 
@@ -24,20 +28,24 @@ def recur(pulses: Pulses) -> bool:
 
 
 @kernel
-def follow(pulses: Pulses, nis: float, gate: float) -> bool:
+def follow(pulses: Pulses, innovation: Innovation, gate: float) -> bool:
     """Returns whether this sample is in one of a series of pulses."""
+    nis = innovation.nis
     outlier = not nis <= gate
     if outlier:
+        residual = g.norm(g.vec(innovation.residual))
+        pulses.least_residual = residual if pulses.sound else min(residual, pulses.least_residual)
         abrupt = pulses.sound > 0 and nis > tuning.PULSE_ONSET * gate
         pulses.length += pulses.length > 0 or abrupt or recur(pulses)
         pulses.sound = 0
     else:
         pulses.sound += 1
-    if pulses.sound == tuning.SAMPLES_BETWEEN_PULSES:
-        pulses.count += pulses.length > 1  # single outliers are skipped anyway
-        pulses.longest = max(pulses.longest, pulses.length)
-        pulses.length = 0
     too_long = recur(pulses) and pulses.length > tuning.PULSE_GROWTH * pulses.longest
-    if too_long or pulses.sound > tuning.PULSE_MEMORY * max(pulses.longest, 1):
+    if pulses.sound == tuning.SAMPLES_BETWEEN_PULSES:
+        if not too_long:
+            pulses.count += pulses.length > 1  # single outliers are skipped anyway
+            pulses.longest = max(pulses.longest, pulses.length)
+        pulses.length = 0
+    if pulses.sound > tuning.PULSE_MEMORY * max(pulses.longest, 1):
         pulses.count = pulses.longest = pulses.length = 0
-    return outlier and recur(pulses)
+    return outlier and recur(pulses) and not too_long
