@@ -60,6 +60,12 @@ class Trial:
         whitened = np.linalg.solve(self.result.covariance[rows], self.error[rows, :, None])[..., 0]
         return (whitened * self.error[rows]).sum(axis=1).mean()
 
+    def fooled_share(self, start=0):
+        """Of the rows, those that are both over 1° and over 3σ off."""
+        rows = self._rows(start, np.inf)
+        error, sigma = (np.linalg.norm(v[rows], axis=1) for v in (self.error, self.result.sigma))
+        return ((error > np.radians(1)) & (error > 3 * sigma)).mean()
+
     def since_start(self, event):
         return event.t - self.log.truth.t[0]
 

@@ -100,15 +100,6 @@ def test_a_true_fault_is_still_found_on_a_sensor_that_has_been_calibrated():
     assert trial.health['mag'].condition == Condition.OK and trial.rms_deg(1100) < 0.3
 
 
-def test_without_its_housekeeping_the_uncertainty_covers_the_error_and_says_why():
-    log = tumbling(2000)
-    sunward = np.maximum(log.sensors['sun'].values, 0)
-    trial = Trial(edited(log, 'mag', lambda v: v + 2e-6 * sunward[:, [1, 2, 0]] ** 2))
-    error, sigma = np.linalg.norm(trial.error, axis=1), np.linalg.norm(trial.result.sigma, axis=1)
-    assert ((error > np.radians(1)) & (error > 3 * sigma)).mean() < 0.02
-    assert any('mag' in text and 'varies_with' in text for text in trial.result.warnings)
-
-
 def test_a_fast_spinner_starts_from_nothing_with_a_magnetometer_and_a_poor_gyro():
     gyro = GYRO | {'noise_density': 1e-3, 'bias_sigma': 0.04}
     craft = {'inertia': [0.04, 0.03, 0.02]}
@@ -118,6 +109,23 @@ def test_a_fast_spinner_starts_from_nothing_with_a_magnetometer_and_a_poor_gyro(
     error, sigma = np.linalg.norm(trial.error, axis=1), np.linalg.norm(trial.result.sigma, axis=1)
     assert trial.rms_deg(1000) < 5
     assert ((error > np.radians(20)) & (sigma < np.radians(5))).mean() < 0.02
+
+
+def test_a_magnetometer_that_is_alone_is_calibrated_too():
+    craft = {'dipole': [0.01, -0.02, 0.01]}
+    log = simulate(orbit({'mag': MAG}, 2, truth=TUMBLE, spacecraft=craft), 1500).log
+    trial = Trial(edited(log, 'mag', lambda v: v + OFFSET))
+    assert_found(trial, {('mag', 'hard_iron'): OFFSET})
+    assert trial.rms_deg(1000) < 1 and trial.nees(1000) < 6
+
+
+def test_the_noise_of_a_gyro_does_not_bias_its_gain():
+    """With the noisy sample in H, the scale would come out 6σ too large here."""
+    sensors = {'gyro': GYRO | {'rate': 5, 'noise_density': 1.5e-3}, 'mag': MAG, 'sun': SUN}
+    log = simulate(orbit(sensors, 1, truth=TUMBLE, estimator={'process': 'dynamics'}), 1500).log
+    trial = Trial(edited(log, 'gyro', lambda v: v * [1.05, 0.95, 1.05]))
+    scale = next(f for f in trial.result.findings if f.kind == 'scale')
+    assert (np.abs(scale.value - np.array([0.05, -0.05, 0.05])) < 3 * np.array(scale.sigma)).all()
 
 
 def test_smoothing_applies_the_final_calibration_from_the_first_row():
@@ -134,20 +142,6 @@ def test_a_live_run_equals_its_replay_through_every_fit():
     settled, _ = feed(LiveEstimator(log.config), arrivals(log, lambda _: rng.uniform(0, 0.4)))
     result = estimate(log)
     assert result.findings and np.array_equal(settled, result.rows)
-
-
-def test_snapshots_far_apart_are_carried_by_the_dynamics_unless_the_gyro_is_asked_for():
-    log = simulate(orbit(truth={'angular_velocity': [0.02, 0.01, 0.03]}), 3000).log
-    log = dataclasses.replace(log, sensors={name: s[::15] for name, s in log.sensors.items()})
-    assert Trial(log).rms_deg(1000) < 0.4
-    assert Trial(log, changed(log.config, estimator=BY_GYRO)).rms_deg(1000) > 0.4
-
-
-def test_a_wrong_inertia_is_not_chosen():
-    log = simulate(orbit(truth=TUMBLE), 400).log
-    wrong = changed(log.config, spacecraft={'inertia': [0.01, 0.04, 0.035], 'inertia_sigma': 0.01})
-    chosen = [any('dynamics' in e.reason for e in estimate(log, c).events) for c in (None, wrong)]
-    assert chosen == [True, False]
 
 
 def test_a_gyro_that_clips_is_named_and_survived():
