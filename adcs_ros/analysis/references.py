@@ -103,7 +103,8 @@ def known_world(log: Log) -> Surroundings:
     """The surroundings as the estimator knows them: under GPS, from the log's fixes."""
     world = log.config.world()
     if isinstance(world, Space) and world.gps and world.gps in log.sensors:
-        raw, shift = _in_order(log.sensors[world.gps]), log.config.sensors[world.gps].time_offset
+        gps = log.config.sensors[world.gps]
+        raw, shift = gps.read(_in_order(log.sensors[world.gps]), world), gps.time_offset
         # A receiver that has lost its lock may repeat its last fix.
         fresh = np.diff(raw.values, axis=0, prepend=np.nan).any(axis=1)
         world = world.by_gps()

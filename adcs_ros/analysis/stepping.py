@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adcs_ros import topics
+from adcs_ros.checks.audit import Audit
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.estimator import Estimator as BatchEstimator
@@ -39,7 +40,7 @@ class Estimator:
 
     def __init__(self, config: Config) -> None:
         fused = config.for_estimator()
-        self._settled = BatchEstimator(fused)
+        self._settled, self._audit = BatchEstimator(fused), Audit(fused)
         self._channels = {name: sensor.channels for name, sensor in config.sensors.items()}
         self._offsets = {name: sensor.time_offset for name, sensor in fused.sensors.items()}
         if config.cage:
@@ -82,7 +83,7 @@ class Estimator:
     def warnings(self) -> list[str]:
         """Sentences about what looks wrong, such as a wrong unit or samples that came too late."""
         self._settle()
-        return self._settled.warnings()
+        return self._settled.warnings() + self._audit.look()
 
     @property
     def findings(self) -> list[Finding]:
@@ -112,7 +113,9 @@ class Estimator:
         return t, numbers
 
     def _settle(self) -> None:
-        self._settled.add(_by_sensor(self._backlog))
+        batches = _by_sensor(self._backlog)
+        self._audit.remember(batches)
+        self._settled.add(batches)
         self._backlog, self._ahead = [], None
         self._keep_last(self._settled.settle(math.nextafter(self._newest - self._delay, -math.inf)))
 

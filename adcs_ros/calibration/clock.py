@@ -28,7 +28,7 @@ _SHAKE_ADVICE = 'Rock it briskly to and fro about each axis, for two minutes.'
 
 
 def calibrate(log: Log) -> Outcome:
-    world, outcome = log.config.world(), Outcome()
+    world, outcome = inputs.world_of(log), Outcome()
     gyro_name = inputs.names_of(log, 'gyro')[0]
     gyro = inputs.in_body(log, gyro_name)
     second = max(round(1 / np.median(np.diff(gyro.t)) / 4), 1)
@@ -47,7 +47,7 @@ def calibrate(log: Log) -> Outcome:
 
 def _directions(log: Log, name: str) -> tuple[Array, Array, Array]:
     """Stamps, and (n, k, 3) unit vectors in body and in reference axes."""
-    world, sensor = log.config.world(), log.config.sensors.get(name)
+    world, sensor = inputs.world_of(log), log.config.sensors.get(name)
     if sensor and sensor.model(world).kind != Kind.ATTITUDE:
         seen = inputs.at_most(6000, inputs.in_body(log, name))
         cage = log.cage_field if sensor.model(world).caged else None

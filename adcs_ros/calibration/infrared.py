@@ -34,7 +34,7 @@ def calibrate(log: Log) -> Outcome:
 
 def _spots(log: Log, name: str, array: InfraredArray) -> tuple[Array, Array, Array]:
     """The row and the column of the source in each frame, and its true direction in body axes."""
-    world = log.config.world()
+    world = inputs.world_of(log)
     frames = log.sensors.get(name)
     seen = FrameReader({name: array}, world).read({name: frames}).get(SUN) if frames else None
     if not seen:

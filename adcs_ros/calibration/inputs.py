@@ -3,11 +3,15 @@
 import numpy as np
 
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.references import corrected, varying_offset
+from adcs_ros.analysis.references import corrected, known_world, varying_offset
 from adcs_ros.calibration.outcome import Undetermined
+from adcs_ros.checks.sizes import size_warning
+from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Status
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.infrared import observers
+from adcs_ros.world.surroundings import Space, Surroundings
 
 _FEWEST = 30
 
@@ -19,6 +23,16 @@ def names_of(log: Log, kind: str) -> list[str]:
             f'This calibration needs a sensor of type {kind}, and none is configured.'
         )
     return names
+
+
+def world_of(log: Log) -> Surroundings:
+    """With the orbit from the log's fixes, if that is where the estimator takes it from."""
+    world = known_world(log)
+    if isinstance(world, Space) and world.gps in log.sensors:
+        gps, fixes = log.config.sensors[world.gps], tidy(log.sensors[world.gps])
+        if warning := size_warning(gps, fixes, world):
+            raise Undetermined(f'{world.gps} {warning}.')
+    return world
 
 
 def tidy(samples: Samples) -> Samples:
@@ -57,6 +71,12 @@ def at_most(count: int, samples: Samples) -> Samples:
 
 def interpolated(t: Array, samples: Samples) -> Array:
     return np.column_stack([np.interp(t, samples.t, column) for column in samples.values.T])
+
+
+def shows_attitude(config: Config, world: Surroundings) -> bool:
+    """Whether any fused sensor does."""
+    seeing = observers(config.fused().sensors, world).values()
+    return any(sensor.model(world).kind.is_observation for sensor in seeing)
 
 
 def smoothed_attitude(log: Log) -> Samples:

@@ -31,7 +31,7 @@ def calibrate(log: Log) -> Outcome:
 
 def _reference(log: Log, name: str, t: Array) -> tuple[Array | None, str]:
     """In reference axes, NaN where it is unknown; and what it is."""
-    world = log.config.world()
+    world = inputs.world_of(log)
     if log.cage_field and (cage := inputs.tidy(log.cage_field)):
         field = inputs.interpolated(t, cage)
         field[(t < cage.t[0]) | (t > cage.t[-1])] = np.nan

@@ -1,30 +1,38 @@
-"""Naming the usual set-up mistakes: swapped or flipped axes, and a gyro in the wrong unit.
+"""Naming the usual set-up mistakes: swapped or flipped axes, a wrong unit, and hard iron.
 
 A fixed direction b, seen from a body that turns by θ, changes by b × θ. That needs no attitude, so
 it can be tested when the filter itself makes no sense of the samples.
 """
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from adcs_ros.checks.clipping import is_unsure
 from adcs_ros.checks.relabelling import UNCHANGED, Adviser
+from adcs_ros.checks.sizes import size_warning
 from adcs_ros.estimation.parameters.timing import CLOCK_JUMP
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.field_sphere import field_sphere
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.model import Payload
 from adcs_ros.topics import CAGE_FIELD
+from adcs_ros.world.surroundings import Surroundings
 
 _PAIRS, _FEWEST_PAIRS = 200, 20
 _TURN = (0.12, 0.7)  # rad between the two samples of a pair: above the noise, and still small
 _EXPLAINED, _UNEXPLAINED = 0.2, 0.6  # share of the change that is left over
-_AS_GOOD = 1.2  # ratio of those shares, within which the lesser change is advised
-_UNITS = {math.pi / 180: 'deg/s', 180 / math.pi: 'rad/s'}
+_FAR_BETTER = 3.0  # ratio of those shares, by which a change must help
+_AS_GOOD = 1.2  # the same, within which the lesser change is advised
+_GYRO_UNITS = ('deg/s', 'rad/s', 'mdps')
+_LARGE_IRON = 0.25  # of the field; less hardly changes the turns that a magnetometer sees
 _MEMORY = 10_000  # samples of each sensor, live
+_MOST_BATCHES = 200  # of a sensor, which are then joined and cut to that
+_NEW_SHARE = 0.1  # of the samples that were looked at; fewer new ones are not worth another look
+_LOOK_EVERY = 20  # calls; at first also each time that the samples have doubled
 
 
 class _Turns:
@@ -50,6 +58,16 @@ class _Turns:
 @np.errstate(all='ignore')  # bad samples become NaN, which fails every comparison
 def audit(streams: Mapping[str, Samples], setup: Setup) -> list[str]:
     """Warnings. The samples must be in order of time."""
+    world = setup.world()
+    sizes = [
+        f'{name} {text}.'
+        for name, sensor in setup.sensors.items()
+        if streams.get(name) and (text := size_warning(sensor, streams[name], world))
+    ]
+    return sizes + [f'{text}.' for text in _axes_and_gyro_unit(streams, setup)]
+
+
+def _axes_and_gyro_unit(streams: Mapping[str, Samples], setup: Setup) -> list[str]:
     gyros = [
         (name, s) for name, s in setup.sensors.items() if isinstance(s, Gyro) and name in streams
     ]
@@ -66,35 +84,57 @@ def audit(streams: Mapping[str, Samples], setup: Setup) -> list[str]:
         for name, sensor in setup.sensors.items()
         if streams.get(name) and sensor.model(world).kind.is_vector
     }
-    every = {
-        name: _Turns(pairs, angles, gyro)
+    vectors = {name: _centred(streams[name], sensor, world) for name, sensor in watching.items()}
+    pairs = {
+        name: found
         for name, sensor in watching.items()
-        if sensor.payload is not Payload.CHANNELS and (pairs := _pairs(streams[name], sensor))
+        if sensor.payload is not Payload.CHANNELS and (found := _pairs(vectors[name], sensor))
     }
-    turns = {name: one for name, one in every.items() if one.is_clear}
-    objecting = [name for name, one in turns.items() if one.unexplained() > _UNEXPLAINED]
-    if not objecting:
-        return []
-    for factor, gyro_unit in _UNITS.items():
-        if any(
-            turns[n].unexplained(gyro_change=factor * np.eye(3)) < _EXPLAINED for n in objecting
-        ):
+    every = [_Turns(found, angles, gyro) for found in pairs.values()]
+    doubting = [one for one in every if one.is_clear and one.unexplained() > _UNEXPLAINED]
+    for name in filter(gyro.units.__contains__, _GYRO_UNITS):
+        rescaling = gyro.units[name] / gyro.to_si * np.eye(3)
+        if any(one.unexplained(gyro_change=rescaling) < _EXPLAINED for one in doubting):
             return [
                 f'{gyro_name} does not match the turns that the other sensors see, but would in '
-                f'{gyro_unit}; give it "unit: {gyro_unit}".'
+                f'{name}; give it "unit: {name}"'
             ]
+
+    turns = {}
+    is_suspect = any(one.unexplained() > _EXPLAINED for one in every)
+    unsure = rates.t[is_unsure(rates, gyro)] if is_suspect else rates.t[:0]
+    for name, (first, second) in pairs.items():
+        sure = np.searchsorted(unsure, first.t) == np.searchsorted(unsure, second.t, 'right')
+        if sure.sum() >= _FEWEST_PAIRS:
+            turns[name] = _Turns((first[sure], second[sure]), angles, gyro)
+    turns = {name: one for name, one in turns.items() if one.is_clear}
 
     def fits(name: str, changes: Array, gyro_changes: Array) -> Array:
         left = np.array(list(map(turns[name].unexplained, changes, gyro_changes)))
-        return np.asarray((left < _EXPLAINED) & (left <= _AS_GOOD * left.min()))
+        enough = min(_EXPLAINED, turns[name].unexplained() / _FAR_BETTER)
+        return np.asarray((left < enough) & (left <= _AS_GOOD * left.min()))
 
+    objecting = [name for name, one in turns.items() if one.unexplained() > _EXPLAINED]
+    agreeing = [name for name, one in turns.items() if one.unexplained() < _EXPLAINED]
     seen = {}
     for name, sensor in watching.items():
-        read = sensor.read(streams[name][:_MEMORY], world)
-        seen[name] = Samples(read.t, read.values @ sensor.to_body.T)
-    agreeing = [name for name, one in turns.items() if one.unexplained() < _EXPLAINED]
+        if objecting or sensor.type in ('accelerometer', 'magnetometer'):
+            first = vectors[name][:_MEMORY]
+            read = first if sensor.type == 'magnetometer' else sensor.read(first, world)
+            seen[name] = Samples(read.t, read.values @ sensor.to_body.T)
     adviser = Adviser(setup, gyro_name, seen, fits, streams.get(CAGE_FIELD))
-    return [f'{text}.' for text in adviser.advice(objecting, agreeing)]
+    return adviser.advice(objecting, agreeing) or adviser.on_signs(agreeing)
+
+
+def _centred(samples: Samples, sensor: Sensor, world: Surroundings) -> Samples:
+    """A magnetometer's without hard iron, configured or not, which would pass for wrong axes."""
+    if sensor.type != 'magnetometer':
+        return samples
+    samples = sensor.read(samples, world)
+    sphere = field_sphere(samples.values)
+    if sphere and np.linalg.norm(sphere.centre) > _LARGE_IRON * sphere.radius:
+        return Samples(samples.t, samples.values - sphere.centre)
+    return samples
 
 
 def _pairs(samples: Samples, sensor: Sensor) -> tuple[Samples, Samples] | None:
@@ -121,26 +161,37 @@ class Audit:
         self._setup = setup
         self._recent: dict[str, list[Samples]] = {}
         self._found: list[str] = []
-        self._calls = 0
+        self._calls = self._seen = self._new = 0
+        self._has_new_sensor = False
 
     def remember(self, batches: Mapping[str, Samples]) -> None:
         for name, samples in batches.items():
+            self._has_new_sensor |= name not in self._recent
             recent = self._recent.setdefault(name, [])
             if recent and samples.t[0] < recent[-1].t[-1] - CLOCK_JUMP:  # as when a bag loops
                 recent.clear()
             if samples.values.shape[1] == 3:
                 recent.append(samples)
+                self._new += len(samples)
+            if len(recent) > _MOST_BATCHES:
+                recent[:] = [Samples.join(recent)[-_MEMORY:]]
 
     def findings(self) -> list[str]:
-        """Looks again at every twentieth call, since the answer seldom changes."""
+        """For a timer to call: only a few of the calls look at the samples."""
         self._calls += 1
-        if self._calls % 20 == 0:
+        is_due = self._has_new_sensor or self._new > self._seen or self._calls % _LOOK_EVERY == 0
+        return self.look() if is_due else self._found
+
+    def look(self) -> list[str]:
+        if self._has_new_sensor or self._new > _NEW_SHARE * self._seen:
+            self._has_new_sensor = False
             streams = {
                 name: Samples.join(parts)[-_MEMORY:]
                 for name, parts in self._recent.items()
                 if parts
             }
             streams = {name: s[np.argsort(s.t, kind='stable')] for name, s in streams.items()}
-            self._recent = {name: [samples] for name, samples in streams.items()}
+            self._recent |= {name: [samples] for name, samples in streams.items()}
+            self._seen, self._new = sum(map(len, streams.values())), 0
             self._found = audit(streams, self._setup) or self._found
         return self._found

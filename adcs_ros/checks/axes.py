@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adcs_ros.checks.clipping import is_unsure
 from adcs_ros.checks.relabelling import DIPPING_LATITUDE, RELABELLINGS, Adviser, axes_line
 from adcs_ros.checks.verdicts import Verdict
 from adcs_ros.configuration.schema import Config
@@ -21,6 +22,7 @@ from adcs_ros.geometry import quaternions
 from adcs_ros.geometry.quaternions import rotate, to_matrix, unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.world.mocap import Mocap
 
 _DIRECTION_TYPES = ('accelerometer', 'magnetometer', 'sun', 'nadir')
@@ -89,7 +91,8 @@ def judge_axes(config: Config, streams: Mapping[str, Samples]) -> Verdict | None
     if 'gyro' not in by_type or len(streams) < 2:
         return None
     gyro, world = by_type['gyro'], config.world()
-    rates = config.sensors[gyro].in_body_si(usable[gyro], world)
+    rates = _longest_sure_stretch(usable[gyro], config.sensors[gyro])
+    rates = config.sensors[gyro].in_body_si(rates, world)
     directions = {
         name: config.sensors[name].in_body_si(samples[samples.values.any(axis=1)], world)
         for name, samples in usable.items()
@@ -113,6 +116,15 @@ def judge_axes(config: Config, streams: Mapping[str, Samples]) -> Verdict | None
 def _tidy(samples: Samples) -> Samples:
     samples = samples[(np.abs(samples.values) < _ABSURD).all(axis=1) & (samples.t != 0)]
     return samples[np.unique(samples.t, return_index=True)[1]]
+
+
+def _longest_sure_stretch(rates: Samples, gyro: Sensor) -> Samples:
+    """A clipped turn spoils every attitude after it. A gyro that is always that fast is judged."""
+    assert isinstance(gyro, Gyro)
+    ends = np.flatnonzero(np.concatenate([[True], is_unsure(rates, gyro), [True]]))
+    longest = np.diff(ends).argmax()
+    stretch = rates[ends[longest] : ends[longest + 1] - 1]
+    return stretch if len(stretch) >= _FEWEST_SAMPLES and _speed(rates) < _FASTEST_TURN else rates
 
 
 def _during(samples: Samples, rates: Samples) -> Samples:

@@ -32,6 +32,8 @@ RELABELLINGS = np.array(
 UNCHANGED = np.broadcast_to(np.eye(3), RELABELLINGS.shape)
 DIPPING_LATITUDE = 25.0  # degrees, beyond which the field's vertical part has a sure sign
 _CLEAR_COSINE = 0.2  # RMS; vectors nearer to a right angle do not show each other's sign
+_NORTHERN_LATITUDE = 45.0  # degrees; advice for the south is its opposite
+_CLEAR_DIP = 0.25  # product of the sines of the dips that are seen and expected
 _COMPARED = 200  # samples
 
 Fits = Callable[[str, Array, Array], Array]
@@ -106,11 +108,12 @@ class Adviser:
 
     def _mend(self, name: str, fitting: Array, trusted: Sequence[str]) -> str:
         sensor = self._sensors[name]
-        changes = corrections(sensor)
         if not fitting.any():
             return ''
-        agreement = sum((self._agreement(name, other) for other in trusted), np.zeros((3, 3)))
-        likely = fitting & ((changes * agreement).sum(axis=(1, 2)) > _CLEAR_COSINE**2)
+        likely = fitting & self._pointing_rightly(name, trusted)
+        guessed = not likely.any()
+        if guessed:
+            likely = fitting & self._pointing_rightly(name, trusted, _NORTHERN_LATITUDE)
         # With no other evidence, a turned sensor is more common than a mirrored one.
         turned = fitting & (np.linalg.det(RELABELLINGS) > 0)
         relabel = RELABELLINGS[
@@ -120,23 +123,69 @@ class Adviser:
             f'They would agree if the x, y, z of {name} were its {_spelt(relabel)}: give {name} '
             f'{axes_line(sensor, relabel)}'
         )
-        if likely.any():
+        if not guessed:
             return text
-        return f'{text}, or {axes_line(sensor, -relabel)} if it then points the opposite way'
+        opposite = axes_line(sensor, -relabel)
+        if likely.any():
+            return (
+                f'{text}. South of the magnetic equator, where the field points up, give it '
+                f'{opposite} instead'
+            )
+        return f'{text}, or {opposite} if it then points the opposite way'
 
-    def _agreement(self, name: str, other: str) -> Array:
-        """The mean of (r₁·r₂) b₂ b₁ᵀ. Summed with a right correction of b₁, it gives (r₁·r₂)²."""
+    def on_signs(self, witnesses: Sequence[str]) -> list[str]:
+        """For a sensor with all three axes reversed, which turns just as a right one does."""
+        by_type = {self._sensors[name].type: name for name in self._seen}
+        accel, mag = by_type.get('accelerometer'), by_type.get('magnetometer')
+        if not (accel and mag) or mag not in witnesses:
+            return []
+        known = self._agreement(mag, accel, None).trace()
+        if not (known or self._agreement(mag, accel, _NORTHERN_LATITUDE).trace()) < -_CLEAR_DIP:
+            return []
+        is_upside_down = np.nanmedian(unit(self._seen[accel].values)[:, 2]) < -_CLEAR_COSINE
+        name, other = (accel, mag) if is_upside_down else (mag, accel)
+        line = axes_line(self._sensors[name], -np.eye(3))
+        if known:
+            return [
+                f'The dip of the field, by {mag} and {accel}, is opposite to that of '
+                f'environment.lab. If that is right, give {name} {line}; or else {other} has all '
+                'its axes reversed'
+            ]
+        return [
+            f'{accel} has the body upside down, and {mag} then has the field pointing up. If '
+            f'{accel} reads gravity and not the force that holds it up, as on some phones, give it '
+            f'{line}. South of the magnetic equator all may be well: give '
+            'environment.lab.latitude_deg'
+        ] * bool(is_upside_down)
+
+    def _pointing_rightly(
+        self, name: str, trusted: Sequence[str], latitude_deg: float | None = None
+    ) -> Array:
+        """For each correction: whether it leaves the right angles to the trusted sensors."""
+        agreement = sum(
+            (self._agreement(name, other, latitude_deg) for other in trusted), np.zeros((3, 3))
+        )
+        return (corrections(self._sensors[name]) * agreement).sum(axis=(1, 2)) > _CLEAR_COSINE**2
+
+    def _agreement(self, name: str, other: str, latitude_deg: float | None) -> Array:
+        """The mean of (r₁·r₂) b₂ b₁ᵀ. Summed with a right correction of b₁, it gives (r₁·r₂)².
+
+        `latitude_deg` is supposed where the configuration has none.
+        """
         ours, theirs = self._seen[name], self._seen[other]
         theirs = theirs[(theirs.t >= ours.t[0]) & (theirs.t <= ours.t[-1])] if ours else ours
         if not (theirs := theirs[:: len(theirs) // _COMPARED + 1]):
             return np.zeros((3, 3))
         ours = ours[np.minimum(np.searchsorted(ours.t, theirs.t), len(ours) - 1)]
-        cosine = (self._reference(name, ours.t) * self._reference(other, theirs.t)).sum(axis=1)
+        cosine = (
+            self._reference(name, ours.t, latitude_deg)
+            * self._reference(other, theirs.t, latitude_deg)
+        ).sum(axis=1)
         terms = np.einsum('n,ni,nj->nij', cosine, unit(theirs.values), unit(ours.values))
         terms = terms[np.isfinite(terms).all(axis=(1, 2))]
         return np.asarray(terms.sum(axis=0) / max(len(terms), 1))
 
-    def _reference(self, name: str, t: Array) -> Array:
+    def _reference(self, name: str, t: Array, latitude_deg: float | None) -> Array:
         """Unit vectors, or NaN where they are not known."""
         sensor, world, unknown = self._sensors[name], self._world, np.full((len(t), 3), np.nan)
         model = sensor.model(world)
@@ -144,7 +193,8 @@ class Adviser:
             return unit(cage.values[np.minimum(np.searchsorted(cage.t, t), len(cage) - 1)])
         if model.caged or model.kind == Kind.ROOM_FIELD:
             assert isinstance(world, Laboratory)
-            field, latitude = world.settings.field, math.radians(world.settings.latitude_deg or 0)
+            field, told = world.settings.field, world.settings.latitude_deg
+            latitude = math.radians((latitude_deg or 0) if told is None else told)
             if not field and abs(latitude) < math.radians(DIPPING_LATITUDE):
                 return unknown
             of_a_dipole = (0.0, math.cos(latitude), -2 * math.sin(latitude))

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from adcs_ros.checks.sizes import size_warning
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import DeviceError
 from adcs_ros.geometry.quaternions import unit
@@ -70,6 +71,8 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
         and not np.nan_to_num(np.diff(usable.values, axis=0)).any()
     ):
         verdict.problems.append('its samples never change')
+    if warning := size_warning(sensor, usable, world):
+        verdict.problems.append(f'it {warning}')
     if sensor.payload in (Payload.FRAME, Payload.CHANNELS, Payload.FIX):
         low, high = np.nanmin(usable.values), np.nanmax(usable.values)
         verdict.facts.append(f'from {low:.4g} to {high:.4g}')
@@ -78,7 +81,7 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
         return
     size = float(np.median(np.linalg.norm(usable.values, axis=1)))
     verdict.facts.append(f'size {size:.3g} {getattr(sensor, "unit", "")}'.rstrip())
-    if warning := sensor.unit_warning(size * sensor.to_si):
+    if sensor.type != 'magnetometer' and (warning := sensor.unit_warning(size * sensor.to_si)):
         verdict.problems.append(f'it {warning}')
     if sensor.payload is Payload.QUATERNION and abs(size - 1) > 0.01:
         verdict.problems.append('its quaternions are not of unit length')

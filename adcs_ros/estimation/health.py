@@ -162,7 +162,9 @@ class HealthLog:
     def _sensor_warnings(self, name: str, status: SensorStatus) -> list[str]:
         sensor, counts, found = self._setup.sensors.get(name), status.counts, []
         magnitude = status.magnitude * status.spec.to_si
-        if sensor and status.usable and (text := sensor.unit_warning(magnitude)):
+        # A magnetometer's size may be hard iron, which only the audit of its samples can tell.
+        judged = sensor and sensor.type != 'magnetometer' and status.usable
+        if sensor and judged and (text := sensor.unit_warning(magnitude)):
             found.append(f'{name} {text}.')
         if not status.proven and counts.rejected > max(PROOF_SAMPLES, counts.fused):
             found.append(

@@ -20,7 +20,7 @@ import numpy as np
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.gps import positions_itrs
+from adcs_ros.sensors.gps import Gps, positions_itrs
 from adcs_ros.sensors.model import Kind, Payload
 from adcs_ros.world.surroundings import Space
 
@@ -146,7 +146,7 @@ class Encoder:
             # By columns, since a product would spread one axis's NaN to the others.
             relabelling = sensor.relabelling
             raw = raw[:, np.abs(relabelling).argmax(axis=1)] * relabelling.sum(axis=1)
-        return raw * sensor.to_si
+        return raw * (sensor.to_metres if isinstance(sensor, Gps) else sensor.to_si)
 
     def references(self, name: str, t: Array, cage_field: Array | None = None) -> Array | None:
         """(n, 3) what a sensor should see, in reference axes; NaN or None where that is unknown."""
@@ -161,7 +161,7 @@ class Encoder:
         """With neither a TLE nor elements, the references come from the GPS receiver."""
         world = self._world
         if isinstance(world, Space) and name == world.gps and world.orbit.epoch is None:
-            shifted = Samples(raw.t + self.sensors[name].time_offset, raw.values)
+            shifted = Samples(raw.t + self.sensors[name].time_offset, self.values(name, raw.values))
             if fixes := positions_itrs(shifted):
                 world.add_fixes(fixes)
 

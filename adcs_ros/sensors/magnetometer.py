@@ -16,6 +16,7 @@ from adcs_ros.world.surroundings import Laboratory, Surroundings
 
 PLAUSIBLE_FIELD = (2e-6, 3e-4)
 """Tesla: from a high orbit to a cage at full current."""
+_EARTH = (1.5e-5, 1e-4)  # T, from a low orbit to a room with steel
 
 
 class Magnetometer(DependentSensor):
@@ -84,13 +85,20 @@ class Magnetometer(DependentSensor):
     def unit_warning(self, magnitude: float) -> str | None:
         if PLAUSIBLE_FIELD[0] < magnitude < PLAUSIBLE_FIELD[1]:
             return None
+        return self.wrong_unit(magnitude, self.unit_that_fits(magnitude))
+
+    def unit_that_fits(self, magnitude: float) -> str | None:
+        """The one in which a reading of this size, taken as SI, would be the Earth's field."""
         raw = magnitude / self.to_si
-        fits = [unit for unit, size in self.units.items() if 1.5e-5 < raw * size < 1e-4]
-        advice = f'give it "unit: {fits[0]}"' if fits else 'check its "unit"'
+        fits = (u for u, size in self.units.items() if _EARTH[0] < raw * size < _EARTH[1])
+        return next(fits, None)
+
+    def wrong_unit(self, magnitude: float, right_unit: str | None) -> str:
+        advice = f'give it "unit: {right_unit}"' if right_unit else 'check its "unit"'
         name = 'tesla' if self.unit == 'T' else self.unit
         return (
-            f'reads about {raw:.3g}, which is no field in {name}. Only its direction is used; '
-            f'{advice}'
+            f'reads about {magnitude / self.to_si:.3g}, which is no field in {name}. Only its '
+            f'direction is used; {advice}'
         )
 
     def instrument(self, world: Surroundings, rng: np.random.Generator) -> Instrument:
