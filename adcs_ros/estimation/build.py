@@ -56,6 +56,7 @@ def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array
     model.axes_rate[:] = setup.world.turning
     estimator.bank.window.rule = Rule.__members__.get(str(settings.adaptive).upper(), Rule.NONE)
 
+    estimator.calibration_variance = settings.calibration_sigma**2
     estimator.sensors.count = len(kinds)
     estimator.sensors.gyro = kinds.index(Kind.RATE) if setup.gyro else NOBODY
     for index, (name, sensor_model) in enumerate(setup.models.items()):

@@ -22,6 +22,8 @@ class EstimatorSettings(Settings):
     """Learn the sensors' errors when they show; see [Self-calibration](self_calibration.md)."""
     body_axes: str | None = None
     """The sensor whose `mount` is taken as exact, and which so defines the body's axes."""
+    calibration_sigma: NonNegativeFloat = 0.0
+    """What a calibration's own errors may do to the attitude, rad about each axis. It widens σ."""
     layout: Literal[
         'joint', 'centralised_1', 'centralised_2', 'centralised_3', 'decentralised', 'federated'
     ] = 'joint'

@@ -17,6 +17,7 @@ from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.self_calibration.candidates import CLOCK, GYRO_BIAS, OF_THE_PROCESS
 from adcs_ros.estimation.self_calibration.fit import Fit
+from adcs_ros.estimation.self_calibration.learnt import variance_if_held
 from adcs_ros.estimation.sensor_status import clear
 from adcs_ros.estimation.state import Key, Prior
 from adcs_ros.samples import Array
@@ -64,6 +65,8 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
     estimator.dispute.unresolved, estimator.dispute.failures = False, 0
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
     estimator.calibration_variance = _unseen_variance(fit) if plan.learnt else 0.0
+    if len(fit.choice.found + fit.choice.undecided) < max(len(trial.candidates.groups), 1):
+        estimator.calibration_variance += trial.setup.estimator.calibration_sigma**2
     learnt_states = sum(np.size(prior.sigma) for prior in plan.learnt.values())
     estimator.young_samples = tuning.YOUNG_SAMPLES * learnt_states
     for index in range(estimator.sensors.count):
@@ -93,7 +96,8 @@ def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> 
     restart(estimator)
     for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
         link.value = 0.0  # as the configured biases are
-    estimator.ambiguity_variance = estimator.calibration_variance = estimator.young_samples = 0.0
+    estimator.ambiguity_variance = estimator.young_samples = 0.0
+    estimator.calibration_variance = setup.estimator.calibration_sigma**2
     estimator.sensors.presumed_sound = False
     estimator.suspicion.longest_quiet = 0
     for sensor in estimator.sensors.each[: estimator.sensors.count]:
@@ -120,7 +124,7 @@ def hindsight(
     estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit, whole: bool
 ) -> Hindsight:
     """The constants are held at their last values, and the biases start from their first."""
-    _, x, P = banks.main_estimate(estimator.bank)
+    x = banks.main_estimate(estimator.bank)[1]
     candidates, guess = fit.trial.candidates, fit.next_guess()
     covariance = fit.choice.covariance * np.outer(candidates.sigma, candidates.sigma)
     covariance = tuning.SMOOTHING_INFLATION * covariance
@@ -134,14 +138,10 @@ def hindsight(
     drifting = [key for key in plan.learnt if key[0] == 'mag_sensitivity']
     learnt |= {key: replace(plan.learnt[key], initial=0.0) for key in drifting}
     held = {key: x[layout.slices[key]] for key in plan.learnt if key not in learnt}
-    constant = np.r_[(slice(0, 0), *(layout.slices[key] for key in held))].astype(int)
-    scale = np.sqrt(P.diagonal()[constant])
-    tie, own = P[:3, constant] / scale, P[np.ix_(constant, constant)] / np.outer(scale, scale)
-    explained = np.trace(tie @ np.linalg.pinv(own, hermitian=True) @ tie.T) / 3 if held else 0.0
     narrowing = min(1.0, tuning.START_SIGMA**2 / np.trace(covariance[:3, :3]))
     return Hindsight(
         replace(plan, learnt=learnt, held=dict(plan.held) | held),
-        float(explained) + estimator.calibration_variance,
+        variance_if_held(estimator, layout, held),
         estimator.ambiguity_variance,
         estimator.bank.filters[MAIN].q_scale_drift,
         fit.trial.rows[0, 0] if whole else np.inf,

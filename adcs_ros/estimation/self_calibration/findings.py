@@ -45,6 +45,7 @@ class Findings:
             if group in fit.choice.found or self._is_configured_and_clear(group)
         }
         self._groups = list(shown.values())
+        self._undecided = {group.key for group in fit.choice.undecided}
 
     def _is_configured_and_clear(self, group: Group) -> bool:
         if group.key == GYRO_BIAS or not self._candidates.is_configured(group):
@@ -134,4 +135,6 @@ class Findings:
         return fixed_sensor(self._setup) or next((n for n in with_axes if n not in turned), '')
 
     def as_configuration(self) -> dict[str, Any]:
-        return as_configuration(self._learnt, {group.key for group in self._groups})
+        """With the undecided groups too, since the found ones are right only together with them."""
+        keys = {group.key for group in self._groups}
+        return as_configuration(self._learnt, keys and keys | self._undecided)

@@ -1,12 +1,13 @@
 """What has been learnt, as a layer of configuration for the next run to start from."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.self_calibration.candidates import GYRO_BIAS
-from adcs_ros.estimation.self_calibration.learnt import Learnt
+from adcs_ros.estimation.self_calibration.learnt import Learnt, variance_if_held
 from adcs_ros.estimation.state import Key
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
 from adcs_ros.samples import Array
@@ -34,6 +35,9 @@ def as_configuration(learnt: Learnt, found: set[Key]) -> dict[str, Any]:
             if key[0] == 'delay':
                 for source, offset in _housekeeping_offsets(learnt, sensor, -value[0]).items():
                     layer['sensors'].setdefault(source, {'time_offset': offset})
+    if constants := [key for key in sorted(keys) if key != GYRO_BIAS]:
+        variance = variance_if_held(learnt.estimator, learnt.layout, constants)
+        layer['estimator'] = {'calibration_sigma': math.sqrt(variance)}
     return layer
 
 
