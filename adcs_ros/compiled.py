@@ -53,6 +53,30 @@ class _ForLinkingOnly(Compiler):
         return cast(Any, super()).define_pipelines()
 
 
+class _AsOneProgram(Compiler):
+    """Tells LLVM that nothing outside an entry point calls its kernels.
+
+    It then drops the arguments that they do not use, and inlines those that have one caller. This
+    too steps aside if numba's private hook is gone.
+    """
+
+    def define_pipelines(self) -> Any:
+        state: Any = self.state
+        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+        if optimise := getattr(library, '_optimize_final_module', None):
+
+            def hide_kernels_and_optimise() -> None:
+                for function in library.get_defined_functions():
+                    if function.linkage.name == 'linkonce_odr':
+                        function.linkage = 'internal'
+                optimise()
+
+            library._optimize_final_module = hide_kernels_and_optimise
+            library.enable_object_caching()
+            state.library = library
+        return cast(Any, super()).define_pipelines()
+
+
 def kernel(function: Function) -> Function:
     """Mark a function that compiled code may call. Called from Python, it runs as Python."""
     small = function.__module__.endswith('geometry.kernels')
@@ -103,7 +127,7 @@ class _Cache(caching.FunctionCache):
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code in the user's cache."""
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=True, pipeline_class=_AsOneProgram, **_OPTIONS)(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         compiled._cache = _Cache(function)
     return cast(Function, compiled)

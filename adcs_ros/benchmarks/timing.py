@@ -28,7 +28,7 @@ class Comparison:
             return ''
         return (
             f'{"holds" if low <= self.ratio <= high else "MISSES"} '
-            f'{f"≥ {low:g}" if low else f"≤ {high:g}"}'
+            f'{f"≥ {low:.3g}" if low else f"≤ {high:g}"}'
         )
 
 
@@ -44,13 +44,13 @@ def imu_on_a_table(rate: float, filter_name: str = 'mekf') -> Config:
 
 
 def best_times(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Seconds. The jobs take turns, so that a busy moment costs them all alike."""
+    """Seconds of processor time. The jobs take turns, so that a busy moment costs them all alike."""
     best = dict.fromkeys(jobs, math.inf)
     for _ in range(rounds):
         for name, job in jobs.items():
             with warnings.catch_warnings():
                 warnings.simplefilter('ignore')
-                start = time.perf_counter()
+                start = time.thread_time()
                 job()
-                best[name] = min(best[name], time.perf_counter() - start)
+                best[name] = min(best[name], time.thread_time() - start)
     return best

@@ -12,11 +12,13 @@ from adcs_ros.estimation.filters.smoother import Segment
 from adcs_ros.estimation.models import dispatch, gyro, process_noise
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.monitors import adaptive_q, glr, sliding_window
+from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.monitors import adaptive_q, glr, pooling, sliding_window
 from adcs_ros.estimation.monitors.adaptive_q import NoiseFit
 from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
 from adcs_ros.estimation.monitors.glr import Glr, Hypothesis
 from adcs_ros.estimation.monitors.persistence import Persistence
+from adcs_ros.estimation.monitors.pooling import Pool, Pools
 from adcs_ros.estimation.monitors.pulses import Pulses
 from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
@@ -61,8 +63,11 @@ class Bank:
     persistence: Annotated[list[Persistence], MAX_SOURCES]
     pulses: Annotated[list[Pulses], MAX_SOURCES]
     glr: Glr
+    pools: Pools
     monitors_valid: bool
     """Whether the fits and the GLR have followed every step since they were reset."""
+    monitors_current: bool
+    """Whether they have taken in the last update, which may instead wait in a pool."""
     window: SlidingWindow
     smoothing: bool
     segment: Segment
@@ -86,15 +91,60 @@ def propagate_covariance(bank: Bank) -> None:
     if bank.window.rule == Rule.WINDOW_Q:
         sliding_window.predict(bank.window, dt, n)
         algebra.accumulate(main.P, bank.window.extra_walk, n, dt)
-    if bank.monitors_valid:
-        glr.predict(bank.glr, step, n)
-        if bank.model.adaptive:
-            adaptive_q.predict(bank.white_fit, step, step.Q_white, n)
-            adaptive_q.predict(bank.bias_walk_fit, step, step.Q_bias_walk, n)
-        if bank.model.drifting_bias:
-            adaptive_q.predict(bank.drift_fit, step, step.Q_drift, n)
+    bank.pools.t += dt
+    if bank.monitors_valid and pooling.may_wait(bank.model, dt):
+        pooling.add_step(bank.pools, step, dt, bank.model)
+    elif bank.monitors_valid:
+        _catch_up(bank)
+        _predict_monitors(bank, step)
     if bank.smoothing:
         smoother.predict(bank.segment, step, n)
+
+
+@kernel
+def _predict_monitors(bank: Bank, step: Step) -> None:
+    n = bank.model.index.monitored
+    glr.predict(bank.glr, step, n)
+    if bank.model.adaptive:
+        adaptive_q.predict(bank.white_fit, step, step.Q_white, n)
+        adaptive_q.predict(bank.bias_walk_fit, step, step.Q_bias_walk, n)
+    if bank.model.drifting_bias:
+        adaptive_q.predict(bank.drift_fit, step, step.Q_drift, n)
+
+
+@kernel
+def _catch_up(bank: Bank) -> None:
+    """Take the monitors through the pooled steps."""
+    if bank.pools.step_dt:
+        _predict_monitors(bank, bank.pools.step)
+        bank.pools.step_dt = 0.0
+
+
+@kernel
+def _update_monitors(bank: Bank, pool: Pool, sensor: int, white: bool) -> None:
+    n = bank.model.index.monitored
+    _catch_up(bank)
+    pooling.close(pool, n)
+    glr.update(bank.glr, pool, sensor, n, white)
+    if bank.model.adaptive:
+        g.put_mat(bank.gyro_noise_share, g.mat(bank.white_fit.P_slope))
+        adaptive_q.update(bank.white_fit, pool, n, white)
+        adaptive_q.update(bank.bias_walk_fit, pool, n, white)
+    if bank.model.drifting_bias:
+        adaptive_q.update(bank.drift_fit, pool, n, white)
+    pool.count = 0
+
+
+@kernel
+def _reset_monitors(bank: Bank) -> None:
+    n = bank.model.index.monitored
+    glr.reset(bank.glr, bank.model.index)
+    adaptive_q.reset(bank.white_fit, n)
+    adaptive_q.reset(bank.bias_walk_fit, n)
+    adaptive_q.reset(bank.drift_fit, n)
+    pooling.discard_samples(bank.pools)
+    bank.pools.step_dt = 0.0
+    bank.monitors_valid = bank.monitors_current = True
 
 
 @kernel
@@ -132,13 +182,11 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         bank.monitors_valid = False
     elif bank.monitors_valid:
         response = dispatch.error_response(bank.measurement, main.state, index)
-        glr.update(bank.glr, innovation, sensor, response, n, white)
-        if bank.model.adaptive:
-            g.put_mat(bank.gyro_noise_share, g.mat(bank.white_fit.P_slope))
-            adaptive_q.update(bank.white_fit, innovation, n, white)
-            adaptive_q.update(bank.bias_walk_fit, innovation, n, white)
-        if bank.model.drifting_bias:
-            adaptive_q.update(bank.drift_fit, innovation, n, white)
+        pool = bank.pools.each[sensor]
+        full = pooling.add(pool, innovation, response, bank.pools.t, bank.model)
+        bank.monitors_current = full or not white
+        if bank.monitors_current:
+            _update_monitors(bank, pool, sensor, white)
     selection.update(main, index, bank.work, attitude_only)
     bank.observed = True
     if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
@@ -148,11 +196,7 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
     if n < index.states and not g.trace(g.mat(bank.white_fit.P_slope)) <= attitude_variance(main):
         bank.monitors_valid = False
     if white and not innovation.large_angle and not bank.monitors_valid:
-        glr.reset(bank.glr, index)
-        adaptive_q.reset(bank.white_fit, n)
-        adaptive_q.reset(bank.bias_walk_fit, n)
-        adaptive_q.reset(bank.drift_fit, n)
-        bank.monitors_valid = True
+        _reset_monitors(bank)
 
 
 @kernel
@@ -194,6 +238,7 @@ def reset_covariance(bank: Bank, at: int, count: int, variance: float) -> None:
     for k in range(running(bank)):
         algebra.reset_covariance(bank.filters[k].P, bank.model.index.states, at, count, variance)
     if bank.monitors_valid:
+        _catch_up(bank)
         glr.clear_states(bank.glr, at, count)
         adaptive_q.clear_states(bank.white_fit, n, at, count)
         adaptive_q.clear_states(bank.bias_walk_fit, n, at, count)
@@ -243,8 +288,7 @@ def turn_heading(bank: Bank, angle: float, variance: float) -> None:
         g.put(step.Phi[at], matrix[0][:2], at)
         g.put(step.Phi[at + 1], matrix[1][:2], at)
         g.put(x, g.rotate(turn, (x[at], x[at + 1], 0.0))[:2], at)
-    algebra.transform(main.P, step.Phi, index.core, step.scratch)
-    algebra.transform_ties(main.P, step.Phi, index.core, index.states)
+    algebra.transform(main.P, step.Phi, (index.moving, index.core), index.states, step.scratch)
     algebra.reset_covariance(main.P, index.states, 2, 1, variance)
     g.put(main.state.q, g.multiply(turn, g.quat(main.state.q)))
     bank.backup_active = False
@@ -278,6 +322,7 @@ def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
         for j in range(i + 1):
             main.P[i, j] = main.P[j, i] = main.P[i, j] + g.dot(spread, g.vec(V[j]))
     boxplus(main.state, error, 1.0, bank.model.index)
+    pooling.discard_samples(bank.pools)  # they still show the fault
 
 
 @kernel

@@ -94,7 +94,9 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> La
     model.unbiases_gain = ('gyro_gain', NOBODY) in plan.learnt
     drifting = [layout.start(key) for key in plan.learnt if key[0] == 'mag_bias']
     model.drifting_bias = min(drifting, default=0)
-    bank.work.step.Q_drift[:] = 0.0
+    step = bank.work.step
+    step.moving = model.index.moving
+    step.Q_white[:] = step.Q_bias_walk[:] = step.Q_drift[:] = 0.0
 
     kinds = [
         Kind.DIRECTION if structure.on_table and kind == Kind.SPECIFIC_FORCE else kind

@@ -56,6 +56,9 @@ class Layout:
         index = model.index
         index.monitored, index.core = self.monitored, self.core
         index.states, index.total = self.states, self.total
+        ends = [block.stop for (name, _), block in self.slices.items() if BLOCKS[name].integrates]
+        index.moving = max(ends, default=3)
+        index.noisy = max(index.moving, self.start(('gyro_bias', NOBODY)) + 3)
         for name in BLOCKS:
             setattr(index, name, 0)
         initial, variance, walk = model.initial, model.initial_variance, model.walk_variance

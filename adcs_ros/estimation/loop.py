@@ -149,7 +149,9 @@ def _propagate(estimator: EstimatorState, sample: Array) -> None:
 def _review(estimator: EstimatorState) -> None:
     """Recover from an overflow, and now and then look for silence."""
     bank, sensors = estimator.bank, estimator.sensors
-    if not kalman.is_sound(bank.filters[MAIN], bank.model.index):
+    main = bank.filters[MAIN]
+    changed = main.preintegration.dt == 0 or not math.isfinite(main.state.q[3])
+    if changed and not kalman.is_sound(main, bank.model.index):  # else only the gyro has acted
         log_filter_event(sensors, Condition.OK, Reason.RESTART, math.pi)
         estimator.cost = math.inf
         restart(estimator)

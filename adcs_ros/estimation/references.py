@@ -1,11 +1,13 @@
 """What the world adds to rows of the sample table: references, and the surroundings."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.interpolation import Cubics
 from adcs_ros.estimation.parameters.calibrated_models import TERMINATOR_MARGIN
-from adcs_ros.estimation.parameters.calibration import REFERENCE_GRID
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.samples import Array
@@ -14,8 +16,6 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Space
 
-# Row k has the coefficient of uᵏ, in the cubic through the values at u = −1, 0, 1 and 2.
-_CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3), increasing=True))
 
 
 class References:
@@ -33,12 +33,7 @@ class References:
         sensor, model = self._setup.sensors.get(name), self._setup.models[name]
         t = rows[:, columns.T] + self._clock
         if sensor and model.kind.is_vector and not model.caged:
-            if self._with_rates:
-                value, rate, acceleration = self._with_derivatives(sensor, t)
-                rows[:, columns.REFERENCE : columns.NARROW] = value
-                rows[:, columns.REFERENCE_RATE : columns.NADIR] = np.hstack([rate, acceleration])
-            else:
-                rows[:, columns.REFERENCE : columns.NARROW] = sensor.reference(t, self._world)
+            self._add_reference(rows, t, sensor)
         if isinstance(sensor, Photodiodes) and self._by_diodes and isinstance(self._world, Space):
             self._add_earth(rows, t, self._world)
         self.add_surroundings(rows)
@@ -46,9 +41,9 @@ class References:
     def renewed(self, table: Array) -> Array:
         """A copy of a table that was made for another plan."""
         table = widened(table, self.width, copy=True)
-        for index, name in enumerate(self._setup.models):
+        for index, (name, model) in enumerate(self._setup.models.items()):
             own = np.flatnonzero(table[:, columns.SENSOR] == index)
-            if len(own):
+            if len(own) and (model.kind.is_vector or self._dynamics):
                 rows = table[own]
                 self.add(rows, name)
                 # Old GPS fixes are forgotten, and the references from them cannot be made again.
@@ -62,32 +57,34 @@ class References:
 
     def add_surroundings(self, rows: Array) -> None:
         """The position and the field that the dynamics need. They are zero while unknown."""
-        t, craft = rows[:, columns.T] + self._clock, self._setup.spacecraft
-        if not self._dynamics or not len(t):
+        if not self._dynamics or not len(rows):
             return
-        if isinstance(self._world, Space):
-            rows[:, columns.POSITION : columns.FIELD] = np.nan_to_num(self._world.position(t))
+        t, craft, world = rows[:, columns.T] + self._clock, self._setup.spacecraft, self._world
+        if isinstance(world, Space):
+            rows[:, columns.POSITION : columns.FIELD] = np.nan_to_num(self._at(t, world.position))
         if craft.dipole_sigma or any(craft.dipole) or Kind.DIPOLE in self._setup.kinds:
-            rows[:, columns.FIELD : columns.NOISE] = np.nan_to_num(self._world.field(t))
+            rows[:, columns.FIELD : columns.NOISE] = np.nan_to_num(self._at(t, world.field))
 
-    def _with_derivatives(self, sensor: Sensor, t: Array) -> tuple[Array, Array, Array]:
-        """From cubics on a grid of whole dates, which is the same however the stamps are cut."""
-        cell, u = np.divmod(t / REFERENCE_GRID, 1)
-        nodes = np.unique(np.unique(cell)[:, None] + np.arange(-1, 3))
-        values = sensor.reference(nodes * REFERENCE_GRID, self._world)
-        assert values is not None
-        first = np.searchsorted(nodes, cell - 1)
-        a, b, c, d = (sum(w * values[first + k] for k, w in enumerate(row)) for row in _CUBIC)
-        u = u[:, None]
-        rate, acceleration = b + u * (2 * c + 3 * d * u), 2 * c + 6 * d * u
-        return (
-            a + u * (b + u * (c + u * d)),
-            rate / REFERENCE_GRID,
-            acceleration / REFERENCE_GRID**2,
-        )
+    def _at(self, t: Array, function: Callable[[Array], Array]) -> Array:
+        """An orbit from GPS is not interpolated, since it jumps at each fix."""
+        smooth = isinstance(self._world, Space) and not self._world.gps
+        return Cubics(function, t).value() if smooth else function(t)
+
+    def _add_reference(self, rows: Array, t: Array, sensor: Sensor) -> None:
+        def reference(stamps: Array) -> Array:
+            return np.asarray(sensor.reference(stamps, self._world))
+
+        if self._with_rates:
+            cubics = Cubics(reference, t)
+            rows[:, columns.REFERENCE : columns.NARROW] = cubics.value()
+            rows[:, columns.REFERENCE_RATE : columns.REFERENCE_ACCELERATION] = cubics.rate()
+            rows[:, columns.REFERENCE_ACCELERATION : columns.NADIR] = cubics.acceleration()
+        else:
+            rows[:, columns.REFERENCE : columns.NARROW] = self._at(t, reference)
 
     def _add_earth(self, rows: Array, t: Array, world: Space) -> None:
-        nadir, limb = world.nadir(t), world.limb_angle(t)
+        nadir = self._at(t, world.nadir)
+        limb = self._at(t, lambda stamps: world.limb_angle(stamps)[:, None])[:, 0]
         cosine = (rows[:, columns.REFERENCE : columns.NARROW] * nadir).sum(axis=1)
         setting = np.arccos(np.clip(cosine, -1, 1)) < limb + TERMINATOR_MARGIN
         rows[:, columns.NADIR : columns.EARTHSHINE] = nadir

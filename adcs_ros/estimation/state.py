@@ -33,6 +33,8 @@ class Block:
     """The name under which a result reports its final value, if it does."""
     moves: bool = True
     """Whether it moves the attitude or drifts. If not, its part of Φ is I, and costs nothing."""
+    integrates: bool = False
+    """Whether other states move it, as they do the attitude."""
 
 
 PerSensor = Annotated[list[int], MAX_SOURCES]
@@ -45,31 +47,34 @@ class StateIndex:
     last those that are held at a known value and have no error.
     """
 
+    moving: int
+    noisy: int
+    """Only the states before these have a row of Φ that is not the identity's, or share a noise."""
     monitored: int
     core: int
     states: int
     total: int
     """Where each part ends: what the monitors follow, what moves, what is estimated, and all."""
 
+    velocity: Annotated[int, Block(2, 'm/s', integrates=True)]
+    """East and north, of an accelerometer that travels."""
     gyro_bias: Annotated[int, Block(3, 'rad/s', 'gyro_bias')]
     gyro_gain: Annotated[int, Block(9, '1', 'gyro_gain')]
     """C of Eq. 2.1, row by row."""
-    velocity: Annotated[int, Block(2, 'm/s')]
-    """East and north, of an accelerometer that travels."""
     accel_bias: Annotated[int, Block(3, 'm/s²', 'accelerometer_bias')]
-    """In body axes, of that accelerometer."""
+    """In body axes, of an accelerometer that travels."""
     mag_bias: Annotated[PerSensor, Block(3, 'T', 'magnetometer_bias')]
     mag_sensitivity: Annotated[PerSensor, Block(1, '1')]
     """How far a magnetometer's whole reading has drifted since the start, as with temperature."""
-    rate: Annotated[int, Block(3, 'rad/s')]
-    delta_angle: Annotated[int, Block(3, 'rad')]
+    rate: Annotated[int, Block(3, 'rad/s', integrates=True)]
+    delta_angle: Annotated[int, Block(3, 'rad', integrates=True)]
     """The rotation since the last gyro sample, which is what the next one measures."""
     inertia: Annotated[int, Block(6, '1', 'inertia')]
     """Relative errors of xx, yy, zz, yz, zx and xy."""
     dipole: Annotated[int, Block(3, 'A·m²', 'dipole')]
     weight_arm: Annotated[int, Block(3, 'N·m', 'table_offset')]
     """A table's weight, times the offset of its centre of mass from the pivot."""
-    second_attitude: Annotated[int, Block(3, 'rad')]
+    second_attitude: Annotated[int, Block(3, 'rad', integrates=True)]
     """A second attitude error, for Ma's third layout."""
 
     slopes: Annotated[PerSensor, Block(3 * MOST_CHANNELS, 'SI', moves=False)]

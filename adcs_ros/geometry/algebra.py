@@ -34,9 +34,9 @@ def accumulate(target: Array, source: Array, n: int, factor: float) -> None:
 
 
 @kernel
-def multiply(target: Array, sparse: Array, dense: Array, n: int, columns: int) -> None:
+def multiply(target: Array, sparse: Array, dense: Array, rows: int, n: int, columns: int) -> None:
     """target = sparse · dense, skipping the zeros that fill a transition matrix."""
-    for i in range(n):
+    for i in range(rows):
         for j in range(columns):
             target[i, j] = 0.0
         for k in range(n):
@@ -54,34 +54,18 @@ def transpose(matrix: Array, n: int) -> None:
 
 
 @kernel
-def transform(covariance: Array, by: Array, n: int, scratch: Array) -> None:
-    """covariance ← by · covariance · byᵀ, exactly symmetric."""
-    multiply(scratch, by, covariance, n, n)
-    transpose(scratch, n)
-    multiply(covariance, by, scratch, n, n)
-    for i in range(n):
-        for j in range(i):
-            covariance[j, i] = covariance[i, j]
-
-
-@kernel
-def transform_ties(covariance: Array, by: Array, core: int, n: int) -> None:
-    """The rest of `transform`, where `by` is the identity beyond its first rows and columns."""
-    moved = 0
-    for i in range(core):
-        differs = False
-        for k in range(core):
-            differs |= by[i, k] != (i == k)
-        moved = i + 1 if differs else moved
-    for i in range(moved):  # the lower triangle keeps the old values meanwhile
-        for j in range(core, n):
+def transform(covariance: Array, by: Array, shape: tuple[int, int], n: int, scratch: Array) -> None:
+    """covariance ← by · covariance · byᵀ, where `by` is the identity outside a corner's shape."""
+    rows, columns = shape
+    multiply(scratch, by, covariance, rows, columns, n)
+    for i in range(rows):
+        for j in range(i + 1):
             total = 0.0
-            for k in range(core):
-                total += by[i, k] * covariance[j, k]
-            covariance[i, j] = total
-    for i in range(moved):
-        for j in range(core, n):
-            covariance[j, i] = covariance[i, j]
+            for k in range(columns):
+                total += scratch[i, k] * by[j, k]
+            covariance[i, j] = covariance[j, i] = total
+        for j in range(rows, n):
+            covariance[i, j] = covariance[j, i] = scratch[i, j]
 
 
 @kernel

@@ -96,7 +96,11 @@ def perpendicular(a: Vec) -> Vec:
 @kernel
 def rotation_onto(a: Vec, b: Vec) -> Vec:
     """The smallest rotation vector that turns the direction of a onto that of b."""
-    axis = cross(a, b)
+    axis, along = cross(a, b), dot(a, b)
+    if along > 0 and dot(axis, axis) < 3e-3 * along**2:  # the arctangent's series is then exact
+        tangent = scale(axis, 1 / along)
+        s = dot(tangent, tangent)
+        return scale(tangent, 1 - s * (1 / 3 - s * (1 / 5 - s * (1 / 7 - s * (1 / 9 - s / 11)))))
     return scale(unit(axis) if dot(axis, axis) > 0 else perpendicular(b), angle_between(a, b))
 
 

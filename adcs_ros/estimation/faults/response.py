@@ -39,7 +39,7 @@ def forgive(dynamics: DynamicsRecord) -> None:
 @kernel
 def review(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     """Call after each update by a measurement with white noise."""
-    if bank.monitors_valid and bank.model.adaptive:
+    if bank.monitors_valid and bank.monitors_current and bank.model.adaptive:
         _adapt_q(bank, sensors, dynamics)
         _answer_glr(bank, sensors, dynamics)
 

@@ -12,12 +12,14 @@ This keeps P exactly symmetric, and hands the monitors a residual of unit covari
 """
 
 import math
+from typing import Annotated
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models import process_noise
 from adcs_ros.estimation.models.process import Step
 from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.estimation.state import (
+    MAX_STATES,
     FilterModel,
     FilterState,
     Matrix,
@@ -33,6 +35,7 @@ from adcs_ros.estimation.state import (
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.samples import Array
 
 
 class Innovation:
@@ -48,6 +51,8 @@ class Innovation:
     """(W H)ᵀ."""
     whitened_PHt: Thin
     """G."""
+    whitened_HP: Annotated[Array, 3, MAX_STATES]
+    """Gᵀ, since the processor works on a long row several numbers at a time."""
     nis: float
     large_angle: bool
     """The q-method has solved it. Only the residual, R and the NIS are then valid."""
@@ -60,12 +65,10 @@ def propagate_covariance(kf: FilterState, model: FilterModel, step: Step) -> Non
     """Eq. 4.1, for a step whose Φ is known."""
     P, core, n = kf.P, model.index.core, model.index.states
     process_noise.add(step, kf, model)
-    algebra.transform(P, step.Phi, core, step.scratch)
+    algebra.transform(P, step.Phi, (step.moving, core), n, step.scratch)
     algebra.accumulate(P, step.Q, core, 1.0)
-    if n > core:
-        algebra.transform_ties(P, step.Phi, core, n)
-        for i in range(core, n):
-            P[i, i] += model.walk_variance[i] * kf.preintegration.dt
+    for i in range(core, n):
+        P[i, i] += model.walk_variance[i] * kf.preintegration.dt
     clear_preintegration(kf.preintegration)
 
 
@@ -74,13 +77,24 @@ def whiten_innovation(
     innovation: Innovation, residual: Vec, R: Mat, kf: FilterState, n: int
 ) -> None:
     """Complete an innovation whose `whitened_Ht` holds the plain Hᵀ."""
-    Ht, PHt = innovation.whitened_Ht, innovation.whitened_PHt
-    algebra.multiply_thin(PHt, kf.P, Ht, n)
-    S = g.mat_add(algebra.project(Ht, PHt, n), R)
+    Ht, HP, S = innovation.whitened_Ht, innovation.whitened_HP, R
+    algebra.fill(HP, 3, n, 0.0)
+    for k in range(n):
+        x, y, z = g.vec(Ht[k])
+        if x != 0 or y != 0 or z != 0:  # a measurement depends on few of the states
+            for j in range(n):
+                tie = kf.P[k, j]
+                HP[0, j] += x * tie
+                HP[1, j] += y * tie
+                HP[2, j] += z * tie
+    for k in range(n):
+        S = g.mat_add(S, g.outer(g.vec(Ht[k]), g.vec(HP[:, k])))
     W = algebra.whitener(S)
     for i in range(n):
         g.put(Ht[i], g.apply(W, g.vec(Ht[i])))
-        g.put(PHt[i], g.apply(W, g.vec(PHt[i])))
+        G = g.apply(W, g.vec(HP[:, i]))
+        g.put(innovation.whitened_PHt[i], G)
+        g.put(HP[:, i], G)
     whitened = g.apply(W, residual)
     g.put(innovation.residual, residual)
     g.put(innovation.whitened, whitened)
@@ -94,13 +108,14 @@ def whiten_innovation(
 def update(kf: FilterState, innovation: Innovation, index: StateIndex, attitude_only: bool) -> None:
     """Eq. 4.3. With `attitude_only` it is Schmidt's update, which leaves the other states alone."""
     P, G, whitened = kf.P, innovation.whitened_PHt, g.vec(innovation.whitened)
-    for i in range(index.states):
+    n, Gt = index.states, innovation.whitened_HP
+    for i in range(n):
         row = g.vec(G[i])
         held = attitude_only and i >= 3
         innovation.correction[i] = 0.0 if held else g.dot(row, whitened)
         P[i, i] += tuning.ROUNDING_MARGIN * P[i, i]
-        for j in range(3 if held else i + 1):
-            P[i, j] = P[j, i] = P[i, j] - g.dot(row, g.vec(G[j]))
+        for j in range(3 if held else n):
+            P[i, j] -= g.dot(row, g.vec(Gt[:, j]))
     boxplus(kf.state, innovation.correction, 1.0, index)
 
 

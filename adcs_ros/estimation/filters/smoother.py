@@ -53,8 +53,8 @@ def cut(segment: Segment, n: int, at: int, count: int) -> None:
 
 @kernel
 def predict(segment: Segment, step: Step, n: int) -> None:
-    algebra.multiply(step.scratch, step.Phi, segment.transition, n, n)
-    algebra.copy(segment.transition, step.scratch, n, n)
+    algebra.multiply(step.scratch, step.Phi, segment.transition, step.moving, n, n)
+    algebra.copy(segment.transition, step.scratch, step.moving, n)
     segment.changed = True
 
 
@@ -99,8 +99,8 @@ def smooth(rows: Array, nodes: Array, index: StateIndex, scratch: Array) -> None
     moved = scratch[3]
     for k in range(len(nodes) - 1, -1, -1):
         node = nodes[k]
-        algebra.multiply(moved, node[_COVARIANCE], adjoint, n, 1)
-        algebra.multiply(work, node[_COVARIANCE], information, n, n)
+        algebra.multiply(moved, node[_COVARIANCE], adjoint, n, n, 1)
+        algebra.multiply(work, node[_COVARIANCE], information, n, n, n)
         for i in range(3):
             for j in range(3):
                 moved[i, 1 + j] = 0.0
@@ -112,10 +112,10 @@ def smooth(rows: Array, nodes: Array, index: StateIndex, scratch: Array) -> None
         end = start
 
         algebra.transpose(node[_TRANSITION], n)
-        algebra.multiply(work, node[_TRANSITION], adjoint, n, 1)
+        algebra.multiply(work, node[_TRANSITION], adjoint, n, n, 1)
         for i in range(n):
             adjoint[i, 0] = work[i, 0] + node[_REST, 0, i]
-        algebra.transform(information, node[_TRANSITION], n, work)
+        algebra.transform(information, node[_TRANSITION], (n, n), n, work)
         algebra.accumulate(information, node[_INFORMATION], n, 1.0)
 
 

@@ -11,6 +11,9 @@ matrix A that best explains them and the scatter Ω that is left (Eq. 4.5):
 
 A then stands for Φ or H, and Ω is added to Q or R. The Kalman equations give exactly the unscented
 filter, which so shares gating, adaptation and smoothing with the MEKF.
+
+L is triangular, so the points of its later columns leave the earlier states alone. Where h depends
+on those states only, such points have the centre's image, and need not be worked out.
 """
 
 import math
@@ -56,32 +59,38 @@ class SigmaPoints:
 
 
 @kernel
-def _place(
-    points: SigmaPoints, mean: State, index: StateIndex, n: int, column: int, side: int
-) -> None:
+def _take_column(points: SigmaPoints, column: int, rows: int, index: StateIndex) -> None:
     for i in range(index.states):
-        points.offset[i] = points.root[i, column] if i < n else 0.0
+        points.offset[i] = points.root[i, column] if i < rows else 0.0
+
+
+@kernel
+def _place(points: SigmaPoints, mean: State, index: StateIndex, n: int, side: int) -> None:
     copy_state(points.point, mean, index)
     spread = math.sqrt(n + LAMBDA)
     boxplus(points.point, points.offset, spread if side else -spread, index)
 
 
 @kernel
-def _regress(slope: Array, scatter: Array, points: SigmaPoints, m: int, n: int) -> None:
-    """From the m-dimensional images: their mean, the matrix that explains them, and the rest."""
+def _regress(slope: Array, scatter: Array, points: SigmaPoints, m: int, used: int, n: int) -> None:
+    """From the m-dimensional images: their mean, the matrix that explains them, and the rest.
+
+    Of the n columns of L, those after the `used` ones have the centre's image.
+    """
     weight, images, mean = 1 / (n + LAMBDA), points.images, points.average
-    reach = 0.5 * math.sqrt(weight)
+    half_step = 0.5 * math.sqrt(weight)
     for i in range(m):
-        mean[i] = 0.0
-        for k in range(n):
-            slope[i, k] = (images[1, k, i] - images[0, k, i]) * reach
+        total = 0.0
+        for k in range(used):
+            slope[i, k] = (images[1, k, i] - images[0, k, i]) * half_step
             images[0, k, i] = (images[1, k, i] + images[0, k, i]) / 2
-            mean[i] += weight * images[0, k, i]
-    algebra.divide(slope, points.root, m, n)
+            total += images[0, k, i]
+        mean[i] = weight * total
+    algebra.divide(slope, points.root, m, used)
     for i in range(m):
         for j in range(i + 1):
-            total = LAMBDA * mean[i] * mean[j]
-            for k in range(n):
+            total = (LAMBDA + n - used) * mean[i] * mean[j]
+            for k in range(used):
                 total += (images[0, k, i] - mean[i]) * (images[0, k, j] - mean[j])
             scatter[i, j] = scatter[j, i] = weight * total
 
@@ -95,13 +104,16 @@ def predict(
     copy_state(points.centre, kf.state, index)
     process.propagate(points.centre, kf, model, forcing)
     for column in range(n):
+        _take_column(points, column, n, index)
         for side in range(2):
-            _place(points, kf.state, index, n, column, side)
+            _place(points, kf.state, index, n, side)
             process.propagate(points.point, kf, model, forcing)
             boxminus(points.images[side, column], points.point, points.centre, index)
-    _regress(step.Phi, step.Q, points, n, n)
+    algebra.fill(step.Phi, n, n, 1.0)
+    algebra.fill(step.Q, n, n, 0.0)
+    _regress(step.Phi, step.Q, points, index.moving, n, n)
     copy_state(kf.state, points.centre, index)
-    for i in range(n, index.states):
+    for i in range(index.moving, index.states):
         points.average[i] = 0.0
     boxplus(kf.state, points.average, 1.0, index)
     kalman.propagate_covariance(kf, model, step)
@@ -116,19 +128,17 @@ def innovate(
     index: StateIndex,
     points: SigmaPoints,
 ) -> None:
-    algebra.factorise(points.root, kf.P, index.states)
+    n, used = index.states, dispatch.reach(measurement, index)
+    algebra.factorise(points.root, kf.P, used)
     centre = dispatch.residual(measurement, kf.state, index)
-    for column in range(index.states):
+    for column in range(used):
+        _take_column(points, column, used, index)
         for side in range(2):
-            _place(points, kf.state, index, index.states, column, side)
+            _place(points, kf.state, index, n, side)
             predicted = g.sub(centre, dispatch.residual(measurement, points.point, index))
             g.put(points.images[side, column], predicted)
-    _regress(points.slope, points.scatter, points, 3, index.states)
-    for i in range(index.states):
-        g.put(
-            innovation.whitened_Ht[i], (points.slope[0, i], points.slope[1, i], points.slope[2, i])
-        )
+    _regress(points.slope, points.scatter, points, 3, used, n)
+    for i in range(n):
+        g.put(innovation.whitened_Ht[i], g.vec(points.slope[:, i]) if i < used else g.ZERO)
     residual = g.sub(centre, g.vec(points.average))
-    kalman.whiten_innovation(
-        innovation, residual, g.mat_add(R, g.mat(points.scatter)), kf, index.states
-    )
+    kalman.whiten_innovation(innovation, residual, g.mat_add(R, g.mat(points.scatter)), kf, n)

@@ -40,7 +40,7 @@ def put(measurement: Measurement, value_body: Vec, reference: Vec, noise: Mat) -
 def describe(
     measurement: Measurement, sensor: SensorSpec, raw: Quat, reference: Vec, noise: Mat
 ) -> bool:
-    square = g.norm(reference) ** 2
+    square = g.dot(reference, reference)
     if not g.trace(noise) < 3 * square:  # a cage that is silent, or that nulls the field
         return False
     value_body = g.apply(g.mat(sensor.to_body), g.vec(raw))
@@ -52,6 +52,11 @@ def describe(
 def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
     value_ref = g.rotate(g.quat(state.q), g.vec(measurement.value))
     return g.rotation_onto(value_ref, g.vec(measurement.reference))
+
+
+@kernel
+def reach(measurement: Measurement, index: StateIndex) -> int:
+    return 3
 
 
 @kernel

@@ -78,12 +78,19 @@ def _as_given(measurement: Measurement, state: State, index: StateIndex) -> Mat:
     return g.mat(measurement.noise)
 
 
+@kernel
+def _all_states(measurement: Measurement, index: StateIndex) -> int:
+    return index.states
+
+
 describe: Callable[..., bool] = _switch('describe')
 """Fill in the measurement from a sensor's sample. False if the sample can say nothing."""
 residual: Callable[..., Vec] = _switch('residual')
 """r = z − h(x)."""
 jacobian: Callable[..., None] = _switch('jacobian')
 """Write Hᵀ, with r ≈ H · error, into an n×3 array of zeros."""
+reach: Callable[..., int] = _switch('reach', _all_states)
+"""The residual depends on no state from this index on."""
 residual_noise: Callable[..., Mat] = _switch('residual_noise', _as_given)
 """R, the covariance that the sensor's noise gives the residual."""
 error_response: Callable[..., Mat] = _switch('error_response', _same_axes)

@@ -194,11 +194,13 @@ def transition(
     scratch: Array,
 ) -> None:
     """Turn an identity matrix into the Jacobian of `propagate`: exp(F dt), with F at mid-step."""
-    n = model.index.core
+    moving, n = model.index.moving, model.index.core
     body = _body(state, model, forcing)
     q, rate = rigid_body.step(body, g.quat(state.q), g.vec(state.x, model.index.rate), dt / 2)
     error_rates(F, model, body, q, rate)
     for order in range(3, 0, -1):
-        algebra.multiply(scratch, F, Phi, n, n)
-        algebra.fill(Phi, n, n, 1.0)
-        algebra.accumulate(Phi, scratch, n, dt / order)
+        algebra.multiply(scratch, F, Phi, moving, n, n)
+        for i in range(moving):
+            for j in range(n):
+                Phi[i, j] = scratch[i, j] * dt / order
+            Phi[i, i] += 1

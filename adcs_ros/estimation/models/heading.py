@@ -35,6 +35,11 @@ def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
 
 
 @kernel
+def reach(measurement: Measurement, index: StateIndex) -> int:
+    return 3
+
+
+@kernel
 def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
     Ht[1, 2] = measurement.reference[1]
     Ht[2, 2] = 1.0

@@ -59,6 +59,11 @@ def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
 
 
 @kernel
+def reach(measurement: Measurement, index: StateIndex) -> int:
+    return min(index.mag_bias[measurement.sensor] + 3, index.states)
+
+
+@kernel
 def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
     reference = g.vec(measurement.reference)
     g.put_mat(Ht, g.product(g.skew(g.scale(reference, -1.0)), g.to_matrix(g.quat(state.q))))

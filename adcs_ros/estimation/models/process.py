@@ -1,10 +1,13 @@
 """One step of the process, by the gyro or by the dynamics: its effect f, and its Jacobian Φ."""
 
+from typing import Annotated
+
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models import dynamics, gyro, zero_velocity
 from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.state import CoreSquare, FilterModel, FilterState, State
+from adcs_ros.estimation.state import MAX_CORE, MAX_STATES, CoreSquare, FilterModel, FilterState, State
 from adcs_ros.geometry import algebra
+from adcs_ros.samples import Array
 
 MODELS = (gyro, dynamics)
 
@@ -13,6 +16,8 @@ class Step:
     """A step made linear: error ← Φ · error + noise of covariance Q, for the core states."""
 
     Phi: CoreSquare
+    moving: int
+    """Its rows from this one on are the identity's."""
     Q: CoreSquare
     Q_white: CoreSquare
     """The share of Q that `FilterState.q_scale_white` scales."""
@@ -20,7 +25,7 @@ class Step:
     """The share that `FilterState.q_scale_bias_walk` scales."""
     Q_drift: CoreSquare
     """The share that `FilterState.q_scale_drift` scales."""
-    scratch: CoreSquare
+    scratch: Annotated[Array, MAX_CORE, MAX_STATES]
 
 
 @kernel

@@ -47,7 +47,7 @@ def add(step: Step, kf: FilterState, model: FilterModel) -> None:
     """Add the process noise to whatever `step.Q` holds."""
     index = model.index
     summed = kf.preintegration
-    n = model.index.core
+    n = index.noisy
     algebra.fill(step.Q_white, n, n, 0.0)
     algebra.fill(step.Q_bias_walk, n, n, 0.0)
     if model.uses_dynamics:
@@ -77,7 +77,7 @@ def add(step: Step, kf: FilterState, model: FilterModel) -> None:
         walk = g.mat_scale(g.IDENTITY, kf.q_scale_drift * model.walk_variance[at] * summed.dt)
         g.put_mat(step.Q_drift, walk, at, at)
         algebra.add_block(step.Q, g.mat_scale(walk, 1 - 1 / kf.q_scale_drift), at, at)
-    for i in range(3, n):
+    for i in range(3, index.core):
         if not 0 <= i - index.gyro_bias < 3 or not index.gyro_bias:
             step.Q[i, i] += model.walk_variance[i] * summed.dt
     algebra.accumulate(step.Q, step.Q_white, n, 1.0)

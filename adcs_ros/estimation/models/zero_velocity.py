@@ -102,5 +102,10 @@ def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
 
 
 @kernel
+def reach(measurement: Measurement, index: StateIndex) -> int:
+    return index.velocity + 2
+
+
+@kernel
 def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
     Ht[index.velocity, 0] = Ht[index.velocity + 1, 1] = 1.0

@@ -17,8 +17,8 @@ Since only a positive factor changes, Q stays positive definite.
 import math
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.monitors.pooling import Pool
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.state import CoreSquare, CoreThin
 from adcs_ros.geometry import algebra
@@ -47,10 +47,10 @@ def reset(fit: NoiseFit, n: int) -> None:
 
 @kernel
 def predict(fit: NoiseFit, step: Step, Q_share: Array, n: int) -> None:
-    algebra.transform(fit.P_slope, step.Phi, n, step.scratch)
+    algebra.transform(fit.P_slope, step.Phi, (step.moving, n), n, step.scratch)
     algebra.accumulate(fit.P_slope, Q_share, n, 1.0)
-    algebra.multiply(step.scratch, step.Phi, fit.state_slope, n, 1)
-    algebra.copy(fit.state_slope, step.scratch, n, 1)
+    algebra.multiply(step.scratch, step.Phi, fit.state_slope, step.moving, n, 1)
+    algebra.copy(fit.state_slope, step.scratch, step.moving, 1)
 
 
 @kernel
@@ -61,7 +61,7 @@ def clear_states(fit: NoiseFit, n: int, at: int, count: int) -> None:
 
 
 @kernel
-def update(fit: NoiseFit, innovation: Innovation, n: int, white: bool) -> None:
+def update(fit: NoiseFit, innovation: Pool, n: int, white: bool) -> None:
     algebra.multiply_thin(fit.P_slope_Ht, fit.P_slope, innovation.whitened_Ht, n)
     S_slope = algebra.project(innovation.whitened_Ht, fit.P_slope_Ht, n)
     h_slope, whitened = g.ZERO, g.vec(innovation.whitened)

@@ -17,8 +17,8 @@ import math
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
-from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.monitors.pooling import Pool
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.estimation.state import CoreThin, Matrix, StateIndex, Vector
@@ -72,19 +72,15 @@ def reset(glr: Glr, index: StateIndex) -> None:
 
 @kernel
 def predict(glr: Glr, step: Step, n: int) -> None:
-    moved = 0  # most rows of Φ are the identity's, and they come last
-    for i in range(n):
-        for j in range(n):
-            moved = i + 1 if step.Phi[i, j] != (i == j) else moved
     for s in range(glr.count):
         for k in range(tuning.GLR_ONSETS):
             signature = glr.suspects[s].onsets[k].signature
-            for i in range(moved):
+            for i in range(step.moving):
                 row = g.ZERO
                 for j in range(n):
                     row = g.add(row, g.scale(g.vec(signature[j]), step.Phi[i, j]))
                 g.put(step.scratch[i], row)
-            for i in range(moved):
+            for i in range(step.moving):
                 g.put(signature[i], g.vec(step.scratch[i]))
 
 
@@ -98,12 +94,9 @@ def clear_states(glr: Glr, at: int, count: int) -> None:
 
 
 @kernel
-def update(
-    glr: Glr, innovation: Innovation, sensor: int, response: Mat, n: int, white: bool
-) -> None:
-    """`response` is how the residual moves with an offset of the sensor that it came from."""
+def update(glr: Glr, innovation: Pool, sensor: int, n: int, white: bool) -> None:
     glr.updates += 1 if white else 0
-    felt = 0  # likewise, an observation depends on few of the states
+    felt = 0  # an observation depends on few of the states
     for i in range(n):
         felt = i + 1 if g.vec(innovation.whitened_Ht[i]) != g.ZERO else felt
     for s in range(glr.count):
@@ -111,8 +104,8 @@ def update(
             hypothesis = glr.suspects[s].onsets[k]
             D = algebra.project(innovation.whitened_Ht, hypothesis.signature, felt)
             if glr.suspects[s].who == sensor and sensor >= 0:
-                D = g.mat_add(D, g.product(g.mat(innovation.whitener), response))
-                hypothesis.own_samples += 1
+                D = g.mat_add(D, g.mat(innovation.whitened_response))
+                hypothesis.own_samples += innovation.count
             if white:
                 evidence = g.apply_transposed(D, g.vec(innovation.whitened))
                 information = g.product(g.transposed(D), D)

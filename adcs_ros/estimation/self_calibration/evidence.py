@@ -14,11 +14,13 @@ evidence, and its estimate follow without another pass (Eq. 8.7):
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.candidates import Candidates, Group
+from adcs_ros.estimation.self_calibration.subsets import costs_of_subsets
 from adcs_ros.samples import Array
 
 
@@ -42,11 +44,14 @@ class Choice:
 class Evidence:
     def __init__(self, candidates: Candidates, likelihood: Likelihood, discount: float) -> None:
         """`discount` is how many samples count as one, since their residuals are alike."""
-        self._candidates, self._likelihood, self._discount = candidates, likelihood, discount
+        self._likelihood, self._discount = likelihood, discount
         self._d, self._J = likelihood.d / discount, likelihood.J / discount
         self._off = candidates.off_sigma / candidates.sigma
         self._indices = {group: candidates.indices(group) for group in candidates.groups}
-        self._costs: dict[frozenset[Group], float] = {}
+        self._groups = [group for group in candidates.groups if not candidates.is_configured(group)]
+        self._members = np.zeros((len(self._groups), len(self._d)), bool)
+        for row, group in zip(self._members, self._groups, strict=True):
+            row[self._indices[group]] = True
 
     def _prior(self, found: Collection[Group], undecided: Collection[Group] = ()) -> Array:
         """The diagonal of Λ."""
@@ -58,46 +63,49 @@ class Evidence:
             sigma[self._indices[group]] = 1.0
         return sigma**-2
 
-    def _cost(self, found: frozenset[Group]) -> float:
-        """Eq. 8.7 without c, and with the price of each group."""
-        if found not in self._costs:
-            prior = self._prior(found)
-            free = np.flatnonzero(prior < tuning.OFF_SHARE**-2 / 2)
-            cost = _cost(self._d[free], self._J[np.ix_(free, free)], prior[free])
-            self._costs[found] = cost + tuning.FOUND_EVIDENCE * len(found)
-        return self._costs[found]
+    def _costs(self, choices: Array) -> Array:
+        """Eq. 8.7 without c, and with the price of each group. A choice has a flag for each."""
+        priors = np.where(choices @ self._members, 1.0, self._off**-2)
+        costs = costs_of_subsets(self._d, self._J, priors, priors < tuning.OFF_SHARE**-2 / 2)
+        return np.asarray(costs + tuning.FOUND_EVIDENCE * choices.sum(axis=1))
+
+    def _descend(self, choice: Array, free: Array) -> Array:
+        """Drop, add or swap one of the free groups while that lowers the cost."""
+        flips = np.eye(len(choice), dtype=bool)
+        while free.any():
+            options = np.vstack([choice, choice ^ flips[free]])
+            if not (best := np.argmin(self._costs(options))):
+                swaps = flips[free & choice][:, None] | flips[free & ~choice]
+                options = np.vstack([choice, choice ^ swaps.reshape(-1, len(choice))])
+                if not (best := np.argmin(self._costs(options))):
+                    break
+            choice = options[best]
+        return choice
 
     def choose(self, needed: Collection[Group] = ()) -> Choice:
-        """Start with every group, and drop, add or swap one while that lowers the cost."""
-        groups = [g for g in self._candidates.groups if not self._candidates.is_configured(g)]
-        found, free = frozenset(groups), [group for group in groups if group not in needed]
-        while free:
-            best = min((found ^ {group} for group in free), key=self._cost)
-            if self._cost(best) >= self._cost(found):
-                swaps = [found ^ {a, b} for a in free if a in found for b in free if b not in found]
-                best = min(swaps, key=self._cost, default=found)
-            if self._cost(best) >= self._cost(found):
-                break
-            found = best
-        even = self._cost(found) + tuning.FOUND_EVIDENCE  # the cost at odds of one to one
+        """Start with every group, and keep those that are worth their price."""
+        groups = self._groups
+        free = np.array([group not in needed for group in groups], bool)
+        choice = self._descend(np.ones(len(groups), bool), free)
+        found, left = tuple(compress(groups, choice)), list(compress(groups, ~choice))
+        additions = np.eye(len(groups), dtype=bool)[~choice]
+        cost, *costs = self._costs(np.vstack([choice, choice | additions]))
+        cost_with = dict(zip(left, costs, strict=True))
+        even = cost + tuning.FOUND_EVIDENCE  # the cost at odds of one to one
         limit = even + tuning.EXCLUDED_EVIDENCE
         suspect = found or self._discount > 1  # sensors with one error tend to have more
         if len({group.key for group in found}) >= tuning.UNCALIBRATED_BLOCKS:
             even = limit = math.inf
         begun = {(group.key, group.kind) for group in found if group.kind == 'soft_iron'}
         undecided = [
-            g
-            for g in groups
-            if suspect and g not in found
-            if self._cost(found | {g}) < limit or (g.key, g.kind) in begun
+            g for g in left if suspect and (cost_with[g] < limit or (g.key, g.kind) in begun)
         ]
 
-        likely = [g for g in undecided if self._cost(found | {g}) < even]
+        likely = [g for g in undecided if cost_with[g] < even]
         prior, whole = self._prior([*found, *likely], undecided), self._likelihood
         covariance = np.linalg.inv(self._J + np.diag(prior))
         cost = whole.c + _cost(whole.d, whole.J, prior) + tuning.FOUND_EVIDENCE * len(found)
-        in_order = tuple(group for group in groups if group in found)
-        return Choice(in_order, tuple(undecided), covariance @ self._d, covariance, cost)
+        return Choice(found, tuple(undecided), covariance @ self._d, covariance, cost)
 
 
 def _cost(d: Array, J: Array, prior: Array) -> float:

@@ -1,0 +1,78 @@
+"""What is done for speed gives what the long way round gives."""
+
+import numpy as np
+import pytest
+
+from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.interpolation import Cubics
+from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.self_calibration.subsets import costs_of_subsets
+from adcs_ros.geometry import kernels as g
+from adcs_ros.simulation import simulate
+from scenarios import GYRO, MAG, SUN, changed, orbit, run
+
+FAST = {name: keys | {'rate': 50} for name, keys in [('gyro', GYRO), ('mag', MAG), ('sun', SUN)]}
+
+
+@pytest.mark.parametrize('name', ['field', 'sun', 'position'])
+def test_interpolated_references_are_the_worlds_own(name):
+    config = orbit()
+    function, start = getattr(config.world(), name), simulate(config, 1).log.truth.t[0]
+    t = start + np.random.default_rng(0).uniform(0, 6000, 300)
+    exact, cubics = function(t), Cubics(function, t)
+    size = np.abs(exact).max()
+    assert np.abs(cubics.value() - exact).max() < 1e-6 * size
+    assert np.abs(cubics.rate() - function(t + 0.5) + function(t - 0.5)).max() < 1e-6 * size
+    assert (Cubics(function, t[7:8]).value() == cubics.value()[7]).all()
+
+
+@pytest.mark.parametrize('angle', [0, 1e-9, 0.01, 0.054, 0.056, 3])
+def test_a_small_turns_series_is_exact(angle):
+    turn = g.rotation_onto((2.0, 0.0, 0.0), (np.cos(angle), np.sin(angle), 0.0))
+    assert turn == pytest.approx((0, 0, angle), rel=1e-15, abs=0)
+
+
+def test_the_cost_of_a_subset_is_that_of_its_own_matrix():
+    rng = np.random.default_rng(0)
+    H, d = rng.normal(size=(20, 9)), rng.normal(size=9)
+    priors, free = rng.uniform(0.1, 9, (6, 9)), rng.random((6, 9)) < 0.7
+    for cost, prior, at in zip(
+        costs_of_subsets(d, H.T @ H, priors, free), priors, free, strict=True
+    ):
+        A = H[:, at].T @ H[:, at] + np.diag(prior[at])
+        exact = np.log(np.linalg.det(A) / prior[at].prod()) - d[at] @ np.linalg.solve(A, d[at])
+        assert cost == pytest.approx(exact)
+
+
+def settled(log, config, cuts=()):
+    estimator = Estimator(config.for_estimator())
+    estimator.add(log.sensors)
+    for t in *cuts, np.inf:
+        estimator.settle(log.truth.t[0] + t)
+    return estimator.state.bank
+
+
+def test_pooled_monitors_follow_the_slope_of_the_covariance():
+    log = simulate(orbit(FAST), 60).log
+    louder = changed(log.config, sensors={'gyro': {'noise_density': GYRO['noise_density'] * 1.01}})
+    bank, other = settled(log, log.config), settled(log, louder)
+    slope = (other.filters[0].P - bank.filters[0].P)[:3, :3] / np.log(1.01**2)
+    assert bank.glr.updates < 6000 / 5
+    assert np.abs(bank.white_fit.P_slope[:3, :3] - slope).max() < 0.1 * slope.max()
+
+
+def test_pools_do_not_depend_on_how_the_samples_were_cut():
+    log = simulate(orbit(FAST), 20).log
+    whole, cut = settled(log, log.config), settled(log, log.config, np.arange(0, 20, 0.37))
+    assert whole.white_fit.score == cut.white_fit.score != 0
+
+
+@pytest.mark.parametrize(
+    ('sensor', 'offset'), [('mag', [4e-7, 0, 3e-7]), ('gyro', [3e-4, 0, 3e-4]), ('sun', [0, 0, 0])]
+)
+def test_pooled_samples_show_a_fault_that_is_inside_the_gate(sensor, offset):
+    fault = {'kind': 'biased', 'offset': offset, 'start': 100, 'duration': 100}
+    trial = run(orbit(FAST | {sensor: FAST[sensor] | {'faults': [fault]}}, seed=2), 150)
+    found = [(e.sensor, e.condition) for e in trial.faults if trial.since_start(e) > 100]
+    assert found[:1] == [(sensor, Condition.BIASED)] * any(offset)
+    assert len(found) == len(trial.faults)
