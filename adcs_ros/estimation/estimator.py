@@ -1,15 +1,17 @@
 """The estimator as Python sees it. It takes stamped samples and never reads a clock."""
 
 import copy
+import functools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from adcs_ros.compiled import telling_if_compiled
 from adcs_ros.estimation import loop
 from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.alignment import search_window
 from adcs_ros.estimation.alignment.magnetometer_batch import MagnetometerBatch
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.build import build
@@ -39,6 +41,17 @@ from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import arrays_among
 
 _ONLY = np.zeros(1, np.intp)
+Outcome = TypeVar('Outcome')
+Pausing = Generator[Callable[[], 'Estimator'], None, Outcome]
+"""Work that pauses before each fit, and then offers to make a stand-in for the estimator."""
+
+
+def complete(work: Pausing[Outcome]) -> Outcome:
+    while True:
+        try:
+            next(work)
+        except StopIteration as end:
+            return end.value
 
 
 class Estimator:
@@ -119,19 +132,23 @@ class Estimator:
 
     def settle(self, until: float = math.inf) -> Estimates:
         """Fuse for good what is stamped up to `until`: nothing older can be added afterwards."""
+        return complete(self.settling(until))
+
+    def settling(self, until: float) -> Pausing[Estimates]:
+        """`settle`, for a caller who cannot wait for a fit. Call nothing else until it ends."""
         raw, parts, seen = self._queue.release(until), [], []
         if (known := self._first_state) and until >= known.t and known.t < math.inf:
-            parts.append(self._fuse(math.nextafter(known.t, -math.inf)))
+            parts.append((yield from self._fuse(math.nextafter(known.t, -math.inf))))
             adoption.start_again(self.state, known)
             self._first_state = None
         if self._thermal:
             for frames, limb_angle in self._thermal.group(raw):
                 if not frames.is_simultaneous:  # it takes the rates up to its last stamp
                     seen.append(self._enter_directions())
-                    parts.append(self._fuse(math.nextafter(frames.t, -math.inf)))
+                    parts.append((yield from self._fuse(math.nextafter(frames.t, -math.inf))))
                 self._thermal.read(frames, limb_angle, self.state.bank)
             seen.append(self._enter_directions())
-        parts.append(self._fuse(until))
+        parts.append((yield from self._fuse(until)))
         rows, self._innovations = parts[0]
         if len(parts) > 1:
             rows, self._innovations = map(np.concatenate, zip(*parts, strict=True))
@@ -148,7 +165,7 @@ class Estimator:
         self._queue.enter(directions)
         return directions
 
-    def _fuse(self, until: float) -> tuple[Array, Array]:
+    def _fuse(self, until: float) -> Pausing[tuple[Array, Array]]:
         """Returns the rows and the innovations."""
         state, table, order = self.state, self._queue.table, self._queue.order(until)
         rows, innovations, nodes = self._allocate(len(order))
@@ -161,13 +178,19 @@ class Estimator:
             if new_nodes:
                 self._nodes.append(smoother.renumbered(nodes[:new_nodes], self._rows_so_far + row))
             self.log.collect(state.sensors)
+            stand_in = functools.partial(self._stand_in, order[: taken + step])
             if self._calibrator:
                 self._calibrator.history.add(table[batch[:step]])
                 if state.suspicion.due:
+                    yield stand_in
                     self.fit_calibration(forced=False)
             if self._batch:
                 next_t = table[batch[step], columns.T] if step < len(batch) else -math.inf
-                self._search(self._batch, table[batch[:step]], next_t)
+                self._batch.keep(state, table[batch[:step]])
+                if search_window.is_due(state.search, next_t):
+                    yield stand_in
+                    self.fit_calibration()  # Mello's batch is slower, and is for when this fails
+                    self._batch.fit(state, next_t)
             table = self._queue.table  # a fit may have renewed its references
             if not step and not self._batch:  # it waits for the gyro
                 break
@@ -178,14 +201,13 @@ class Estimator:
             self._thermal.follow(Estimates.of(rows[:row]))
         return rows[:row], innovations[:logged]
 
-    def _search(self, batch: MagnetometerBatch, taken: Array, next_t: float) -> None:
-        """With a magnetometer alone. Mello's batch is slower, and is for when the fit fails."""
-        state, window = self.state, self.state.search
-        sensor = state.sensors.each[len(self.names) - 1]
-        batch.keep(sensor, window, taken)
-        if (window.searching or window.checking) and next_t > window.end:
-            self.fit_calibration()
-            batch.fit(state.bank, sensor, window, next_t)
+    def _stand_in(self, fused: Array) -> 'Estimator':
+        """A copy that goes on without the fit that is due, and makes none."""
+        other = self.fork()
+        other._queue.remove(fused)
+        other._batch, other.state.search.end = None, math.inf
+        other.state.suspicion.due = other.state.suspicion.may_stop = False
+        return other
 
     def fit_calibration(self, forced: bool = True) -> None:
         """Fit the samples so far, and go on with the result if it explains them."""
@@ -220,10 +242,14 @@ class Estimator:
         findings = self._findings()
         return (findings.body_axes(), findings.as_configuration()) if findings else ('', {})
 
-    def hindsight(self) -> Hindsight:
-        calibrator = self._calibrator
+    def hindsight(self) -> Hindsight | None:
+        """What a second pass should start from, if it would do better than this one."""
+        calibrator, configured = self._calibrator, Plan.configured(self._setup)
         if not calibrator or not calibrator.fit:
-            return Hindsight(Plan.configured(self._setup))
+            if self._batch and self._batch.first_state:
+                t, q, x, P = self._batch.first_state
+                return Hindsight(configured, t=t, q=q, x=x, covariance=P)
+            return Hindsight(configured) if self.has_fitted else None
         fit, whole = calibrator.whole_fit or calibrator.fit, bool(calibrator.whole_fit)
         return adoption.hindsight(self.state, calibrator.plan, self._layout, fit, whole)
 

@@ -2,15 +2,19 @@
 
 Estimates settle behind a horizon, in stamp order, exactly as in a replay. A copy of the filter is
 run ahead of the horizon, so that each gyro sample gets an estimate at once.
+
+A fit can take seconds. It is then made on another thread, while a stand-in that makes no fits keeps
+the prompt estimates coming. The settled ones wait for the fit, and so are still those of a replay.
 """
 
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.estimator import Estimator, complete
 from adcs_ros.estimation.parameters import timing as tuning
 from adcs_ros.estimation.results import (
     Condition,
@@ -35,14 +39,26 @@ class _Arrivals:
     late: int = 0
 
 
+@dataclasses.dataclass
+class _Fitting:
+    """The estimator that is busy with a fit, and the samples that it has yet to be given."""
+
+    estimator: Estimator
+    settled: Future[Estimates]
+    backlog: list[Mapping[str, Samples]]
+
+
 class LiveEstimator:
     """Each method takes `now` from a steady clock, which serves only to notice silence."""
 
     def __init__(
-        self, setup: Setup, watch: Callable[[Mapping[str, Samples]], None] | None = None
+        self,
+        setup: Setup,
+        watch: Callable[[Mapping[str, Samples]], None] | None = None,
+        fitter: Executor | None = None,
     ) -> None:
-        """`watch` is shown each batch of samples, on the gyro's clock."""
-        self._setup, self._watch = setup, watch
+        """`watch` is shown each batch of samples, on the gyro's clock. `fitter` makes the fits."""
+        self._setup, self._watch, self._fitter = setup, watch, fitter
         self.gyro = next((name for name, s in setup.sensors.items() if isinstance(s, Gyro)), None)
         self._offsets = {name: sensor.time_offset for name, sensor in setup.sensors.items()}
         self._events: list[Event] = []
@@ -50,6 +66,7 @@ class LiveEstimator:
 
     def reset(self) -> None:
         self._estimator = Estimator(self._setup)
+        self._fitting: _Fitting | None = None
         self._inbox: dict[str, list[tuple[float, Sequence[float]]]] = {}
         self._arrivals = {
             name: _Arrivals() for name in [*self._estimator.names, *self._setup.sensors]
@@ -104,6 +121,33 @@ class LiveEstimator:
         if self._watch:
             self._watch(batches)
         self._estimator.add(batches)
+        if self._fitting and batches:
+            self._fitting.backlog.append(batches)
+
+    def _settle(self, until: float) -> tuple[Estimates, bool]:
+        """The rows, and whether they are final and not a stand-in's."""
+        if self._fitting and self._fitting.settled.done():
+            return self._end_fitting(self._fitting), True
+        work = self._estimator.settling(until)
+        if self._fitting or not self._fitter:
+            return complete(work), not self._fitting
+        try:
+            stand_in = next(work)()
+        except StopIteration as end:
+            return end.value, True
+        self._events += self._estimator.log.take_events()
+        self._fitting = _Fitting(self._estimator, self._fitter.submit(complete, work), [])
+        self._estimator = stand_in
+        return stand_in.settle(until), False
+
+    def _end_fitting(self, fitting: _Fitting) -> Estimates:
+        settled = fitting.settled.result()
+        self._estimator, self._fitting = fitting.estimator, None
+        self._estimator.add({
+            name: Samples.join([batches[name] for batches in fitting.backlog if name in batches])
+            for name in dict.fromkeys(name for batches in fitting.backlog for name in batches)
+        })  # fmt: skip
+        return settled
 
     def _is_heard(self, name: str, now: float) -> bool:
         period = self._estimator.period(name)
@@ -122,27 +166,28 @@ class LiveEstimator:
     def refresh(self, now: float) -> tuple[Estimates, Estimates]:
         """Call several times a second. Returns what has settled, and new rows that no gyro led."""
         self._empty_inbox()
-        settled = self._estimator.settle(self._newest(now) - self._setup.estimator.max_delay)
+        settled, final = self._settle(self._newest(now) - self._setup.estimator.max_delay)
         if self._estimator.pending > tuning.MOST_PENDING:
             self._estimator.drop_after(self._newest(now))
         rows = np.concatenate([settled.rows, self._look_ahead(now).rows])
         fresh = Estimates(rows[rows[:, 0] > self._shown])
         self._shown = max([self._shown, *fresh.t])
-        return settled, fresh
+        return settled if final else Estimates(settled.rows[:0]), fresh
 
     def finish(self) -> Estimates:
         """Settle everything."""
         self._empty_inbox()
-        return self._estimator.settle()
+        waited = [self._end_fitting(self._fitting).rows] if self._fitting else []
+        return Estimates(np.concatenate([*waited, self._estimator.settle().rows]))
 
     @property
     def detections(self) -> dict[str, Samples]:
         """The directions in the thermal frames that settled last."""
-        return self._estimator.detections
+        return {} if self._fitting else self._estimator.detections
 
     def innovations(self) -> dict[str, Innovations]:
         """Of the samples that settled last."""
-        return self._estimator.innovations()
+        return {} if self._fitting else self._estimator.innovations()
 
     def findings(self) -> list[Finding]:
         """The sensors' errors that the settled samples have shown."""
@@ -154,7 +199,7 @@ class LiveEstimator:
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
-        return events + self._estimator.log.take_events()
+        return events if self._fitting else events + self._estimator.log.take_events()
 
     def health(self, now: float) -> list[SensorHealth]:
         """When every sensor stops, so do the stamps; only the caller's clock can tell."""

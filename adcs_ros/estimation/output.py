@@ -1,11 +1,12 @@
 """The published estimate. Its covariance is the filter's own, and what the filter cannot see.
 
-P_body = R̂ᵀ (youth² P_θθ + room) R̂ + (pending + inconsistency + unmodelled) I          Eq. 7.1
+P_body = R̂ᵀ (youth² P_θθ + room + step) R̂ + (pending + inconsistency + unmodelled) I   Eq. 7.1
 """
 
 from typing import Any
 
 from adcs_ros.compiled import kernel
+from adcs_ros.estimation.aiding import star_trackers
 from adcs_ros.estimation.aiding.imu import room
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState
@@ -33,6 +34,12 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
     P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), widening**2)
     if estimator.gyro.bridge.active:
         P_ref = g.mat_add(P_ref, g.mat(summed.clipping_covariance))
+    glr = estimator.bank.glr
+    if estimator.bank.monitors_valid and glr.suspected_covariance[0, 0]:
+        q = g.multiply(g.from_rotation_vector(g.vec(glr.suspected_error)), q)
+        P_ref = g.mat_add(P_ref, g.mat(glr.suspected_covariance))
+    if index.second_attitude:
+        P_ref = g.mat_add(P_ref, star_trackers.surplus(estimator.bank, estimator.trackers), -1.0)
     P_body = g.sandwich(g.to_matrix(g.conjugate(q)), P_ref)
 
     row.t = estimator.t

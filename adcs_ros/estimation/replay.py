@@ -31,8 +31,8 @@ def replay(
         estimator.fit_calibration()
     body_axes, calibration = estimator.calibration()
     found: dict[str, Any] = {'findings': estimator.findings(), 'learnt': estimator.learnt()}
-    if smooth and estimator.has_fitted:  # again, with the final calibration from the first row
-        estimator = Estimator(setup, smooth, estimator.hindsight())
+    if smooth and (known := estimator.hindsight()):  # again, with all that from the first row
+        estimator = Estimator(setup, smooth, known)
         result = _run(estimator, streams, setup, None)
     if smooth:
         estimator.smooth(result)

@@ -4,6 +4,7 @@ import functools
 import math
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -50,7 +51,7 @@ class EstimatorNode(TestbedNode):
         config = self._config = self.load_config().for_estimator()
         self._audit = Audit(config)
         with interruptible():  # it compiles, before anything can queue up
-            self._live = LiveEstimator(config, self._audit.remember)
+            self._live = LiveEstimator(config, self._audit.remember, ThreadPoolExecutor(1))
         self._messenger, self._viewer = Messenger(config), Viewer(self, config)
         self._clocks = ClockWatch({n: s.latency + s.time_offset for n, s in config.sensors.items()})
         self._latest: Estimates | None = None

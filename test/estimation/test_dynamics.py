@@ -163,6 +163,14 @@ def test_the_motion_is_reconstructed_from_a_magnetometer_alone(rate, duration):
     assert trial.result.learnt['dipole'] == pytest.approx(craft['dipole'], abs=6e-4)
 
 
+@pytest.mark.parametrize('method', ['default', 'fixed_mekf'])
+def test_smoothing_gives_a_lone_magnetometer_an_attitude_from_its_first_sample(method):
+    alone = alfacrux.experiments()['magnetometer_alone']
+    trial = Trial(simulate(alone.config(), 600).log, alone.config(alone.methods[method]), True)
+    assert trial.t[0] == 0 and (trial.result.status == Status.TRACKING).all()
+    assert trial.rms_deg(0, 300) < 1.5 and trial.nees() < 9
+
+
 def test_a_lone_magnetometer_keeps_its_solution_when_only_the_model_is_poor():
     dragged = alfacrux.experiments()['alone_with_drag']
     trial = Trial(simulate(dragged.config(), 3000).log, dragged.config(dragged.methods['default']))

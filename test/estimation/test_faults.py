@@ -5,6 +5,7 @@ import pytest
 
 from adcs_ros import load_config
 from adcs_ros.estimation.results import Condition, Status
+from adcs_ros.papers import alfacrux
 from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, SUN, TRACKERS, Trial, changed, edited, orbit, run
 
@@ -215,3 +216,14 @@ def test_adaptation_alone_survives_a_sudden_fault(sensor, fault):
 def test_the_noise_of_triads_directions_is_not_blamed_on_a_fine_gyro():
     config = load_config('alfacrux', overrides=['estimator.filter=triad'])
     assert not run(config, 1500).faults
+
+
+def test_a_step_in_the_bias_widens_sigma_before_it_is_proven():
+    step = alfacrux.experiments()['gyro_step']
+    config = step.config({'estimator.process': 'gyro', 'estimator.self_calibration': False})
+    for seed in range(3):
+        trial = Trial(simulate(step.config({'truth.seed': seed}), 2400).log, config)
+        proven = trial.since_start(trial.faults[0])
+        sigma = np.linalg.norm(trial.result.sigma, axis=1)
+        assert trial.faults[0].sensor == 'gyro' and proven > 1000
+        assert sigma[trial.t < proven][-1] > 2 * np.median(sigma[abs(trial.t - 900) < 100])

@@ -163,7 +163,8 @@ def test_the_tracker_layouts_rank_as_their_information_does():
         layout, ['joint', 'centralised_1', 'centralised_2', 'centralised_3']
     )
     assert joint.rms_deg(50) < twins.rms_deg(50) < averaged.rms_deg(50) < one.rms_deg(50) < 0.012
-    assert [trial.nees(50) for trial in (joint, one, averaged)] == pytest.approx([3] * 3, rel=0.15)
+    for trial in joint, one, averaged, twins:
+        assert trial.nees(50) == pytest.approx(3, rel=0.15)
     # Done right, splitting the filter loses nothing.
     for split in (layout('decentralised'), layout('federated'), layout('federated', 'usque')):
         assert np.abs(split.error - joint.error)[50:].max() < 1e-6

@@ -1,5 +1,7 @@
 """Samples one at a time, without ROS."""
 
+from concurrent.futures import Executor, Future
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from adcs_ros.simulation import simulate
 from scenarios import MAG, changed, orbit
 
 TABLE, ARRAYS = load_config('table_cage'), load_config('orbit_infrared')
+ROUGH = {'hard_iron': 1e-5}
 SET_UPS = {
     'cage': TABLE,
     'infrared by GPS': changed(
@@ -66,12 +69,36 @@ def test_settled_estimates_equal_the_replay_whatever_the_order_of_arrival(name):
     assert np.array_equal(settled, estimate(log).rows)
 
 
-def test_the_search_of_a_lone_magnetometer_is_the_same_live():
-    config = orbit({'mag': MAG}, estimator={'process': 'dynamics'}, spacecraft={'inertia_sigma': 0})
-    log = simulate(config, 700).log
-    settled, _ = feed(LiveEstimator(config), arrivals(log))
-    assert np.array_equal(settled, estimate(log).rows)
-    assert settled[-1, -1] == Status.TRACKING
+class SlowFitter(Executor):
+    """Each fit ends only when it has been asked about twenty times, or is waited for."""
+
+    fits = 0
+
+    def submit(self, function, *arguments):
+        self.fits += 1
+        future, asked = Future(), iter(range(20))
+        future.done = lambda: next(asked, None) is None
+        future.result = lambda: function(*arguments)
+        return future
+
+
+@pytest.mark.parametrize(
+    ('config', 'duration'),
+    [
+        (orbit({'mag': MAG}, spacecraft={'inertia_sigma': 0}), 500),
+        (orbit(), 310),
+        (changed(ARRAYS, sensors={'mag': MAG | {'rate': 5}}, truth={'errors': ROUGH}), 12),
+    ],
+    ids=['a lone magnetometer', 'stopped during a fit', 'miscalibrated'],
+)
+def test_a_slow_fit_holds_up_no_prompt_estimate_and_changes_no_settled_one(config, duration):
+    log, fitter = simulate(config, duration).log, SlowFitter()
+    live = LiveEstimator(config, fitter=fitter)
+    settled, prompt = feed(live, arrivals(log))
+    replayed = estimate(log)
+    assert fitter.fits and np.array_equal(settled, replayed.rows)
+    assert np.array_equal(prompt[:, 0], replayed.t) and prompt[-1, -1] == settled[-1, -1]
+    assert settled[-1, -1] != Status.WAITING and live.take_events() == replayed.events
 
 
 @pytest.mark.parametrize('name', ['cage', 'dynamics', 'room'])

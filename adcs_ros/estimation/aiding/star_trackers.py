@@ -15,6 +15,7 @@ from adcs_ros.estimation.models import quaternion
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.sensor_status import NOBODY, SensorStatus
 from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.estimation.state import Matrix, covariance
 from adcs_ros.geometry import kernels as g
 
 
@@ -43,6 +44,8 @@ class StarTrackers:
     local_filters: LocalFilters
     realignments_then: int
     """The bank's count when the second attitude was started."""
+    surplus: Matrix
+    """By how much the first attitude's covariance exceeds that of the two attitudes' mean."""
 
 
 @kernel
@@ -87,8 +90,15 @@ def _fuse_mean(bank: Bank, held: list[Measurement]) -> None:
 
 
 @kernel
+def surplus(bank: Bank, trackers: StarTrackers) -> g.Mat:
+    current = trackers.realignments_then == bank.realignments
+    return g.mat(trackers.surplus) if current else (g.ZERO, g.ZERO, g.ZERO)
+
+
+@kernel
 def _fuse_two_attitudes(bank: Bank, trackers: StarTrackers) -> None:
     main, index = bank.filters[MAIN], bank.model.index
+    prior = g.mat_add(covariance(main, 0), surplus(bank, trackers), -1.0)
     if trackers.realignments_then != bank.realignments:
         trackers.realignments_then = bank.realignments
         tracker_fusion.start_second_attitude(main, index)
@@ -100,3 +110,8 @@ def _fuse_two_attitudes(bank: Bank, trackers: StarTrackers) -> None:
             main, index, trackers.held[k], predicted, at, bank.work.innovation
         )
     tracker_fusion.average_attitudes(main, index, predicted)
+    held = trackers.held[: trackers.count]
+    true = tracker_fusion.covariance_of_mean(
+        main, index, held, trackers.holds_first, predicted, prior
+    )
+    g.put_mat(trackers.surplus, g.mat_add(covariance(main, 0), true, -1.0))

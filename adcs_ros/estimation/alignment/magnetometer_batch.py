@@ -12,13 +12,14 @@ import numpy as np
 from adcs_ros.compiled import entry_point, record
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation import sample_table as columns
-from adcs_ros.estimation.alignment.search_window import SearchWindow
 from adcs_ros.estimation.bank import Bank
+from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.models import dynamics
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.parameters import filters as tuning
+from adcs_ros.estimation.parameters.calibration import SMOOTHING_INFLATION
 from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
-from adcs_ros.estimation.sensor_status import SensorSpec, SensorStatus
+from adcs_ros.estimation.sensor_status import SensorSpec
 from adcs_ros.estimation.state import FilterModel, State
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import (
@@ -34,27 +35,33 @@ from adcs_ros.samples import Array
 class MagnetometerBatch:
     def __init__(self) -> None:
         self._rows = np.empty((0, columns.WIDE))
+        self.first_state: tuple[float, Array, Array, Array] | None = None
+        """Where the first fit that was taken began: t, q, the additive states and a covariance."""
 
-    def keep(self, sensor: SensorStatus, window: SearchWindow, taken: Array) -> None:
+    def keep(self, estimator: EstimatorState, taken: Array) -> None:
         """The samples that the loop took during the window."""
+        window, magnetometer = estimator.search, estimator.sensors.count - 1
         if not (window.searching or window.checking):
             return
         both = np.concatenate(
-            [self._rows, taken[taken[:, columns.SENSOR] == sensor.index, : columns.WIDE]]
+            [self._rows, taken[taken[:, columns.SENSOR] == magnetometer, : columns.WIDE]]
         )
         oldest = max(window.start, window.end - tuning.BATCH_LONGEST * window.length)
         self._rows = both[both[:, columns.T] >= oldest]
 
-    def fit(self, bank: Bank, sensor: SensorStatus, window: SearchWindow, next_t: float) -> None:
+    def fit(self, estimator: EstimatorState, next_t: float) -> None:
         """Call once the window has ended."""
+        window, sensor = estimator.search, estimator.sensors.each[estimator.sensors.count - 1]
+        fit = _Fit(estimator.bank, sensor.spec, self._rows)
         if window.checking:  # if nothing fits, the model is to blame
-            _Fit(bank, sensor.spec, self._rows).seed(tuning.BATCH_GOOD_FIT)
+            fit.seed(tuning.BATCH_GOOD_FIT)
             window.checking = False
         elif window.searching:
             longest = window.end - tuning.BATCH_LONGEST * window.length > window.start
             tolerance = tuning.BATCH_POOR_FIT if longest else tuning.BATCH_GOOD_FIT
-            window.searching = not _Fit(bank, sensor.spec, self._rows).seed(tolerance)
+            window.searching = not fit.seed(tolerance)
             window.end = next_t + window.length / 2
+            self.first_state = self.first_state or fit.first_state
 
 
 class _Fit:
@@ -65,8 +72,9 @@ class _Fit:
         self._bias_at = max(bank.model.index.mag_bias)
         size = np.linalg.norm(rows[:, columns.VALUE : columns.REFERENCE], axis=1)
         rows = rows[(size > 0) & (size < ABSURD_VALUE) & np.isfinite(rows[:, columns.REFERENCE])]
-        stride = max(len(rows) // tuning.BATCH_MOST_SAMPLES, 1)
-        self._rows = np.ascontiguousarray(rows[(len(rows) - 1) % stride :: stride])
+        spread = np.linspace(0, len(rows) - 1, min(len(rows), tuning.BATCH_MOST_SAMPLES))
+        self._rows = np.ascontiguousarray(rows[spread.round().astype(int)])
+        self.first_state: tuple[float, Array, Array, Array] | None = None
         self._reference = self._rows[:, columns.REFERENCE : columns.NARROW]
         self._measured = self._rows[:, columns.VALUE : columns.VALUE + 3] @ sensor.to_body.T
         if not self._bias_at:
@@ -217,6 +225,11 @@ class _Fit:
             return False
         end = self._fly(q, unknowns[None], total)[1][0]
         banks.start_from_fit(self._bank, end[:4], end[4:], covariance)
+        # For a pass that smooths. It is as wide as stays linear, so that no sample counts twice.
+        prior = np.append(np.full(3, 3 / tuning.BATCH_WORST_VARIANCE), np.ones(self._n - 3))
+        wide = np.linalg.inv(information / SMOOTHING_INFLATION + np.diag(prior))
+        x = self._model.initial[3 : self._n] + (unknowns * self._sigma)[3:]
+        self.first_state = t[0], q, x, wide * np.outer(self._sigma, self._sigma)
         return True
 
 

@@ -6,7 +6,7 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults import isolation, offset_steps
-from adcs_ros.estimation.monitors import adaptive_q, glr
+from adcs_ros.estimation.monitors import adaptive_q, bias_step, glr
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
 from adcs_ros.estimation.results import Condition
@@ -41,7 +41,8 @@ def review(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     """Call after each update by a measurement with white noise."""
     if bank.monitors_valid and bank.monitors_current and bank.model.adaptive:
         _adapt_q(bank, sensors, dynamics)
-        _answer_glr(bank, sensors, dynamics)
+        if glr.is_due(bank.glr):
+            _answer_glr(bank, sensors, dynamics)
 
 
 @kernel
@@ -69,6 +70,8 @@ def _adapt_q(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
 def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     found, onset = glr.test(bank.glr, bank.model.index)
     if found < 0:
+        if not bank.model.uses_dynamics:
+            bias_step.weigh(bank.glr)
         return
     who, hypothesis = bank.glr.suspects[found].who, bank.glr.suspects[found].onsets[onset]
     fault = glr.fault(hypothesis)

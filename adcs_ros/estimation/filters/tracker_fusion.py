@@ -26,7 +26,7 @@ from adcs_ros.estimation.state import (
 )
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
-from adcs_ros.geometry.kernels import Quat
+from adcs_ros.geometry.kernels import Mat, Quat
 
 
 class LocalFilters:
@@ -112,3 +112,35 @@ def average_attitudes(kf: FilterState, index: StateIndex, predicted: Quat) -> No
     )
     mean = g.apply(algebra.inverse_covariance(g.mat_add(first, second)), weighted)
     g.put(kf.state.q, g.multiply(g.from_rotation_vector(mean), predicted))
+
+
+@kernel
+def covariance_of_mean(
+    kf: FilterState,
+    index: StateIndex,
+    measurements: list[Measurement],
+    has_first: bool,
+    predicted: Quat,
+    prior: Mat,
+) -> Mat:
+    """The true covariance of that mean, after the updates. `prior` is the same before them.
+
+    The filter takes its two attitudes for independent, although they start each step as one. But
+    the mean is still a linear update, with a gain G for each tracker, and Joseph's form holds for
+    any gain:  T ← (I − Σ G) T (I − Σ G)ᵀ + Σ G R Gᵀ.
+    """
+    second = index.second_attitude
+    first_weight = algebra.inverse_covariance(covariance(kf, 0))
+    second_weight = algebra.inverse_covariance(covariance(kf, second))
+    scale = algebra.inverse_covariance(g.mat_add(first_weight, second_weight))
+    kept, noise = g.IDENTITY, (g.ZERO, g.ZERO, g.ZERO)
+    for k in range(len(measurements)):
+        at = 0 if k == 0 and has_first else second
+        R = g.sandwich(g.to_matrix(predicted), g.mat(measurements[k].noise))
+        weighted = g.mat_add(
+            g.product(first_weight, g.mat(kf.P, 0, at)),
+            g.product(second_weight, g.mat(kf.P, second, at)),
+        )
+        G = g.product(g.product(scale, weighted), algebra.inverse_covariance(R))
+        kept, noise = g.mat_add(kept, G, -1.0), g.mat_add(noise, g.sandwich(G, R))
+    return g.mat_add(g.sandwich(kept, prior), noise)

@@ -54,7 +54,8 @@ def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
             craft.inertia_sigma, 0.0, to_learnt=lambda x: _inertia(nominal, x)
         )
     if craft.dipole_sigma:
-        priors['dipole', NOBODY] = Prior(craft.dipole_sigma, initial=craft.dipole)
+        walk = tuning.DIPOLE_WALK * craft.dipole_sigma
+        priors['dipole', NOBODY] = Prior(craft.dipole_sigma, walk, craft.dipole)
     if isinstance(setup.world, Laboratory):
         weight = table.mass * setup.world.settings.gravity
         arm = model.weight_arm[:] = np.multiply(table.offset, weight)

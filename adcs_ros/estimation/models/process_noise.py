@@ -9,6 +9,7 @@ gyro's bias or the body's rate, where A = Φ_θx is how the attitude responds to
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.parameters.filters import MOST_DIPOLE_SCALE
 from adcs_ros.estimation.state import FilterModel, FilterState, StateIndex
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -43,6 +44,16 @@ def _add_white(Q: Array, variance: float, index: StateIndex) -> None:
 
 
 @kernel
+def _add_dipole_walk(step: Step, kf: FilterState, model: FilterModel) -> None:
+    """An unknown torque may be a dipole that has changed, so one factor raises both noises."""
+    at, scale = model.index.dipole, min(kf.q_scale_white, MOST_DIPOLE_SCALE)
+    for i in range(at, at + 3):
+        configured = model.walk_variance[i] * kf.preintegration.dt
+        step.Q[i, i] -= configured  # which `add` gives to every state
+        (step.Q_white if scale < MOST_DIPOLE_SCALE else step.Q)[i, i] += scale * configured
+
+
+@kernel
 def add(step: Step, kf: FilterState, model: FilterModel) -> None:
     """Add the process noise to whatever `step.Q` holds."""
     index = model.index
@@ -61,6 +72,8 @@ def add(step: Step, kf: FilterState, model: FilterModel) -> None:
             index.delta_angle,
             g.mat(step.Phi, index.delta_angle, index.rate),
         )
+        if index.dipole:
+            _add_dipole_walk(step, kf, model)
     else:
         white = kf.q_scale_white * model.gyro_variance * summed.gyro_dt
         _add_white(step.Q_white, white, index)

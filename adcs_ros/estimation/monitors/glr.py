@@ -37,6 +37,8 @@ class Hypothesis:
     evidence: Vector
     information: Matrix
     own_samples: int
+    statistic: float
+    """At the last test."""
 
 
 class Suspect:
@@ -48,6 +50,9 @@ class Glr:
     count: int
     suspects: Annotated[list[Suspect], MAX_SOURCES + 2]
     updates: int
+    suspected_error: Vector
+    suspected_covariance: Matrix
+    """Of the attitude, from a step that is not yet proven; see `bias_step`."""
 
 
 @kernel
@@ -60,11 +65,14 @@ def _open(hypothesis: Hypothesis, who: int, index: StateIndex) -> None:
     g.put(hypothesis.evidence, g.ZERO)
     algebra.fill(hypothesis.information, 3, 3, 0.0)
     hypothesis.own_samples = 0
+    hypothesis.statistic = 0.0
 
 
 @kernel
 def reset(glr: Glr, index: StateIndex) -> None:
     glr.updates = 0
+    g.put(glr.suspected_error, g.ZERO)
+    algebra.fill(glr.suspected_covariance, 3, 3, 0.0)
     for s in range(glr.count):
         for k in range(tuning.GLR_ONSETS):
             _open(glr.suspects[s].onsets[k], glr.suspects[s].who, index)
@@ -125,7 +133,7 @@ def _prior(information: Mat) -> float:
 
 
 @kernel
-def _fault_covariance(hypothesis: Hypothesis) -> Mat:
+def fault_covariance(hypothesis: Hypothesis) -> Mat:
     information = g.mat(hypothesis.information)
     return algebra.inverse_covariance(g.mat_add(information, g.IDENTITY, _prior(information)))
 
@@ -133,7 +141,7 @@ def _fault_covariance(hypothesis: Hypothesis) -> Mat:
 @kernel
 def fault(hypothesis: Hypothesis) -> Vec:
     """Its most likely size."""
-    return g.apply(_fault_covariance(hypothesis), g.vec(hypothesis.evidence))
+    return g.apply(fault_covariance(hypothesis), g.vec(hypothesis.evidence))
 
 
 @kernel
@@ -145,24 +153,30 @@ def test_statistic(hypothesis: Hypothesis) -> float:
 
 
 @kernel
+def threshold(onset: int) -> float:
+    return tuning.GLR_THRESHOLD - tuning.GLR_RELIEF * onset
+
+
+@kernel
+def is_due(glr: Glr) -> bool:
+    return glr.updates > 0 and glr.updates % tuning.GLR_STRIDE == 0
+
+
+@kernel
 def test(glr: Glr, index: StateIndex) -> tuple[int, int]:
     """The suspect and onset that stand out, or −1. Otherwise one onset moves up to now."""
-    if glr.updates % tuning.GLR_STRIDE or not glr.updates:
-        return -1, 0
     best, runner_up, suspect, onset = 0.0, 0.0, -1, 0
     for s in range(glr.count):
         own, own_onset = 0.0, 0
         for k in range(tuning.GLR_ONSETS):
-            value = test_statistic(glr.suspects[s].onsets[k])
+            hypothesis = glr.suspects[s].onsets[k]
+            value = hypothesis.statistic = test_statistic(hypothesis)
             if value > own:
                 own, own_onset = value, k
         runner_up = max(runner_up, min(own, best))
         if own > best:
             best, suspect, onset = own, s, own_onset
-    threshold = tuning.GLR_THRESHOLD - tuning.GLR_RELIEF * onset
-    if suspect >= 0 and glr.suspects[suspect].who == GYRO_BIAS and not index.rate:
-        threshold -= tuning.GLR_GYRO_RELIEF
-    if best > threshold and best > runner_up + tuning.GLR_MARGIN:
+    if best > threshold(onset) and best > runner_up + tuning.GLR_MARGIN:
         return suspect, onset
     # The ruler sequence 0 1 0 2 0 1 0 3 … keeps the onsets' ages spread over powers of two.
     tick, k = glr.updates // tuning.GLR_STRIDE, 0
@@ -178,4 +192,4 @@ def test(glr: Glr, index: StateIndex) -> tuple[int, int]:
 def fault_uncertainty(hypothesis: Hypothesis) -> Mat:
     """The covariance of `fault`, widened since the onset is a guess."""
     size = fault(hypothesis)
-    return g.mat_add(_fault_covariance(hypothesis), g.outer(size, size), tuning.GLR_ONSET_DOUBT)
+    return g.mat_add(fault_covariance(hypothesis), g.outer(size, size), tuning.GLR_ONSET_DOUBT)

@@ -22,6 +22,10 @@ RESET_ANGLE_VARIANCE = 1e-22
 """[rad²] Of the delta angle just after it is set to zero, for the same reason."""
 PARAMETER_MEMORY = 1e7
 """[s] In this time a learnt parameter may wander by its first uncertainty, so it never freezes."""
+DIPOLE_WALK = 5e-5
+"""[dipole_sigma/√s] 0.4 % an orbit. More would keep a lone magnetometer from settling."""
+MOST_DIPOLE_SCALE = 400.0
+"""[1] Of that walk's variance, when the dynamics do not fit: 8 % an orbit."""
 LEAST_BIAS_WALK = 1e-12
 """[rad/s/√s] Adaptation multiplies the walk, so it must not be zero."""
 SIGMA_POINT_LAMBDA = 1.0

@@ -116,8 +116,11 @@ class Hindsight:
     t: float = np.inf
     """The stamp of the first state, which is infinite if there is none."""
     q: Array = field(default_factory=lambda: np.eye(4)[3])
-    attitude_covariance: Array = field(default_factory=lambda: np.eye(3))
+    covariance: Array = field(default_factory=lambda: np.eye(3))
+    """Of the attitude, and of `x` if that is given."""
     first_channels: dict[tuple[int, int], float] = field(default_factory=dict)
+    x: Array | None = None
+    """The additive states, where they are not the plan's."""
 
 
 def hindsight(
@@ -163,8 +166,9 @@ def start_again(estimator: EstimatorState, known: Hindsight) -> None:
     """Call just before the stamp of the first state."""
     bank, n = estimator.bank, estimator.bank.model.index.states
     P = np.diag(bank.model.initial_variance[:n])
-    P[:3, :3] = known.attitude_covariance
-    banks.start_from_fit(bank, known.q, bank.model.initial[3:n], P)
+    P[: len(known.covariance), : len(known.covariance)] = known.covariance
+    banks.start_from_fit(bank, known.q, bank.model.initial[3:n] if known.x is None else known.x, P)
+    estimator.search.searching = False
     bank.filters[MAIN].q_scale_bias_walk, bank.filters[MAIN].q_scale_drift = (
         1.0,
         known.q_scale_drift,

@@ -1,0 +1,52 @@
+"""A step in the gyro's bias that is suspected, but not yet proven.
+
+Proof takes minutes. To act on less would often throw a good bias away, and to say nothing would
+leave a growing error outside σ. So the filter waits, while the published estimate is the mean of
+all the explanations. Onset k, with the statistic ℓ and the attitude error e = V f̂, has the
+probability w (Eq. 7.2). The sum in w also runs over the sensors' offsets:
+
+    w = exp((ℓ − ℓ₀) / 2) / (1 + Σ exp((ℓ − ℓ₀) / 2))
+    m = Σ w e,    M = Σ w (V Σ_f Vᵀ + e eᵀ) − m mᵀ
+"""
+
+import math
+
+from adcs_ros.compiled import kernel
+from adcs_ros.estimation.monitors import glr as glrs
+from adcs_ros.estimation.monitors.glr import Glr, Suspect
+from adcs_ros.estimation.parameters import monitors as tuning
+from adcs_ros.geometry import kernels as g
+
+
+@kernel
+def _log_odds(suspect: Suspect, onset: int) -> float:
+    relief = tuning.GLR_GYRO_RELIEF if suspect.who == glrs.GYRO_BIAS else 0.0
+    return (suspect.onsets[onset].statistic - glrs.threshold(onset) + relief) / 2
+
+
+@kernel
+def weigh(glr: Glr) -> None:
+    """Call after a test that has proven nothing, if the gyro drives the filter."""
+    top = 0.0  # is taken out of every exponent, so that none overflows
+    for s in range(glr.count):
+        for k in range(tuning.GLR_ONSETS):
+            top = max(top, _log_odds(glr.suspects[s], k))
+    total, mean, moment = math.exp(-top), g.ZERO, (g.ZERO, g.ZERO, g.ZERO)
+    for s in range(glr.count):
+        for k in range(tuning.GLR_ONSETS):
+            hypothesis, odds = (
+                glr.suspects[s].onsets[k],
+                math.exp(_log_odds(glr.suspects[s], k) - top),
+            )
+            total += odds
+            if glr.suspects[s].who == glrs.GYRO_BIAS and g.trace(g.mat(hypothesis.information)) > 0:
+                V, covariance = g.mat(hypothesis.signature), glrs.fault_covariance(hypothesis)
+                error = g.apply(V, g.apply(covariance, g.vec(hypothesis.evidence)))
+                square = g.mat_add(g.sandwich(V, covariance), g.outer(error, error))
+                mean, moment = g.add(mean, g.scale(error, odds)), g.mat_add(moment, square, odds)
+    mean = g.scale(mean, 1 / total)
+    g.put(glr.suspected_error, mean)
+    g.put_mat(
+        glr.suspected_covariance,
+        g.mat_add(g.mat_scale(moment, 1 / total), g.outer(mean, mean), -1.0),
+    )
