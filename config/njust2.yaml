@@ -20,7 +20,7 @@ sensors:
   star1: &tracker
     type: star_tracker
     sigma: [3.394e-4, 4.85e-5, 4.85e-5]
-    mount: [-0.270598, -0.653281, -0.653281, 0.270598]
+    mount: [0.270598, 0.653281, 0.653281, 0.270598]  # both look at the horizon, 90° apart
   star2:
     <<: *tracker
-    mount: [-0.270598, 0.653281, 0.653281, 0.270598]
+    mount: [0.270598, -0.653281, -0.653281, 0.270598]

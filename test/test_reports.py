@@ -14,6 +14,8 @@ import pytest
 from adcs_ros import load_config
 from adcs_ros.analysis.estimates import replay_log
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
+from adcs_ros.papers import tally
+from adcs_ros.papers.study import Row
 from adcs_ros.reports.outputs import write_results
 from adcs_ros.samples import Samples
 from adcs_ros.simulation import simulate, write_bag
@@ -155,11 +157,16 @@ def test_the_papers(adcs, tmp_path, draw):
     done = adcs('reproduce', '--runs=1', '--workers=1', '--out=out')
     assert done.returncode == 0, done.stderr
     papers = json.loads((tmp_path / 'out/papers.json').read_text())
-    assert papers['njust2'][1]['our_default'] == pytest.approx([0.0026, 0.0026, 0.0019], rel=0.1)
+    # In the papers' axes, NJUST-2's yaw is best, and AlfaCrux's step spoils ψ, its axis of spin.
+    assert papers['njust2'][1]['their_method'] == pytest.approx([0.0041, 0.0075, 0.0075], rel=0.15)
+    assert np.argmax(papers['alfacrux'][8]['their_method']) == 2
+    assert np.linalg.norm(papers['njust2'][1]['our_default']) < 0.005
     assert papers['camelot'][1]['their_method'] == pytest.approx(22, rel=0.3)
-    assert papers['camelot'][5]['our_best'] < 1 and papers['camelot'][5]['our_default'] < 1
+    assert papers['camelot'][5]['our_default'] < 1
     assert all(np.linalg.norm(row['our_default']) < 0.15 for row in papers['alfacrux'][:14])
-    assert papers['uvsq_sat'][4]['our_default'] < papers['uvsq_sat'][4]['their_method']
+    assert papers['alfacrux'][15]['our_best'] < papers['alfacrux'][15]['our_default'] < 0.43
+    assert papers['uvsq_sat'][1]['our_default'] < papers['uvsq_sat'][1]['their_method']
+    assert 'of 14 experiments' in done.stdout and 'of 10 that can be compared' in done.stdout
     page = draw(tmp_path / 'out/report.html')
     assert all(f'<h2>{name}' in page for name in ('CAMELOT', 'NJUST-2', 'UVSQ-SAT', 'AlfaCrux'))
 
@@ -200,3 +207,17 @@ def test_the_check_without_a_truth_shows_a_wrong_mount(tmp_path):
     )
     assert right['accuracy'] > 0.99 and right['precision'] > 0.95
     assert mistaken['accuracy'] < 0.98 and not mistaken['precision']
+
+
+def test_an_experiment_counts_once_against_its_best_method_and_every_loss_is_told():
+    rows = [
+        Row('Error', 9.0, 8.0, 2.0, experiment='a', method='poor'),
+        Row('Error', 3.0, 1.0, 2.0, experiment='a', method='good', handicap='It is tuned.'),
+        Row('Error', 1.0, (3.0, 4.0), (4.0, 3.1), experiment='b', indicative=True),
+        Row('Time', None, 1.0, 2.0),
+    ]
+    counted = tally.counted(rows)
+    assert 'better in 0, level in 1 and worse in 1 of 2' in tally.verdict(counted)
+    assert 'better in 1, level in 0 and worse in 0 of 1' in tally.published_verdict(counted)
+    explained, unexplained = tally.losses(rows)
+    assert explained == 'Error: a, good. It is tuned.' and unexplained.startswith('Time. No cause')

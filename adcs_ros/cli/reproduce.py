@@ -19,7 +19,7 @@ def reproduce(
     workers: Workers = None,
 ) -> None:
     """Run the papers' experiments, and set ours beside their figures."""
-    from adcs_ros.papers import PAPERS, reproduction
+    from adcs_ros.papers import PAPERS, reproduction, tally
 
     def plain(name: str) -> str:
         return re.sub('[^a-z0-9]', '', name.lower())
@@ -28,12 +28,14 @@ def reproduce(
     folder = run_folder(out)
     if not names:
         raise InputError(f'there is no paper "{paper}"; there are {", ".join(PAPERS)}')
-    verdict, chapters = reproduction.reproduce(
-        names, folder, runs, workers, Progress('Experiments')
-    )
+    chapters = reproduction.reproduce(names, folder, runs, workers, Progress('Experiments'))
     for chapter in chapters.values():
-        say(f"\n{chapter.title}: published | the paper's method here | our default")
-        for row in chapter.rows:
-            figures = map(reproduction.cell, (row.published, row.their_method, row.our_default))
-            say(f'  {row.what}: {" | ".join(figures)}')
-    say(f'\n{verdict}.\nReport: {folder / "report.html"}')
+        say(f"\n{chapter.title}: the paper's best method here | our default | published")
+        for row in tally.counted(chapter.rows):
+            figures = map(reproduction.cell, (row.their_method, row.our_default, row.published))
+            say(f'  {row.title}: {" | ".join(figures)}')
+        for text in tally.losses(chapter.rows):
+            say(f'  We lose at: {text}')
+    counted = tally.counted([row for chapter in chapters.values() for row in chapter.rows])
+    say(f'\n{tally.verdict(counted)}.\n{tally.published_verdict(counted)}.')
+    say(f'Report: {folder / "report.html"}')

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from adcs_ros.estimation.results import Status
 from adcs_ros.papers.study import (
     FIXED,
     Chapter,
@@ -19,6 +20,7 @@ from adcs_ros.papers.study import (
 from adcs_ros.reports.charts import Figure, chart, colour, line, shade
 
 _DURATION, _SETTLING, _ONSET, _LASTING = 3400.0, 300.0, 1000.0, 1000.0
+_WRONG_START_DEG = 10.0
 _FOR_A_WHILE = {'start': _ONSET, 'duration': _LASTING}
 _FAULTS: dict[str, Keys] = {
     'nominal': {},
@@ -56,14 +58,14 @@ _ALONE: Keys = {
         'inertia': [0.0019, 0.0018, 0.0016],
         'inertia_sigma': 0,
         'centre_of_mass': [0, 0, 0],
-        'dipole': [8.1e-4, 1.74e-3, 5.2e-4],
+        'dipole': [0.0081, 0.0174, 0.0052],
         'torque_noise': 1e-9,
     },
     'truth.attitude': [0.9133, 0.1994, -0.3456, -0.0820],
     'truth.angular_velocity': [-0.003, -0.0174, 0.0003],
 }
 _DRAG: Keys = {'spacecraft.centre_of_mass': [0.005, 0, 0]}
-_DIPOLE_UNKNOWN: Keys = {'spacecraft.dipole': [0, 0, 0], 'spacecraft.dipole_sigma': 0.002}
+_DIPOLE_UNKNOWN: Keys = {'spacecraft.dipole': [0, 0, 0], 'spacecraft.dipole_sigma': 0.02}
 
 
 def _method(name: str, rule: str) -> Keys:
@@ -85,17 +87,29 @@ def experiments() -> dict[str, Experiment]:
         name: {**_method(name, 'window_q'), **_DIPOLE_UNKNOWN}
         for name in ('fixed_mekf', 'adaptive_mekf')
     }
-    for case, world in (('magnetometer_alone', _ALONE), ('alone_with_drag', {**_ALONE, **_DRAG})):
-        found[case] = Experiment(
-            'alfacrux', world, alone | {'default': _DIPOLE_UNKNOWN}, 5600, 3, _measure
-        )
+    ours = {'default': _DIPOLE_UNKNOWN}
+    found['magnetometer_alone'] = Experiment(
+        'alfacrux', _ALONE, alone | ours, 5600, 5, _measure, smoothed=True
+    )
+    found['alone_with_drag'] = Experiment(
+        'alfacrux', {**_ALONE, **_DRAG}, alone | ours, 5600, 3, _measure
+    )
+    found['starts'] = Experiment(
+        'alfacrux', _ALONE, ours, 1200, 20, _measure_start, random_start=True
+    )
     return found
+
+
+def _measure_start(outcome: Outcome) -> Measures:
+    tracking = outcome.result.status == Status.TRACKING
+    right = tracking[-1] and outcome.angle_deg[tracking].max() < _WRONG_START_DEG
+    return {'wrong': [not right], 'began': [outcome.elapsed[tracking.argmax()]]}
 
 
 def _measure(outcome: Outcome) -> Measures:
     t, angle = outcome.elapsed, outcome.angle_deg
     return {
-        'error': np.degrees(outcome.scored.error[t >= _SETTLING]),
+        'error': np.degrees(outcome.scored.error[t >= _SETTLING, ::-1]),  # his (2.19): z, y, x
         'late': angle[t >= t[-1] / 3],
         'course': (t[::4], angle[::4]),
     }
@@ -107,19 +121,20 @@ def chapter(findings: Findings) -> Chapter:
         theirs, ours = (
             rms(pooled(findings[case][method], 'error')) for method in (name, 'default')
         )
-        rows.append(Row(f'φ / θ / ψ, RMS (°): {case}, {name}', published, theirs, ours))
+        what = 'φ / θ / ψ, RMS (°)'
+        rows.append(Row(what, published, theirs, ours, experiment=case, method=name))
     for case, means in (('magnetometer_alone', (14.8, 0.43)), ('alone_with_drag', (None, None))):
         alone = {name: float(pooled(runs, 'late').mean()) for name, runs in findings[case].items()}
         for name, mean in zip(('fixed_mekf', 'adaptive_mekf'), means, strict=True):
+            figures = mean, alone[name], alone['default'], alone.get('smoothed')
             rows.append(
-                Row(
-                    f'Mean angle (°): {case}, {name}',
-                    mean,
-                    alone[name],
-                    alone['default'],
-                    indicative=True,
-                )
+                Row('Mean angle (°)', *figures, indicative=True, experiment=case, method=name)
             )
+    starts = findings['starts']['default']
+    rows += [
+        Row('Alone: wrong starts (%)', None, None, 100 * float(pooled(starts, 'wrong').mean())),
+        Row('Alone: first estimate (s)', None, None, float(np.median(pooled(starts, 'began')))),
+    ]
     cases = {
         'magnetometer_x100': ('Figs. 5.14 and 5.16', (_ONSET, _ONSET + _LASTING)),
         'gyro_step': ('Figs. 5.18 and 5.20', (_ONSET, _DURATION)),
@@ -161,7 +176,8 @@ def chapter(findings: Findings) -> Chapter:
             'dipole, 300 nT of noise and 2 µT of bias, every 2 s. Drag acts on a 5 mm lever in '
             'the rows that say so. The mean is over the last two thirds of an orbit.',
         ],
-        figures=[
+        '--smooth',
+        [
             (
                 f'{case} (its {theirs})',
                 'The RMS over the runs. A fault is shaded.',

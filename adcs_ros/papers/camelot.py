@@ -22,7 +22,7 @@ from adcs_ros.samples import Array
 
 _GYROS = {'low': 0.1, 'standard': 0.3, 'high': 1.0}
 _PUBLISHED_DAY = {'low': 18.0, 'standard': 22.0, 'high': 32.0}
-_METHODS = {'paper': FIXED, 'default': {}, 'dynamics': {'estimator.process': 'dynamics'}}
+_METHODS = {'paper': FIXED, 'default': {}}
 _SETTLING = 300.0
 
 
@@ -68,7 +68,7 @@ def chapter(findings: Findings) -> Chapter:
     rows, standard = [], findings['standard_gyro']
     for name, published in _PUBLISHED_DAY.items():
         day = [60 * _sigma(runs, 'day') for runs in findings[f'{name}_gyro'].values()]
-        rows.append(Row(f'Day, right ascension, 1σ (′): {name} gyro', published, *day))
+        rows.append(Row('Day, right ascension, 1σ (′)', published, *day, experiment=f'{name} gyro'))
     peaks = [float(np.median(pooled(runs, 'worst'))) for runs in standard.values()]
     rows.append(
         Row(
@@ -76,7 +76,6 @@ def chapter(findings: Findings) -> Chapter:
             25.0,
             peaks[0],
             peaks[1],
-            peaks[2],
             indicative=True,
         )
     )
@@ -90,8 +89,9 @@ def chapter(findings: Findings) -> Chapter:
         'CAMELOT: Takátsy et al. (2021)',
         rows,
         [
-            "With a healthy gyro, the paper's plain MEKF is already the best gyro-driven filter, "
-            'so adaptation can add nothing. Our default gains only by using the inertia.',
+            "With a healthy gyro, the paper's plain MEKF is already the best gyro-driven filter. "
+            'Our default wins only because it is given a rough inertia, which the paper does not '
+            "use, and because the satellite tumbles freely. Otherwise it is the paper's filter.",
             'Right ascension magnifies an error by 1/cos(declination), so it is above the error '
             'about a body axis. What is left between the published figures and ours may come from '
             'the misprints: the sensitivity is for half an angle and the noise for a whole one.',
@@ -110,17 +110,16 @@ def chapter(findings: Findings) -> Chapter:
             "The date, and the gyro's initial bias of 0.01 rad/s, are ours. The day counts from "
             '300 s to dusk.',
         ],
-        'process: dynamics',
-        [
+        figures=[
             (
                 "One run, by the paper's method (its Fig. 3)",
                 'The eclipse is shaded.',
                 _course(standard['paper'][0]),
             ),
             (
-                'The same run, with the dynamics',
+                'The same run, by our default',
                 'Note the scale.',
-                _course(standard['dynamics'][0]),
+                _course(standard['default'][0]),
             ),
             (
                 'By day (its Fig. 5)',

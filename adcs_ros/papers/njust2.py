@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,10 +35,14 @@ _ONE_NOISE = 2.4e-4  # rad about every axis: the paper's variance of 1.44e-8 for
 _THIRD = {
     'type': 'star_tracker',
     'sigma': [3.394e-4, 4.85e-5, 4.85e-5],
-    'mount': [0, 0, 0.707107, 0.707107],
+    'mount': [0, 0.707107, 0, 0.707107],
 }
 _BLINDABLE = {f'sensors.star{n}.sun_exclusion_deg': 35 for n in (1, 2)}
 _SETTLING, _DURATION = 500.0, 5000.0
+_SLOWER = (
+    'Our default also tests for faults, fits its noise, and tries whether the dynamics would do '
+    'better. A fixed filter does none of that.'
+)
 
 
 def _method(layout: str, trackers: int = 2) -> Keys:
@@ -98,30 +103,25 @@ def chapter(findings: Findings) -> Chapter:
         found = findings['three_trackers' if name == 'federated_ekf' else 'two_trackers']
         return [found[name], found['default']]
 
-    rows = []
-    for index, (key, what) in enumerate(
-        [('attitude', 'Yaw / roll / pitch, RMS (°)'), ('bias', 'Bias, RMS (°/s)')]
-    ):
-        for name, published in _PUBLISHED.items():
-            theirs, ours = (rms(pooled(runs, key)) for runs in both(name))
-            rows.append(Row(f'{what}: {name}', published[index], theirs, ours))
+    rows, angles = [], 'Yaw / roll / pitch, RMS (°)'
+    for name, published in _PUBLISHED.items():
+        theirs, ours = (rms(pooled(runs, 'attitude')) for runs in both(name))
+        experiment = 'three trackers' if name == 'federated_ekf' else 'two trackers'
+        rows.append(Row(angles, published[0], theirs, ours, experiment=experiment, method=name))
     theirs, ours = (rms(pooled(runs, 'attitude')) for runs in findings['sun_exclusion'].values())
     rows.append(
-        Row(
-            'Yaw / roll / pitch, RMS (°): centralised_2, blind within 35° of the Sun',
-            None,
-            theirs,
-            ours,
-        )
+        Row(angles, None, theirs, ours, experiment='blinded by the Sun', method='centralised_2')
     )
+    for name, published in _PUBLISHED.items():
+        theirs, ours = (rms(pooled(runs, 'bias')) for runs in both(name))
+        rows.append(Row('Bias, RMS (°/s)', published[1], theirs, ours, method=name))
     for key, what, figure in [
         ('converged', 'Convergence (s)', 1.0),
         ('seconds', 'Time for 5,000 steps (s)', _PUBLISHED['centralised_2'][2]),
     ]:
         theirs, ours = (float(np.median(pooled(runs, key))) for runs in both('centralised_2'))
-        rows.append(
-            Row(f'{what}: centralised_2', figure, theirs, ours, indicative=key == 'seconds')
-        )
+        row = Row(what, figure, theirs, ours, method='centralised_2')
+        rows.append(replace(row, indicative=True, handicap=_SLOWER) if key == 'seconds' else row)
     figures = []
     for title, runs in zip(
         ("The paper's best layout (its Fig. 9)", 'Our default'), both('centralised_2'), strict=True
@@ -147,14 +147,16 @@ def chapter(findings: Findings) -> Chapter:
             'as good as the centralised ones, so their poor published figures do not appear here.',
             "The bias is limited by the gyro's own noise and walk, so better trackers hardly "
             'help it.',
-            'The published times are of MATLAB on a Core i5-4590. Our default takes longer than a '
-            'fixed filter here, because it also tests for faults and fits its noise.',
+            'The published times are of MATLAB on a Core i5-4590.',
         ],
         [
             "The trackers' 70″ and 10″ are taken as 1σ, as the paper's simulation does, although "
             'a data sheet means 3σ.',
-            'The third tracker, for the federated EKF, looks along y. The paper does not say that '
-            'the Sun blinds a tracker in its runs, so that has a row of its own.',
+            'The two trackers look at the horizon, 90° apart, and a third for the federated EKF '
+            'looks at the zenith. The paper does not say that the Sun blinds a tracker in its '
+            'runs, so that is an experiment of its own, with a cone of 35°.',
+            "Errors are about the body's axes, as in the paper's (11): yaw is z, toward the "
+            'Earth, roll is x and pitch is y.',
             'The wheels are under our PD controller. The initial bias is drawn, with 10 °/h as '
             'its 1σ. Errors count from 500 s.',
         ],

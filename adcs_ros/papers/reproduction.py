@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,8 @@ import numpy as np
 from adcs_ros.analysis.estimates import estimate
 from adcs_ros.campaigns.workers import Failure, on_this_host
 from adcs_ros.errors import InputError, RunError
-from adcs_ros.papers import PAPERS
-from adcs_ros.papers.study import Chapter, Experiment
+from adcs_ros.papers import PAPERS, tally
+from adcs_ros.papers.study import Chapter, Experiment, Row
 from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
 from adcs_ros.reports.page import Page
 from adcs_ros.simulation import simulate
@@ -25,8 +24,8 @@ def reproduce(
     runs: int | None,
     workers: int | None,
     progress: Callable[[int, int], None],
-) -> tuple[str, dict[str, Chapter]]:
-    """`runs` limits those of each experiment. Returns the verdict, and the chapters."""
+) -> dict[str, Chapter]:
+    """`runs` limits those of each experiment."""
     if (folder / 'report.html').exists() and not (folder / 'papers.json').exists():
         raise InputError(f'{folder} holds other results; choose another folder')
     experiments = {
@@ -50,19 +49,17 @@ def reproduce(
         progress(len(done), len(jobs))
 
     findings: dict[str, dict[str, Any]] = {name: {} for name in names}
-    for (name, key), one in experiments.items():
-        seeds = range(counts[name, key])
-        findings[name][key] = {
-            method: [done[name, key, seed][method] for seed in seeds] for method in one.methods
-        }
+    for name, key in experiments:
+        each = [done[name, key, seed] for seed in range(counts[name, key])]
+        findings[name][key] = {method: [run[method] for run in each] for method in each[0]}
     chapters = {name: PAPERS[name].chapter(findings[name]) for name in names}
-    page = _report(chapters, len(jobs))
-    write_json(
-        folder / 'papers.json',
-        {name: [dataclasses.asdict(row) for row in c.rows] for name, c in chapters.items()},
-    )
-    page.write(folder / 'report.html')
-    return page.verdict, chapters
+    numbers = {
+        name: [dataclasses.asdict(row) | {'what': row.title} for row in chapter.rows]
+        for name, chapter in chapters.items()
+    }
+    write_json(folder / 'papers.json', numbers)
+    _report(chapters, len(jobs)).write(folder / 'report.html')
+    return chapters
 
 
 def _write_configs(folder: Path, key: str, experiment: Experiment) -> None:
@@ -76,46 +73,44 @@ def cell(value: float | Sequence[float] | None) -> str:
     return '–' if value is None else '/'.join(f'{part:.3g}' for part in np.atleast_1d(value))
 
 
+def _table(page: Page, rows: Sequence[Row], best_setting: str = '') -> None:
+    best = [f'With {best_setting}'] * bool(best_setting)
+    page.table(
+        ['', "The paper's method here", 'Our default', '', *best, 'Published', 'Our default is'],
+        [
+            [
+                row.title,
+                cell(row.their_method),
+                cell(row.our_default),
+                tally.against_method(row),
+                *[cell(row.our_best)] * len(best),
+                cell(row.published),
+                tally.against_published(row),
+            ]
+            for row in rows
+        ],
+    )
+
+
 def _report(chapters: dict[str, Chapter], runs: int) -> Page:
     rows = [row for chapter in chapters.values() for row in chapter.rows]
-    published, same_samples = (
-        f'better in {tally["better"]} rows, level in {tally["level"]} and worse in {tally["WORSE"]}'
-        for tally in (
-            Counter(row.against_published for row in rows),
-            Counter(row.standing(row.their_method) for row in rows),
-        )
-    )
+    experiments = tally.counted(rows)
     page = Page(
-        f"Against the published figures our default is {published}. Against the papers' methods on "
-        f'the same samples it is {same_samples}',
-        f'From {runs} simulated runs. Lower is better, three axes are judged together, and level '
-        "is within 5 %. Each paper's folder has a configuration to simulate for every experiment, "
-        'and one to replay it with for every method.',
+        tally.verdict(experiments),
+        f'{tally.published_verdict(experiments)}. From {runs} simulated runs. Lower is better, '
+        "several figures in a cell are judged together, and level is within 5 %. Each paper's "
+        'folder has a configuration to simulate for every experiment, and one to replay it with '
+        'for every method.',
     )
+    page.section('Each experiment once')
+    _table(page, experiments)
+    if losses := tally.losses(rows):
+        page.heading('Every row that we lose, counted or not')
+        for text in losses:
+            page.paragraph(text)
     for chapter in chapters.values():
         page.section(chapter.title)
-        best = [f'With {chapter.best_setting}'] * bool(chapter.best_setting)
-        page.table(
-            [
-                '',
-                'Published',
-                "The paper's method here",
-                'Our default',
-                'against published',
-                'against the method',
-                *best,
-            ],
-            [
-                [
-                    row.what,
-                    *map(cell, (row.published, row.their_method, row.our_default)),
-                    row.against_published,
-                    row.standing(row.their_method),
-                    *[cell(row.our_best)] * len(best),
-                ]
-                for row in chapter.rows
-            ],
-        )
+        _table(page, chapter.rows, chapter.best_setting)
         for title, texts in (
             ('Why they differ', chapter.explanations),
             ('Assumptions', chapter.assumptions),

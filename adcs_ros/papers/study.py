@@ -27,7 +27,6 @@ FIXED: Keys = {
     'estimator.fault_handling': False,
     'estimator.self_calibration': False,
 }
-_TIE = 0.05
 
 
 @dataclass(frozen=True)
@@ -59,6 +58,8 @@ class Experiment:
     runs: int
     measure: Callable[[Outcome], Measures]
     random_start: bool = False
+    smoothed: bool = False
+    """Whether the default is also run with `--smooth`, as the method `smoothed`."""
 
     def config(self, *changes: Keys) -> Config:
         layers = [
@@ -74,9 +75,10 @@ class Experiment:
         )
         simulation = simulate(self.config({'truth.seed': seed}, start), self.duration)
         found = {}
-        for name, keys in self.methods.items():
+        also = {'smoothed': self.methods['default']} if self.smoothed else {}
+        for name, keys in {**self.methods, **also}.items():
             config, began = self.config(keys), time.process_time()
-            result = estimate(simulation.log, config)
+            result = estimate(simulation.log, config, smooth=name in also)
             seconds = time.process_time() - began
             scored = accuracy(result, simulation.log.truth)
             assert scored
@@ -96,24 +98,16 @@ class Row:
     """With the one setting that the chapter names."""
     indicative: bool = field(default=False, kw_only=True)
     """Whether the published figure measures something else, so that no win can be claimed."""
+    experiment: str = field(default='', kw_only=True)
+    """Rows that name one experiment are its methods, and count once between them."""
+    method: str = field(default='', kw_only=True)
+    handicap: str = field(default='', kw_only=True)
+    """Why our default may lose here."""
 
     @property
-    def against_published(self) -> str:
-        return 'indicative' if self.indicative and self.published else self.standing(self.published)
-
-    def standing(self, other: float | Sequence[float] | None) -> str:
-        if other is None:
-            return ''
-        ours, theirs = (
-            float(np.linalg.norm(np.atleast_1d(one))) for one in (self.our_default, other)
-        )
-        return (
-            'level'
-            if abs(ours - theirs) <= _TIE * theirs
-            else 'better'
-            if ours < theirs
-            else 'WORSE'
-        )
+    def title(self) -> str:
+        names = ', '.join(name for name in (self.experiment, self.method) if name)
+        return f'{self.what}: {names}' if names else self.what
 
 
 @dataclass

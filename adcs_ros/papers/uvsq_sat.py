@@ -26,7 +26,7 @@ _METHODS: dict[str, Keys] = {
     'mekf': FIXED,
     'default': {},
 }
-_PUBLISHED = {'triad': (None, None), 'optimised_triad': (3.0, 14.0), 'mekf': (3.0, 10.0)}
+_PUBLISHED = {'triad': None, 'optimised_triad': (3.0, 14.0), 'mekf': (3.0, 10.0)}
 _HALF_VIEW = 11.0
 
 
@@ -57,18 +57,17 @@ def _seen(runs: Sequence[Measures]) -> Sightings:
 
 def chapter(findings: Findings) -> Chapter:
     found, rows = findings['half_a_day'], []
-    for index, phase in enumerate(('sunlight', 'eclipse')):
-        for name, published in _PUBLISHED.items():
-            theirs, ours = (rms(pooled(found[method], phase)) for method in (name, 'default'))
-            rows.append(
-                Row(
-                    f'In {phase}, whole angle, RMS (°): {name}',
-                    published[index],
-                    theirs,
-                    ours,
-                    indicative=True,
-                )
+    for name, published in _PUBLISHED.items():
+        theirs, ours = (
+            [rms(pooled(found[method], phase)) for phase in ('sunlight', 'eclipse')]
+            for method in (name, 'default')
+        )
+        what = 'Sunlight / eclipse, whole angle, RMS (°)'
+        rows.append(
+            Row(
+                what, published, theirs, ours, indicative=True, experiment='half a day', method=name
             )
+        )
     for key in ('accuracy', 'precision'):
         for name in ('optimised_triad', 'mekf'):
             theirs, ours = (
@@ -89,8 +88,8 @@ def chapter(findings: Findings) -> Chapter:
         rows,
         [
             'The published figures are from flight, and neither the data nor the noise levels are '
-            'public. So the first column shows only that the assumed sensors are of about the '
-            'right quality, and no win can be claimed over it.',
+            'public. So they show only that the assumed sensors are of about the right '
+            'quality, and no win can be claimed over them.',
             'The order is as published: eclipse is worse than sunlight, and the MEKF gains most '
             'there. It gains more here, because our gyro gives the mean rate over the 30 s. One '
             'instantaneous reading in 30 s, as in flight, says less.',
