@@ -8,6 +8,7 @@ import numpy as np
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import difference_body, slerp, unit
 from adcs_ros.samples import Array, Samples
+from adcs_ros.spool import Spool, excerpt, in_stamp_order, is_rising, parts, stretches, transformed
 
 SETTLING_SHARE = 0.1
 """Of a run, in which a filter may still converge."""
@@ -37,17 +38,24 @@ class Accuracy:
     def of(t: Array, error: Array, sigma: Array, nees: Array, start: float) -> 'Accuracy':
         """From each row's values. The figures count from the stamp `start`."""
         settled = slice(int(np.searchsorted(t, start)), None)
-        counted, stated = error[settled], ~np.isnan(sigma[settled, 0])
-        inside = (np.abs(counted) <= 3 * sigma[settled])[stated]
+        count = stated = inside = 0
+        squares = worst = nees_sum = 0.0
+        for rows in stretches(len(t[settled])):
+            errors, sigmas = error[settled][rows], sigma[settled][rows]
+            has_sigma, square = ~np.isnan(sigmas[:, 0]), np.einsum('ij,ij->i', errors, errors)
+            count, stated = count + len(errors), stated + int(has_sigma.sum())
+            squares, worst = squares + square.sum(dtype=float), square.max(initial=worst)
+            inside += int((np.abs(errors) <= 3 * sigmas)[has_sigma].sum())
+            nees_sum += nees[settled][rows][has_sigma].sum(dtype=float)
         return Accuracy(
             t,
             error,
             sigma,
             settled,
-            rms_deg(counted),
-            math.degrees(math.sqrt(np.einsum('ij,ij->i', counted, counted).max())),
-            float(inside.mean()) if stated.any() else math.nan,
-            float(nees[settled][stated].mean(dtype=float)) if stated.any() else math.nan,
+            math.degrees(math.sqrt(squares / count)),
+            math.degrees(math.sqrt(worst)),
+            inside / (3 * stated) if stated else math.nan,
+            float(nees_sum / stated) if stated else math.nan,
         )
 
     def figures(self) -> dict[str, float]:
@@ -78,17 +86,28 @@ def is_attitude(samples: Samples) -> Array:
         return (size > 0) & np.isfinite(size) & np.isfinite(samples.t)
 
 
+def _first_of_each_stamp(ordered: Samples) -> Samples:
+    last = -math.inf
+
+    def without_repeats(part: Samples) -> Samples:
+        nonlocal last
+        before, last = last, part.t[-1]
+        return part[np.diff(part.t, prepend=before) > 0]
+
+    return transformed(ordered, without_repeats)
+
+
 class KnownAttitude:
     """Attitudes at some stamps, and between those that are near each other."""
 
     def __init__(self, samples: Samples | None, longest_step: float = _LONGEST_STEP) -> None:
         samples = samples or Samples(np.empty(0), np.empty((0, 4)))
-        sound = is_attitude(samples)
-        samples = samples if sound.all() else samples[sound]
-        if not (np.diff(samples.t) > 0).all():
-            samples = samples[np.unique(samples.t, return_index=True)[1]]
+        if not all(is_attitude(part).all() for part in parts(samples)):
+            samples = transformed(samples, lambda part: part[is_attitude(part)])
+        if not is_rising(samples.t, strictly=True):
+            samples = _first_of_each_stamp(in_stamp_order(samples))
         self.samples = samples
-        self.period = float(np.median(np.diff(samples.t))) if len(samples) > 1 else 0.0
+        self.period = float(np.median(np.diff(excerpt(samples.t)))) if len(samples) > 1 else 0.0
         self._widest = min(2 * self.period, longest_step)
 
     def at(self, t: Array) -> tuple[Array, Array]:
@@ -115,8 +134,7 @@ class Scorer:
 
     def __init__(self, truth: Samples | None) -> None:
         self._truth = KnownAttitude(truth)
-        self._t: list[Array] = []
-        self._figures: list[Array] = []
+        self._t, self._figures = Spool(), Spool()
         self._first = self._aligned = self._last = math.inf
 
     def add(self, estimates: Estimates) -> None:
@@ -139,9 +157,7 @@ class Scorer:
         """None if no truth lies beside any estimate."""
         if not self._t:
             return None
-        self._t = [np.concatenate(self._t)]
-        self._figures = [np.concatenate(self._figures)]
-        t, error, sigma, nees = self._t[0], *np.split(self._figures[0], [3, 6], axis=1)
+        t, error, sigma, nees = self._t.array(), *np.split(self._figures.array(), [3, 6], axis=1)
         aligned = self._first if self._aligned == math.inf else self._aligned
         start = min(aligned + SETTLING_SHARE * (self._last - self._first), t[-1])
         return Accuracy.of(t, error, sigma, nees[:, 0], start)

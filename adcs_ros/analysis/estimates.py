@@ -1,6 +1,11 @@
 """A log in, a result out."""
 
 import dataclasses
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
 
 from adcs_ros import topics
 from adcs_ros.checks.audit import audit
@@ -10,6 +15,10 @@ from adcs_ros.estimation.replay import Keep, in_order, replay
 from adcs_ros.estimation.results import Result
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.tf_mounts import keeping_tf_mounts
+from adcs_ros.samples import Samples
+from adcs_ros.spool import release
+
+_AUDITED_SAMPLES = 200_000  # of the fastest sensor at a time, which bounds the audit's memory
 
 
 def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) -> Result:
@@ -34,8 +43,21 @@ def replay_log(
     result = replay(streams, config, smooth, keep, calibrate)
     if not len(result):
         raise InputError(f'{log.name}: no sample has a usable stamp.')
-    mistakes = audit(in_order(streams, config), config)
+    mistakes = _first_mistakes(in_order(streams, config), config)
     return dataclasses.replace(result, warnings=[*log.warnings, *result.warnings, *mistakes])
+
+
+def _first_mistakes(streams: Mapping[str, Samples], config: Config) -> list[str]:
+    """Of the first stretch of the log that shows any."""
+    busiest = max(streams.values(), key=len).t
+    count = math.ceil(len(busiest) / _AUDITED_SAMPLES)
+    cuts = (busiest[len(busiest) * number // count] for number in range(1, count))
+    for ends in itertools.pairwise(itertools.chain([-math.inf], cuts, [math.inf])):
+        stretch = {name: one[slice(*np.searchsorted(one.t, ends))] for name, one in streams.items()}
+        if mistakes := audit(stretch, config):
+            return mistakes
+        release()
+    return []
 
 
 def _like(recorded: Config, config: Config) -> Config:

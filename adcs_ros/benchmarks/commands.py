@@ -30,6 +30,7 @@ for line in sys.stdin:
 _ORBIT = 5700  # s; the preset orbit steps at 10 Hz
 _MESSAGES_A_SECOND = 28.2  # of the preset orbit, with its truth
 _SAMPLES_A_SECOND = 18.2
+_MOST_MB = 500  # half of a small Raspberry Pi
 
 
 def _run(*words: object) -> tuple[float, float]:
@@ -50,7 +51,7 @@ def _adcs(*words: object) -> tuple[float, float]:
 
 
 def _bag(folder: Path, seconds: float) -> Path:
-    _adcs('simulate', '--config', 'orbit', '--duration', seconds, '--out', folder)
+    _run('-m', 'adcs_ros.benchmarks.long_bag', folder / 'bag', round(seconds))
     return folder / 'bag'
 
 
@@ -80,7 +81,7 @@ def scale(full: bool) -> Iterator[Comparison]:
             figures.append(
                 _adcs('estimate', _bag(Path(scratch), count / _SAMPLES_A_SECOND), '--out', scratch)
             )
-    (short, _), (long, memory) = figures
+    (short, short_memory), (long, memory) = figures
     yield Comparison(
         f'estimate, on {samples:,} samples',
         's',
@@ -90,7 +91,10 @@ def scale(full: bool) -> Iterator[Comparison]:
         long / short,
         (0, 11),
     )
-    yield Comparison('Its memory', 'MB', memory, 'the limit', 2000, memory / 2000, (0, 1))
+    yield Comparison('Its memory', 'MB', memory, 'the limit', _MOST_MB, memory / _MOST_MB, (0, 1))
+    yield Comparison(
+        'Its memory', 'MB', memory, 'a tenth of them', short_memory, memory / short_memory
+    )
 
 
 def lockstep(full: bool) -> Iterator[Comparison]:

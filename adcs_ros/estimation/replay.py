@@ -1,6 +1,7 @@
 """Running the estimator over whole recordings."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from adcs_ros.estimation.parameters.timing import BATCH_SAMPLES
 from adcs_ros.estimation.results import ROW_WIDTH, Estimates, Innovations, Result
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.samples import Samples
+from adcs_ros.spool import Spool, in_stamp_order, release, shifted
 
 Keep = Callable[[Estimates], Estimates]
 """Sees every row, a batch at a time and in order, and returns those that the result is to have."""
@@ -50,9 +52,9 @@ def _run(
     stride = max(BATCH_SAMPLES // len(ordered), 1)
     rows = np.empty((0 if keep else len(busiest), ROW_WIDTH))
     count = 0
-    innovations, start = [], -math.inf
+    innovations, start = {name: (Spool(), Spool(), Spool()) for name in estimator.names}, -math.inf
     detections: dict[str, list[Samples]] = {}
-    for end in [*busiest[stride::stride], math.inf]:
+    for end in itertools.chain(busiest[stride::stride], [math.inf]):
         estimator.add({
             name: samples[slice(*np.searchsorted(samples.t, (start, end), 'right'))]
             for name, samples in ordered.items()
@@ -64,14 +66,17 @@ def _run(
         count, start = count + len(settled), end
         for name, samples in estimator.detections.items():
             detections.setdefault(name, []).append(samples)
-        innovations.append(estimator.innovations())
+        for name, new in estimator.innovations().items():
+            for spool, column in zip(innovations[name], (new.t, new.nis, new.fused), strict=True):
+                spool.append(column)
+        release()
     return Result(
         rows[:count],
         estimator.health(),
         estimator.log.take_events(),
         {
-            name: Innovations.join([batch.pop(name) for batch in innovations])
-            for name in estimator.names
+            name: Innovations(*(spool.array() for spool in spools))
+            for name, spools in innovations.items()
         },
         estimator.warnings(),
         estimator.learnt(),
@@ -81,12 +86,8 @@ def _run(
 
 def in_order(streams: Mapping[str, Samples], setup: Setup) -> dict[str, Samples]:
     """On the gyro's clock, and without those that have no stamp."""
-    ordered = {}
-    for name, samples in streams.items():
-        if name in setup.sensors and setup.sensors[name].time_offset:
-            samples = Samples(samples.t + setup.sensors[name].time_offset, samples.values)
-        if not ((samples.t[1:] >= samples.t[:-1]).all() and np.isfinite(samples.t).all()):
-            stamped = np.flatnonzero(np.isfinite(samples.t))
-            samples = samples[stamped[np.argsort(samples.t[stamped], kind='stable')]]
-        ordered[name] = samples
-    return ordered
+    offsets = {name: sensor.time_offset for name, sensor in setup.sensors.items()}
+    return {
+        name: in_stamp_order(shifted(samples, offsets.get(name, 0.0)))
+        for name, samples in streams.items()
+    }

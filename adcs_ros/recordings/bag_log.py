@@ -1,6 +1,7 @@
 """Sensors from a bag: finding them, and decoding their topics."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -29,10 +30,11 @@ from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Payload
+from adcs_ros.spool import SampleSpool
 
 __all__ = ['BagLog', 'imu_topics']
 
-_BATCH_BYTES = 2**24
+_BATCH_BYTES = 2**23
 _Pick = Callable[[wire.Messages], Samples]
 
 
@@ -170,19 +172,20 @@ class BagLog:
         return source
 
     def _collect(self, wanted: Mapping[str, tuple[Source, _Pick]]) -> dict[str, Samples]:
-        """Only the numbers that are picked are kept, so a long bag takes little memory."""
-        parts: dict[str, list[Samples]] = {key: [] for key in wanted}
+        """Only the numbers that are picked are kept."""
+        spools: dict[str, SampleSpool] = defaultdict(SampleSpool)
+        widths: dict[str, int] = {}
         for source, messages in self._batches([source for source, _ in wanted.values()]):
             for key, (theirs, pick) in wanted.items():
                 if theirs == source:
                     picked = pick(messages)
-                    parts[key].append(Samples(picked.t, np.ascontiguousarray(picked.values)))
-        for key, batches in parts.items():
-            if len({batch.values.shape[1] for batch in batches}) > 1:
-                raise InputError(
-                    f'{self._bag.path}: the messages of {key} differ in their number of values'
-                )
-        return {key: Samples.join(parts.pop(key)) for key in wanted if parts[key]}
+                    if widths.setdefault(key, picked.values.shape[1]) != picked.values.shape[1]:
+                        raise InputError(
+                            f'{self._bag.path}: the messages of {key} differ in their number of '
+                            'values'
+                        )
+                    spools[key].append(picked)
+        return {key: spools[key].samples() for key in wanted if key in spools}
 
     def _batches(self, sources: list[Source]) -> Iterator[tuple[Source, wire.Messages]]:
         messages = self._bag.messages({source[0] for source in sources})

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from adcs_ros import spool
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
@@ -152,8 +153,9 @@ class CsvLog:
             up = None
         for name, sensor in config.sensors.items():
             if up and sensor.type == 'accelerometer' and name in streams:
-                force_body = sensor.in_body_si(streams[name], config.world())
-                up = 'z' if sizes.is_z_up(poses, force_body) else up
+                first = next(spool.parts(poses))
+                force_body = sensor.in_body_si(sizes.during(streams[name], first), config.world())
+                up = 'z' if sizes.is_z_up(first, force_body) else up
         if up or isinstance(parts[0], AxisSet):
             vertical = f', with {up} up (truth.mocap.up)' * bool(up)
             self._choices.append(f'{self._locator.describe(parts)} as the truth{vertical}')
@@ -165,11 +167,11 @@ class CsvLog:
 
 def _apart(streams: Mapping[str, Samples]) -> list[str]:
     """Files from two devices often have two clocks."""
-    stamps = {name: one.t[np.isfinite(one.t)] for name, one in streams.items()}
-    spans = {name: (t.min(), t.max()) for name, t in stamps.items() if len(t)}
+    spans = {name: spool.span(one.t) for name, one in streams.items()}
+    spans = {name: ends for name, ends in spans.items() if np.isfinite(ends[0])}
     if not spans:
         return []
-    main = max(spans, key=lambda name: len(stamps[name]))
+    main = max(spans, key=lambda name: len(streams[name]))
     return [
         f'The stamps of {name} ({start:.13g} to {end:.13g} s) never meet those of {main} '
         f'({spans[main][0]:.13g} to {spans[main][1]:.13g} s). Their files need one clock.'

@@ -20,7 +20,8 @@ from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.csv_log import CsvLog, NoSensors
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.tables.opening import holds_bag
-from adcs_ros.samples import Samples
+from adcs_ros.samples import Array, Samples
+from adcs_ros.spool import parts, shifted, transformed
 from adcs_ros.world.mocap import Mocap
 from adcs_ros.world.surroundings import Space
 
@@ -101,9 +102,9 @@ def _aligned(poses: Samples, config: Config) -> Samples:
     """A recorded truth as body to reference, on the gyro's clock."""
     if not config.truth:
         return poses
-    if config.is_simulated():
-        return Samples(poses.t + config.truth.time_offset, poses.values)
-    return Mocap(config.truth).attitudes(poses)
+    if not config.is_simulated():
+        return transformed(poses, Mocap(config.truth).attitudes)
+    return shifted(poses, config.truth.time_offset)
 
 
 def _without_sensors(layers: Sequence[Layer]) -> Config:
@@ -140,7 +141,8 @@ def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bo
     unusable = [
         name
         for name in config.sensors
-        if name not in log.sensors or not np.isfinite(log.sensors[name].values).any()
+        if name not in log.sensors
+        or not any(np.isfinite(part).any() for part in parts(log.sensors[name].values))
     ]
     gyros = [name for name in unusable if config.sensors[name].type == 'gyro']
     if (whole and gyros) or len(unusable) == len(config.sensors):
@@ -157,12 +159,19 @@ def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bo
     return log
 
 
+def _ends_of_days(t: Array) -> Array:
+    """The first and the last stamp of each day, which are all that a longer gap can lie between."""
+    t = np.sort(t[np.isfinite(t)])
+    day = np.floor(t / DAY)
+    return t[(np.diff(day, prepend=-np.inf) > 0) | (np.diff(day, append=np.inf) > 0)]
+
+
 @np.errstate(all='ignore')
 def _refuse_long_gaps(log: Log, path: str) -> None:
     """Within a sensor's stamps, or from one sensor's to another's."""
     longest, spans = limits.GAP_DAYS * DAY, []
     for name, samples in log.sensors.items():
-        t = np.sort(samples.t[np.isfinite(samples.t)])
+        t = np.sort(np.concatenate([_ends_of_days(part) for part in parts(samples.t)]))
         cuts = np.flatnonzero(~(np.diff(t) <= longest))[:1] + 1
         spans += [(part[0], part[-1], name) for part in np.split(t, cuts) if len(part)]
         if len(cuts):

@@ -8,10 +8,12 @@ import numpy as np
 
 from adcs_ros.files import as_unicode
 from adcs_ros.samples import Array
+from adcs_ros.spool import stretches
 
 Figure = dict[str, Any]
 COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#666666')
 _BUCKETS = 1000
+_SKETCH_BUCKETS = 10 * _BUCKETS  # finer than a plot, so that its gaps are still the log's own
 _GAP_STEPS = 10  # usual steps without a value, over which no line is drawn
 
 
@@ -38,6 +40,19 @@ def extremes(y: Array, size: int) -> Array:
     lowest = np.where(gaps, np.inf, buckets).argmin(axis=1)
     highest = np.where(gaps, -np.inf, buckets).argmax(axis=1)
     return np.unique(np.concatenate([starts + lowest, starts + highest]))
+
+
+def sketch(x: Array, *curves: Array) -> list[Array]:
+    """The same arrays, with only the rows that a plot needs. Each curve may have several columns.
+
+    They are read a part at a time, so that they may be longer than the memory.
+    """
+    size, found = len(x) // _SKETCH_BUCKETS, []
+    for rows in stretches(len(x)):
+        columns = np.column_stack([curve[rows] for curve in curves]).T
+        kept = np.unique(np.concatenate([extremes(y, size) for y in columns]))
+        found.append([array[rows][kept] for array in (x, *curves)])
+    return [np.concatenate(batches) for batches in zip(*found, strict=True)]
 
 
 def broken_line(x: Array, y: Array, name: str, paint: str, **style: Any) -> Figure:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy
-from adcs_ros.estimation.results import Condition, Event, Result
+from adcs_ros.estimation.results import Condition, Event, Innovations, Result
 from adcs_ros.reports.charts import (
     Figure,
     axis_lines,
@@ -16,8 +16,10 @@ from adcs_ros.reports.charts import (
     line,
     points,
     shade,
+    sketch,
 )
 from adcs_ros.samples import Array, Samples
+from adcs_ros.spool import in_stamp_order, spooled, stretches
 
 _GOOD, _WARY, _BAD, _DARK = '#009e73', '#e69f00', '#d01c1c', '#8a94a6'
 _MOST_SHADES = 100
@@ -77,22 +79,30 @@ def three_panels(
 
 def error_figure(scored: Accuracy, start: float, end: float, shapes: list[Figure]) -> Figure:
     """The error about each axis, inside its 3σ where that is known."""
-    t, panels, axes = scored.t - start, [], []
+    stamps, errors, sigmas = sketch(scored.t, scored.error, scored.sigma)
+    settled = stamps >= min(scored.t[scored.settled][0], stamps[-1])
+    t, panels, axes = stamps - start, [], []
     band = {'fill': 'tozeroy', 'fillcolor': 'rgba(120,130,150,0.18)', 'showlegend': False}
     for i, name in enumerate('xyz'):
-        error = np.degrees(scored.error[:, i])
-        bound = np.nan_to_num(np.degrees(3 * scored.sigma[:, i]))
+        error = np.degrees(errors[:, i])
+        bound = np.nan_to_num(np.degrees(3 * sigmas[:, i]))
         bands = [line(t, side * bound, '3σ', '#aab', **band) for side in (1, -1) if bound.any()]
         panels.append([*bands, broken_line(t, error, name, colour(i), showlegend=False)])
         reach = 1.2 * max(
-            np.percentile(bound[scored.settled], 90),
-            np.abs(error[scored.settled]).max(),
+            np.percentile(bound[settled], 90),
+            np.abs(error[settled]).max(),
             _LEAST_REACH_DEG,
         )
         axes.append(
             {'title': {'text': f'about {name} (°)'}, 'range': [-float(reach), float(reach)]}
         )
     return three_panels(panels, axes, end, shapes)
+
+
+def _those(found: Innovations, fused: bool) -> Iterator[Array]:
+    """The stamps, and then the NIS, of the samples that were fused or of those that were not."""
+    for column in (found.t, found.nis):
+        yield spooled(column[rows][found.fused[rows] == fused] for rows in stretches(len(column)))
 
 
 class Plots:
@@ -116,9 +126,10 @@ class Plots:
         return self._figure(axis_lines(self._t, np.degrees(3 * self._result.sigma)), '3σ (°)', 'y')
 
     def channels(self, samples: Samples, names: Sequence[str]) -> Figure:
-        samples = samples[np.argsort(samples.t, kind='stable')]
-        values = np.where(np.abs(samples.values) < _LARGEST_PLOTTED, samples.values, np.nan)
-        return self._figure(axis_lines(samples.t - self._start, values, names), '', showlegend=True)
+        samples = in_stamp_order(samples)
+        t, values = sketch(samples.t, samples.values)
+        values = np.where(np.abs(values) < _LARGEST_PLOTTED, values, np.nan)
+        return self._figure(axis_lines(t - self._start, values, names), '', showlegend=True)
 
     def error(self, scored: Accuracy) -> Figure:
         return error_figure(scored, self._start, self._t[-1], self._shading)
@@ -127,15 +138,11 @@ class Plots:
         traces = []
         tested = [(name, found) for name, found in self._result.innovations.items() if len(found.t)]
         for i, (name, found) in enumerate(tested):
-            t = found.t - self._start
-            size = np.sqrt(found.nis).clip(0.01)
-            fused = found.fused
-            if fused.any():
-                traces.append(points(t[fused], size[fused], name, colour(i)))
-            if not fused.all():
-                traces.append(
-                    points(t[~fused], size[~fused], f'{name}, rejected', colour(i), 5, 'x')
-                )
+            for fused in (True, False):
+                t, nis = sketch(*_those(found, fused))
+                style = (name, colour(i)) if fused else (f'{name}, rejected', colour(i), 5, 'x')
+                if len(t):
+                    traces.append(points(t - self._start, np.sqrt(nis).clip(0.01), *style))
         return self._figure(traces, 'innovation (σ)', 'y', height=300, yaxis={'dtick': 1})
 
     def health(self) -> Figure:

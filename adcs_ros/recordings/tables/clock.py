@@ -14,6 +14,7 @@ from adcs_ros.recordings.tables.column import known_unit, words
 from adcs_ros.recordings.tables.table import Parsers, Table
 from adcs_ros.recordings.tables.vocabulary import SECONDS
 from adcs_ros.samples import Array
+from adcs_ros.spool import Spool, excerpt, parts, span, spooled
 
 _SLOWEST_STEP = 600.0  # s between rows, in a log whose stamps are no dates and name no unit
 _SHORTEST_STEP = 1e-4  # s; IMUs reach 8 kHz
@@ -38,19 +39,24 @@ def is_date(t: float) -> bool:
 
 
 def typical_step(t: Array) -> float:
+    t = excerpt(t)
     known = np.unique(t[np.isfinite(t)])
     return float(np.median(np.diff(known))) if len(known) > 2 else 0.0
 
 
 def unwrapped(t: Array, period: float) -> Array:
     """Of a clock that starts again at `period`. One that ever passes it does not."""
-    known = np.isfinite(t)
+    if span(t)[1] > period:
+        return t
     least = period * (0.5 if period == DAY else _NEARLY)  # a log may pause over midnight
-    falls = np.diff(t[known], prepend=t[known][:1]) < -least
-    if falls.any() and t[known].max() <= period:
-        t = t.copy()
-        t[known] += period * np.cumsum(falls)
-    return t
+    counted, last, restarts = Spool(), -np.inf, 0
+    for part in map(np.copy, parts(t)):
+        if (known := np.isfinite(part)).any():
+            so_far = restarts + np.cumsum(np.diff(part[known], prepend=last) < -least)
+            last, restarts = part[known][-1], so_far[-1]
+            part[known] += period * so_far
+        counted.append(part)
+    return counted.array()
 
 
 def written_form(table: Table, index: int) -> str:
@@ -96,7 +102,8 @@ class Clock:
 
     def joined(self, numbers: Array) -> Array:
         """The stamps, in their own unit, from the numbers of `indices`."""
-        return (numbers * [self._weights[index] for index in self.indices]).sum(axis=1)
+        weights = [self._weights[index] for index in self.indices]
+        return spooled((part * weights).sum(axis=1) for part in parts(numbers))
 
     def settle_date_order(self, needs_date: bool) -> None:
         """Look through the whole table for a date that shows whether 01/02 is in January."""
@@ -123,17 +130,18 @@ class Clock:
     def seconds(self, t: Array, unit: str | None, in_doubt: str | None) -> Array:
         """`unit` is the configured one, and `in_doubt` the one to take if nothing shows it."""
         if self.form != 'number':
-            is_dated = is_date(np.max(t[np.isfinite(t)], initial=0))
+            is_dated = is_date(span(t)[1])
             self.reading = '' if is_dated else 'time of day'
             cells = self._table.first_cells(self.indices[-1])
             is_in_minutes = any(re.fullmatch(r'\d+:\d+[.,]\d+', cell) for cell in cells)
             return unwrapped(t, _HOUR if is_in_minutes else DAY)
-        ticks = self._ticks(t, unit or self.unit, in_doubt)
+        ticks = self._ticks(excerpt(t), unit or self.unit, in_doubt)
         self._refuse_thousands(ticks)
         names = {size: name for name, size in SECONDS.items()}
         if ticks != 1 and not unit and self._column.unit not in SECONDS:
             self.reading = f'in {names.get(ticks, f"ticks of {1 / ticks:g} s")}'
-        return (unwrapped(t, _MICROS_PERIOD) if ticks > 1 else t) / ticks
+        t = unwrapped(t, _MICROS_PERIOD) if ticks > 1 else t
+        return t if ticks == 1 else spooled(part / ticks for part in parts(t))
 
     def _ticks(self, t: Array, stated: str | None, in_doubt: str | None) -> float:
         """How many of the stamps' unit a second has."""

@@ -12,6 +12,7 @@ from adcs_ros.recordings.tables.recognition import own_sensors
 from adcs_ros.recordings.tables.table import Selection
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.base import Sensor
+from adcs_ros.spool import excerpt, transformed
 
 _DIRECTIONS = ('accelerometer', 'magnetometer', 'sun')
 """The types of sensor that show how the body turns."""
@@ -46,8 +47,10 @@ def in_one_unit(samples: Samples, sensor: Sensor, own: Selection, first: Selecti
     if not sensor.units or not (common := next(filter(None, to_si(first)), None)):
         return samples
     factors = np.array([size or common for size in to_si(own)]) / common
+    if (factors == 1).all():
+        return samples
     with np.errstate(all='ignore'):
-        return samples if (factors == 1).all() else Samples(samples.t, samples.values * factors)
+        return transformed(samples, lambda part: Samples(part.t, part.values * factors))
 
 
 def unstated_unit(
@@ -57,17 +60,18 @@ def unstated_unit(
     sensor, samples, logger = config.sensors[name], streams[name], first.table.logger
     if unit := logger.units.get(sensor.type):
         return unit, f'as from {logger.name}'
+    values = excerpt(samples.values)
     if sensor.type == 'gyro':
         directions = [one for n, one in streams.items() if config.sensors[n].type in _DIRECTIONS]
         unit = sizes.rate_unit(samples, directions)
     elif sensor.type == 'accelerometer':
-        unit = sizes.acceleration_unit(samples.values)
+        unit = sizes.acceleration_unit(values)
     else:  # where only north is taken from the field, its unit hardly matters
         lab = config.environment.lab
         is_known = config.environment.orbit or config.cage or (lab and lab.field)
-        unit = sizes.field_unit(samples.values, roughly=not is_known)
+        unit = sizes.field_unit(values, roughly=not is_known)
     is_named = not isinstance(first, AxisSet) or sensor.type in own_sensors(first.table).values()
-    size = sizes.typical_size(samples.values)
+    size = sizes.typical_size(values)
     if unit or is_named or not size:
         return unit, 'by its size'
     raise InputError(

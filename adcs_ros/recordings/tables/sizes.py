@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from adcs_ros import spool
 from adcs_ros.geometry.quaternions import rotate, unit
 from adcs_ros.samples import Array, Samples
 
@@ -67,6 +68,9 @@ def field_unit(values: Array, roughly: bool) -> str | None:
 @np.errstate(all='ignore')
 def rate_unit(gyro: Samples, directions: Sequence[Samples]) -> str | None:
     """The one in which a gyro turns as gravity or the field does, or rests as they do."""
+    if len(next(spool.parts(gyro))) < len(gyro):  # of a long log, the liveliest part
+        gyro = max(spool.parts(gyro), key=lambda part: np.nan_to_num(part.values).var(axis=0).sum())
+        directions = [during(one, gyro) for one in directions]
     gyro, directions = _usable(gyro), [_usable(one, nonzero=True) for one in directions]
     directions = [one for one in directions if min(len(one), len(gyro)) > _PAIRS[0]]
     if not directions:
@@ -80,6 +84,12 @@ def rate_unit(gyro: Samples, directions: Sequence[Samples]) -> str | None:
         for name, to_si in _RATE_UNITS.items()
     )
     return name if left < _EXPLAINED else _unit_at_rest(gyro, directions)
+
+
+def during(samples: Samples, other: Samples) -> Samples:
+    """Those that are stamped within the other's span."""
+    start, end = spool.span(other.t)
+    return Samples.join([one[(one.t >= start) & (one.t <= end)] for one in spool.parts(samples)])
 
 
 def _usable(samples: Samples, nonzero: bool = False) -> Samples:

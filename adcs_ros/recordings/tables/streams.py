@@ -11,6 +11,7 @@ from adcs_ros.recordings.tables.clock import is_date, typical_step
 from adcs_ros.recordings.tables.table import Selection, Table
 from adcs_ros.recordings.tables.timing import Timing
 from adcs_ros.samples import Array, Samples
+from adcs_ros.spool import Spool, parts, span, spooled, spooled_samples, stretches
 
 _LONGEST_BREAK = 10.0  # s, or steps if those are longer, between two parts of a log with no date
 
@@ -22,31 +23,35 @@ def read_streams(
     indices = [*timing.indices, *(index for one in wanted.values() for index in one.indices)]
     ends = np.cumsum([len(timing.indices), *(len(one.indices) for one in wanted.values())])
     cells = {name: slice(*span) for name, span in zip(wanted, pairwise(ends), strict=True)}
-    stamps: list[Array] = []
-    rows: dict[str, list[Array]] = {name: [] for name in wanted}
-    values: dict[str, list[Array]] = {name: [] for name in wanted}
+    stamps = Spool()
+    filled, values = ({name: Spool() for name in wanted} for _ in range(2))
     for numbers in table.blocks(indices, timing.parsers):
         empty = numbers == EMPTY
         numbers[empty] = np.nan
         if 'cage_polarity' in cells and 'cage_current' in cells:
             numbers[:, cells['cage_current']] *= numbers[:, cells['cage_polarity']]
-        stamps.append(numbers[:, : ends[0]].copy())
+        stamps.append(numbers[:, : ends[0]])
         for name, columns in cells.items():
-            rows[name].append(~empty[:, columns].all(axis=1))
-            values[name].append(numbers[rows[name][-1], columns])
-    t = timing.seconds(np.concatenate(stamps), in_doubt)
-    return {n: Samples(t[np.concatenate(rows[n])], np.concatenate(values.pop(n))) for n in wanted}
+            filled[name].append(rows := ~empty[:, columns].all(axis=1))
+            values[name].append(numbers[rows, columns])
+    t = timing.seconds(stamps.array(), in_doubt)
+    return {name: Samples(_where(t, filled[name].array()), values[name].array()) for name in wanted}
+
+
+def _where(t: Array, kept: Array) -> Array:
+    return spooled(t[rows][kept[rows]] for rows in stretches(len(t)))
 
 
 @np.errstate(all='ignore')
-def join_parts(name: str, parts: Sequence[tuple[Table, Samples]]) -> Samples:
-    """A logger may start a new file now and then. Parts that overlap are different logs."""
-    if len(parts) == 1:
-        return parts[0][1]
-    stamped = [(table, one) for table, one in parts if np.isfinite(one.t).any()]
-    stamped.sort(key=lambda part: np.nanmin(part[1].t))
-    for (first, earlier), (second, later) in pairwise(stamped):
-        end, start = np.nanmax(earlier.t), np.nanmin(later.t)
+def join_parts(name: str, pieces: Sequence[tuple[Table, Samples]]) -> Samples:
+    """A logger may start a new file now and then. Pieces that overlap are different logs."""
+    if len(pieces) == 1:
+        return pieces[0][1]
+    spans = {table: span(one.t) for table, one in pieces}
+    stamped = [(table, one) for table, one in pieces if np.isfinite(spans[table][0])]
+    stamped.sort(key=lambda piece: spans[piece[0]])
+    for (first, earlier), (second, _) in pairwise(stamped):
+        end, start = spans[first][1], spans[second][0]
         longest = np.inf if is_date(end) else _LONGEST_BREAK * max(typical_step(earlier.t), 1)
         if not 0 < start - end <= longest:
             in_sheets = first.source.is_sheet and first.source.file == second.source.file
@@ -55,4 +60,4 @@ def join_parts(name: str, parts: Sequence[tuple[Table, Samples]]) -> Samples:
                 'not go on where the other ends; '
                 + ('name one in csv.sheet' if in_sheets else 'name only the files of one log')
             )
-    return Samples.join([one for _, one in stamped or parts])
+    return spooled_samples(part for _, one in stamped or pieces for part in parts(one))

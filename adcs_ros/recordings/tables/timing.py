@@ -1,6 +1,7 @@
 """When each row of a table was sampled: by the best of its clocks, or else by a rate."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from adcs_ros.recordings.tables.vocabulary import (
     TIME,
 )
 from adcs_ros.samples import Array
+from adcs_ros.spool import excerpt, parts, span, spooled, stretches
 
 _MOSTLY = 0.9  # of the rows: a clock may step back or repeat in the rest
 _MOST_ROWS_PER_STAMP = 3  # sensors may have a row each; more means that the clock is too coarse
@@ -58,23 +60,24 @@ class Timing:
     def seconds(self, numbers: Array, in_doubt: str | None = None) -> Array:
         """From the numbers of `indices`, for every row of the table."""
         if not (clock := self._clock):
-            return self._by_rate(np.arange(len(numbers)), 'the rows')
+            return self._by_rows(len(numbers))
         t = clock.joined(numbers)
         if self._rate and self._is_counter(clock):
             for period in _COUNTER_PERIODS:
                 t = unwrapped(t, period)
-            return self._by_rate(t - np.nanmin(t), clock.title)
+            first = span(t)[0]
+            return self._by_rate((part - first for part in parts(t)), clock.title)
         unit = None if self._several and clock.unit else self._settings.time_unit
         try:
             t = clock.seconds(t, unit, in_doubt)
         except UnclearUnit:
             if not self._settings.rate:
                 raise
-            return self._by_rate(np.arange(len(t)), 'the rows')
+            return self._by_rows(len(t))
         is_named = self._settings.time or self._table.header[clock.indices[0]].is_time(None)
         is_trusted = is_named and clock.form != 'time' and len(clock.indices) == 1
-        if (self._settings.rate or not is_trusted) and _is_coarse(t):
-            return np.nanmin(t) + self._in_place_of(clock, len(t))
+        if (self._settings.rate or not is_trusted) and _is_coarse(excerpt(t)):
+            return self._in_place_of(clock, t)
         if self._settings.rate and not self._several:
             self._table.warnings.append(
                 f'csv.rate is not used, since {clock.title} has the stamps.'
@@ -83,17 +86,21 @@ class Timing:
             self.choice = f'{clock.title} as the time' + f' ({clock.reading})' * bool(clock.reading)
         return t
 
-    def _by_rate(self, count: Array, what: str) -> Array:
+    def _by_rate(self, counts: Iterable[Array], what: str, start: float = 0.0) -> Array:
         self.choice = f'{what} at {self._rate:g} Hz as the time'
-        return count / self._rate
+        return spooled(start + count / self._rate for count in counts)
 
-    def _in_place_of(self, clock: Clock, rows: int) -> Array:
+    def _by_rows(self, rows: int, start: float = 0.0) -> Array:
+        counts = (np.arange(stretch.start, stretch.stop) for stretch in stretches(rows))
+        return self._by_rate(counts, 'the rows', start)
+
+    def _in_place_of(self, clock: Clock, t: Array) -> Array:
         if not self._rate:
             raise InputError(
                 f'{self._table.source.place}: most stamps in {clock.title} repeat; name a finer '
                 'column in csv.time, or give the rows a second in csv.rate'
             )
-        return self._by_rate(np.arange(rows), 'the rows')
+        return self._by_rows(len(t), span(t)[0])
 
     def _configured(self) -> Clock | None:
         title = self._settings.time
