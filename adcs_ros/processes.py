@@ -16,11 +16,19 @@ from pathlib import Path
 _PR_SET_PDEATHSIG = 1
 _prctl = getattr(ctypes.CDLL(None), 'prctl', lambda *_: 0)
 
+NEXT_NODE = '--and'
+"""On the command line of a process that holds several nodes, between their arguments."""
+
 _LEASE_VARIABLE = 'ADCS_LEASE'
 LEASE_TERM = 2.5
 """Seconds for which a supervisor of coils may be silent: half of the 5 s in which they go off."""
 UNLIMITED_TERM = 1e9  # s
 _LOOK_PERIOD = 0.1  # s; a node asks at every message, and a system call each time would slow it
+
+
+def return_free_memory() -> None:
+    """The C library keeps what start-up has freed, unless it is asked to give it back."""
+    getattr(ctypes.CDLL(None), 'malloc_trim', lambda _: 0)(0)
 
 
 def end_with_parent(number: signal.Signals = signal.SIGTERM) -> None:

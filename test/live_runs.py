@@ -61,9 +61,9 @@ class Session:
         )
         commands = {int(pid): Path(f'/proc/{pid}/cmdline').read_text() for pid in pids}
         return {
-            found[1]: pid
+            name: pid
             for pid, line in commands.items()
-            if (found := re.search(r'__node:=(\w+)', line))
+            for name in re.findall(r'__node:=(\w+)', line)
         }
 
     def ctrl_c(self, code=0):

@@ -22,6 +22,7 @@ from adcs_ros.nodes.supervisor import Supervisor
 T = TypeVar('T')
 
 _RATE = 200
+_MOST_MB = 450  # so that a small Raspberry Pi holds the testbed
 _TRIAL_SECONDS, _RATE_STEP = 3.0, 1.25
 
 
@@ -118,7 +119,7 @@ def memory(full: bool) -> Iterator[Comparison]:
             time.sleep(seconds)
             if dead := graph.casualties():
                 raise RunError(f'the {next(iter(dead))} node died')
-            sizes.append(sum(map(_resident_mb, graph.pids().values())))
+            sizes.append(sum(map(_proportional_mb, set(graph.pids().values()))))
     yield Comparison(
         f'Live memory after {minutes} minutes',
         'MB',
@@ -128,8 +129,18 @@ def memory(full: bool) -> Iterator[Comparison]:
         sizes[1] / sizes[0],
         (0, 1.02),
     )
+    yield Comparison(
+        "table_cage's nodes, as PSS",
+        'MB',
+        sizes[1],
+        'the limit',
+        _MOST_MB,
+        sizes[1] / _MOST_MB,
+        (0, 1),
+    )
 
 
-def _resident_mb(pid: int) -> float:
-    found = re.search(r'VmRSS:\s*(\d+)', Path(f'/proc/{pid}/status').read_text('utf-8'))
+def _proportional_mb(pid: int) -> float:
+    """The proportional set size (PSS), in which processes that share a page each count a part."""
+    found = re.search(r'Pss:\s*(\d+)', Path(f'/proc/{pid}/smaps_rollup').read_text('utf-8'))
     return int(found[1]) * 1.024e-3 if found else 0.0

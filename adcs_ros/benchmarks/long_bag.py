@@ -22,7 +22,7 @@ def write(folder: Path, seconds: int) -> None:
         config = resolve([*layers, Layer('the piece before', {'truth': going_on})])
         piece = simulation.simulate(config, min(_PIECE, seconds - start))
         simulation.write_bag(piece, folder / str(number))
-        (folder / str(number) / 'bag.mcap').rename(folder / f'{number}.mcap')
+        next((folder / str(number)).glob('*.mcap')).rename(folder / f'{number}.mcap')
         going_on = {
             'start': datetime.fromtimestamp(piece.scene.t[-1], timezone.utc).isoformat(),
             'attitude': piece.scene.q_body_to_ref[-1].tolist(),

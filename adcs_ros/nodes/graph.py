@@ -17,7 +17,10 @@ from adcs_ros.nodes.reach import variables_for
 from adcs_ros.processes import LEASE_TERM, UNLIMITED_TERM
 from adcs_ros.recordings.bag_writer import refuse_to_overwrite
 from adcs_ros.reports.outputs import prepare_folder, write_config
+from adcs_ros.sensors.model import Payload
 from adcs_ros.world.surroundings import Laboratory, Space
+
+_FASTEST_SHARED = 100.0  # Hz of truth; at more, one slow core might not keep up with every sensor
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class NodeSpec:
     """Nodes stop in order of stage, so that each has passed on its last messages."""
     parameters: dict[str, str | int | float] = field(default_factory=dict)
     environment: dict[str, str] = field(default_factory=dict)
+    is_light: bool = False
+    """Whether it may share a process with others of its kind, which saves 45 MB."""
 
     @property
     def restarts(self) -> bool:
@@ -135,7 +140,10 @@ def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[Node
         bag = str((folder / 'bag').resolve())
         nodes.append(NodeSpec('recorder', 'recorder', 3, shared | {'bag': bag}))
     for name in emulated:
-        nodes.append(NodeSpec('sensor', name, 1, heard_by(users_of([name])) | {'sensor': name}))
+        parameters = heard_by(users_of([name])) | {'sensor': name}
+        renders = config.sensors[name].payload is Payload.FRAME
+        is_light = not renders and config.truth_rate() <= _FASTEST_SHARED
+        nodes.append(NodeSpec('sensor', name, 1, parameters, is_light=is_light))
     for port, sensors in by_port(config.sensors).items():
         first = next(iter(sensors))
         nodes.append(

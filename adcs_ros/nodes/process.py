@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.nodes.reach import WrongReach
 from adcs_ros.nodes.runtime import TestbedNode
-from adcs_ros.processes import LeaseWatch
+from adcs_ros.processes import NEXT_NODE, LeaseWatch, return_free_memory
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _IN_FLIGHT = 0.15  # seconds for what is already on its way to arrive
@@ -67,14 +67,14 @@ def interruptible() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def drain(node: TestbedNode, executor: SingleThreadedExecutor) -> None:
-    """Take what has been sent, however far behind the node has fallen."""
+def drain(nodes: Sequence[TestbedNode], executor: SingleThreadedExecutor) -> None:
+    """Take what has been sent, however far behind the nodes have fallen."""
     began = time.monotonic()
     while time.monotonic() < began + _IN_FLIGHT:
         executor.spin_once(0.02)
-    if all(subscription.qos_profile.depth == 1 for subscription in node.subscriptions):
+    if all(one.qos_profile.depth == 1 for node in nodes for one in node.subscriptions):
         return  # the cage keeps no queue, and nothing may delay its stop
-    for timer in node.timers:
+    for timer in (timer for node in nodes for timer in node.timers):
         timer.cancel()
     timeouts = 0  # rclpy ends each round with one, so two in a row mean an empty round
     while timeouts < 2 and time.monotonic() < began + _LONGEST_DRAIN:
@@ -89,23 +89,37 @@ def drain(node: TestbedNode, executor: SingleThreadedExecutor) -> None:
             raise error
 
 
-def spin(node_class: Callable[[], TestbedNode]) -> None:
-    """Run a node until it is asked to stop."""
+def spin(*node_classes: Callable[[], TestbedNode]) -> None:
+    """Run a node, or several that take turns, until they are asked to stop."""
     if stop := StopRequest():
         return
     with node_process(stop):
-        node, executor = node_class(), SingleThreadedExecutor()
-        executor.add_node(node)
+        nodes, executor = [make() for make in node_classes], SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
+        gc.collect()
+        return_free_memory()
         gc.freeze()  # sweeping what start-up made would pause the node for tens of ms
-        try:
-            node.begin()
+        with contextlib.ExitStack() as finishing:
+            for node in nodes:
+                finishing.callback(node.finish)
+                node.begin()
             while not stop:
                 executor.spin_once(0.1)
-            drain(node, executor)
-        finally:
-            node.finish()
-        for publisher in node.publishers:
+            drain(nodes, executor)
+        for publisher in (publisher for node in nodes for publisher in node.publishers):
             publisher.wait_for_all_acked(Duration(seconds=0.05))
+
+
+def arguments_of_each() -> list[list[str]]:
+    """The command line of a process that holds several nodes has a section for each."""
+    sections: list[list[str]] = [[]]
+    for word in sys.argv[1:]:
+        if word == NEXT_NODE:
+            sections.append([])
+        else:
+            sections[-1].append(word)
+    return sections
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from adcs_ros import topics
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.errors import InputError
-from adcs_ros.nodes.process import spin
+from adcs_ros.nodes.process import arguments_of_each, spin
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, RELIABLE, TestbedNode, cage_qos
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
@@ -57,8 +57,8 @@ class _FeltActuators:
 
 
 class SensorNode(TestbedNode):
-    def __init__(self) -> None:
-        super().__init__('sensor')
+    def __init__(self, arguments: list[str]) -> None:
+        super().__init__('sensor', cli_args=arguments, use_global_arguments=False)
         config = self.load_config()
         self._name = self.parameter('sensor', self.get_name())
         if self._name not in config.emulated() or not config.truth:
@@ -171,4 +171,4 @@ class SensorNode(TestbedNode):
 
 
 if __name__ == '__main__':
-    spin(SensorNode)
+    spin(*(functools.partial(SensorNode, arguments) for arguments in arguments_of_each()))

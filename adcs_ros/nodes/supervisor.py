@@ -11,22 +11,25 @@ from itertools import groupby
 import yaml
 
 from adcs_ros.nodes.graph import NodeSpec
-from adcs_ros.processes import UNLIMITED_TERM, Lease, end_with_parent
+from adcs_ros.processes import NEXT_NODE, UNLIMITED_TERM, Lease, end_with_parent
 
 _MOST_RESTARTS, _RESTART_WINDOW = 3, 60.0
 _BAD_INPUT = 2
 _PATIENCE = 15.0  # seconds for a node to stop before it is killed
 
 
-def command_line(node: NodeSpec, ros_arguments: Sequence[str]) -> list[str]:
-    words = [
-        sys.executable,
-        '-m',
-        f'adcs_ros.nodes.{node.kind}',
-        '--ros-args',
-        '-r',
-        f'__node:={node.name}',
-    ]
+def command_line(
+    node: NodeSpec, ros_arguments: Sequence[str], others: Sequence[NodeSpec] = ()
+) -> list[str]:
+    """The `others` are of the same kind, and run in the same process."""
+    words = [sys.executable, '-m', f'adcs_ros.nodes.{node.kind}', *_arguments(node, ros_arguments)]
+    for other in others:
+        words += ['--', NEXT_NODE, *_arguments(other, ros_arguments)]
+    return words
+
+
+def _arguments(node: NodeSpec, ros_arguments: Sequence[str]) -> list[str]:
+    words = ['--ros-args', '-r', f'__node:={node.name}']
     for key, value in node.parameters.items():
         quoted = yaml.safe_dump(value, default_style='"', allow_unicode=True, width=1e9).strip()
         words += ['-p', f'{key}:={quoted if isinstance(value, str) else value}']
@@ -62,19 +65,28 @@ class Supervisor:
     def __enter__(self) -> 'Supervisor':
         try:
             for node in self._nodes:
-                self._start(node)
+                if node.name not in self._processes:
+                    self._start(node)
         except BaseException:
             self.__exit__()
             raise
         return self
 
+    def _together(self, node: NodeSpec) -> list[NodeSpec]:
+        """The nodes of its process."""
+        if not node.is_light:
+            return [node]
+        return [one for one in self._nodes if one.is_light and one.kind == node.kind]
+
     def _start(self, node: NodeSpec) -> None:
         self.lease.renew()
-        process = self._processes[node.name] = subprocess.Popen(
-            command_line(node, self._ros_arguments),
+        together = self._together(node)
+        process = subprocess.Popen(
+            command_line(together[0], self._ros_arguments, together[1:]),
             env={
                 'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
                 'OPENBLAS_NUM_THREADS': '1',
+                'MALLOC_ARENA_MAX': '1',  # or each of DDS's threads keeps a heap of its own
                 **os.environ,
                 **node.environment,
                 **self.lease.environment,
@@ -87,6 +99,7 @@ class Supervisor:
             start_new_session=True,  # Ctrl-C reaches only us, and we stop them in order
             preexec_fn=end_with_parent,
         )
+        self._processes |= dict.fromkeys((one.name for one in together), process)
         self._readers.append(threading.Thread(target=self._relay, args=[process], daemon=True))
         self._readers[-1].start()
 
@@ -101,7 +114,8 @@ class Supervisor:
 
     def casualties(self) -> dict[str, int]:
         """The exit code of each node that has ended."""
-        return {name: p.returncode for name, p in self._processes.items() if p.poll() is not None}
+        codes = {process: process.poll() for process in set(self._processes.values())}
+        return {n: code for n, p in self._processes.items() if (code := codes[p]) is not None}
 
     def revive(self) -> dict[str, int]:
         """Start again those that may be, unless their input is bad. Returns the other dead."""
@@ -116,11 +130,12 @@ class Supervisor:
                 and dead.get(node.name, _BAD_INPUT) != _BAD_INPUT
                 and len(recent) < _MOST_RESTARTS
             ):
-                self.incidents.append(
-                    f'The {node.name} node {fate(dead.pop(node.name))}, and was restarted.'
-                )
-                self._echo(self.incidents[-1])
-                self._restarts[node.name] = [*recent, now]
+                for name in (one.name for one in self._together(node)):
+                    self.incidents.append(
+                        f'The {name} node {fate(dead.pop(name))}, and was restarted.'
+                    )
+                    self._echo(self.incidents[-1])
+                    self._restarts[name] = [*recent, now]
                 self._start(node)
         return dead
 
@@ -129,7 +144,7 @@ class Supervisor:
             (n for n in self._nodes if n.name in self._processes), key=lambda n: n.stage
         )
         for _stage, nodes in groupby(started, lambda node: node.stage):
-            processes = [self._processes[node.name] for node in nodes]
+            processes = {self._processes[node.name] for node in nodes}
             for process in processes:
                 process.terminate()
             self.lease.renew(UNLIMITED_TERM)  # the cage has been told; the rest wait their turn

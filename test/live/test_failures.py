@@ -55,7 +55,8 @@ def test_sensors_and_the_estimator_restart_and_a_killed_recorder_leaves_its_bag(
         assert sum(1 for _ in bag.messages()) >= bag.message_count > 1000
     last = np.loadtxt(run.out / 'estimate.csv', delimiter=',', skiprows=1)[-1]
     assert last[0] > killed - 3 and np.degrees(last[5:8]).max() < 1
-    assert sum('was restarted' in text for text in run.summary()['warnings']) == 2
+    restarted = [text.split()[1] for text in run.summary()['warnings'] if 'was restarted' in text]
+    assert sorted(restarted) == ['estimator', 'gyro', 'mag', 'nadir']  # the sensors share a process
 
 
 def test_a_node_that_keeps_dying_ends_the_run(start):

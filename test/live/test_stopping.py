@@ -25,7 +25,7 @@ def drained(qos, messages, callback):
         executor = SingleThreadedExecutor(context=node.context)
         executor.add_node(node)
         try:
-            process.drain(node, executor)
+            process.drain([node], executor)
             return timer.is_canceled()
         finally:
             node.destroy_node()
