@@ -23,6 +23,8 @@ class Fit:
     """Their standard deviation, outliers aside."""
     excitation: float
     """How much the residuals move for a unit step in the parameters' weakest direction."""
+    white: Array
+    """What `sigma` would be if no error lasted."""
 
 
 def rms(values: Array, axis: int | None = None) -> Array:
@@ -63,7 +65,9 @@ def fit(residuals: Callable[[Array], Array], start: ArrayLike, prior: ArrayLike 
     lasting = np.square(pulls @ white).sum(axis=0) * _STRETCHES / (_STRETCHES - 1)
     weakest = np.linalg.svd(slopes, compute_uv=False)[-1] * scatter / np.sqrt(len(missed))
     variance = np.maximum(np.abs(np.diag(white)), lasting)
-    return Fit(x, np.sqrt(variance), missed, scatter, float(weakest))
+    return Fit(
+        x, np.sqrt(variance), missed, scatter, float(weakest), np.sqrt(np.abs(np.diag(white)))
+    )
 
 
 def _scatter(residuals: Array) -> float:

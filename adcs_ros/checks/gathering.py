@@ -16,7 +16,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.drivers import by_port, drivers_on
 from adcs_ros.hardware.drivers.base import Driver, describe
 from adcs_ros.recordings import wire
-from adcs_ros.recordings.messages import inner_parts, mocap_type
+from adcs_ros.recordings.messages import inner_parts, mocap_topic, mocap_type
 from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
@@ -102,7 +102,7 @@ def _try_topics(
         if name not in config.own_sensors()
     }
     if config.truth and not config.is_simulated():
-        inputs['truth'] = (config.truth.mocap.topic, mocap_type(config))
+        inputs['truth'] = (mocap_topic(config), mocap_type(config))
         found['truth'] = Verdict('truth')
     if not inputs:
         return {}
@@ -117,7 +117,7 @@ def _try_topics(
                 f'start its driver, or correct sensors.{name}.topic; if it is wired to this '
                 f'computer, give it a source'
                 if name in config.sensors
-                else 'start the motion capture, or correct the topic or message in truth.mocap'
+                else 'start the motion capture, or correct truth.mocap.topic, message or marker'
             )
         try:
             messages = wire.decode(message_type, one.messages) if one.messages else None

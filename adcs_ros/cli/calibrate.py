@@ -1,3 +1,4 @@
+import math
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -5,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from adcs_ros.cli.console import say, warn
-from adcs_ros.cli.options import LogPaths, OptionalConfigs, Overrides
+from adcs_ros.cli.options import LogPaths, OptionalConfigs, Overrides, above_zero
 from adcs_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +23,13 @@ class Kind(str, Enum):
     BALANCE = 'balance'
     CLOCK = 'clock'
     MOCAP = 'mocap'
+    INERTIA = 'inertia'
+    DIPOLE = 'dipole'
+    DIODES = 'diodes'
+
+
+_OF_MOTION = (Kind.BALANCE, Kind.INERTIA, Kind.DIPOLE)
+_FARTHEST_MASS = 2.0  # m from the pivot; more is a place in mm or cm
 
 
 def calibrate(
@@ -32,15 +40,39 @@ def calibrate(
     ],
     config: OptionalConfigs = None,
     overrides: Overrides = None,
+    added_mass: Annotated[
+        float | None,
+        typer.Option(
+            metavar='KG', callback=above_zero, help='For inertia: a mass that the table carries.'
+        ),
+    ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar='X,Y,Z', help='Its centre, in metres from the pivot, in body axes.'),
+    ] = None,
+    without: Annotated[
+        Path | None, typer.Option(metavar='LOG', help='Free swings without that mass.')
+    ] = None,
 ) -> None:
     """Fit a recording, and write an overlay for a later --config."""
-    from adcs_ros.calibration import FITS
+    from adcs_ros.calibration import FITS, inertia
     from adcs_ros.calibration.outcome import protect
     from adcs_ros.configuration.loading import read_layers
 
     protect(out, kind.value)
-    recording = _read(kind, log, read_layers(config or [], overrides or []))
-    outcome = FITS[kind.value](recording)
+    layers = read_layers(config or [], overrides or [])
+    if added_mass or at or without:
+        if not (kind is Kind.INERTIA and added_mass and at):
+            raise InputError(
+                'an added mass is for calibrate inertia, and needs --added-mass and --at'
+            )
+        place, recording = _place(at), _read(kind, log, layers)
+        if added_mass > recording.config.table.mass:
+            raise InputError(f'--added-mass is in kg, and {added_mass:g} is more than table.mass')
+        bare = _read(kind, [without], layers) if without else None
+        outcome = inertia.calibrate(recording, inertia.AddedMass(added_mass, place, bare))
+    else:
+        outcome = FITS[kind.value](recording := _read(kind, log, layers))
     plots = outcome.write(out, kind.value, recording.name)
     for name, value, sigma in [] if outcome.details else outcome.rows():
         say(f'{name:<30} {value}{"  ± " * bool(sigma)}{sigma}')
@@ -53,7 +85,7 @@ def _read(kind: Kind, paths: list[Path], layers: 'list[Layer]') -> 'Log':
     try:
         log = read_layered(paths, layers, whole=kind is Kind.ALL)
     except InputError as refusal:
-        if kind is not Kind.BALANCE or len(paths) > 1:
+        if kind not in _OF_MOTION or len(paths) > 1:
             raise
         try:
             log = read_truth(paths[0], layers)
@@ -65,3 +97,13 @@ def _read(kind: Kind, paths: list[Path], layers: 'list[Layer]') -> 'Log':
     for text in log.warnings:
         warn(text)
     return log
+
+
+def _place(text: str) -> tuple[float, float, float]:
+    try:
+        x, y, z = map(float, text.strip('[]() ').split(','))
+    except ValueError:
+        raise InputError(f'--at {text}: expected three numbers, as in --at 0,0,-0.15') from None
+    if not 0 < math.hypot(x, y, z) < _FARTHEST_MASS:
+        raise InputError(f'--at {text}: must be in metres from the pivot, and not the pivot itself')
+    return x, y, z

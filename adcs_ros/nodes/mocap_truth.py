@@ -1,4 +1,4 @@
-"""The truth of a real table, from motion capture."""
+"""The truth of a real table, from motion capture or from a camera's marker."""
 
 import time
 
@@ -9,7 +9,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode, waiting_reason
 from adcs_ros.recordings import wire
-from adcs_ros.recordings.messages import Messenger, mocap_type
+from adcs_ros.recordings.messages import Messenger, mocap_marker, mocap_topic, mocap_type
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
 from adcs_ros.world.scene import Scene
@@ -23,13 +23,13 @@ class MocapTruth:
         self._node = node
         self._mocap = Mocap(config.truth)
         self._messenger = Messenger(config)
-        self._topic = config.truth.mocap.topic
+        self._topic = mocap_topic(config)
         self._type = mocap_type(config)
         self._publisher = node.advertise(wire.ODOMETRY, topics.TRUTH)
         self._last: Samples | None = None
         self._due = time.monotonic() + _FIRST_PATIENCE
         self._missed = False
-        node.listen(self._type, self._topic, self._take, ANY_PUBLISHER)
+        node.listen(self._type, self._topic, self._take, ANY_PUBLISHER, mocap_marker(config))
         node.every(0.5, self._watch)
 
     def _take(self, data: bytes) -> None:

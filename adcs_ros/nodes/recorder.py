@@ -18,7 +18,7 @@ from adcs_ros.nodes.runtime import (
     sensor_qos,
 )
 from adcs_ros.recordings.bag_writer import BagWriter
-from adcs_ros.recordings.messages import inner_parts, recorded_topics, sensor_topics
+from adcs_ros.recordings.messages import inner_parts, mocap_topic, recorded_topics, sensor_topics
 from adcs_ros.recordings.notes import NOTE
 
 _SAVE_PERIOD = 0.4
@@ -39,7 +39,7 @@ class RecorderNode(TestbedNode):
         if not config.truth:  # then it is someone else's
             qos[topics.TRUTH] = ANY_PUBLISHER
         elif not config.is_simulated():
-            qos[config.truth.mocap.topic] = ANY_PUBLISHER
+            qos[mocap_topic(config)] = ANY_PUBLISHER
         if not config.cage_program():
             qos[topics.CAGE_COMMAND] = ANY_PUBLISHER
         fields = inner_parts(config)

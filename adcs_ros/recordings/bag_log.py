@@ -21,10 +21,14 @@ from adcs_ros.recordings.bag_sources import (
     described,
     imu_topics,
     likeliest_gyro,
+    marker_poses,
+    missing_marker,
     nearest,
     sources_of,
 )
 from adcs_ros.recordings.log import Log
+from adcs_ros.recordings.markers import Marker
+from adcs_ros.recordings.messages import mocap_marker, mocap_topic
 from adcs_ros.recordings.tf_mounts import with_tf_mounts
 from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
@@ -97,6 +101,8 @@ class BagLog:
             'is used.'
             for name, count in self._unstamped.items()
         ]
+        if (marker := mocap_marker(config)) and not truth:
+            warnings.append(missing_marker(self._bag, others[topics.TRUTH][0], marker))
         return Log(
             str(self._bag.path),
             config,
@@ -148,8 +154,10 @@ class BagLog:
         """Motion capture's own poses come first, so that a new alignment applies to an old bag."""
         names = [topics.TRUTH]
         if config.truth and not config.is_simulated():
-            names.insert(0, config.truth.mocap.topic)
-        found = (self._match(name, kind) for name in names for kind in (wire.ODOMETRY, wire.POSE))
+            names.insert(0, mocap_topic(config))
+        found = [self._match(name, kind) for name in names for kind in wire.POSES]
+        if config.truth and (marker := mocap_marker(config)):
+            found.insert(len(wire.POSES), self._match(config.truth.mocap.topic, wire.POSE, marker))
         return next(filter(None, found), None)
 
     def _input_of(self, config: Config, name: str) -> Source | None:
@@ -204,6 +212,8 @@ class BagLog:
                     break
             for source in dict.fromkeys(sources):
                 times, payloads = raw[source[0]]
+                if isinstance(source[2], Marker):
+                    times, payloads = marker_poses(self._bag, source, times, payloads)
                 if payloads:
                     batch = decoded(self._bag, source, payloads)
                     yield source, self._stamped(source[0], batch, times)

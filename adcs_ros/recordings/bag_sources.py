@@ -1,7 +1,7 @@
 """Where in a bag a sensor may be: on a topic of its own, or inside a vendor's message."""
 
 import os
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from adcs_ros import topics
 from adcs_ros.errors import InputError
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_reader import Bag
+from adcs_ros.recordings.markers import Marker, pose_of, sightings
 from adcs_ros.sensors.model import Payload
 
-_GLANCE = 2000  # messages
+_GLANCE, _LISTED = 2000, 20  # messages, and names
 _CAGE = (topics.CAGE_COMMAND, topics.CAGE_FIELD, topics.CAGE_REQUEST)
 Source = tuple[str, str, str | None]
 """A topic, the type of message wanted from it, and the field that holds that, if it is nested."""
@@ -31,7 +32,38 @@ def unwrapped(bag: Bag, source: Source, payloads: list[bytes]) -> list[bytes]:
     return list(map(unwrapper(bag, bag.topics[name], field, message_type), payloads))
 
 
+def marker_poses(
+    bag: Bag, source: Source, times: list[int], payloads: list[bytes]
+) -> tuple[list[int], list[bytes]]:
+    """Of the messages that have the marker: their times, and its poses as PoseStamped in CDR."""
+    from adcs_ros.recordings.definitions import deserialiser  # slow to import
+
+    topic = bag.topics[source[0]]
+    read = deserialiser(bag, topic)
+    try:
+        poses = [pose_of(read(data), str(source[2])) for data in payloads]
+    except ValueError as problem:
+        raise InputError(f'{bag.path}: {topic.name} {problem}') from None
+    return list(compress(times, poses)), list(filter(None, poses))
+
+
+def missing_marker(bag: Bag, source: Source | None, marker: str) -> str:
+    if not source:
+        return 'There is no truth, since the bag has nothing on truth.mocap.topic.'
+    from adcs_ros.recordings.definitions import deserialiser  # slow to import
+
+    messages = map(deserialiser(bag, bag.topics[source[0]]), first_messages(bag, source, _GLANCE))
+    seen = {name for message in messages for names, _, _ in sightings(message) for name in names}
+    return (
+        f'There is no truth, since {source[0]} never has the marker "{marker}". It has '
+        f'{", ".join(sorted(seen)[:_LISTED]) or "none"}; name one as truth.mocap.marker.'
+    )
+
+
 def decoded(bag: Bag, source: Source, payloads: list[bytes]) -> wire.Messages:
+    """A marker's poses must have been picked out already."""
+    if isinstance(source[2], Marker):
+        return wire.decode(wire.POSE, payloads)
     try:
         return wire.decode(source[1], unwrapped(bag, source, payloads), bag.ros1)
     except ValueError as problem:

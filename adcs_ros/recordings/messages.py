@@ -6,10 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from adcs_ros import topics
+from adcs_ros.configuration.names import part_topic
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Estimates, row_bytes
 from adcs_ros.geometry.time import to_stamp
 from adcs_ros.recordings import irregular, wire
+from adcs_ros.recordings.markers import MARKER_PART, Marker
 from adcs_ros.recordings.units import fields_in_si
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import observers
@@ -27,8 +29,22 @@ def reference_frame(config: Config) -> str:
     return 'gcrs' if isinstance(config.world(), Space) else 'lab'
 
 
+def mocap_marker(config: Config) -> Marker | None:
+    is_measured = config.truth and not config.is_simulated()
+    marker = config.truth.mocap.marker if config.truth and is_measured else None
+    return None if marker is None else Marker(marker)
+
+
+def mocap_topic(config: Config) -> str:
+    """Where a recording has the raw poses. One marker's are picked out, and so named apart."""
+    assert config.truth
+    topic = config.truth.mocap.topic
+    return part_topic(topic, MARKER_PART) if mocap_marker(config) else topic
+
+
 def mocap_type(config: Config) -> str:
-    return wire.ODOMETRY if config.truth and config.truth.mocap.message == 'Odometry' else wire.POSE
+    name = config.truth.mocap.message if config.truth and not mocap_marker(config) else ''
+    return next((kind for kind in wire.POSES if kind.endswith(f'/{name}')), wire.POSE)
 
 
 def sensor_topics(config: Config) -> dict[str, list[str]]:
@@ -41,7 +57,10 @@ def sensor_topics(config: Config) -> dict[str, list[str]]:
 
 def inner_parts(config: Config) -> dict[str, str | None]:
     """By topic: the part of its messages that is wanted, or None for all of them."""
-    return {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
+    parts = {config.topic(name): sensor.field for name, sensor in config.sensors.items()}
+    if marker := mocap_marker(config):
+        parts[mocap_topic(config)] = marker
+    return parts
 
 
 def recorded_topics(config: Config) -> dict[str, str]:
@@ -52,7 +71,7 @@ def recorded_topics(config: Config) -> dict[str, str]:
         found |= dict.fromkeys([topics.CAGE_COMMAND, topics.CAGE_FIELD], wire.MAGNETIC_FIELD)
         found[topics.CAGE_CURRENT] = wire.VECTOR
     if config.truth and not config.is_simulated():
-        found[config.truth.mocap.topic] = mocap_type(config)
+        found[mocap_topic(config)] = mocap_type(config)
     return found | {
         topics.TRUTH: wire.ODOMETRY,
         topics.SETTLED: wire.ESTIMATE,

@@ -69,6 +69,7 @@ SHAPES = {
         last_byte='state', orientation=4, orientation_covariance=9, angular_velocity=3, gyro_bias=3
     ),
 }
+POSES = tuple(kind for kind, shape in SHAPES.items() if 'position' in shape.fields)
 _WHOLE = Shape()
 """Of the irregular messages, which decode to the sample and nothing else."""
 

@@ -1,4 +1,4 @@
-"""From what a motion capture system reports to the table's attitude."""
+"""From what a motion capture system or a camera reports to the table's attitude."""
 
 import math
 
@@ -19,6 +19,7 @@ class Mocap:
         upright = _Y_TO_Z if settings.up == 'y' else (0.0, 0.0, 0.0, 1.0)
         self._to_lab = multiply(unit(settings.world), upright)
         self._from_body = conjugate(multiply(unit(settings.mount), upright))
+        self._is_inverse = settings.inverse
         self._time_offset = truth.time_offset
         self._last: Array | None = None
         self._has_moved = False
@@ -37,5 +38,6 @@ class Mocap:
         seen = moved | ~(self._has_moved | np.logical_or.accumulate(moved))
         self._last = q[-1:]
         self._has_moved = self._has_moved or bool(moved.any())
-        aligned = multiply(multiply(self._to_lab, unit(q)), self._from_body)
+        q = conjugate(unit(q)) if self._is_inverse else unit(q)
+        aligned = multiply(multiply(self._to_lab, q), self._from_body)
         return Samples(poses.t + self._time_offset, aligned)[seen]

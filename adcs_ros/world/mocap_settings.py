@@ -1,6 +1,8 @@
 """Where a measured truth comes from."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeInt
 
 from adcs_ros.settings import Quaternion, Settings
 
@@ -8,8 +10,14 @@ from adcs_ros.settings import Quaternion, Settings
 class MocapSettings(Settings):
     topic: str = 'mocap/pose'
     """Where the motion capture publishes the table."""
-    message: Literal['PoseStamped', 'Odometry'] = 'PoseStamped'
-    """Its type."""
+    message: Literal['PoseStamped', 'Odometry', 'TransformStamped', 'PoseWithCovarianceStamped'] = (
+        'PoseStamped'
+    )
+    """Its type, unless there is a `marker`."""
+    marker: NonNegativeInt | Annotated[str, Field(min_length=1)] | None = None
+    """On a topic that has several poses, such as `/tf`: the marker's frame, number or name."""
+    inverse: bool = False
+    """True if the camera is on the table, and the marker is fixed in the room."""
     up: Literal['z', 'y'] = 'z'
     """Its vertical axis. OptiTrack's default is y."""
     world: Quaternion = (0.0, 0.0, 0.0, 1.0)
