@@ -27,6 +27,7 @@ class BuildWithShared(build_py):
 
 setup(
     packages=find_packages(include=['adcs_ros', 'adcs_ros.*']),
+    package_data={'adcs_ros.console': ['page/*']},
     cmdclass={'build_py': BuildWithShared},
     install_requires=requirements('core'),
     extras_require={name: requirements(name) for name in ('ros', 'cage', 'sensors', 'cluster')},

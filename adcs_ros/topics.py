@@ -35,3 +35,8 @@ OWN = (*ESTIMATOR_OUTPUTS, *CAGE_INPUTS, TRUTH, CAGE_FIELD, CAGE_CURRENT, CONFIG
 
 def command(actuator: str) -> str:
     return f'{actuator}/command'
+
+
+def as_played(cage_input: str) -> str:
+    """Where a bag's commands are published, since a replay must not drive a cage."""
+    return f'recorded/{cage_input.replace("/", "_")}'

@@ -20,6 +20,7 @@ _ARGUMENTS = {
     'out': 'A folder to record into. Without it nothing is recorded.',
     'namespace': 'For every node.',
     'use_sim_time': 'Follow /clock.',
+    'console': 'Serve the live console, and print its address.',
 }
 # As -m would, but without putting the current folder's files before the libraries.
 _PLANNER = (

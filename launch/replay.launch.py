@@ -13,6 +13,6 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument('bag', description='A ROS 1 or ROS 2 bag.'),
             DeclareLaunchArgument('rate', default_value='1.0', description='Times real time.'),
-            *actions('bag', 'rate', use_sim_time='true'),
+            *actions('bag', 'rate', use_sim_time='true', console='false'),
         ]
     )

@@ -8,4 +8,4 @@ from launch import LaunchDescription
 
 def generate_launch_description() -> LaunchDescription:
     actions = runpy.run_path(str(Path(__file__).with_name('planning.py')))['actions']
-    return LaunchDescription(actions(config='table_cage', use_sim_time='false'))
+    return LaunchDescription(actions(config='table_cage', use_sim_time='false', console='false'))

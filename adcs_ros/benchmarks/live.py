@@ -3,27 +3,32 @@
 import contextlib
 import math
 import os
+import queue
 import re
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
+from adcs_ros.benchmarks.browser import open_page
 from adcs_ros.benchmarks.timing import Comparison
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.errors import RunError
-from adcs_ros.nodes.graph import NodeSpec, plan
+from adcs_ros.nodes.graph import NodeSpec, console_node, plan
 from adcs_ros.nodes.pinger import Pinger, pinger
 from adcs_ros.nodes.supervisor import Supervisor
+from adcs_ros.reports.outputs import write_config
+from adcs_ros.samples import Array
 
 T = TypeVar('T')
 
 _RATE = 200
 _MOST_MB = 450  # so that a small Raspberry Pi holds the testbed
 _TRIAL_SECONDS, _RATE_STEP = 3.0, 1.25
+_FIRST_DRAWING, _PATIENCE = 5.0, 120.0  # s
 
 
 def _namespace(name: str) -> str:
@@ -31,8 +36,10 @@ def _namespace(name: str) -> str:
     return f'/adcs_bench_{os.getpid()}/{name}'
 
 
-def _started(nodes: list[NodeSpec], name: str) -> Supervisor:
-    return Supervisor(nodes, ['--ros-args', '-r', f'__ns:={_namespace(name)}'], lambda _: None)
+def _started(
+    nodes: list[NodeSpec], name: str, echo: Callable[[str], None] = lambda _: None
+) -> Supervisor:
+    return Supervisor(nodes, ['--ros-args', '-r', f'__ns:={_namespace(name)}'], echo)
 
 
 @contextlib.contextmanager
@@ -63,10 +70,7 @@ def latency(full: bool) -> Iterator[Comparison]:
         for _ in range(12 if full else 2)
     ]
     for share in (50, 99):
-        ours, theirs = (
-            1e3 * float(np.percentile(np.concatenate(d), share, method='nearest'))
-            for d in zip(*rounds, strict=True)
-        )
+        ours, theirs = (_percentile_ms(d, share) for d in zip(*rounds, strict=True))
         yield Comparison(
             f'Live delay at {_RATE} Hz, p{share}',
             'ms',
@@ -76,6 +80,41 @@ def latency(full: bool) -> Iterator[Comparison]:
             ours / theirs,
             (0, 1.5),
         )
+
+
+def console(full: bool) -> Iterator[Comparison]:
+    """One estimator, in turn alone and with a console and its page in Chromium."""
+    config = load_config('imu', overrides=['sensors.mag=null'])
+    alone, watched = [], []
+    with _answering('ours') as one, tempfile.TemporaryDirectory() as scratch:
+        write_config(Path(scratch), config)
+        for _ in range(8 if full else 2):
+            alone.append(one.delays(_RATE, 5.0))
+            lines = queue.Queue[str]()
+            with (
+                _started([console_node(config, Path(scratch), record=False)], 'ours', lines.put),
+                open_page(_rest_of_line(lines, 'Console: ')),
+            ):
+                _rest_of_line(lines, 'pages open: 1')
+                one.delays(_RATE, _FIRST_DRAWING)
+                watched.append(one.delays(_RATE, 5.0))
+    for share, target in ((50, 1.2), (99, math.inf)):
+        ours, theirs = (_percentile_ms(delays, share) for delays in (watched, alone))
+        work = f'Live delay with a page open, p{share}'
+        yield Comparison(work, 'ms', ours, 'no console', theirs, ours / theirs, (0, target))
+
+
+def _rest_of_line(lines: queue.Queue[str], words: str) -> str:
+    try:
+        while words not in (line := lines.get(timeout=_PATIENCE)):
+            pass
+    except queue.Empty:
+        raise RunError(f'the console did not say "{words}" within {_PATIENCE:.0f} s') from None
+    return line.partition(words)[2]
+
+
+def _percentile_ms(rounds: Sequence[Array], share: float) -> float:
+    return 1e3 * float(np.percentile(np.concatenate(rounds), share, method='nearest'))
 
 
 def rate(full: bool) -> Iterator[Comparison]:

@@ -16,6 +16,7 @@ _HOMES = {
     'campaign': 'commands',
     'lockstep': 'commands',
     'latency': 'live',
+    'console': 'live',
     'rate': 'live',
     'memory': 'live',
 }
@@ -36,6 +37,7 @@ def bench(
     ] = False,
 ) -> None:
     """Measure speed beside peers, in one run of about six minutes."""
+    from adcs_ros.benchmarks.browser import find_chromium
     from adcs_ros.reports.outputs import write_json
 
     if unknown := set(names or []) - set(_HOMES):
@@ -46,6 +48,9 @@ def bench(
     for name in names or _HOMES:
         if _HOMES[name] == 'live' and not has_ros:
             warn(f'{name} is left out, since it needs ROS 2')
+            continue
+        if name == 'console' and not find_chromium():
+            warn(f'{name} is left out, since it needs Chromium')
             continue
         for row in getattr(importlib.import_module(f'adcs_ros.benchmarks.{_HOMES[name]}'), name)(
             full

@@ -1,9 +1,10 @@
 """A live run from start to report."""
 
+import contextlib
 import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import RunError
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.flight.wiring import link_warnings
-from adcs_ros.nodes.graph import Share, lease_term, plan
+from adcs_ros.nodes.graph import Share, console_node, lease_term, plan
 from adcs_ros.nodes.monitor import Monitor, Snapshot
 from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.reach import variables_for
@@ -25,7 +26,33 @@ _LONGEST_START = 40.0  # seconds after which the duration counts, even with no e
 
 
 def run_live(
-    config: Config, folder: Path, duration: float | None, share: Share, ros_arguments: Sequence[str]
+    config: Config,
+    folder: Path,
+    duration: float | None,
+    share: Share,
+    ros_arguments: Sequence[str],
+    console: bool = False,
+) -> None:
+    # The console is no part of the run: it may die, and it stays to hand out the report.
+    consoles = [console_node(config, folder)] if console else []
+    with contextlib.ExitStack() as stack:
+        _run(
+            config,
+            folder,
+            duration,
+            share,
+            ros_arguments,
+            lambda: stack.enter_context(Supervisor(consoles, ros_arguments, say)),
+        )
+
+
+def _run(
+    config: Config,
+    folder: Path,
+    duration: float | None,
+    share: Share,
+    ros_arguments: Sequence[str],
+    start_console: Callable[[], Supervisor],
 ) -> None:
     os.environ.update(variables_for(config))
     with ros(['adcs', *ros_arguments]):
@@ -44,11 +71,13 @@ def run_live(
         display = StatusDisplay()
         casualties, snapshot = dict[str, int](), Snapshot()
         supervisor = Supervisor(nodes, ros_arguments, display.echo, lease_term(nodes))
+        aside = start_console()
         with supervisor, display:
             start = time.monotonic() + (_LONGEST_START if kinds & {'estimator', 'cage'} else 0)
             while not stop and not (casualties := supervisor.revive()):
                 if supervisor.lease.lapse:
                     break
+                aside.revive_or_give_up()
                 snapshot, now = monitor.look(after=0.25), time.monotonic()
                 listening = snapshot.sensors and not config.emulated()
                 if snapshot.estimate or (

@@ -54,6 +54,9 @@ OptionalOut = Annotated[
 Workers = Annotated[
     int | None, typer.Option(metavar='N', min=1, help='Processes; by default one for each core.')
 ]
+WithConsole = Annotated[
+    bool, typer.Option('--console', help='Serve a live page for a browser, and print its address.')
+]
 Duration = Annotated[float, typer.Option(metavar='S', callback=above_zero, help='Seconds.')]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from adcs_ros.cli.console import say
-from adcs_ros.cli.options import above_zero, ros_arguments
+from adcs_ros.cli.options import WithConsole, above_zero, ros_arguments
 
 
 def play(
@@ -13,9 +13,15 @@ def play(
     rate: Annotated[
         float, typer.Option(metavar='R', callback=above_zero, help='Times real time.')
     ] = 1,
+    console: WithConsole = False,
 ) -> None:
-    """Publish a bag, with /clock. Takes --ros-args."""
+    """Publish a bag, with /clock; --console also starts an estimator. Takes --ros-args."""
     arguments = ros_arguments(context)
+    if console:
+        from adcs_ros.cli.live_replay import replay_live
+
+        replay_live(bag, rate, arguments)
+        return
     from adcs_ros.nodes import player
 
     say(f'Playing {bag}')

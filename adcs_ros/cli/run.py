@@ -6,6 +6,7 @@ from adcs_ros.cli.options import (
     Configs,
     OptionalOut,
     Overrides,
+    WithConsole,
     above_zero,
     ros_arguments,
     run_folder,
@@ -27,6 +28,7 @@ def run(
     without: Annotated[
         list[str] | None, typer.Option(metavar='NODE', help='Leave these to another host.')
     ] = None,
+    console: WithConsole = False,
 ) -> None:
     """Run a testbed live, and record it. Takes --ros-args, for every node."""
     arguments = ros_arguments(context)
@@ -36,4 +38,4 @@ def run(
 
     testbed = load_config(*config, overrides=overrides or [])
     share = Share(only or (), without or ())
-    run_live(testbed, run_folder(out), duration, share, arguments)
+    run_live(testbed, run_folder(out), duration, share, arguments, console)

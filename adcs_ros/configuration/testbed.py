@@ -117,6 +117,10 @@ class Testbed(Settings):
             return Program(self.cage, self.coils(), orbit)
         return None
 
+    def guards_cage(self) -> bool:
+        """Whether a cage node runs. None does for a bag, or for a controller that is left alone."""
+        return bool(self.cage and (self.cage.backend != 'external' or self.cage_program()))
+
     def cage_warnings(self, start: float, duration: float | None = None) -> list[str]:
         program = self.cage_program()
         wiring = self.cage.wiring_warnings() if self.cage else []

@@ -1,5 +1,6 @@
 """Which nodes a testbed needs. The launch files and `adcs run` both start this list."""
 
+import secrets
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,7 @@ from adcs_ros.reports.outputs import prepare_folder, write_config
 from adcs_ros.sensors.model import Payload
 from adcs_ros.world.surroundings import Laboratory, Space
 
+TOKEN_VARIABLE = 'ADCS_CONSOLE_TOKEN'
 _FASTEST_SHARED = 100.0  # Hz of truth; at more, one slow core might not keep up with every sensor
 
 
@@ -38,7 +40,7 @@ class NodeSpec:
     @property
     def restarts(self) -> bool:
         """The others hold what a new process would lack: the motion, the bag, a safe cage."""
-        return self.kind in ('sensor', 'driver', 'estimator', 'link', 'scorer')
+        return self.kind in ('sensor', 'driver', 'estimator', 'link', 'scorer', 'console')
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,30 @@ def plan(
     return [replace(n, environment=variables_for(config, n.kind == 'cage')) for n in nodes]
 
 
+def new_token() -> str:
+    return secrets.token_urlsafe(24)
+
+
+def console_node(config: Config, folder: Path, record: bool = True) -> NodeSpec:
+    """For a testbed that has been planned in that folder. It keeps its token if it is restarted."""
+    parameters: dict[str, str | int | float] = {
+        'config': str((folder / 'config.yaml').resolve()),
+        'ends_parent': True,
+        **({'out': str(folder.resolve())} if record else {}),
+    }
+    environment = variables_for(config) | {TOKEN_VARIABLE: new_token()}
+    return NodeSpec('console', 'console', 4, parameters, environment)
+
+
+def player_node(config: Config, bag: Path, rate: float) -> NodeSpec:
+    parameters: dict[str, str | int | float] = {
+        'bag': str(bag.resolve()),
+        'rate': rate,
+        'wait_for_estimator': True,
+    }
+    return NodeSpec('player', 'player', 0, parameters, variables_for(config))
+
+
 def lease_term(nodes: Iterable[NodeSpec]) -> float:
     """How long their supervisor may be silent. Without a cage, a recording may as well go on."""
     return LEASE_TERM if any(node.kind == 'cage' for node in nodes) else UNLIMITED_TERM
@@ -157,7 +183,7 @@ def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[Node
         nodes.append(NodeSpec('link', 'link', 0, heard_by(listeners) | {'best_effort': split}))
     if config.candidate_topics():
         nodes.append(NodeSpec('scorer', 'scorer', 2, shared))
-    if config.cage and (program or config.cage.backend != 'external'):
+    if config.guards_cage():
         in_cage = [name for name in emulated if config.sensors[name].model(config.world()).caged]
         listeners = {topics.CAGE_FIELD: ['estimator'] * estimating + in_cage}
         nodes.append(NodeSpec('cage', 'cage', 0, heard_by(listeners)))

@@ -15,8 +15,7 @@ from typing import Any
 from adcs_ros.configuration.loading import read_layers, resolve
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.flight.wiring import link_warnings
-from adcs_ros.nodes.graph import NodeSpec, for_playback, lease_term, plan
-from adcs_ros.nodes.reach import variables_for
+from adcs_ros.nodes.graph import console_node, for_playback, lease_term, plan, player_node
 from adcs_ros.recordings.reading import read_layered
 
 
@@ -25,16 +24,18 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
     layers = read_layers(shlex.split(given['config']), shlex.split(given['set']))
     if 'bag' in given:
         config = for_playback(read_layered(Path(given['bag']), layers).config)
-        parameters: dict[str, str | int | float] = {
-            'bag': str(Path(given['bag']).resolve()),
-            'rate': float(given['rate']),
-            'wait_for_estimator': True,
-        }
-        nodes = [NodeSpec('player', 'player', 0, parameters, variables_for(config))]
+        nodes = [player_node(config, Path(given['bag']), float(given['rate']))]
     else:
         config, nodes = resolve(layers), []
-    sim_time = given['use_sim_time'].lower() == 'true'
-    nodes = plan(config, Path(given['out'] or scratch), bool(given['out']), sim_time) + nodes
+    sim_time, folder, record = (
+        _is_on(given, 'use_sim_time'),
+        Path(given['out'] or scratch),
+        bool(given['out']),
+    )
+    wants_console = _is_on(given, 'console')
+    nodes = plan(config, folder, record, sim_time) + nodes
+    if wants_console:
+        nodes.append(console_node(config, folder, record))
     return {
         'actions': str(Path(__file__).with_name('launch_actions.py')),
         'warnings': config.cage_warnings(config.start_stamp()) + link_warnings(config),
@@ -48,6 +49,13 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
             for node in nodes
         ],
     }
+
+
+def _is_on(given: dict[str, str], name: str) -> bool:
+    """As launch's own conditions read it."""
+    if (text := given.get(name, '').lower()) not in ('true', '1', 'false', '0', ''):
+        raise InputError(f'{name} must be true or false, not "{given[name]}"')
+    return text in ('true', '1')
 
 
 if __name__ == '__main__':

@@ -93,7 +93,7 @@ class Player(TestbedNode):
                 self._say(f'An estimator is running, so {own[0]} is played as recorded/{own[0]}.')
                 own[0] = f'recorded/{own[0]}'
             elif own[0].endswith(topics.CAGE_INPUTS):
-                own[0] = f'recorded/{own[0].replace("/", "_")}'  # a replay must not drive a cage
+                own[0] = topics.as_played(own[0])
         preset = load_config('imu')
         for found, usual in zip(
             imu_topics(bag), (preset.topic('gyro'), preset.topic('mag')), strict=True

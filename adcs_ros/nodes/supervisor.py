@@ -139,6 +139,12 @@ class Supervisor:
                 self._start(node)
         return dead
 
+    def revive_or_give_up(self) -> None:
+        """For nodes that a run can do without."""
+        for name, code in self.revive().items():
+            self._echo(f'The {name} node {fate(code)}. The run goes on without it.')
+            del self._processes[name]
+
     def __exit__(self, *_: object) -> None:
         started = sorted(
             (n for n in self._nodes if n.name in self._processes), key=lambda n: n.stage

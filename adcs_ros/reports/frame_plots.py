@@ -11,6 +11,7 @@ from adcs_ros.reports.charts import Figure
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import NADIR, SUN, InfraredArray, arrays_among
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
+from adcs_ros.world.surroundings import Surroundings
 
 _MOMENTS, _ACROSS = 2, 3
 
@@ -30,12 +31,12 @@ def frame_figures(log: Log, result: Result) -> list[tuple[float, Figure]]:
     return [(t, _figure(log, arrays, result, t)) for t in chosen]
 
 
-def _marks(log: Log, detections: dict[str, Samples], t: float) -> dict[str, Array]:
+def marks_at(world: Surroundings, detections: dict[str, Samples], t: float) -> dict[str, Array]:
     """Directions in body axes: the Sun, and points round the limb."""
     found = {name: samples.values[samples.t == t] for name, samples in detections.items()}
     marks = {'Sun': found[SUN]} if SUN in found else {}
     for nadir in found.get(NADIR, []):
-        radius = log.config.world().limb_angle(np.array([t]))[0]
+        radius = world.limb_angle(np.array([t]))[0]
         angles = np.linspace(0, 2 * np.pi, 361)
         first = unit(np.cross(nadir, np.eye(3)[np.abs(nadir).argmin()]))
         ring = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), np.cross(nadir, first))
@@ -45,7 +46,7 @@ def _marks(log: Log, detections: dict[str, Samples], t: float) -> dict[str, Arra
 
 def _figure(log: Log, arrays: dict[str, InfraredArray], result: Result, t: float) -> Figure:
     lines = -(-len(arrays) // _ACROSS)
-    marks = _marks(log, result.detections, t)
+    marks = marks_at(log.config.world(), result.detections, t)
     layout: dict[str, Any] = {
         'height': 270 * lines,
         'margin': {'l': 10, 'r': 10, 't': 10, 'b': 30},

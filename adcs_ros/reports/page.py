@@ -78,12 +78,13 @@ class Page:
             '<!doctype html>\n<html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">'
             f'<title>adcs_ros: {escape(self.verdict)}</title><style>{_STYLE}</style>'
         )
-        scripts = f'<script>{_plotly()}</script><script>{_DRAW}</script></html>\n'
+        library = plotly_script().read_text('utf-8')
+        scripts = f'<script>{library}</script><script>{_DRAW}</script></html>\n'
         with replacing(path) as partial:
             partial.write_text(as_unicode('\n'.join([head, *self._parts, ''])) + scripts, 'utf-8')
 
 
-def _plotly() -> str:
+def plotly_script() -> Path:
     spec = importlib.util.find_spec('plotly')
     assert spec is not None and spec.origin is not None
-    return (Path(spec.origin).parent / 'package_data' / 'plotly.min.js').read_text('utf-8')
+    return Path(spec.origin).parent / 'package_data' / 'plotly.min.js'

@@ -1,0 +1,34 @@
+"""A bag played into the live estimator and the console, as `replay.launch.py` does it."""
+
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from adcs_ros.cli.console import say
+from adcs_ros.errors import RunError
+from adcs_ros.nodes.graph import console_node, for_playback, plan, player_node
+from adcs_ros.nodes.process import StopRequest
+from adcs_ros.nodes.supervisor import Supervisor, fate
+from adcs_ros.recordings.reading import read_layered
+
+_LOOK_PERIOD = 0.25  # s
+
+
+def replay_live(bag: Path, rate: float, ros_arguments: Sequence[str]) -> None:
+    config, stop = for_playback(read_layered(bag, []).config), StopRequest()
+    arguments = ['--ros-args', '-p', 'use_sim_time:=true', '--', *ros_arguments]
+    say(f'Playing {bag}. Ctrl-C ends it early.')
+    with tempfile.TemporaryDirectory(prefix='adcs_') as scratch:
+        folder, ended = Path(scratch), dict[str, int]()
+        nodes = [*plan(config, folder, record=False, sim_time=True), player_node(config, bag, rate)]
+        with (
+            Supervisor([console_node(config, folder, record=False)], arguments, say) as aside,
+            Supervisor(nodes, arguments, say) as supervisor,
+        ):
+            while not stop and not (ended := supervisor.revive()):
+                aside.revive_or_give_up()
+                time.sleep(_LOOK_PERIOD)
+    for name, code in ended.items():
+        if code:
+            raise RunError(f'the {name} node {fate(code)}, so the replay was stopped')

@@ -1,0 +1,164 @@
+"""The console in headless Chromium, on live runs."""
+
+import os
+import re
+import shutil
+import signal
+import sys
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from adcs_ros import load_config
+from adcs_ros.simulation import simulate, write_bag
+from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD
+from waiting import wait
+
+FLAGS = (
+    '--disable-quic --disable-background-networking --disable-component-update --disable-sync '
+    '--enable-unsafe-swiftshader'
+)
+PATIENCE_MS = 90_000
+MARKUP = '<img src=x onerror="document.title=1"> 5 µT &lt;'
+NO_WEBGL = 'HTMLCanvasElement.prototype.getContext = () => null'
+DRAWN_POINTS = """(id) => [...document.querySelectorAll(`[data-key="${id}"] .js-line`)]
+    .map((line) => line.getAttribute('d')).join('').length"""
+
+
+@pytest.fixture
+def browse():
+    """Opens a run's console. Without a GPU the 3D view is costly, so only one page has it."""
+    if not (chromium := shutil.which('chromium')):
+        pytest.skip('chromium is not installed')
+    expect.set_options(timeout=PATIENCE_MS)
+    problems, requests = [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS.split())
+
+        def open_page(run, whole=False):
+            run.wait_for('Console: ')
+            size = {'width': 1400, 'height': 800} if whole else {'width': 760, 'height': 420}
+            page = browser.new_page(viewport=size)
+            page.set_default_timeout(PATIENCE_MS)
+            page.on('pageerror', problems.append)
+            page.on('console', lambda line: 'Policy' in line.text and problems.append(line.text))
+            page.on('request', lambda request: requests.append(request.url))
+            if not whole:
+                page.add_init_script(NO_WEBGL)
+            page.goto(re.search(r'Console: (http://127\.0\.0\.1:\S+)', run.output())[1])
+            return page
+
+        yield open_page
+        browser.close()
+    assert not problems
+    assert all(url.startswith('http://127.0.0.1:') for url in requests)
+
+
+def set_field(page, microtesla):
+    for axis, value in zip('xyz', microtesla, strict=True):
+        page.fill(f'#field-{axis}', str(value))
+    page.click('#set-field')
+    expect(page.locator('#cage-state')).to_have_text('set by hand')
+
+
+def test_a_session_at_the_demo(browse, spawn, overlay, tmp_path):
+    out = tmp_path / 'out'
+    lighter = overlay(
+        sensors={'gyro': {'rate': 10}, 'nadir': None}, requirements={'knowledge_deg': 30}
+    )
+    words = ['--out', out, '--config', lighter]
+    run = spawn(sys.executable, '-m', 'adcs_ros', 'demo', '--console', *words)
+    page = browse(run, whole=True)
+    expect(page.locator('#status')).to_have_text('Tracking')
+    assert 'token' not in page.url
+    expect(page.locator('#yaw')).not_to_have_text(page.inner_text('#yaw'))
+    expect(page.locator('#scene canvas')).to_be_visible()
+    corner = "() => document.getElementById('scene').data[2].x[1]"
+    first = wait(lambda: page.evaluate(corner))
+    wait(lambda: page.evaluate(corner) not in (first, None))
+    for plot in ('error', 'rate', 'bias', 'nis', 'field'):
+        wait(lambda plot=plot: page.evaluate(DRAWN_POINTS, plot) > 30)
+    expect(page.locator('#requirements')).to_contain_text(re.compile(r'Knowledge.*°met'))
+    page.close()
+
+    page = browse(run)
+    page.select_option('#fault-sensor', 'sun')
+    page.select_option('#fault-kind', 'stuck')
+    page.click('#break')
+    sun = page.locator('#sensors tr', has_text=re.compile('^sun'))
+    expect(sun).to_contain_text('stuck')
+    expect(page.locator('#events .fault').first).to_contain_text('sun is stuck')
+    page.click('#heal')
+    expect(sun).to_have_text(re.compile('Hzok$'))
+    page.fill('#note', MARKUP)
+    page.click('#add-note')
+    expect(page.locator('#events')).to_contain_text(MARKUP)
+    expect(page.locator('#stop')).to_be_in_viewport(ratio=1)
+    page.dblclick('#reset')
+    expect(page.locator('#events')).to_contain_text('The estimator was reset')
+
+    os.kill(run.nodes()['truth'], signal.SIGSTOP)
+    expect(page.locator('#banner')).to_contain_text('The data have stopped')
+    assert {page.inner_text(f'#{name}') for name in ('error', 'bound', 'yaw')} == {'–'}
+    os.kill(run.nodes()['truth'], signal.SIGCONT)
+    expect(page.locator('#banner')).to_be_hidden()
+
+    page.dblclick('#end')
+    report = page.frame_locator('#report')
+    expect(report.locator('.js-plotly-plot').first).to_be_visible()
+    for text in (MARKUP, 'sun was made stuck on purpose'):
+        expect(report.locator('table', has_text='note')).to_contain_text(text)
+    assert run.process.wait(60) == 0 and (out / 'report.html').exists()
+
+
+def test_a_field_by_hand_ends_with_its_page_or_console_and_the_stop_is_final(
+    browse, start, cage, overlay
+):
+    room = np.array(TYPICAL_ROOM_FIELD)
+    lab = overlay(environment={'lab': {'field': room.tolist()}}, sensors={'gyro': {'type': 'gyro'}})
+    run = start('--config', cage.config, '--config', lab, '--set', 'cage.program=none', '--console')
+
+    def makes(microtesla):
+        return np.abs(1e6 * (cage.field() + room) - microtesla).max() < 0.5
+
+    page, other = browse(run), browse(run)
+    expect(page.locator('#cage-state')).to_have_text('off')
+    assert not cage.was_on()
+    set_field(page, (30, -20, 10))
+    wait(lambda: makes((30, -20, 10)))
+    expect(other.locator('#cage tr').nth(1)).to_have_text('Measured, µT30.0−20.010.0')
+    expect(other.locator('#set-field')).to_be_disabled()
+    page.close()
+    wait(cage.is_off, 5)
+
+    other.click('#null-field')
+    wait(lambda: makes((0, 0, 0)))
+    os.kill(run.nodes()['console'], signal.SIGKILL)
+    expect(other.locator('#banner')).to_contain_text('No connection')
+    expect(other.locator('#cage tr').nth(1)).to_have_text('Measured, µT–––')
+    wait(cage.is_off, 5)
+
+    expect(other.locator('#cage-state')).to_have_text('off')  # the console has been restarted
+    set_field(other, (5000, 0, 0))
+    expect(other.locator('#cage-problem')).to_contain_text('out of reach')
+    wait(lambda: cage.supplies[0].outputs[1].peak == pytest.approx(3))  # max_current
+    other.click('#stop')
+    expect(other.locator('#reply')).to_contain_text('The coils are off')
+    assert cage.is_off()
+    expect(other.locator('#set-field')).to_be_disabled()
+    assert run.process.poll() is None
+
+
+def test_a_played_bag_shows_its_cage_and_cannot_drive_one(browse, spawn, tmp_path):
+    config = load_config('table_cage', overrides=['sensors.gyro.rate=10'])
+    write_bag(simulate(config, 200), tmp_path / 'bag')
+    run = spawn(sys.executable, '-m', 'adcs_ros', 'play', tmp_path / 'bag', '--console')
+    page = browse(run)
+    expect(page.locator('#error')).to_have_text(re.compile(r'0\.\d+°'))
+    expect(page.locator('#cage tr').nth(1)).to_have_text(re.compile(r'\d$'))
+    expect(page.locator('#stop')).to_be_disabled()
+    expect(page.locator('#field-form')).to_be_hidden()
+    page.dblclick('#end')
+    expect(page.locator('#ended')).to_contain_text('Nothing was recorded')
+    assert run.process.wait(60) == 0
