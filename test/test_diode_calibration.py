@@ -70,7 +70,9 @@ def test_in_orbit_with_the_earths_light():
 
 
 def test_swapped_wires_and_a_lit_room_are_found_and_named():
-    log = edited(under_a_lamp(0, ambient=0.05), 'diodes', lambda light: light[:, [2, 1, 0, 3, 4, 5]])
+    log = edited(
+        under_a_lamp(0, ambient=0.05), 'diodes', lambda light: light[:, [2, 1, 0, 3, 4, 5]]
+    )
     outcome = FITS['diodes'](log)
     normals = outcome.overlay['sensors']['diodes']['normals']
     assert np.array(normals)[[2, 0]] == pytest.approx(NORMALS[[0, 2]], abs=np.radians(0.5))

@@ -133,7 +133,10 @@ def test_the_dipole_is_no_surer_than_the_inertia(in_cage):
 
 def test_what_the_motion_cannot_show_is_refused(swings, manoeuvres):
     rng = np.random.default_rng(0)
-    free, flat = poses_of(swings, rng), floated(60, [0, 0, -4e-3], [0.2, 0, 0], [0, 0, 0], np.eye(3))
+    free, flat = (
+        poses_of(swings, rng),
+        floated(60, [0, 0, -4e-3], [0.2, 0, 0], [0, 0, 0], np.eye(3)),
+    )
     mass = inertia.AddedMass(0.3, (0, 0, -0.15))
     for refused, advice in [
         (lambda: FITS['inertia'](log_of(TABLE, free)), '--added-mass'),

@@ -44,7 +44,7 @@ def imu_on_a_table(rate: float, filter_name: str = 'mekf') -> Config:
 
 
 def best_times(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Seconds of processor time. The jobs take turns, so that a busy moment costs them all alike."""
+    """Seconds of processor time. The jobs take turns, so that a busy moment costs all alike."""
     best = dict.fromkeys(jobs, math.inf)
     for _ in range(rounds):
         for name, job in jobs.items():

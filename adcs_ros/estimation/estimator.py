@@ -186,11 +186,12 @@ class Estimator:
                     self.fit_calibration(forced=False)
             if self._batch:
                 next_t = table[batch[step], columns.T] if step < len(batch) else -math.inf
-                self._batch.keep(state, table[batch[:step]])
+                magnetometer = state.sensors.each[state.sensors.count - 1]
+                self._batch.keep(magnetometer, state.search, table[batch[:step]])
                 if search_window.is_due(state.search, next_t):
                     yield stand_in
                     self.fit_calibration()  # Mello's batch is slower, and is for when this fails
-                    self._batch.fit(state, next_t)
+                    self._batch.fit(state.bank, magnetometer, state.search, next_t)
             table = self._queue.table  # a fit may have renewed its references
             if not step and not self._batch:  # it waits for the gyro
                 break

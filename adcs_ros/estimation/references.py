@@ -17,7 +17,6 @@ from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Space
 
 
-
 class References:
     def __init__(self, setup: FilterSetup, plan: Plan) -> None:
         self._setup, self._world, self._clock = setup, setup.world, plan.clock

@@ -58,16 +58,13 @@ def _seen(runs: Sequence[Measures]) -> Sightings:
 def chapter(findings: Findings) -> Chapter:
     found, rows = findings['half_a_day'], []
     for name, published in _PUBLISHED.items():
-        theirs, ours = (
+        by_method, by_default = (
             [rms(pooled(found[method], phase)) for phase in ('sunlight', 'eclipse')]
             for method in (name, 'default')
         )
         what = 'Sunlight / eclipse, whole angle, RMS (°)'
-        rows.append(
-            Row(
-                what, published, theirs, ours, indicative=True, experiment='half a day', method=name
-            )
-        )
+        figures = published, by_method, by_default
+        rows.append(Row(what, *figures, indicative=True, experiment='half a day', method=name))
     for key in ('accuracy', 'precision'):
         for name in ('optimised_triad', 'mekf'):
             theirs, ours = (

@@ -12,14 +12,14 @@ import numpy as np
 from adcs_ros.compiled import entry_point, record
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.alignment.search_window import SearchWindow
 from adcs_ros.estimation.bank import Bank
-from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.models import dynamics
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.estimation.parameters.calibration import SMOOTHING_INFLATION
 from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
-from adcs_ros.estimation.sensor_status import SensorSpec
+from adcs_ros.estimation.sensor_status import SensorSpec, SensorStatus
 from adcs_ros.estimation.state import FilterModel, State
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import (
@@ -38,21 +38,19 @@ class MagnetometerBatch:
         self.first_state: tuple[float, Array, Array, Array] | None = None
         """Where the first fit that was taken began: t, q, the additive states and a covariance."""
 
-    def keep(self, estimator: EstimatorState, taken: Array) -> None:
+    def keep(self, sensor: SensorStatus, window: SearchWindow, taken: Array) -> None:
         """The samples that the loop took during the window."""
-        window, magnetometer = estimator.search, estimator.sensors.count - 1
         if not (window.searching or window.checking):
             return
         both = np.concatenate(
-            [self._rows, taken[taken[:, columns.SENSOR] == magnetometer, : columns.WIDE]]
+            [self._rows, taken[taken[:, columns.SENSOR] == sensor.index, : columns.WIDE]]
         )
         oldest = max(window.start, window.end - tuning.BATCH_LONGEST * window.length)
         self._rows = both[both[:, columns.T] >= oldest]
 
-    def fit(self, estimator: EstimatorState, next_t: float) -> None:
+    def fit(self, bank: Bank, sensor: SensorStatus, window: SearchWindow, next_t: float) -> None:
         """Call once the window has ended."""
-        window, sensor = estimator.search, estimator.sensors.each[estimator.sensors.count - 1]
-        fit = _Fit(estimator.bank, sensor.spec, self._rows)
+        fit = _Fit(bank, sensor.spec, self._rows)
         if window.checking:  # if nothing fits, the model is to blame
             fit.seed(tuning.BATCH_GOOD_FIT)
             window.checking = False

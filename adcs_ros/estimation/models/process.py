@@ -5,7 +5,14 @@ from typing import Annotated
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models import dynamics, gyro, zero_velocity
 from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.state import MAX_CORE, MAX_STATES, CoreSquare, FilterModel, FilterState, State
+from adcs_ros.estimation.state import (
+    MAX_CORE,
+    MAX_STATES,
+    CoreSquare,
+    FilterModel,
+    FilterState,
+    State,
+)
 from adcs_ros.geometry import algebra
 from adcs_ros.samples import Array
 
