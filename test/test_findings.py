@@ -70,6 +70,14 @@ def test_with_the_overlay_another_log_is_right_from_its_start(adcs, files, tmp_p
     )
 
 
+def test_the_next_runs_sigma_covers_what_the_overlay_gets_wrong():
+    log = simulate(load_config('orbit_realistic'), 1200).log
+    overlay = FITS['all'](log).overlay
+    trial = Trial(log, changed(log.config, **overlay))
+    assert 0 < overlay['estimator']['calibration_sigma'] < np.radians(2)
+    assert trial.nees(120) < 4.5
+
+
 def test_a_fit_on_top_of_a_calibration_gives_the_whole_values():
     log, turned = rough_log(0), Rotation.from_euler('x', 2, degrees=True) * rough.MOUNT
     wrong = {

@@ -15,8 +15,10 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, MagneticField
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker, MarkerArray
 
 import graph_checks
+from adcs_ros.recordings.reading import read_truth
 from devices.chips import Microcontroller
 from graph_checks import BEST_EFFORT, rotation
 from waiting import wait
@@ -173,6 +175,30 @@ def test_a_microcontroller_and_a_motion_capture_make_a_scored_run(probe, start, 
     assert rotation(truths[-1].pose.pose.orientation).magnitude() < 1e-6
     assert len({np.sign(truth.pose.pose.orientation.w) for truth in truths}) == 1
     assert run.summary()['rms_deg'] < 1
+
+
+def test_one_of_a_cameras_markers_is_the_truth_live_and_in_the_bag(probe, start, overlay):
+    mocap = {'topic': '/camera/markers', 'marker': 7}
+    lab = overlay(sensors={'gyro': {'type': 'gyro'}}, truth={'mode': 'mocap', 'mocap': mocap})
+    run = start('--config', lab, '--only', 'truth', '--only', 'recorder')
+    camera = probe.node.create_publisher(MarkerArray, mocap['topic'], BEST_EFFORT)
+    truths, seen = (
+        probe.listen(Odometry, 'truth'),
+        MarkerArray(markers=[Marker(id=3), Marker(id=7)]),
+    )
+    table = seen.markers[1]
+    table.pose.orientation.z, table.pose.orientation.w = np.sin(0.25), np.cos(0.25)
+
+    def film():
+        probe.pause(0.02)
+        table.header.stamp = probe.node.get_clock().now().to_msg()
+        camera.publish(seen)
+        return len(truths) > 50
+
+    probe.until(film)
+    run.ctrl_c()
+    assert rotation(truths[-1].pose.pose.orientation).as_rotvec() == pytest.approx([0, 0, 0.5])
+    assert read_truth(run.out / 'bag', []).truth.values[-1, 2] == pytest.approx(np.sin(0.25))
 
 
 def test_a_check_names_each_mistake_and_energises_nothing(cage, overlay):
