@@ -12,21 +12,18 @@ from adcs_ros.estimation.filters.smoother import Segment
 from adcs_ros.estimation.models import dispatch, gyro, process_noise
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.models.process import Step
-from adcs_ros.estimation.monitors import adaptive_q, glr, pooling, sliding_window
-from adcs_ros.estimation.monitors.adaptive_q import NoiseFit
+from adcs_ros.estimation.monitors import glr, pooling, sliding_window, suite
 from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
-from adcs_ros.estimation.monitors.glr import Glr, Hypothesis
+from adcs_ros.estimation.monitors.glr import Hypothesis
 from adcs_ros.estimation.monitors.persistence import Persistence
-from adcs_ros.estimation.monitors.pooling import Pool, Pools
 from adcs_ros.estimation.monitors.pulses import Pulses
 from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
+from adcs_ros.estimation.monitors.suite import Suite
 from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.estimation.state import (
     FilterModel,
     FilterState,
-    Matrix,
     attitude_variance,
     boxplus,
     clear_preintegration,
@@ -55,19 +52,9 @@ class Bank:
     realignments: int
 
     noise_levels: Annotated[list[NoiseLevel], MAX_SOURCES]
-    white_fit: NoiseFit
-    bias_walk_fit: NoiseFit
-    gyro_noise_share: Matrix
-    """The part of the attitude's covariance that the gyro's noise had made, at the last update."""
-    drift_fit: NoiseFit
     persistence: Annotated[list[Persistence], MAX_SOURCES]
     pulses: Annotated[list[Pulses], MAX_SOURCES]
-    glr: Glr
-    pools: Pools
-    monitors_valid: bool
-    """Whether the fits and the GLR have followed every step since they were reset."""
-    monitors_current: bool
-    """Whether they have taken in the last update, which may instead wait in a pool."""
+    monitors: Suite
     window: SlidingWindow
     smoothing: bool
     segment: Segment
@@ -91,60 +78,9 @@ def propagate_covariance(bank: Bank) -> None:
     if bank.window.rule == Rule.WINDOW_Q:
         sliding_window.predict(bank.window, dt, n)
         algebra.accumulate(main.P, bank.window.extra_walk, n, dt)
-    bank.pools.t += dt
-    if bank.monitors_valid and pooling.may_wait(bank.model, dt):
-        pooling.add_step(bank.pools, step, dt, bank.model)
-    elif bank.monitors_valid:
-        _catch_up(bank)
-        _predict_monitors(bank, step)
+    suite.predict(bank.monitors, step, dt, bank.model)
     if bank.smoothing:
         smoother.predict(bank.segment, step, n)
-
-
-@kernel
-def _predict_monitors(bank: Bank, step: Step) -> None:
-    n = bank.model.index.monitored
-    glr.predict(bank.glr, step, n)
-    if bank.model.adaptive:
-        adaptive_q.predict(bank.white_fit, step, step.Q_white, n)
-        adaptive_q.predict(bank.bias_walk_fit, step, step.Q_bias_walk, n)
-    if bank.model.drifting_bias:
-        adaptive_q.predict(bank.drift_fit, step, step.Q_drift, n)
-
-
-@kernel
-def _catch_up(bank: Bank) -> None:
-    """Take the monitors through the pooled steps."""
-    if bank.pools.step_dt:
-        _predict_monitors(bank, bank.pools.step)
-        bank.pools.step_dt = 0.0
-
-
-@kernel
-def _update_monitors(bank: Bank, pool: Pool, sensor: int, white: bool) -> None:
-    n = bank.model.index.monitored
-    _catch_up(bank)
-    pooling.close(pool, n)
-    glr.update(bank.glr, pool, sensor, n, white)
-    if bank.model.adaptive:
-        g.put_mat(bank.gyro_noise_share, g.mat(bank.white_fit.P_slope))
-        adaptive_q.update(bank.white_fit, pool, n, white)
-        adaptive_q.update(bank.bias_walk_fit, pool, n, white)
-    if bank.model.drifting_bias:
-        adaptive_q.update(bank.drift_fit, pool, n, white)
-    pool.count = 0
-
-
-@kernel
-def _reset_monitors(bank: Bank) -> None:
-    n = bank.model.index.monitored
-    glr.reset(bank.glr, bank.model.index)
-    adaptive_q.reset(bank.white_fit, n)
-    adaptive_q.reset(bank.bias_walk_fit, n)
-    adaptive_q.reset(bank.drift_fit, n)
-    pooling.discard_samples(bank.pools)
-    bank.pools.step_dt = 0.0
-    bank.monitors_valid = bank.monitors_current = True
 
 
 @kernel
@@ -179,24 +115,21 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
     elif bank.smoothing:
         smoother.update(bank.segment, innovation, n)
     if innovation.large_angle:
-        bank.monitors_valid = False
-    elif bank.monitors_valid:
+        bank.monitors.valid = False
+    elif bank.monitors.valid:
         response = dispatch.error_response(bank.measurement, main.state, index)
-        pool = bank.pools.each[sensor]
-        full = pooling.add(pool, innovation, response, bank.pools.t, bank.model)
-        bank.monitors_current = full or not white
-        if bank.monitors_current:
-            _update_monitors(bank, pool, sensor, white)
+        suite.update(bank.monitors, innovation, response, sensor, white, bank.model)
     selection.update(main, index, bank.work, attitude_only)
     bank.observed = True
     if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
         sliding_window.note_update(bank.window, innovation.correction, n)
     # The monitors take the calibration as known. While it is far from that, they can diverge, and
     # then put more of the attitude's variance down to noise than there is.
-    if n < index.states and not g.trace(g.mat(bank.white_fit.P_slope)) <= attitude_variance(main):
-        bank.monitors_valid = False
-    if white and not innovation.large_angle and not bank.monitors_valid:
-        _reset_monitors(bank)
+    from_noise = g.trace(g.mat(bank.monitors.white_fit.P_slope))
+    if n < index.states and not from_noise <= attitude_variance(main):
+        bank.monitors.valid = False
+    if white and not innovation.large_angle and not bank.monitors.valid:
+        suite.reset(bank.monitors, index)
 
 
 @kernel
@@ -207,10 +140,10 @@ def unbias_gain(bank: Bank, noise_level: float) -> None:
     seems to fit better. This takes that pull's expectation out of the step again (Eq. 8.8).
     """
     main, innovation, index = bank.filters[MAIN], bank.work.innovation, bank.model.index
-    if innovation.large_angle or not bank.monitors_valid:
+    if innovation.large_angle or not bank.monitors.valid:
         return
     Ht, to_body = g.mat(innovation.whitened_Ht), g.to_matrix(g.conjugate(g.quat(main.state.q)))
-    pull = g.product(g.product(Ht, g.transposed(Ht)), g.mat(bank.gyro_noise_share))
+    pull = g.product(g.product(Ht, g.transposed(Ht)), g.mat(bank.monitors.gyro_noise_share))
     pull = g.sandwich(to_body, pull)
     for i in range(index.states):
         innovation.correction[i] = 0.0
@@ -226,7 +159,7 @@ def unbias_gain(bank: Bank, noise_level: float) -> None:
 def reset_linearisation(bank: Bank) -> None:
     """The main filter has changed in a way that no linear record can follow."""
     n = bank.model.index.monitored
-    bank.monitors_valid = False
+    bank.monitors.valid = False
     bank.realignments += 1
     smoother.cut(bank.segment, n, 0, n)
 
@@ -237,12 +170,8 @@ def reset_covariance(bank: Bank, at: int, count: int, variance: float) -> None:
     n = bank.model.index.monitored
     for k in range(running(bank)):
         algebra.reset_covariance(bank.filters[k].P, bank.model.index.states, at, count, variance)
-    if bank.monitors_valid:
-        _catch_up(bank)
-        glr.clear_states(bank.glr, at, count)
-        adaptive_q.clear_states(bank.white_fit, n, at, count)
-        adaptive_q.clear_states(bank.bias_walk_fit, n, at, count)
-        adaptive_q.clear_states(bank.drift_fit, n, at, count)
+    if bank.monitors.valid:
+        suite.clear_states(bank.monitors, bank.model, at, count)
     if bank.smoothing:
         smoother.cut(bank.segment, n, at, count)
 
@@ -306,7 +235,7 @@ def add_unknown_torque(bank: Bank, rate_variance: float, dt: float) -> None:
     process_noise.add_walk(
         main.P, variance, index.rate, response_ref, index.delta_angle, response_body
     )
-    bank.monitors_valid = False
+    bank.monitors.valid = False
 
 
 @kernel
@@ -322,7 +251,7 @@ def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
         for j in range(i + 1):
             main.P[i, j] = main.P[j, i] = main.P[i, j] + g.dot(spread, g.vec(V[j]))
     boxplus(main.state, error, 1.0, bank.model.index)
-    pooling.discard_samples(bank.pools)  # they still show the fault
+    pooling.discard_samples(bank.monitors.pools)  # they still show the fault
 
 
 @kernel
@@ -369,7 +298,7 @@ def start_from_fit(bank: Bank, q: Array, x: Array, P: Array) -> None:
     summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
     summed.R_integral[:] = summed.R_rate_integral[:] = summed.clipping_covariance[:] = 0.0
     main.q_scale_white, bank.observed = 1.0, True
-    bank.backup_active = bank.multi_hypothesis_active = bank.monitors_valid = False
+    bank.backup_active = bank.multi_hypothesis_active = bank.monitors.valid = False
     bank.realignments += 1
     bank.segment.transition[:], bank.segment.changed = 0.0, True
 

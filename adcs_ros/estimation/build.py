@@ -112,9 +112,9 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> La
 
     gated = [i for i, kind in enumerate(kinds) if kind in (Kind.DIRECTION, Kind.ATTITUDE)]
     suspects = gated + [glr.GYRO_BIAS] * bool(setup.gyro) + [glr.BODY_RATE] * structure.dynamics
-    bank.glr.count = len(suspects) if model.adaptive and not model.is_trial else 0
+    bank.monitors.glr.count = len(suspects) if model.adaptive and not model.is_trial else 0
     for index, who in enumerate(suspects):
-        bank.glr.suspects[index].who = who
+        bank.monitors.glr.suspects[index].who = who
     return layout
 
 

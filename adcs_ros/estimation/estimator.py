@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +19,7 @@ from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters import smoother
 from adcs_ros.estimation.health import HealthLog
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.look_ahead import LookAhead
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.queue import SampleQueue
 from adcs_ros.estimation.results import (
@@ -36,11 +36,9 @@ from adcs_ros.estimation.self_calibration.calibrator import Calibrator
 from adcs_ros.estimation.self_calibration.findings import Findings
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.state import BLOCKS
-from adcs_ros.geometry.kernels import NO_TURN
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import arrays_among
 
-_ONLY = np.zeros(1, np.intp)
 Outcome = TypeVar('Outcome')
 Pausing = Generator[Callable[[], 'Estimator'], None, Outcome]
 """Work that pauses before each fit, and then offers to make a stand-in for the estimator."""
@@ -85,16 +83,12 @@ class Estimator:
         """Whether a fit has ever taken the place of the configured model."""
         self._announced: set[tuple[str, ...]] = set()
         self._batch = MagnetometerBatch() if self.state.search.length else None
-        rows, self._innovations, self._no_nodes = self._allocate(0)
+        self._innovations = np.empty(0, INNOVATION)
         self._nodes: list[Array] = []
         self._rows_so_far = 0
 
-        self._ahead = self._memory.copy()
-        self._ahead_sample = np.zeros((1, self._queue.table.shape[1]))
-        self._ahead_row, self._ahead_innovation = np.zeros(1, ROW), np.zeros(1, INNOVATION)
-        self._ahead_row['q'], self._ahead_row['covariance'] = NO_TURN, np.eye(3) * UNKNOWN_VARIANCE
         with telling_if_compiled('Compiling the filters, once; it takes about a minute.'):
-            self._run_ahead(self._queue.table, _ONLY[:0], rows, self._innovations)
+            self.ahead = LookAhead(self._memory, self._queue.table.shape[1])
 
     @property
     def state(self) -> EstimatorState:
@@ -256,7 +250,7 @@ class Estimator:
 
     def fork(self) -> 'Estimator':
         """A copy that can be given samples of its own."""
-        shared = [self._layout, self._ahead, *self._setup.constant_parts()]
+        shared = [self._layout, self.ahead.memory, *self._setup.constant_parts()]
         shared += self._calibrator.constant_parts() if self._calibrator else []
         memory = self._memory.view(np.uint8).copy().view(self._memory.dtype)
         return copy.deepcopy(self, {id(part): part for part in shared} | {id(self._memory): memory})
@@ -266,33 +260,9 @@ class Estimator:
         for index, count in enumerate(self._queue.drop_after(t)):
             self.log.skip(self.names[index], 'late', int(count))
 
-    def _run_ahead(self, table: Array, order: Array, rows: Array, innovations: Array) -> int:
-        return loop.run(self._ahead, table, order, math.inf, rows, innovations, self._no_nodes)[1]
-
     def look_ahead(self, until: float) -> Estimates:
-        """Run a copy of the filter through the unsettled samples, as if no more were to come."""
-        table, order = self._queue.table, self._queue.order(until)
-        rows, innovations, _ = self._allocate(len(order))
-        self._ahead.view(np.uint8)[:] = self._memory.view(np.uint8)
-        self._ahead[0].suspicion.may_stop = False
-        count = self._run_ahead(table, order, rows, innovations)
-        if count:
-            self._ahead_row[:] = rows[count - 1]
-            self._ahead_sample = np.zeros((1, table.shape[1]))
-            self._ahead_sample[0, columns.POSITION :] = table[order[-1], columns.POSITION :]
-            self._ahead_sample[0, columns.SENSOR] = self.state.sensors.gyro
-        return Estimates.of(rows[:count])
-
-    def step_ahead(self, t: float, rate: Sequence[float]) -> None:
-        """Give that copy one more gyro sample."""
-        self._ahead_sample[0, columns.T] = t
-        self._ahead_sample[0, columns.VALUE : columns.VALUE + 3] = rate
-        self._run_ahead(self._ahead_sample, _ONLY, self._ahead_row, self._ahead_innovation)
-
-    def latest_ahead(self, t: float) -> Estimates:
-        """That copy's last row, given the stamp t."""
-        self._ahead_row['t'] = t
-        return Estimates(Estimates.of(self._ahead_row).rows.copy())
+        """Run `ahead` through the samples that have not settled."""
+        return self.ahead.restart(self._memory, self._queue.table, self._queue.order(until))
 
     def health(self) -> list[SensorHealth]:
         state = self.state

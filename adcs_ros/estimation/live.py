@@ -94,9 +94,9 @@ class LiveEstimator:
             self._empty_inbox()
             self._look_ahead(now)
         elif t > before:
-            self._estimator.step_ahead(t, value)
+            self._estimator.ahead.step(t, value)
         self._shown = max(self._shown, t)
-        return self._estimator.latest_ahead(t)
+        return self._estimator.ahead.latest(t)
 
     def _clock_jumped(self, name: str, t: float) -> bool:
         if self.gyro not in (name, None):

@@ -34,8 +34,8 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
     P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), widening**2)
     if estimator.gyro.bridge.active:
         P_ref = g.mat_add(P_ref, g.mat(summed.clipping_covariance))
-    glr = estimator.bank.glr
-    if estimator.bank.monitors_valid and glr.suspected_covariance[0, 0]:
+    glr = estimator.bank.monitors.glr
+    if estimator.bank.monitors.valid and glr.suspected_covariance[0, 0]:
         q = g.multiply(g.from_rotation_vector(g.vec(glr.suspected_error)), q)
         P_ref = g.mat_add(P_ref, g.mat(glr.suspected_covariance))
     if index.second_attitude:

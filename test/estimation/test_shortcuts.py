@@ -57,14 +57,14 @@ def test_pooled_monitors_follow_the_slope_of_the_covariance():
     louder = changed(log.config, sensors={'gyro': {'noise_density': GYRO['noise_density'] * 1.01}})
     bank, other = settled(log, log.config), settled(log, louder)
     slope = (other.filters[0].P - bank.filters[0].P)[:3, :3] / np.log(1.01**2)
-    assert bank.glr.updates < 6000 / 5
-    assert np.abs(bank.white_fit.P_slope[:3, :3] - slope).max() < 0.1 * slope.max()
+    assert bank.monitors.glr.updates < 6000 / 5
+    assert np.abs(bank.monitors.white_fit.P_slope[:3, :3] - slope).max() < 0.1 * slope.max()
 
 
 def test_pools_do_not_depend_on_how_the_samples_were_cut():
     log = simulate(orbit(FAST), 20).log
     whole, cut = settled(log, log.config), settled(log, log.config, np.arange(0, 20, 0.37))
-    assert whole.white_fit.score == cut.white_fit.score != 0
+    assert whole.monitors.white_fit.score == cut.monitors.white_fit.score != 0
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def fuse_held(bank: Bank, trackers: StarTrackers) -> None:
         tracker_fusion.fuse_locally(
             bank.filters[MAIN], bank.model, held, federated, trackers.local_filters, bank.work
         )
-    bank.monitors_valid = False
+    bank.monitors.valid = False
     trackers.count = 0
 
 

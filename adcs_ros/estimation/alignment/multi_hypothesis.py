@@ -80,4 +80,4 @@ def _update(bank: Bank, costs: Array, noise_scale: float) -> None:
     banks.copy_filter(bank, MAIN, best)
     banks.add_attitude_covariance(bank, g.mat_scale(g.outer(axis, axis), spread / total))
     bank.multi_hypothesis_active = spread / total > tuning.DECIDED_VARIANCE
-    bank.monitors_valid = False
+    bank.monitors.valid = False

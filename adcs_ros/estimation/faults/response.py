@@ -39,9 +39,9 @@ def forgive(dynamics: DynamicsRecord) -> None:
 @kernel
 def review(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     """Call after each update by a measurement with white noise."""
-    if bank.monitors_valid and bank.monitors_current and bank.model.adaptive:
+    if bank.monitors.valid and bank.monitors.current and bank.model.adaptive:
         _adapt_q(bank, sensors, dynamics)
-        if glr.is_due(bank.glr):
+        if glr.is_due(bank.monitors.glr):
             _answer_glr(bank, sensors, dynamics)
 
 
@@ -54,26 +54,27 @@ def _adapt_q(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
             dynamics.suspended_until = -math.inf
     suspended = sensors.now <= dynamics.suspended_until
     # Unknown torques last, so the white noise that best predicts the next sample is too small.
-    fitted = adaptive_q.review(bank.white_fit, main.q_scale_white, uses_dynamics)
+    fitted = adaptive_q.review(bank.monitors.white_fit, main.q_scale_white, uses_dynamics)
     if fitted > main.q_scale_white or not suspended:
         main.q_scale_white = fitted
-    fitted = adaptive_q.review(bank.bias_walk_fit, main.q_scale_bias_walk, False)
+    fitted = adaptive_q.review(bank.monitors.bias_walk_fit, main.q_scale_bias_walk, False)
     if uses_dynamics and fitted > main.q_scale_bias_walk and not suspended:
         _blame_dynamics(bank, sensors, dynamics, 0.0)
     else:
         main.q_scale_bias_walk = fitted
     if bank.model.drifting_bias:
-        main.q_scale_drift = adaptive_q.review(bank.drift_fit, main.q_scale_drift, False)
+        main.q_scale_drift = adaptive_q.review(bank.monitors.drift_fit, main.q_scale_drift, False)
 
 
 @kernel
 def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
-    found, onset = glr.test(bank.glr, bank.model.index)
+    found, onset = glr.test(bank.monitors.glr, bank.model.index)
     if found < 0:
         if not bank.model.uses_dynamics:
-            bias_step.weigh(bank.glr)
+            bias_step.weigh(bank.monitors.glr)
         return
-    who, hypothesis = bank.glr.suspects[found].who, bank.glr.suspects[found].onsets[onset]
+    suspect = bank.monitors.glr.suspects[found]
+    who, hypothesis = suspect.who, suspect.onsets[onset]
     fault = glr.fault(hypothesis)
     size = g.norm(fault)
     # An unknown torque can pass for a bias. Only one that persists without the model is the gyro's.
@@ -87,7 +88,7 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     else:
         negligible = tuning.NEGLIGIBLE_OFFSET * hypothesis.own_samples
         if not bank.model.handles_faults or glr.test_statistic(hypothesis) < negligible:
-            glr.reset(bank.glr, bank.model.index)
+            glr.reset(bank.monitors.glr, bank.model.index)
             return
         if isolation.is_excused(sensors):
             return
@@ -97,7 +98,7 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         report(sensors, sensor, Condition.BIASED, dispensable, Reason.OFFSET, angle)
         g.put(sensor.mean_offset, g.scale(g.unit(fault), tuning.OFFSET_WHEN_BLAMED))
     banks.undo_fault(bank, hypothesis)
-    glr.reset(bank.glr, bank.model.index)
+    glr.reset(bank.monitors.glr, bank.model.index)
 
 
 @kernel
