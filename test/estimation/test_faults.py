@@ -13,11 +13,10 @@ SENSORS = {'gyro': GYRO, 'mag': MAG, 'sun': SUN}
 FILTERS = pytest.mark.parametrize('name', ['mekf', 'usque'])
 
 
-def faulty(sensor, fault, sensors=SENSORS, **estimator):
+def faulty(sensor, fault, sensors=SENSORS, seed=2, **estimator):
     schedule = {'faults': [fault | {'start': 600, 'duration': 500}]}
-    return run(
-        orbit(sensors | {sensor: sensors[sensor] | schedule}, seed=2, estimator=estimator), 1800
-    )
+    faulted = sensors | {sensor: sensors[sensor] | schedule}
+    return run(orbit(faulted, seed=seed, estimator=estimator), 1800)
 
 
 def assert_blamed(trial, sensor, condition):
@@ -87,7 +86,7 @@ def test_a_faulty_gyro_is_not_blamed_on_the_others(name, fault):
     'fault', [{'kind': 'noisy', 'factor': 30}, {'kind': 'biased', 'offset': [0.03, 0, 0.02]}]
 )
 def test_a_faulty_gyro_is_still_named_once_the_dynamics_have_been_chosen(fault):
-    trial = faulty('gyro', fault)
+    trial = faulty('gyro', fault, seed=3)  # whose tumble shows the inertia before the fault
     assert any('the dynamics lead' in event.reason for event in trial.result.events)
     assert {event.sensor for event in trial.faults} - {''} == {'gyro'}
     assert trial.rms_deg(500) < 2.5 and trial.rms_deg(1500) < 0.3

@@ -17,6 +17,7 @@ from adcs_ros.estimation.parameters.calibrated_models import (
     GAP_PERIODS,
     SNAPSHOT_SPAN,
 )
+from adcs_ros.estimation.parameters.calibration import TRIAL_STEPS_PER_STAMP
 from adcs_ros.estimation.parameters.faults import FIRST_RATE_SHARE, TOUCH_GATE
 from adcs_ros.estimation.parameters.filters import (
     MOST_STEPS,
@@ -45,6 +46,8 @@ class Dynamics:
     after: Annotated[Array, 6]
     """The position and the field, in reference axes, at the last stamp and at this one."""
     inputs: Annotated[list[Input], MAX_SOURCES]
+    spare_steps: int
+    """That a trial pass may still take. Below zero, it has been given up."""
     momentum_body: Vector
     knows_rate: bool
     doubts_gaps: bool
@@ -86,6 +89,9 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
         g.put(forcing.torque_body, g.add(torque, reaction))
         steps = dt / longest_step(bank.filters[MAIN].state, model, forcing)
         count = 1 + int(steps) if steps < MOST_STEPS else 0
+        if model.is_trial and dynamics.spare_steps >= 0:
+            dynamics.spare_steps += TRIAL_STEPS_PER_STAMP - count
+        count = count if dynamics.spare_steps >= 0 else 0
         variance_before = attitude_variance(bank.filters[MAIN])
         for i in range(count):
             share = (i + 0.5) / count

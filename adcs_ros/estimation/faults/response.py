@@ -68,8 +68,9 @@ def _adapt_q(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
 
 @kernel
 def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
-    found, onset = glr.test(bank.monitors.glr, bank.model.index)
-    if found < 0:
+    found, onset = glr.test(bank.monitors.glr)
+    if found < 0 or _is_premature(bank, sensors, found, onset):
+        glr.advance(bank.monitors.glr, bank.model.index)
         if not bank.model.uses_dynamics:
             bias_step.weigh(bank.monitors.glr)
         return
@@ -86,8 +87,7 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     elif offset_steps.may_step(sensors.each[who]):
         offset_steps.absorb(bank, sensors.each[who], size)
     else:
-        negligible = tuning.NEGLIGIBLE_OFFSET * hypothesis.own_samples
-        if not bank.model.handles_faults or glr.test_statistic(hypothesis) < negligible:
+        if not bank.model.handles_faults or _is_negligible(hypothesis):
             glr.reset(bank.monitors.glr, bank.model.index)
             return
         if isolation.is_excused(sensors):
@@ -99,6 +99,21 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         g.put(sensor.mean_offset, g.scale(g.unit(fault), tuning.OFFSET_WHEN_BLAMED))
     banks.undo_fault(bank, hypothesis)
     glr.reset(bank.monitors.glr, bank.model.index)
+
+
+@kernel
+def _is_premature(bank: Bank, sensors: Sensors, found: int, onset: int) -> bool:
+    """At first no onset may lie near the true one. A step then looks small, or like a ramp."""
+    test, suspect = bank.monitors.glr, bank.monitors.glr.suspects[found]
+    if suspect.who >= 0 and not offset_steps.may_step(sensors.each[suspect.who]):
+        if _is_negligible(suspect.onsets[onset]):
+            return test.lead < tuning.TESTS_TO_DISMISS
+    return test.is_pooled and test.lead < tuning.POOLED_TESTS_TO_BLAME
+
+
+@kernel
+def _is_negligible(hypothesis: glr.Hypothesis) -> bool:
+    return glr.test_statistic(hypothesis) < tuning.NEGLIGIBLE_OFFSET * hypothesis.own_samples
 
 
 @kernel

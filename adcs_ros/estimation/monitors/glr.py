@@ -50,6 +50,11 @@ class Glr:
     count: int
     suspects: Annotated[list[Suspect], MAX_SOURCES + 2]
     updates: int
+    is_pooled: bool
+    """Whether some update since the reset has stood for several samples."""
+    leader: int
+    lead: int
+    """The suspect that stood out at the last test, and at how many in a row it has."""
     suspected_error: Vector
     suspected_covariance: Matrix
     """Of the attitude, from a step that is not yet proven; see `bias_step`."""
@@ -70,7 +75,8 @@ def _open(hypothesis: Hypothesis, who: int, index: StateIndex) -> None:
 
 @kernel
 def reset(glr: Glr, index: StateIndex) -> None:
-    glr.updates = 0
+    glr.updates = glr.lead = 0
+    glr.is_pooled = False
     g.put(glr.suspected_error, g.ZERO)
     algebra.fill(glr.suspected_covariance, 3, 3, 0.0)
     for s in range(glr.count):
@@ -104,6 +110,7 @@ def clear_states(glr: Glr, at: int, count: int) -> None:
 @kernel
 def update(glr: Glr, innovation: Pool, sensor: int, n: int, white: bool) -> None:
     glr.updates += 1 if white else 0
+    glr.is_pooled = glr.is_pooled or innovation.count > 1
     felt = 0  # an observation depends on few of the states
     for i in range(n):
         felt = i + 1 if g.vec(innovation.whitened_Ht[i]) != g.ZERO else felt
@@ -163,8 +170,8 @@ def is_due(glr: Glr) -> bool:
 
 
 @kernel
-def test(glr: Glr, index: StateIndex) -> tuple[int, int]:
-    """The suspect and onset that stand out, or −1. Otherwise one onset moves up to now."""
+def test(glr: Glr) -> tuple[int, int]:
+    """The suspect and onset that stand out, or −1."""
     best, runner_up, suspect, onset = 0.0, 0.0, -1, 0
     for s in range(glr.count):
         own, own_onset = 0.0, 0
@@ -177,7 +184,15 @@ def test(glr: Glr, index: StateIndex) -> tuple[int, int]:
         if own > best:
             best, suspect, onset = own, s, own_onset
     if best > threshold(onset) and best > runner_up + tuning.GLR_MARGIN:
+        glr.leader, glr.lead = suspect, glr.lead + 1 if suspect == glr.leader else 1
         return suspect, onset
+    glr.lead = 0
+    return -1, 0
+
+
+@kernel
+def advance(glr: Glr, index: StateIndex) -> None:
+    """Move one onset up to now."""
     # The ruler sequence 0 1 0 2 0 1 0 3 … keeps the onsets' ages spread over powers of two.
     tick, k = glr.updates // tuning.GLR_STRIDE, 0
     while tick % 2 == 0 and k < tuning.GLR_ONSETS - 1:
@@ -185,7 +200,6 @@ def test(glr: Glr, index: StateIndex) -> tuple[int, int]:
     if k < tuning.GLR_ONSETS - 1 or tick % 2:
         for s in range(glr.count):
             _open(glr.suspects[s].onsets[k], glr.suspects[s].who, index)
-    return -1, 0
 
 
 @kernel

@@ -67,6 +67,10 @@ PIVOT_TRIAL_TIME = 20.0
 """[s] After which an accelerometer is first tested for being on a table."""
 PROCESS_TRIAL_TIME = 300.0
 """[s] After which the dynamics are first tried: long enough for the inertia to show."""
+TRIAL_STEPS_PER_STAMP = 200
+"""[steps] Of the dynamics, on average: three turns. A pass that needs more has run away."""
+TRIAL_SPARE_STEPS = 10_000
+"""[steps] Allowed on top of those, for gaps at the start of a log."""
 TRIAL_TIME_GROWTH = 3.0
 """[1] Of the time until either is tried again."""
 HISTORY_SAMPLES = 100_000

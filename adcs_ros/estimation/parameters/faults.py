@@ -103,6 +103,10 @@ STEPS_TO_RECLASSIFY = 4
 """[samples] The same for a sensor that has already been called biased."""
 NEGLIGIBLE_OFFSET = 1.5
 """[χ² for each sample] Every real sensor has an offset. One within its noise is not a fault."""
+TESTS_TO_DISMISS = 4
+"""[tests] Before an offset is called negligible. Sound samples before its onset dilute it."""
+POOLED_TESTS_TO_BLAME = 2
+"""[tests] That a suspect must lead where samples are pooled, since the onsets are then coarse."""
 UNPROVEN_ERROR_FACTOR = 2.0
 """[1] If a sensor has never agreed, the attitude may be off by more than its residual..."""
 UNPROVEN_LEAST_ERROR = 0.5

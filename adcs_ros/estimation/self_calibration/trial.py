@@ -89,6 +89,7 @@ class Trial:
         main = estimator.bank.filters[banks.MAIN]
         main.q_scale_bias_walk = main.q_scale_drift = 1.0
         estimator.dynamics.record.failed_at = estimator.dynamics.record.suspended_until = -math.inf
+        estimator.dynamics.spare_steps = tuning.TRIAL_SPARE_STEPS
         for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
             if link.bias == estimator.bank.model.index.gyro_bias:
                 link.value = candidates.first_channels[link.source, link.channel]
@@ -150,9 +151,8 @@ class Trial:
             taken, logged, estimator.sensors.entries = taken + step, logged + new, 0
         q, x, P = banks.main_estimate(estimator.bank)
         z = (x[self.first] - self.known) / sigma
-        cost = (
-            estimator.cost if np.isfinite(P).all() and math.isfinite(estimator.cost) else math.inf
-        )
+        finite = np.isfinite(P).all() and math.isfinite(estimator.cost)
+        cost = estimator.cost if finite and estimator.dynamics.spare_steps >= 0 else math.inf
         return Pass(guess, cost, q, x, P, z, memory, innovations[:logged], knocks)
 
     def covariance(self, result: Pass) -> Array:
