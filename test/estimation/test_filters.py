@@ -213,14 +213,27 @@ def test_triad_takes_an_imu_in_a_room():
 SET_UPS = {
     'room': load_config('imu'),
     'mekf': orbit(
-        {'gyro': GYRO | {'scale_sigma': 0.01}, 'mag': MAG | {'bias_sigma': 1e-6}, 'sun': SUN}
+        {'gyro': GYRO | {'scale_sigma': 0.01}, 'mag': MAG | {'bias_sigma': 1e-6}, 'sun': SUN},
+        estimator={'process': 'gyro'},
     ),
-    'usque': orbit(estimator={'filter': 'usque'}),
+    'usque': orbit(estimator={'filter': 'usque', 'process': 'gyro'}),
     'dynamics': orbit(estimator={'process': 'dynamics'}),
     'triad': orbit(estimator={'filter': 'optimised_triad'}),
     'window_r': orbit(estimator={'adaptive': 'window_r', 'fault_handling': False}),
     'window_q': orbit(estimator={'adaptive': 'window_q', 'fault_handling': False}),
 }
+
+
+def assert_survives_nonsense(config, seed, pace, size, count):
+    rng, sensors = np.random.default_rng(seed), {}
+    for sensor in config.sensors:
+        values = rng.normal(size=(count, 3)) * size
+        values[rng.integers(count, size=8)] = rng.choice([np.nan, np.inf, 0, 1e300], size=(8, 1))
+        sensors[sensor] = Samples(1.774e9 + rng.exponential(pace, count).cumsum().round(3), values)
+    result = estimate(log_of(config, **sensors))
+    assert np.isfinite(result.rows).all()
+    assert np.linalg.norm(result.q, axis=1) == pytest.approx(1, abs=1e-9)
+    assert np.linalg.eigvalsh(result.covariance).min() > 0
 
 
 @pytest.mark.parametrize('name', SET_UPS)
@@ -230,17 +243,14 @@ SET_UPS = {
     size=st.sampled_from([1e-20, 1e-5, 1, 1e3, 1e11]),
 )
 def test_no_samples_can_break_the_state(name, seed, pace, size):
-    rng, config, sensors = np.random.default_rng(seed), SET_UPS[name], {}
     pace = min(pace, 1) if name == 'dynamics' else pace  # it integrates through every second
     count = 400 if name.startswith('window') else 80  # a window must fill first
-    for sensor in config.sensors:
-        values = rng.normal(size=(count, 3)) * size
-        values[rng.integers(count, size=8)] = rng.choice([np.nan, np.inf, 0, 1e300], size=(8, 1))
-        sensors[sensor] = Samples(1.774e9 + rng.exponential(pace, count).cumsum().round(3), values)
-    result = estimate(log_of(config, **sensors))
-    assert np.isfinite(result.rows).all()
-    assert np.linalg.norm(result.q, axis=1) == pytest.approx(1, abs=1e-9)
-    assert np.linalg.eigvalsh(result.covariance).min() > 0
+    assert_survives_nonsense(SET_UPS[name], seed, pace, size, count)
+
+
+@pytest.mark.parametrize('size', [1e-5, 1, 1e3])
+def test_no_samples_can_break_the_choice_of_process(size):
+    assert_survives_nonsense(orbit(), seed=0, pace=30, size=size, count=80)
 
 
 def test_bad_samples_are_skipped_and_counted():
