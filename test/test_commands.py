@@ -128,7 +128,7 @@ def test_exec_passes_on_flags_and_the_exit_code_and_keeps_dds_local(adcs, monkey
 def test_bench_reports_each_peer(adcs, tmp_path):
     assert 'ahrs EKF' in adcs('bench', 'steps', '--out', 'out').stdout
     rows = json.loads((tmp_path / 'out/bench.json').read_text())['rows']
-    assert [row['peer'] for row in rows] == ['ahrs EKF', 'vqf', 'ahrs UKF', 'ahrs EKF']
+    assert {row['peer'] for row in rows} == {'ahrs EKF', 'vqf', 'ahrs UKF', 'no self-calibration'}
     assert all(row['ratio'] == row['theirs'] / row['ours'] for row in rows)
 
 

@@ -217,6 +217,15 @@ def test_the_noise_of_triads_directions_is_not_blamed_on_a_fine_gyro():
     assert not run(config, 1500).faults
 
 
+def test_a_passing_suspicion_of_the_bias_does_not_jolt_the_attitude():
+    noisy = alfacrux.experiments()['magnetometer_x100']
+    for seed in (0, 2):  # in which a few samples look like a large step
+        config = noisy.config({'truth.seed': seed, 'estimator.process': 'gyro'})
+        trial = Trial(simulate(config, 3000).log)
+        turned = np.linalg.norm(np.diff(trial.scored.error[trial.t > 900], axis=0), axis=1)
+        assert np.degrees(turned.max()) < 0.4
+
+
 def test_a_step_in_the_bias_widens_sigma_before_it_is_proven():
     step = alfacrux.experiments()['gyro_step']
     config = step.config({'estimator.process': 'gyro', 'estimator.self_calibration': False})

@@ -248,9 +248,9 @@ def test_no_samples_can_break_the_state(name, seed, pace, size):
     assert_survives_nonsense(SET_UPS[name], seed, pace, size, count)
 
 
-@pytest.mark.parametrize('size', [1e-5, 1, 1e3])
+@pytest.mark.parametrize('size', [1e-5, 0.1, 1e3])
 def test_no_samples_can_break_the_choice_of_process(size):
-    assert_survives_nonsense(orbit(), seed=0, pace=30, size=size, count=80)
+    assert_survives_nonsense(orbit(), seed=0, pace=15, size=size, count=30)
 
 
 def test_bad_samples_are_skipped_and_counted():

@@ -2,8 +2,8 @@
 
 Proof takes minutes. To act on less would often throw a good bias away, and to say nothing would
 leave a growing error outside σ. So the filter waits, while the published estimate is the mean of
-all the explanations. Onset k, with the statistic ℓ and the attitude error e = V f̂, has the
-probability w (Eq. 7.2). The sum in w also runs over the sensors' offsets:
+all the explanations but the youngest. Onset k, with the statistic ℓ and the attitude error
+e = V f̂, has the probability w (Eq. 7.2). The sum in w also runs over the sensors' offsets:
 
     w = exp((ℓ − ℓ₀) / 2) / (1 + Σ exp((ℓ − ℓ₀) / 2))
     m = Σ w e,    M = Σ w (V Σ_f Vᵀ + e eᵀ) − m mᵀ
@@ -25,6 +25,13 @@ def _log_odds(suspect: Suspect, onset: int) -> float:
 
 
 @kernel
+def _may_be_leant_on(suspect: Suspect, onset: int) -> bool:
+    hypothesis = suspect.onsets[onset]
+    is_old = hypothesis.updates >= tuning.GLR_YOUNG_ONSET
+    return suspect.who == glrs.GYRO_BIAS and is_old and g.trace(g.mat(hypothesis.information)) > 0
+
+
+@kernel
 def weigh(glr: Glr) -> None:
     """Call after a test that has proven nothing, if the gyro drives the filter."""
     top = 0.0  # is taken out of every exponent, so that none overflows
@@ -39,7 +46,7 @@ def weigh(glr: Glr) -> None:
                 math.exp(_log_odds(glr.suspects[s], k) - top),
             )
             total += odds
-            if glr.suspects[s].who == glrs.GYRO_BIAS and g.trace(g.mat(hypothesis.information)) > 0:
+            if _may_be_leant_on(glr.suspects[s], k):
                 V, covariance = g.mat(hypothesis.signature), glrs.fault_covariance(hypothesis)
                 error = g.apply(V, g.apply(covariance, g.vec(hypothesis.evidence)))
                 square = g.mat_add(g.sandwich(V, covariance), g.outer(error, error))

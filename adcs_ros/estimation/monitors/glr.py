@@ -37,6 +37,7 @@ class Hypothesis:
     evidence: Vector
     information: Matrix
     own_samples: int
+    updates: int
     statistic: float
     """At the last test."""
 
@@ -69,7 +70,7 @@ def _open(hypothesis: Hypothesis, who: int, index: StateIndex) -> None:
         )
     g.put(hypothesis.evidence, g.ZERO)
     algebra.fill(hypothesis.information, 3, 3, 0.0)
-    hypothesis.own_samples = 0
+    hypothesis.own_samples = hypothesis.updates = 0
     hypothesis.statistic = 0.0
 
 
@@ -122,6 +123,7 @@ def update(glr: Glr, innovation: Pool, sensor: int, n: int, white: bool) -> None
                 D = g.mat_add(D, g.mat(innovation.whitened_response))
                 hypothesis.own_samples += innovation.count
             if white:
+                hypothesis.updates += 1
                 evidence = g.apply_transposed(D, g.vec(innovation.whitened))
                 information = g.product(g.transposed(D), D)
                 g.put(hypothesis.evidence, g.add(g.vec(hypothesis.evidence), evidence))
