@@ -222,7 +222,7 @@ def test_a_passing_suspicion_of_the_bias_does_not_jolt_the_attitude():
     for seed in (0, 2):  # in which a few samples look like a large step
         config = noisy.config({'truth.seed': seed, 'estimator.process': 'gyro'})
         trial = Trial(simulate(config, 3000).log)
-        turned = np.linalg.norm(np.diff(trial.scored.error[trial.t > 900], axis=0), axis=1)
+        turned = np.linalg.norm(np.diff(trial.error[trial.t > 900], axis=0), axis=1)
         assert np.degrees(turned.max()) < 0.4
 
 
