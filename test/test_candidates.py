@@ -63,7 +63,7 @@ def record(flown, path):
 
 def test_a_replay_scores_each_candidate_in_the_bag(flown, tmp_path, capsys):
     bag = record(flown, tmp_path / 'bag')
-    estimate(bag, tmp_path / 'out')
+    estimate([bag], tmp_path / 'out')
     summary = json.loads((tmp_path / 'out/summary.json').read_text())
     mine, software, absent = (summary['candidates'][n] for n in ('mine', 'software', 'absent'))
     assert summary['rms_deg'] < 1  # and so nothing of theirs was fused

@@ -248,7 +248,7 @@ def test_simulating_and_replaying_leave_the_link_shut(tmp_path):
     with socket.create_server(('127.0.0.1', 0)) as board:
         given = [f'link.port=tcp://127.0.0.1:{board.getsockname()[1]}', 'estimator.process=gyro']
         simulate_command(['orbit'], tmp_path, 5, given)
-        estimate(tmp_path / 'bag', tmp_path / 'out')
+        estimate([tmp_path / 'bag'], tmp_path / 'out')
         assert 'tcp://' in (tmp_path / 'out/config.yaml').read_text()
         assert not select.select([board], [], [], 0)[0]
 
