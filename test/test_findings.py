@@ -75,7 +75,9 @@ def test_the_next_runs_sigma_covers_what_the_overlay_gets_wrong():
     overlay = FITS['all'](log).overlay
     trial = Trial(log, changed(log.config, **overlay))
     assert 0 < overlay['estimator']['calibration_sigma'] < np.radians(2)
-    assert trial.nees(120) < 4.5
+    assert trial.nees(120) < 11.3  # its errors are constant, so this is one draw of χ²(3): 99 %
+    del overlay['estimator']['calibration_sigma']
+    assert Trial(log, changed(log.config, **overlay)).nees(120) > 11.3
 
 
 def test_a_fit_on_top_of_a_calibration_gives_the_whole_values():

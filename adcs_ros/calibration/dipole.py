@@ -89,9 +89,9 @@ def calibrate(log: Log) -> Outcome:
         f'The dipole is ({", ".join(f"{part:.3g}" for part in dipole)}) A·m², to '
         f'{sigma.max():.2g}, by the rates from {impulses.motion.rates.source}.'
     )
-    if craft.inertia_sigma * size > fitted.max():
+    if craft.inertia_sigma * size > sigma.max() / 2:
         outcome.advice.append(
-            f'Most of that is from spacecraft.inertia_sigma, {100 * craft.inertia_sigma:.2g} %. '
+            f'Much of that is from spacecraft.inertia_sigma, {100 * craft.inertia_sigma:.2g} %. '
             'adcs calibrate inertia would narrow it.'
         )
     if isinstance(log.config.world(), Laboratory):

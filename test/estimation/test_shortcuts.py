@@ -68,11 +68,12 @@ def test_pools_do_not_depend_on_how_the_samples_were_cut():
 
 
 @pytest.mark.parametrize(
-    ('sensor', 'offset'), [('mag', [4e-7, 0, 3e-7]), ('gyro', [3e-4, 0, 3e-4]), ('sun', [0, 0, 0])]
+    ('sensor', 'offset'), [('mag', [7e-7, 0, 5e-7]), ('gyro', [3e-4, 0, 3e-4]), ('sun', [0, 0, 0])]
 )
 def test_pooled_samples_show_a_fault_that_is_inside_the_gate(sensor, offset):
     fault = {'kind': 'biased', 'offset': offset, 'start': 100, 'duration': 100}
-    trial = run(orbit(FAST | {sensor: FAST[sensor] | {'faults': [fault]}}, seed=2), 150)
+    # In this tumble the offset is across the field. One along it hardly changes the direction.
+    trial = run(orbit(FAST | {sensor: FAST[sensor] | {'faults': [fault]}}, seed=0), 150)
     found = [(e.sensor, e.condition) for e in trial.faults if trial.since_start(e) > 100]
     assert found[:1] == [(sensor, Condition.BIASED)] * any(offset)
     assert len(found) == len(trial.faults)
