@@ -216,8 +216,9 @@ SET_UPS = {
         {'gyro': GYRO | {'scale_sigma': 0.01}, 'mag': MAG | {'bias_sigma': 1e-6}, 'sun': SUN},
         estimator={'process': 'gyro'},
     ),
-    'usque': orbit(estimator={'filter': 'usque', 'process': 'gyro'}),
-    'dynamics': orbit(estimator={'process': 'dynamics'}),
+    # Fits of nonsense are slow. They are met above, and in the choice of process below.
+    'usque': orbit(estimator={'filter': 'usque', 'process': 'gyro', 'self_calibration': False}),
+    'dynamics': orbit(estimator={'process': 'dynamics', 'self_calibration': False}),
     'triad': orbit(estimator={'filter': 'optimised_triad'}),
     'window_r': orbit(estimator={'adaptive': 'window_r', 'fault_handling': False}),
     'window_q': orbit(estimator={'adaptive': 'window_q', 'fault_handling': False}),

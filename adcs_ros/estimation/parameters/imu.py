@@ -75,6 +75,8 @@ NOTICEABLE_DISTURBANCE = 0.15
 """[1] With more, the sensor is called disturbed, until half of it is left."""
 USELESS_DISTURBANCE = 0.5
 """[1] With more, the field is not used."""
+SWUNG_DISTURBANCE = 0.1
+"""[1] The same if it has just swung by ASTRAY_ANGLE. A gyro's slip would not change its strength."""
 DISTURBANCE_MEMORY = 2.4, 5.0
 """[s] Fitted."""
 QUARANTINE_TIME = 3.3

@@ -144,7 +144,8 @@ def _end_block(
     g.put(rest.field_body, g.rotate(g.conjugate(q), mean))
     strength, horizontal = g.norm(mean), math.hypot(mean[0], mean[1])
     angle, dip = math.atan2(mean[0], mean[1]), math.atan2(-mean[2], horizontal)
-    disturbance = _compare_with_usual(heading, strength, dip, dt, rate, learns)
+    swung = (angle - heading.slow_angle) ** 2 > tuning.ASTRAY_ANGLE**2 + bank.model.gate * P[2][2]
+    disturbance = _compare_with_usual(heading, strength, dip, swung, dt, rate, learns)
     _judge(heading, sensors, sensor, angle, dt)
     if heading.quarantine > 0 or not horizontal > tuning.LEAST_HORIZONTAL_SHARE * strength:
         return False
@@ -220,7 +221,7 @@ def _disturbance(signature: Signature, strength: float, dip: float) -> float:
 
 @kernel
 def _compare_with_usual(
-    heading: Heading, strength: float, dip: float, dt: float, rate: float, learns: int
+    heading: Heading, strength: float, dip: float, swung: bool, dt: float, rate: float, learns: int
 ) -> float:
     """Learn the room's field, and return how far this one is from it."""
     usual, other = heading.usual, heading.other
@@ -233,7 +234,7 @@ def _compare_with_usual(
         _follow(usual, strength, dip, dt, tuning.SETTLING_TIME)
         g.put(heading.iron_then, g.between(iron_then, iron, min(dt / tuning.SETTLING_TIME, 1.0)))
     disturbance = _disturbance(usual, strength, dip)
-    useless = disturbance > tuning.USELESS_DISTURBANCE
+    useless = disturbance > (tuning.SWUNG_DISTURBANCE if swung else tuning.USELESS_DISTURBANCE)
     heading.quarantine = tuning.QUARANTINE_TIME if useless else max(heading.quarantine - dt, 0.0)
     if heading.quarantine == 0:
         _follow(usual, strength, dip, dt, tuning.ROOM_MEMORY)
