@@ -163,7 +163,8 @@ def test_the_papers(adcs, tmp_path, draw):
     assert np.linalg.norm(papers['njust2'][1]['our_default']) < 0.005
     assert papers['camelot'][1]['their_method'] == pytest.approx(22, rel=0.3)
     assert papers['camelot'][5]['our_default'] < 1
-    assert all(np.linalg.norm(row['our_default']) < 0.15 for row in papers['alfacrux'][:14])
+    for row in papers['alfacrux'][:14]:  # a step in the bias takes minutes to prove
+        assert np.linalg.norm(row['our_default']) < (0.4 if 'gyro_step' in row['what'] else 0.1)
     assert papers['alfacrux'][15]['our_best'] < papers['alfacrux'][15]['our_default'] < 0.43
     assert papers['uvsq_sat'][1]['our_default'] < papers['uvsq_sat'][1]['their_method']
     assert 'of 14 experiments' in done.stdout and 'of 10 that can be compared' in done.stdout
