@@ -50,10 +50,9 @@ def test_a_magnet_nearby_is_noticed_and_does_not_turn_it():
     assert trial.rms_deg(40, 60) < 1
 
 
-@pytest.mark.parametrize('angles', [STILL, WAVING], ids=['still', 'waving'])
-def test_a_magnet_that_swings_the_field_and_hardly_weakens_it_does_not_turn_it(angles):
+def test_a_magnet_that_swings_the_field_and_hardly_weakens_it_does_not_turn_it_at_rest():
     swung = 0.86 * Rotation.from_euler('z', 150, degrees=True).apply(FIELD)
-    trial = Trial(imu_log(angles, field=np.where(abs(ELAPSED - 48)[:, None] < 8, swung, FIELD)))
+    trial = Trial(imu_log(STILL, field=np.where(abs(ELAPSED - 48)[:, None] < 8, swung, FIELD)))
     assert [(e.sensor, e.condition) for e in trial.faults] == [('mag', Condition.DISTURBED)]
     assert trial.health['mag'].condition == Condition.OK
     assert trial.rms_deg(40) < 1

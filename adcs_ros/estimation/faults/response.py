@@ -105,9 +105,9 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
 def _is_premature(bank: Bank, sensors: Sensors, found: int, onset: int) -> bool:
     """At first no onset may lie near the true one. A step then looks small, or like a ramp."""
     test, suspect = bank.monitors.glr, bank.monitors.glr.suspects[found]
-    if suspect.who >= 0 and not offset_steps.may_step(sensors.each[suspect.who]):
-        if _is_negligible(suspect.onsets[onset]):
-            return test.lead < tuning.TESTS_TO_DISMISS
+    is_steady = suspect.who >= 0 and not offset_steps.may_step(sensors.each[suspect.who])
+    if is_steady and _is_negligible(suspect.onsets[onset]):
+        return test.lead < tuning.TESTS_TO_DISMISS
     return test.is_pooled and test.lead < tuning.POOLED_TESTS_TO_BLAME
 
 

@@ -76,7 +76,9 @@ NOTICEABLE_DISTURBANCE = 0.15
 USELESS_DISTURBANCE = 0.5
 """[1] With more, the field is not used."""
 SWUNG_DISTURBANCE = 0.1
-"""[1] The same if it has just swung by ASTRAY_ANGLE. A gyro's slip would not change its strength."""
+"""[1] The same if it has just swung by ASTRAY_ANGLE, as when a magnet is put down nearby..."""
+SWUNG_RATE = 0.05
+"""[rad/s] ...while the sensor turned no faster than this. In motion, its own iron may swing it."""
 DISTURBANCE_MEMORY = 2.4, 5.0
 """[s] Fitted."""
 QUARANTINE_TIME = 3.3

@@ -79,7 +79,7 @@ GLR_RELIEF = 1.3
 GLR_GYRO_RELIEF = 4.0
 """[χ²] This far below the threshold, a step in the gyro's bias is taken to be as likely as not."""
 GLR_YOUNG_ONSET = 128
-"""[updates] A step that shows sooner is large: if real it is soon proven, and if not it misleads."""
+"""[updates] A step that shows sooner is large. It is soon proven, or else it only misleads."""
 GLR_MARGIN = 5.0
 """[χ²] By which the best suspect must beat any other: odds of 12 to 1."""
 GLR_PRIOR_SHARE = 0.02

@@ -234,7 +234,8 @@ def _compare_with_usual(
         _follow(usual, strength, dip, dt, tuning.SETTLING_TIME)
         g.put(heading.iron_then, g.between(iron_then, iron, min(dt / tuning.SETTLING_TIME, 1.0)))
     disturbance = _disturbance(usual, strength, dip)
-    useless = disturbance > (tuning.SWUNG_DISTURBANCE if swung else tuning.USELESS_DISTURBANCE)
+    useless = disturbance > tuning.USELESS_DISTURBANCE
+    useless |= swung and rate < tuning.SWUNG_RATE and disturbance > tuning.SWUNG_DISTURBANCE
     heading.quarantine = tuning.QUARANTINE_TIME if useless else max(heading.quarantine - dt, 0.0)
     if heading.quarantine == 0:
         _follow(usual, strength, dip, dt, tuning.ROOM_MEMORY)
