@@ -174,3 +174,10 @@ def test_the_audit_gives_the_one_line_that_mends_a_sensor(name, order, signs):
     mended = changed(right.config, sensors={whose: {'axes': axes.split(', ')}})
     relabelled = wrong[name].values @ mended.sensors[name].relabelling.T
     assert (relabelled == right.sensors[name].values).all() and audit(wrong, mended) == []
+
+
+def test_an_eclipse_that_comes_early_by_a_wrong_clock_is_no_fault():
+    trial = Trial(simulate(load_config('orbit_realistic'), 1900).log)
+    (clock,) = [finding for finding in trial.result.findings if finding.sensor == 'orbit']
+    assert clock.value > 30
+    assert trial.health['sun'].condition.name == 'ECLIPSED' and not trial.faults

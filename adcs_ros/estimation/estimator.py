@@ -218,7 +218,10 @@ class Estimator:
             self._queue.follow_plan(calibrator.plan)
             if calibrator.plan.structure.dynamics and not before.dynamics:
                 self.log.announce(state.t, 'the motion fits spacecraft.inertia; the dynamics lead')
+            self.log.orbit_time_offset = 0.0
             for finding in self.findings():
+                if (finding.sensor, finding.kind) == ('orbit', 'time_offset'):
+                    self.log.orbit_time_offset = float(np.asarray(finding.value))
                 if (topic := (finding.sensor, finding.kind, finding.unit)) not in self._announced:
                     self._announced.add(topic)
                     self.log.announce(state.t, f'found that {finding}')

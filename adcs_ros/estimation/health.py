@@ -32,6 +32,8 @@ class HealthLog:
         self._skipped: dict[str, Counter[str]] = defaultdict(Counter)
         self._latest: dict[str, Event] = {}
         self._unread: list[Event] = []
+        self.orbit_time_offset = 0.0
+        """As learnt. The Earth's shadow comes by the orbit's clock."""
 
     def skip(self, name: str, why: str, count: int) -> None:
         """Count samples that never reached the queue."""
@@ -44,11 +46,11 @@ class HealthLog:
             name = '' if entry.sensor == NOBODY else self._names[entry.sensor]
             text = EXPLANATIONS[Reason(entry.reason)]
             reason = text.format(value=value, degrees=math.degrees(value))
-            sensor = self._setup.sensors.get(name)
+            sensor, orbit_t = self._setup.sensors.get(name), t + self.orbit_time_offset
             if (
                 condition == Condition.SILENT
                 and sensor
-                and (excuse := sensor.excuse_for_silence(t, self._setup.world))
+                and (excuse := sensor.excuse_for_silence(orbit_t, self._setup.world))
             ):
                 condition, reason = Condition.ECLIPSED, excuse
             self._latest[name] = Event(t, name, condition, bool(entry.isolated), reason)
