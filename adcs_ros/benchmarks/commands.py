@@ -17,9 +17,10 @@ from adcs_ros.errors import RunError
 _DESERIALISE = """
 import pathlib, sys
 from rosbags.highlevel import AnyReader
-with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
-    for connection, _, data in reader.messages():
-        reader.deserialize(data, connection.msgtype)
+for path in pathlib.Path(sys.argv[1]).glob('*.mcap'):
+    with AnyReader([path]) as reader:
+        for connection, _, data in reader.messages():
+            reader.deserialize(data, connection.msgtype)
 """
 _ONLY_DONE = """
 import sys

@@ -37,7 +37,9 @@ def field_sphere(values: Array) -> Sphere | None:
     if not 0 < (reach := _WILD * np.percentile(distance, 90)) < np.inf:
         return None
     b = (values[distance <= reach] - middle) / reach
-    b = b[np.unique(np.round(b * _CELLS * _WILD), axis=0, return_index=True)[1]]
+    most = _CELLS * _WILD
+    cells = np.round(b * most) @ (2 * most + 1) ** np.array([2, 1, 0])  # rows sort far more slowly
+    b = b[np.unique(cells, return_index=True)[1]]
     if len(b := b[:: len(b) // _FITTED + 1]) < _FEWEST_PLACES:
         return None
     design = np.column_stack([2 * b, np.ones(len(b))])
