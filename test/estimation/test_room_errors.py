@@ -46,6 +46,13 @@ def test_a_hard_iron_and_a_delay_are_learnt_in_an_unknown_field(iron):
     assert 'gyro_gain' not in plain.result.learnt
 
 
+def test_an_uneven_field_and_a_swaying_hand_are_not_taken_for_iron():
+    swaying = np.sin(np.outer(np.maximum(ELAPSED - 15, 0), [2.1, 1.7, 2.6])) * 0.3
+    attitude, seeming = Rotation.from_euler('xyz', swaying), np.array([3e-6, 0, 0])
+    field = FIELD + attitude.apply(seeming) - seeming  # as if its place followed its attitude
+    assert Trial(imu_log(swaying, field=field, start=(0, 0, 0))).rms_deg(40) < 1.5
+
+
 def test_a_drifting_gyro_at_rest_is_not_taken_for_iron():
     log = edited(imu_log(STILL), 'gyro', lambda rates: rates + np.outer(ELAPSED, [0, 0, 1e-4]))
     shaken = edited(log, 'accel', lambda force: force + np.sin(9 * ELAPSED)[:, None])

@@ -141,7 +141,9 @@ LEAST_IRON_TURN = 0.2
 STALE_IRON = 0.1
 """[1] The room's usual field is learnt again once the iron has changed by this much."""
 SEEMING_IRON = 0.03
-"""[1] Fitted: an uneven field mimics this much, as a hand both turns and moves the sensor."""
+"""[1] Fitted: an uneven field mimics this much, as a hand both turns and moves the sensor..."""
+WIDE_SPREAD = 0.7
+"""[rad] Fitted: ...through attitudes of this spread. With less, it mimics that much more."""
 DELAY_SIGMA = 0.03
 """[s] A magnetometer is read at 10 to 100 Hz, and lags by a sample or two."""
 FIELD_CHANGE_MEMORY = 1.5

@@ -6,14 +6,20 @@ body, and so change quickly. With Δ for a block's mean less the mean of the las
     Δ(R̂ B) = Δ(R̂) d + Δ(R̂ (ω × B)) τ + noise
 
 A Kalman filter of its own solves this. Fields are in units of the first strength that was read.
+
+A hand both turns and moves the sensor, so an uneven field mimics some iron, and more if the turns
+are small. With the attitudes' spread s² = (3 − |mean R̂|²) / 2, only this is taken out (Eq. 9.1):
+
+    d (1 − d₀² / |d|²),    d₀ = SEEMING_IRON · max(1, WIDE_SPREAD / s)
 """
 
+import math
 from typing import Annotated
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.aiding.imu import blocks
 from adcs_ros.estimation.parameters import imu as tuning
-from adcs_ros.estimation.state import Vector
+from adcs_ros.estimation.state import Matrix, Vector
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
@@ -36,6 +42,9 @@ class FieldErrors:
     slow: Annotated[Array, _UNKNOWNS + 1, 3]
     """The last seconds' means of those slopes, and then of the uncorrected field."""
     has_slow: bool
+    mean_attitude: Matrix
+    turning_time: float
+    """The mean of R̂ᵀ over the time in which iron could show, and that time."""
     misfit_variance: float
     tie: PerUnknown
     """Room to work in."""
@@ -104,9 +113,24 @@ def learn(errors: FieldErrors, mean_ref: Vec, dt: float) -> float:
     algebra.fill(slopes, _UNKNOWNS, 3, 0.0)
 
     iron, before = g.vec(errors.estimate), g.vec(errors.iron_body)
-    real_share = 1 - tuning.SEEMING_IRON**2 / max(g.dot(iron, iron), tuning.SEEMING_IRON**2)
-    g.put(errors.iron_body, g.scale(iron, real_share))
+    seeming = _seeming_iron(errors) ** 2
+    g.put(errors.iron_body, g.scale(iron, 1 - seeming / max(g.dot(iron, iron), seeming)))
     return g.norm(g.sub(g.vec(errors.iron_body), before)) ** 2
+
+
+@kernel
+def _seeming_iron(errors: FieldErrors) -> float:
+    mean = g.mat(errors.mean_attitude)
+    spread_squared = max((3 - g.trace(g.product(mean, g.transposed(mean)))) / 2, algebra.TINY)
+    return tuning.SEEMING_IRON * max(1.0, tuning.WIDE_SPREAD / math.sqrt(spread_squared))
+
+
+@kernel
+def _note_attitude(errors: FieldErrors, dt: float) -> None:
+    errors.turning_time = min(errors.turning_time + dt, tuning.IRON_MEMORY)
+    mean, share = g.mat(errors.mean_attitude), min(dt / errors.turning_time, 1.0)
+    change = g.mat_add(g.mat(errors.slow), mean, -1.0)
+    g.put_mat(errors.mean_attitude, g.mat_add(mean, change, share))
 
 
 @kernel
@@ -124,6 +148,7 @@ def _update(errors: FieldErrors, change: Vec, misfit: float, dt: float) -> None:
         change = g.sub(change, g.apply_transposed(turn, g.vec(errors.estimate)))
     else:
         _age_iron(errors, misfit, dt)
+        _note_attitude(errors, dt)
     for axis in range(3):
         residual, variance = change[axis], noise * tuning.FIELD_MISFIT_TIME / dt
         for i in range(_UNKNOWNS):
