@@ -27,7 +27,7 @@ _LOOK_PERIOD = 0.1  # s; a node asks at every message, and a system call each ti
 
 
 def return_free_memory() -> None:
-    """The C library keeps what start-up has freed, unless it is asked to give it back."""
+    """The C library keeps what start-up or a fit has freed, unless it is asked to give it back."""
     getattr(ctypes.CDLL(None), 'malloc_trim', lambda _: 0)(0)
 
 

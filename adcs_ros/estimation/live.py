@@ -26,6 +26,7 @@ from adcs_ros.estimation.results import (
 )
 from adcs_ros.estimation.sensor_status import patience
 from adcs_ros.estimation.settings import Setup
+from adcs_ros.processes import return_free_memory
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.gyro import Gyro
 
@@ -137,6 +138,7 @@ class LiveEstimator:
             return end.value, True
         self._events += self._estimator.log.take_events()
         self._fitting = _Fitting(self._estimator, self._fitter.submit(complete, work), [])
+        self._fitter.submit(return_free_memory)
         self._estimator = stand_in
         return stand_in.settle(until), False
 

@@ -23,6 +23,8 @@ class History:
         return self._count <= tuning.HISTORY_SAMPLES
 
     def add(self, rows: Array) -> None:
+        if rows.shape[1] == columns.WIDE and not rows[:, columns.NOISE :].any():
+            rows = rows[:, : columns.NARROW].copy()  # a fit works out the surroundings anew
         self.parts = [*self.parts, rows] if len(rows) else self.parts
         self._count += len(rows)
         while self.parts and self._dropped + len(self.parts[0]) <= self._first_kept():
