@@ -214,9 +214,8 @@ SET_UPS = {
     'room': load_config('imu'),
     'mekf': orbit(
         {'gyro': GYRO | {'scale_sigma': 0.01}, 'mag': MAG | {'bias_sigma': 1e-6}, 'sun': SUN},
-        estimator={'process': 'gyro'},
+        estimator={'process': 'gyro', 'self_calibration': False},
     ),
-    # Fits of nonsense are slow. They are met above, and in the choice of process below.
     'usque': orbit(estimator={'filter': 'usque', 'process': 'gyro', 'self_calibration': False}),
     'dynamics': orbit(estimator={'process': 'dynamics', 'self_calibration': False}),
     'triad': orbit(estimator={'filter': 'optimised_triad'}),
@@ -247,6 +246,13 @@ def test_no_samples_can_break_the_state(name, seed, pace, size):
     pace = min(pace, 1) if name == 'dynamics' else pace  # it integrates through every second
     count = 400 if name.startswith('window') else 80  # a window must fill first
     assert_survives_nonsense(SET_UPS[name], seed, pace, size, count)
+
+
+@pytest.mark.parametrize(('pace', 'size'), [(1e-3, 1e11), (0.1, 1e-20), (0.1, 1), (30, 1e-5)])
+def test_no_samples_can_break_a_fit(pace, size):
+    """Fits of nonsense are slow, so they get only a few cases."""
+    config = changed(SET_UPS['mekf'], estimator={'self_calibration': True})
+    assert_survives_nonsense(config, 0, pace, size, count=80)
 
 
 def test_no_samples_can_break_the_choice_of_process():
