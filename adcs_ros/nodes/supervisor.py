@@ -87,6 +87,7 @@ class Supervisor:
                 'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
                 'OPENBLAS_NUM_THREADS': '1',
                 'MALLOC_ARENA_MAX': '1',  # or each of DDS's threads keeps a heap of its own
+                'MALLOC_MMAP_THRESHOLD_': '1048576',  # or a fit's arrays leave holes in the heap
                 **os.environ,
                 **node.environment,
                 **self.lease.environment,

@@ -1,6 +1,8 @@
 """Errors that are put into the samples here, and that the estimator is not told of."""
 
 import dataclasses
+import gc
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy.stats import multivariate_normal
 from test_live_estimator import arrivals, feed
 
 from adcs_ros import estimate, load_config
+from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.parameters import calibration as tuning
@@ -201,3 +204,22 @@ def test_the_history_is_bounded_and_the_same_however_it_is_cut(monkeypatch):
             history.add(part)
         kept.append(history.for_fit()[:, 0].tolist())
     assert kept == [list(range(650, 730))] * 3
+
+
+def test_a_fit_that_is_kept_does_not_keep_its_passes_rows():
+    def kept_bytes(seconds):
+        log = tumbling(seconds)
+        mag = log.sensors['mag']
+        estimator = Estimator(log.config.for_estimator())
+        estimator.add(log.sensors | {'mag': Samples(mag.t, mag.values + OFFSET)})
+        estimator.settle()
+        tracemalloc.start()
+        estimator.fit_calibration()
+        gc.collect()
+        kept = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        assert estimator.findings()
+        return kept, sum(map(len, log.sensors.values()))
+
+    more_bytes, more_samples = np.subtract(kept_bytes(1500), kept_bytes(500))
+    assert more_bytes / more_samples < 400  # a pass's own rows would add as much again

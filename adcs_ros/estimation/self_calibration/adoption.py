@@ -147,7 +147,7 @@ def hindsight(
         variance_if_held(estimator, layout, held),
         estimator.ambiguity_variance,
         estimator.bank.filters[MAIN].q_scale_drift,
-        fit.trial.rows[0, 0] if whole else np.inf,
+        fit.trial.first_t if whole else np.inf,
         guess.q,
         narrowing * covariance[:3, :3],
         candidates.first_channels,

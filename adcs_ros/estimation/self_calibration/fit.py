@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.monitors import persistence
 from adcs_ros.estimation.parameters import calibration as tuning
@@ -70,7 +69,7 @@ class Fit:
         candidates, guess = self.trial.candidates, self.next_guess()
         sure = not self.ambiguity_variance and not self.trial.has_one_direction
         return Start(
-            self.trial.rows[0, columns.T],
+            self.trial.first_t,
             tuple(candidates.slices),
             guess.q,
             guess.z,
@@ -93,7 +92,7 @@ class Fit:
 def best_fit(trial: Trial, start: Start | None) -> Fit | None:
     """Go on from the last fit. Search afresh if there is none, or if that leaves doubt."""
     candidates, fits = trial.candidates, []
-    if start and (start.t, start.keys) == (trial.rows[0, columns.T], tuple(candidates.slices)):
+    if start and (start.t, start.keys) == (trial.first_t, tuple(candidates.slices)):
         # A parameter that was held at zero, or is now, keeps nothing but rounding errors.
         ratio = candidates.sigma / start.sigma
         ratio[np.abs(np.log(ratio)) > -math.log(tuning.OFF_SHARE) / 2] = 0.0

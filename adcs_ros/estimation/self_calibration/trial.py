@@ -75,6 +75,7 @@ class Trial:
         self.plan = self._plan(sum(at.stop - at.start for at in copied), full, clock)
         self._template, self.layout = build(setup, self.plan, is_trial=True)
         self.rows = References(setup, self.plan).renewed(rows)
+        self.first_t = float(rows[0, columns.T])
         self._out = np.empty(len(rows), ROW), np.empty((0, 0, 0, 0))
         observed = np.array([kind.is_observation for kind in setup.kinds])
         self._observed_stamps = rows[observed[rows[:, columns.SENSOR].astype(int)], columns.T]
@@ -154,6 +155,10 @@ class Trial:
         finite = np.isfinite(P).all() and math.isfinite(estimator.cost)
         cost = estimator.cost if finite and estimator.dynamics.spare_steps >= 0 else math.inf
         return Pass(guess, cost, q, x, P, z, memory, innovations[:logged], knocks)
+
+    def release_samples(self) -> None:
+        """After the last pass. A fit is kept for long, and these are most of its memory."""
+        self.rows, self._out = self.rows[:0].copy(), (self._out[0][:0].copy(), self._out[1])
 
     def covariance(self, result: Pass) -> Array:
         """Of z, at the end of a pass."""
