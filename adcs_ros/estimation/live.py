@@ -72,7 +72,7 @@ class LiveEstimator:
         self._arrivals = {
             name: _Arrivals() for name in [*self._estimator.names, *self._setup.sensors]
         }
-        self._shown = -math.inf
+        self._shown = self._looked = -math.inf
         self._stale = True
 
     def add(self, name: str, t: float, value: Sequence[float], now: float) -> Estimates | None:
@@ -91,7 +91,8 @@ class LiveEstimator:
         self._stale = self._stale or before == -math.inf
         if name != self.gyro or t == before:
             return None
-        if self._stale or t - before > tuning.LEISURELY_PERIOD:
+        has_coasted = t - self._looked > tuning.LONGEST_COAST
+        if self._stale or has_coasted or t - before > tuning.LEISURELY_PERIOD:
             self._empty_inbox()
             self._look_ahead(now)
         elif t > before:
@@ -162,8 +163,8 @@ class LiveEstimator:
         return max(arrivals.newest for arrivals in self._arrivals.values())
 
     def _look_ahead(self, now: float) -> Estimates:
-        self._stale = False
-        return self._estimator.look_ahead(self._newest(now))
+        self._stale, self._looked = False, self._newest(now)
+        return self._estimator.look_ahead(self._looked)
 
     def refresh(self, now: float) -> tuple[Estimates, Estimates]:
         """Call several times a second. Returns what has settled, and new rows that no gyro led."""

@@ -156,3 +156,12 @@ def test_silence_is_noticed_when_the_stamps_stop_too():
     feed(live, arrivals(log))
     assert {health.condition for health in live.health(log.truth.t[-1] + 1)} == {Condition.OK}
     assert {health.condition for health in live.health(log.truth.t[-1] + 10)} == {Condition.SILENT}
+
+
+@pytest.mark.parametrize('name', ['cage', 'room'])
+def test_prompt_estimates_stay_close_when_stamps_outrun_the_clock(name):
+    log = simulate(SET_UPS[name], 8).log
+    hurried = [(now / 100, *sample) for now, *sample in arrivals(log)]
+    settled, prompt = feed(LiveEstimator(log.config), hurried)
+    assert np.array_equal(prompt[:, 0], log.sensors['gyro'].t)
+    assert np.degrees(np.abs(difference_body(prompt[150:, 1:5], settled[150:, 1:5]))).max() < 0.3

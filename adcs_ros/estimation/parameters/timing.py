@@ -14,6 +14,8 @@ STRANDED_SAMPLES = 500
 """[samples] Late ones in a row, after which it is the horizon that is taken to be wrong."""
 LEISURELY_PERIOD = 0.05
 """[s] A gyro that is slower leaves time to take in all other samples before each answer."""
+LONGEST_COAST = 0.25
+"""[s] Of stamps, on the gyro alone. A refresh comes sooner in real time, but not in fast replay."""
 UNHEARD_TIME = 2.0
 """[s] The least time without a message, on the host's clock, that counts as silence."""
 RECENT_TIME = 1.0
