@@ -73,7 +73,6 @@ class LiveEstimator:
             name: _Arrivals() for name in [*self._estimator.names, *self._setup.sensors]
         }
         self._shown = self._looked = -math.inf
-        self._stale = True
 
     def add(self, name: str, t: float, value: Sequence[float], now: float) -> Estimates | None:
         """Take a sample. A gyro's gets the best estimate so far for its stamp, unless repeated."""
@@ -88,11 +87,11 @@ class LiveEstimator:
         arrivals.newest = max(arrivals.newest, t)
         arrivals.heard = now
         self._inbox.setdefault(name, []).append((t, value))
-        self._stale = self._stale or before == -math.inf
+        if before == -math.inf:  # a sensor's first sample is taken in at once
+            self._looked = -math.inf
         if name != self.gyro or t == before:
             return None
-        has_coasted = t - self._looked > tuning.LONGEST_COAST
-        if self._stale or has_coasted or t - before > tuning.LEISURELY_PERIOD:
+        if t - self._looked > tuning.LONGEST_COAST or t - before > tuning.LEISURELY_PERIOD:
             self._empty_inbox()
             self._look_ahead(now)
         elif t > before:
@@ -163,7 +162,7 @@ class LiveEstimator:
         return max(arrivals.newest for arrivals in self._arrivals.values())
 
     def _look_ahead(self, now: float) -> Estimates:
-        self._stale, self._looked = False, self._newest(now)
+        self._looked = self._newest(now)
         return self._estimator.look_ahead(self._looked)
 
     def refresh(self, now: float) -> tuple[Estimates, Estimates]:

@@ -7,14 +7,13 @@ import numpy as np
 
 from adcs_ros.estimation import loop
 from adcs_ros.estimation import sample_table as columns
-from adcs_ros.estimation.filters import smoother
+from adcs_ros.estimation.filters.smoother import NO_NODES
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import INNOVATION, ROW, Estimates
 from adcs_ros.geometry.kernels import NO_TURN
 from adcs_ros.samples import Array
 
 _ONLY = np.zeros(1, np.intp)
-_NO_NODES = np.empty((0, smoother.NODE_PARTS, 0, 0))
 
 
 class LookAhead:
@@ -27,7 +26,7 @@ class LookAhead:
         self._run(self._sample, _ONLY[:0], self._row, self._innovation)  # which loads the loop
 
     def _run(self, table: Array, order: Array, rows: Array, innovations: Array) -> int:
-        return loop.run(self.memory, table, order, math.inf, rows, innovations, _NO_NODES)[1]
+        return loop.run(self.memory, table, order, math.inf, rows, innovations, NO_NODES)[1]
 
     def restart(self, memory: Array, table: Array, order: Array) -> Estimates:
         """Go from the settled filter through those rows of its table."""

@@ -9,6 +9,8 @@ back, the segments tell each row what all later measurements make of its error (
 
 from typing import Any
 
+import numpy as np
+
 from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import Step
@@ -20,6 +22,8 @@ from adcs_ros.samples import Array
 
 # A stored node is an array [part, n, n]. The last part holds the adjoint, then the row's number.
 _TRANSITION, _INFORMATION, _COVARIANCE, _REST, NODE_PARTS = 0, 1, 2, 3, 4
+NO_NODES = np.empty((0, NODE_PARTS, 0, 0))
+"""For a pass that is not smoothed."""
 
 
 class Segment:

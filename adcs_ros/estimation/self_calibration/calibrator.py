@@ -120,9 +120,10 @@ class Calibrator:
             fit = best_fit(Trial(self._setup, structure, rows, full, clock), start)
         except (TooManyStates, np.linalg.LinAlgError):  # the filter goes on as it was
             return None
-        if fit:
-            fit.trial.release_samples()
-        if fit and not fit.shows_a_fault:
+        if not fit:
+            return None
+        fit.trial.release_samples()
+        if not fit.shows_a_fault:
             self._starts = self._starts | {structure: fit.start()}
         return fit
 

@@ -15,6 +15,7 @@ from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.build import build, configured_priors
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.filters.smoother import NO_NODES
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Plan, Structure, known_values
 from adcs_ros.estimation.references import References
@@ -76,7 +77,7 @@ class Trial:
         self._template, self.layout = build(setup, self.plan, is_trial=True)
         self.rows = References(setup, self.plan).renewed(rows)
         self.first_t = float(rows[0, columns.T])
-        self._out = np.empty(len(rows), ROW), np.empty((0, 0, 0, 0))
+        self._out = np.empty(len(rows), ROW)
         observed = np.array([kind.is_observation for kind in setup.kinds])
         self._observed_stamps = rows[observed[rows[:, columns.SENSOR].astype(int)], columns.T]
 
@@ -143,9 +144,9 @@ class Trial:
                 self.rows,
                 order[taken:],
                 math.inf,
-                self._out[0],
+                self._out,
                 innovations[logged:],
-                self._out[1],
+                NO_NODES,
             )
             reasons = estimator.sensors.event_log['reason'][: estimator.sensors.entries]  # type: ignore[call-overload]
             knocks += int(np.isin(reasons, (Reason.KNOCKED, Reason.MODEL_WRONG)).sum())
@@ -158,7 +159,7 @@ class Trial:
 
     def release_samples(self) -> None:
         """After the last pass. A fit is kept for long, and these are most of its memory."""
-        self.rows, self._out = self.rows[:0].copy(), (self._out[0][:0].copy(), self._out[1])
+        self.rows, self._out = self.rows[:0].copy(), self._out[:0].copy()
 
     def covariance(self, result: Pass) -> Array:
         """Of z, at the end of a pass."""
