@@ -44,6 +44,7 @@ class Player(TestbedNode):
         for text in bag.warnings():
             self._say(text)
         _wait(stop, _DISCOVERY)
+        _wait(stop, _DISCOVERY, lambda: self.sees_estimator() or not self._expects_estimator())
         publishers, to_cdr = self._advertise_all(bag), cdr_converter(bag)
         if not publishers:
             raise InputError(f'{bag.path}: has nothing that can be published. {bag.listing()}')
@@ -75,6 +76,10 @@ class Player(TestbedNode):
 
     def sees_estimator(self) -> bool:
         return bool(self.count_publishers(self.resolve_topic_name(topics.SETTLED)))
+
+    def _expects_estimator(self) -> bool:
+        """On a busy host, its recorder may be discovered a whole announcement before it."""
+        return bool(self.count_subscribers(self.resolve_topic_name(topics.SETTLED)))
 
     def _tick(self, nanoseconds: int) -> None:
         message = Clock()

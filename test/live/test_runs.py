@@ -207,6 +207,25 @@ def test_a_real_ros_1_bag_is_played_into_the_estimator(adcs, start, test_data, t
     assert summary['sensors']['mag']['invalid'] > 900 and summary['status'] == 'tracking'
 
 
+LATE_ESTIMATOR = """
+import pathlib, sys, threading
+from std_msgs.msg import Empty
+from adcs_ros.nodes import player
+with player.Bag(pathlib.Path(sys.argv[1])) as bag, player.ros():
+    node = player.Player(print)
+    node.create_subscription(Empty, 'estimate/settled', print, 1)
+    threading.Timer(3.8, node.create_publisher, (Empty, 'estimate/settled', 1)).start()
+    node.play(bag, 10, player.StopRequest())
+"""
+
+
+def test_the_player_waits_for_an_estimator_that_is_discovered_late(own_domain, tmp_path):
+    topics = {'/imu/data': foreign_bags.imu}
+    bag = foreign_bags.write(tmp_path / 'in', steps=range(10), topics=topics)
+    said = subprocess.check_output([sys.executable, '-c', LATE_ESTIMATOR, bag], text=True)
+    assert 'played as recorded/imu/data' in said
+
+
 def test_the_player_publishes_the_clock(tmp_path):
     bag = foreign_bags.write(tmp_path / 'in', steps=range(100))
     with (
