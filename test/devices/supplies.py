@@ -142,9 +142,24 @@ class Siglent(Supply):
 
 
 class Keysight(Supply):
-    """It refuses a current below its least."""
+    """It refuses a current below its least. Someone may have left any of its modes on."""
 
     channels, no_error, least = 3, '+0,"No error"', (0.002, 0.001, 0.001)
+    tracks, coupled, protected = False, (), ()
+
+    def set(self, channel, **values):
+        channel = int(channel)
+        super().set(channel, **values)
+        if 'volts' in values and self.tracks and channel > 1:
+            self.outputs[5 - channel].set(volts=values['volts'])
+        if 'on' in values and channel in self.coupled:
+            for other in self.coupled:
+                self.outputs[other].set(on=values['on'])
+        if channel in self.protected and self.outputs[channel].amps > self.least[channel - 1]:
+            self.outputs[channel].set(on=False)  # it trips on entering constant current
+
+    def _unprotect(self, channel):
+        self.protected = tuple(one for one in self.protected if one != int(channel))
 
     def commands(self):
         on = r'\(@([123])\)'
@@ -154,6 +169,9 @@ class Keysight(Supply):
             rf'CURR {NUMBER}, {on}': lambda v, n: self.set(n, amps=float(v)),
             rf'OUTP ([01]), {on}': lambda v, n: self.set(n, on=v == '1'),
             r'OUTP:PAIR OFF': self.unpair,
+            r'OUTP:TRAC OFF': lambda: setattr(self, 'tracks', False),
+            r'OUTP:COUP:CHAN NONE': lambda: setattr(self, 'coupled', ()),
+            rf'CURR:PROT:STAT OFF, {on}': self._unprotect,
             rf'MEAS:CURR\? {on}': lambda n: f'{self.flowing(n):+.5E}',
             r'SYST:ERR\?': self.next_error,
         }

@@ -98,6 +98,18 @@ def test_a_keysight_reverses_at_its_least_current(plug, make):
     assert max(bridge.device.broken) <= 0.02
 
 
+def test_a_keysight_is_driven_whatever_modes_it_was_left_in(plug):
+    line = plug(supplies.Keysight())
+    device = line.device
+    device.tracks, device.coupled, device.protected = True, (1, 2, 3), (1, 2, 3)
+    x, y = (axis('keysight_e36312a', line, n, max_voltage=5 * n) for n in (2, 3))
+    guard = started(cage({'x': x, 'y': y}))
+    drive(guard, [0.3, 0.5, 0])
+    assert [device.outputs[n].volts for n in (2, 3)] == [10, 15]
+    assert not device.outputs[1].was_on and device.protected == (1,)  # somebody else's channel
+    assert guard.close() == [] and not device.errors
+
+
 @pytest.mark.parametrize(
     ('dialect', 'make', 'pair'),
     [

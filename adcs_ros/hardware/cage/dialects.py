@@ -79,8 +79,9 @@ class Dialect(Settings):
     """Channels that are not isolated from each other."""
     paired_channels: tuple[PositiveInt, ...] = ()
     """Channels that can be made to track each other, or be put in series or in parallel."""
-    unpair: _Command | None = None
-    """Makes those independent. It is sent if each feeds an axis, and may be refused."""
+    unpair: _Command | tuple[_Command, ...] | None = None
+    """Makes those independent: a command or several, which may be refused. They are sent if each
+    of those channels feeds an axis."""
     pause: float = Field(default=0.0, ge=0, le=0.5)
     """Seconds between two commands."""
     reply_pause: NonNegativeFloat = Field(default=0.0, le=0.5)
@@ -136,6 +137,10 @@ DIALECTS = {
     ),
     'keysight_e36312a': Dialect(
         identity='E36312A',
+        optional_setup=(
+            'CURR:PROT:STAT OFF, (@{channel})',  # it trips in constant current, as a coil is driven
+            'OUTP:COUP:CHAN NONE',  # or one output would switch the others with it
+        ),
         voltage='VOLT {volts}, (@{channel})',
         current='CURR {amps}, (@{channel})',
         output_on='OUTP 1, (@{channel})',
@@ -145,7 +150,7 @@ DIALECTS = {
         ratings=((6, 5), (25, 1), (25, 1)),
         least_currents=(0.002, 0.001, 0.001),
         paired_channels=(2, 3),
-        unpair='OUTP:PAIR OFF',
+        unpair=('OUTP:PAIR OFF', 'OUTP:TRAC OFF'),
         pause=0.01,
     ),
     'kepco_bop': Dialect(

@@ -29,7 +29,8 @@ class Channel:
         self._volts = volts
         self._optional_setup = [self._filled(template) for template in dialect.optional_setup]
         if unpair and dialect.unpair:  # for each, since one that tracks locks the other's voltage
-            commands = (fill(dialect.unpair, channel) for channel in dialect.paired_channels)
+            templates = [dialect.unpair] if isinstance(dialect.unpair, str) else dialect.unpair
+            commands = (fill(t, channel) for t in templates for channel in dialect.paired_channels)
             self._optional_setup += dict.fromkeys(commands)
         self._check_at = math.inf
         """When to ask whether the latest setpoints were accepted."""
