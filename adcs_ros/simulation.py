@@ -51,6 +51,9 @@ class Stage:
                 'There is nothing to simulate without a simulated truth, such as "truth: '
                 '{mode: orbit}".'
             )
+        if config.cage and config.cage.has_controller:  # so that no result claims its answers
+            cage = config.cage.model_copy(update={'backend': 'emulated'})
+            config = config.model_copy(update={'cage': cage})
         self.config = config = config.with_time_offset(0.0) if config.environment.orbit else config
         rate, start = config.truth_rate(), config.start_date()
         if duration * rate > limits.SIMULATED_STAMPS:
@@ -98,7 +101,12 @@ class Stage:
         command, current, made = (part and part[part.t <= t[-1] + 1e-5] for part in self._cage)
         warnings = self.built.world.warnings(t[-1]) + config.cage_warnings(t[0], t[-1] - t[0])
         truth = Samples(t, scene.q_body_to_ref)
-        log = Log('a simulation', config, sensors, truth, made, current, warnings=warnings)
+        wanted = (
+            Samples(command.t + config.cage.lag, command.values)
+            if config.cage and command
+            else None
+        )
+        log = Log('a simulation', config, sensors, truth, made, current, [], warnings, (), wanted)
         return Simulation(log, scene, command, true_errors(self.built, self.emulators), commands)
 
 
@@ -135,7 +143,7 @@ def _drive_cage(config: Config, t: Array) -> tuple[Samples | None, Samples, Samp
     program = config.cage_program()
     now = float(t[0])
     stamps = t[0] + np.arange(int((t[-1] - t[0]) / period) + 1) * period
-    command = Samples(stamps, program.commands(stamps)) if program else None
+    command = Samples(stamps, program.commands(stamps, now)) if program else None
     guard = Guard(config.cage, config.coils(), emulated_rig(config.cage, lambda: now), lambda: now)
     guard.start()
     currents = np.empty((len(stamps), 3))
@@ -173,6 +181,7 @@ def write_bag(
     for topic, samples in [
         (topics.CAGE_COMMAND, simulation.cage_command),
         (topics.CAGE_FIELD, log.cage_field),
+        (topics.CAGE_WANTED, log.cage_wanted),
     ]:
         if samples:
             streams.append((topic, samples.t, messenger.cage(samples)))

@@ -17,6 +17,12 @@ CAGE_REQUEST = 'cage/request'
 CAGE_MANUAL = 'cage/manual'
 """A field set by hand. While it keeps coming, it overrules the other commands."""
 CAGE_STATUS = 'cage/status'
+CAGE_ENABLED = 'cage/enabled'
+CAGE_WANTED = 'cage/wanted'
+"""The command that the cage obeys, stamped with when its field should be there."""
+CAGE_ANSWER = 'cage/answer'
+"""What a controller has measured. `cage/field` may only repeat the command."""
+CAGE_PROOF = 'cage/proof'
 NOTES = 'console/notes'
 TORQUE_COMMAND = 'torque/command'
 DIPOLE_COMMAND = 'dipole/command'
@@ -30,7 +36,8 @@ CONFIG = 'adcs/config'
 
 ESTIMATOR_OUTPUTS = (ESTIMATE, SETTLED, IMU, HEALTH)
 CAGE_INPUTS = (CAGE_COMMAND, CAGE_REQUEST, CAGE_MANUAL)
-OWN = (*ESTIMATOR_OUTPUTS, *CAGE_INPUTS, TRUTH, CAGE_FIELD, CAGE_CURRENT, CONFIG)
+CAGE_OUTPUTS = (CAGE_FIELD, CAGE_CURRENT, CAGE_WANTED, CAGE_ANSWER, CAGE_ENABLED)
+OWN = (*ESTIMATOR_OUTPUTS, *CAGE_INPUTS, *CAGE_OUTPUTS, TRUTH, CONFIG)
 
 
 def command(actuator: str) -> str:

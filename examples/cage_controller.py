@@ -12,8 +12,10 @@ import numpy as np
 import rclpy
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from sensor_msgs.msg import MagneticField
+from std_msgs.msg import Bool
 
 TESLA_PER_AMP, MAX_CURRENT, TIMEOUT = 8.1e-5, 3.0, 1.0
 OLDEST_COMMAND = 2.0  # s; np.inf if the hosts' clocks cannot agree
@@ -28,10 +30,15 @@ def set_currents(amps: np.ndarray) -> np.ndarray:
 class Controller(Node):
     def __init__(self) -> None:
         super().__init__('cage_controller')
-        self.wanted, self.heard = ROOM_FIELD, -np.inf
+        self.wanted, self.heard, self.enabled = ROOM_FIELD, -np.inf, True
         self.answers = self.create_publisher(MagneticField, 'cage/field', 10)
         self.create_subscription(MagneticField, 'cage/command', self.hear, 1)
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.create_subscription(Bool, 'cage/enabled', self.allow, latched)
         self.create_timer(0.1, self.drive)
+
+    def allow(self, enabled: Bool) -> None:
+        self.enabled = enabled.data
 
     def hear(self, command: MagneticField) -> None:
         field = np.array([getattr(command.magnetic_field, axis) for axis in 'xyz'])
@@ -49,7 +56,7 @@ class Controller(Node):
 
     def drive(self) -> None:
         # Commands can stop without a last one, so the timeout has to be here too.
-        fresh = time.monotonic() - self.heard < TIMEOUT
+        fresh = self.enabled and time.monotonic() - self.heard < TIMEOUT
         amps = (self.wanted - ROOM_FIELD) / TESLA_PER_AMP * fresh
         field = ROOM_FIELD + set_currents(amps.clip(-MAX_CURRENT, MAX_CURRENT)) * TESLA_PER_AMP
         answer = MagneticField()

@@ -96,6 +96,14 @@ def test_coverage_is_enough_only_after_turns_about_every_axis(axes, determined, 
     assert cells - 2 <= view['covered'].sum() if axes == 'xyz' else view['covered'].sum() <= cells
 
 
+@pytest.mark.parametrize('hard_iron', [0, 3e-5])
+def test_a_nulled_field_covers_no_direction(hard_iron):
+    coverage, rng = Coverage(load_config('table_cage'), 'mag', AtOnce()), np.random.default_rng(1)
+    for t in np.arange(90) / 10:
+        coverage.add(Samples(np.array([t]), rng.normal(hard_iron, 3e-7, (1, 3))), np.zeros(3))
+    assert not coverage.view(0.0)['covered'].any()
+
+
 def test_the_marks_lie_on_the_suns_spot_and_on_the_limb():
     log = simulate(load_config('orbit_infrared'), 1).log
     config, t, q = log.config, log.truth.t[:1], log.truth.values[:1]

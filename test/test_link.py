@@ -19,7 +19,7 @@ from adcs_ros.errors import RunError
 from adcs_ros.flight import wiring
 from adcs_ros.flight.link import Link, Notice
 from adcs_ros.flight.pacing import Pacer
-from adcs_ros.flight.protocol import Attitude, Command, Encoder, Sample, step_line
+from adcs_ros.flight.protocol import Attitude, Command, Comment, Encoder, Sample, step_line
 from adcs_ros.flight.timing import BoardClock, RoundTrips
 from adcs_ros.nodes.graph import for_playback, plan
 from adcs_ros.simulation import simulate
@@ -184,6 +184,27 @@ def test_lost_and_slow_answers_are_counted_from_the_first(stamped):
     trips.done(3.15)
     assert (trips.answered, trips.missed, trips.slow) == (23, 3, 1)
     assert (trips.total, trips.longest) == pytest.approx((22 * 0.02 + 0.15, 0.15))
+
+
+def test_steps_that_are_all_answered_too_late_are_missed():
+    trips = RoundTrips()
+    for step in range(100):
+        trips.sent(T0 + step / 10, 0.1, step / 10)
+        if step >= 40:  # it boots for a second, and then runs three seconds behind
+            trips.stamped(T0 + (step - 30) / 10, step / 10)
+    assert trips.answered == 0 and trips.missed == pytest.approx(100 - 10 - 20, abs=1)
+
+
+def test_a_flood_of_comments_is_kept_whole_in_few_messages(connect):
+    board = Board(lambda t: ''.join(f'# {t} {n}\n' for n in range(100)) + 'done\n')
+    began = time.monotonic()
+    link = Link(Config(link={'port': connect('tcp', board)[1], 'rate': 50}))
+    with contextlib.closing(link):
+        events = turn_until(link, lambda status: status['steps'] - status['missed_steps'] > 50)
+    comments = of(Comment, events)
+    assert len(comments) < 200 + 200 * (time.monotonic() - began)
+    numbers = [int(line.split()[1]) for one in comments for line in one.text.splitlines()]
+    assert numbers[:5000] == [*range(100)] * 50
 
 
 def test_a_boards_clock_is_followed_through_a_stall_a_reset_and_taking_ours():

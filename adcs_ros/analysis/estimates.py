@@ -18,6 +18,8 @@ from adcs_ros.recordings.tf_mounts import keeping_tf_mounts
 from adcs_ros.samples import Samples
 from adcs_ros.spool import release
 
+CAGE_LEAD = 0.4
+"""Seconds for which `cage/field` counts after the last sensor: too few for one to seem silent."""
 _AUDITED_SAMPLES = 200_000  # of the fastest sensor at a time, which bounds the audit's memory
 
 
@@ -39,7 +41,9 @@ def replay_log(
         )
     streams = {name: log.sensors[name] for name in config.sensors if name in log.sensors}
     if config.cage and log.cage_field:
-        streams[topics.CAGE_FIELD] = log.cage_field
+        # A controller goes on reporting after the run's sensors have stopped. They are not silent.
+        end = max((np.nanmax(one.t) for one in streams.values() if len(one)), default=np.inf)
+        streams[topics.CAGE_FIELD] = log.cage_field[~(log.cage_field.t > end + CAGE_LEAD)]
     result = replay(streams, config, smooth, keep, calibrate)
     if not len(result):
         raise InputError(f'{log.name}: no sample has a usable stamp.')

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.accuracy import SETTLING_SHARE, Accuracy, KnownAttitude
+from adcs_ros.analysis.cage_field import prove_field, why_unproved
 from adcs_ros.analysis.references import known_world
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.requirements import Requirements
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.quaternions import difference_body, rotate, unit
+from adcs_ros.hardware.cage.proof import LEAST_COVERAGE
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples
 
@@ -20,6 +22,7 @@ KINDS = {
     'pointing': ('pointing_deg', '°', 'RMS'),
     'rate': ('rate_deg_s', '°/s', 'at most'),
     'recovery': ('recovery_s', ' s', 'at most'),
+    'field': ('field_ut', ' µT', 'RMS'),
 }
 """Each requirement's key, its unit, and what kind of figure it limits."""
 _CONTROL_SETTLING_SHARE = 0.5  # of a run: detumbling takes far longer than aligning a filter
@@ -96,14 +99,26 @@ def judge(log: Log, knowledge: Accuracy | None) -> list[Judgement]:
     judgements = []
     for name, limit in limits(log.config.requirements).items():
         try:
-            judgements.append(Judgement(name, limit, getattr(_Run(log, knowledge), name)()))
+            value = _field_error(log) if name == 'field' else getattr(_Run(log, knowledge), name)()
+            judgements.append(Judgement(name, limit, value))
         except _NoFigure as why:
             judgements.append(Judgement(name, limit, None, str(why)))
     return judgements
 
 
+def _field_error(log: Log) -> float:
+    if not (proof := prove_field(log)):
+        raise _NoFigure(why_unproved(log))
+    if proof.coverage < LEAST_COVERAGE:
+        raise _NoFigure(
+            f'the field was measured for only {proof.coverage:.0%} of the time, and '
+            f'{LEAST_COVERAGE:.0%} is needed'
+        )
+    return proof.rms_ut
+
+
 class _Run:
-    """Has a method for each of `KINDS`. Its times are seconds since the truth began."""
+    """Has a method for each of `KINDS` that needs a truth. Times are from the truth's start."""
 
     def __init__(self, log: Log, knowledge: Accuracy | None) -> None:
         assert log.config.requirements

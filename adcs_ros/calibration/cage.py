@@ -1,4 +1,8 @@
-"""The cage: field(t) = matrix · currents(t − lag) + the room's field."""
+"""The cage: field(t) = matrix · currents(t − lag) + the room's field.
+
+A controller is given a field, and the currents are only our model's. So the same fit then shows
+how it follows its commands, and the room's field shows only while it is off.
+"""
 
 import numpy as np
 
@@ -7,6 +11,9 @@ from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import rotate
+from adcs_ros.hardware.cage.coils import in_microtesla
+from adcs_ros.hardware.cage.controller import LEAST_ROOM_FIELD
+from adcs_ros.hardware.cage.proof import ANSWER, TOLERANCE
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.samples import Array, Samples
@@ -16,6 +23,8 @@ _UNIT = 5e-5  # T, in which the fit works
 _LEAST_SWING = 0.02  # A
 _DETERMINED = 0.02
 _START_UP = 1.0  # s in which the field still shows what came before the log
+_EARLY = 0.3  # s before the first cage/wanted, since the coils come on a step before it
+_ROOM_SPAN, _FEWEST_OFF = 2.0, 5  # s, and samples, that show the room's field
 _SWEEP_ADVICE = 'Record a minute of "adcs run" with the preset cage_sweep on top of your testbed.'
 
 
@@ -26,10 +35,11 @@ def calibrate(log: Log) -> Outcome:
             'csv.cage_current.'
         )
     name, field = _field_in_laboratory(log)
-    currents = inputs.tidy(log.cage_current)
-    field = inputs.at_most(
-        20_000, field[(field.t >= currents.t[0] + _START_UP) & (field.t <= currents.t[-1])]
-    )
+    currents, cage, whole = inputs.tidy(log.cage_current), log.config.cage, field
+    first, last = currents.t[[0, -1]]
+    if cage and cage.has_controller and log.cage_wanted:
+        first, last = log.cage_wanted.t[[0, -1]] - cage.lag
+    field = inputs.at_most(20_000, field[(field.t >= first + _START_UP) & (field.t <= last)])
     if len(field) < 30:
         raise Undetermined(f'{name} and the currents hardly overlap in time. {_SWEEP_ADVICE}')
     if not 1e-6 < (size := float(rms(field.values))) < 1e-2:
@@ -69,17 +79,27 @@ def calibrate(log: Log) -> Outcome:
         )
 
     outcome, residuals = Outcome(), found.residuals * _UNIT
-    outcome.fitted('cage.matrix', matrix, matrix_sigma, 'T/A')
-    outcome.fitted('environment.lab.field', room, room_sigma, 'T')
+    fits = f'the model fits to {rms(residuals, axis=0).max() * 1e6:.2f} µT RMS'
+    if cage and cage.has_controller:
+        shares = matrix @ np.linalg.inv(log.config.coils().matrix)
+        outcome.note('cage.controller_gain', np.diag(shares), None, '')
+        outcome.verdicts.append(
+            f'The controller makes {", ".join(f"{s:.0%}" for s in np.diag(shares))} of a change '
+            f'that is asked of it at the speed of the sweep, and {fits}.'
+        )
+        _measure_room(outcome, name, whole[whole.t < first - _EARLY] if log.cage_wanted else None)
+    else:
+        outcome.fitted('cage.matrix', matrix, matrix_sigma, 'T/A')
+        outcome.fitted('environment.lab.field', room, room_sigma, 'T')
+        outcome.verdicts.append(
+            f'The coils give {", ".join(f"{gain * 1e6:.1f}" for gain in np.diag(matrix))} µT/A, '
+            f'and {fits}.'
+        )
     if found.sigma[12] < 0.05:
         outcome.fitted('cage.lag', max(found.x[12], 0.0), found.sigma[12], 's')
     else:
         outcome.advice.append(f'The currents change too slowly to show the lag. {_SWEEP_ADVICE}')
     outcome.note('cage.residual', rms(residuals, axis=0), None, 'T')
-    outcome.verdicts.append(
-        f'The coils give {", ".join(f"{gain * 1e6:.1f}" for gain in np.diag(matrix))} µT/A, and '
-        f'the model fits to {rms(residuals, axis=0).max() * 1e6:.2f} µT RMS.'
-    )
     if (np.diag(matrix) < 0.9 * gains).any():
         outcome.advice.append(
             f"A coil's field is far from its own axis. Laboratory axes are now those that {name} "
@@ -101,9 +121,32 @@ def calibrate(log: Log) -> Outcome:
     return outcome
 
 
+def _measure_room(outcome: Outcome, name: str, off: Samples | None) -> None:
+    """`off` is the field before the first command."""
+    off = off[off.t > off.t[-1] - _ROOM_SPAN] if off else None
+    if not off or len(off) < _FEWEST_OFF:
+        why = f'{name} has too few samples from before the first command. {_SWEEP_ADVICE}'
+    elif np.linalg.norm(room := off.values.mean(axis=0)) < LEAST_ROOM_FIELD:
+        why = (
+            f'before the first command {name} read only {in_microtesla(room)}, so the controller '
+            'was cancelling it. It must leave its coils off until it is commanded.'
+        )
+    elif (scatter := off.values.std(axis=0, ddof=1)).max() > TOLERANCE:
+        why = f'{name} was not steady before the first command. Keep it still, and record again.'
+    else:
+        outcome.fitted('environment.lab.field', room, scatter / np.sqrt(len(off)), 'T')
+        outcome.verdicts.append(
+            f"With the controller off, the room's field is {in_microtesla(room)}."
+        )
+        return
+    outcome.advice.append(f"The room's field was not measured, since {why}")
+
+
 def _field_in_laboratory(log: Log) -> tuple[str, Samples]:
     """Without a truth, the body's axes are taken to lie along the laboratory's."""
     fixed = log.config.cage.reference if log.config.cage else None
+    if log.cage_answer and not any(s.type == 'magnetometer' for s in log.config.sensors.values()):
+        return ANSWER, inputs.tidy(log.cage_answer)
     name = fixed or inputs.names_of(log, 'magnetometer')[0]
     field = inputs.in_body(log, name)
     if fixed or not log.truth:

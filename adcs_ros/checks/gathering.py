@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adcs_ros.checks.axes import judge_axes
+from adcs_ros.checks.cage import controller_topics, greet_cage, judge_controller_node
 from adcs_ros.checks.sections import mistaken_sections
 from adcs_ros.checks.units import mistaken_units
-from adcs_ros.checks.verdicts import Verdict, greet_cage, judge_stamps, judge_values
+from adcs_ros.checks.verdicts import Verdict, judge_stamps, judge_values
 from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.drivers import by_port, drivers_on
 from adcs_ros.hardware.drivers.base import Driver, describe
@@ -104,11 +105,13 @@ def _try_topics(
     if config.truth and not config.is_simulated():
         inputs['truth'] = (mocap_topic(config), mocap_type(config))
         found['truth'] = Verdict('truth')
-    if not inputs:
+    if not inputs and not controller_topics(config):
         return {}
     fields = inner_parts(config)
     types = {topic: (kind, fields.get(topic)) for topic, kind in inputs.values()}
-    heard, streams = listen(types, seconds), {}
+    heard, streams = listen(types | controller_topics(config), seconds), {}
+    if controller_topics(config):
+        found['cage'] = judge_controller_node(config, heard)
     for name, (topic, message_type) in inputs.items():
         verdict, one = found[name], heard[topic]
         (verdict.facts if one.messages else verdict.problems).append(one.remark)

@@ -13,7 +13,7 @@ def is_estimating(config: Config) -> bool:
 
 
 def refuse_unrunnable(config: Config) -> None:
-    if not config.sensors and not config.cage_program():
+    if not config.sensors and not config.guards_cage():
         raise InputError(
             'A live run needs sensors in its configuration; the preset "imu" is an example.'
         )
@@ -29,7 +29,7 @@ def refuse_unrunnable(config: Config) -> None:
 
 def exposure_warning(config: Config) -> str | None:
     """If real coils can be commanded from beyond this host."""
-    if not config.cage or config.cage.backend == 'emulated' or config.network == 'host':
+    if not config.cage or not config.cage.is_real or config.network == 'host':
         return None
     cause = 'network is subnet' if config.network else network.opening(os.environ)
     return cause and (

@@ -38,6 +38,8 @@ def mistaken_sections(config: Config, removed: Collection[str]) -> Iterator[str]
         yield 'there is no gyro: add one, or set estimator.process to dynamics if that is meant'
     if config.cage:
         yield from _cage(config)
+    elif config.requirements and config.requirements.field_ut:
+        yield 'requirements.field_ut needs a cage section'
     elif config.environment.orbit and in_a_lab and 'cage' not in removed:
         yield (
             'there is an orbit but no cage section to make its field; add one, or write '
@@ -49,7 +51,8 @@ def mistaken_sections(config: Config, removed: Collection[str]) -> Iterator[str]
 
 def cautions(config: Config) -> list[str]:
     """What may well be meant, and so does not fail the check."""
-    found = config.cage_warnings(config.start_stamp())
+    mistakes = config.cage_too_fast(start := config.start_stamp())
+    found = [text for text in config.cage_warnings(start) if text not in mistakes]
     if config.cage and _lacks_orbit(config) and not config.truth:
         found.append('There is no environment.orbit, so the cage waits for your own commands.')
     if config.cage and not any(s.type == 'magnetometer' for s in config.sensors.values()):
@@ -60,7 +63,8 @@ def cautions(config: Config) -> list[str]:
 
 
 def _lacks_orbit(config: Config) -> bool:
-    return bool(config.cage and config.cage.program == 'orbit' and not config.environment.orbit)
+    is_due = config.cage and config.cage.program == 'orbit' and config.guards_cage()
+    return bool(is_due and not config.environment.orbit)
 
 
 def _cage(config: Config) -> Iterator[str]:
@@ -79,11 +83,20 @@ def _cage(config: Config) -> Iterator[str]:
         ]
         if any(axis.resource or axis.dialect for axis in cage.by_axis.values()):
             yield 'cage.axes names supplies, but the cage would be emulated; add "backend: scpi"'
+        elif cage.controller:
+            yield (
+                'there is a cage.controller, but the cage would be emulated; add '
+                '"backend: controller"'
+            )
         elif real and not config.is_simulated():
             yield (
                 f'{real[0]} is real, but the cage would be emulated; give the cage "backend: scpi" '
-                'and its axes, or "backend: external"'
+                'and its axes, "backend: controller" or "backend: external"'
             )
+    yield from (text.rstrip('.') for text in config.cage_too_fast(config.start_stamp()))
+    is_mute = cage.backend == 'controller' and cage.controller and not cage.controller.read
+    if is_mute and not cage.reference and config.requirements and config.requirements.field_ut:
+        yield 'nothing measures the field for field_ut; give cage.controller.read or cage.reference'
     if cage.backend != 'scpi' or not config.cage_program():
         return
     for name, axis in cage.by_axis.items():
@@ -112,6 +125,8 @@ def _shared_ports(config: Config) -> Iterator[str]:
         supplies = {a.resource: n for n, a in config.cage.by_axis.items() if a.resource}
         claims += [(resource, f'cage.axes.{name}') for resource, name in supplies.items()]
         claims += [(config.cage.polarity.port, 'cage.polarity')] if config.cage.polarity else []
+    if config.cage and config.cage.backend == 'controller' and config.cage.controller:
+        claims.append((config.cage.controller.port, 'cage.controller'))
     first: dict[Path, str] = {}
     for port, key in claims:
         if (other := first.setdefault(Path(port).resolve(), key)) != key:

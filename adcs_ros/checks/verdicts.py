@@ -1,17 +1,12 @@
-"""Whether a few seconds of samples, and the cage's devices, are as the configuration says."""
+"""Whether a few seconds of samples are as the configuration says."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from adcs_ros.checks.sizes import size_warning
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import DeviceError
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.hardware.cage.supplies import Channel, channels
-from adcs_ros.hardware.cage.switches import make_switch
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
 
@@ -26,6 +21,8 @@ class Verdict:
     problems: list[str] = field(default_factory=list)
     advice: str = ''
     """Which keys to look at, for a problem that is in a device's own words."""
+    cautions: list[str] = field(default_factory=list)
+    """What may be meant, and so does not fail the check."""
 
 
 def judge_stamps(verdict: Verdict, t: Array, arrivals: Array, max_delay: float) -> None:
@@ -91,46 +88,3 @@ def judge_values(verdict: Verdict, config: Config, name: str, samples: Samples) 
         verdict.facts.append(f'up is body {axis}')
         if axis != '+z':
             verdict.problems.append('a level table has +z up; check its axes and mount')
-
-
-def greet_cage(config: Config) -> Iterator[Verdict]:
-    """Only questions are sent."""
-    settings = config.cage
-    if not settings or settings.backend != 'scpi':
-        return
-    supplies, verdicts = channels(settings), []
-    for name, supply in supplies.items():
-        verdict = Verdict(f'cage {name}')
-        _greet(
-            verdict,
-            partial(_state, supply, verdict, settings.by_axis[name].zero_current),
-            f'check that it is on, and the dialect and resource in cage.axes.{name}: a resource is '
-            "TCPIP::HOST::PORT::SOCKET, or a serial port's path",
-        )
-        verdicts.append(verdict)
-    for supply in supplies.values():
-        supply.close()
-    yield from verdicts
-    if switch := make_switch(settings):
-        verdict = Verdict('cage polarity')
-        if any(one.problems for one in verdicts):  # opening a bridge's port resets it
-            verdict.problems.append('not greeted, since the supplies are not all known to be off')
-        else:
-            _greet(verdict, switch.identify, 'check the type, port and lines in cage.polarity')
-            switch.close()
-        yield verdict
-
-
-def _state(supply: Channel, verdict: Verdict, zero_current: float) -> str:
-    identity, amps = supply.link.identify(), supply.measure()
-    if abs(amps) > zero_current:
-        verdict.problems.append(f'{amps:.3g} A is flowing now; switch that output off')
-    return identity
-
-
-def _greet(verdict: Verdict, identify: Callable[[], str], advice: str) -> None:
-    try:
-        verdict.facts.append(identify())
-    except DeviceError as error:
-        verdict.problems.append(str(error))
-        verdict.advice = advice

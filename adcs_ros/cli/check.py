@@ -48,14 +48,16 @@ def check(
         if board:
             yield board.verdict()
 
-    troubled = []
+    troubled, doubts = [], []
     for verdict in judged():
         word = 'PROBLEM' if verdict.problems else 'ok'
         say(f'{verdict.subject:<13} {word:<9}{"; ".join(verdict.facts)}')
         for line in filter(None, [*verdict.problems, verdict.advice]):
             say(f'{"":<14}{line}')
         troubled += [verdict.subject] * bool(verdict.problems)
-    for text in cautions(testbed) + link_warnings(testbed) + (board.warnings() if board else []):
+        doubts += verdict.cautions
+    doubts += cautions(testbed) + link_warnings(testbed) + (board.warnings() if board else [])
+    for text in doubts:
         warn(text)
     if troubled:
         raise RunError(f'the check found problems with {", ".join(troubled)}')

@@ -25,12 +25,8 @@ def skipped(counts: dict[str, Any]) -> str:
     return ', '.join(f'{counts[why]} {why}' for why in _SKIPS if counts[why])
 
 
-def print_summary(summary: dict[str, Any], folder: Path) -> None:
-    from adcs_ros.reports.candidates import candidate_sentence, candidate_warnings
+def _print_sensors(summary: dict[str, Any]) -> None:
     from adcs_ros.reports.findings import sentences
-    from adcs_ros.reports.link import link_sentence
-    from adcs_ros.reports.report import verdict
-    from adcs_ros.reports.requirements import requirement_sentences
 
     for name, sensor in summary['sensors'].items():
         counts = '; '.join(
@@ -51,15 +47,29 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
         say(text)
     if summary['findings']:
         say('To start calibrated next time, give this log to adcs calibrate all.')
+
+
+def print_summary(summary: dict[str, Any], folder: Path) -> None:
+    from adcs_ros.reports.cage import cage_sentence
+    from adcs_ros.reports.candidates import candidate_sentence, candidate_warnings
+    from adcs_ros.reports.link import link_sentence
+    from adcs_ros.reports.report import verdict
+    from adcs_ros.reports.requirements import requirement_sentences
+
+    if summary['estimates']:
+        _print_sensors(summary)
     for text in summary['warnings'] + candidate_warnings(summary):
         warn(text)
+    if 'cage' in summary:
+        say(cage_sentence(summary['cage']))
     if 'link' in summary:
         say(link_sentence(summary['link']))
     for name, figures in summary.get('candidates', {}).items():
         say(candidate_sentence(name, figures))
     for text in requirement_sentences(summary):
         say(text)
-    say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')
+    failed = 'The run FAILED. ' * ('failure' in summary)
+    say(f'{failed}{verdict(summary)}.\nReport: {folder / "report.html"}')
 
 
 class Progress:

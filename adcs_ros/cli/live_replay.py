@@ -7,9 +7,9 @@ from pathlib import Path
 
 from adcs_ros.cli.console import say
 from adcs_ros.errors import RunError
-from adcs_ros.nodes.graph import console_node, for_playback, plan, player_node
+from adcs_ros.nodes.graph import console_node, for_playback, journal_in, plan, player_node
 from adcs_ros.nodes.process import StopRequest
-from adcs_ros.nodes.supervisor import Supervisor, fate
+from adcs_ros.nodes.supervisor import Supervisor
 from adcs_ros.recordings.reading import read_layered
 
 _LOOK_PERIOD = 0.25  # s
@@ -22,13 +22,12 @@ def replay_live(bag: Path, rate: float, ros_arguments: Sequence[str]) -> None:
     with tempfile.TemporaryDirectory(prefix='adcs_') as scratch:
         folder, ended = Path(scratch), dict[str, int]()
         nodes = [*plan(config, folder, record=False, sim_time=True), player_node(config, bag, rate)]
-        with (
-            Supervisor([console_node(config, folder, record=False)], arguments, say) as aside,
-            Supervisor(nodes, arguments, say) as supervisor,
-        ):
-            while not stop and not (ended := supervisor.revive()):
-                aside.revive_or_give_up()
-                time.sleep(_LOOK_PERIOD)
-    for name, code in ended.items():
-        if code:
-            raise RunError(f'the {name} node {fate(code)}, so the replay was stopped')
+        with Supervisor([console_node(config, folder, record=False)], arguments, say) as aside:
+            with Supervisor(nodes, arguments, say) as supervisor:
+                while not stop and not (ended := supervisor.revive()):
+                    aside.revive_or_give_up()
+                    time.sleep(_LOOK_PERIOD)
+            for name in filter(ended.get, ended):
+                failure = f'the {supervisor.fate(name)}, so the replay was stopped'
+                journal_in(folder).write('failure', failure)
+                raise RunError(failure)

@@ -14,12 +14,13 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import RunError
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.flight.wiring import link_warnings
-from adcs_ros.nodes.graph import Share, console_node, lease_term, plan
+from adcs_ros.journal import Journal
+from adcs_ros.nodes.graph import Share, console_node, journal_in, lease_term, plan
 from adcs_ros.nodes.monitor import Monitor, Snapshot
 from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.reach import variables_for
-from adcs_ros.nodes.supervisor import Supervisor, fate
-from adcs_ros.reports.live_results import NothingRecorded, write_live_results
+from adcs_ros.nodes.supervisor import Supervisor
+from adcs_ros.reports.live_results import write_live_results
 from adcs_ros.reports.requirements import unmet
 
 _LONGEST_START = 40.0  # seconds after which the duration counts, even with no estimate
@@ -69,7 +70,7 @@ def _run(
         say(f'Starting {", ".join(node.name for node in nodes)}. {recording}Ctrl-C ends the run.')
         stop = StopRequest()
         display = StatusDisplay()
-        casualties, snapshot = dict[str, int](), Snapshot()
+        casualties = dict[str, int]()
         supervisor = Supervisor(nodes, ros_arguments, display.echo, lease_term(nodes))
         aside = start_console()
         with supervisor, display:
@@ -79,50 +80,62 @@ def _run(
                     break
                 aside.revive_or_give_up()
                 snapshot, now = monitor.look(after=0.25), time.monotonic()
-                listening = snapshot.sensors and not config.emulated()
-                if snapshot.estimate or (
-                    listening if 'estimator' in kinds else snapshot.cage_field
-                ):
-                    start = min(start, now)
+                if now < start and _has_begun(config, kinds, snapshot):
+                    start = now
                 display.show(snapshot, max(now - start, 0))
                 if now - start >= (duration or math.inf):
                     break
-    failure = _failure(supervisor, casualties)
-    summary = None
-    try:
-        if 'recorder' in kinds:
-            summary = _conclude(config, folder, supervisor.incidents)
-    finally:
-        if failure:
-            raise RunError(failure)
-    if 'estimator' in kinds and not summary and not snapshot.estimate:
-        raise RunError('the estimator gave no estimate; adcs check shows what each sensor lacks')
-    if failed := unmet(summary or {}):
+        monitor.look(after=0)
+    journal = journal_in(folder)
+    failure = _failure(supervisor, casualties, journal)
+    if not failure and 'estimator' in kinds and not monitor.has_heard_estimate():
+        failure = 'the estimator gave no estimate; adcs check shows what each sensor lacks'
+    summary = _conclude(config, folder, supervisor.incidents, failure, journal)
+    if failed := unmet(summary):
         raise RunError(f'these requirements are not met: {", ".join(failed)}')
 
 
-def _failure(supervisor: Supervisor, casualties: dict[str, int]) -> str | None:
+def _has_begun(config: Config, kinds: set[str], snapshot: Snapshot) -> bool:
+    if 'estimator' in kinds:
+        return bool(snapshot.estimate or (snapshot.sensors and not config.emulated()))
+    cage = snapshot.cage
+    return bool(cage and (cage.problem or cage.state == cage.DRIVING or not config.cage_program()))
+
+
+def _failure(supervisor: Supervisor, casualties: dict[str, int], journal: Journal) -> str | None:
+    """Why the run has failed, and then what somebody must do about it."""
+    causes = [supervisor.lease.explanation()] if supervisor.lease.lapse else []
     # A node may also fail as it stops: a cage that cannot confirm that it is off, above all.
-    failed = {name: code for name, code in supervisor.casualties().items() if code > 0}
-    if lapse := supervisor.lease.lapse:
-        casualties = {name: code for name, code in casualties.items() if code}
-        supervisor.incidents.append(supervisor.lease.explanation())
-    for name, code in (casualties | failed).items():
-        if lapse:
-            warn(supervisor.incidents[-1])
-        return f'the {name} node {fate(code)}, so the run was stopped'
-    return f'{supervisor.incidents[-1]} The coils are off, and the bag is kept.' if lapse else None
+    for name, code in supervisor.casualties().items():
+        if code > 0 or (name in casualties and (code or not supervisor.lease.lapse)):
+            stopped = ', so the run was stopped' * (name in casualties)
+            causes.append(f'{"The" if causes else "the"} {supervisor.fate(name)}{stopped}.')
+    if order := journal.standing_order():
+        if journal.is_cage_unaccounted():
+            journal.write('order', order)
+        causes += [order] * (order.rstrip('.') not in ' '.join(causes))
+    elif supervisor.lease.lapse:
+        causes.append('The coils are off, and the bag is kept.')
+    return ' '.join(causes) or None
 
 
-def _conclude(config: Config, folder: Path, incidents: list[str]) -> dict[str, Any] | None:
-    """Returns the summary, if there were estimates to report on."""
-    if config.cage and config.cage.program == 'sweep':
-        say(f'Next: adcs calibrate cage {folder / "bag"} --out cage.yaml')
-        return None
+def _conclude(
+    config: Config, folder: Path, incidents: list[str], failure: str | None, journal: Journal
+) -> dict[str, Any]:
+    """Writes the results, and returns their summary unless the run has failed."""
+    if failure:
+        journal.write('failure', failure)
     try:
-        summary = write_live_results(folder, incidents)
-    except NothingRecorded as problem:
-        say(str(problem))
-        return None
+        summary = write_live_results(folder, incidents, failure)
+    except BaseException as error:
+        if failure:  # which matters more, and may be an order to switch off
+            warn(f'The results could not be written: {error}')
+            raise RunError(failure) from None
+        journal.write('failure', f'the results could not be written: {error}')
+        raise
     print_summary(summary, folder)
+    if failure:
+        raise RunError(failure)
+    if config.cage and config.cage.program == 'sweep' and (folder / 'bag').exists():
+        say(f'Next: adcs calibrate cage {folder / "bag"} --out cage.yaml')
     return summary

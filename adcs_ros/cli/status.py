@@ -1,7 +1,6 @@
 """The live status: a table that updates in a terminal, and plain lines anywhere else."""
 
 import math
-import re
 import time
 from typing import Any
 
@@ -16,6 +15,7 @@ from adcs_ros.cli.console import say, skipped
 from adcs_ros.configuration.candidates import OURS
 from adcs_ros.estimation.results import Condition, SensorHealth, Status
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
+from adcs_ros.nodes.health import gist
 from adcs_ros.nodes.monitor import Snapshot
 from adcs_ros.reports.candidates import milliseconds
 
@@ -31,10 +31,14 @@ def _headline(snapshot: Snapshot, elapsed: float) -> str:
             f'roll {roll:7.2f}°  pitch {pitch:6.2f}°  yaw {yaw:7.2f}°',
             f'± {np.degrees(np.linalg.norm(estimate.sigma)):.3g}°',
         ]
-    elif snapshot.sensors or not snapshot.cage_field:
+    elif snapshot.silence is not None:
+        parts.append(f'NO ESTIMATE for {snapshot.silence:.0f} s')
+    elif snapshot.sensors or not (snapshot.cage or snapshot.cage_field):
         parts.append('no estimate yet' if snapshot.sensors else 'starting the nodes')
-    if snapshot.cage_field:
+    if snapshot.cage_field and any(snapshot.cage_field):  # zeros are reported as the coils go off
         parts.append(f'cage {" ".join(f"{part * 1e6:.1f}" for part in snapshot.cage_field)} µT')
+    elif snapshot.cage or snapshot.cage_field:
+        parts.append('no field from the cage')
     return '  '.join(parts)
 
 
@@ -53,12 +57,20 @@ def _alerts(snapshot: Snapshot) -> list[str]:
         f'Waiting for {c.name}: {c.silence}' for c in candidates if c.silence and c.name != OURS
     ]
     warnings = [*snapshot.warnings, *(snapshot.link.warnings if snapshot.link else [])]
+    if snapshot.cage and snapshot.cage.problem:
+        warnings.append(f'cage: {snapshot.cage.problem}')
     return waiting + [f'Warning: {text}' for text in warnings]
 
 
 def _comparison(snapshot: Snapshot) -> list[str]:
-    """A line for the candidates, and one for the link."""
+    """A line for the candidates, and one each for the cage and the link."""
     lines = []
+    if proof := snapshot.proof:
+        lag = '' if math.isnan(proof.lag_s) else f', lag {milliseconds(proof.lag_s)}'
+        lines.append(
+            f'Field, by {proof.measured_by}: {proof.rms_ut:.2g} µT RMS off{lag}, out of reach for '
+            f'{proof.out_of_reach_s:.0f} s'
+        )
     if (scores := snapshot.scores) and (
         scored := [_score(one) for one in scores.candidates if not math.isnan(one.rms_deg)]
     ):
@@ -79,11 +91,6 @@ def _score(one: Any) -> str:
     if not math.isnan(one.delay_s):
         parts.append(f'delay {milliseconds(one.delay_s)}')
     return ', '.join(parts + [f'dropouts {one.dropouts}'] * bool(one.dropouts))
-
-
-def _gist(text: str) -> str:
-    """Without its figures, which change a little with every sample."""
-    return re.sub(r'\b\d[\d.]*', '', text)
 
 
 class StatusDisplay:
@@ -121,9 +128,9 @@ class StatusDisplay:
             for line in _comparison(snapshot):
                 say(line)
             for alert in alerts:
-                if _gist(alert) not in self._told:
+                if gist(alert) not in self._told:
                     say(alert)
-            self._told = set(map(_gist, alerts))
+            self._told = set(map(gist, alerts))
 
     @staticmethod
     def _table(snapshot: Snapshot, elapsed: float) -> Group:

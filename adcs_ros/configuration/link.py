@@ -1,19 +1,9 @@
 """The section for the line to a flight computer."""
 
-import re
-from typing import NamedTuple
-
 from pydantic import Field, PositiveInt, field_validator
 
+from adcs_ros.hardware.ports import Address, address_of, is_port
 from adcs_ros.settings import Settings
-
-_ADDRESS = re.compile(r'(tcp|udp)://(?:([\w.-]+)|\[([\w:.%]+)\]):(\d{1,5})', re.ASCII)
-
-
-class Address(NamedTuple):
-    protocol: str
-    host: str
-    port: int
 
 
 class LinkSettings(Settings):
@@ -29,14 +19,11 @@ class LinkSettings(Settings):
     @field_validator('port')
     @classmethod
     def _is_a_port(cls, port: str) -> str:
-        found = _ADDRESS.fullmatch(port)
-        is_path = port and port.isprintable() and not re.search(r'://|^[\w.-]+:\d+$', port)
-        if not (0 < int(found[4]) < 2**16 if found else is_path):
+        if not is_port(port):
             raise ValueError("must be a serial port's path, tcp://HOST:PORT or udp://HOST:PORT")
         return port
 
     @property
     def address(self) -> Address | None:
         """None for a serial port."""
-        found = _ADDRESS.fullmatch(self.port)
-        return Address(found[1], found[2] or found[3], int(found[4])) if found else None
+        return address_of(self.port)

@@ -17,6 +17,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
 from adcs_ros.files import shared_folder, text_blocks
+from adcs_ros.hardware.cage.settings import is_table
 from adcs_ros.settings import changes_form
 
 ConfigSource = str | os.PathLike[str]
@@ -121,7 +122,10 @@ def _read_file(source: ConfigSource) -> Layer:
         raise InputError(
             f'{source}: no such file, and no such preset (there are {", ".join(presets())})'
         )
-    return parse_layer(next(text_blocks(path), ''), str(source))
+    layer = parse_layer(next(text_blocks(path), ''), str(source))
+    if isinstance(cage := layer.data.get('cage'), dict) and is_table(cage.get('program')):
+        cage['program'] = str(path.parent / cage['program'])
+    return layer
 
 
 def _read_override(text: str) -> Layer:

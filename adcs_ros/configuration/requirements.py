@@ -16,6 +16,8 @@ class Requirements(Settings):
     """The highest rate after detumbling, as a mean over each second."""
     recovery_s: PositiveFloat | None = None
     """The longest time to recover from a scheduled fault: from its end, or else from its start."""
+    field_ut: PositiveFloat | None = None
+    """The most RMS error of the cage's field, µT: the measured field less the wanted one."""
     target: Literal['nadir', 'sun', 'inertial'] = 'nadir'
     """What to point at. The Sun counts only while it shines."""
     boresight: Direction = (0.0, 0.0, 1.0)
@@ -32,8 +34,11 @@ class Requirements(Settings):
 
     @model_validator(mode='after')
     def _can_be_judged(self) -> 'Requirements':
-        if not (self.knowledge_deg or self.pointing_deg or self.rate_deg_s or self.recovery_s):
-            raise ValueError('needs knowledge_deg, pointing_deg, rate_deg_s or recovery_s')
+        limits = self.knowledge_deg, self.pointing_deg, self.rate_deg_s, self.recovery_s
+        if not (any(limits) or self.field_ut):
+            raise ValueError(
+                'needs knowledge_deg, pointing_deg, rate_deg_s, recovery_s or field_ut'
+            )
         given = (self.direction is not None) + (self.attitude is not None)
         if given != (self.target == 'inertial'):
             raise ValueError(

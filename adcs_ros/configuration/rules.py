@@ -50,9 +50,8 @@ def _check_cage(config: Testbed) -> None:
     if not config.cage:
         return
     orbit = config.caged_orbit()
-    if config.cage.program == 'orbit' and (
-        orbit.orbit.epoch is None if orbit else config.is_simulated()
-    ):
+    is_due = config.cage.program == 'orbit' and config.guards_cage()
+    if is_due and (orbit.orbit.epoch is None if orbit else config.is_simulated()):
         raise ValueError(
             "the cage is to make an orbit's field: give environment.orbit a tle or kepler, or "
             'change cage.program'

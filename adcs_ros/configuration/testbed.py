@@ -1,5 +1,6 @@
 """The sections of a configuration, and what follows from them."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import yaml
@@ -14,10 +15,11 @@ from adcs_ros.configuration.requirements import Requirements
 from adcs_ros.configuration.sections import CsvSettings, Finding
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import EstimatorSettings
-from adcs_ros.geometry.time import DAY
 from adcs_ros.hardware.cage.coils import Coils
+from adcs_ros.hardware.cage.field_table import read_field_table
 from adcs_ros.hardware.cage.program import Program
-from adcs_ros.hardware.cage.settings import CageSettings
+from adcs_ros.hardware.cage.proof import TOLERANCE
+from adcs_ros.hardware.cage.settings import CageSettings, is_table
 from adcs_ros.sensors import AnySensor
 from adcs_ros.sensors.actuators import ActuatorReport
 from adcs_ros.settings import Settings
@@ -110,21 +112,40 @@ class Testbed(Settings):
         return Coils(self.cage, self.environment.lab.field if self.environment.lab else None)
 
     def cage_program(self) -> Program | None:
-        """None if the cage is left for someone else to command."""
-        if self.cage and self.cage.program == 'sweep':
+        """None if the cage is left for someone else to command. A table is read from its file."""
+        if not self.cage or not self.guards_cage():
+            return None
+        if is_table(self.cage.program):
+            return Program(self.cage, self.coils(), read_field_table(Path(self.cage.program)))
+        if self.cage.program == 'sweep':
             return Program(self.cage, self.coils(), None)
-        if self.cage and self.cage.program == 'orbit' and (orbit := self.caged_orbit()):
+        if self.cage.program == 'orbit' and (orbit := self.caged_orbit()):
             return Program(self.cage, self.coils(), orbit)
         return None
 
     def guards_cage(self) -> bool:
-        """Whether a cage node runs. None does for a bag, or for a controller that is left alone."""
-        return bool(self.cage and (self.cage.backend != 'external' or self.cage_program()))
+        """Whether a cage node runs. None does for a bag."""
+        return bool(self.cage and self.cage.backend != 'none')
 
     def cage_warnings(self, start: float, duration: float | None = None) -> list[str]:
-        program = self.cage_program()
-        wiring = self.cage.wiring_warnings() if self.cage else []
-        return wiring + (program.warnings(start, duration or DAY) if program else [])
+        if not self.cage or not self.guards_cage():
+            return []
+        program, knows_room = self.cage_program(), self.coils().knows_room
+        found = self.cage.wiring_warnings() + self.cage.switch_off_warnings(knows_room)
+        if not program:
+            return found
+        found += program.shortfalls(start, duration) + self.cage_too_fast(start, duration)
+        if program.source is not None and self.cage.backend == 'scpi' and not knows_room:
+            found.append(
+                "The room's field is unknown, so it is not cancelled: run adcs calibrate cage, or "
+                'give environment.lab.field.'
+            )
+        return found
+
+    def cage_too_fast(self, start: float, duration: float | None = None) -> list[str]:
+        asked = self.requirements.field_ut if self.requirements else None
+        tolerance, program = asked * 1e-6 if asked else TOLERANCE, self.cage_program()
+        return program.too_fast(start, duration, tolerance) if program else []
 
     def cage_input(self) -> str:
         """The topic on which the cage node is told the wanted field."""

@@ -30,7 +30,7 @@ class Board:
         self._config, self._began = config, now
         self.bulletin = Bulletin()
         self.attitudes, self.thermal = Attitudes(config), ThermalFrames(config)
-        self.reports = {name: Recent[Any]() for name in ('health', 'scores', 'link')}
+        self.reports = {name: Recent[Any]() for name in ('health', 'scores', 'link', 'proof')}
         self.cage = {name: Recent[Any]() for name in ('status', 'wanted', 'field', 'setpoints')}
         self.commands = {topic: Recent[Array]() for topic in layout.command_plots(config)}
         self._innovating = layout.innovating(config)
@@ -92,7 +92,7 @@ class Board:
         if now - self._slow_at >= _SLOW_PERIOD:
             self._slow_at = now
             self.bulletin.post(
-                requirements=self._requirements.view(),
+                requirements=self._requirements.view(self.reports['proof'].get(now)),
                 coverage={name: one.view(now) for name, one in self._coverage.items()},
                 sweep={'seconds': self._swept, 'needed': _SWEEP_TIME} if self._sweeps else None,
             )

@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapter, ValidationError
 
+from adcs_ros.hardware.cage.settings import LARGEST_FIELD
+
 LONGEST_NOTE = 500  # characters
 LARGEST_MESSAGE = 4096  # bytes, which is enough for the longest note in any script
-_LARGEST_FIELD = 0.01  # T; a cage makes about a fiftieth of this, so more is a mistaken unit
 
 
 class Refused(Exception):
@@ -22,7 +23,7 @@ class Plain(_Command):
     """`next` asks for a frame. `resume` ends a field that was set by hand."""
 
 
-_Tesla = Annotated[float, Field(ge=-_LARGEST_FIELD, le=_LARGEST_FIELD)]
+_Tesla = Annotated[float, Field(ge=-LARGEST_FIELD, le=LARGEST_FIELD)]
 
 
 class SetField(_Command):
@@ -61,7 +62,7 @@ def parse(text: str | bytes) -> Command:
         problem = error.errors()[0]
         if problem['loc'][:2] == ('set_field', 'field'):
             raise Refused(
-                f'A field needs three numbers, each within ±{_LARGEST_FIELD * 1e6:.0f} µT.'
+                f'A field needs three numbers, each within ±{LARGEST_FIELD * 1e6:.0f} µT.'
             ) from None
         where = ''.join(f'{part}: ' for part in problem['loc'][1:2])
         raise Refused(f'That command is not understood ({where}{problem["msg"]}).') from None

@@ -19,6 +19,7 @@ SIDE = 3
 _MOST_SAMPLES, _FEWEST_SAMPLES = 2000, 100
 _TRIAL_PERIOD = 5.0  # s
 _GROWTH = 1.5  # of the recording, after which a fit is worth trying without a new direction
+_WEAKEST_FIELD = 5e-6  # T; in less, as in a nulled cage, noise and iron set the direction
 _LEVELS = ('nothing', 'hard_iron', 'soft_iron')
 
 
@@ -66,8 +67,11 @@ class Coverage:
             (self._level, hard_iron), self._trial = self._trial.result(), None
             self._hard_iron = self._hard_iron if hard_iron is None else hard_iron
         rows, sensor = self._rows[: self._kept], self._sensor
-        directions = unit(rows[:, 1:4] @ sensor.relabelling.T * sensor.to_si - self._hard_iron)
-        cells = cells_of(directions[np.isfinite(directions).all(axis=1)])
+        fields = rows[:, 1:4] @ sensor.relabelling.T * sensor.to_si - self._hard_iron
+        has_direction = np.linalg.norm(fields, axis=1) > _WEAKEST_FIELD
+        if self._config.cage:
+            has_direction &= np.linalg.norm(rows[:, 4:], axis=1) > _WEAKEST_FIELD
+        cells = cells_of(unit(fields[has_direction]))
         covered = np.bincount(cells, minlength=6 * SIDE**2) > 0
         is_news = covered.sum() > self._tried_cells or self._count > _GROWTH * self._tried_count
         is_due = not self._trial and now - self._tried_at >= _TRIAL_PERIOD

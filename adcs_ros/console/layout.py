@@ -8,6 +8,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.console.attitude import vector_sensors
 from adcs_ros.console.bulletin import MOST_EVENTS, SPAN
 from adcs_ros.console.commands import LONGEST_NOTE
+from adcs_ros.hardware.cage.settings import is_table
 from adcs_ros.sensors.infrared import arrays_among, observers
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 from adcs_ros.world.actuator_settings import Wheels
@@ -83,9 +84,11 @@ def _faults(sensor_type: str) -> dict[str, Any]:
 def _cage(config: Config) -> dict[str, Any] | None:
     if not config.cage:
         return None
+    program = config.cage.program if config.cage_program() else 'none'
     return {
         'guarded': config.guards_cage(),
         'emulated': config.cage.backend == 'emulated',
-        'program': config.cage.program if config.cage_program() else 'none',
+        'has_controller': config.cage.has_controller,
+        'program': 'table' if is_table(program) else program,
         'max_current': config.coils().highest.tolist(),
     }

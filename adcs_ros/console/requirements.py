@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy
-from adcs_ros.analysis.requirements import KINDS, judge, limits
+from adcs_ros.analysis.requirements import KINDS, Judgement, judge, limits
 from adcs_ros.configuration.schema import Config
 from adcs_ros.console.attitude import Pairing
 from adcs_ros.console.bulletin import SPAN, TICK
@@ -36,12 +36,18 @@ class RunningRequirements:
             if knowledge:
                 _append(self._errors, knowledge.t, knowledge.error)
 
-    def view(self) -> list[dict[str, Any]]:
+    def view(self, proof: dict[str, Any] | None = None) -> list[dict[str, Any]]:
+        """`proof` has the cage node's figures for its field, which cover the same minute."""
         truth, errors, knowledge = _samples(self._truths), _samples(self._errors), None
         if errors:
             unstated = np.full((len(errors), 3), np.nan)
             knowledge = Accuracy.of(errors.t, errors.values, unstated, unstated[:, 0], -np.inf)
         judged = {one.name: one for one in judge(Log('', self._config, {}, truth), knowledge)}
+        if 'field' in self._limits:
+            rms, unproved = proof['rms_ut'] if proof else None, 'nothing measures the field now'
+            judged['field'] = Judgement(
+                'field', self._limits['field'], rms, '' if proof else unproved
+            )
         rows = []
         for name, limit in self._limits.items():
             one, (_, unit, kind) = judged.get(name), KINDS[name]

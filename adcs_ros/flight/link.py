@@ -17,16 +17,17 @@ import numpy as np
 from adcs_ros.configuration.schema import Config
 from adcs_ros.flight import protocol
 from adcs_ros.flight.pacing import Pacer, Step
-from adcs_ros.flight.ports import Port
-from adcs_ros.flight.protocol import Attitude, Command, Done, Nonsense, Sample
+from adcs_ros.flight.protocol import Attitude, Command, Comment, Done, Nonsense, Sample
 from adcs_ros.flight.timing import BoardClock, RoundTrips
 from adcs_ros.flight.wiring import refuse_bad_link, to_board
 from adcs_ros.hardware.drivers.base import describe
+from adcs_ros.hardware.ports import Port
 from adcs_ros.samples import Array, Samples
 
 _RETRY_PAUSE = 0.5  # s
 _LONGEST_TURN = 0.1  # s
 _QUIET = 5.0  # s without a usable line that deserve a warning; an Arduino takes two to boot
+_COMMENT_RATE = 100.0  # a second; more are joined, since a message for each would starve the link
 _LAST_STAMP = 2.0**31 - 1  # that a ROS message can hold
 
 
@@ -65,7 +66,8 @@ class Link:
         self._port: Port | None = None
         self._splitter, self._lines = protocol.Splitter(), 0
         self._retry = -math.inf
-        self._unanswered_since = math.inf
+        self._unanswered_since, self._looked_at = math.inf, -math.inf
+        self._comment_turn, self._comment_bytes, self._bytes = -math.inf, 0, 0
         self._trouble = self._told = self._nonsense = ''
         self._works, self._connections, self._bad_lines = False, 0, 0
         for name in self._encoder.referenced:  # load the references' code, or a step would be late
@@ -116,11 +118,16 @@ class Link:
         found, port = [], self._settings.port
         if self._trouble:
             found.append(f'The link to {port} is down: {self._trouble}.')
-        elif (quiet := time.monotonic() - self._unanswered_since) > _QUIET:
+        elif (quiet := self._looked_at - self._unanswered_since) > _QUIET:
             baud = '' if self._settings.address else ', and that link.baud is its own'
             found.append(
                 f'The board on {port} has sent no usable line for {quiet:.0f} s. Check that its '
                 f'program runs and ends each line with a newline{baud}.'
+            )
+        if self._trips.missed and 2 * self._comment_bytes > self._bytes:
+            found.append(
+                f'Steps were missed, and {self._comment_bytes / self._bytes:.0%} of what the board '
+                'sends is "#" lines, which its answers wait behind. Print fewer.'
             )
         if self._bad_lines:
             found.append(
@@ -141,7 +148,7 @@ class Link:
         return found
 
     def _open(self, events: list[Event]) -> None:
-        port = Port(self._settings)
+        port = Port(self._settings.port, self._settings.baud, 'sensors')
         self._send_steps(events)  # those that fell due meanwhile are stale, and are dropped
         self._port, self._splitter, self._lines = port, protocol.Splitter(), 0
         if not self._settings.address or self._settings.address.protocol == 'tcp':
@@ -166,6 +173,7 @@ class Link:
         readable = select.select(watched, [one for one in port if one.unsent], [], wait)[0]
         if self._ear in readable:
             self._ear.recv(4096)
+        self._looked_at = time.monotonic()  # the board is not to blame for our own delays
         return self._port in readable
 
     def _send_steps(self, events: list[Event]) -> None:
@@ -177,7 +185,7 @@ class Link:
             port.flush()
         for step in steps:
             if not port or port.unsent:  # a queue would only make every later step late
-                self._trips.miss()
+                self._trips.miss(step.t)
                 continue
             port.unsent, real = self._text_of(step), time.monotonic()
             self._trips.sent(step.t, step.period, real)
@@ -196,7 +204,8 @@ class Link:
         return b''.join([*lines, protocol.step_line(step.t)])
 
     def _take(self, data: bytes, events: list[Event]) -> None:
-        now, real = self._now(), time.monotonic()
+        now, real, comments = self._now(), time.monotonic(), []
+        self._bytes += len(data)
         for text in self._splitter.feed(data):
             self._lines += 1
             try:
@@ -213,7 +222,20 @@ class Link:
                 self._trips.done(real)
             if line is not None:
                 self._heard(events)
+            if isinstance(line, Comment):
+                comments.append(line.text)
+                self._comment_bytes += len(text) + 1
+            elif line is not None:
                 events.append(line)
+        events += self._rationed(comments, real)
+
+    def _rationed(self, comments: list[str], real: float) -> list[Comment]:
+        """Each by itself while the last second's allowance lasts, and the rest as one."""
+        self._comment_turn = max(self._comment_turn, real - 1)
+        count = min(int((real - self._comment_turn) * _COMMENT_RATE), len(comments))
+        self._comment_turn += count / _COMMENT_RATE
+        rest = ['\n'.join(comments[count:])] * (count < len(comments))
+        return [Comment(text) for text in comments[:count] + rest]
 
     def _on_our_clock(self, line: Attitude | Sample, text: bytes, now: float) -> Attitude | Sample:
         if not 0 <= line.t < _LAST_STAMP:

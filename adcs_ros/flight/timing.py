@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 _ECHO = 6e-4  # s: a step's stamp is still recognised if the board writes it to the millisecond
 _GIVE_UP = 2.0  # s after which a step counts as missed, unless its period is longer
+_REMEMBERED = 1000  # steps that were given up, whose answers may still come
 _SAME_CLOCK = 0.25  # s; a board that keeps the time of the steps is nearer to ours than this
 _DRIFT = 5e-3  # of a ceramic resonator
 _RESET = 0.5  # s by which a board's stamps go back only when it has started again
@@ -22,7 +23,8 @@ class _Sent:
 class RoundTrips:
     """A step is answered by lines that have its stamp, or by `done`. Times are monotonic.
 
-    Nothing counts before the first answer, since a board may take seconds to start.
+    Nothing counts before the first step that is answered, however late, since a board may take
+    seconds to start.
     """
 
     def __init__(self) -> None:
@@ -30,28 +32,33 @@ class RoundTrips:
         self._open: _Sent | None = None  # its answer has begun
         self.answered = self.missed = self.slow = 0
         self.total = self.longest = 0.0
+        self._uncounted: deque[float] = deque(maxlen=_REMEMBERED)  # stamps, until the first answer
 
     def sent(self, t: float, period: float, real: float) -> None:
         self._waiting.append(_Sent(t, real, period))
         while real - self._waiting[0].at > max(_GIVE_UP, self._waiting[0].period):
             self._close()
-            self._waiting.popleft()
-            self.miss()
+            self.miss(self._waiting.popleft().t)
 
-    def miss(self, count: int = 1) -> None:
-        self.missed += count * bool(self.answered)
+    def miss(self, t: float) -> None:
+        if self.answered or self.missed:
+            self.missed += 1
+        else:
+            self._uncounted.append(t)
 
     def lost(self) -> None:
         """The line is gone, and with it every answer that was to come."""
         self._close()
-        self.miss(len(self._waiting))
-        self._waiting.clear()
+        while self._waiting:
+            self.miss(self._waiting.popleft().t)
 
     def stamped(self, t: float, real: float) -> None:
         if self._open and abs(self._open.t - t) < _ECHO:
             self._open.answered = real
         elif step := next((one for one in self._waiting if abs(one.t - t) < _ECHO), None):
             self._begin(step, real)
+        elif not (self.answered or self.missed) and (late := [u - t for u in self._uncounted]):
+            self.missed = sum(d > -_ECHO for d in late) * any(abs(d) < _ECHO for d in late)
 
     def done(self, real: float) -> None:
         """It has no stamp. Alone, it answers the oldest step that is not overdue, or the newest."""
@@ -64,8 +71,8 @@ class RoundTrips:
 
     def _begin(self, step: _Sent, real: float) -> None:
         self._close()
-        while self._waiting.popleft() is not step:
-            self.miss()
+        while (passed := self._waiting.popleft()) is not step:
+            self.miss(passed.t)
         self._open, step.answered = step, real
 
     def _close(self) -> None:

@@ -13,8 +13,9 @@ from adcs_ros.errors import InputError
 from adcs_ros.extras import require
 from adcs_ros.flight.protocol import Encoder
 from adcs_ros.hardware.drivers import by_port
+from adcs_ros.hardware.ports import address_of
 
-_CAGE_TOPICS = (topics.CAGE_COMMAND, topics.CAGE_REQUEST, topics.CAGE_FIELD, topics.CAGE_CURRENT)
+_CAGE_TOPICS = (*topics.CAGE_INPUTS, *topics.CAGE_OUTPUTS)
 _STAMP_BYTES, _NUMBER_BYTES = 18, 14  # each with its comma; the second is typical
 _BITS = 10  # for a byte, with its start and stop bits
 _USABLE = 0.9  # of a serial line, since samples come in bursts
@@ -69,10 +70,14 @@ def _other_devices(config: Config) -> Iterator[tuple[str, str]]:
                 yield f'the supply of cage.axes.{name}', axis.resource
         if config.cage.polarity:
             yield "the cage's polarity switch", config.cage.polarity.port
+        if config.cage.controller:
+            yield "the cage's controller", config.cage.controller.port
 
 
 def _is_same(link: LinkSettings, place: str) -> bool:
-    """`place` is a path or a VISA name. An instrument that is named with no port has them all."""
+    """`place` is a port or a VISA name. An instrument that is named with no port has them all."""
+    if address := address_of(place):
+        place = f'TCPIP::{address.host}::{address.port}::SOCKET'
     if not link.address:
         path = re.sub(r'^ASRL|::INSTR$', '', place, flags=re.I)
         return os.path.realpath(path) == os.path.realpath(link.port)

@@ -11,9 +11,11 @@ from rclpy.executors import SingleThreadedExecutor
 from adcs_ros.console.board import Board
 from adcs_ros.console.bulletin import TICK
 from adcs_ros.console.desk import Desk
+from adcs_ros.console.run_record import RunRecord
 from adcs_ros.console.server import USUAL_PORT, Server
 from adcs_ros.errors import InputError
 from adcs_ros.files import as_unicode
+from adcs_ros.journal import UNCONFIRMED, Journal
 from adcs_ros.nodes.console_actions import Actions
 from adcs_ros.nodes.console_feeds import Feeds
 from adcs_ros.nodes.graph import TOKEN_VARIABLE, new_token
@@ -21,6 +23,8 @@ from adcs_ros.nodes.process import StopRequest, node_process
 from adcs_ros.nodes.runtime import TestbedNode
 
 _NICENESS = 5  # the estimator and the cage come first
+_CAGE_PATIENCE = 6.0  # s; `ros2 launch` kills a node after 10 s
+_DYING = 0.3  # s; a parent that is killed signals us before its last thread has ended
 _CHORES = 3  # of ROS's own in a tick: the answers of services, and timers
 _FAREWELL, _FAREWELL_WITH_REPORT = 1.0, 8.0  # s for the pages to hear that the run has ended
 
@@ -36,8 +40,9 @@ class ConsoleNode(TestbedNode):
         self._out = self.declare_parameter('out', '').value
         self._can_end = self.parameter('ends_parent', False)
         self._board = Board(config, time.monotonic())
-        self._feeds = Feeds(self, config, self._board)
-        self._actions = Actions(self, config, self._board, launcher * self._can_end)
+        self._record, self._launcher = RunRecord(Journal(), self._board), launcher * self._can_end
+        self._feeds = Feeds(self, config, self._board, self._record.journal)
+        self._actions = Actions(self, config, self._board, self._record.journal, self._launcher)
         self._desk = Desk(self._actions, time.monotonic)
         # A parameter would show the token to every node, and to every user of this computer.
         token = os.environ.get(TOKEN_VARIABLE) or new_token()
@@ -76,19 +81,32 @@ class ConsoleNode(TestbedNode):
             'folder': as_unicode(self._out),
             'can_end': self._can_end,
             'has_report': bool(self._server.report),
-            'injected': self._actions.injected,
         }
-        self._board.bulletin.post(run=run)
+        self._board.bulletin.post(run=run | self._record.view())
 
     async def _say_farewell(self) -> None:
         """`adcs run` stops this node last, after the report. Each page takes that, and leaves."""
         report, server = Path(self._out, 'report.html'), self._server
+        await self._await_outcome()
         if self._out and report.is_file() and report.stat().st_mtime >= self._began:
             server.report = report
         self._post_run('ended')
         deadline = time.monotonic() + (_FAREWELL_WITH_REPORT if server.report else _FAREWELL)
         while server.viewers and time.monotonic() < deadline:
             server.offer_frames()
+            await asyncio.sleep(TICK)
+
+    async def _await_outcome(self) -> None:
+        """Where the nodes stop all at once, the cage may still be finding out whether it is off."""
+        journal, deadline = self._record.journal, time.monotonic() + _CAGE_PATIENCE
+        await asyncio.sleep(_DYING)
+        if self._launcher and os.getppid() != self._launcher:
+            journal.write('failure', 'the process that ran it was killed')
+        while journal.is_cage_unaccounted() and self._server.viewers:
+            if time.monotonic() > deadline:
+                journal.write('order', UNCONFIRMED)
+            self._post_run('ending')
+            self._server.offer_frames()
             await asyncio.sleep(TICK)
 
 

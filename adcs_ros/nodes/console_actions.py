@@ -15,6 +15,8 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.console.board import Board
 from adcs_ros.console.commands import Refused, SetFault
 from adcs_ros.geometry.time import to_stamp
+from adcs_ros.hardware.cage.guard import OFF
+from adcs_ros.journal import Journal
 from adcs_ros.nodes.matching import is_heard
 from adcs_ros.nodes.runtime import LATEST, RARE, TestbedNode
 from adcs_ros.recordings import wire
@@ -24,7 +26,7 @@ from adcs_ros.settings import Vector
 from adcs_ros.srv import InjectFault
 
 _PATIENCE = 30.0  # s for an answer, since the estimator may be in the middle of a fit
-_STOP_PATIENCE = 5.0  # s; the cage takes up to 1.5 s to see its currents at zero
+_STOP_PATIENCE = 5.0  # s; the cage takes up to 3.5 s to see that its coils are off
 _ASK_AGAIN = 0.5  # s after which a stop is sent again, in case it was lost
 _LOOK_PERIOD = 0.02  # s
 
@@ -32,18 +34,18 @@ _LOOK_PERIOD = 0.02  # s
 class Actions:
     """Each leaves a note, so that the report can say why a run went as it did."""
 
-    def __init__(self, node: TestbedNode, config: Config, board: Board, launcher: int) -> None:
+    def __init__(
+        self, node: TestbedNode, config: Config, board: Board, journal: Journal, launcher: int
+    ) -> None:
         """`launcher` is the process that ends the run on SIGINT, or 0 for none."""
         self._node, self._config, self._board, self._launcher = node, config, board, launcher
-        self.is_ending = False
+        self._journal, self.is_ending = journal, False
         self._notes = node.create_publisher(msg.Event, topics.NOTES, RARE)
         self._reset = node.create_client(Trigger, 'estimator/reset')
         self._faults = {
             name: node.create_client(InjectFault, f'{name}/inject_fault')
             for name in config.emulated()
         }
-        self.injected: dict[str, list[str]] = {}
-        """By sensor, the kinds of fault that were given from here."""
         if config.guards_cage():
             self._messenger = Messenger(config)
             self._manual = node.advertise(wire.MAGNETIC_FIELD, topics.CAGE_MANUAL, LATEST)
@@ -52,12 +54,14 @@ class Actions:
     async def stop_cage(self) -> str:
         self._need_cage()
         try:
-            await self._call(self._stop, Trigger.Request(), 'cage', _STOP_PATIENCE, _ASK_AGAIN)
+            said = await self._call(
+                self._stop, Trigger.Request(), 'cage', _STOP_PATIENCE, _ASK_AGAIN
+            )
         except Refused as refusal:
             self.note(f'The stop was pressed, but was not confirmed. {refusal}')
             raise Refused(f'Switch the supplies off by hand. {refusal}') from None
         self.note('The cage was stopped from the console.')
-        return 'The coils are off, and stay off for the rest of this run.'
+        return 'The coils are off, and stay off for the rest of this run.' if said == OFF else said
 
     async def reset_estimator(self) -> str:
         await self._call(self._reset, Trigger.Request(), 'estimator')
@@ -71,9 +75,7 @@ class Actions:
         request = InjectFault.Request(kind=kind, limit=fault.size * (kind == 'saturated'))
         request.offset.x = fault.size * (kind == 'biased')
         await self._call(self._faults[name], request, name)
-        before = self.injected.pop(name, [])
-        if kind != 'none':
-            self.injected[name] = sorted({*before, kind})
+        self._journal.write('injected', kind, node=name)
         text = f'{name} was healed.' if kind == 'none' else f'{name} was made {kind} on purpose.'
         self.note(text)
         return text
@@ -86,12 +88,19 @@ class Actions:
         if status['state'] == 'stopped':
             raise Refused('The cage has been stopped, and stays off for the rest of this run.')
         coils = self._config.coils()
-        remarks = coils.shortfalls(np.array([field]))
-        if not coils.room_field.any():
-            remarks.append(
-                "The room's field is unknown, so it is not cancelled: run adcs calibrate cage."
+        if coils.is_beyond_reach(wanted := np.array(field)):
+            ranges = ', '.join(
+                f'{axis} from {math.ceil(low)} to {math.floor(high)}'
+                for axis, (low, high) in zip(
+                    'xyz', np.round(1e6 * coils.reach(wanted), 6), strict=True
+                )
             )
-        return ' '.join(remarks)
+            raise Refused(
+                f'That field is out of reach, and was not set. The cage makes {ranges} µT.'
+            )
+        if coils.knows_room or (self._config.cage and self._config.cage.has_controller):
+            return ''
+        return "The room's field is unknown, so it is not cancelled: run adcs calibrate cage."
 
     def hold_field(self, field: Vector) -> None:
         command = Samples(np.array([self._node.now()]), np.array([field]))
@@ -122,7 +131,7 @@ class Actions:
         name: str,
         patience: float = _PATIENCE,
         again: float = math.inf,
-    ) -> None:
+    ) -> str:
         futures, deadline, ask_at = [], time.monotonic() + patience, 0.0
         try:
             while (now := time.monotonic()) < deadline:
@@ -132,7 +141,7 @@ class Actions:
                 if answer := next((f.result() for f in futures if f.done()), None):
                     if not answer.success:
                         raise Refused(f'The {name} node says: {answer.message}')
-                    return
+                    return str(answer.message)
                 await asyncio.sleep(_LOOK_PERIOD)
         finally:
             for future in futures:

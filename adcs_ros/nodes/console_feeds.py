@@ -14,8 +14,9 @@ from adcs_ros.console.board import Board
 from adcs_ros.console.recent import Recent, RecentAttitudes
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry.time import from_stamp
+from adcs_ros.journal import BY_HAND, Journal
 from adcs_ros.nodes.candidates import listen_to_candidate
-from adcs_ros.nodes.health import split_warnings
+from adcs_ros.nodes.health import gist, split_warnings
 from adcs_ros.nodes.runtime import LATEST, RARE, RECENT, TestbedNode
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.attitudes import attitude_in
@@ -35,8 +36,8 @@ _CAGE_STATES = {
 class Feeds:
     """Data come by best effort, so that no publisher ever waits for the console."""
 
-    def __init__(self, node: TestbedNode, config: Config, board: Board) -> None:
-        self._node, self._config, self._board = node, config, board
+    def __init__(self, node: TestbedNode, config: Config, board: Board, journal: Journal) -> None:
+        self._node, self._config, self._board, self._journal = node, config, board, journal
         self._batches: list[Callable[[], None]] = []
         self._cage_condition = ('off', '')
         self._listen_to_attitudes()
@@ -50,6 +51,7 @@ class Feeds:
             ('health', msg.Health, topics.HEALTH, _health),
             ('scores', msg.Scores, topics.SCORES, _scores),
             ('link', msg.LinkStatus, topics.LINK, _link),
+            ('proof', msg.CageProof, topics.CAGE_PROOF, _proof),
         ):
             node.create_subscription(
                 kind, topic, functools.partial(self._take_report, name, view), LATEST
@@ -173,9 +175,13 @@ class Feeds:
         view = {'state': state, 'problem': status.problem, 'manual': status.manual}
         board.cage['status'].put(view | {'currents': list(status.measured_current)}, now)
         board.cage['wanted'].put(status.wanted_field if state == 'driving' else None, now)
-        if (state, status.problem) != self._cage_condition:
-            self._cage_condition = state, status.problem
+        if (state, gist(status.problem)) != self._cage_condition:
+            self._cage_condition = state, gist(status.problem)
             text = f'cage: {status.problem}' if status.problem else f'the cage is {state}'
+            if BY_HAND in text and not self._journal.entries(
+                'order'
+            ):  # the cage is on another host
+                self._journal.write('order', status.problem)
             board.add_event(self._stamp(status), text, 'fault' if status.problem else 'plain')
 
     def _take_report(self, name: str, view: Callable[[Any], Any], message: Any) -> None:
@@ -191,7 +197,7 @@ class Feeds:
         )
 
     def _take_note(self, note: msg.Event) -> None:
-        self._board.add_event(self._stamp(note), note.text, 'note')
+        self._journal.write('note', note.text, stamp=float(self._stamp(note)))
 
     def _stamp(self, message: Any) -> float:
         stamp = message.header.stamp
@@ -216,6 +222,11 @@ def _scores(scores: msg.Scores) -> dict[str, Any]:
     keys = ('name', 'rms_deg', 'within_3_sigma', 'delay_s', 'silence')
     candidates = [{key: getattr(one, key) for key in keys} for one in scores.candidates]
     return {'against': scores.against, 'candidates': candidates}
+
+
+def _proof(proof: msg.CageProof) -> dict[str, Any]:
+    keys = ('measured_by', 'rms_ut', 'max_ut', 'lag_s', 'out_of_reach_s')
+    return {key: getattr(proof, key) for key in keys}
 
 
 def _link(link: msg.LinkStatus) -> dict[str, Any]:

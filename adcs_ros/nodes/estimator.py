@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -11,6 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
 from adcs_ros import topics
+from adcs_ros.analysis.estimates import CAGE_LEAD
 from adcs_ros.checks.audit import Audit
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Estimates, Status
@@ -59,6 +61,8 @@ class EstimatorNode(TestbedNode):
         self._acceleration_body: Array | None = None
         self._to_body = {name: sensor.to_body for name, sensor in config.sensors.items()}
         self._answered = self._refreshed = self._reported = -math.inf
+        self._sensed_at = math.inf
+        self._held_fields: deque[tuple[float, Sequence[float]]] = deque(maxlen=1000)
         self._estimates = self.advertise(wire.ESTIMATE, topics.ESTIMATE)
         self._settled = self.advertise(wire.ESTIMATE, topics.SETTLED, KEPT)
         self._imu = self.advertise(wire.IMU, topics.IMU)
@@ -115,6 +119,12 @@ class EstimatorNode(TestbedNode):
                 f'{", ".join(payloads)}: a stamp is zero; the time of arrival is used', once=True
             )
             t = self.now()
+        if topics.CAGE_FIELD in payloads:
+            self._take_field(t, numbers[:3], now)
+            return
+        self._sensed_at = now
+        while self._held_fields:
+            self._live.add(topics.CAGE_FIELD, *self._held_fields.popleft(), now)
         for name, payload in payloads.items():
             if (value := wire.value_in(payload, numbers)) is None:
                 continue
@@ -133,6 +143,14 @@ class EstimatorNode(TestbedNode):
         if answered:
             self._answered = now
             self._do_chore()
+
+    def _take_field(self, t: float, field: Sequence[float], now: float) -> None:
+        """A controller goes on after a run's sensors have stopped, which must not advance time."""
+        self._clocks.note(topics.CAGE_FIELD, self.now() - t)
+        if now - self._sensed_at > CAGE_LEAD:
+            self._held_fields.append((t, field))
+        else:
+            self._live.add(topics.CAGE_FIELD, t, field, now)
 
     def _publish(self, estimate: Estimates, stamp: bytes | None = None) -> None:
         self._latest = estimate

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from adcs_ros import topics
+from adcs_ros import journal, topics
 from adcs_ros.checks.readiness import is_estimating, refuse_unrunnable
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.candidates import SOFTWARE
@@ -36,6 +36,8 @@ class NodeSpec:
     environment: dict[str, str] = field(default_factory=dict)
     is_light: bool = False
     """Whether it may share a process with others of its kind, which saves 45 MB."""
+    lingers: bool = False
+    """Whether it takes seconds to stop after its last messages. Later stages do not wait for it."""
 
     @property
     def restarts(self) -> bool:
@@ -77,7 +79,7 @@ def for_playback(config: Config) -> Config:
         sensor['source'], topic = 'topic', config.topic(name).lstrip('/')
         sensor['topic'] = f'recorded/{topic}' if topic in topics.ESTIMATOR_OUTPUTS else topic
     if config.cage:
-        data['cage'] |= {'backend': 'external', 'program': 'none'}
+        data['cage'] |= {'backend': 'none', 'program': 'none'}
     if isinstance(config.world(), Laboratory):
         data['environment']['lab'] = data['environment']['lab'] or {}
     return Config.model_validate(data)
@@ -102,7 +104,17 @@ def plan(
     if start is not None and not sim_time and not (share and isinstance(config.world(), Space)):
         config = config.with_time_offset(round(start - time.time()))
     write_config(folder, config)
-    return [replace(n, environment=variables_for(config, n.kind == 'cage')) for n in nodes]
+    journal_in(folder).start()
+    return [replace(n, environment=_variables(config, folder, n.kind)) for n in nodes]
+
+
+def journal_in(folder: Path) -> journal.Journal:
+    return journal.Journal(folder / journal.FILE_NAME)
+
+
+def _variables(config: Config, folder: Path, kind: str) -> dict[str, str]:
+    path = str((folder / journal.FILE_NAME).resolve())
+    return variables_for(config, kind == 'cage') | {journal.VARIABLE: path}
 
 
 def new_token() -> str:
@@ -116,7 +128,7 @@ def console_node(config: Config, folder: Path, record: bool = True) -> NodeSpec:
         'ends_parent': True,
         **({'out': str(folder.resolve())} if record else {}),
     }
-    environment = variables_for(config) | {TOKEN_VARIABLE: new_token()}
+    environment = _variables(config, folder, 'console') | {TOKEN_VARIABLE: new_token()}
     return NodeSpec('console', 'console', 4, parameters, environment)
 
 
@@ -186,7 +198,8 @@ def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[Node
     if config.guards_cage():
         in_cage = [name for name in emulated if config.sensors[name].model(config.world()).caged]
         listeners = {topics.CAGE_FIELD: ['estimator'] * estimating + in_cage}
-        nodes.append(NodeSpec('cage', 'cage', 0, heard_by(listeners)))
+        lingers = bool(config.cage and config.cage.has_controller)
+        nodes.append(NodeSpec('cage', 'cage', 0, heard_by(listeners), lingers=lingers))
     if config.truth or program:
         listeners = {topics.TRUTH: emulated} | users_of(config.from_truth())
         for name in emulated:

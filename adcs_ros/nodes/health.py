@@ -1,5 +1,6 @@
 """The estimator's health, as messages."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -98,3 +99,8 @@ def _sensor_status(node_name: str, sensor: msg.SensorHealth) -> DiagnosticStatus
             for key in ('rate', 'noise_factor', *COUNTS)
         ],
     )
+
+
+def gist(text: str) -> str:
+    """A message without its figures, which change a little with every sample."""
+    return re.sub(r'\b\d[\d.]*', '', text)

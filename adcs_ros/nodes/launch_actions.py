@@ -5,6 +5,7 @@ path, and imports nothing of ours.
 """
 
 import asyncio
+import functools
 import runpy
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ _RENEWAL_PERIOD = 0.25  # s
 
 
 def start(graph: dict[str, Any], namespace: str) -> list[Any]:
-    lease = runpy.run_path(str(Path(__file__).parents[1] / 'processes.py'))['Lease']()
+    lease = _load('processes.py')['Lease']()
     nodes = [
         Node(
             package='adcs_ros',
@@ -29,12 +30,30 @@ def start(graph: dict[str, Any], namespace: str) -> list[Any]:
             output='screen',
             respawn=node['restarts'],
             respawn_delay=1.0,
-            on_exit=None if node['restarts'] else Shutdown(reason=f'{node["name"]} has ended'),
+            on_exit=functools.partial(_on_exit, node),
         )
         for node in graph['nodes']
     ]
     warnings = [LogInfo(msg=text) for text in graph['warnings']]
     return [*warnings, OpaqueCoroutine(coroutine=_renew, args=[lease, graph['lease_term']]), *nodes]
+
+
+def _load(file_name: str) -> dict[str, Any]:
+    return runpy.run_path(str(Path(__file__).parents[1] / file_name))
+
+
+def _on_exit(node: dict[str, Any], event: Any, context: Any) -> list[Any]:
+    """The console learns from the journal why a node has ended."""
+    module, name, code = _load('journal.py'), node['name'], event.returncode
+    journal = module['Journal'](node['environment'].get(module['VARIABLE']))
+    fate = journal.fate(name, event.pid, code)
+    if node['restarts']:
+        if not context.is_shutdown:
+            journal.write('incident', f'The {fate}, and was restarted.', node=name)
+        return []
+    if code > 0 or (code and not context.is_shutdown):
+        journal.write('failure', f'the {fate}')
+    return [Shutdown(reason=f'{name} has ended')]
 
 
 async def _renew(_context: Any, lease: Any, term: float) -> None:

@@ -23,7 +23,7 @@ from adcs_ros.recordings.units import in_configured_units
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Payload
 
-_REPORT_PERIOD = 0.5  # s
+_REPORT_PERIOD, _SHOW_PERIOD = 0.5, 1.0  # s
 _CHANNELS = Payload.CHANNELS.message_type
 
 
@@ -50,14 +50,14 @@ class LinkNode(TestbedNode):
                 self.listen(sensor.payload.message_type, topic, take, qos, sensor.field)
         if config.cage:
             self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._feel_cage, LATEST)
-        self._stop = threading.Event()
+        self._stop, self._show_at = threading.Event(), 0.0
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self.when_heard(self._outputs, self._start)
 
     def _output(self, message_type: str, topic: str) -> Publisher:
         """A remapping must not do what the configuration may not."""
         resolved = self.resolve_topic_name(topic)
-        inputs = [topics.CAGE_COMMAND, topics.CAGE_REQUEST]
+        inputs = [*topics.CAGE_INPUTS, topics.CAGE_ENABLED]
         if self._config.cage and self._config.cage.reference:
             inputs.append(self._config.topic(self._config.cage.reference))
         if is_cage_topic(resolved) or resolved in map(self.resolve_topic_name, inputs):
@@ -119,7 +119,9 @@ class LinkNode(TestbedNode):
                     self._command(name, held[self._commands.columns[name]])
             case Comment(text):
                 outputs[topics.SOFTWARE_LOG].publish(records.comment_message(text))
-                self.get_logger().info(f'# {text}', throttle_duration_sec=1)
+                if time.monotonic() >= self._show_at:  # the logger's own throttle is slow
+                    self._show_at = time.monotonic() + _SHOW_PERIOD
+                    self.get_logger().info(f'# {"".join(text.splitlines()[:1])}')
             case Notice(True, text):
                 self.get_logger().info(text)
             case Notice(False, text):

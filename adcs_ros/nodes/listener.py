@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 
 from rclpy.executors import SingleThreadedExecutor
 
+from adcs_ros import topics
+from adcs_ros.nodes.matching import takers_of
 from adcs_ros.nodes.process import ros
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode, waiting_reason
 
@@ -21,6 +23,9 @@ class Heard:
     """On the node's clock."""
     remark: str = ''
     """The publishers' QoS, or why nothing came."""
+    is_published: bool = False
+    takers: list[str] = field(default_factory=list)
+    """The nodes that act on it."""
 
 
 def listen_to(
@@ -37,12 +42,18 @@ def listen_to(
             heard[topic].messages.append(data)
             heard[topic].arrivals.append(node.now())
 
+        def has_shown_itself(topic: str) -> bool:
+            """A cage's controller need not speak before it is commanded."""
+            if topic in (topics.CAGE_COMMAND, topics.CAGE_FIELD):
+                return bool(takers_of(node, node.resolve_topic_name(topics.CAGE_COMMAND)))
+            return bool(heard[topic].messages)
+
         for topic, (message_type, inner) in types.items():
             node.listen(message_type, topic, functools.partial(take, topic), ANY_PUBLISHER, inner)
         end = time.monotonic() + _DISCOVERY + seconds
         while (now := time.monotonic()) < end:
             executor.spin_once(0.05)
-            if all(one.messages for one in heard.values()):
+            if all(map(has_shown_itself, heard)):
                 end = min(end, now + seconds)
         for topic, one in heard.items():
             whole = node.resolve_topic_name(node.whole_topics.get(topic, topic))
@@ -51,6 +62,7 @@ def listen_to(
                 f'{info.node_name}'
                 for info in node.get_publishers_info_by_topic(whole)
             ]
+            one.is_published, one.takers = bool(offers), takers_of(node, whole)
             one.remark = (
                 ' and '.join(offers)
                 if one.messages

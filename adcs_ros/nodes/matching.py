@@ -1,10 +1,26 @@
 """Whether a publisher's subscribers would get what it sent now."""
 
+import re
 from collections.abc import Collection
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSCompatibility, qos_check_compatible
+
+_ONLOOKER = re.compile(
+    r'recorder|console|monitor|check|cage_watchdog|_ros2cli.*|_NODE_NAME_UNKNOWN_|'
+    r'rosbag2_recorder.*|rviz.*|rqt_.*|plotjuggler.*|foxglove_bridge.*|rosbridge.*'
+)
+"""Our own nodes and the usual tools, which listen to a topic without acting on it."""
+
+
+def takers_of(node: Node, topic: str) -> list[str]:
+    """The names of the other nodes that subscribe to a resolved topic in order to act on it."""
+    return [
+        wish.node_name
+        for wish in node.get_subscriptions_info_by_topic(topic)
+        if not _ONLOOKER.fullmatch(wish.node_name)
+    ]
 
 
 def is_heard(node: Node, publisher: Publisher, by: Collection[str] = ()) -> bool:

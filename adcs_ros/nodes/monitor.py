@@ -1,6 +1,8 @@
 """Watching a live graph, for the terminal."""
 
+import math
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,65 +10,88 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 
 from adcs_ros import msg, topics
+from adcs_ros.console.recent import Recent
 from adcs_ros.estimation.results import Condition, Estimates, SensorHealth
 from adcs_ros.geometry.time import from_stamp
 from adcs_ros.nodes.health import COUNTS, split_warnings
 from adcs_ros.nodes.runtime import LATEST, TestbedNode
 from adcs_ros.recordings import wire
 
+_REPORTS = {
+    'health': (msg.Health, topics.HEALTH),
+    'scores': (msg.Scores, topics.SCORES),
+    'link': (msg.LinkStatus, topics.LINK),
+    'cage': (msg.CageStatus, topics.CAGE_STATUS),
+    'proof': (msg.CageProof, topics.CAGE_PROOF),
+}
+
 
 @dataclass
 class Snapshot:
+    """What is known now. Whatever has stopped coming is left out."""
+
     estimate: Estimates | None = None
+    silence: float | None = None
+    """Seconds since the last estimate, if they have stopped."""
     sensors: tuple[SensorHealth, ...] = ()
     warnings: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
     cage_field: tuple[float, ...] | None = None
     scores: Any = None
     link: Any = None
-    """The latest `Scores` and `LinkStatus` messages, if any have come."""
+    cage: Any = None
+    proof: Any = None
+    """The latest `Scores`, `LinkStatus`, `CageStatus` and `CageProof` messages."""
 
 
 class Monitor(TestbedNode):
     def __init__(self) -> None:
         super().__init__('monitor')
-        self._snapshot = Snapshot()
+        self._recent: dict[str, Recent[Any]] = defaultdict(Recent)
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
-        self.listen(wire.ESTIMATE, topics.ESTIMATE, self._take_estimate, LATEST)
-        self.create_subscription(msg.Health, topics.HEALTH, self._take_health, LATEST)
-        self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._take_field, LATEST)
-        self.create_subscription(msg.Scores, topics.SCORES, self._keeper('scores'), LATEST)
-        self.create_subscription(msg.LinkStatus, topics.LINK, self._keeper('link'), LATEST)
+        self.listen(wire.ESTIMATE, topics.ESTIMATE, self._keeper('estimate'), LATEST)
+        self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._keeper('field'), LATEST)
+        for name, (kind, topic) in _REPORTS.items():
+            self.create_subscription(kind, topic, self._keeper(name), LATEST)
 
     def look(self, after: float) -> Snapshot:
         """Sleep, then take only the newest messages: following each would be costly."""
         time.sleep(after)
-        for _ in range(10):
+        for _ in range(2 * len(list(self.subscriptions))):
             self._spinner.spin_once(0)
-        return self._snapshot
+        now = time.monotonic()
+        known: dict[str, Any] = {
+            name: self._recent[name].get(now) for name in ('estimate', 'field', *_REPORTS)
+        }
+        estimate, field, health = (known.pop(name) for name in ('estimate', 'field', 'health'))
+        snapshot = Snapshot(**known)
+        if estimate:
+            snapshot.estimate = wire.decode(wire.ESTIMATE, [estimate]).estimates()
+        elif self.has_heard_estimate():
+            snapshot.silence = now - self._recent['estimate'].heard
+        if field:
+            snapshot.cage_field = wire.decode_one(wire.MAGNETIC_FIELD, field)[1][:3]
+        if health:
+            snapshot.warnings, snapshot.findings = split_warnings(health)
+            snapshot.sensors = tuple(map(_sensor_health, health.sensors))
+        return snapshot
 
-    def _keeper(self, field: str) -> Callable[[Any], None]:
-        return lambda message: setattr(self._snapshot, field, message)
+    def has_heard_estimate(self) -> bool:
+        return math.isfinite(self._recent['estimate'].heard)
 
-    def _take_estimate(self, data: bytes) -> None:
-        self._snapshot.estimate = wire.decode(wire.ESTIMATE, [data]).estimates()
+    def _keeper(self, name: str) -> Callable[[Any], None]:
+        return lambda message: self._recent[name].put(message, time.monotonic())
 
-    def _take_field(self, data: bytes) -> None:
-        self._snapshot.cage_field = wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3]
 
-    def _take_health(self, health: msg.Health) -> None:
-        self._snapshot.warnings, self._snapshot.findings = split_warnings(health)
-        self._snapshot.sensors = tuple(
-            SensorHealth(
-                s.name,
-                Condition(s.condition),
-                s.isolated,
-                from_stamp(s.since.sec, s.since.nanosec),
-                s.reason,
-                s.rate,
-                s.noise_factor,
-                {key: getattr(s, key) for key in COUNTS},
-            )
-            for s in health.sensors
-        )
+def _sensor_health(sensor: Any) -> SensorHealth:
+    return SensorHealth(
+        sensor.name,
+        Condition(sensor.condition),
+        sensor.isolated,
+        from_stamp(sensor.since.sec, sensor.since.nanosec),
+        sensor.reason,
+        sensor.rate,
+        sensor.noise_factor,
+        {key: getattr(sensor, key) for key in COUNTS},
+    )

@@ -97,7 +97,7 @@ class Player(TestbedNode):
             if own[0] in topics.ESTIMATOR_OUTPUTS and self.sees_estimator():
                 self._say(f'An estimator is running, so {own[0]} is played as recorded/{own[0]}.')
                 own[0] = f'recorded/{own[0]}'
-            elif own[0].endswith(topics.CAGE_INPUTS):
+            elif own[0].endswith((*topics.CAGE_INPUTS, topics.CAGE_ENABLED)):
                 own[0] = topics.as_played(own[0])
         preset = load_config('imu')
         for found, usual in zip(

@@ -14,6 +14,7 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 from adcs_ros.errors import InputError, RunError
+from adcs_ros.journal import Journal
 from adcs_ros.nodes.reach import WrongReach
 from adcs_ros.nodes.runtime import TestbedNode
 from adcs_ros.processes import NEXT_NODE, LeaseWatch, return_free_memory
@@ -101,14 +102,19 @@ def spin(*node_classes: Callable[[], TestbedNode]) -> None:
         return_free_memory()
         gc.freeze()  # sweeping what start-up made would pause the node for tens of ms
         with contextlib.ExitStack() as finishing:
+            finishing.callback(see_off, nodes)
             for node in nodes:
                 finishing.callback(node.finish)
                 node.begin()
             while not stop:
                 executor.spin_once(0.1)
             drain(nodes, executor)
-        for publisher in (publisher for node in nodes for publisher in node.publishers):
-            publisher.wait_for_all_acked(Duration(seconds=0.05))
+
+
+def see_off(nodes: Sequence[TestbedNode], seconds: float = 0.05) -> None:
+    """A publisher that is destroyed takes its unsent messages with it."""
+    for publisher in (publisher for node in nodes for publisher in node.publishers):
+        publisher.wait_for_all_acked(Duration(seconds=seconds))
 
 
 def arguments_of_each() -> list[list[str]]:
@@ -133,6 +139,10 @@ def node_process(stop: StopRequest) -> Iterator[None]:
             command = [sys.executable, *sys.orig_argv[1:]]
             os.execve(sys.executable, command, os.environ | wrong.variables)
     except (InputError, RunError, OSError) as error:
+        Journal().write('error', str(error), pid=os.getpid())
         with contextlib.suppress(OSError):
             print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        Journal().write('error', f'{type(error).__name__}: {error}', pid=os.getpid())
+        raise

@@ -21,7 +21,7 @@ def variables_for(config: Config, is_cage: bool = False) -> dict[str, str]:
     """To be set before ROS starts. Real coils take an environment's LOCALHOST at its word."""
     if config.network == 'subnet':
         return network.subnet_variables()
-    real_coils = is_cage and config.cage and config.cage.backend != 'emulated'
+    real_coils = is_cage and config.cage and config.cage.is_real
     local = not network.opening(os.environ) and os.environ.get(network.RANGE) != 'OFF'
     if config.network is None and not (real_coils and local):
         return {}

@@ -12,6 +12,7 @@ from adcs_ros.nodes.runtime import (
     ANY_PUBLISHER,
     KEPT,
     RARE,
+    RECENT,
     RELIABLE,
     TestbedNode,
     cage_qos,
@@ -35,6 +36,7 @@ class RecorderNode(TestbedNode):
         qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
         qos[topics.CAGE_FIELD] = cage_qos(config)
         qos[topics.SETTLED] = KEPT
+        qos[topics.CAGE_ENABLED] = RECENT
         qos |= dict.fromkeys(map(topics.command, config.actuators), ANY_PUBLISHER)
         if not config.truth:  # then it is someone else's
             qos[topics.TRUTH] = ANY_PUBLISHER

@@ -31,6 +31,8 @@ KEPT = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """The latest messages wait for a subscriber that asks for them, such as a late recorder."""
 RECENT = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """The same for rare messages, such as events."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""The same for a state, of which only the latest counts."""
 RARE = QoSProfile(depth=50)
 ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
@@ -49,7 +51,8 @@ def sensor_qos(config: Config, names: Sequence[str]) -> QoSProfile:
 
 
 def cage_qos(config: Config) -> QoSProfile:
-    return RELIABLE if config.cage and config.cage.backend != 'external' else ANY_PUBLISHER
+    is_ours = config.cage and config.cage.backend not in ('external', 'none')
+    return RELIABLE if is_ours else ANY_PUBLISHER
 
 
 def waiting_reason(node: Node, topic: str, message_type: str) -> str:

@@ -10,6 +10,7 @@ from itertools import groupby
 
 import yaml
 
+from adcs_ros import journal
 from adcs_ros.nodes.graph import NodeSpec
 from adcs_ros.processes import NEXT_NODE, UNLIMITED_TERM, Lease, end_with_parent
 
@@ -36,10 +37,6 @@ def _arguments(node: NodeSpec, ros_arguments: Sequence[str]) -> list[str]:
     return [*words, '--', *ros_arguments]
 
 
-def fate(code: int) -> str:
-    return f'was killed by signal {-code}' if code < 0 else f'ended with code {code}'
-
-
 class Supervisor:
     """Use in a `with` block. The nodes' output goes to `echo`, a line at a time.
 
@@ -55,6 +52,9 @@ class Supervisor:
     ) -> None:
         self.lease = Lease(lease_term)
         self._nodes = nodes
+        self._journal = journal.Journal(
+            nodes[0].environment.get(journal.VARIABLE) if nodes else None
+        )
         self._ros_arguments = ros_arguments
         self._echo = echo
         self._processes: dict[str, subprocess.Popen[str]] = {}
@@ -113,6 +113,16 @@ class Supervisor:
     def pids(self) -> dict[str, int]:
         return {name: process.pid for name, process in self._processes.items()}
 
+    def fate(self, name: str) -> str:
+        """Of a node that has ended, as in "cage node was killed by signal 9"."""
+        process = self._processes[name]
+        return self._journal.fate(name, process.pid, process.returncode)
+
+    def _tell(self, text: str, name: str) -> None:
+        self.incidents.append(text)
+        self._journal.write('incident', text, node=name)
+        self._echo(text)
+
     def casualties(self) -> dict[str, int]:
         """The exit code of each node that has ended."""
         codes = {process: process.poll() for process in set(self._processes.values())}
@@ -132,36 +142,38 @@ class Supervisor:
                 and len(recent) < _MOST_RESTARTS
             ):
                 for name in (one.name for one in self._together(node)):
-                    self.incidents.append(
-                        f'The {name} node {fate(dead.pop(name))}, and was restarted.'
-                    )
-                    self._echo(self.incidents[-1])
+                    del dead[name]
+                    self._tell(f'The {self.fate(name)}, and was restarted.', name)
                     self._restarts[name] = [*recent, now]
                 self._start(node)
         return dead
 
     def revive_or_give_up(self) -> None:
         """For nodes that a run can do without."""
-        for name, code in self.revive().items():
-            self._echo(f'The {name} node {fate(code)}. The run goes on without it.')
+        for name in self.revive():
+            self._tell(f'The {self.fate(name)}. The run goes on without it.', name)
             del self._processes[name]
 
     def __exit__(self, *_: object) -> None:
         started = sorted(
             (n for n in self._nodes if n.name in self._processes), key=lambda n: n.stage
         )
-        for _stage, nodes in groupby(started, lambda node: node.stage):
-            processes = {self._processes[node.name] for node in nodes}
-            for process in processes:
+        for _stage, group in groupby(started, lambda node: node.stage):
+            nodes = list(group)
+            for process in {self._processes[node.name] for node in nodes}:
                 process.terminate()
             self.lease.renew(UNLIMITED_TERM)  # the cage has been told; the rest wait their turn
-            deadline = time.monotonic() + _PATIENCE
-            for process in processes:
-                try:
-                    process.wait(max(deadline - time.monotonic(), 0))
-                except subprocess.TimeoutExpired:
-                    process.kill()
-                    process.wait()
+            self._await_end([node for node in nodes if not node.lingers])
+        self._await_end(started)
         for reader in self._readers:
             reader.join(_PATIENCE)  # the cage's watchdog may still be at work
         self.lease.close()
+
+    def _await_end(self, nodes: Sequence[NodeSpec]) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        for process in (self._processes[node.name] for node in nodes):
+            try:
+                process.wait(max(deadline - time.monotonic(), 0))
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()

@@ -83,19 +83,20 @@ class BagLog:
             self._notes += notes
         others = {
             topics.TRUTH: (self._truth(config), lambda m: Samples(m.t, m['orientation'])),
-            topics.CAGE_FIELD: (
-                self._match(topics.CAGE_FIELD, wire.MAGNETIC_FIELD),
-                _sample_of(Payload.MAGNETIC_FIELD),
-            ),
             topics.CAGE_CURRENT: (
                 self._match(topics.CAGE_CURRENT, wire.VECTOR),
                 _sample_of(Payload.VECTOR),
             ),
         }
+        for topic in (topics.CAGE_FIELD, topics.CAGE_WANTED, topics.CAGE_ANSWER):
+            others[topic] = (
+                self._match(topic, wire.MAGNETIC_FIELD),
+                _sample_of(Payload.MAGNETIC_FIELD),
+            )
         found = self._collect(
             wanted | {key: (source, pick) for key, (source, pick) in others.items() if source}
         )
-        truth, cage_field, cage_current = (found.pop(key, None) for key in others)
+        truth, cage_current, cage_field, wishes, answers = (found.pop(key, None) for key in others)
         warnings = [
             f'{name} has {count} messages with a zero stamp; the time at which they were recorded '
             'is used.'
@@ -112,6 +113,8 @@ class BagLog:
             cage_current,
             self._notes,
             self._bag.warnings() + warnings,
+            cage_wanted=wishes,
+            cage_answer=answers,
         )
 
     def settled_estimates(self) -> Estimates | None:

@@ -13,7 +13,7 @@ from adcs_ros.recordings.markers import Marker, pose_of, sightings
 from adcs_ros.sensors.model import Payload
 
 _GLANCE, _LISTED = 2000, 20  # messages, and names
-_CAGE = (topics.CAGE_COMMAND, topics.CAGE_FIELD, topics.CAGE_REQUEST)
+_CAGE = (*topics.CAGE_INPUTS, *topics.CAGE_OUTPUTS)
 Source = tuple[str, str, str | None]
 """A topic, the type of message wanted from it, and the field that holds that, if it is nested."""
 

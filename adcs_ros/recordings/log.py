@@ -22,3 +22,7 @@ class Log:
     warnings: list[str] = field(default_factory=list)
     files: tuple[Path, ...] = ()
     """Those that its tables were read from."""
+    cage_wanted: Samples | None = None
+    """The commands that the cage obeyed, stamped with when their fields should be there."""
+    cage_answer: Samples | None = None
+    """The field as the cage's controller measured it."""

@@ -19,14 +19,15 @@ from adcs_ros.sensors.model import Payload
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 
-BODY_FRAME = 'base_link'
+BODY_FRAME, LAB_FRAME = 'base_link', 'lab'
+BOOL = 'std_msgs/msg/Bool'
 _IN_IMU, _IN_FULL = row_bytes('q', 'rate'), row_bytes('q', 'bias')  # the status comes last
 _UNKNOWN = bytes(8 * 9)  # covariance
 _NO_FORCE = struct.pack('<12d', 0, 0, 0, -1, *[0] * 8)
 
 
 def reference_frame(config: Config) -> str:
-    return 'gcrs' if isinstance(config.world(), Space) else 'lab'
+    return 'gcrs' if isinstance(config.world(), Space) else LAB_FRAME
 
 
 def mocap_marker(config: Config) -> Marker | None:
@@ -70,6 +71,10 @@ def recorded_topics(config: Config) -> dict[str, str]:
     if config.cage:
         found |= dict.fromkeys([topics.CAGE_COMMAND, topics.CAGE_FIELD], wire.MAGNETIC_FIELD)
         found[topics.CAGE_CURRENT] = wire.VECTOR
+    if config.cage and config.guards_cage():
+        found |= {topics.CAGE_WANTED: wire.MAGNETIC_FIELD, topics.CAGE_ENABLED: BOOL}
+        if config.cage.has_controller:
+            found[topics.CAGE_ANSWER] = wire.MAGNETIC_FIELD
     if config.truth and not config.is_simulated():
         found[mocap_topic(config)] = mocap_type(config)
     return found | {

@@ -125,10 +125,13 @@ def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bo
         setting = _without_sensors(layers)
         in_laboratory = not isinstance(setting.world(), Space)
         has_references = bool(setting.environment.orbit or setting.environment.lab)
-        layers = [
-            Layer(path, {'sensors': source.find_sensors(in_laboratory, has_references)}),
-            *layers,
-        ]
+        try:
+            found_sensors = source.find_sensors(in_laboratory, has_references)
+        except InputError:
+            if whole or not setting.cage:  # a cage can be run, and calibrated, by itself
+                raise
+            found_sensors = {}
+        layers = [Layer(path, {'sensors': found_sensors}), *layers]
     log = source.read(resolve(layers))
 
     config = log.config
@@ -145,7 +148,9 @@ def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bo
         or not any(np.isfinite(part).any() for part in parts(log.sensors[name].values))
     ]
     gyros = [name for name in unusable if config.sensors[name].type == 'gyro']
-    if (whole and gyros) or len(unusable) == len(config.sensors):
+    if (whole and gyros) or (
+        len(unusable) == len(config.sensors) and (whole or not log.cage_current)
+    ):
         raise InputError(
             f'{path}: has no usable samples of {", ".join(gyros or unusable)}. {source.listing()}'
         )

@@ -1,5 +1,6 @@
 """The results of a live run: the estimates that the node settled on, checked against a replay."""
 
+import contextlib
 import dataclasses
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from adcs_ros import topics
+from adcs_ros.analysis.cage_field import prove_field
 from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.requirements import judge
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
 from adcs_ros.estimation.results import Result
@@ -19,29 +22,32 @@ from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.candidates import read_candidates
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.notes import read_notes
-from adcs_ros.recordings.reading import read_log
+from adcs_ros.recordings.reading import read_layered
+from adcs_ros.reports.cage import add_cage, cage_figures, cage_warnings
 from adcs_ros.reports.link import late_warnings, link_figures
-from adcs_ros.reports.outputs import write_results
+from adcs_ros.reports.outputs import write_json, write_results
+from adcs_ros.reports.report import add_logbook, titled, verdict
+from adcs_ros.reports.requirements import add_requirements
 
 
-class NothingRecorded(Exception):
-    pass
-
-
-def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
+def write_live_results(
+    folder: Path, incidents: list[str], failure: str | None = None
+) -> dict[str, Any]:
     """Returns the summary. A replay supplies the innovations, which the node does not publish."""
     path = folder / 'bag'
+    outcome = {'outcome': 'failed', 'failure': failure} if failure else {'outcome': 'complete'}
     try:
         with Bag(path) as bag:
             live = BagLog(bag).settled_estimates()
             reports = [data for _, _, data in bag.messages([f'/{topics.HEALTH}'])]
             links = [data for _, _, data in bag.messages([f'/{topics.LINK}'])]
-        log = read_log(path)
+        if not live:
+            return _write_without_estimates(folder, outcome, incidents)
+        log = read_layered(path, [], whole=not failure)
+        replayed = estimate(log)
     except InputError as problem:
-        raise NothingRecorded(f'No estimate was made, so there is no report. {problem}') from None
-    if not live:
-        raise NothingRecorded('No estimate was made, so there is no report.')
-    replayed = estimate(log)
+        unread = [str(problem)] * path.exists()
+        return _write_without_estimates(folder, outcome, incidents + unread)
 
     final: Any = typestore().deserialize_cdr(reports[-1], wire.HEALTH) if reports else None
     late = {sensor.name: sensor.late for sensor in final.sensors} if final else {}
@@ -56,7 +62,7 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
             f'{sum(late.values())} samples came too late for the live estimator, though a replay '
             'fuses them; raise estimator.max_delay.'
         )
-    extra: dict[str, Any] = {'logbook': read_notes([path])}
+    extra: dict[str, Any] = outcome | {'logbook': read_notes([path])}
     if links:
         status: Any = typestore().deserialize_cdr(links[-1], LINK_STATUS)
         extra['link'] = link_figures(status)
@@ -72,3 +78,30 @@ def write_live_results(folder: Path, incidents: list[str]) -> dict[str, Any]:
     candidates = read_candidates([path], log.config)
     extra['live'] = {'replay_difference_rad': float(difference)}
     return write_results(folder, log, as_live, candidates, **extra)[0]
+
+
+def _write_without_estimates(
+    folder: Path, outcome: dict[str, str], warnings: list[str]
+) -> dict[str, Any]:
+    """Of a sweep, of a cage by itself, or of a run that failed early."""
+    path, log, proof = folder / 'bag', None, None
+    summary: dict[str, Any] = outcome | {'log': str(path), 'estimates': 0, 'warnings': warnings}
+    with contextlib.suppress(InputError):
+        log = read_layered(path, [], whole=False)
+        summary['logbook'] = read_notes([path])
+    if log and log.config.cage and log.cage_current:
+        proof = prove_field(log)
+        summary |= {'start': log.cage_current.t[0], 'cage': cage_figures(log, proof)}
+        summary['warnings'] = warnings + cage_warnings(log, proof)
+        judged = {one.name: one.figures() for one in judge(log, None) if one.name == 'field'}
+        if judged and log.config.cage.program != 'sweep':
+            summary['requirements'] = judged
+    write_json(folder / 'summary.json', summary)
+    page = titled(summary, verdict(summary), f'The run in {folder}.')
+    page.warnings(summary['warnings'])
+    add_requirements(page, summary)
+    if log and 'cage' in summary:
+        add_logbook(page, summary['logbook'], summary['start'])
+        add_cage(page, log, proof, summary)
+    page.write(folder / 'report.html')
+    return summary

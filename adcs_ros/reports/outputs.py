@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from adcs_ros.analysis.accuracy import Accuracy, Scorer
+from adcs_ros.analysis.cage_field import prove_field
 from adcs_ros.analysis.candidates import score_candidates
 from adcs_ros.analysis.references import known_world, lvlh_angles
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
@@ -23,6 +24,7 @@ from adcs_ros.files import replacing
 from adcs_ros.geometry.quaternions import ra_dec_roll, roll_pitch_yaw
 from adcs_ros.recordings.candidates import Track
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.cage import cage_figures, cage_warnings
 from adcs_ros.reports.charts import extremes
 from adcs_ros.reports.findings import findings_summary
 from adcs_ros.reports.report import report
@@ -125,6 +127,9 @@ def write_results(
         result = replay(digest.take)
     scored = digest.scorer.result()
     summary = _summarise(log, result, digest.count, scored) | extra
+    if (proof := prove_field(log)) or log.config.cage:
+        summary['cage'] = cage_figures(log, proof)
+        summary['warnings'] += cage_warnings(log, proof)
     for name, sensor in witnesses(log).items():
         figures = Sightings.join(digest.sightings[name]).figures((sensor.fov_deg or 0.0) / 2)
         summary.setdefault('sightings', {})[name] = figures
@@ -134,12 +139,13 @@ def write_results(
         summary['requirements'] = judge_run(log, scored, others.get(SOFTWARE))
     write_config(folder, log.config)
     write_json(folder / 'summary.json', summary)
-    report(log, result, scored, summary, others).write(folder / 'report.html')
+    report(log, result, scored, summary, others, proof).write(folder / 'report.html')
     return summary, result, scored
 
 
 def _summarise(log: Log, result: Result, count: int, scored: Accuracy | None) -> dict[str, Any]:
     summary: dict[str, Any] = {
+        'outcome': 'complete',
         'log': log.name,
         'start': result.t[0],
         'duration_s': result.t[-1] - result.t[0],

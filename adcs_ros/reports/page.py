@@ -16,11 +16,13 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68em; ma
 h1 { font-size: 1.5em; margin: 0 } h2 { font-size: 1.25em; margin: 2em 0 0 }
 h3 { font-size: 1.1em; margin: 1.6em 0 0 }
 p, ul { margin: .3em 0 } .quiet { color: #5b6675 }
+.failed { background: #fdeaea; color: #a31515; border-left: 6px solid; padding: .4em .6em }
 .warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .4em .8em }
 table { border-collapse: collapse; margin-top: .5em; font-size: .92em }
 th, td { text-align: left; padding: .2em 1.1em .2em 0; border-bottom: 1px solid #e1e5ea }
 pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
 """
+_FAILED = ' class="failed"'
 _DRAW = """
 for (const source of document.querySelectorAll('script.figure')) {
   const {data, layout} = JSON.parse(source.textContent);
@@ -32,9 +34,9 @@ for (const source of document.querySelectorAll('script.figure')) {
 
 
 class Page:
-    def __init__(self, verdict: str, about: str) -> None:
+    def __init__(self, verdict: str, about: str, failed: bool = False) -> None:
         self.verdict = verdict
-        self._parts = [f'<h1>{escape(verdict)}</h1>']
+        self._parts = [f'<h1{_FAILED * failed}>{escape(verdict)}</h1>']
         self.note(about)
 
     def section(self, title: str) -> None:

@@ -12,8 +12,10 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
 from adcs_ros.geometry.time import iso
+from adcs_ros.hardware.cage.proof import Proof
 from adcs_ros.recordings.csv_log import is_date
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.cage import add_cage
 from adcs_ros.reports.candidates import add_candidates
 from adcs_ros.reports.findings import add_findings, add_values
 from adcs_ros.reports.frame_plots import frame_figures
@@ -34,6 +36,8 @@ def dated(t: float) -> str:
 
 
 def verdict(summary: dict[str, Any]) -> str:
+    if not summary.get('estimates', True):
+        return 'No estimate was made'
     if 'rms_deg' in summary:
         inside = summary.get('within_3_sigma')
         honesty = '' if inside is None else f', {inside:.0%} of it inside 3σ'
@@ -44,17 +48,26 @@ def verdict(summary: dict[str, Any]) -> str:
     )
 
 
+def titled(summary: dict[str, Any], result: str, about: str) -> Page:
+    """A failed run leads with why, since its figures would look like a clean finish."""
+    if failure := summary.get('failure'):
+        return Page(f'The run FAILED: {failure.rstrip(".")}.', f'{result}. {about}', failed=True)
+    return Page(result, about)
+
+
 def report(
     log: Log,
     result: Result,
     scored: Accuracy | None,
     summary: dict[str, Any],
     candidates: Mapping[str, CandidateScore],
+    proof: Proof | None,
 ) -> Page:
     plots = Plots(result)
     settings = log.config.estimator
     start = summary['start']
-    page = Page(
+    page = titled(
+        summary,
         verdict(summary),
         f'{log.name}: {summary["estimates"]} estimates over {summary["duration_s"]:.1f} s from '
         f'{dated(start)}; {settings.filter}, '
@@ -63,7 +76,7 @@ def report(
     page.warnings(summary['warnings'])
     add_requirements(page, summary)
     add_findings(page, summary)
-    _add_logbook(page, summary.get('logbook', []), start)
+    add_logbook(page, summary.get('logbook', []), start)
     shading = 'Eclipses are shaded grey, faults amber, and isolated sensors red.'
     if scored:
         note = f'About the body axes, inside the 3σ that the filter reports. {shading}'
@@ -71,6 +84,7 @@ def report(
     else:
         page.figure('Uncertainty', f'About the body axes. {shading}', plots.uncertainty())
     add_candidates(page, summary, scored, candidates)
+    add_cage(page, log, proof, summary)
     if 'link' in summary:
         page.heading('Link')
         page.paragraph(link_sentence(summary['link']))
@@ -135,7 +149,7 @@ def _add_sensors(page: Page, sensors: dict[str, dict[str, Any]]) -> None:
     page.table(['sensor', 'at the end', 'rate (Hz)', *counts], rows)
 
 
-def _add_logbook(page: Page, notes: list[dict[str, Any]], start: float) -> None:
+def add_logbook(page: Page, notes: list[dict[str, Any]], start: float) -> None:
     if notes:
         page.heading('Notes')
         page.table(['time (s)', 'note'], [[f'{n["t"] - start:.1f}', n['text']] for n in notes])

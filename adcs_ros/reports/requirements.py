@@ -21,7 +21,7 @@ def judge_run(log: Log, ours: Accuracy | None, software: CandidateScore | None) 
 
 def _hedged(one: Judgement, figures: Mapping[str, Any]) -> Judgement:
     """An angle that was measured from our estimate passes only by more than that may be wrong."""
-    if one.value is None:
+    if one.value is None or one.name == 'field':
         return one
     sigma = figures['against_sigma_deg']
     basis = f'{AGAINST[figures["against"]]}, whose uncertainty is {degrees(sigma)}'

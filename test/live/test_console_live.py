@@ -62,6 +62,14 @@ def set_field(page, microtesla):
     expect(page.locator('#cage-state')).to_have_text('set by hand')
 
 
+def press_twice(page, button):
+    """A double click only arms it."""
+    page.dblclick(button)
+    page.wait_for_timeout(600)
+    assert page.inner_text(button).startswith('Press again')
+    page.click(button)
+
+
 def test_a_session_at_the_demo(browse, spawn, overlay, tmp_path):
     out = tmp_path / 'out'
     lighter = overlay(
@@ -89,13 +97,16 @@ def test_a_session_at_the_demo(browse, spawn, overlay, tmp_path):
     sun = page.locator('#sensors tr', has_text=re.compile('^sun'))
     expect(sun).to_contain_text('stuck')
     expect(page.locator('#events .fault').first).to_contain_text('sun is stuck')
+    os.kill(run.nodes()['console'], signal.SIGKILL)
+    expect(page.locator('#events')).to_contain_text('The console node was killed')
+    expect(page.locator('#injected')).to_have_text('Broken on purpose: sun (stuck)')
     page.click('#heal')
     expect(sun).to_have_text(re.compile('Hzok$'))
     page.fill('#note', MARKUP)
     page.click('#add-note')
     expect(page.locator('#events')).to_contain_text(MARKUP)
     expect(page.locator('#stop')).to_be_in_viewport(ratio=1)
-    page.dblclick('#reset')
+    press_twice(page, '#reset')
     expect(page.locator('#events')).to_contain_text('The estimator was reset')
 
     os.kill(run.nodes()['truth'], signal.SIGSTOP)
@@ -104,7 +115,7 @@ def test_a_session_at_the_demo(browse, spawn, overlay, tmp_path):
     os.kill(run.nodes()['truth'], signal.SIGCONT)
     expect(page.locator('#banner')).to_be_hidden()
 
-    page.dblclick('#end')
+    press_twice(page, '#end')
     report = page.frame_locator('#report')
     expect(report.locator('.js-plotly-plot').first).to_be_visible()
     for text in (MARKUP, 'sun was made stuck on purpose'):
@@ -140,14 +151,65 @@ def test_a_field_by_hand_ends_with_its_page_or_console_and_the_stop_is_final(
     wait(cage.is_off, 5)
 
     expect(other.locator('#cage-state')).to_have_text('off')  # the console has been restarted
-    set_field(other, (5000, 0, 0))
-    expect(other.locator('#cage-problem')).to_contain_text('out of reach')
-    wait(lambda: cage.supplies[0].outputs[1].peak == pytest.approx(3))  # max_current
+    expect(other.locator('#events')).to_contain_text('console node was killed by signal 9')
+    expect(other.locator('#events')).to_contain_text('set by hand to (30, -20, 10)')
+    for typed, refusal in {
+        '500': 'x from -243 to 243',  # 3 A at 81 µT/A
+        '1,500': 'Write 1500 or 1.500',
+        '1 5': 'is not a number',
+        '30 µT': 'is not a number',
+    }.items():
+        other.fill('#field-x', typed)
+        other.click('#set-field')
+        expect(other.locator('#reply')).to_contain_text(refusal)
+    assert cage.is_off()
+    set_field(other, ('1,5', '−30', '+2e1'))
+    wait(lambda: makes((1.5, -30, 20)))
+    expect(other.locator('#cage-proof')).to_contain_text('by the measured currents')
     other.click('#stop')
     expect(other.locator('#reply')).to_contain_text('The coils are off')
     assert cage.is_off()
     expect(other.locator('#set-field')).to_be_disabled()
     assert run.process.poll() is None
+
+
+def test_a_supply_that_fails_reaches_the_page_the_report_and_the_summary(browse, start, cage):
+    run = start('--config', 'table_cage', '--config', cage.config, '--console')
+    page = browse(run)
+    expect(page.locator('#status')).to_have_text('Tracking')
+    os.kill(run.nodes()['estimator'], signal.SIGSTOP)
+    run.wait_for('NO ESTIMATE for')
+    os.kill(run.nodes()['estimator'], signal.SIGKILL)
+    expect(page.locator('#events')).to_contain_text(
+        'estimator node was killed by signal 9, and was'
+    )
+    expect(page.locator('#status')).to_have_text('Tracking')
+    expect(page.locator('#alarm')).to_be_hidden()
+
+    cage.lines['y'].unplug()
+    order = 'in y could not be seen at zero: SWITCH IT OFF BY HAND'
+    expect(page.locator('#status')).to_have_text('Failed')
+    expect(page.locator('#banner')).to_contain_text('axis y')
+    expect(page.frame_locator('#report').locator('h1')).to_contain_text(
+        re.compile(f'FAILED.*{order}')
+    )
+    assert run.process.wait(60) == 1 and not cage.supplies[1].is_off()
+    assert run.summary()['outcome'] == 'failed' and order in run.summary()['failure']
+    page.mouse.click(5, 5)
+    expect(page.locator('#alarm')).to_contain_text(order)  # though the console has gone
+    expect(page.locator('#acknowledge')).to_be_in_viewport(ratio=1)
+    page.click('#acknowledge')
+    expect(page.locator('#alarm')).to_be_hidden()
+
+
+def test_a_run_that_is_killed_is_no_clean_finish(browse, start, cage):
+    run = start('--config', cage.config, '--config', 'cage_sweep', '--console')
+    page = browse(run)
+    expect(page.locator('#cage-state')).to_have_text('sweeping')
+    run.process.kill()
+    expect(page.locator('#ended')).to_contain_text('FAILED, without a report')
+    expect(page.locator('#alarm')).to_be_hidden()
+    assert cage.is_off()
 
 
 def test_a_played_bag_shows_its_cage_and_cannot_drive_one(browse, spawn, tmp_path):
@@ -159,6 +221,6 @@ def test_a_played_bag_shows_its_cage_and_cannot_drive_one(browse, spawn, tmp_pat
     expect(page.locator('#cage tr').nth(1)).to_have_text(re.compile(r'\d$'))
     expect(page.locator('#stop')).to_be_disabled()
     expect(page.locator('#field-form')).to_be_hidden()
-    page.dblclick('#end')
+    press_twice(page, '#end')
     expect(page.locator('#ended')).to_contain_text('Nothing was recorded')
     assert run.process.wait(60) == 0

@@ -134,3 +134,13 @@ def test_no_remapping_lets_the_board_command_a_cage(overlay, spawn, tmp_path):
     given = overlay(link={'port': str(tmp_path / 'ttyACM0')}, sensors=sensors)
     node = spawn(*node_command('link', given), '-r', 'mag:=/lab/cage/command')
     assert node.process.wait(60) == 2 and 'may not drive a cage' in node.output()
+
+
+def test_a_board_that_prints_a_hundred_lines_a_step_is_not_starved(start, overlay, plug):
+    line = plug(Board(lambda t: '# debugging\n' * 100 + f'attitude,{t},0,0,0,1\ndone\n'))
+    given = overlay(link={'port': f'tcp://127.0.0.1:{line.resource.split("::")[2]}'})
+    run = start('--config', 'table_cage', '--config', given, '--duration', '8')
+    assert run.process.wait(120) == 0
+    link, gyro = run.summary()['link'], run.summary()['sensors']['gyro']
+    assert link['steps'] > 0.8 * gyro['received'] and link['missed_steps'] < 0.2 * link['steps']
+    assert 'no usable line' not in run.output()

@@ -104,34 +104,24 @@ def test_a_live_sweep_calibrates_the_cage(adcs, start, cage, overlay):
     assert np.array(matrix) == pytest.approx(8.1e-5 * np.eye(3), abs=2e-6)
 
 
-def test_an_external_controller_is_commanded_answers_and_is_released(start):
-    run = start(
-        '--config',
-        'table_cage',
-        '--set',
-        'cage.backend=external',
-        '--set',
-        'sensors={sun: null, nadir: null}',
-    )
-    run.wait_for('mag 10 Hz ok')  # with no answer, the command stands for the field
+def test_the_example_controller_may_come_late_and_is_released(start):
+    few = ['--set', 'cage.backend=external', '--set', 'sensors={sun: null, nadir: null}']
+    run = start('--config', 'table_cage', *few)
+    run.wait_for('there is no cage controller')
     example = [sys.executable, Path(__file__).parents[2] / 'examples/cage_controller.py']
     with graph_checks.probe() as probe, subprocess.Popen(example) as controller:
         try:
+            probe.until(lambda: 'mag 10 Hz ok' in run.output())
             commands, fields = (
                 probe.listen(MagneticField, f'cage/{name}') for name in ('command', 'field')
             )
-            probe.until(
-                lambda: (
-                    commands
-                    and len(fields) > 9
-                    and not any(f.header.frame_id for f in fields[-9:])
-                    and vector(fields[-1]).any()
-                )
-            )
+            probe.until(lambda: commands and len(fields) > 9)
+            assert not any(field.header.frame_id for field in fields)  # all are the example's
             assert 1.5e-5 < np.linalg.norm(vector(commands[-1])) < 6e-5
             assert vector(fields[-1]) == pytest.approx(vector(commands[-1]), abs=3e-7)
             run.ctrl_c()
-            probe.until(lambda: not vector(commands[-1]).any() and not vector(fields[-1]).any())
+            probe.until(lambda: not vector(fields[-1]).any())  # its own room has no field
+            assert vector(commands[-1]).any()
         finally:
             controller.send_signal(signal.SIGINT)
     assert controller.returncode == 0

@@ -1,35 +1,55 @@
 // The buttons and forms, and the node's replies to them.
 
+import { raiseAlarm } from './alarm.js';
 import { byId, make, write } from './dom.js';
 
 const MICROTESLA = 1e-6;
 const [REPLY_MS, ARMED_MS] = [6000, 4000];
+const DOUBLE_CLICK_MS = 500;
 const CONTROL = { free: '', yours: 'This page has control', taken: 'Another page has control' };
 const RESUME = {
   orbit: 'Back to the orbit',
+  table: 'Back to the table',
   sweep: 'Back to the sweep',
   none: 'Release the field',
 };
 
 let replyTimer;
 
-/** A stop that failed stays until it is clicked away. */
 export function showReply({ to, text, ok }) {
   const element = byId('reply');
-  const isUrgent = to === 'stop' && !ok;
   if (to === 'note' && ok) byId('note').value = '';
-  if (!text || (element.dataset.urgent && !element.hidden && to !== 'stop')) return;
+  if (to === 'stop' && !ok) raiseAlarm(text);
+  if (!text) return;
   write('reply', text, !ok ? 'bad' : to === 'set_field' ? 'warn' : '');
-  element.dataset.urgent = isUrgent ? 'yes' : '';
   element.hidden = false;
   clearTimeout(replyTimer);
-  if (!isUrgent) replyTimer = setTimeout(() => element.hidden = true, REPLY_MS);
+  replyTimer = setTimeout(() => element.hidden = true, REPLY_MS);
+}
+
+/** A browser's own number field drops what it does not know, and so turns 1,5 into 15. */
+function numberIn(id) {
+  const typed = byId(id).value.trim();
+  const text = typed.replace(/^[−–]/, '-');
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(text)) {
+    const [whole, decimal] = ['', '.'].map((mark) => text.replace(',', mark));
+    throw new RangeError(`"${typed}" can mean two numbers. Write ${whole} or ${decimal}.`);
+  }
+  if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?$/i.test(text)) {
+    throw new RangeError(`"${typed}" is not a number. Write one such as -1.5, without a unit.`);
+  }
+  return Number(text.replace(',', '.'));
 }
 
 function onSubmit(id, act) {
   byId(id).onsubmit = (event) => {
     event.preventDefault();
-    act();
+    try {
+      act();
+    } catch (problem) {
+      if (!(problem instanceof RangeError)) throw problem;
+      showReply({ text: problem.message, ok: false });
+    }
   };
 }
 
@@ -37,9 +57,13 @@ function onSubmit(id, act) {
 function onConfirmedClick(id, question, act) {
   const button = byId(id);
   const label = button.textContent;
-  let timer;
+  let [timer, pressedAt] = [undefined, -Infinity];
   const disarm = () => write(id, label, '');
-  button.onclick = () => {
+  button.onkeydown = (event) => !event.repeat; // a key that is held presses once
+  button.onclick = ({ detail, timeStamp }) => {
+    const isRepeat = detail > 1 || timeStamp - pressedAt < DOUBLE_CLICK_MS;
+    if (isRepeat && button.className === 'armed') return;
+    pressedAt = timeStamp;
     clearTimeout(timer);
     if (button.className === 'armed') {
       disarm();
@@ -70,13 +94,14 @@ function setUpFaults(faults, send) {
 
   const setFault = (fault) => send({ do: 'set_fault', sensor: sensor.value, ...fault });
   onSubmit('fault-form', () => {
-    setFault({ kind: kind.value, size: Number(size.value) * faults[sensor.value].to_si });
+    const typed = byId('fault-size-label').hidden ? 0 : numberIn('fault-size');
+    setFault({ kind: kind.value, size: typed * faults[sensor.value].to_si });
   });
   byId('heal').onclick = () => setFault({ kind: 'none' });
 }
 
 function setUpField({ program }, send) {
-  const typed = () => [...'xyz'].map((axis) => byId(`field-${axis}`).valueAsNumber * MICROTESLA);
+  const typed = () => [...'xyz'].map((axis) => numberIn(`field-${axis}`) * MICROTESLA);
   onSubmit('field-form', () => send({ do: 'set_field', field: typed() }));
   byId('null-field').onclick = () => send({ do: 'set_field', field: [0, 0, 0] });
   byId('resume').onclick = () => send({ do: 'resume' });
@@ -103,7 +128,7 @@ export function setUpControls(layout, link) {
 }
 
 export function showControls({ layout, run, cage, control = 'free' }) {
-  const isLive = run?.phase === 'running';
+  const isLive = run?.phase === 'running' && !run.failure;
   const mayAct = isLive && control !== 'taken';
   const isStopped = cage?.status?.state === 'stopped';
   const allowed = {

@@ -2,10 +2,11 @@
 
 import { byId, write } from './dom.js';
 
-function words({ has_report, folder }) {
-  if (has_report) return `The run has ended. Its bag and report are in ${folder}.`;
-  if (!folder) return 'The run has ended. Nothing was recorded.';
-  return `The run has ended without a report. Its bag is in ${folder}/bag, for adcs estimate or adcs calibrate.`;
+function words({ has_report, folder, failure }) {
+  const how = failure ? 'The run has FAILED' : 'The run has ended';
+  if (has_report) return `${how}. Its bag and report are in ${folder}.`;
+  if (!folder) return `${how}. Nothing was recorded.`;
+  return `${how}, without a report. Its bag is in ${folder}/bag, for adcs estimate or adcs calibrate.`;
 }
 
 export function showEnding(run, link) {

@@ -14,6 +14,7 @@ const LOST = 'No connection to the run, so nothing is shown and no button works.
 
 /** The title, its class and its meaning, and any banner with its class. */
 function situation({ layout, run, estimate, silence, cage }) {
+  if (run?.failure) return ['Failed', 'bad', 'The run is over', capitalised(run.failure), ''];
   if (run?.phase === 'ended') return ['Ended', '', 'The run is over'];
   if (!run) return ['No connection', 'bad', 'Trying again', LOST, ''];
   if (run.phase === 'ending') {
@@ -24,7 +25,9 @@ function situation({ layout, run, estimate, silence, cage }) {
     const text = `The data have stopped: no estimate has come for ${silence} s.`;
     return ['No data', 'bad', 'No estimate is coming', text, ''];
   }
-  if (!layout.estimating && cage?.field) return ['Recording', 'good', 'This run has no estimator'];
+  if (!layout.estimating && (cage?.field || cage?.status)) {
+    return ['Recording', 'good', 'This run has no estimator'];
+  }
   return ['Waiting', 'warn', 'No data are coming yet'];
 }
 

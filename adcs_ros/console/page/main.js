@@ -1,5 +1,6 @@
 // Joins the socket to the cards. `known` has the newest of each section that the node has sent.
 
+import { setUpAlarm, takeOrders } from './alarm.js';
 import { showCage } from './cage.js';
 import { setUpControls, showControls, showReply } from './controls.js';
 import { showCoverage } from './coverage.js';
@@ -14,7 +15,7 @@ import { setUpThermal, showThermal } from './thermal.js';
 
 /** Each card, and the sections that it shows. */
 const CARDS = [
-  [showCage, ['cage']],
+  [showCage, ['cage', 'proof']],
   [showThermal, ['thermal']],
   [showCoverage, ['coverage', 'sweep']],
   [tables.showSensors, ['health']],
@@ -62,6 +63,7 @@ function onFrame({ sections, rows, events, replies, control }) {
   addRows(rows);
   tables.addEvents(events, known.layout.most_events);
   replies.forEach(showReply);
+  takeOrders(known.run.orders);
   if (known.run.phase === 'ended') {
     const { run } = known;
     forget();
@@ -77,6 +79,7 @@ function onLoss() {
 }
 
 const link = new Link({ onFrame, onLoss });
+setUpAlarm(link);
 
 // The token is in a cookie by now, and should not stand on a screen that anyone can read.
 history.replaceState(null, '', location.pathname);

@@ -9,6 +9,11 @@ from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD
 
 _SWEEP_PERIODS = (5.0, 7.0, 11.0)  # s; unrelated, so that the axes can be told apart
 _SWEEP_FIELD = 6e-5  # T
+_SLACK = 1e-3  # A, which is as fine as a supply is set
+
+
+def in_microtesla(field: Array) -> str:
+    return f'({", ".join(f"{round(part * 1e6, 1) + 0.0:g}" for part in field)}) µT'
 
 
 class Coils:
@@ -18,6 +23,7 @@ class Coils:
         axes = settings.by_axis.values()
         unsurveyed = TYPICAL_ROOM_FIELD if settings.backend == 'emulated' else (0.0, 0.0, 0.0)
         self.room_field = np.array(room_field or unsurveyed)
+        self.knows_room = bool(self.room_field.any())
         self.matrix = np.array(settings.matrix or np.diag([axis.tesla_per_amp for axis in axes]))
         self._inverse = np.linalg.inv(self.matrix)
         wired = [settings.backend != 'scpi' or bool(axis.resource) for axis in axes]
@@ -33,11 +39,24 @@ class Coils:
         """Those that cancel the room's field and make this one, whatever the limits."""
         return (field - self.room_field) @ self._inverse.T
 
+    def is_beyond_reach(self, field: Array) -> Array:
+        """Of one field, or of each row."""
+        needed = self.currents(field)
+        return np.asarray(
+            ((needed < self.lowest - _SLACK) | (needed > self.highest + _SLACK)).any(-1)
+        )
+
+    def reach(self, field: Array) -> Array:
+        """The least and the most that each axis makes, while the others make this field."""
+        currents = np.clip(self.currents(field), self.lowest, self.highest)
+        ends = np.array([self.lowest, self.highest]) - currents
+        return np.sort(self.field(currents) + ends * np.diag(self.matrix), axis=0).T
+
     def shortfalls(self, fields: Array) -> list[str]:
         """Which axes cannot make these fields."""
         needed, found = self.currents(fields), []
         for name, column, low, high in zip('xyz', needed.T, self.lowest, self.highest, strict=True):
-            if column.min() < low - 1e-3 or column.max() > high + 1e-3:
+            if column.min() < low - _SLACK or column.max() > high + _SLACK:
                 if not high:
                     limit = 'it has no supply'
                 elif not low and column.min() < 0:

@@ -1,8 +1,10 @@
 """Stand-ins for the equipment: emulated coils, and the currents that another controller makes."""
 
 import math
+import time
 from collections.abc import Callable
 
+from adcs_ros.hardware.cage.controller import Controller
 from adcs_ros.hardware.cage.rig import Rig
 from adcs_ros.hardware.cage.settings import CageSettings
 
@@ -53,7 +55,11 @@ class EmulatedSwitch:
 
 
 def emulated_rig(settings: CageSettings, clock: Callable[[], float]) -> Rig:
-    """For an external controller the currents are only notional, and follow at once."""
     time_constant = settings.time_constant if settings.backend == 'emulated' else 0.0
     supplies = {name: EmulatedSupply(time_constant, clock) for name in settings.by_axis}
     return Rig(supplies, EmulatedSwitch() if settings.polarity else None)
+
+
+def controlled_rig(controller: Controller) -> Rig:
+    """The limits act on a model of the currents, which follow at once."""
+    return Rig({name: EmulatedSupply(0.0, time.monotonic) for name in 'xyz'}, None, controller)

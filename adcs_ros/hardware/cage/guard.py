@@ -2,6 +2,7 @@
 
 - No setpoint is beyond its limit, or changes faster than its slew limit, except to zero on a stop.
 - A polarity changes only while the setpoint is zero and the current is measured to be zero.
+- A controller is given the field that such setpoints would make. Off is never a field.
 - Without a fresh command the outputs are off. After any failure they are off for good.
 """
 
@@ -17,17 +18,25 @@ import numpy as np
 
 from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.cage.coils import Coils
+from adcs_ros.hardware.cage.controller import Controller
 from adcs_ros.hardware.cage.readback import Readback
 from adcs_ros.hardware.cage.rig import Rig, Supply
 from adcs_ros.hardware.cage.settings import CageAxis, CageSettings
+from adcs_ros.journal import BY_HAND
 from adcs_ros.samples import Array
 
 Result = TypeVar('Result')
 LONGEST_RAMP = 5.0
 """Seconds after a first command by which the field is reported, even if it has not arrived."""
+ENDED, OFF = 'the run has ended', 'off, until the node is started again'
 _DECAY_TIME, _DECAY_CHECKS = 1.5, 15  # s for a current to be seen at zero, once switched off
 _FOLLOWING_TIME = 3.0  # s for which a current may differ from what is wanted, without a warning
+_OVERLOAD = 1.1  # of max_current, which leaves room for a supply's overshoot
 _LARGEST_FIELD = 1.0  # T; more than this is a mistaken unit
+
+
+def by_hand(axes: list[str]) -> str:
+    return f'The current in {", ".join(axes)} could not be seen at zero: {BY_HAND}.'
 
 
 class State(Enum):
@@ -58,6 +67,9 @@ class _Axis:
     def is_dead(self) -> bool:
         return self.setpoint == 0 and abs(self.measured) <= self.limits.zero_current
 
+    def is_overloaded_by(self, amps: float) -> bool:
+        return not abs(amps) <= _OVERLOAD * self.limits.max_current + self.limits.zero_current
+
 
 class Guard:
     """Call `start`, then `step` at the cage's rate, and `close` whatever happens."""
@@ -69,9 +81,11 @@ class Guard:
         rig: Rig,
         clock: Callable[[], float] = time.monotonic,
         sleep: Callable[[float], None] = time.sleep,
+        before_off: Callable[[], None] = lambda: None,
     ) -> None:
+        self._before_off = before_off
         self._settings, self._coils, self._switch = settings, coils, rig.switch
-        self._clock, self._sleep = clock, sleep
+        self._controller, self._clock, self._sleep = rig.controller, clock, sleep
         self._axes = []
         for name, supply in rig.supplies.items():
             limits = settings.by_axis[name]
@@ -87,6 +101,8 @@ class Guard:
         """Whether the wanted field is out of reach."""
         self.arrived = False
         """Whether the currents now measured were set to make the wanted field."""
+        self.answered = False
+        """Whether a controller has measured the field in the last step."""
         self._on_target = False
 
     def start(self) -> None:
@@ -98,6 +114,8 @@ class Guard:
                 raise DeviceError(f'current flows in {", ".join(unsure)} with the output off')
             if self._switch:
                 self._switch.connect()
+            if self._controller:
+                self._controller.prepare()
 
     def command(self, field: Array) -> None:
         """Raises ValueError for a field that is no field; it does not count as a command."""
@@ -114,10 +132,11 @@ class Guard:
                 self._measure(axis)
             if self._switch:
                 self._switch.verify()
+            is_ready = self._hear(self._controller) if self._controller else True
             now = self._clock()
             elapsed = min(now - self._stepped_at, 1 / self._settings.rate)
             self._stepped_at = now
-            if now - self._commanded_at <= self._settings.command_timeout:
+            if is_ready and now - self._commanded_at <= self._settings.command_timeout:
                 self._drive(now, elapsed)
             elif self.state is State.DRIVING:
                 self.state, self.reason = State.IDLE, 'the commands have stopped'
@@ -131,8 +150,8 @@ class Guard:
         return self._switch_off()
 
     def close(self) -> list[str]:
-        unsure = self.stop('the run has ended')
-        for device in [*(axis.supply for axis in self._axes), self._switch]:
+        unsure = self.stop(ENDED)
+        for device in [*(axis.supply for axis in self._axes), self._switch, self._controller]:
             if device:
                 device.close()
         return unsure
@@ -180,10 +199,22 @@ class Guard:
         asked_at = self._clock()
         axis.measured = self._ask(axis, axis.supply.measure)
         axis.unseen = axis.readback.unseen(axis.measured, axis.setpoint, asked_at)
-        if not abs(axis.measured) <= 1.1 * axis.limits.max_current + axis.limits.zero_current:
+        if axis.is_overloaded_by(axis.measured):
             raise DeviceError(
                 f'axis {axis.name} carries {axis.measured:.3g} A, above its max_current'
             )
+
+    def _hear(self, controller: Controller) -> bool:
+        """Returns whether it is ready for commands."""
+        self.answered = controller.measure()
+        if self.answered and self.state is State.DRIVING:
+            for axis, amps in zip(self._axes, controller.currents(), strict=True):
+                if axis.is_overloaded_by(amps):
+                    raise DeviceError(
+                        f"the cage's controller answers with a field that needs {amps:.3g} A in "
+                        f'{axis.name}, above its max_current'
+                    )
+        return controller.is_ready()
 
     def _drive(self, now: float, elapsed: float) -> None:
         if self.state is State.IDLE:
@@ -193,7 +224,7 @@ class Guard:
                 axis.followed_at = now
         needed = self._coils.currents(self._wanted - self.trim)
         targets = np.minimum(np.maximum(needed, self._coils.lowest), self._coils.highest)
-        self.limited = bool((np.abs(targets - needed) > 1e-3).any())
+        self.limited = bool(self._coils.is_beyond_reach(self._wanted - self.trim))
         self.arrived, self._on_target = self._on_target, True
         for axis in self._axes:
             target = float(targets['xyz'.index(axis.name)])
@@ -208,6 +239,8 @@ class Guard:
                 self._ask(axis, axis.supply.set_current, setpoint)
                 axis.readback.note_replaced(before, self._clock())
             self._on_target &= abs(axis.polarity * setpoint - target) <= zero
+        if self._controller:
+            self._controller.set_field(self._coils.field(self.currents(measured=False)))
 
     def _route(self, axis: _Axis, target: float) -> float:
         """What a unipolar supply should give, on the way to a signed current."""
@@ -221,13 +254,17 @@ class Guard:
 
     def _switch_off(self) -> list[str]:
         """Each part is tried whatever became of the others; those that still answer go first."""
-        self.arrived = self._on_target = self.limited = False
+        self.arrived = self.answered = self._on_target = self.limited = False
+        with contextlib.suppress(BaseException):
+            self._before_off()
         self._axes.sort(key=lambda axis: axis.failed)
         for axis in self._axes:
             axis.setpoint, axis.unseen, axis.followed_at = 0.0, 0.0, math.inf
             with contextlib.suppress(BaseException):  # not even an interrupt may cut this short
                 axis.supply.switch_off()
         unsure = self._await_zero()
+        if self._controller:
+            unsure = self._controller.switch_off(self._sleep)
         if self._switch:
             with contextlib.suppress(Exception):
                 self._switch.release()

@@ -4,31 +4,69 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adcs_ros.geometry.time import DAY
 from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.settings import CageSettings
-from adcs_ros.samples import Array
+from adcs_ros.samples import Array, Samples
 from adcs_ros.world.surroundings import Space
 
 _CHECKED_STAMPS = 3000
+_SUSTAINED = 95  # the percentile of a rate that lasts, as opposed to a table's steps
+_DELAY_PERIODS = 1.5  # a command waits half a period for a step, and is measured at the next
 
 
 @dataclass(frozen=True)
 class Program:
     settings: CageSettings
     coils: Coils
-    orbit: Space | None
-    """None for a sweep."""
+    source: Space | Samples | None
+    """An orbit, a table of fields, or None for a sweep."""
 
-    def commands(self, t: Array) -> Array:
-        return self.orbit.field(t + self.settings.lag) if self.orbit else self.coils.sweep(t)
+    def commands(self, t: Array, began: float) -> Array:
+        """`began` is when the coils came on: a table starts then, and `speed` counts from then."""
+        if self.source is None:
+            return self.coils.sweep(t)
+        played = self.settings.speed * (t + self.settings.lag - began)
+        if isinstance(self.source, Space):
+            return self.source.field(began + played)
+        return np.column_stack([np.interp(played, self.source.t, v) for v in self.source.values.T])
 
-    def warnings(self, start: float, duration: float) -> list[str]:
-        found = self.coils.shortfalls(
-            self.commands(start + np.linspace(0, duration, _CHECKED_STAMPS))
+    def shortfalls(self, start: float, duration: float | None) -> list[str]:
+        fields = self.commands(self._stamps(start, duration), start)
+        if isinstance(self.source, Samples):  # a short peak may lie between the stamps
+            played = self.source.t <= self.settings.speed * (duration or np.inf)
+            fields = np.vstack([fields, self.source.values[played]])
+        return self.coils.shortfalls(fields)
+
+    def too_fast(self, start: float, duration: float | None, tolerance: float) -> list[str]:
+        """Why the cage cannot keep within so many tesla of the program, if it cannot."""
+        if self.source is None:
+            return []
+        settings, period, t = self.settings, 1 / self.settings.rate, self._stamps(start, duration)
+        now, then = self.commands(t, start), self.commands(t + period, start)
+        amps = np.abs(self.coils.currents(then) - self.coils.currents(now))
+        slews = np.percentile(amps, _SUSTAINED, axis=0) / period
+        opening = (
+            f'The cage cannot follow its program at speed {settings.speed:g}, which is too fast'
         )
-        if self.orbit and self.settings.backend == 'scpi' and not self.coils.room_field.any():
-            found.append(
-                "The room's field is unknown, so it is not cancelled: run adcs calibrate cage, or "
-                'give environment.lab.field.'
-            )
-        return found
+        for (name, axis), slew in zip(settings.by_axis.items(), slews, strict=True):
+            if slew > axis.max_slew:
+                return [
+                    f'{opening}: {name} needs {slew:.2g} A/s, and its max_slew is '
+                    f'{axis.max_slew:g}. Lower cage.speed.'
+                ]
+        steps = np.linalg.norm(then - now, axis=1)
+        steps = np.minimum(steps, np.percentile(steps, _SUSTAINED))
+        error = np.sqrt(np.mean(steps**2)) * max(_DELAY_PERIODS - settings.lag / period, 0.5)
+        if error <= tolerance:
+            return []
+        return [
+            f'{opening}: with {settings.rate:g} commands a second, the field would trail by about '
+            f'{error * 1e6:.2g} µT RMS, against a limit of {tolerance * 1e6:g} µT. Lower '
+            'cage.speed, or raise cage.rate.'
+        ]
+
+    def _stamps(self, start: float, duration: float | None) -> Array:
+        whole = self.source.t[-1] if isinstance(self.source, Samples) else DAY
+        span = min(duration or np.inf, whole / self.settings.speed)
+        return start + np.linspace(0, span, _CHECKED_STAMPS)

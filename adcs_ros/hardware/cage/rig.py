@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+from adcs_ros.hardware.cage.controller import Controller
+
 
 class Supply(Protocol):
     """One channel, in constant current. Each method may raise DeviceError."""
@@ -41,3 +43,5 @@ class Rig:
     supplies: Mapping[str, Supply]
     """By axis."""
     switch: Switch | None = None
+    controller: Controller | None = None
+    """It is sent the field that the supplies' currents would make. They are then only a model."""

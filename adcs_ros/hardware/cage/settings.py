@@ -1,21 +1,110 @@
 """The cage's section of the configuration."""
 
-from typing import Literal
+import re
+from pathlib import Path
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    field_validator,
     model_validator,
 )
 
 from adcs_ros.hardware.cage.dialects import DIALECTS, Dialect
+from adcs_ros.hardware.ports import is_port
+from adcs_ros.samples import Array
 from adcs_ros.settings import Settings, Vector
 
+TESLA_IN = {'T': 1.0, 'mT': 1e-3, 'uT': 1e-6, 'nT': 1e-9, 'G': 1e-4, 'mG': 1e-7}
+LARGEST_FIELD = 0.01
+"""T. A cage makes about a fiftieth of this, so more is a mistaken unit."""
 _USUAL_VOLTAGE = 20.0
+_PROGRAMS = ('orbit', 'sweep', 'none')
+_FINEST = 1e-9  # T, to which a controller's commands are rounded
+_AXIS_BLANK = re.compile(r'\{([xyz])\}')
+
+
+def is_table(program: object) -> bool:
+    return isinstance(program, str) and program.lower().endswith(('.csv', '.csv.gz'))
+
+
+def _one_line(text: str) -> str:
+    if not (text.strip() and text.isascii() and text.isprintable()):
+        raise ValueError('must be one line of ASCII')
+    return text
+
+
+_Line = Annotated[str, AfterValidator(_one_line)]
+
+
+class ControllerSettings(Settings):
+    port: str
+    """A serial port such as `/dev/ttyACM0`, or `tcp://HOST:PORT`."""
+    baud: PositiveInt = Field(default=115200, le=100_000_000)
+    """Bits a second, on a serial port."""
+    unit: Literal['T', 'mT', 'uT', 'nT', 'G', 'mG'] = 'uT'
+    """Of the fields that are sent to the controller, and of those that it answers with."""
+    set: _Line
+    """Sets the whole field, in laboratory axes. `{x}`, `{y}` and `{z}` are filled in."""
+    switch_off: _Line
+    """Switches the coils off, so that no current flows."""
+    read: _Line | None = None
+    """Asks for the field that the controller measures. The answer is a line with three numbers."""
+    line_end: Literal['lf', 'crlf', 'cr'] = 'lf'
+    """What ends each line that is sent: a line feed, a carriage return, or both."""
+
+    @property
+    def terminator(self) -> str:
+        return self.line_end.replace('cr', '\r').replace('lf', '\n')
+
+    @property
+    def tesla(self) -> float:
+        return TESLA_IN[self.unit]
+
+    def command_for(self, field: Array) -> str:
+        """The numbers have no exponent, which a microcontroller's parser may not know."""
+        decimals = round(np.log10(self.tesla / _FINEST))
+        values = dict(zip('xyz', np.round(field / self.tesla, decimals) + 0.0, strict=True))
+        return _AXIS_BLANK.sub(lambda blank: f'{values[blank[1]]:.{decimals}f}', self.set)
+
+    @field_validator('port')
+    @classmethod
+    def _is_a_port(cls, port: str) -> str:
+        if not is_port(port) or port.startswith('udp:'):
+            raise ValueError("must be a serial port's path, or tcp://HOST:PORT")
+        return port
+
+    @field_validator('set')
+    @classmethod
+    def _has_each_axis(cls, line: str) -> str:
+        if {*_AXIS_BLANK.findall(line)} != {*'xyz'} or _has_blank(_AXIS_BLANK.sub('', line)):
+            raise ValueError('must have {x}, {y} and {z}, and no other blank: "SET {x} {y} {z}"')
+        return line
+
+    @field_validator('switch_off', 'read', mode='before')
+    @classmethod
+    def _is_fixed_text(cls, line: object) -> object:
+        if isinstance(line, bool):
+            raise ValueError('must be in quotes, since YAML reads OFF and ON as false and true')
+        if isinstance(line, str) and _has_blank(line):
+            raise ValueError('is sent as it is, so it can have no blank')
+        return line
+
+
+def _escaped(template: str) -> str:
+    """As a pattern, but with its blanks left as they are."""
+    return re.sub(r'\\\{([xyz])\\\}', r'{\1}', re.escape(template))
+
+
+def _has_blank(line: str) -> bool:
+    """Braces by themselves are allowed, for a controller that takes JSON."""
+    return bool(re.search(r'\{\w*([.!:\[][^{}"]*)?\}', line))
 
 
 class CageAxis(Settings):
@@ -63,10 +152,16 @@ class PolaritySettings(Settings):
 
 
 class CageSettings(Settings):
-    backend: Literal['emulated', 'scpi', 'external'] = 'emulated'
-    """`scpi` is any listed supply. `external` is your own controller, on `cage/command`."""
-    program: Literal['orbit', 'sweep', 'none'] = 'orbit'
-    """What the truth node asks for: the orbit's field, a calibration sweep, or nothing."""
+    backend: Literal['emulated', 'scpi', 'controller', 'external', 'none'] = 'emulated'
+    """`scpi` is any listed supply. `controller` is your own controller, which takes lines of text,
+    and `external` one that is a ROS node. With `none`, we only listen to `cage/field`."""
+    controller: ControllerSettings | None = None
+    """For `backend: controller`."""
+    program: str = 'orbit'
+    """What the truth node asks for: `orbit`, `sweep` for a calibration, `none`, or the path of a
+    [CSV table](cage.md#an-orbit-in-minutes-or-a-table-of-fields) of fields."""
+    speed: float = Field(default=1.0, gt=0, le=10_000)
+    """The orbit's field, or the table, is played this many times as fast."""
     rate: float = Field(default=10.0, ge=1, le=1000)
     """Hz, of commands and of `cage/field`."""
     command_timeout: PositiveFloat = 2.0
@@ -75,7 +170,7 @@ class CageSettings(Settings):
     """Refuse a command stamped more than `command_timeout` from now. Turn it off only if the
     hosts' clocks cannot be made to agree."""
     reply_timeout: float = Field(default=0.5, gt=0, le=5)
-    """Seconds to wait for a supply. A second failure in a row is a lost link."""
+    """Seconds to wait for a supply or a controller, before it is asked again."""
     matrix: tuple[Vector, Vector, Vector] | None = None
     """T/A: the field is this times the currents. It replaces each `tesla_per_amp`."""
     lag: float = Field(default=0.0, ge=0, le=5)
@@ -98,6 +193,16 @@ class CageSettings(Settings):
     def by_axis(self) -> dict[str, CageAxis]:
         return {'x': self.axes.x, 'y': self.axes.y, 'z': self.axes.z}
 
+    @property
+    def has_controller(self) -> bool:
+        """Whether the equipment is given a field. Our currents are then only a model's."""
+        return self.backend in ('controller', 'external')
+
+    @property
+    def is_real(self) -> bool:
+        """Whether we command real coils."""
+        return self.backend == 'scpi' or self.has_controller
+
     def dialect_of(self, axis: CageAxis) -> Dialect | None:
         return (DIALECTS | self.dialects).get(axis.dialect or '')
 
@@ -108,7 +213,7 @@ class CageSettings(Settings):
 
     def is_bipolar(self, axis: CageAxis) -> bool:
         dialect = self.dialect_of(axis)
-        return self.backend == 'external' or dialect is None or dialect.bipolar
+        return self.has_controller or dialect is None or dialect.bipolar
 
     def readback_time(self, axis: CageAxis) -> float:
         dialect = self.dialect_of(axis)
@@ -144,8 +249,42 @@ class CageSettings(Settings):
                 )
         return found
 
+    def switch_off_warnings(self, knows_room: bool) -> list[str]:
+        """What we cannot do, or cannot see, when a controller is to switch off."""
+        if self.backend == 'external' and not knows_room:
+            return [
+                "The room's field is unknown, so only the controller can switch off: it must do so "
+                'when cage/enabled is false or the commands end. Give environment.lab.field, and '
+                'the last command is one that needs no current.'
+            ]
+        if self.backend != 'controller' or not (lines := self.controller):
+            return []
+        found = []
+        if re.fullmatch(_AXIS_BLANK.sub(r'[0.]+', _escaped(lines.set)), lines.switch_off):
+            found.append(
+                'cage.controller.switch_off sets a field of zero, which needs current to cancel '
+                "the room's field. Give the controller's command for switching its outputs off."
+            )
+        if not lines.read:
+            found.append(
+                'Without cage.controller.read, nothing confirms that the controller obeys, or that '
+                'its coils are off.'
+            )
+        return found
+
+    @field_validator('program')
+    @classmethod
+    def _is_a_program(cls, program: str) -> str:
+        if program not in _PROGRAMS and not (is_table(program) and program.isprintable()):
+            raise ValueError(
+                f'should be {", ".join(_PROGRAMS)} or the path of a .csv file, not {program[:60]}'
+            )
+        return str(Path(program).absolute()) if is_table(program) else program
+
     @model_validator(mode='after')
     def _can_be_driven(self) -> 'CageSettings':
+        if self.backend == 'controller' and not self.controller:
+            raise ValueError('"backend: controller" needs a controller, with its port and lines')
         if self.matrix and not (
             np.linalg.cond(self.matrix) < 20 and np.abs(self.matrix).max() < 0.1
         ):

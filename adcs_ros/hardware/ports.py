@@ -3,12 +3,13 @@
 import contextlib
 import errno
 import os
+import re
 import socket
-from typing import Any
+from typing import Any, NamedTuple
 
-from adcs_ros.configuration.link import Address, LinkSettings
 from adcs_ros.extras import require
 
+_ADDRESS = re.compile(r'(tcp|udp)://(?:([\w.-]+)|\[([\w:.%]+)\]):(\d{1,5})', re.ASCII)
 _CONNECTING = 1.0  # s
 _UNACKNOWLEDGED_MS = 3000  # a board that was reset closes no connection; it only stops answering
 _SEND_BUFFER = 16384  # bytes; a larger one would hide that the board has fallen behind
@@ -16,13 +17,33 @@ _DATAGRAM = 1400  # bytes that fit one Ethernet frame; small network stacks join
 _READ = 65536
 
 
+class Address(NamedTuple):
+    protocol: str
+    host: str
+    port: int
+
+
+def address_of(port: str) -> Address | None:
+    """None for a serial port."""
+    found = _ADDRESS.fullmatch(port)
+    return Address(found[1], found[2] or found[3], int(found[4])) if found else None
+
+
+def is_port(text: str) -> bool:
+    """Whether it is a serial port's path, or an address with its protocol."""
+    if address := address_of(text):
+        return 0 < address.port < 2**16
+    return bool(text) and text.isprintable() and not re.search(r'://|^[\w.-]+:\d+$', text)
+
+
 class Port:
     """Opening, `receive` and `flush` raise OSError when the board is gone."""
 
-    def __init__(self, settings: LinkSettings) -> None:
-        address = settings.address
+    def __init__(self, port: str, baud: int, extra: str) -> None:
+        """`extra` is the one to install, if pyserial is missing."""
+        address = address_of(port)
         self._datagrams = address is not None and address.protocol == 'udp'
-        self._device = _connect(address) if address else _open_serial(settings)
+        self._device = _connect(address) if address else _open_serial(port, baud, extra)
         self.unsent = b''
 
     def fileno(self) -> int:
@@ -55,10 +76,10 @@ class Port:
             self._device.close()
 
 
-def _open_serial(settings: LinkSettings) -> Any:
-    serial = require('serial', 'sensors')
+def _open_serial(port: str, baud: int, extra: str) -> Any:
+    serial = require('serial', extra)
     try:
-        return serial.Serial(settings.port, settings.baud, timeout=0, exclusive=True)
+        return serial.Serial(port, baud, timeout=0, exclusive=True)
     except Exception as error:  # pyserial passes on termios's errors, and ValueError for a baud
         number = getattr(error, 'errno', None)
         causes = {
