@@ -21,6 +21,7 @@ if(NOT ADCS_MESSAGES_ONLY)
   install(DIRECTORY config msg requirements DESTINATION "${package}/share")
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 
+  # They inherit the template's run bit, which --symlink-install does not add by itself.
   set(programs "${CMAKE_CURRENT_BINARY_DIR}/programs")
   set(module adcs_ros)
   configure_file(scripts/program.in "${programs}/adcs" @ONLY)
@@ -34,7 +35,11 @@ if(NOT ADCS_MESSAGES_ONLY)
 
   if(BUILD_TESTING)
     find_package(ament_cmake_pytest REQUIRED)
-    ament_add_pytest_test(launch test/live/test_launch.py TIMEOUT 300)
+    # The other tests, and their conftest.py, need the tools in requirements/dev.txt.
+    ament_add_pytest_test(workspace test/workspace TIMEOUT 600
+      ENV "PYTEST_ADDOPTS=--noconftest"
+      APPEND_ENV "AMENT_PREFIX_PATH=${CMAKE_INSTALL_PREFIX}"
+      WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
   endif()
 endif()
 

@@ -17,7 +17,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
@@ -84,63 +83,81 @@ def kernel(function: Function) -> Function:
     return function
 
 
-class _ByContent(caching._CacheLocator):
-    """numba would go by a file's path and date, and may write beside the file."""
+_notices: list[str] = []
+"""What to tell the user if an entry point has to be compiled."""
 
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        self._function, self._py_file = function, file
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> '_ByContent':
-        return cls(function, file)
+def _cache_path(function: Callable[..., Any]) -> str:
+    return str(cache_folder() / f'numba_{numba.__version__}' / _fingerprint(function.__module__))
 
-    def get_cache_path(self) -> str:
-        return str(
-            cache_folder() / f'numba_{numba.__version__}' / _fingerprint(self._function.__module__)
+
+@functools.cache
+def _content_cache() -> Any:
+    """numba's cache goes by a file's path and date, which each new checkout or install changes."""
+    from numba.core import caching
+
+    class ByContent(caching._CacheLocator):
+        def __init__(self, function: Callable[..., Any], file: str) -> None:
+            self._function, self._py_file = function, file
+
+        @classmethod
+        def from_function(cls, function: Callable[..., Any], file: str) -> 'ByContent':
+            return cls(function, file)
+
+        def get_cache_path(self) -> str:
+            return _cache_path(self._function)
+
+        def get_source_stamp(self) -> int:
+            return 0
+
+        def get_disambiguator(self) -> str:
+            return '0'
+
+    class Cache(caching.FunctionCache):
+        _impl_class = type(
+            '_Files', (caching.CompileResultCacheImpl,), {'_locator_classes': [ByContent]}
         )
 
-    def get_source_stamp(self) -> int:
-        return 0
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Without first loading the whole compiler, which takes longer than most replays."""
+            load: Any = getattr(self, '_load_overload', super().load_overload)
+            try:
+                loaded = load(signature, context)
+            except (EOFError, pickle.UnpicklingError):  # a power cut's empty file
+                loaded = self.flush()
+            if loaded is None and _notices:
+                print(_notices[-1], file=sys.stderr, flush=True)
+            return loaded
 
-    def get_disambiguator(self) -> str:
-        return '0'
-
-
-class _Cache(caching.FunctionCache):
-    notice = ''
-    """What to tell the user if the code is not there."""
-    _impl_class = type(
-        '_Files', (caching.CompileResultCacheImpl,), {'_locator_classes': [_ByContent]}
-    )
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Without first loading numba's whole compiler, which takes longer than most replays."""
-        load: Any = getattr(self, '_load_overload', super().load_overload)
-        try:
-            loaded = load(signature, context)
-        except (EOFError, pickle.UnpicklingError):  # a power cut's empty file
-            loaded = self.flush()
-        if loaded is None and _Cache.notice:
-            print(_Cache.notice, file=sys.stderr, flush=True)
-        return loaded
+    return Cache
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code in the user's cache."""
     compiled: Any = numba.njit(nogil=True, pipeline_class=_AsOneProgram, **_OPTIONS)(function)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        compiled._cache = _Cache(function)
+    if compiled is function:  # as it is under NUMBA_DISABLE_JIT
+        return function
+    try:
+        compiled._cache = _content_cache()(function)
+    except (AttributeError, ImportError, TypeError):  # numba has changed its private classes
+        # Its plain cache watches only this one file, so it is given our folder, which watches all.
+        settings: Any = numba.config
+        theirs, settings.CACHE_DIR = settings.CACHE_DIR, _cache_path(function)
+        try:
+            compiled.enable_caching()
+        finally:
+            settings.CACHE_DIR = theirs
     return cast(Function, compiled)
 
 
 @contextlib.contextmanager
 def telling_if_compiled(message: str) -> Iterator[None]:
     """Around a first call: loading from the cache is quick, and compiling looks like a hang."""
-    _Cache.notice = message
+    _notices.append(message)
     try:
         yield
     finally:
-        _Cache.notice = ''
+        _notices.pop()
 
 
 @functools.cache

@@ -20,6 +20,8 @@ NEXT_NODE = '--and'
 """On the command line of a process that holds several nodes, between their arguments."""
 
 _LEASE_VARIABLE = 'ADCS_LEASE'
+STAGE_VARIABLE = 'ADCS_STAGE'
+_LONGEST_TURN = 15.0  # s to wait for earlier stages, each of which may take 4 s to empty its queue
 LEASE_TERM = 2.5
 """Seconds for which a supervisor of coils may be silent: half of the 5 s in which they go off."""
 UNLIMITED_TERM = 1e9  # s
@@ -101,3 +103,30 @@ class LeaseWatch:
             except BlockingIOError:
                 self._lost = now > os.fstat(self._file).st_mtime
         return self._lost
+
+
+class StopOrder:
+    """Lets nodes that are all signalled at once, as `ros2 launch` does, stop stage by stage.
+
+    While it lives, each holds a lock on one byte of the lease's file: that of its stage.
+    """
+
+    def __init__(self) -> None:
+        self._file, self._stage, self._deadline = -1, 0, math.inf
+        with contextlib.suppress(KeyError, OSError):
+            stage = int(os.environ[STAGE_VARIABLE])
+            self._file = os.open(os.environ[_LEASE_VARIABLE], os.O_RDWR)
+            fcntl.lockf(self._file, fcntl.LOCK_SH, 1, stage)
+            self._stage = stage
+
+    def is_our_turn(self) -> bool:
+        """Ask once told to stop. A node that was told alone stops when its patience has run out."""
+        self._deadline = min(self._deadline, time.monotonic() + _LONGEST_TURN)
+        if self._stage and time.monotonic() < self._deadline:
+            try:
+                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB, self._stage)
+            except (BlockingIOError, PermissionError):
+                return False
+            fcntl.lockf(self._file, fcntl.LOCK_UN, self._stage)
+        self._stage = 0
+        return True

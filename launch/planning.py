@@ -4,6 +4,7 @@ An apt-installed `ros2` runs on the system's Python, which cannot see a virtual 
 nothing here imports adcs_ros: the `python3` on the PATH, on which the nodes run, plans the graph.
 """
 
+import atexit
 import json
 import runpy
 import shutil
@@ -11,8 +12,7 @@ import subprocess
 import tempfile
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
-from launch.event_handlers import OnShutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 _ARGUMENTS = {
     'config': "Files or presets' names, separated by spaces; later ones win.",
@@ -41,10 +41,9 @@ def actions(*own_arguments: str, **defaults: str) -> list[Any]:
 def _start(context: Any, names: list[str]) -> list[Any]:
     given = {name: context.launch_configurations[name] for name in names}
     scratch = tempfile.TemporaryDirectory(prefix='adcs_')
+    atexit.register(scratch.cleanup)  # the nodes use it until the last has stopped
     graph = _describe(given, scratch.name)
-    nodes = runpy.run_path(graph['actions'])['start'](graph, given['namespace'])
-    tidy = OpaqueFunction(function=lambda _: scratch.cleanup())
-    return [*nodes, RegisterEventHandler(OnShutdown(on_shutdown=[tidy]))]
+    return runpy.run_path(graph['actions'])['start'](graph, given['namespace'])
 
 
 def _describe(given: dict[str, str], scratch: str) -> dict[str, Any]:

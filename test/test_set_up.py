@@ -3,6 +3,7 @@
 import importlib.metadata
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -123,7 +124,8 @@ def test_a_missing_tool_is_named(set_up, monkeypatch, tmp_path):
     )
 
 
-def test_it_builds_with_colcon_and_runs_from_the_workspace(tmp_path):
+@pytest.mark.parametrize('option', ['', '--symlink-install'])
+def test_it_builds_with_colcon_and_runs_from_the_workspace(tmp_path, option):
     if not shutil.which('colcon'):
         pytest.skip('colcon is not installed')
     ignored = shutil.ignore_patterns('.*', '__pycache__', 'runs', 'build', 'install', 'log')
@@ -137,7 +139,15 @@ def test_it_builds_with_colcon_and_runs_from_the_workspace(tmp_path):
         )
         for name in ('PYTHONPATH', 'AMENT_PREFIX_PATH', 'CMAKE_PREFIX_PATH', 'LD_LIBRARY_PATH')
     }
-    script = """colcon build && . install/setup.sh && adcs simulate --config imu --out out
+    # A workspace has none of the developers' tools.
+    (tmp_path / 'absent').mkdir()
+    (tmp_path / 'absent/COLCON_IGNORE').touch()
+    (tmp_path / 'absent/sitecustomize.py').write_text(
+        'import sys; sys.modules.update(smbus2=None, deno=None, playwright=None)'
+    )
+    environment['PYTHONPATH'] += f'{os.pathsep}{tmp_path}/absent'
+    script = f"""colcon build {option} && . install/setup.sh && adcs simulate --config imu --out out
+        colcon test && colcon test-result --verbose
         install/adcs_ros/lib/adcs_ros/sensor_node --ros-args -p config:=orbit -p sensor:=radar
         python3 -c 'import adcs_ros.msg as m; print(m.AttitudeEstimate.TRACKING, m.__file__)'"""
     done = subprocess.run(
@@ -146,4 +156,19 @@ def test_it_builds_with_colcon_and_runs_from_the_workspace(tmp_path):
     assert 'nothing to simulate' in done.stderr, done.stdout + done.stderr
     assert '"radar" is not among the emulated sensors' in done.stderr
     assert f'2 {tmp_path}/install' in done.stdout
+    assert re.search(r'Summary: [1-9] tests, 0 errors, 0 failures, [01] skipped', done.stdout)
     assert (tmp_path / 'install/adcs_ros/share/adcs_ros/launch/testbed.launch.py').exists()
+
+
+def test_compiled_code_is_still_cached_if_numba_changes_its_private_classes(tmp_path):
+    (tmp_path / 'doubling.py').write_text(
+        'from numba.core import caching\n'
+        'del caching._CacheLocator\n'
+        'from adcs_ros.compiled import entry_point\n'
+        'double = entry_point(lambda x: 2 * x)\n'
+        'print(double(21), sum(double.stats.cache_hits.values()))\n'
+    )
+    environment = os.environ | {'XDG_CACHE_HOME': str(tmp_path / 'cache')}
+    words = [sys.executable, tmp_path / 'doubling.py']
+    said = [subprocess.check_output(words, env=environment, text=True) for _ in range(2)]
+    assert said == ['42 0\n', '42 1\n'] and not (tmp_path / '__pycache__').exists()

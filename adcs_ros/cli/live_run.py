@@ -17,6 +17,7 @@ from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.journal import Journal
 from adcs_ros.nodes.graph import Share, console_node, journal_in, lease_term, plan
 from adcs_ros.nodes.monitor import Monitor, Snapshot
+from adcs_ros.nodes.parameters import with_parameters
 from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.reach import variables_for
 from adcs_ros.nodes.supervisor import Supervisor
@@ -58,6 +59,7 @@ def _run(
     os.environ.update(variables_for(config))
     with ros(['adcs', *ros_arguments]):
         monitor = Monitor()
+        config = with_parameters(config)
         nodes = plan(
             config, folder, sim_time=monitor.get_parameter('use_sim_time').value, share=share
         )

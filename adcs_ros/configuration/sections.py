@@ -1,13 +1,31 @@
-"""The sections that are about files, and no part of the testbed."""
+"""The sections that are about files and names, and no part of the testbed."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from adcs_ros import limits
 from adcs_ros.settings import ColumnName, Settings
 
 _Three = tuple[ColumnName, ColumnName, ColumnName]
+
+
+_Frame = Annotated[str, Field(pattern=r'^[!-.0-~][!-~]*$')]  # tf2 refuses a leading slash
+
+
+class FrameSettings(Settings):
+    reference: _Frame | None = None
+    """The `frame_id` of the reference axes. By default `lab` in a laboratory, `gcrs` in orbit."""
+    body: _Frame = 'base_link'
+    """The `frame_id` of the body's axes. Give each satellite its own."""
+    publish_tf: bool = True
+    """Send the estimate on `/tf`. Turn it off if the body's frame has a parent already."""
+
+    @model_validator(mode='after')
+    def _are_two(self) -> 'FrameSettings':
+        if self.body in ([self.reference] if self.reference else ['lab', 'gcrs']):
+            raise ValueError('body and reference must be different frames')
+        return self
 
 
 class CsvSettings(Settings):

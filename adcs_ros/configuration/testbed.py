@@ -12,7 +12,7 @@ from adcs_ros.configuration.candidates import SOFTWARE, Candidate, usable_candid
 from adcs_ros.configuration.link import LinkSettings
 from adcs_ros.configuration.names import part_topic, usable_actuators, usable_names, with_actuators
 from adcs_ros.configuration.requirements import Requirements
-from adcs_ros.configuration.sections import CsvSettings, Finding
+from adcs_ros.configuration.sections import CsvSettings, Finding, FrameSettings
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import EstimatorSettings
 from adcs_ros.hardware.cage.coils import Coils
@@ -61,6 +61,7 @@ class Testbed(Settings):
     """What `adcs verify` and the results of each run judge. Absent for none."""
     link: LinkSettings | None = None
     """The line to a flight computer. Absent for none."""
+    frames: FrameSettings = FrameSettings()
     csv: CsvSettings = CsvSettings()
     calibrations: dict[str, Finding] = {}
     """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
@@ -242,7 +243,17 @@ class Testbed(Settings):
             update={'environment': self.environment.model_copy(update={'orbit': orbit})}
         )
 
-    def to_yaml(self) -> str:
+    def mounts_left_to_tf(self) -> list[str]:
+        """The real sensors that have been given no mount, so that TF may give them one."""
+        unmounted = [n for n, s in self.sensors.items() if 'mount' not in s.model_fields_set]
+        return [] if self.is_simulated() else unmounted
+
+    def stored(self) -> dict[str, Any]:
         """Every value, defaults too, so that it means the same if a default changes."""
         data = self.model_dump(mode='json', exclude_none=True)
-        return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=100)
+        for name in self.mounts_left_to_tf():
+            del data['sensors'][name]['mount']
+        return data
+
+    def to_yaml(self) -> str:
+        return yaml.safe_dump(self.stored(), sort_keys=False, default_flow_style=None, width=100)

@@ -48,6 +48,10 @@ class Board:
         self._ticked, self._slow_at = now, -math.inf
         self.bulletin.post(layout=layout.describe(config, is_estimating(config)))
 
+    def remount(self, config: Config) -> None:
+        """The same testbed, with the mounts that TF has given its sensors."""
+        self._config = config
+
     def add_sample(self, name: str, raw: Samples, now: float) -> None:
         """Of one of `attitudes.vectors_body`."""
         seen = self._config.sensors[name].in_body_si(raw, self.thermal.world)

@@ -35,8 +35,9 @@ from adcs_ros.estimation.self_calibration.adoption import Hindsight
 from adcs_ros.estimation.self_calibration.calibrator import Calibrator
 from adcs_ros.estimation.self_calibration.findings import Findings
 from adcs_ros.estimation.settings import Setup
-from adcs_ros.estimation.state import BLOCKS
+from adcs_ros.estimation.state import BLOCKS, covariance
 from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.infrared import arrays_among
 
 Outcome = TypeVar('Outcome')
@@ -285,6 +286,22 @@ class Estimator:
                 values = prior.to_learnt(bank.filters[MAIN].state.x[self._layout.slices[key]])
                 found[name] = np.ravel(values).tolist()
         return found
+
+    def rate_covariance(self) -> Array:
+        """Of the published rate, in body axes: the state's, or the gyro's noise and its bias's."""
+        model, main = self.state.bank.model, self.state.bank.filters[MAIN]
+        at = model.index.rate if model.uses_dynamics else model.index.gyro_bias
+        known = np.reshape(covariance(main, at), (3, 3)) * bool(at)
+        gyros = {name: s for name, s in self._setup.sensors.items() if isinstance(s, Gyro)}
+        if not gyros or (model.uses_dynamics and known.any()):
+            return known
+        name, gyro = next(iter(gyros.items()))
+        noise = (
+            max(main.q_scale_white, 1)
+            * gyro.noise_density**2
+            / (self.period(name) or 1 / gyro.rate)
+        )
+        return (known if known.any() else gyro.bias_sigma**2 * np.eye(3)) + noise * np.eye(3)
 
     def innovations(self) -> dict[str, Innovations]:
         """Of the samples that the last `settle` fused or rejected."""

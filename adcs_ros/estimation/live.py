@@ -27,7 +27,7 @@ from adcs_ros.estimation.results import (
 from adcs_ros.estimation.sensor_status import patience
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.processes import return_free_memory
-from adcs_ros.samples import Samples
+from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
 
 
@@ -190,6 +190,10 @@ class LiveEstimator:
     def innovations(self) -> dict[str, Innovations]:
         """Of the samples that settled last."""
         return {} if self._fitting else self._estimator.innovations()
+
+    def rate_covariance(self) -> Array:
+        """As far as the settled samples show it. Zeros mean that it is unknown."""
+        return self._estimator.rate_covariance()
 
     def findings(self) -> list[Finding]:
         """The sensors' errors that the settled samples have shown."""

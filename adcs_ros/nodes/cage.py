@@ -27,7 +27,7 @@ from adcs_ros.nodes.command_age import CommandAge
 from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import LATEST, TestbedNode
 from adcs_ros.recordings import wire
-from adcs_ros.recordings.messages import Messenger
+from adcs_ros.recordings.messages import Messenger, reference_frame
 from adcs_ros.recordings.units import in_configured_units
 from adcs_ros.samples import Array, Samples
 
@@ -86,7 +86,8 @@ class CageNode(TestbedNode):
         if settings.backend == 'controller':
             return controlled_rig(LineController(settings, coils))
         if settings.backend == 'external':
-            return controlled_rig(NodeController(settings, coils, self, self._enabled))
+            frame = reference_frame(self._config)
+            return controlled_rig(NodeController(settings, coils, self, self._enabled, frame))
         return real_rig(settings) if settings.is_real else emulated_rig(settings, time.monotonic)
 
     def begin(self) -> None:
@@ -96,7 +97,9 @@ class CageNode(TestbedNode):
         if self._settings.is_real:
             watched = (topics.CAGE_COMMAND, topics.CAGE_FIELD, topics.CAGE_ENABLED)
             names = {topic: self.resolve_topic_name(topic) for topic in watched}
-            self._watchdog = Watchdog(self._settings, self._coils, names)
+            self._watchdog = Watchdog(
+                self._settings, self._coils, names, reference_frame(self._config)
+            )
             self._journal.write('cage_on', '')
         if self._controller and (doubt := self._controller.rest_warning()):
             self.get_logger().warning(doubt)

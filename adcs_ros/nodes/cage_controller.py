@@ -15,7 +15,7 @@ from adcs_ros.hardware.cage.settings import CageSettings
 from adcs_ros.nodes.matching import takers_of
 from adcs_ros.nodes.runtime import LATCHED, LATEST, TestbedNode, message_class
 from adcs_ros.recordings import wire
-from adcs_ros.recordings.messages import BOOL, LAB_FRAME
+from adcs_ros.recordings.messages import BOOL
 from adcs_ros.samples import Array
 
 _LOOK_PERIOD = 0.25  # s between looks at the graph
@@ -43,11 +43,11 @@ class NodeController(Controller):
     """It takes `cage/command`, and may publish `cage/field`. The cage node may publish that too."""
 
     def __init__(
-        self, settings: CageSettings, coils: Coils, node: TestbedNode, enabled: Enabled
+        self, settings: CageSettings, coils: Coils, node: TestbedNode, enabled: Enabled, frame: str
     ) -> None:
         super().__init__(settings, coils)
         self._node, self._enabled = node, enabled
-        self._encoder = wire.Encoder(wire.MAGNETIC_FIELD, LAB_FRAME)
+        self._encoder = wire.Encoder(wire.MAGNETIC_FIELD, frame)
         self._commands = node.advertise(wire.MAGNETIC_FIELD, topics.CAGE_COMMAND)
         self._answers = node.create_subscription(
             message_class(wire.MAGNETIC_FIELD), topics.CAGE_FIELD, self._hear, LATEST, raw=True

@@ -40,13 +40,16 @@ _DISCOVERY = 4.0  # s to find a controller's node: Fast DDS announces one every 
 class Watchdog:
     """The cage node's end. It returns once the other process is watching."""
 
-    def __init__(self, settings: CageSettings, coils: Coils, names: Mapping[str, str]) -> None:
+    def __init__(
+        self, settings: CageSettings, coils: Coils, names: Mapping[str, str], frame: str
+    ) -> None:
         """`names` are the cage's topics, as the node has resolved them."""
         charge = {
             'node': os.getpid(),
             'settings': settings.model_dump(mode='json'),
             'room_field': coils.room_field.tolist(),
             'names': names,
+            'frame': frame,
         }
         self._process = subprocess.Popen(
             [sys.executable, '-m', __name__, json.dumps(charge)],
@@ -105,17 +108,19 @@ def _release(controller: Controller) -> tuple[str | None, str]:
 
 
 def _release_node(
-    settings: CageSettings, coils: Coils, names: Mapping[str, str], memory: Array
+    settings: CageSettings, coils: Coils, charge: dict[str, Any], memory: Array
 ) -> tuple[str | None, str]:
     """ROS starts only now, so that watching costs no node."""
     from adcs_ros.nodes.cage_controller import Enabled, NodeController
     from adcs_ros.nodes.process import ros, see_off
     from adcs_ros.nodes.runtime import TestbedNode
 
-    remaps = [word for name, whole in names.items() for word in ('-r', f'{name}:={whole}')]
+    remaps = [
+        word for name, whole in charge['names'].items() for word in ('-r', f'{name}:={whole}')
+    ]
     with ros(['adcs', '--ros-args', *remaps]):
         node = TestbedNode('cage_watchdog')
-        controller = NodeController(settings, coils, node, Enabled(node))
+        controller = NodeController(settings, coils, node, Enabled(node), charge['frame'])
         controller.recall(memory)
         controller.may_be_on, deadline = True, time.monotonic() + _DISCOVERY
         while not controller.is_ready():
@@ -133,7 +138,7 @@ def _switch_off(
 ) -> tuple[str | None, str]:
     coils = Coils(settings, charge['room_field'])
     if settings.backend == 'external':
-        return _release_node(settings, coils, charge['names'], memory)
+        return _release_node(settings, coils, charge, memory)
     if settings.backend == 'controller':
         controller = LineController(settings, coils)
         controller.recall(memory)

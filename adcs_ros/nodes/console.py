@@ -16,6 +16,7 @@ from adcs_ros.console.server import USUAL_PORT, Server
 from adcs_ros.errors import InputError
 from adcs_ros.files import as_unicode
 from adcs_ros.journal import UNCONFIRMED, Journal
+from adcs_ros.nodes import parameters
 from adcs_ros.nodes.console_actions import Actions
 from adcs_ros.nodes.console_feeds import Feeds
 from adcs_ros.nodes.graph import TOKEN_VARIABLE, new_token
@@ -23,7 +24,7 @@ from adcs_ros.nodes.process import StopRequest, node_process
 from adcs_ros.nodes.runtime import TestbedNode
 
 _NICENESS = 5  # the estimator and the cage come first
-_CAGE_PATIENCE = 6.0  # s; `ros2 launch` kills a node after 10 s
+_CAGE_PATIENCE = 6.0  # s for the cage's watchdog, which may still be at work
 _DYING = 0.3  # s; a parent that is killed signals us before its last thread has ended
 _CHORES = 3  # of ROS's own in a tick: the answers of services, and timers
 _FAREWELL, _FAREWELL_WITH_REPORT = 1.0, 8.0  # s for the pages to hear that the run has ended
@@ -37,7 +38,7 @@ class ConsoleNode(TestbedNode):
         self._port = self.parameter('port', USUAL_PORT)
         if not 0 <= self._port < 2**16:
             raise InputError(f'the port must be from 0 to 65535, not {self._port}')
-        self._out = self.declare_parameter('out', '').value
+        self._out = parameters.declare(self, 'out', '')
         self._can_end = self.parameter('ends_parent', False)
         self._board = Board(config, time.monotonic())
         self._record, self._launcher = RunRecord(Journal(), self._board), launcher * self._can_end

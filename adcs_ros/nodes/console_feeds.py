@@ -18,6 +18,7 @@ from adcs_ros.journal import BY_HAND, Journal
 from adcs_ros.nodes.candidates import listen_to_candidate
 from adcs_ros.nodes.health import gist, split_warnings
 from adcs_ros.nodes.runtime import LATEST, RARE, RECENT, TestbedNode
+from adcs_ros.nodes.tf_mounts import LiveMounts
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.attitudes import attitude_in
 from adcs_ros.recordings.messages import sensor_topics
@@ -42,6 +43,7 @@ class Feeds:
         self._cage_condition = ('off', '')
         self._listen_to_attitudes()
         self._listen_to_sensors()
+        LiveMounts(node, config, lambda mounted, _notes: board.remount(mounted))
         if config.cage:
             self._listen_to_cage()
         for topic, recent in board.commands.items():

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
 from adcs_ros import topics
 from adcs_ros.analysis.estimates import CAGE_LEAD
 from adcs_ros.checks.audit import Audit
+from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.msg import Event, Health, Innovations
@@ -35,31 +37,38 @@ from adcs_ros.nodes.runtime import (
     sensor_qos,
     waiting_reason,
 )
+from adcs_ros.nodes.tf_mounts import LiveMounts
 from adcs_ros.nodes.viewer import Viewer
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger, sensor_topics
 from adcs_ros.recordings.units import in_configured_units
 from adcs_ros.samples import Array
+from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import Payload
 
 _REFRESH_PERIOD, _REPORT_PERIOD = 0.1, 0.5
+_TF_PATIENCE = 10.0  # s; discovery can take three, and nobody relies on an estimate much sooner
 _GIVE_WAY = 2e-4  # s; Linux tends to wake whoever takes the answer on our own core
 
 
 class EstimatorNode(TestbedNode):
     def __init__(self) -> None:
         super().__init__('estimator')
-        config = self._config = self.load_config().for_estimator()
-        self._audit = Audit(config)
+        whole, self._fitter = self.load_config(), ThreadPoolExecutor(1)
+        config = whole.for_estimator()
         with interruptible():  # it compiles, before anything can queue up
-            self._live = LiveEstimator(config, self._audit.remember, ThreadPoolExecutor(1))
+            self._start_from(config)
         self._messenger, self._viewer = Messenger(config), Viewer(self, config)
+        self._first_samples: list[tuple[str, float, Sequence[float], float]] | None = None
+        if LiveMounts(self, whole, self._remount).is_possible:
+            self._first_samples = []
+        self._repeated_until = self._settled_until = -math.inf
         self._clocks = ClockWatch({n: s.latency + s.time_offset for n, s in config.sensors.items()})
         self._latest: Estimates | None = None
+        self._latest_message = b''
         self._samples: dict[str, tuple[float, Sequence[float]]] = {}
         self._acceleration_body: Array | None = None
-        self._to_body = {name: sensor.to_body for name, sensor in config.sensors.items()}
         self._answered = self._refreshed = self._reported = -math.inf
         self._sensed_at = math.inf
         self._held_fields: deque[tuple[float, Sequence[float]]] = deque(maxlen=1000)
@@ -93,7 +102,33 @@ class EstimatorNode(TestbedNode):
             self._subscribe(
                 topics.CAGE_FIELD, {topics.CAGE_FIELD: Payload.MAGNETIC_FIELD}, qos, None
             )
+        self._set_covariances({})
         self.every(_REFRESH_PERIOD, self._catch_up)
+
+    def _start_from(self, config: Config) -> None:
+        self._config, self._audit = config, Audit(config)
+        self._live = LiveEstimator(config, self._audit.remember, self._fitter)
+        self._to_body = {name: sensor.to_body for name, sensor in config.sensors.items()}
+        self._accelerometer: str | None = None
+
+    def _remount(self, config: Config, notes: list[str]) -> None:
+        """TF may come a moment after the first samples, which are then fused anew."""
+        for note in notes:
+            self.get_logger().info(f'Chose {note}')
+        if self._first_samples is None:
+            self.get_logger().warning('/tf_static has changed a mount, so the filter starts again')
+            self._publish_settled(self._live.finish())
+        self._start_from(config.for_estimator())
+        self._viewer.config, self._repeated_until = self._config, self._settled_until
+        for sample in self._first_samples or []:
+            self._live.add(*sample)
+
+    def _add(self, name: str, t: float, value: Sequence[float], now: float) -> Estimates | None:
+        if self._first_samples is not None:
+            self._first_samples.append((name, t, value, now))
+            if now - self._first_samples[0][3] > _TF_PATIENCE:
+                self._first_samples, self._repeated_until = None, -math.inf
+        return self._live.add(name, t, value, now)
 
     def _subscribe(
         self, topic: str, payloads: dict[str, Payload], qos: Any, field: str | None
@@ -124,7 +159,7 @@ class EstimatorNode(TestbedNode):
             return
         self._sensed_at = now
         while self._held_fields:
-            self._live.add(topics.CAGE_FIELD, *self._held_fields.popleft(), now)
+            self._add(topics.CAGE_FIELD, *self._held_fields.popleft(), now)
         for name, payload in payloads.items():
             if (value := wire.value_in(payload, numbers)) is None:
                 continue
@@ -134,8 +169,8 @@ class EstimatorNode(TestbedNode):
                 )
                 continue
             if payload is Payload.LINEAR_ACCELERATION:
-                self._acceleration_body = self._to_body[name].dot(value)
-            if estimate := self._live.add(name, t, value, now):
+                self._acceleration_body, self._accelerometer = self._to_body[name].dot(value), name
+            if estimate := self._add(name, t, value, now):
                 self._publish(estimate, stamp)
                 answered = True
             self._samples[name] = t, value
@@ -150,13 +185,14 @@ class EstimatorNode(TestbedNode):
         if now - self._sensed_at > CAGE_LEAD:
             self._held_fields.append((t, field))
         else:
-            self._live.add(topics.CAGE_FIELD, t, field, now)
+            self._add(topics.CAGE_FIELD, t, field, now)
 
     def _publish(self, estimate: Estimates, stamp: bytes | None = None) -> None:
         self._latest = estimate
         imu, full = self._messenger.prompt(estimate.rows[0], self._acceleration_body, stamp)
         self._imu.publish(imu)
         self._estimates.publish(full)
+        self._latest_message = full
 
     def _do_chore(self) -> None:
         """Right after an answer, when the next sample is furthest off; one at a time, if fast."""
@@ -181,6 +217,7 @@ class EstimatorNode(TestbedNode):
     def _refresh(self) -> None:
         self._refreshed = time.monotonic()
         settled, fresh = self._live.refresh(self._refreshed)
+        fresh = Estimates(fresh.rows[fresh.t > self._repeated_until])
         for row in range(len(fresh)):
             self._publish(Estimates(fresh.rows[row : row + 1]))
         self._publish_settled(settled)
@@ -189,10 +226,13 @@ class EstimatorNode(TestbedNode):
             if message.sensors:
                 self._innovations.publish(message)
         if self._latest:
-            self._viewer.show(self._latest.q[0], self._samples, self._live.detections)
+            stamp = wire.stamp_of(self._latest_message)
+            self._viewer.show(self._latest, stamp, self._samples, self._live.detections)
         self._samples = {}
 
     def _publish_settled(self, settled: Estimates) -> None:
+        settled = Estimates(settled.rows[settled.t > self._repeated_until])
+        self._settled_until = settled.t[-1] if len(settled) else self._settled_until
         for message in self._messenger.estimate(settled):
             self._settled.publish(message)
         for name, directions in self._live.detections.items():
@@ -208,7 +248,9 @@ class EstimatorNode(TestbedNode):
         warnings = self._live.warnings(now) + self._audit.findings() + self._clocks.warnings(now)
         findings = self._live.findings()
         body_axes = self._live.body_axes() if findings else ''
-        health = health_message(self._live.health(now), warnings, findings, body_axes)
+        sensors = self._live.health(now)
+        self._set_covariances({one.name: one.noise_factor for one in sensors})
+        health = health_message(sensors, warnings, findings, body_axes)
         health.header.stamp = self.get_clock().now().to_msg()
         for sensor in health.sensors:
             if sensor.condition == sensor.WAITING and not sensor.reason:
@@ -221,10 +263,20 @@ class EstimatorNode(TestbedNode):
                 diagnostics_message(self.get_fully_qualified_name(), status, health, findings)
             )
 
+    def _set_covariances(self, noise_factors: dict[str, float]) -> None:
+        """The acceleration is the sample itself, so it has the accelerometer's noise."""
+        sigmas = [
+            sensor.sigma * noise_factors.get(name, 1.0)
+            for name, sensor in self._config.sensors.items()
+            if isinstance(sensor, Accelerometer) and self._accelerometer in (name, None)
+        ]
+        force = max(sigmas, default=0.0) ** 2 * np.eye(3)
+        self._messenger.set_covariances(self._live.rate_covariance(), force)
+
     def _reset(self, _request: Any, response: Any) -> Any:
         self._publish_settled(self._live.finish())
         self._live.reset()
-        self._latest = None
+        self._latest = self._first_samples = None
         response.success, response.message = True, 'starting again from nothing'
         return response
 

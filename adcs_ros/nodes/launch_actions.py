@@ -15,6 +15,7 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 _RENEWAL_PERIOD = 0.25  # s
+_PATIENCE = '20'  # s for a node to stop, since it first waits for those before it
 
 
 def start(graph: dict[str, Any], namespace: str) -> list[Any]:
@@ -30,6 +31,7 @@ def start(graph: dict[str, Any], namespace: str) -> list[Any]:
             output='screen',
             respawn=node['restarts'],
             respawn_delay=1.0,
+            sigterm_timeout=_PATIENCE,
             on_exit=functools.partial(_on_exit, node),
         )
         for node in graph['nodes']

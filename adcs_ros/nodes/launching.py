@@ -15,7 +15,8 @@ from typing import Any
 from adcs_ros.configuration.loading import read_layers, resolve
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.flight.wiring import link_warnings
-from adcs_ros.nodes.graph import console_node, for_playback, lease_term, plan, player_node
+from adcs_ros.nodes.graph import NodeSpec, console_node, for_playback, lease_term, plan, player_node
+from adcs_ros.processes import STAGE_VARIABLE
 from adcs_ros.recordings.reading import read_layered
 
 
@@ -45,10 +46,15 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
             | {
                 'parameters': node.parameters | {'use_sim_time': sim_time},
                 'restarts': node.restarts,
+                'environment': node.environment | _stop_order(node),
             }
             for node in nodes
         ],
     }
+
+
+def _stop_order(node: NodeSpec) -> dict[str, str]:
+    return {} if node.lingers else {STAGE_VARIABLE: str(node.stage)}
 
 
 def _is_on(given: dict[str, str], name: str) -> bool:

@@ -14,8 +14,9 @@ from adcs_ros import topics
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.errors import InputError
 from adcs_ros.nodes.matching import is_heard
+from adcs_ros.nodes.parameters import given_keys
 from adcs_ros.nodes.process import StopRequest, ros
-from adcs_ros.nodes.runtime import TestbedNode
+from adcs_ros.nodes.runtime import RECENT, RELIABLE, TestbedNode
 from adcs_ros.recordings.bag_log import imu_topics
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.definitions import cdr_converter
@@ -34,6 +35,7 @@ def _wait(stop: StopRequest, seconds: float, done: Callable[[], bool] = lambda: 
 class Player(TestbedNode):
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__('player')
+        given_keys(self)  # which refuses a misspelt parameter
         self._say = say
         self._ticker = self.create_publisher(Clock, '/clock', 10)
 
@@ -111,8 +113,9 @@ class Player(TestbedNode):
         publishers = {}
         for topic, outputs in names.items():
             message_type = bag.topics[topic].message_type
+            qos = RECENT if f'/{topic}'.endswith(topics.TF_STATIC) else RELIABLE  # as tf2 expects
             try:
-                publishers[topic] = [self.advertise(message_type, name) for name in outputs]
+                publishers[topic] = [self.advertise(message_type, name, qos) for name in outputs]
             except (ImportError, AttributeError, ValueError):
                 self._say(f'{topic} is left out: its type, {message_type}, is not installed.')
             except InvalidTopicNameException:
@@ -132,9 +135,10 @@ def main() -> None:
         with ros():
             player = Player(print)
             patient = player.parameter('wait_for_estimator', False)
+            rate = player.parameter('rate', 1.0)
             with Bag(Path(player.parameter('bag', ''))) as bag:
                 _wait(stop, math.inf if patient else 0, player.sees_estimator)
-                player.play(bag, player.parameter('rate', 1.0), stop)
+                player.play(bag, rate, stop)
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

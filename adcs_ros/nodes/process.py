@@ -17,11 +17,11 @@ from adcs_ros.errors import InputError, RunError
 from adcs_ros.journal import Journal
 from adcs_ros.nodes.reach import WrongReach
 from adcs_ros.nodes.runtime import TestbedNode
-from adcs_ros.processes import NEXT_NODE, LeaseWatch, return_free_memory
+from adcs_ros.processes import NEXT_NODE, LeaseWatch, StopOrder, return_free_memory
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _IN_FLIGHT = 0.15  # seconds for what is already on its way to arrive
-_LONGEST_DRAIN = 4.0  # `ros2 launch` grows impatient after 5 s
+_LONGEST_DRAIN = 4.0  # s; a launch file of the user's grows impatient after 5 s
 
 
 @contextlib.contextmanager
@@ -46,7 +46,7 @@ class StopRequest:
     """
 
     def __init__(self) -> None:
-        self._requested, self._lease = False, LeaseWatch()
+        self._requested, self._lease, self._order = False, LeaseWatch(), StopOrder()
         for number in _STOP_SIGNALS:
             signal.signal(number, self._request)
 
@@ -54,7 +54,7 @@ class StopRequest:
         self._requested = True
 
     def __bool__(self) -> bool:
-        return self._requested or self._lease.is_lost()
+        return (self._requested or self._lease.is_lost()) and self._order.is_our_turn()
 
 
 @contextlib.contextmanager

@@ -16,10 +16,17 @@ from adcs_ros.nodes.runtime import (
     RELIABLE,
     TestbedNode,
     cage_qos,
+    has_tf,
     sensor_qos,
 )
 from adcs_ros.recordings.bag_writer import BagWriter
-from adcs_ros.recordings.messages import inner_parts, mocap_topic, recorded_topics, sensor_topics
+from adcs_ros.recordings.messages import (
+    TF,
+    inner_parts,
+    mocap_topic,
+    recorded_topics,
+    sensor_topics,
+)
 from adcs_ros.recordings.notes import NOTE
 
 _SAVE_PERIOD = 0.4
@@ -53,18 +60,22 @@ class RecorderNode(TestbedNode):
         for name in others.keys() - {topic.lstrip('/') for topic in types}:
             topic = others[name]
             listen_to_candidate(self, config, topic, functools.partial(self._add, topic))
-        self._write_note: Callable[[bytes], None] | None = None
-        self.listen(NOTE, topics.NOTES, self._take_note, RARE)
+        self._writers: dict[str, Callable[[bytes], None]] = {}
+        self.listen(NOTE, topics.NOTES, functools.partial(self._take, topics.NOTES, NOTE), RARE)
+        if has_tf() and config.mounts_left_to_tf():
+            take = functools.partial(self._take, topics.TF_STATIC, TF)
+            self.listen(TF, topics.TF_STATIC, take, RECENT)
         self.every(_SAVE_PERIOD, self._bag.save)
 
     def _add(self, topic: str, message_type: str) -> Callable[[bytes], None]:
         self._bag.add_topic(topic, message_type)
         return functools.partial(self._write, topic)
 
-    def _take_note(self, data: bytes) -> None:
-        """A bag has this topic only if somebody made a note."""
-        self._write_note = self._write_note or self._add(topics.NOTES, NOTE)
-        self._write_note(data)
+    def _take(self, topic: str, message_type: str, data: bytes) -> None:
+        """A bag has such a topic only if a message came on it."""
+        if topic not in self._writers:
+            self._writers[topic] = self._add(topic, message_type)
+        self._writers[topic](data)
 
     def _write(self, topic: str, data: bytes) -> None:
         self._bag.write(topic, self.get_clock().now().nanoseconds, data)

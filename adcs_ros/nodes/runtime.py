@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -13,10 +14,10 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from adcs_ros import network, topics
-from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp
+from adcs_ros.nodes import parameters
 from adcs_ros.nodes.matching import is_heard
 from adcs_ros.nodes.reach import WrongReach, variables_for
 from adcs_ros.nodes.unwrapping import listen_inside, offer, outer_topic
@@ -43,6 +44,11 @@ _MATCHING_PATIENCE = 30.0
 def message_class(message_type: str) -> Any:
     package, folder, name = message_type.split('/')
     return getattr(import_module(f'{package}.{folder}'), name)
+
+
+def has_tf() -> bool:
+    """The ROS wheels lack it."""
+    return find_spec('tf2_msgs') is not None
 
 
 def sensor_qos(config: Config, names: Sequence[str]) -> QoSProfile:
@@ -83,14 +89,15 @@ def waiting_reason(node: Node, topic: str, message_type: str) -> str:
 
 class TestbedNode(Node):
     def parameter(self, name: str, default: Any) -> Any:
-        value = self.declare_parameter(name, default).value
+        """One whose default is an empty text must be given."""
+        value = parameters.declare(self, name, default)
         if value == '':
             raise InputError(f'set the parameter "{name}"')
         return value
 
     def load_config(self, is_cage: bool = False) -> Config:
         """Call this first. Only a node that was started by hand can have the wrong reach."""
-        config = load_config(self.parameter('config', ''))
+        config = parameters.configured(self)
         variables = variables_for(config, is_cage)
         if any(os.environ.get(name, '') != value for name, value in variables.items()):
             self.destroy_node()
@@ -156,7 +163,7 @@ class TestbedNode(Node):
         """Call `start` once each topic has the subscribers that the parameters ask for."""
         listeners = self.parameter('listeners', 0)
         awaited: dict[str, list[str]] = {topic: [] for topic in publishers}
-        for pair in self.declare_parameter('wait_for', '').value.split():
+        for pair in parameters.declare(self, 'wait_for', '').split():
             topic, _, name = pair.partition('=')
             if topic not in awaited or not name:
                 raise InputError(

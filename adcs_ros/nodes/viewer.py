@@ -1,6 +1,6 @@
 """The estimate for RViz: markers, and TF where it is installed."""
 
-import contextlib
+import struct
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +11,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
+from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import rotate, to_matrix, unit
-from adcs_ros.nodes.runtime import TestbedNode
-from adcs_ros.recordings.messages import BODY_FRAME, reference_frame
+from adcs_ros.nodes.runtime import RARE, TestbedNode, has_tf
+from adcs_ros.recordings.messages import TF, reference_frame
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Kind
 
@@ -30,29 +31,30 @@ _LIFETIME = 2  # s, so that a silent sensor's arrow goes
 
 class Viewer:
     def __init__(self, node: TestbedNode, config: Config) -> None:
-        self._node = node
-        self._config = config
+        self.config = config
         self._frame = reference_frame(config)
         self._world = config.world()
         self._shown = [
             n for n, s in config.sensors.items() if s.model(self._world).kind > Kind.ATTITUDE
         ]
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, 1)
-        self._tf: Any = None
-        with contextlib.suppress(ImportError):
-            from tf2_msgs.msg import TFMessage
-
-            self._tf = node.create_publisher(TFMessage, '/tf', 10)
+        has_transform = config.frames.publish_tf and has_tf()
+        self._tf = node.advertise(TF, topics.TF, RARE) if has_transform else None
+        self._stamp = b''
 
     def show(
         self,
-        q: Array,
+        estimate: Estimates,
+        stamp: bytes,
         samples: dict[str, tuple[float, Sequence[float]]],
         detections: dict[str, Samples],
     ) -> None:
-        """The raw samples are those since the last call."""
-        if self._tf and self._tf.get_subscription_count():
-            transform = self._headed(TransformStamped(child_frame_id=BODY_FRAME))
+        """`stamp` is the estimate's own. The raw samples are those since the last call."""
+        q, before, self._stamp = estimate.q[0], self._stamp, stamp
+        # tf2 complains of a stamp that repeats, and has no way to say that an attitude is unknown.
+        is_news = stamp != before and estimate.status[0] != Status.WAITING
+        if self._tf and is_news and self._tf.get_subscription_count():
+            transform = self._headed(TransformStamped(child_frame_id=self.config.frames.body))
             turn = transform.transform.rotation
             turn.x, turn.y, turn.z, turn.w = q.tolist()
             self._tf.publish(self._tf.msg_type(transforms=[transform]))
@@ -65,7 +67,7 @@ class Viewer:
         seen = dict(detections)
         for name in set(self._shown) & set(samples):
             t, value = samples[name]
-            seen[name] = self._config.sensors[name].in_body_si(
+            seen[name] = self.config.sensors[name].in_body_si(
                 Samples(np.array([t]), np.array([value])), self._world
             )
         for name, directions in seen.items():
@@ -97,7 +99,7 @@ class Viewer:
 
     def _headed(self, message: Any) -> Any:
         message.header.frame_id = self._frame
-        message.header.stamp = self._node.get_clock().now().to_msg()
+        message.header.stamp.sec, message.header.stamp.nanosec = struct.unpack('<iI', self._stamp)
         return message
 
 

@@ -77,10 +77,9 @@ class BagLog:
             for name, sensor in config.sensors.items()
             if (source := self._input_of(config, name))
         }
-        if self._bag.carried_config() is None:  # a live run takes no mount from TF
-            sources = {name: source for name, (source, _) in wanted.items()}
-            config, notes = with_tf_mounts(self._bag, config, sources)
-            self._notes += notes
+        sources = {name: source for name, (source, _) in wanted.items()}
+        config, notes = with_tf_mounts(self._bag, config, sources)
+        self._notes += notes
         others = {
             topics.TRUTH: (self._truth(config), lambda m: Samples(m.t, m['orientation'])),
             topics.CAGE_CURRENT: (

@@ -19,15 +19,14 @@ from adcs_ros.sensors.model import Payload
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 
-BODY_FRAME, LAB_FRAME = 'base_link', 'lab'
-BOOL = 'std_msgs/msg/Bool'
+BOOL, TF = 'std_msgs/msg/Bool', 'tf2_msgs/msg/TFMessage'
 _IN_IMU, _IN_FULL = row_bytes('q', 'rate'), row_bytes('q', 'bias')  # the status comes last
 _UNKNOWN = bytes(8 * 9)  # covariance
 _NO_FORCE = struct.pack('<12d', 0, 0, 0, -1, *[0] * 8)
 
 
 def reference_frame(config: Config) -> str:
-    return 'gcrs' if isinstance(config.world(), Space) else LAB_FRAME
+    return config.frames.reference or ('gcrs' if isinstance(config.world(), Space) else 'lab')
 
 
 def mocap_marker(config: Config) -> Marker | None:
@@ -86,21 +85,22 @@ def recorded_topics(config: Config) -> dict[str, str]:
 
 class Messenger:
     def __init__(self, config: Config) -> None:
-        reference = reference_frame(config)
+        reference, body = reference_frame(config), config.frames.body
         # The directions found in thermal frames are in body axes, and have no frame of their own.
         sensors = observers(config.fused().sensors, config.world()) | config.sensors
         self._configured = config.sensors
         self._payloads = {name: sensor.payload for name, sensor in sensors.items()}
         self._sensors = {
-            name: wire.Encoder(payload.message_type, name if name in config.sensors else BODY_FRAME)
+            name: wire.Encoder(payload.message_type, name if name in config.sensors else body)
             for name, payload in self._payloads.items()
             if payload.message_type in wire.SHAPES
         }
-        self._truth = wire.Encoder(wire.ODOMETRY, reference, BODY_FRAME)
+        self._truth = wire.Encoder(wire.ODOMETRY, reference, body)
         self._field = wire.Encoder(wire.MAGNETIC_FIELD, reference)
         self._current = wire.Encoder(wire.VECTOR, reference)
         self._estimate = wire.Encoder(wire.ESTIMATE, reference)
-        self._imu = wire.Encoder(wire.IMU, BODY_FRAME)
+        self._imu = wire.Encoder(wire.IMU, body)
+        self._rate_covariance = self._force_covariance = _UNKNOWN
 
     def sensor(self, name: str, samples: Samples) -> list[bytes]:
         if name not in self._sensors:
@@ -141,14 +141,20 @@ class Messenger:
         }
         return self._estimate.encode(estimates.t, fields)
 
+    def set_covariances(self, rate_body: Array, force_body: Array) -> None:
+        """For the `Imu` of each later `prompt`. They change slowly."""
+        self._rate_covariance, self._force_covariance = rate_body.tobytes(), force_body.tobytes()
+
     def prompt(
         self, row: Array, acceleration_body: Array | None, stamp: bytes | None
     ) -> tuple[bytes, bytes]:
         """One estimate as an Imu and in full. Both begin with its row, so this is quick."""
         stamp = stamp or struct.pack('<iI', *map(int, to_stamp(row[0])))
         numbers = row.tobytes()
-        force = _NO_FORCE if acceleration_body is None else acceleration_body.tobytes() + _UNKNOWN
+        force = _NO_FORCE
+        if acceleration_body is not None:
+            force = acceleration_body.tobytes() + self._force_covariance
         return (
-            self._imu.wrap(stamp, numbers[_IN_IMU] + _UNKNOWN + force),
+            self._imu.wrap(stamp, numbers[_IN_IMU] + self._rate_covariance + force),
             self._estimate.wrap(stamp, numbers[_IN_FULL] + struct.pack('<I', int(row[-1]))),
         )

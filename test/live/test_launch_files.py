@@ -6,12 +6,17 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+from sensor_msgs.msg import Imu
 
 import foreign_bags
-from adcs_ros import read_log
+from adcs_ros import estimate, read_log
+from adcs_ros.recordings.bag_log import BagLog
+from adcs_ros.recordings.bag_reader import Bag
 from live_runs import is_running, needs_ros2
 from waiting import wait
 
@@ -20,6 +25,7 @@ LOADED_BY_ROS2 = [
     *sorted(ROOT.glob('launch/*.py')),
     ROOT / 'adcs_ros/nodes/launch_actions.py',
     ROOT / 'adcs_ros/processes.py',
+    ROOT / 'adcs_ros/journal.py',
 ]
 PROMISED = 5  # s
 # As `ros2 launch` starts them: plain children, which no signal tells of their parent's death.
@@ -43,6 +49,11 @@ def describe(folder, **arguments):
     given = {'config': '', 'set': '', 'out': '', 'use_sim_time': 'false'} | arguments
     command = [sys.executable, '-m', 'adcs_ros.nodes.launching', json.dumps(given), folder]
     return subprocess.run(command, capture_output=True, text=True)
+
+
+def settled_stamps(out):
+    with Bag(out / 'bag') as bag:
+        return BagLog(bag).settled_estimates().t
 
 
 def assert_all_stop(launcher, cage, send, number, out):
@@ -85,6 +96,42 @@ def test_the_nodes_stop_when_their_launcher_is_killed(spawn, cage, tmp_path):
     assert_all_stop(launcher, cage, os.kill, signal.SIGKILL, out)
 
 
+def test_nodes_that_are_all_signalled_at_once_lose_no_estimate(spawn, tmp_path):
+    out = tmp_path / 'out'
+    graph = describe(tmp_path, config='table_cage', out=str(out)).stdout
+    launcher = spawn(sys.executable, '-c', LAUNCHER, graph)
+    wait(lambda: (out / 'bag/bag.mcap').exists() and (out / 'bag/bag.mcap').stat().st_size > 3e5)
+    nodes = launcher.nodes()
+    os.kill(nodes['estimator'], signal.SIGSTOP)  # so that it is well behind the recorder
+    os.killpg(launcher.process.pid, signal.SIGINT)
+    wait(lambda: not is_running(nodes['gyro']), 30)
+    time.sleep(1)
+    os.kill(nodes['estimator'], signal.SIGCONT)
+    wait(lambda: not any(map(is_running, nodes.values())), 30)
+    assert settled_stamps(out)[-1] == read_log(out / 'bag').sensors['gyro'].t[-1]
+
+
+@needs_ros2
+def test_the_example_starts_an_estimator_for_each_satellite(probe, spawn):
+    from tf2_msgs.msg import TFMessage
+
+    words = ['ros2', 'launch', 'adcs_ros', 'estimator.launch.py', 'imu:=/shared']
+    launchers = [spawn(*words, f'namespace:={name}') for name in ('one', 'two')]
+    imus, heard = probe.node.create_publisher(Imu, '/shared', 10), probe.listen(TFMessage, '/tf')
+
+    def children():
+        imu = Imu()
+        imu.header.stamp = probe.node.get_clock().now().to_msg()
+        imu.linear_acceleration.z = np.random.normal(9.8, 0.03)
+        imus.publish(imu)
+        probe.pause(0.02)
+        return {one.child_frame_id for message in heard for one in message.transforms}
+
+    probe.until(lambda: children() == {'one/base_link', 'two/base_link'})
+    for launcher in launchers:
+        launcher.ctrl_c()
+
+
 @needs_ros2
 @pytest.mark.parametrize(
     ('send', 'number'),
@@ -116,3 +163,4 @@ def test_ros2_launch_replays_a_bag(spawn, tmp_path):
     words = ['replay.launch.py', f'bag:={bag}', f'out:={out}', 'set:=network=host']
     assert spawn('ros2', 'launch', 'adcs_ros', *words).process.wait(120) == 0
     assert len(read_log(out / 'bag').sensors['gyro']) == 200
+    assert np.array_equal(settled_stamps(out), estimate(read_log(out / 'bag')).t)
