@@ -74,7 +74,9 @@ def _encoding(head: bytes) -> str:
     return 'utf-16-be' if len(head) > 3 and all(head[1::2]) and not any(head[::2]) else 'utf-8-sig'
 
 
-def text_blocks(path: Path | zipfile.Path) -> Iterator[str]:
+def text_blocks(
+    path: Path | zipfile.Path, longest_line: int = limits.LINE_CHARACTERS
+) -> Iterator[str]:
     """A file of any size and encoding, gzipped or not, in whole lines that end in a newline."""
     try:
         with contextlib.ExitStack() as stack:
@@ -87,9 +89,9 @@ def text_blocks(path: Path | zipfile.Path) -> Iterator[str]:
             if '\0' in block[:4096]:
                 raise InputError(f'{path}: is not text')
             while block:
-                rest = text.readline(limits.LINE_CHARACTERS)
+                rest = text.readline(longest_line)
                 length += len(block) + len(rest)
-                if len(rest) == limits.LINE_CHARACTERS:
+                if len(rest) == longest_line:
                     raise InputError(f'{path}: has a line of over {len(rest):,} characters')
                 if raw is not file and length > limits.most_unpacked(raw.tell(), limits.TEXT_FLOOR):
                     raise InputError(

@@ -5,6 +5,8 @@ CONFIG_VALUES = 100_000
 """Once aliases are expanded."""
 CONFIG_DEPTH = 20
 LINE_CHARACTERS = 1_000_000
+OMM_CHARACTERS = 100_000_000
+"""A file may hold a whole catalogue, and JSON has it all on one line."""
 COLUMNS = 20_000
 FOLDER_ENTRIES = 200_000
 """On one level of a log's folder, or in its archive. Cameras leave a file for each frame."""

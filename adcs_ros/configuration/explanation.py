@@ -56,7 +56,8 @@ def explain(error: ValidationError, layers: Sequence[tuple[str, dict[str, Any]]]
 
 
 def _nearest(word: str, choices: list[str]) -> str:
-    return difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0)[0]
+    by_lower = {choice.lower(): choice for choice in choices}
+    return by_lower[difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0)[0]]
 
 
 def _follow(location: Sequence[str | int]) -> tuple[list[str | int], type[BaseModel]]:

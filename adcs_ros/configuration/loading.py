@@ -125,6 +125,10 @@ def _read_file(source: ConfigSource) -> Layer:
     layer = parse_layer(next(text_blocks(path), ''), str(source))
     if isinstance(cage := layer.data.get('cage'), dict) and is_table(cage.get('program')):
         cage['program'] = str(path.parent / cage['program'])
+    environment = layer.data.get('environment')
+    orbit = environment.get('orbit') if isinstance(environment, dict) else None
+    if isinstance(orbit, dict) and isinstance(orbit.get('omm'), str):
+        orbit['omm'] = str(path.parent / Path(orbit['omm']).expanduser())
     return layer
 
 

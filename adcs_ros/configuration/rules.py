@@ -30,7 +30,9 @@ def _check_truth(config: Testbed) -> None:
     if config.truth.mode == 'orbit' and not isinstance(config.world(), Space):
         raise ValueError('truth.mode "orbit" needs environment.orbit, and no lab or cage')
     if config.environment.orbit and Space(config.environment.orbit).orbit.epoch is None:
-        raise ValueError('the truth needs a tle or kepler to fly, beside environment.orbit.gps')
+        raise ValueError(
+            'the truth needs an omm, a tle or kepler to fly, beside environment.orbit.gps'
+        )
     if config.truth.pointing and config.truth.mode != 'orbit':
         raise ValueError('truth.pointing needs truth.mode "orbit"')
     if config.truth_rate() > limits.RATE_HZ:
@@ -53,8 +55,8 @@ def _check_cage(config: Testbed) -> None:
     is_due = config.cage.program == 'orbit' and config.guards_cage()
     if is_due and (orbit.orbit.epoch is None if orbit else config.is_simulated()):
         raise ValueError(
-            "the cage is to make an orbit's field: give environment.orbit a tle or kepler, or "
-            'change cage.program'
+            "the cage is to make an orbit's field: give environment.orbit an omm, a tle or "
+            'kepler, or change cage.program'
         )
     name = config.cage.reference
     if name and (name not in config.sensors or config.sensors[name].type != 'magnetometer'):

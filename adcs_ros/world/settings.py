@@ -10,6 +10,7 @@ from pydantic import (
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -18,6 +19,7 @@ from adcs_ros.samples import Array
 from adcs_ros.settings import Direction, Quaternion, Settings, Vector
 from adcs_ros.world.error_settings import ErrorSettings, OnboardSettings
 from adcs_ros.world.mocap_settings import MocapSettings
+from adcs_ros.world.omm import OmmSettings, one_record
 from adcs_ros.world.tle import parse_tle
 
 Date = Annotated[
@@ -56,6 +58,10 @@ class KeplerSettings(Settings):
 class OrbitSettings(Settings):
     tle: tuple[str, str] | None = None
     """The two lines of an element set, for SGP4."""
+    catalogue_number: NonNegativeInt | None = None
+    """The `NORAD_CAT_ID` of your satellite, if the `omm` file has several."""
+    omm: OmmSettings | None = None
+    """In place of a TLE: CelesTrak's fields, or the path of its JSON, CSV, XML or KVN file."""
     kepler: KeplerSettings | None = None
     """Mean elements, in place of a TLE."""
     gps: str | None = None
@@ -68,10 +74,21 @@ class OrbitSettings(Settings):
     def _two_valid_lines(cls, lines: Any) -> Any:
         return None if lines is None else parse_tle(lines)
 
+    @field_validator('omm', mode='before')
+    @classmethod
+    def _fields_not_path(cls, given: Any, info: ValidationInfo) -> Any:
+        """So a bag, which carries its configuration, replays without the file."""
+        return None if given is None else one_record(given, info.data.get('catalogue_number'))
+
     @model_validator(mode='after')
     def _one_orbit(self) -> 'OrbitSettings':
-        if (self.tle and self.kepler) or not (self.tle or self.kepler or self.gps):
-            raise ValueError('needs one of tle, kepler and gps; null removes one that a preset has')
+        given = [key for key in ('tle', 'omm', 'kepler') if getattr(self, key)]
+        if len(given) > 1 or not (given or self.gps):
+            both = f', but has {" and ".join(given)}' * bool(given)
+            raise ValueError(
+                f'needs one of tle, omm, kepler and gps{both}; null removes one that a preset or a '
+                'bag has'
+            )
         return self
 
 

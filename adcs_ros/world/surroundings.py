@@ -35,8 +35,8 @@ class Space:
 
     def __init__(self, settings: OrbitSettings) -> None:
         self.orbit: TleOrbit | KeplerOrbit | FixOrbit = FixOrbit()
-        if settings.tle:
-            self.orbit = TleOrbit(settings.tle)
+        if elements := settings.tle or settings.omm:
+            self.orbit = TleOrbit(elements)
         elif settings.kepler:
             self.orbit = KeplerOrbit(settings.kepler)
         self.gps = settings.gps
@@ -103,8 +103,9 @@ class Space:
             and (age := abs(date - self.orbit.epoch) / DAY) > _STALE_DAYS
         ):
             found.append(
-                f'The TLE of {iso(self.orbit.epoch)} is {age:.0f} days from the stamps, so the '
-                'position may be far off. Use a TLE of that date, and stamps in Unix seconds.'
+                f'The {self.orbit.form} of {iso(self.orbit.epoch)} is {age:.0f} days from the '
+                'stamps, so the position may be far off. Use elements of that date, and stamps in '
+                'Unix seconds.'
             )
         if not _IGRF_YEARS[0] <= decimal_year(np.array([date]))[0] <= _IGRF_YEARS[1]:
             found.append(f'IGRF-14 ends in {_IGRF_YEARS[1]}; the field of that year is used.')
