@@ -7,7 +7,8 @@ import pytest
 from sgp4.io import fix_checksum
 
 from adcs_ros import InputError, load_config, read_log
-from adcs_ros.configuration.loading import Layer, resolve
+from adcs_ros.campaigns.plan import Plan
+from adcs_ros.configuration.loading import Layer, merge, read_layers, resolve
 
 TLE = [
     fix_checksum('1 70123U 26001A   26079.53125000  .00002000  00000+0  31000-3 0  999'),
@@ -126,6 +127,14 @@ def test_a_bag_replays_without_the_file(adcs, tmp_path):
     assert adcs('simulate', '--config=orbit', orbit, '--duration=5', '--out=run').returncode == 0
     path.unlink()
     assert_flies_the_tle(read_log(tmp_path / 'run').config)
+
+
+def test_a_campaign_keeps_the_fields_too(tmp_path):
+    (path := tmp_path / 'cube.json').write_text(json.dumps([FIELDS]))
+    layers = read_layers(['orbit'], [f'environment.orbit={{tle: null, omm: {path}}}'])
+    plan = Plan.of(merge(layers), 10, 0, True, [])
+    path.unlink()
+    assert_flies_the_tle(resolve([Layer('stored', json.loads(json.dumps(plan.base)))]))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.configuration.loading import Layer, layer_at, parse_value, resolve
+from adcs_ros.configuration.loading import Layer, layer_at, merge, parse_value, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
@@ -49,7 +49,7 @@ class Plan:
     def of(
         base: dict[str, Any], duration: float, seed: int, fixed_start: bool, varied: Sequence[str]
     ) -> 'Plan':
-        plan = Plan(base, duration, seed, fixed_start, {}, {})
+        plan = Plan(_with_omm_fields(base), duration, seed, fixed_start, {}, {})
         for text in varied:
             key, _, values = text.partition('=')
             if found := _DISTRIBUTION.fullmatch(values):
@@ -113,3 +113,12 @@ def _draw(text: str, shape: str, arguments: list[Any]) -> Draw:
             f'--vary {text}: {shape} needs two fitting numbers, or two lists of them'
         ) from None
     return draw
+
+
+def _with_omm_fields(base: dict[str, Any]) -> dict[str, Any]:
+    """In place of a path, since the file may change before a resume, and workers may lack it."""
+    if not isinstance(base.get('environment', {}).get('orbit', {}).get('omm'), str):
+        return base
+    environment = resolve([Layer('the configuration', base)]).environment
+    fields = environment.model_dump(mode='json', include={'orbit': {'omm'}})
+    return merge([Layer('', base), Layer('', {'environment': fields})])

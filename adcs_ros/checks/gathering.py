@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adcs_ros.checks.axes import judge_axes
+from adcs_ros.checks.bus_load import judge_buses
 from adcs_ros.checks.cage import controller_topics, greet_cage, judge_controller_node
 from adcs_ros.checks.sections import mistaken_sections
 from adcs_ros.checks.units import mistaken_units
@@ -43,6 +44,7 @@ def verdicts(
     """
     if mistakes := [*mistaken_sections(config, removed), *mistaken_units(config)]:
         yield Verdict('configuration', problems=mistakes)
+    yield from judge_buses(config.sensors)
     found = {name: Verdict(name) for name in config.sensors}
     for name in config.emulated() + config.from_truth():
         found[name].facts.append('emulated')

@@ -79,7 +79,10 @@ def _unit_for(sensor: Magnetometer, strength: float) -> str | None:
 @np.errstate(all='ignore')
 def _fix_warning(sensor: Gps, samples: Samples, world: Surroundings) -> str | None:
     """A receiver with no lock gives zeros or NaN."""
-    locked = samples[np.isfinite(samples.values).all(axis=1) & samples.values.any(axis=1)]
+    placed = np.isfinite(samples.values[:, :2]).all(axis=1) & samples.values[:, :2].any(axis=1)
+    locked = samples[placed & np.isfinite(sensor.in_metres(samples.values)[:, 2])]
+    if placed.sum() >= _FEWEST_FIXES and not locked:
+        return 'gives no height, so its fixes are not used; give it an "altitude", in metres'
     if len(locked) < _FEWEST_FIXES:
         return None
     fixes = sensor.read(locked[:: len(locked) // _JUDGED + 1], world)
@@ -92,7 +95,7 @@ def _fix_warning(sensor: Gps, samples: Samples, world: Surroundings) -> str | No
         advice = (
             f'if that is in {other}, give it "altitude_unit: {other}"'
             if ORBIT_HEIGHTS[0] < metres < ORBIT_HEIGHTS[1]
-            else 'it must be the height above the ellipsoid, in m or km'
+            else 'it must be the height above the ellipsoid, in m or km; or give it an "altitude"'
         )
         return (
             f'gives an altitude of about {given:.4g} {sensor.altitude_unit}, which is no orbit, so '

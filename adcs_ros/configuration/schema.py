@@ -3,10 +3,13 @@
 from pydantic import model_validator
 
 from adcs_ros.configuration import rules
+from adcs_ros.configuration.sections import LogSettings
 from adcs_ros.configuration.testbed import Testbed
 
 
 class Config(Testbed):
+    log: LogSettings = LogSettings()
+
     @model_validator(mode='after')
     def _sections_agree(self) -> 'Config':
         rules.check_sections(self)

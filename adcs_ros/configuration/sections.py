@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from adcs_ros import limits
 from adcs_ros.settings import ColumnName, Settings
@@ -15,10 +15,12 @@ class CsvSettings(Settings):
     """The column of stamps, by title or by number from 0. By default, one named like a time."""
     time_unit: Literal['s', 'ms', 'us', 'ns'] | None = None
     """By default what the header says, or what makes a date of them, or else seconds."""
+    time_format: Literal['hhmmss', 'hhmm', 'number'] | None = None
+    """Whether a stamp such as 135730 is a time of day or a count. By default, as its steps show."""
     rate: float | None = Field(default=None, ge=1e-6, le=limits.RATE_HZ)
     """Rows a second, Hz, in place of stamps that are absent or too coarse."""
-    date_order: Literal['day_first', 'month_first'] | None = None
-    """For a date such as 01/02/2024, where no other date in the log shows it."""
+    date_order: Literal['day_first', 'month_first', 'year_first'] | None = None
+    """For a date such as 01/02/2024 or 240317, where no other date in the log shows it."""
     sheet: ColumnName | None = None
     """The title of the one sheet to read in an .xlsx file. By default, all that have sensors."""
     truth: tuple[ColumnName, ColumnName, ColumnName, ColumnName] | None = None
@@ -29,6 +31,13 @@ class CsvSettings(Settings):
     """Those of the commanded currents, A. By default `cage_current_x` and so on."""
     cage_polarity: _Three | None = None
     """Those of their signs, if the currents have none."""
+
+
+class LogSettings(Settings):
+    clock_steps: Literal['separate', 'sort'] = 'separate'
+    """Where stamps go back and overlap: keep the stretches apart, or trust the stamps and sort."""
+    stretch: PositiveInt | None = None
+    """Of a log whose clock steps back: the one stretch to read, from 1, with its own stamps."""
 
 
 class Finding(Settings):

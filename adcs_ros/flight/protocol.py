@@ -146,7 +146,7 @@ class Encoder:
             # By columns, since a product would spread one axis's NaN to the others.
             relabelling = sensor.relabelling
             raw = raw[:, np.abs(relabelling).argmax(axis=1)] * relabelling.sum(axis=1)
-        return raw * (sensor.to_metres if isinstance(sensor, Gps) else sensor.to_si)
+        return sensor.in_metres(raw) if isinstance(sensor, Gps) else raw * sensor.to_si
 
     def references(self, name: str, t: Array, cage_field: Array | None = None) -> Array | None:
         """(n, 3) what a sensor should see, in reference axes; NaN or None where that is unknown."""

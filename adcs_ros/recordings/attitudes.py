@@ -3,17 +3,18 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.configuration.sections import CsvSettings
+from adcs_ros.configuration.sections import CsvSettings, LogSettings
 from adcs_ros.errors import InputError
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
+from adcs_ros.recordings.clock_steps import kept_apart
 from adcs_ros.recordings.csv_log import CsvLog
 from adcs_ros.recordings.tables.axis_sets import axis_sets
 from adcs_ros.recordings.tables.column import Column
@@ -63,7 +64,7 @@ def read_attitudes(
         if columns:
             raise InputError(f'{path}: is a bag, so it takes --topic, not --columns')
         with Bag(path) as bag:
-            return BagAttitudes(bag).attitudes(topic, truth_topic)
+            return _on_one_clock(BagAttitudes(bag).attitudes(topic, truth_topic))
     if topic:
         raise InputError(f'{path}: is not a bag, so it has no topic "{topic}"')
     if columns and len(columns) not in (5, 8):
@@ -72,7 +73,13 @@ def read_attitudes(
             'commas between them'
         )
     settings = CsvSettings(time=columns[0] if columns else None)
-    return CsvAttitudes([path], settings).attitudes(columns[1:] if columns else (), time_unit)
+    source = CsvAttitudes([path], settings)
+    return _on_one_clock(source.attitudes(columns[1:] if columns else (), time_unit))
+
+
+def _on_one_clock(read: Attitudes) -> Attitudes:
+    streams, warnings = kept_apart({'the attitudes': read.samples}, LogSettings(), read.name)
+    return replace(read, samples=streams['the attitudes'], warnings=warnings + read.warnings)
 
 
 class CsvAttitudes(CsvLog):

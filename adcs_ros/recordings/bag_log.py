@@ -199,7 +199,7 @@ class BagLog:
         return {key: spools[key].samples() for key in wanted if key in spools}
 
     def _batches(self, sources: list[Source]) -> Iterator[tuple[Source, wire.Messages]]:
-        messages = self._bag.messages({source[0] for source in sources})
+        messages = self._bag.as_written({source[0] for source in sources})
         more = True
         while more:
             raw: dict[str, tuple[list[int], list[bytes]]] = {

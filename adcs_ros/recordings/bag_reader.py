@@ -69,6 +69,11 @@ def _storage_files(path: Path) -> list[Path]:
     return sorted(files)
 
 
+def _numbered(file: Path) -> str:
+    """So that bag_2 comes before bag_10."""
+    return re.sub(r'\d+', lambda digits: digits[0].zfill(20), file.name)
+
+
 class Bag:
     """Use in a `with` block."""
 
@@ -119,14 +124,22 @@ class Bag:
         streams = [self._messages_in(file, names) for file in self._files]
         return streams[0] if len(streams) == 1 else merge(*streams, key=itemgetter(1))
 
-    def _messages_in(self, file: Path, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+    def as_written(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+        """The same, with each topic in the order of writing, whatever the clock did meanwhile."""
+        for file in sorted(self._files, key=_numbered):
+            yield from self._messages_in(file, names, by_time=False)
+
+    def _messages_in(
+        self, file: Path, names: Collection[str], by_time: bool = True
+    ) -> Iterator[tuple[str, int, bytes]]:
         wanted = {
             key: topic.name
             for key, topic in self._files[file].topics().items()
             if topic.name in names and topic.message_type == self.topics[topic.name].message_type
         }
+        read = self._files[file].messages if by_time else self._files[file].as_written
         with _blaming(file):
-            for key, time, data in self._files[file].messages(wanted) if wanted else ():
+            for key, time, data in read(wanted) if wanted else ():
                 packed = data[:4] == _ZSTD_MAGIC and not self.ros1
                 yield wanted[key], time, unpack(data, 'zstd', file) if packed else data
 

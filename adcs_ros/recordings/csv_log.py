@@ -119,6 +119,8 @@ class CsvLog:
                 if name in sensors:
                     first = located[name][0]
                     samples = sensor_units.in_one_unit(samples, sensors[name], wanted[name], first)
+                    if samples.values.shape[1] < sensors[name].channels:
+                        samples = spool.transformed(samples, _with_unknown_height)
                 pieces[name].append((table, samples))
             self._choices += [timing.choice] * bool(timing.choice)
         streams = {name: join_parts(name, parts) for name, parts in pieces.items()}
@@ -163,6 +165,10 @@ class CsvLog:
             return config
         mocap = truth.mocap.model_copy(update={'up': up})
         return config.model_copy(update={'truth': truth.model_copy(update={'mocap': mocap})})
+
+
+def _with_unknown_height(fixes: Samples) -> Samples:
+    return Samples(fixes.t, np.column_stack([fixes.values, np.full(len(fixes), np.nan)]))
 
 
 def _apart(streams: Mapping[str, Samples]) -> list[str]:

@@ -76,6 +76,10 @@ class McapFile:
             yield from held[:ripe]
             del held[:ripe]
 
+    def as_written(self, keys: Collection[int]) -> Iterator[Message]:
+        for part in sorted(self._parts, key=itemgetter(1)):
+            yield from self._scan(self._load(*part[1:]), keys)
+
     def _skim(self) -> None:
         """Visit each top-level record, but read only the small ones."""
         at = len(MAGIC)

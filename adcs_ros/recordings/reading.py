@@ -5,6 +5,7 @@ import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,13 +18,18 @@ from adcs_ros.geometry.time import DAY
 from adcs_ros.recordings.attitudes import BagAttitudes, CsvAttitudes
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
+from adcs_ros.recordings.clock_steps import kept_apart
 from adcs_ros.recordings.csv_log import CsvLog, NoSensors
+from adcs_ros.recordings.fix_heights import with_heights
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.tables.opening import holds_bag
 from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.gps import Gps
 from adcs_ros.spool import parts, shifted, transformed
 from adcs_ros.world.mocap import Mocap
 from adcs_ros.world.surroundings import Space
+
+_OTHERS = ('truth', 'cage_field', 'cage_current', 'cage_wanted', 'cage_answer')
 
 
 def read_log(
@@ -77,7 +83,9 @@ def read_truth(
         source = CsvAttitudes([path], config.csv)
         poses, config = source.truth(config, taken)
     notes, warnings = source.remarks()
-    return Log(str(path), config, {}, _aligned(poses, config), notes=notes, warnings=warnings)
+    streams, steps = kept_apart({'the truth': poses}, config.log, str(path))
+    poses = _aligned(streams['the truth'], config)
+    return Log(str(path), config, {}, poses, notes=notes, warnings=steps + warnings)
 
 
 def csv_settings(layers: Sequence[Layer]) -> CsvSettings:
@@ -139,6 +147,7 @@ def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bo
         found, expected = samples.values.shape[1], config.sensors[name].channels
         if found != expected:
             raise InputError(f'{path}: {name} has {found} values, but is configured for {expected}')
+    log = _with_heights(_on_one_clock(log))
     if log.truth:
         log = dataclasses.replace(log, truth=_aligned(log.truth, config))
     unusable = [
@@ -162,6 +171,29 @@ def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bo
         )
     log.warnings.extend(f'{name} has no usable sample in this log.' for name in unusable)
     return log
+
+
+def _on_one_clock(log: Log) -> Log:
+    others = {name: samples for name in _OTHERS if (samples := getattr(log, name))}
+    titles = {name: f'the {name.replace("_", " ")}' for name in others}  # no sensor's name
+    streams, warnings = kept_apart(
+        log.sensors | {titles[name]: samples for name, samples in others.items()},
+        log.config.log,
+        log.name,
+        needs_date=isinstance(log.config.world(), Space),
+        followers=[titles.get('cage_wanted', '')],  # it is stamped ahead, by a lead that varies
+    )
+    moved: dict[str, Any] = {name: streams.pop(title) for name, title in titles.items()}
+    return dataclasses.replace(log, sensors=streams, warnings=warnings + log.warnings, **moved)
+
+
+def _with_heights(log: Log) -> Log:
+    sensors, notes = dict(log.sensors), [*log.notes]
+    orbit = log.config.environment.orbit
+    if orbit and orbit.gps in sensors and isinstance(gps := log.config.sensors[orbit.gps], Gps):
+        sensors[orbit.gps], note = with_heights(orbit.gps, gps, sensors[orbit.gps])
+        notes += filter(None, [note])
+    return dataclasses.replace(log, sensors=sensors, notes=notes)
 
 
 def _ends_of_days(t: Array) -> Array:

@@ -1,10 +1,13 @@
 """One file of a bag: what each kind gives, and the kinds that `rosbags` reads for us."""
 
 import bz2
+import contextlib
 import functools
+import sqlite3
 import sys
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -41,6 +44,7 @@ class Storage(Protocol):
 
     def topics(self) -> dict[int, Topic]: ...
     def messages(self, keys: Collection[int]) -> Iterator[Message]: ...
+    def as_written(self, keys: Collection[int]) -> Iterator[Message]: ...
     def close(self) -> None: ...
 
 
@@ -52,6 +56,7 @@ class LibraryFile:
 
         self._reader: Any = (rosbag1.Reader if ros1 else rosbag2.Reader)(path)
         self._reader.open()
+        self._path, self._ros1 = path, ros1
         self.damage: set[str] = set()
         if ros1:
             _limit_unpacking(self._reader, path)
@@ -67,6 +72,25 @@ class LibraryFile:
         return (
             (connection.id, time, data) for connection, time, data in self._reader.messages(wanted)
         )
+
+    def as_written(self, keys: Collection[int]) -> Iterator[Message]:
+        """`rosbags` sorts by the time of recording, which steps back with the computer's clock."""
+        if not self._ros1:
+            address = f'{self._path.resolve().as_uri()}?immutable=1'
+            with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+                yield from database.execute(
+                    'SELECT topic_id, timestamp, data FROM messages '
+                    f'WHERE topic_id IN ({",".join("?" * len(keys))}) ORDER BY id',
+                    [*keys],
+                )
+            return
+        by_time = self._reader.indexes
+        in_file = attrgetter('chunk_pos', 'offset')
+        self._reader.indexes = by_time | {key: sorted(by_time[key], key=in_file) for key in keys}
+        try:
+            yield from self.messages(keys)
+        finally:
+            self._reader.indexes = by_time
 
     def close(self) -> None:
         self._reader.close()

@@ -74,6 +74,11 @@ class Sensor(Settings):
         """How many numbers a sample has."""
         return 4 if self.payload is Payload.QUATERNION else 3
 
+    @property
+    def column_counts(self) -> tuple[int, ...]:
+        """How many columns it may have in a table."""
+        return (self.channels,)
+
     @field_validator('faults')
     @classmethod
     def _offsets_have_axes(cls, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
@@ -99,8 +104,11 @@ class Sensor(Settings):
                 )
         elif isinstance(device.address, tuple):
             raise ValueError('device.address must be one number, unless the source is ads1115')
-        for key, names in (('columns', self.columns), ('device.fields', device.fields)):
-            if names is not None and len(names) != self.channels:
+        for key, names, counts in (
+            ('columns', self.columns, self.column_counts),
+            ('device.fields', device.fields, (self.channels,)),
+        ):
+            if names is not None and len(names) not in counts:
                 raise ValueError(f'{key} needs {self.channels} entries, not {len(names)}')
         if self.time_offset and self.type == 'gyro':
             raise ValueError("the gyro's clock is the reference; give the others a time_offset")

@@ -33,6 +33,8 @@ _Address = Annotated[int, Field(ge=0x03, le=0x77)]
 class DeviceSettings(Settings):
     bus: NonNegativeInt | str = 1
     """The I2C bus: N for `/dev/i2c-N`, or a path."""
+    bus_clock: float | None = Field(default=None, ge=1e4)
+    """Hz at which that bus runs, for `check`, where Linux does not say. It sets nothing."""
     address: _Address | tuple[_Address, ...] | None = None
     """By default the chip's usual one. List several ADS1115 for more than four channels."""
     mux_channel: int | None = Field(default=None, ge=0, le=7)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import erfa
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, field_validator
 
 from adcs_ros.geometry.frames import transform
 from adcs_ros.samples import Array, Samples
@@ -13,7 +13,7 @@ from adcs_ros.sensors.model import Kind, Model, Payload
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space, Surroundings
 
-_WGS84 = 1
+WGS84 = 1
 ORBIT_HEIGHTS = (1e5, 1e8)
 """Metres: from the top of the air to well above the GPS satellites."""
 
@@ -30,13 +30,32 @@ class Gps(Sensor):
     """Noise on each axis, m, when emulated."""
     altitude_unit: Literal['m', 'km'] = 'm'
     """Of the samples. Latitude and longitude are always in degrees."""
+    altitude: float | None = None
+    """m, in place of the samples' own. A log with no heights takes it from the orbit's period."""
+
+    @field_validator('altitude')
+    @classmethod
+    def _is_in_orbit(cls, altitude: float | None) -> float | None:
+        if altitude is not None and not ORBIT_HEIGHTS[0] < altitude < ORBIT_HEIGHTS[1]:
+            raise ValueError('is no height of an orbit; it is in metres, so 500 km is 5.0e5')
+        return altitude
+
+    @property
+    def column_counts(self) -> tuple[int, ...]:
+        return 3, 2  # the height may be left out
 
     @property
     def to_metres(self) -> Array:
         return np.array([1.0, 1.0, 1e3 if self.altitude_unit == 'km' else 1.0])
 
     def read(self, samples: Samples, world: Surroundings) -> Samples:
-        return Samples(samples.t, samples.values * self.to_metres)
+        return Samples(samples.t, self.in_metres(samples.values))
+
+    def in_metres(self, raw: Array) -> Array:
+        fixes = raw * self.to_metres
+        if self.altitude:
+            fixes[np.nan_to_num(fixes[:, :2]).any(axis=1), 2] = self.altitude  # zeros are no lock
+        return np.asarray(fixes)
 
     def model(self, world: Surroundings) -> Model:
         if not isinstance(world, Space):
@@ -55,7 +74,7 @@ def positions_itrs(fixes: Samples) -> Samples:
         & (fixes.values[:, 2] < ORBIT_HEIGHTS[1])
     ]
     latitude, longitude, height = fixes.values.T
-    return Samples(fixes.t, erfa.gd2gc(_WGS84, np.radians(longitude), np.radians(latitude), height))
+    return Samples(fixes.t, erfa.gd2gc(WGS84, np.radians(longitude), np.radians(latitude), height))
 
 
 class _GpsInstrument(Instrument):
@@ -66,6 +85,6 @@ class _GpsInstrument(Instrument):
         return transform(self.world.to_itrs(scene.t), self.world.position(scene.t))
 
     def disturbed(self, ideal: Array, error: Array) -> Array:
-        longitude, latitude, height = erfa.gc2gd(_WGS84, ideal + error)
+        longitude, latitude, height = erfa.gc2gd(WGS84, ideal + error)
         fixes = np.column_stack([np.degrees(latitude), np.degrees(longitude), height])
         return fixes / self.sensor.to_metres

@@ -19,7 +19,7 @@ from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
 TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
 """Tesla. What an emulated laboratory has when no field is configured."""
 _GLOWING_AIR = 30e3  # m
-_EARTH_RATE = 7.292115e-5  # rad/s
+EARTH_RATE = 7.292115e-5  # rad/s
 _STALE_DAYS = 30
 _IGRF_YEARS = (1900, 2030)
 
@@ -125,7 +125,7 @@ class Laboratory:
         if self.settings.latitude_deg is None:
             return 0.0, 0.0, 0.0
         latitude = math.radians(self.settings.latitude_deg)
-        return 0.0, _EARTH_RATE * math.cos(latitude), _EARTH_RATE * math.sin(latitude)
+        return 0.0, EARTH_RATE * math.cos(latitude), EARTH_RATE * math.sin(latitude)
 
     def nadir(self, t: Array) -> Array:
         return np.tile(unit(self.settings.nadir), (len(t), 1))

@@ -379,3 +379,9 @@ def test_a_check_names_each_chip_and_what_is_wrong(i2c):
     assert gyro.facts[0].startswith('LSM6DSOX at 0x6a') and not gyro.problems
     assert 'up is body -z' in accelerometer.facts and 'and mount' in accelerometer.problems[0]
     assert magnetometer.problems == ['nothing answers at that address']
+
+
+def test_a_check_finds_an_overloaded_bus(i2c):
+    sensor = array(i2c({}), bus_clock=1e5)
+    bus = next(verdicts(configured({'ir': sensor}), 0.1, list))
+    assert bus.problems and 'refresh_rate of at most 4' in bus.advice

@@ -14,6 +14,10 @@ from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.infrared import InfraredArray
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 
+REFRESH_RATES = tuple(2.0**power for power in range(-1, 7))
+"""Sub-pages a second, by the code in the control register."""
+SUBPAGE_BYTES = 2 * WORDS + 21
+"""On the bus: the whole RAM with its address, two looks at the status, and clearing it."""
 _RAM, _EEPROM, _STATUS, _CONTROL = 0x0400, 0x2400, 0x8000, 0x800D
 _NEW_DATA, _KEEP_MEASURING = 0x0008, 0x0030
 _CHESS, _RESOLUTION = 0x1001, 0x0C00
@@ -21,6 +25,11 @@ _MOST_SUBPAGES = 8  # in which to find both halves of a frame
 _INVALID = 0x7FFF
 # Of the 64 words after the pixels, those that Melexis's library checks. The rest are unused.
 _AUXILIARY = ROWS * COLUMNS + np.r_[0, 8:19, 20:23, 24:33, 40:51, 52:55, 56:64]
+
+
+def chip_rate(refresh_rate: float) -> float:
+    """The nearest that the chip has."""
+    return float(2.0 ** round(math.log2(refresh_rate)))
 
 
 def _is_marked_invalid(ram: Array, page: int) -> bool:
@@ -40,7 +49,7 @@ class Mlx90640(Chip):
             raise DeviceError('its EEPROM reads differently each time; set the bus to 400 kHz')
         resolution = int(self._words(_CONTROL, 1)[0]) & _RESOLUTION
         self._calibration = Calibration(eeprom, resolution >> 10)
-        code = round(math.log2(sensor.refresh_rate)) + 1
+        code = REFRESH_RATES.index(chip_rate(sensor.refresh_rate))
         self._control, self._period = _CHESS | resolution | code << 7, 2.0 ** (1 - code)
         self._put(_CONTROL, self._control)
         return f'MLX90640 {"".join(f"{word:04X}" for word in eeprom[7:10])}'
@@ -49,7 +58,7 @@ class Mlx90640(Chip):
         self.wire.deadline += (_MOST_SUBPAGES + 1) * self._period
         self._put(_STATUS, _KEEP_MEASURING)  # what waits there may be old
         halves: dict[int, tuple[float, Array]] = {}
-        trouble = 'lower refresh_rate, or speed the bus up'
+        trouble = 'lower refresh_rate, or speed the bus up (adcs check says how far)'
         for _ in range(_MOST_SUBPAGES):
             while not (status := int(self._words(_STATUS, 1)[0])) & _NEW_DATA:
                 time.sleep(self._period / 10)

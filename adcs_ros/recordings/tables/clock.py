@@ -25,8 +25,9 @@ _FRACTIONS = {'nanosec': 1e-9, 'nsec': 1e-9, 'nsecs': 1e-9, 'usec': 1e-6}  # bes
 _MICROS_PERIOD = 2**32  # micros() overflows after 72 minutes
 _HOUR = 3600.0
 _THOUSANDS = re.compile(r'[1-9]\d?\d?[.,]\d{3}')
+_SHORT_YEAR = re.compile(r'\d\d[-/.]\d\d?[-/.]')
 _NEARLY = 0.9  # of its period: a clock that falls by so much has started again
-_NEAREST = 3  # columns between a date and its time of day
+NEAREST_DATE = 3  # columns between a date and its time of day
 
 
 class UnclearUnit(InputError):
@@ -73,6 +74,7 @@ class Clock:
     def __init__(self, table: Table, index: int, settings: CsvSettings) -> None:
         self._table, self._column = table, table.header[index]
         self._day_first = {'day_first': True, 'month_first': False}.get(settings.date_order or '')
+        self._year_first = settings.date_order == 'year_first'
         self.form = written_form(table, index)
         self._weights = {index: 1.0} | self._other_part(index)
         self.indices = sorted(self._weights)
@@ -109,7 +111,7 @@ class Clock:
         """Look through the whole table for a date that shows whether 01/02 is in January."""
         cells = (cell for index in self.indices for cell in self._table.first_cells(index))
         seen = set(map(dates.in_either_order, cells))
-        if self._day_first is not None or not any(seen):
+        if self._day_first is not None or self._year_first or not any(seen):
             return
 
         def note(cell: str) -> float:
@@ -202,13 +204,14 @@ class Clock:
         try:
             return number(cell)
         except ValueError:
-            return dates.seconds(cell.strip(), self._day_first)
+            century = '20' * bool(self._year_first and _SHORT_YEAR.match(cell.strip()))
+            return dates.seconds(century + cell.strip(), self._day_first)
 
     def _other_part(self, index: int) -> dict[int, float]:
         """A time of day's date, a date's time, or the nanoseconds that follow whole seconds."""
         header = self._table.header
         if wanted := {'date': 'time', 'time': 'date'}.get(self.form):
-            near = range(max(index - _NEAREST, 0), min(index + _NEAREST + 1, len(header)))
+            near = range(max(index - NEAREST_DATE, 0), min(index + NEAREST_DATE + 1, len(header)))
             found = [other for other in near if written_form(self._table, other) == wanted]
             return {min(found, key=lambda other: abs(other - index)): 1.0} if found else {}
         if index + 1 == len(header) or not re.search(r'secs?$', words(self._column.title)):

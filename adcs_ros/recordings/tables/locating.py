@@ -88,7 +88,7 @@ class Locator:
         found = {
             name: self._recognised[name]
             if name in self._recognised and not sensor.columns
-            else _in_own_file(name, sensor, self.named(name, sensor.columns, _axes(sensor)))
+            else _in_own_file(name, sensor, self._of_sensor(name, sensor))
             for name, sensor in config.sensors.items()
         }
         kinds = {name: sensor.type for name, sensor in config.sensors.items()}
@@ -148,6 +148,14 @@ class Locator:
         listed = [f'{t.source.name} has {t.listing()}.' for t in self._tables[:_MOST_LISTED]]
         more = len(self._tables) - len(listed)
         return ' '.join(listed) + f' There are {more} more tables.' * bool(more)
+
+    def _of_sensor(self, name: str, sensor: Sensor) -> Parts:
+        axes = _axes(sensor)
+        if sensor.payload is Payload.FIX and all(
+            table.find(f'{name}_alt') is None for table in self._tables
+        ):
+            axes = axes[:2]
+        return self.named(name, sensor.columns, axes)
 
     def _of(self, parts: Parts) -> str:
         names = ' and '.join(part.table.source.name for part in parts)

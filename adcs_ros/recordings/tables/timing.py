@@ -16,6 +16,7 @@ from adcs_ros.recordings.tables.clock import (
     written_form,
 )
 from adcs_ros.recordings.tables.column import words
+from adcs_ros.recordings.tables.packed_time import PackedTime
 from adcs_ros.recordings.tables.table import Parsers, Table
 from adcs_ros.recordings.tables.vocabulary import (
     COUNTER,
@@ -51,8 +52,12 @@ class Timing:
                 f'{table.source.place}: has no column of stamps; name it in csv.time, or give the '
                 f'rows a second in csv.rate. It has {table.listing()}.'
             )
-        self.indices = self._clock.indices if self._clock else []
-        self.parsers: Parsers = self._clock.parsers if self._clock else {}
+        self.indices: list[int] = []
+        self.parsers: Parsers = {}
+        if self._clock:
+            self._packed = PackedTime(table, self._clock, settings, needs_date)
+            self.indices = self._clock.indices + self._packed.indices
+            self.parsers = {**self._clock.parsers, **self._packed.parsers}
         self.choice = ''
         """What was taken for the time, once it is read, unless that goes without saying."""
 
@@ -61,29 +66,32 @@ class Timing:
         """From the numbers of `indices`, for every row of the table."""
         if not (clock := self._clock):
             return self._by_rows(len(numbers))
-        t = clock.joined(numbers)
+        t = clock.joined(numbers[:, : len(clock.indices)])
         if self._rate and self._is_counter(clock):
             for period in _COUNTER_PERIODS:
                 t = unwrapped(t, period)
             first = span(t)[0]
             return self._by_rate((part - first for part in parts(t)), clock.title)
         unit = None if self._several and clock.unit else self._settings.time_unit
+        packed = self._packed.seconds(t, numbers[:, len(clock.indices) :])
         try:
-            t = clock.seconds(t, unit, in_doubt)
+            t = clock.seconds(t, unit, in_doubt) if packed is None else packed
         except UnclearUnit:
             if not self._settings.rate:
                 raise
             return self._by_rows(len(t))
         is_named = self._settings.time or self._table.header[clock.indices[0]].is_time(None)
-        is_trusted = is_named and clock.form != 'time' and len(clock.indices) == 1
+        is_trusted = (
+            is_named and packed is None and clock.form != 'time' and len(clock.indices) == 1
+        )
         if (self._settings.rate or not is_trusted) and _is_coarse(excerpt(t)):
             return self._in_place_of(clock, t)
         if self._settings.rate and not self._several:
             self._table.warnings.append(
                 f'csv.rate is not used, since {clock.title} has the stamps.'
             )
-        if clock.reading or not is_trusted:
-            self.choice = f'{clock.title} as the time' + f' ({clock.reading})' * bool(clock.reading)
+        if (reading := clock.reading or self._packed.reading) or not is_trusted:
+            self.choice = f'{clock.title} as the time' + f' ({reading})' * bool(reading)
         return t
 
     def _by_rate(self, counts: Iterable[Array], what: str, start: float = 0.0) -> Array:

@@ -45,7 +45,7 @@ OWN_SENSORS = {
 """Our own form of log, whose columns name their sensors and are in SI unless they say."""
 
 TIME = (
-    r'time|stamp|\b(t|ts|date|epoch|unix|utc|elapsed|clock|ticks?|obt|millis|micros|[mu]s|'
+    r'time|stamp|hhmm|\b(t|ts|date|epoch|unix|utc|elapsed|clock|ticks?|obt|millis|micros|[mu]s|'
     r'(milli|micro|[mu])?sec(ond)?s?|zeit|tiempo|temps|tempo)\b'
 )
 NOT_TIME = r'\b(dt|delta|diff|relative|step|period|interval|offset|zone|out|nanosec|nsecs?)\b'

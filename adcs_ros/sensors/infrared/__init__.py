@@ -4,11 +4,12 @@ A frame is 24 × 32 temperatures in °C, kept flat. Axes are optical: z along th
 increasing columns, y along increasing rows.
 """
 
+import contextlib
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from adcs_ros.sensors.base import Instrument, Sensor
 from adcs_ros.sensors.directions import NadirSensor, SunSensor
@@ -21,6 +22,7 @@ SUN, NADIR = 'ir_sun', 'ir_nadir'
 _CLOUD_TIME = 100.0  # s in which the weather along the limb changes
 _SPOT_TIME = 4.0  # s for which the Sun stays by one edge or dead pixel, on a tumbling body
 _CLOCK_SPREAD = 0.03  # of the rate: each chip has an RC oscillator of its own
+_CHIP_DEFAULTS = (4.0, 8.0, 16.0)  # sub-pages a second; a 100 kHz bus carries only the first
 _Angle = Annotated[float, Field(gt=0, le=180)]
 
 
@@ -39,13 +41,24 @@ class InfraredArray(Sensor):
     distortion: float = Field(default=0.0, gt=-0.1, lt=0.5)
     """k, where a pixel that would look a radians from the boresight looks a·(1 + k·a²)."""
     refresh_rate: float = Field(default=16.0, ge=0.5, le=64)
-    """Sub-pages a second. Noise grows with its square root."""
+    """Sub-pages a second; noise grows with its root. A real chip's default is 4, up to 2 Hz."""
     blur: PositiveFloat = 0.55
     """Standard deviation of the point spread, in pixels, when emulated."""
     free_running: bool = False
     """When emulated: whether it runs on a clock of its own, as a real one does."""
     dead_pixels: int = Field(default=2, ge=0, le=100)
     """When emulated."""
+
+    @model_validator(mode='before')
+    @classmethod
+    def _spares_the_bus(cls, keys: Any) -> Any:
+        """A real chip refreshes no faster than its `rate` needs, unless it is told to."""
+        if isinstance(keys, dict) and keys.get('source') == 'mlx90640':
+            with contextlib.suppress(TypeError, ValueError):  # `rate` has a message of its own
+                needed = 2 * float(keys.get('rate', cls.model_fields['rate'].default))
+                enough = (rate for rate in _CHIP_DEFAULTS if rate >= needed)
+                return {'refresh_rate': next(enough, _CHIP_DEFAULTS[-1]), **keys}
+        return keys
 
     @property
     def optics(self) -> Optics:
