@@ -73,6 +73,7 @@ FORMS = {
     'json': json.dumps,
     'csv': as_csv,
     'csv with decimal commas': lambda records: 'Our orbits\n' + as_csv(records, ';', ','),
+    'csv with a row of units': lambda records: as_csv(records).replace('\n', '\n,,UTC,rev/d\n', 1),
     'kvn': as_kvn,
     'xml': as_xml,
     'xml in a namespace': lambda records: as_xml(records, ' xmlns="urn:ccsds:schema:ndmxml"'),
@@ -111,6 +112,7 @@ def test_one_of_several_satellites_is_chosen_by_its_number(tmp_path, form):
     'change',
     [
         *({'NORAD_CAT_ID': number} for number in (70123, 100123, 340000, 999999999, None)),
+        {'NORAD_CAT_ID': '100123.0', 'EPHEMERIS_TYPE': 0.0},
         {'EPOCH': '2026-079T12:45:00Z'},
         {'EPOCH': '2026-03-20T14:45:00+02:00'},
         {'OBJECT_ID': '', 'RMS': 0.2, 'SEMIMAJOR_AXIS': 6880},

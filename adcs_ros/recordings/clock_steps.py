@@ -68,10 +68,7 @@ def kept_apart(
         raise InputError(f'{place}: log.stretch can be at most {len(steps) + 1} for this log')
     if not steps:
         return streams, []
-    what = (
-        f'clock steps back by {steps[0].size:.2f} s after the stamp {steps[0].end:.13g} of {lead}'
-        + f', and {len(steps) - 1} more time{"s" * (len(steps) > 2)} later' * (len(steps) > 1)
-    )
+    what = _described(steps, lead)
     choice = f'log.stretch to a number from 1 to {len(steps) + 1}'
     is_jitter = len(steps) > _MOST_SMALL_STEPS and max(one.size for one in steps) < _SMALL_STEP
     is_harmless = not any(one.overlaps or one.size > limits.GAP_DAYS * DAY for one in steps)
@@ -105,6 +102,19 @@ def kept_apart(
     known = {name: one for name, one in cuts.items() if one}
     joined, warnings = _end_to_end(ordered, known, lead, steps)
     return joined, [f'The {what}. {warnings[0]} {advice}', *warnings[1:]]
+
+
+def first_step(streams: Mapping[str, Samples]) -> str | None:
+    """In words, for results that have to keep their stamps."""
+    found = ((_steps(samples), name) for name, samples in streams.items())
+    return next((_described(steps, name) for steps, name in found if steps), None)
+
+
+def _described(steps: list[_Step], name: str) -> str:
+    return (
+        f'clock steps back by {steps[0].size:.2f} s after the stamp {steps[0].end:.13g} of {name}'
+        + f', and {len(steps) - 1} more time{"s" * (len(steps) > 2)} later' * (len(steps) > 1)
+    )
 
 
 def _period(t: Array) -> float:

@@ -11,6 +11,8 @@ from adcs_ros import topics
 from adcs_ros.analysis.cage_field import prove_field
 from adcs_ros.analysis.estimates import estimate
 from adcs_ros.analysis.requirements import judge
+from adcs_ros.configuration.loading import Layer
+from adcs_ros.configuration.sections import LogSettings
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
 from adcs_ros.estimation.results import Result
@@ -20,6 +22,7 @@ from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.candidates import read_candidates
+from adcs_ros.recordings.clock_steps import first_step
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.notes import read_notes
 from adcs_ros.recordings.reading import read_layered
@@ -28,6 +31,9 @@ from adcs_ros.reports.link import late_warnings, link_figures
 from adcs_ros.reports.outputs import write_json, write_results
 from adcs_ros.reports.report import add_logbook, titled, verdict
 from adcs_ros.reports.requirements import add_requirements
+
+# The live estimates keep their stamps, so the truth and the replay have to keep theirs.
+_AS_STAMPED = Layer('a live run', {'log': {'clock_steps': 'sort'}})
 
 
 def write_live_results(
@@ -43,7 +49,9 @@ def write_live_results(
             links = [data for _, _, data in bag.messages([f'/{topics.LINK}'])]
         if not live:
             return _write_without_estimates(folder, outcome, incidents)
-        log = read_layered(path, [], whole=not failure)
+        log = read_layered(path, [_AS_STAMPED], whole=not failure)
+        config = log.config.model_copy(update={'log': LogSettings()})  # as the run had it
+        log = dataclasses.replace(log, config=config)
         replayed = estimate(log)
     except InputError as problem:
         unread = [str(problem)] * path.exists()
@@ -57,6 +65,11 @@ def write_live_results(
     ]
     skews = [text for text in final.warnings if text.startswith('Clock skew')] if final else []
     warnings = [*incidents, *skews, *replayed.warnings]
+    if step := first_step(log.sensors):
+        warnings.append(
+            f'The {step}, so these results mix two stretches. Give the bag to adcs estimate, which '
+            'keeps them apart.'
+        )
     if any(late.values()):
         warnings.append(
             f'{sum(late.values())} samples came too late for the live estimator, though a replay '

@@ -58,7 +58,7 @@ class OmmSettings(Settings):
             return given
         fields = _tidy(given)
         for key, allowed in _FOR_SGP4.items():
-            if str(fields.get(key, allowed[0])).upper() not in allowed:
+            if _as_label(fields.get(key, allowed[0])) not in allowed:
                 raise ValueError(
                     f'{key} is {fields[key]}, but SGP4 needs {allowed[0]}; use the general '
                     'perturbations (GP) elements that CelesTrak gives'
@@ -130,11 +130,11 @@ def one_record(given: Any, catalogue_number: int | None) -> Any:
         record
         for record in every
         if catalogue_number is None
-        or str(record.get('NORAD_CAT_ID')).lstrip('0') == str(catalogue_number).lstrip('0')
+        or _as_label(record.get('NORAD_CAT_ID')) == str(catalogue_number)
     ]
     if wanted and all(record == wanted[0] for record in wanted):
         return wanted[0]
-    names = {str(one.get('NORAD_CAT_ID')): one.get('OBJECT_NAME') for one in wanted or every}
+    names = {_as_label(one.get('NORAD_CAT_ID')): one.get('OBJECT_NAME') for one in wanted or every}
     if wanted and len(names) == 1:
         raise ValueError(
             f'{place} has {len(wanted)} sets of elements for one satellite; keep the one whose '
@@ -147,6 +147,11 @@ def one_record(given: Any, catalogue_number: int | None) -> Any:
         f'{place} has {what}; set environment.orbit.catalogue_number to one of '
         f'{", ".join(listed[:_MOST_NAMED])}{more}'
     )
+
+
+def _as_label(value: Any) -> str:
+    """A whole number may have been saved as 00900 or as 900.0."""
+    return re.sub(r'^0*(\d+?)(\.0*)?$', r'\1', str(value).upper())
 
 
 def _tidy(record: dict[Any, Any]) -> dict[str, Any]:

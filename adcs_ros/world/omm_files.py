@@ -30,7 +30,7 @@ def read_records(path: Path) -> list[Record]:
             records = _from_csv(text) or _from_kvn(text)
     except (ValueError, RecursionError, csv.Error, ElementTree.ParseError) as error:
         raise ValueError(f'{path} cannot be read as an OMM: {error}') from None
-    if records := [one for one in records if 'EPOCH' in map(str.upper, one)]:
+    if records := [*filter(_has_epoch, records)]:
         return records
     if _TLE.search(text):
         raise ValueError(f'{path} holds a TLE; give its two lines in environment.orbit.tle')
@@ -38,6 +38,12 @@ def read_records(path: Path) -> list[Record]:
         f'{path} holds no OMM with an EPOCH and a MEAN_MOTION, in JSON, CSV, XML or KVN; it '
         f'begins {text[:40]!r}'
     )
+
+
+def _has_epoch(record: Record) -> bool:
+    """As opposed to a row of units or a remark."""
+    epochs = (str(value) for key, value in record.items() if key.upper() == 'EPOCH')
+    return any(re.search(r'\d', epoch) for epoch in epochs)
 
 
 def _text_of(path: Path) -> str:
@@ -76,8 +82,6 @@ def _from_csv(text: str) -> list[Record]:
         [cell.strip() for cell in row]
         for row in csv.reader(lines.splitlines(), delimiter=delimiter, skipinitialspace=True)
     )
-    # A row with one cell is a remark.
-    rows = [row for row in rows if row != header and sum(map(bool, row)) > 1]
     for row in rows:
         if any(row[len(header) :]):
             raise ValueError(f'the row of {row[0]} has more cells than the header')

@@ -383,5 +383,6 @@ def test_a_check_names_each_chip_and_what_is_wrong(i2c):
 
 def test_a_check_finds_an_overloaded_bus(i2c):
     sensor = array(i2c({}), bus_clock=1e5)
-    bus = next(verdicts(configured({'ir': sensor}), 0.1, list))
+    found = verdicts(configured({'ir': sensor}), 0.1, list)
+    bus = next(one for one in found if one.subject == sensor['device']['bus'])
     assert bus.problems and 'refresh_rate of at most 4' in bus.advice

@@ -1,6 +1,7 @@
 """A clock that is set back. The right stamps are those from before it was tampered with."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, load_config, read_log
 from adcs_ros.recordings.attitudes import read_attitudes
+from adcs_ros.recordings.bag_reader import Bag
+from adcs_ros.recordings.bag_writer import BagWriter
+from adcs_ros.reports.live_results import write_live_results
 from foreign_bags import ROS1, ROS2, START_NS, field, imu
 
 T = 1_700_000_000 + np.arange(1000) / 50
@@ -194,3 +198,22 @@ def test_sensors_that_no_longer_share_a_clock_are_refused(tmp_path):
         read_log(bag)
     log = read_log(bag, load_config(overrides=['log.stretch=1']))
     assert_stamps(log.sensors['mag'], T[:500])
+
+
+def test_the_report_of_a_live_run_names_the_step_and_keeps_its_estimates(tmp_path):
+    stored = Path(__file__).parents[1] / 'format_1/bag'
+    config = read_log(stored).config
+    with Bag(stored) as bag:
+        types = {n[1:]: t.message_type for n, t in bag.topics.items() if n != '/adcs/config'}
+        messages = list(bag.messages([f'/{name}' for name in types]))
+    writer, gyro = BagWriter(tmp_path / 'bag', config, types), f'/{config.topic("gyro")}'
+    for name, time, data in messages:
+        writer.write(name[1:], time, data)
+    for name, time, data in messages:  # the gyro's stamps again, with other rates
+        if name == gyro:
+            message = ROS2.deserialize_cdr(data, 'sensor_msgs/msg/Imu')
+            message.angular_velocity.x += 0.01
+            writer.write(name[1:], time, bytes(ROS2.serialize_cdr(message, message.__msgtype__)))
+    writer.close()
+    summary = write_live_results(tmp_path, [])
+    assert summary['estimates'] and any('clock steps back' in one for one in summary['warnings'])

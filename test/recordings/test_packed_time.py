@@ -100,3 +100,9 @@ def test_a_count_of_seconds_stays_one(stamps, counts):
 def test_a_count_is_not_forced_to_be_a_time_of_day(stamps):
     with pytest.raises(InputError, match='135760, which is no time of day'):
         stamps('Time', range(135730, 135830), 'csv.time_format=hhmmss')
+
+
+def test_a_separator_for_thousands_is_named(stamps):
+    cells = [f'"{int(cell):,}"' for cell in written('%H%M%S', range(100))]
+    with pytest.raises(InputError, match='separator for thousands'):
+        stamps('Time', cells)

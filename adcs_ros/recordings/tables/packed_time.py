@@ -26,6 +26,7 @@ _YEARS = (1990, 2100)
 _COARSEST_ROUNDING = 0.05  # of a step; a float keeps only 4 ms of a stamp with 14 digits
 _DATE_TITLE = r'\b(date|datum|fecha|day|(yy)?yymmdd|ddmmyy(yy)?|mmddyy(yy)?)\b'
 _ORDERS = {'year_first': 'ymd', 'day_first': 'dmy', 'month_first': 'mdy'}
+_THOUSANDS = re.compile(r'\d{2,3}[.,]\d{3}')
 _ESCAPE = 'set csv.time_format to number'
 
 
@@ -138,6 +139,11 @@ class PackedTime:
         if not self._has_hours:  # 1359, 1400 may be hhmm, or hhmmss just after midnight
             if _fits(known) and _runs_better(known):
                 self._ask(known, 'hhmm or hhmmss')
+            if self._is_split(np.round(known * 1000)):
+                raise InputError(
+                    f'{self._table.source.place}: {self._clock.title} looks like a time of day '
+                    f'with a separator for thousands; save it without one, or else {_ESCAPE}'
+                )
             return None
         for form in _with_fractions(known):
             if _fits(packed := known / _FORMS[form]) and _runs_better(packed):
@@ -149,6 +155,12 @@ class PackedTime:
         if np.ptp(known // 100):  # within one minute, both readings have the same steps
             self._ask(known, 'hhmmss')
         return None
+
+    def _is_split(self, whole: Array) -> bool:
+        """135,730 reads as 135.73. It shows by skipping from .759 to .800."""
+        cells = self._table.first_cells(self._clock.indices[0])
+        is_marked = all(_THOUSANDS.fullmatch(cell) for cell in cells if cell)
+        return is_marked and _fits(whole) and _runs_better(whole)
 
     def _stated_form(self, known: Array) -> str:
         for form in _with_fractions(known) if self._stated == 'hhmmss' else [str(self._stated)]:

@@ -41,7 +41,8 @@ class InfraredArray(Sensor):
     distortion: float = Field(default=0.0, gt=-0.1, lt=0.5)
     """k, where a pixel that would look a radians from the boresight looks a·(1 + k·a²)."""
     refresh_rate: float = Field(default=16.0, ge=0.5, le=64)
-    """Sub-pages a second; noise grows with its root. A real chip's default is 4, up to 2 Hz."""
+    """Sub-pages a second. Noise grows with its square root. For a real chip the default is 4,
+    or 8 or 16 if `rate` needs that."""
     blur: PositiveFloat = 0.55
     """Standard deviation of the point spread, in pixels, when emulated."""
     free_running: bool = False
