@@ -19,7 +19,7 @@ from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
 TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
 """Tesla. What an emulated laboratory has when no field is configured."""
 _GLOWING_AIR = 30e3  # m
-_EARTH_RATE = 7.292115e-5  # rad/s
+EARTH_RATE = 7.292115e-5  # rad/s
 _STALE_DAYS = 30
 _IGRF_YEARS = (1900, 2030)
 
@@ -35,8 +35,8 @@ class Space:
 
     def __init__(self, settings: OrbitSettings) -> None:
         self.orbit: TleOrbit | KeplerOrbit | FixOrbit = FixOrbit()
-        if settings.tle:
-            self.orbit = TleOrbit(settings.tle)
+        if elements := settings.tle or settings.omm:
+            self.orbit = TleOrbit(elements)
         elif settings.kepler:
             self.orbit = KeplerOrbit(settings.kepler)
         self.gps = settings.gps
@@ -103,8 +103,9 @@ class Space:
             and (age := abs(date - self.orbit.epoch) / DAY) > _STALE_DAYS
         ):
             found.append(
-                f'The TLE of {iso(self.orbit.epoch)} is {age:.0f} days from the stamps, so the '
-                'position may be far off. Use a TLE of that date, and stamps in Unix seconds.'
+                f'The {self.orbit.form} of {iso(self.orbit.epoch)} is {age:.0f} days from the '
+                'stamps, so the position may be far off. Use elements of that date, and stamps in '
+                'Unix seconds.'
             )
         if not _IGRF_YEARS[0] <= decimal_year(np.array([date]))[0] <= _IGRF_YEARS[1]:
             found.append(f'IGRF-14 ends in {_IGRF_YEARS[1]}; the field of that year is used.')
@@ -124,7 +125,7 @@ class Laboratory:
         if self.settings.latitude_deg is None:
             return 0.0, 0.0, 0.0
         latitude = math.radians(self.settings.latitude_deg)
-        return 0.0, _EARTH_RATE * math.cos(latitude), _EARTH_RATE * math.sin(latitude)
+        return 0.0, EARTH_RATE * math.cos(latitude), EARTH_RATE * math.sin(latitude)
 
     def nadir(self, t: Array) -> Array:
         return np.tile(unit(self.settings.nadir), (len(t), 1))

@@ -102,11 +102,11 @@ def test_nodes_that_are_all_signalled_at_once_lose_no_estimate(spawn, tmp_path):
     launcher = spawn(sys.executable, '-c', LAUNCHER, graph)
     wait(lambda: (out / 'bag/bag.mcap').exists() and (out / 'bag/bag.mcap').stat().st_size > 3e5)
     nodes = launcher.nodes()
-    os.kill(nodes['estimator'], signal.SIGSTOP)  # so that it is well behind the recorder
+    os.kill(nodes['truth'], signal.SIGSTOP)  # it is the first to stop, so all the rest must wait
     os.killpg(launcher.process.pid, signal.SIGINT)
-    wait(lambda: not is_running(nodes['gyro']), 30)
-    time.sleep(1)
-    os.kill(nodes['estimator'], signal.SIGCONT)
+    time.sleep(2)
+    assert all(is_running(nodes[name]) for name in ('gyro', 'estimator', 'recorder'))
+    os.kill(nodes['truth'], signal.SIGCONT)
     wait(lambda: not any(map(is_running, nodes.values())), 30)
     assert settled_stamps(out)[-1] == read_log(out / 'bag').sensors['gyro'].t[-1]
 
