@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adcs_ros.cli.console import say, warn
+from adcs_ros.cli.console import Heartbeat, say, warn
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Overrides, above_zero
 from adcs_ros.errors import InputError
 
@@ -72,7 +72,8 @@ def calibrate(
         bare = _read(kind, [without], layers) if without else None
         outcome = inertia.calibrate(recording, inertia.AddedMass(added_mass, place, bare))
     else:
-        outcome = FITS[kind.value](recording := _read(kind, log, layers))
+        with Heartbeat():
+            outcome = FITS[kind.value](recording := _read(kind, log, layers))
     plots = outcome.write(out, kind.value, recording.name)
     for name, value, sigma in [] if outcome.details else outcome.rows():
         say(f'{name:<30} {value}{"  ± " * bool(sigma)}{sigma}')

@@ -4,26 +4,34 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import say
+from adcs_ros.cli.console import Heartbeat, say
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
+from adcs_ros.errors import InputError
 
 
 def compare(
     log: LogPaths,
     out: Out,
     variant: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar='WHAT', help='Files, presets or KEY=VALUE, separated by spaces. May repeat.'
         ),
-    ],
+    ] = None,
     config: OptionalConfigs = None,
     overrides: Overrides = None,
 ) -> None:
-    """Replay a log as it is and under each variant, into one report."""
+    """Show what changed between runs' folders, or replay one log under each --variant."""
     from adcs_ros.configuration.loading import read_layers
-    from adcs_ros.reports import comparison
+    from adcs_ros.reports import changes, comparison
 
+    if not variant:
+        if config or overrides or len(log) < 2:
+            raise InputError('give two or more folders of results, or a log and a --variant')
+        if strays := [path for path in log if not changes.is_run(path)]:
+            raise InputError(f'{strays[0]} is no folder of results with a summary.json')
+        say(f'{changes.compare_runs(log, out, say)}.\nReport: {out / "report.html"}')
+        return
     base = read_layers(config or [], overrides or [])
     variants = {'as given': base}
     for text in variant:
@@ -34,4 +42,6 @@ def compare(
         )
         files = [word for word in words if '=' not in word or Path(word[:200]).is_file()]
         variants[text] = base + read_layers(files, [word for word in words if word not in files])
-    say(f'{comparison.compare(log, variants, out, say)}.\nReport: {out / "report.html"}')
+    with Heartbeat():
+        verdict = comparison.compare(log, variants, out, say)
+    say(f'{verdict}.\nReport: {out / "report.html"}')

@@ -3,12 +3,14 @@
 import contextlib
 import math
 import sys
+import threading
 import time
 from pathlib import Path
 from typing import Any
 
 _SKIPS = ('rejected', 'invalid', 'zero', 'repeated', 'saturated', 'late')
 _MOST_EVENTS = 8
+_HEARTBEAT = 10.0  # s of silence, after which a user begins to suspect a hang
 
 
 def say(text: str) -> None:
@@ -89,3 +91,24 @@ class Progress:
         text = f'{self._what}: {bar * live}{done} of {total} runs, {now - self._began:.0f} s'
         with contextlib.suppress(OSError):
             print(text, end='\r' if live and done < total else '\n', flush=True)
+
+
+class Heartbeat:
+    """In a `with` block: says now and then that long work goes on, and how far it has come."""
+
+    def __init__(self) -> None:
+        self.share = 0.0
+        self._done = threading.Event()
+
+    def __enter__(self) -> 'Heartbeat':
+        threading.Thread(target=self._beat, args=[time.monotonic()], daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+
+    def _beat(self, began: float) -> None:
+        while not self._done.wait(_HEARTBEAT):
+            part = f', and {self.share:.0%} of the way through the log' * (self.share > 0)
+            with contextlib.suppress(OSError):
+                print(f'Working for {time.monotonic() - began:.0f} s{part}.', file=sys.stderr)

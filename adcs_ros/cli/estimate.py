@@ -1,10 +1,13 @@
-import functools
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adcs_ros.cli.console import print_summary, say
+from adcs_ros.cli.console import Heartbeat, print_summary, say
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
+
+if TYPE_CHECKING:
+    from adcs_ros.estimation.replay import Keep
+    from adcs_ros.estimation.results import Estimates, Result
 
 
 def estimate(
@@ -22,13 +25,24 @@ def estimate(
     from adcs_ros.recordings.reading import read_layered
     from adcs_ros.reports.outputs import prepare_folder, write_results
 
-    recording = read_layered(log, read_layers(config or [], overrides or []))
-    files = recording.files or log
-    for file in files:
-        prepare_folder(out, file)
-    for note in recording.notes:
-        say(f'Chose {note}')
-    replay = functools.partial(replay_log, recording, None, smooth)
-    candidates = read_candidates(files, recording.config)
-    extra = {'smoothed': smooth, 'logbook': read_notes(files)}
-    print_summary(write_results(out, recording, replay, candidates, **extra)[0], out)
+    with Heartbeat() as heartbeat:
+        recording = read_layered(log, read_layers(config or [], overrides or []))
+        files = recording.files or log
+        for file in files:
+            prepare_folder(out, file)
+        for note in recording.notes:
+            say(f'Chose {note}')
+        first, last = max(recording.sensors.values(), key=len).t[[0, -1]]
+
+        def replay(keep: 'Keep') -> 'Result':
+            def keep_and_tell(estimates: 'Estimates') -> 'Estimates':
+                if len(estimates) and last > first:
+                    heartbeat.share = min((estimates.t[-1] - first) / (last - first), 1.0)
+                return keep(estimates)
+
+            return replay_log(recording, None, smooth, keep_and_tell)
+
+        candidates = read_candidates(files, recording.config)
+        extra = {'smoothed': smooth, 'logbook': read_notes(files)}
+        summary = write_results(out, recording, replay, candidates, **extra)[0]
+    print_summary(summary, out)
