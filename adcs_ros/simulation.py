@@ -9,6 +9,7 @@ import numpy as np
 
 from adcs_ros import limits, topics
 from adcs_ros.configuration.as_built import AsBuilt
+from adcs_ros.configuration.injection import emulated_faults
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.true_errors import TrueError, true_errors
 from adcs_ros.errors import InputError
@@ -107,6 +108,7 @@ class Stage:
             else None
         )
         log = Log('a simulation', config, sensors, truth, made, current, [], warnings, (), wanted)
+        log = dataclasses.replace(log, faults=emulated_faults(config))
         return Simulation(log, scene, command, true_errors(self.built, self.emulators), commands)
 
 

@@ -24,6 +24,7 @@ CAGE_WANTED = 'cage/wanted'
 CAGE_ANSWER = 'cage/answer'
 """What a controller has measured. `cage/field` may only repeat the command."""
 CAGE_PROOF = 'cage/proof'
+SLIDERS_COMMAND, SLIDERS_POSITION = 'sliders/command', 'sliders/position'
 NOTES = 'console/notes'
 TORQUE_COMMAND = 'torque/command'
 DIPOLE_COMMAND = 'dipole/command'

@@ -9,6 +9,7 @@ import numpy as np
 
 from adcs_ros import topics
 from adcs_ros.checks.audit import audit
+from adcs_ros.configuration.injection import injectors
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep, in_order, replay
@@ -40,6 +41,9 @@ def replay_log(
             f'{log.name} was read without {unread[0]}; give read_log the same configuration.'
         )
     streams = {name: log.sensors[name] for name in config.sensors if name in log.sensors}
+    for name, injector in injectors(config, log.faults).items():
+        if name in streams and not calibrate:
+            streams[name] = injector.spoil(streams[name])
     if config.cage and log.cage_field:
         # A controller goes on reporting after the run's sensors have stopped. They are not silent.
         end = max((np.nanmax(one.t) for one in streams.values() if len(one)), default=np.inf)

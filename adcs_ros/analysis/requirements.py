@@ -1,6 +1,7 @@
 """One run against the configuration's `requirements`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,13 +85,23 @@ def limits(requirements: Requirements | None) -> dict[str, float]:
     return {name: limit for name, limit in found.items() if limit}
 
 
-def fault_spans(config: Config, duration: float) -> list[tuple[float, float]]:
-    """For each scheduled fault: its start, and from when the time to recover counts."""
+def fault_spans(
+    config: Config, duration: float, delays: Mapping[str, float] | None = None
+) -> list[tuple[float, float]]:
+    """For each scheduled fault: its start, and from when the time to recover counts.
+
+    `delays` are from the start of the run to each sensor's first sample. By default, those that
+    are emulated begin at once.
+    """
     spans = []
-    for fault in (f for name in config.emulated() for f in config.sensors[name].faults):
-        end = fault.start + (fault.duration or math.inf)
-        if fault.start < duration:
-            spans.append((fault.start, end if end < duration else fault.start))
+    for name, delay in (
+        dict.fromkeys(config.emulated(), 0.0) if delays is None else delays
+    ).items():
+        for fault in config.sensors[name].faults:
+            start = delay + fault.start
+            end = start + (fault.duration or math.inf)
+            if start < duration:
+                spans.append((start, end if end < duration else start))
     return spans
 
 
@@ -134,7 +145,7 @@ class _Run:
         if allowed := self._asked.recovery_s:  # that requirement answers for these times
             spans = [
                 (begin, since + min(self._time_to_recover(since), allowed))
-                for begin, since in fault_spans(self._log.config, self._t[-1])
+                for begin, since in self._fault_spans()
             ]
 
         def counts(t: Array) -> Array:
@@ -185,12 +196,22 @@ class _Run:
         return math.degrees((angle / (truth.t[ends[starts]] - truth.t[starts])).max())
 
     def recovery(self) -> float:
-        if not (spans := fault_spans(self._log.config, self._t[-1])):
+        if not (spans := self._fault_spans()):
             raise _NoFigure('no sensor has a scheduled fault within the run')
         longest, start = max((self._time_to_recover(since), start) for start, since in spans)
         if longest == math.inf:
             raise _NoFigure(f'it never recovers from the fault at {start:g} s')
         return longest
+
+    def _fault_spans(self) -> list[tuple[float, float]]:
+        """An emulator's clock starts with the truth, and an injected fault's with the samples."""
+        log, start = self._log, self._truth.t[0]
+        delays = {
+            name: 0.0 if log.faults.get(name) else float(np.nanmin(samples.t)) - start
+            for name, samples in log.sensors.items()
+            if log.config.sensors[name].faults and len(samples)
+        }
+        return fault_spans(log.config, self._t[-1], delays)
 
     def _settled_from(self, share: float) -> float:
         start = self._t[-1] * share if self._asked.settling_s is None else self._asked.settling_s

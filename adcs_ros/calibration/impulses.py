@@ -201,6 +201,9 @@ class Impulses:
     def of_steady_torque(self, torque_ref: Array) -> Array:
         return self._of['to_body'] @ torque_ref
 
+    def of_body_torque(self, torque_body: Array) -> Array:
+        return self._of['time'][:, None] * torque_body
+
     def figures(self, seen: Array, residuals: Array) -> list[tuple[str, str, Figure]]:
         """Impulses as mean torques."""
         return [

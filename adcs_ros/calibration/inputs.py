@@ -84,7 +84,9 @@ def smoothed_attitude(log: Log) -> Samples:
     settings = log.config.estimator.model_copy(
         update={'filter': 'mekf', 'process': 'gyro', 'layout': 'joint', 'self_calibration': False}
     )
-    result = estimate(log, log.config.model_copy(update={'estimator': settings}), smooth=True)
+    sound = {name: s.model_copy(update={'faults': ()}) for name, s in log.config.sensors.items()}
+    config = log.config.model_copy(update={'estimator': settings, 'sensors': sound})
+    result = estimate(log, config, smooth=True)
     attitude = Samples(result.t, result.q)[result.status >= Status.ALIGNING]
     if len(attitude) < _FEWEST:
         raise Undetermined('The sensors give no attitude in this log; add an accelerometer.')

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from adcs_ros.configuration.sections import Finding
 from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
+from adcs_ros.files import replacing
 from adcs_ros.reports.charts import Figure
 from adcs_ros.reports.findings import in_handy_unit
 from adcs_ros.reports.page import Page
@@ -89,8 +90,7 @@ class Outcome:
             for name, f in self.findings.items()
         ]
 
-    def write(self, path: Path, kind: str, log_name: str) -> Path:
-        """Returns where the plots are."""
+    def write_overlay(self, path: Path, kind: str) -> None:
         findings = {
             name: f.model_dump(mode='json', exclude_defaults=True)
             for name, f in self.findings.items()
@@ -102,7 +102,12 @@ class Outcome:
         comments = [f'{_MARK} {kind}. Give it as a later --config.']
         comments += [f'# {line}' for line in self.remarks()]
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text('\n'.join([*comments, text]), 'utf-8')
+        with replacing(path) as partial:
+            partial.write_text('\n'.join([*comments, text]), 'utf-8')
+
+    def write(self, path: Path, kind: str, log_name: str) -> Path:
+        """The overlay and the plots. Returns where the plots are."""
+        self.write_overlay(path, kind)
         page = Page(' '.join(self.verdicts), f'adcs calibrate {kind}, on {log_name}.')
         page.items(self.details)
         page.warnings(self.advice)

@@ -16,7 +16,9 @@ _LOOK_PERIOD = 0.25  # s
 
 
 def replay_live(bag: Path, rate: float, ros_arguments: Sequence[str]) -> None:
-    config, stop = for_playback(read_layered(bag, []).config), StopRequest()
+    log = read_layered(bag, [])
+    config, stop = for_playback(log.config, log.faults), StopRequest()
+    del log  # its samples may be many, and the player reads them itself
     arguments = ['--ros-args', '-p', 'use_sim_time:=true', '--', *ros_arguments]
     say(f'Playing {bag}. Ctrl-C ends it early.')
     with tempfile.TemporaryDirectory(prefix='adcs_') as scratch:

@@ -8,6 +8,7 @@ import typer
 
 from adcs_ros import network
 from adcs_ros.cli import (
+    balance,
     bench,
     calibrate,
     check,
@@ -40,6 +41,7 @@ app.command(context_settings=_PASS_ON)(demo.demo)
 app.command(context_settings=_PASS_ON)(run.run)
 app.command(context_settings=_PASS_ON)(check.check)
 app.command()(calibrate.calibrate)
+app.command(context_settings=_PASS_ON)(balance.balance)
 app.command()(simulate.simulate)
 app.command()(estimate.estimate)
 app.command()(score.score)

@@ -15,6 +15,7 @@ from std_srvs.srv import Trigger
 from adcs_ros import topics
 from adcs_ros.analysis.estimates import CAGE_LEAD
 from adcs_ros.checks.audit import Audit
+from adcs_ros.configuration.injection import emulated_faults, injectors
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Estimates, Status
@@ -59,6 +60,7 @@ class EstimatorNode(TestbedNode):
         config = whole.for_estimator()
         with interruptible():  # it compiles, before anything can queue up
             self._start_from(config)
+        self._injectors = injectors(config, emulated_faults(config))
         self._messenger, self._viewer = Messenger(config), Viewer(self, config)
         self._first_samples: list[tuple[str, float, Sequence[float], float]] | None = None
         if LiveMounts(self, whole, self._remount).is_possible:
@@ -167,6 +169,8 @@ class EstimatorNode(TestbedNode):
                 self.get_logger().error(
                     f'{name} has {len(value)} values, not as configured', throttle_duration_sec=10
                 )
+                continue
+            if name in self._injectors and not (value := self._injectors[name].spoil_one(t, value)):
                 continue
             if payload is Payload.LINEAR_ACCELERATION:
                 self._acceleration_body, self._accelerometer = self._to_body[name].dot(value), name

@@ -10,6 +10,7 @@ from adcs_ros import journal, topics
 from adcs_ros.checks.readiness import is_estimating, refuse_unrunnable
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.candidates import SOFTWARE
+from adcs_ros.configuration.injection import Faults, emulated_faults, lacking_faults
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.flight.wiring import refuse_bad_link, to_board
@@ -70,13 +71,18 @@ class Share:
 WHOLE = Share()
 
 
-def for_playback(config: Config) -> Config:
-    """The same testbed with nothing emulated and no link, since a player will publish it all."""
+def for_playback(config: Config, recorded: Faults | None = None) -> Config:
+    """The same testbed with nothing emulated and no link, since a player will publish it all.
+
+    `recorded` are the faults that the samples have already.
+    """
+    lacking = lacking_faults(config, recorded or {})
     data = config.model_dump(exclude={'truth', 'link'})
     if config.link:
         data['candidates'][SOFTWARE] = {'topic': topics.SOFTWARE}
     for name, sensor in data['sensors'].items():
         sensor['source'], topic = 'topic', config.topic(name).lstrip('/')
+        sensor['faults'] = lacking.get(name, ())
         sensor['topic'] = f'recorded/{topic}' if topic in topics.ESTIMATOR_OUTPUTS else topic
     if config.cage:
         data['cage'] |= {'backend': 'none', 'program': 'none'}
@@ -91,6 +97,7 @@ def plan(
     """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
     refuse_unrunnable(config)
     refuse_bad_link(config)
+    lacking_faults(config, emulated_faults(config))  # which refuses any that cannot be injected
     if config.candidate_topics() and 'scorer' in config.emulated():
         raise InputError('"scorer" is the name of a node; give that sensor another.')
     for name in config.emulated():  # here, since a node that refused would be restarted for ever

@@ -24,7 +24,8 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
     """A testbed's nodes, or with the argument `bag`, those of its replay."""
     layers = read_layers(shlex.split(given['config']), shlex.split(given['set']))
     if 'bag' in given:
-        config = for_playback(read_layered(Path(given['bag']), layers).config)
+        log = read_layered(Path(given['bag']), layers)
+        config = for_playback(log.config, log.faults)
         nodes = [player_node(config, Path(given['bag']), float(given['rate']))]
     else:
         config, nodes = resolve(layers), []

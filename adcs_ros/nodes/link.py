@@ -8,6 +8,7 @@ import numpy as np
 from rclpy.publisher import Publisher
 
 from adcs_ros import topics
+from adcs_ros.configuration.injection import emulated_faults, injectors
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.flight import records
 from adcs_ros.flight.link import Event, Link, Notice
@@ -35,6 +36,7 @@ class LinkNode(TestbedNode):
             raise InputError('the configuration has no link section')
         self._link, self._messenger = Link(config, self.now), Messenger(config)
         self._commands = config.commands()
+        self._injectors = injectors(config, emulated_faults(config))
         types = records.SOFTWARE_TYPES | {topics.LINK: records.LINK_STATUS}
         types |= {topics.command(name): _CHANNELS for name in config.actuators}
         for name in config.board_sensors():
@@ -84,8 +86,11 @@ class LinkNode(TestbedNode):
             return  # the estimator names the problem
         for name in names:
             values = wire.value_in(sensors[name].payload, numbers)
-            if values is not None and len(values) == sensors[name].channels:
-                self._link.offer(name, t or self.now(), values)
+            if values is None or len(values) != sensors[name].channels:
+                continue
+            t, injector = t or self.now(), self._injectors.get(name)
+            if (values := injector.spoil_one(t, values) if injector else values) is not None:
+                self._link.offer(name, t, values)
 
     def _feel_cage(self, data: bytes) -> None:
         field = np.array(wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3])

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from adcs_ros import topics
-from adcs_ros.configuration.loading import parse_layer
+from adcs_ros.configuration.injection import Faults, emulated_faults
+from adcs_ros.configuration.loading import parse_layer, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Estimates
@@ -114,7 +115,14 @@ class BagLog:
             self._bag.warnings() + warnings,
             cage_wanted=wishes,
             cage_answer=answers,
+            faults=self._emulated_faults(config),
         )
+
+    def _emulated_faults(self, config: Config) -> Faults:
+        text = self._bag.carried_config()
+        if not text or not any(sensor.faults for sensor in config.sensors.values()):
+            return {}
+        return emulated_faults(resolve([parse_layer(text, str(self._bag.path))]))
 
     def settled_estimates(self) -> Estimates | None:
         """What the live estimator made of the samples, in one of our recordings."""

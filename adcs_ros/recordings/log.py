@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from adcs_ros.configuration.injection import Faults
 from adcs_ros.configuration.schema import Config
 from adcs_ros.samples import Samples
 
@@ -26,3 +27,5 @@ class Log:
     """The commands that the cage obeyed, stamped with when their fields should be there."""
     cage_answer: Samples | None = None
     """The field as the cage's controller measured it."""
+    faults: Faults = field(default_factory=dict)
+    """Those that an emulator has put into the samples already."""

@@ -53,7 +53,7 @@ class Sensor(Settings):
     dropout: float = Field(default=0.0, ge=0, lt=1)
     """The share of samples that are lost, when emulated."""
     faults: tuple[Fault, ...] = ()
-    """Scheduled faults, when emulated."""
+    """Scheduled faults. Real or recorded samples get them on their way to the estimator."""
 
     @property
     def to_si(self) -> float:

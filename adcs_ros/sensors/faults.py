@@ -1,4 +1,4 @@
-"""Faults that an emulated sensor can be given."""
+"""Faults that a sensor can be given."""
 
 from typing import Literal
 

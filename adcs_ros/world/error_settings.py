@@ -50,6 +50,10 @@ class ErrorSettings(Settings):
     """Standard deviation of the relative error of each of a cage's coils."""
     cage_gradient: _Share = 0.0
     """RMS relative difference of each coil's field between the pivot and a magnetometer."""
+    slider_mass: _Share = 0.0
+    """For `adcs balance`: each slider is heavier or lighter than configured, by this share."""
+    slider_backlash: NonNegativeFloat = 0.0
+    """For `adcs balance`: how far a slider's motor turns back before the slider follows, m."""
 
 
 class OnboardSettings(Settings):

@@ -1,5 +1,6 @@
 """Where the testbed is, what it weighs, and how the simulated truth moves."""
 
+import itertools
 from datetime import datetime, timezone
 from typing import Annotated, Any, Literal
 
@@ -155,6 +156,37 @@ class Slider(Settings):
     """Of its travel, in body axes."""
     mass: PositiveFloat
     """kg."""
+    travel: tuple[float, float] | None = None
+    """The least and the greatest position that it may be moved to, m. A motor needs this."""
+    position: float = 0.0
+    """Where it stands now, m. `adcs balance` writes the new one into its overlay."""
+    pitch: PositiveFloat | None = None
+    """Metres for each turn of its screw, if it is moved by hand."""
+    letter: Literal['X', 'Y', 'Z', 'A', 'B', 'C'] | None = None
+    """Its axis in G-code. By default the sliders are X, Y and Z, in their order."""
+
+    @model_validator(mode='after')
+    def _stands_within_its_travel(self) -> 'Slider':
+        if self.travel and not -1 < self.travel[0] <= self.position <= self.travel[1] < 1:
+            raise ValueError('travel must be [least, greatest] in metres, with position between')
+        return self
+
+
+class SliderDrive(Settings):
+    type: Literal['gcode', 'topic']
+    """A GRBL or Marlin board, or your own node on `sliders/command` and `sliders/position`."""
+    port: str | None = None
+    """`gcode`: a serial port, or `tcp://HOST:PORT`."""
+    baud: int = Field(default=115200, gt=0, le=100_000_000)
+    """Bits a second, on a serial port."""
+    speed: float = Field(default=1e-3, ge=1e-5, le=0.1)
+    """Of a slider, m/s."""
+
+    @model_validator(mode='after')
+    def _has_a_port(self) -> 'SliderDrive':
+        if self.type == 'gcode' and not self.port:
+            raise ValueError('"type: gcode" needs a port')
+        return self
 
 
 class TableSettings(Settings):
@@ -169,9 +201,29 @@ class TableSettings(Settings):
     tilt_limit_deg: PositiveFloat = 40.0
     """Where the table meets its stop."""
     sliders: tuple[Slider, ...] = ()
-    """The balancing masses, for `calibrate balance`."""
+    """The balancing masses, for `adcs balance` and `calibrate balance`."""
+    slider_drive: SliderDrive | None = None
+    """What moves them. Without it, `adcs balance` tells you how far to move each."""
+    slack: float = Field(default=2e-4, ge=0, le=0.01)
+    """Metres: more than any slider's backlash. Each move ends with this much forward."""
+    balanced_torque: PositiveFloat = 5e-5
+    """N·m. `adcs balance` goes on until the level table feels less than this."""
     balanced_offset: Vector = (0.0, 0.0, -1e-5)
     """Where balancing should leave the centre of mass: a little low, to keep the table stable."""
+
+    def slider_letters(self) -> list[str]:
+        usual = itertools.cycle('XYZABC')
+        return [
+            slider.letter or letter for slider, letter in zip(self.sliders, usual, strict=False)
+        ]
+
+    @model_validator(mode='after')
+    def _can_be_driven(self) -> 'TableSettings':
+        if self.slider_drive and not all(slider.travel for slider in self.sliders):
+            raise ValueError('with a slider_drive, each of the sliders needs its travel')
+        if self.slider_drive and len(set(self.slider_letters())) < len(self.sliders):
+            raise ValueError('two of the sliders have the same letter')
+        return self
 
 
 TYPICAL_INERTIA = {'orbit': (0.042, 0.040, 0.007), 'table': (0.265, 0.246, 0.427)}

@@ -1,0 +1,1 @@
+"""Balancing an air-bearing table: swing, fit, move the sliders, and repeat."""

@@ -1,0 +1,131 @@
+"""What a balancing leaves in its folder: summary.json, report.html and the overlay."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adcs_ros.balancing.rounds import Balancing
+from adcs_ros.calibration.outcome import Outcome
+from adcs_ros.reports.outputs import write_json
+from adcs_ros.reports.page import Page
+from adcs_ros.world.actuator_settings import Magnetorquers
+
+OVERLAY = 'balance.yaml'
+_ORBIT_FIELD = 3e-5  # T, typical of a low orbit
+_STRONGEST_CAGE = 1e-3  # T
+_AMPLE = 10.0  # times the disturbance, at which a test shows the rods and not the table
+
+
+def write_overlay(balancing: Balancing, folder: Path) -> None:
+    belief, outcome = balancing.belief, Outcome(verdicts=['Where the sliders stand.'])
+    sliders = zip(balancing.config.table.sliders, belief.positions.tolist(), strict=True)
+    outcome.overlay['table'] = {
+        'sliders': [
+            slider.model_dump(mode='json', exclude_none=True) | {'position': round(position, 7)}
+            for slider, position in sliders
+        ]
+    }
+    if balancing.rounds:
+        outcome.fitted('table.offset', belief.offset, belief.sigma, 'm')
+        outcome.set('table.offset_sigma', belief.sigma.max())
+    outcome.write_overlay(folder / OVERLAY, 'balance')
+
+
+def write_results(balancing: Balancing, folder: Path, **extra: Any) -> list[str]:
+    """Returns what to tell the user. `extra` adds to the summary."""
+    summary = _figures(balancing) | extra
+    sentences = _sentences(balancing, summary)
+    write_overlay(balancing, folder)
+    write_json(folder / 'summary.json', summary)
+    page = Page(sentences[0], f'Give {OVERLAY} as a later --config.', not summary['balanced'])
+    page.items(sentences[1:])
+    page.heading('Rounds')
+    page.table(
+        ['round', 'centre of mass (µm)', 'torque when level (N·m)', 'moves that followed (mm)'],
+        [
+            [
+                number,
+                ', '.join(f'{part * 1e6:.1f}' for part in one.offset),
+                '{:.2g} ± {:.1g}'.format(*balancing.torque(one)),
+                '' if one.moves is None else ', '.join(f'{d * 1e3:+.3f}' for d in one.moves),
+            ]
+            for number, one in enumerate(balancing.rounds, 1)
+        ],
+    )
+    for figure in balancing.rounds[-1].swings.figures if balancing.rounds else ():
+        page.figure(*figure)
+    page.write(folder / 'report.html')
+    return sentences
+
+
+def _figures(balancing: Balancing) -> dict[str, Any]:
+    rounds, config = balancing.rounds, balancing.config
+    summary: dict[str, Any] = {'balanced': balancing.is_balanced, 'rounds': len(rounds)}
+    if not rounds or rounds[-1].moves is not None:  # no swing has shown what the last move did
+        return summary | {'residual_torque': None}
+    last, nominal = rounds[-1], [s.mass / config.table.mass for s in config.table.sliders]
+    torque, sigma = balancing.torque(last)
+    tilted = torque + balancing.weight * abs(last.offset[2]) * math.sin(last.swings.tilt)
+    # Each shows best in some round: friction in wide, fast swings, and the yaw torque in calm ones.
+    damped = min((one.swings for one in rounds), key=lambda swings: swings.friction_sigma)
+    turned = min((one.swings for one in rounds), key=lambda swings: swings.yaw_torque_sigma)
+    dipoles = [a.limits.min() for a in config.actuators.values() if isinstance(a, Magnetorquers)]
+    return summary | {
+        'residual_torque': torque,
+        'residual_torque_sigma': sigma,
+        'offset': last.offset.tolist(),
+        'offset_sigma': last.sigma.tolist(),
+        'tilt_deg': math.degrees(last.swings.tilt),
+        'tilted_torque': tilted,
+        'friction_time': damped.friction_time,
+        'yaw_torque': turned.yaw_torque,
+        'yaw_torque_sigma': turned.yaw_torque_sigma,
+        'magnetorquer_torque': float(max(dipoles)) * _ORBIT_FIELD if dipoles else None,
+        'slider_effects': (np.linalg.norm(balancing.belief.effects, axis=0) / nominal).tolist(),
+    }
+
+
+def _sentences(balancing: Balancing, summary: dict[str, Any]) -> list[str]:
+    state = 'The table is balanced' if summary['balanced'] else 'The table is NOT balanced'
+    if summary['residual_torque'] is None:
+        return [f'{state}: {summary.get("failure", "no swing was fitted").rstrip(".")}.']
+    friction, rods = summary['friction_time'], summary['magnetorquer_torque']
+    found = [
+        f'{state}: when level it feels {summary["residual_torque"]:.2g} ± '
+        f'{summary["residual_torque_sigma"]:.1g} N·m, against a goal of '
+        f'{balancing.config.table.balanced_torque:.2g}.',
+        f'At a tilt of {summary["tilt_deg"]:.0f}°, the most in its last swings, it feels up to '
+        f'{summary["tilted_torque"]:.2g} N·m.',
+        f'Friction slows it to 1/e in {friction:.0f} s.'
+        if friction
+        else 'The swings do not show its friction.',
+        f'The steady torque about the vertical is {summary["yaw_torque"]:.2g} ± '
+        f'{summary["yaw_torque_sigma"]:.1g} N·m.',
+    ]
+    if rods:
+        yaw = abs(summary['yaw_torque']) + 2 * summary['yaw_torque_sigma']
+        found.append(
+            f"In an orbit's {_ORBIT_FIELD * 1e6:.0f} µT, the magnetorquers give {rods:.2g} N·m."
+            + _verdict('about the vertical', rods, yaw)
+            + _verdict('about the level axes', rods, summary['tilted_torque'])
+        )
+    if beyond := balancing.belief.lacks_travel():
+        found.append(
+            f'Slider {", ".join(map(str, beyond))} has run out of travel. Move a fixed weight in '
+            'its direction, and balance again.'
+        )
+    return found + [f'It stopped early: {summary.get("failure")}'] * ('failure' in summary)
+
+
+def _verdict(axes: str, rods: float, disturbance: float) -> str:
+    field = _AMPLE * disturbance / rods * _ORBIT_FIELD
+    if field <= _ORBIT_FIELD:
+        return f' A test {axes} shows them well.'
+    if field > _STRONGEST_CAGE:
+        return f" A test {axes} means little, since the table's own torque is too large."
+    return (
+        f' A test {axes} needs a field of {field * 1e6:.0f} µT, for them to be {_AMPLE:g} times as '
+        "strong as the table's own torque."
+    )
