@@ -77,6 +77,8 @@ class Estimator:
         self._ahead.add(_by_sensor(self._backlog[self._given_ahead :]))
         self._given_ahead = len(self._backlog)
         self._keep_last(self._ahead.settle(self._newest))
+        if self._ahead.awaits_a_burst:  # after a gap, which may yet prove to be a stall
+            self._keep_last(self._ahead.look_ahead(self._newest))
         return self._latest
 
     @property

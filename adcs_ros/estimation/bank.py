@@ -17,6 +17,7 @@ from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
 from adcs_ros.estimation.monitors.glr import Hypothesis
 from adcs_ros.estimation.monitors.persistence import Persistence
 from adcs_ros.estimation.monitors.pulses import Pulses
+from adcs_ros.estimation.monitors.score import Score
 from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.monitors.suite import Suite
 from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
@@ -54,6 +55,7 @@ class Bank:
     noise_levels: Annotated[list[NoiseLevel], MAX_SOURCES]
     persistence: Annotated[list[Persistence], MAX_SOURCES]
     pulses: Annotated[list[Pulses], MAX_SOURCES]
+    scores: Annotated[list[Score], MAX_SOURCES]
     monitors: Suite
     window: SlidingWindow
     smoothing: bool
@@ -80,7 +82,7 @@ def propagate_covariance(bank: Bank) -> None:
         algebra.accumulate(main.P, bank.window.extra_walk, n, dt)
     suite.predict(bank.monitors, step, dt, bank.model)
     if bank.smoothing:
-        smoother.predict(bank.segment, step, n)
+        smoother.predict(bank.segment, step, bank.model, dt)
 
 
 @kernel
@@ -113,7 +115,7 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
     if selection.realigns(bank.work):
         reset_linearisation(bank)
     elif bank.smoothing:
-        smoother.update(bank.segment, innovation, n)
+        smoother.update(bank.segment, innovation, index.states)
     if innovation.large_angle:
         bank.monitors.valid = False
     elif bank.monitors.valid:
@@ -158,18 +160,19 @@ def unbias_gain(bank: Bank, noise_level: float) -> None:
 @kernel
 def reset_linearisation(bank: Bank) -> None:
     """The main filter has changed in a way that no linear record can follow."""
-    n = bank.model.index.monitored
+    n = bank.model.index.states
     bank.monitors.valid = False
     bank.realignments += 1
-    smoother.cut(bank.segment, n, 0, n)
+    if bank.smoothing:
+        smoother.cut(bank.segment, n, 0, n)
 
 
 @kernel
 def reset_covariance(bank: Bank, at: int, count: int, variance: float) -> None:
     """Give some states a fresh start in every filter."""
-    n = bank.model.index.monitored
+    n = bank.model.index.states
     for k in range(running(bank)):
-        algebra.reset_covariance(bank.filters[k].P, bank.model.index.states, at, count, variance)
+        algebra.reset_covariance(bank.filters[k].P, n, at, count, variance)
     if bank.monitors.valid:
         suite.clear_states(bank.monitors, bank.model, at, count)
     if bank.smoothing:
@@ -282,7 +285,7 @@ def start_from_nothing(bank: Bank) -> None:
     g.put(main.state.q, g.NO_TURN)
     g.put(main.state.delta_q, g.NO_TURN)
     clear_preintegration(main.preintegration)
-    main.q_scale_white = main.q_scale_bias_walk = main.q_scale_drift = 1.0
+    main.q_scale_white = main.q_scale_bias_walk = 1.0
     sliding_window.reset(bank.window, model.index.monitored)
     bank.backup_active = bank.multi_hypothesis_active = bank.observed = False
     reset_linearisation(bank)
@@ -301,6 +304,14 @@ def start_from_fit(bank: Bank, q: Array, x: Array, P: Array) -> None:
     bank.backup_active = bank.multi_hypothesis_active = bank.monitors.valid = False
     bank.realignments += 1
     bank.segment.transition[:], bank.segment.changed = 0.0, True
+
+
+@kernel
+def widen(bank: Bank, at: int, variance: float) -> None:
+    """Three states of every filter have just stepped, by about this much (Eq. 8.11)."""
+    for k in range(running(bank)):
+        inflate(bank, k, at, variance, 0.0)
+    bank.monitors.valid = False
 
 
 def main_estimate(bank: Bank) -> tuple[Array, Array, Array]:

@@ -51,7 +51,7 @@ def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array
     model.unscented = settings.filter == 'usque' and not is_trial
     model.adaptive = settings.adaptive is True
     model.handles_faults = settings.fault_handling
-    model.skips_pulses = setup.calibrates
+    model.skips_pulses = model.allows_for_rounding = setup.calibrates
     model.gate = settings.gate**2
     model.axes_rate[:] = setup.world.turning
     estimator.bank.window.rule = Rule.__members__.get(str(settings.adaptive).upper(), Rule.NONE)
@@ -74,9 +74,12 @@ def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array
         estimator.search.length = settings.search_window
     estimator.gyro.agility, estimator.gyro.agility_time = ORBIT_AGILITY if in_orbit else LAB_AGILITY
     estimator.gyro.clipping.enabled = setup.calibrates
+    if setup.gyro and setup.calibrates and not is_trial:  # a fit weighs each gap instead
+        estimator.gyro.reboot_variance = 2 * setup.gyro.bias_sigma**2
     estimator.dynamics.doubts_gaps = bool(setup.gyro) and (
         setup.calibrates or setup.chooses_process
     )
+    estimator.room.rest.is_alone = sum(kind.is_observation for kind in kinds) == 1
     estimator.suspicion.watches = setup.calibrates and not is_trial
 
     estimator.t = estimator.reviewed = estimator.gyro.end = estimator.gyro.lost_since = -math.inf
@@ -92,11 +95,9 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> La
     layout = Layout(_configure(model, setup, structure), plan)
     layout.write(model)
     model.unbiases_gain = ('gyro_gain', NOBODY) in plan.learnt
-    drifting = [layout.start(key) for key in plan.learnt if key[0] == 'mag_bias']
-    model.drifting_bias = min(drifting, default=0)
     step = bank.work.step
     step.moving = model.index.moving
-    step.Q_white[:] = step.Q_bias_walk[:] = step.Q_drift[:] = 0.0
+    step.Q_white[:] = step.Q_bias_walk[:] = 0.0
 
     kinds = [
         Kind.DIRECTION if structure.on_table and kind == Kind.SPECIFIC_FORCE else kind
@@ -105,6 +106,7 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> La
     for index, sensor in setup.indexed(Sensor).items():
         spec = estimator.sensors.each[index].spec
         spec.kind = kinds[index]
+        spec.smoothing_time = plan.smoothing_times.get(index, sensor.smoothing_time)
         if kinds[index].is_observation:
             _choose_model(spec, index, sensor, list(setup.models.values())[index], plan, layout)
     _link_housekeeping(estimator, setup, layout)
@@ -140,10 +142,11 @@ def _choose_model(
 ) -> None:
     blocks = {name for name, owner in [*plan.learnt, *plan.held] if owner == index}
     moves_with_clock = ('clock', NOBODY) in layout.slices and sensor.type != 'sun'
-    spec.calibrated = spec.kind == Kind.DIRECTION and bool(
-        blocks or moves_with_clock or (plan.by_diodes and spec.diodes)
+    is_direction = spec.kind == Kind.DIRECTION
+    spec.calibrated = bool(blocks and spec.kind == Kind.ATTITUDE) or (
+        is_direction and bool(blocks or moves_with_clock or (plan.by_diodes and spec.diodes))
     )
-    if spec.calibrated:
+    if spec.calibrated and is_direction:
         spec.model = calibrated_vector.ID
         spec.has_length = isinstance(sensor, Accelerometer | Magnetometer) and (
             index not in plan.direction_only

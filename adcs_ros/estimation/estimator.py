@@ -38,6 +38,7 @@ from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.state import BLOCKS
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import arrays_among
+from adcs_ros.sensors.magnetometer import Magnetometer
 
 Outcome = TypeVar('Outcome')
 Pausing = Generator[Callable[[], 'Estimator'], None, Outcome]
@@ -75,6 +76,7 @@ class Estimator:
         self._memory, self._layout = build(inner, plan)
         self.state.bank.smoothing = smoothing
         self._first_state, self._calibrator = known, None
+        self._changes = list(known.changes) if known else []
         if known:
             adoption.prepare(self.state, known)
         elif inner.calibrates or inner.chooses_process:
@@ -97,6 +99,13 @@ class Estimator:
     @property
     def pending(self) -> int:
         return len(self._queue)
+
+    @property
+    def awaits_a_burst(self) -> bool:
+        """Whether a gyro sample could not settle, since others may arrive right behind it."""
+        table = self._queue.table
+        stamps = table[table[:, columns.SENSOR] == self.state.sensors.gyro, columns.T]
+        return bool((stamps <= self.settled_until).any())
 
     def period(self, name: str) -> float:
         if name in self._queue.tallies:
@@ -135,8 +144,15 @@ class Estimator:
             parts.append((yield from self._fuse(math.nextafter(known.t, -math.inf))))
             adoption.start_again(self.state, known)
             self._first_state = None
+        while self._changes and self._changes[0].t < until:
+            parts.append((yield from self._fuse(self._changes[0].t)))
+            self._changes.pop(0).apply(self.state, self._layout)
         if self._thermal:
-            for frames, limb_angle in self._thermal.group(raw):
+            sound = {}
+            for name, noisy in self._thermal.find_noisy(raw).items():
+                self.log.note_frames(name, raw[name].t, noisy)
+                sound[name] = raw[name][np.flatnonzero(~noisy)]
+            for frames, limb_angle in self._thermal.group(sound):
                 if not frames.is_simultaneous:  # it takes the rates up to its last stamp
                     seen.append(self._enter_directions())
                     parts.append((yield from self._fuse(math.nextafter(frames.t, -math.inf))))
@@ -180,7 +196,7 @@ class Estimator:
                     self.fit_calibration(forced=False)
             if self._batch:
                 next_t = table[batch[step], columns.T] if step < len(batch) else -math.inf
-                magnetometer = state.sensors.each[state.sensors.count - 1]
+                magnetometer = state.sensors.each[min(self._setup.indexed(Magnetometer))]
                 self._batch.keep(magnetometer, state.search, table[batch[:step]])
                 if search_window.is_due(state.search, next_t):
                     yield stand_in
@@ -210,7 +226,7 @@ class Estimator:
         if not calibrator or not state.suspicion.observations:
             return
         before = calibrator.plan.structure
-        if layout := calibrator.review(state, forced):
+        if layout := calibrator.review(state, self.log.isolations, forced):
             self._layout, self.has_fitted, state.bank.smoothing = layout, True, False
             if not calibrator.fit:
                 self._announced = set()
@@ -218,6 +234,8 @@ class Estimator:
             self._queue.follow_plan(calibrator.plan)
             if calibrator.plan.structure.dynamics and not before.dynamics:
                 self.log.announce(state.t, 'the motion fits spacecraft.inertia; the dynamics lead')
+            noises = calibrator.fit.trial.model.noises if calibrator.fit else {}
+            self.log.wandering = [i for i, noise in noises.items() if noise.follows_currents]
             self.log.orbit_time_offset = 0.0
             for finding in self.findings():
                 if (finding.sensor, finding.kind) == ('orbit', 'time_offset'):
@@ -249,7 +267,8 @@ class Estimator:
                 return Hindsight(configured, t=t, q=q, x=x, covariance=P)
             return Hindsight(configured) if self.has_fitted else None
         fit, whole = calibrator.whole_fit or calibrator.fit, bool(calibrator.whole_fit)
-        return adoption.hindsight(self.state, calibrator.plan, self._layout, fit, whole)
+        model = calibrator.fit.trial.model
+        return adoption.hindsight(self.state, calibrator.plan, self._layout, fit, model, whole)
 
     def fork(self) -> 'Estimator':
         """A copy that can be given samples of its own."""

@@ -18,6 +18,7 @@ from adcs_ros.estimation.faults.recovery import Dispute
 from adcs_ros.estimation.faults.screening import Stream
 from adcs_ros.estimation.faults.suspicion import Suspicion
 from adcs_ros.estimation.filters.triad import Triad
+from adcs_ros.estimation.sample_clock import SampleClock
 from adcs_ros.estimation.sensor_status import Sensors
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.estimation.state import Vector
@@ -31,6 +32,7 @@ class EstimatorState:
     dispute: Dispute
     hypotheses: Hypotheses
     search: SearchWindow
+    clock: SampleClock
     gyro: GyroTrack
     dynamics: Dynamics
     room: Room

@@ -45,11 +45,8 @@ class FilterSetup:
         self.starts_with_dynamics = settings.process == 'dynamics' or (
             not settings.process and self.is_kalman and not self.gyro
         )
-        observing = [self.sensors[name] for name, m in self.models.items() if not m.kind.is_input]
-        self.has_only_a_magnetometer = isinstance(world, Space) and (
-            [sensor.type for sensor in observing] == ['magnetometer']
-            and set(self.kinds) <= {Kind.DIRECTION, Kind.HOUSEKEEPING}
-        )
+        sensing = [self.type_of(name) for name, m in self.models.items() if not m.kind.is_input]
+        self.has_only_a_magnetometer = isinstance(world, Space) and sensing == ['magnetometer']
         # The baselines stay as they were published, and a room's field is no reference to fit to.
         may_fit = (
             self.is_kalman

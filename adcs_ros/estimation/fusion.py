@@ -12,13 +12,13 @@ from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState, begin_search
 from adcs_ros.estimation.faults import gating, recovery, response, screening, suspicion
 from adcs_ros.estimation.filters import triad
-from adcs_ros.estimation.models import dispatch, photodiodes
+from adcs_ros.estimation.models import dispatch, photodiodes, smoothing
 from adcs_ros.estimation.monitors import adaptive_r
 from adcs_ros.estimation.sample_table import CHANNELS, NOISE, REFERENCE, VALUE
 from adcs_ros.estimation.sensor_status import NOBODY, SensorStatus
 from adcs_ros.estimation.state import has_large_angle
 from adcs_ros.geometry import kernels as g
-from adcs_ros.geometry.kernels import Vec
+from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 
@@ -26,7 +26,15 @@ from adcs_ros.sensors.model import Kind
 @kernel
 def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, log: Array) -> None:
     bank, sensors, spec = estimator.bank, estimator.sensors, sensor.spec
-    value_body = g.apply(g.mat(spec.to_body), g.vec(sample, VALUE))
+    raw, stream = g.quat(sample[VALUE:]), estimator.streams[sensor.index]
+    if spec.smoothing_time:
+        if sensor.usable == 1:  # the firmware may have started from anything
+            sensor.counts.rejected += 1
+            return
+        periods = spec.smoothing_time / max(stream.interval, sensor.period)
+        x, y, z = smoothing.undo(g.vec(raw), g.vec(stream.change), periods)
+        raw = x, y, z, 0.0
+    value_body = g.apply(g.mat(spec.to_body), g.vec(raw))
     if spec.is_input or estimator.search.searching:
         sensor.counts.fused += 1
         if spec.kind == Kind.CAGE_FIELD:
@@ -38,7 +46,7 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
             estimator.suspicion.observations += 1
         return
     reference = g.vec(estimator.cage_field) if spec.caged else g.vec(sample, REFERENCE)
-    q, stream = g.quat(bank.filters[MAIN].state.q), estimator.streams[sensor.index]
+    q = g.quat(bank.filters[MAIN].state.q)
     if not screening.is_news(sensors, sensor, stream, q, reference, bank.realignments):
         return
     estimator.suspicion.observations += 1
@@ -48,7 +56,7 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
             bank, estimator.room, estimator.gyro.bridge, sensors, sensor, value_body, gyro
         ):
             _log_innovation(estimator, sensor, True, log)
-    elif not _describe(estimator, sensor, sample, reference):
+    elif not _describe(estimator, sensor, sample, raw, reference):
         sensor.counts.rejected += 1
     elif estimator.triad.enabled:
         triad.hold(estimator.triad, sensors, sensor, bank.measurement, q)
@@ -59,7 +67,7 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
 
 @kernel
 def _describe(
-    estimator: EstimatorState, sensor: SensorStatus, sample: Array, reference: Vec
+    estimator: EstimatorState, sensor: SensorStatus, sample: Array, raw: Quat, reference: Vec
 ) -> bool:
     """Put a sample in hand as a measurement, unless it lacks a reference."""
     measurement, spec = estimator.bank.measurement, sensor.spec
@@ -67,9 +75,12 @@ def _describe(
     if len(sample) > NOISE and g.vec(sample, NOISE) != g.ZERO:  # it has one of its own
         own = g.vec(sample, NOISE), g.vec(sample, NOISE + 3), g.vec(sample, NOISE + 6)
         noise = g.sandwich(g.mat(spec.to_body), own)
+    stream = estimator.streams[sensor.index]
+    if estimator.bank.model.allows_for_rounding and screening.is_coarse(stream):
+        noise = g.mat_add(noise, g.IDENTITY, (stream.finest_step * spec.to_si) ** 2 / 12)
     measurement.model = spec.model
     measurement.sensor = sensor.index
-    if not dispatch.describe(measurement, spec, g.quat(sample[VALUE:]), reference, noise):
+    if not dispatch.describe(measurement, spec, raw, reference, noise):
         return False
     return not spec.calibrated or calibrated.add_context(
         estimator.bank, estimator.gyro, spec, sample, estimator.sensors.now
@@ -87,9 +98,10 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
     if bank.model.is_trial:
         # An outlier that is far from the one before is noise, and shows no change in the sensor.
         outlier = bank.persistence[sensor.index].was_outlier and not sensor.large_steps & 1
-        whitener = g.mat(bank.work.innovation.whitener)
-        estimator.cost += bank.work.innovation.nis - 2 * math.log(g.determinant(whitener))
-        _log_innovation(estimator, sensor, not outlier, log)
+        nis = bank.work.innovation.nis if admitted else bank.model.gate
+        estimator.cost += nis - 2 * math.log(g.determinant(g.mat(bank.work.innovation.whitener)))
+        _log_innovation(estimator, sensor, admitted and not outlier, log)
+        log[estimator.innovations_logged - 1].nis = bank.scores[sensor.index].last_nis
     else:
         _log_innovation(estimator, sensor, admitted, log)
     sensor.counts.fused += admitted

@@ -6,23 +6,26 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from adcs_ros.estimation.estimator_state import EstimatorState
-from adcs_ros.estimation.faults.suspicion import is_frequent
+from adcs_ros.estimation.faults.suspicion import gyro_wanders
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import persistence, pulses
 from adcs_ros.estimation.monitors.persistence import Persistence
 from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
-from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES
+from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES, SAMPLES_TO_READMIT
 from adcs_ros.estimation.queue import Tally
 from adcs_ros.estimation.results import Condition, Event, SensorHealth
 from adcs_ros.estimation.sensor_status import (
     EXPLANATIONS,
+    LOG_LENGTH,
     NOBODY,
     Counts,
+    Isolation,
     Reason,
     Sensors,
     SensorStatus,
     patience,
 )
+from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
 
 
@@ -30,8 +33,13 @@ class HealthLog:
     def __init__(self, setup: FilterSetup) -> None:
         self._setup, self._names = setup, list(setup.models)
         self._skipped: dict[str, Counter[str]] = defaultdict(Counter)
+        self._frames_owed: Counter[str] = Counter()
         self._latest: dict[str, Event] = {}
         self._unread: list[Event] = []
+        self.isolations: list[Isolation] = []
+        """The latest ones, of sensors that were biased."""
+        self.wandering: list[int] = []
+        """The magnetometers whose offset a fit has found to wander."""
         self.orbit_time_offset = 0.0
         """As learnt. The Earth's shadow comes by the orbit's clock."""
 
@@ -53,9 +61,35 @@ class HealthLog:
                 and (excuse := sensor.excuse_for_silence(orbit_t, self._setup.world))
             ):
                 condition, reason = Condition.ECLIPSED, excuse
+            self._note_isolation(
+                int(entry.sensor), t, condition == Condition.BIASED and entry.isolated
+            )
             self._latest[name] = Event(t, name, condition, bool(entry.isolated), reason)
             self._unread.append(self._latest[name])
         sensors.entries = 0
+
+    def _note_isolation(self, sensor: int, t: float, is_isolated: bool) -> None:
+        self.isolations = [
+            one._replace(end=min(one.end, t)) if one.sensor == sensor else one
+            for one in self.isolations[-LOG_LENGTH:]
+        ]
+        if is_isolated:
+            self.isolations.append(Isolation(sensor, t, math.inf))
+
+    def note_frames(self, name: str, t: Array, noisy: Array) -> None:
+        """An array is isolated from a noisy frame on, until enough sound ones have followed."""
+        self._skipped[name]['rejected'] += int(noisy.sum())
+        for stamp, is_noisy in zip(t.tolist(), noisy, strict=True):
+            owed = self._frames_owed[name]
+            self._frames_owed[name] = SAMPLES_TO_READMIT if is_noisy else max(owed - 1, 0)
+            if is_noisy and not owed:
+                event = Event(stamp, name, Condition.NOISY, True, 'its noise would hide the limb')
+            elif owed and not self._frames_owed[name]:
+                event = Event(stamp, name, Condition.OK, False, EXPLANATIONS[Reason.RECOVERED])
+            else:
+                continue
+            self._latest[name] = event
+            self._unread.append(event)
 
     def announce(self, t: float, text: str) -> None:
         self._unread.append(Event(t, '', Condition.OK, False, text))
@@ -90,16 +124,19 @@ class HealthLog:
             if tally.period and age > patience(tally.period):
                 condition, since = Condition.SILENT, tally.last.t[0]
                 reason = f'no new sample for {age:.3g} s'
-        repeated = tally.received - tally.read
+        if is_noisy := condition == Condition.OK and self._frames_owed[name] > 0:
+            event = self._latest[name]
+            condition, reason, since = event.condition, event.reason, event.t
+        repeated, fused = tally.received - tally.read, tally.read - self._skipped[name]['rejected']
         return SensorHealth(
             name,
             condition,
-            isolated=False,
+            isolated=is_noisy,
             since=float(since),
             reason=reason,
             rate=1 / tally.period if tally.period else 0.0,
             noise_factor=1.0,
-            counts=self._counts(name, received=tally.received, fused=tally.read, repeated=repeated),
+            counts=self._counts(name, received=tally.received, fused=fused, repeated=repeated),
         )
 
     def warnings(self, estimator: EstimatorState) -> list[str]:
@@ -109,10 +146,8 @@ class HealthLog:
             record = estimator.bank.persistence[index]
             found += _lasting_errors(name, estimator.sensors.each[index], record, estimator)
             if pulses.recur(estimator.bank.pulses[index]):
-                found.append(
-                    f'{name} is disturbed in pulses, which are skipped. If magnetorquers make '
-                    'them, record their commands and name those in varies_with.'
-                )
+                advice = self._advice_on_pulses(name)
+                found.append(f'{name} is disturbed in pulses, which are skipped.{advice}')
         gyro, track = estimator.sensors.each[estimator.sensors.gyro], estimator.gyro
         bridged = track.bridge.ceiling and gyro.counts.saturated
         if bridged or track.clipping.samples > PROOF_SAMPLES:
@@ -149,12 +184,17 @@ class HealthLog:
             )
         return found
 
+    def _advice_on_pulses(self, name: str) -> str:
+        if self._setup.type_of(name) != 'magnetometer':
+            return ''
+        if Kind.DIPOLE in self._setup.kinds:
+            return ' If the magnetorquers make them, name those in varies_with.'
+        return ' If a switched current makes them, record it and name it in varies_with.'
+
     def _wandering(self, estimator: EstimatorState) -> list[str]:
-        suspicion, model, causes = estimator.suspicion, estimator.bank.model, {}
-        if is_frequent(suspicion, suspicion.gyro_wanders):
+        causes = {self._names[index]: 'a current' for index in self.wandering}
+        if gyro_wanders(estimator.suspicion):
             causes[self._names[estimator.sensors.gyro]] = 'the temperature'
-        if is_frequent(suspicion, suspicion.iron_wanders) and model.drifting_bias:
-            causes[self._names[list(model.index.mag_bias).index(model.drifting_bias)]] = 'a current'
         return [
             f'The offset of {name} keeps changing, so the uncertainty is widened. If it follows '
             f'{cause}, record that and name it in varies_with.'

@@ -67,9 +67,11 @@ class Layout:
                 setattr(index, name, block.start)
             else:
                 getattr(index, name)[sensor] = block.start
+        model.fading[:] = 0.0
         for key, values in self._held.items():
             initial[self.slices[key]] = values
         for key, prior in self.priors.items():
             block, square = self.slices[key], np.square(prior.sigma)
             initial[block], variance[block] = prior.initial, np.maximum(square, KNOWN_VARIANCE)
+            model.fading[block] = prior.fading
             walk[block] = square / PARAMETER_MEMORY if prior.walk is None else np.square(prior.walk)

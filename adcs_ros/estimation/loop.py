@@ -4,7 +4,7 @@ import math
 
 from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation import fusion, output
+from adcs_ros.estimation import fusion, output, sample_clock
 from adcs_ros.estimation.aiding import calibrated, dynamics, gyro
 from adcs_ros.estimation.alignment import search_window
 from adcs_ros.estimation.bank import MAIN
@@ -33,17 +33,22 @@ def run(
     """Fuse `table[order]`. Returns the samples taken, and the rows, innovations and nodes written.
 
     No sample up to `complete_until` is still to come. The loop stops early if it needs the next
-    gyro sample, which covers the time before its stamp, if the event log must be emptied, or if a
-    fit is due.
+    gyro sample, which covers the time before its stamp, or the end of a burst; if the event log
+    must be emptied; or if a fit is due.
     """
     estimator: EstimatorState = memory[0]
-    bank, sensors = estimator.bank, estimator.sensors
+    bank, sensors, clock = estimator.bank, estimator.sensors, estimator.clock
     gyro_driven = sensors.gyro != NOBODY and not bank.model.uses_dynamics
     if estimator.t == -math.inf and not estimator.seeded:
         restart(estimator)
     first = upcoming = row = node = estimator.innovations_logged = 0
     while first < len(order) and sensors.entries < LOG_LENGTH // 2 and not estimator.suspicion.due:
-        t = table[order[first], T]
+        if sensors.gyro != NOBODY and not sample_clock.look_for_burst(
+            clock, sensors.each[sensors.gyro], table, order[first:], estimator.t, complete_until
+        ):
+            break
+        stamp = table[order[first], T]
+        t = max(sample_clock.time_of(clock, stamp), estimator.t) if clock.count else stamp
         if estimator.search.length and estimator.t == -math.inf and not estimator.seeded:
             begin_search(estimator, t)
         if search_window.is_due(estimator.search, t):
@@ -56,18 +61,20 @@ def run(
             status = sensors.each[sensors.gyro]
             if upcoming < len(order):
                 sample = table[order[upcoming]]
-                if sample[T] == t or gyro.covers(estimator.gyro, status, sample[T]):
-                    _read_gyro(estimator, sample)
+                taken_at = max(sample_clock.time_of(clock, sample[T]), t)
+                if sample[T] == stamp or gyro.covers(estimator.gyro, status, taken_at):
+                    _read_gyro(estimator, sample, taken_at)
             elif complete_until < math.inf and gyro.covers(estimator.gyro, status, complete_until):
                 break
         if _take_stamp(estimator, table, order[first:last], innovations):
-            output.write_row(rows[row], estimator)
+            output.write_row(rows[row], estimator, stamp)
             if bank.smoothing and bank.segment.changed:
                 n = bank.model.index.states
                 smoother.store(nodes[node], bank.segment, bank.filters[MAIN], row, n)
                 node += 1
             row += 1
-            suspicion.ask_for_fit(estimator.suspicion, sensors)
+            if not sample_clock.is_within_burst(clock, stamp):  # a fit must see all of it
+                suspicion.ask_for_fit(estimator.suspicion, sensors)
         first = last
     if bank.model.is_trial:
         banks.propagate_covariance(bank)
@@ -88,10 +95,16 @@ def _sort_stamp(table: Array, order: Array, first: int) -> int:
 
 
 @kernel
-def _read_gyro(estimator: EstimatorState, sample: Array) -> None:
+def _read_gyro(estimator: EstimatorState, sample: Array, t: float) -> None:
     sensors, raw = estimator.sensors, g.quat(sample[VALUE:])
     stream = estimator.streams[sensors.gyro]
-    gyro.take(estimator.bank, sensors, estimator.gyro, stream, sample[T], raw)
+    bank, status = estimator.bank, sensors.each[sensors.gyro]
+    usable, period = status.usable, status.period
+    gyro.take(bank, sensors, estimator.gyro, stream, t, raw)
+    is_back = status.usable > usable > 1 and gyro.may_have_rebooted(stream.interval, period)
+    if is_back and estimator.suspicion.watches:
+        banks.widen(bank, bank.model.index.gyro_bias, estimator.gyro.reboot_variance)
+        suspicion.ask_what_changed(estimator.suspicion)
 
 
 @kernel
@@ -109,7 +122,7 @@ def _take_stamp(estimator: EstimatorState, table: Array, group: Array, log: Arra
         if sensor.index == sensors.gyro and not has_gyro:
             has_gyro = True
             if uses_dynamics:
-                _read_gyro(estimator, sample)
+                _read_gyro(estimator, sample, sensors.now)
                 fusion.take_gyro_increment(estimator, log)
         elif calibrated.is_unusable(sensor.spec, estimator.bank, sample):
             continue

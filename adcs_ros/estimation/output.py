@@ -10,8 +10,9 @@ from adcs_ros.estimation.aiding import star_trackers
 from adcs_ros.estimation.aiding.imu import room
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState
-from adcs_ros.estimation.faults.suspicion import wander_factor
+from adcs_ros.estimation.faults.suspicion import gyro_wanders
 from adcs_ros.estimation.models.gyro import corrected_rate
+from adcs_ros.estimation.parameters.calibrated_models import RAMP_FACTOR
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import Status
 from adcs_ros.estimation.state import covariance, has_large_angle
@@ -19,7 +20,7 @@ from adcs_ros.geometry import kernels as g
 
 
 @kernel
-def write_row(row: Any, estimator: EstimatorState) -> None:
+def write_row(row: Any, estimator: EstimatorState, stamp: float) -> None:
     """Into a record of `results.ROW`."""
     main, model = estimator.bank.filters[MAIN], estimator.bank.model
     q, x, summed, index = g.quat(main.state.q), main.state.x, main.preintegration, model.index
@@ -30,7 +31,7 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
     inconsistency += estimator.ambiguity_variance
     unmodelled = estimator.suspicion.lasting_variance + estimator.calibration_variance
     youth = 1 + estimator.young_samples / max(estimator.suspicion.observations, 1)
-    widening = youth * wander_factor(estimator.suspicion)
+    widening = youth * (RAMP_FACTOR if gyro_wanders(estimator.suspicion) else 1.0)
     P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), widening**2)
     if estimator.gyro.bridge.active:
         P_ref = g.mat_add(P_ref, g.mat(summed.clipping_covariance))
@@ -42,7 +43,7 @@ def write_row(row: Any, estimator: EstimatorState) -> None:
         P_ref = g.mat_add(P_ref, star_trackers.surplus(estimator.bank, estimator.trackers), -1.0)
     P_body = g.sandwich(g.to_matrix(g.conjugate(q)), P_ref)
 
-    row.t = estimator.t
+    row.t = stamp
     g.put(row.q, q)
     g.put_mat(row.covariance, g.mat_add(P_body, g.IDENTITY, pending + inconsistency + unmodelled))
     if model.uses_dynamics:

@@ -40,6 +40,8 @@ class Plan:
     """The sensors whose unit is evidently wrong, so that their length is of no use."""
     clock: float = 0.0
     """Seconds added to the stamps at which the references are worked out."""
+    smoothing_times: Mapping[int, float] = field(default_factory=dict)
+    """By sensor, in place of the configured ones."""
 
     @staticmethod
     def configured(setup: FilterSetup) -> 'Plan':

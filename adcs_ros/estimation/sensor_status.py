@@ -1,7 +1,7 @@
 """One status record for each sensor, and the log of what has happened to them."""
 
 from enum import IntEnum
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.parameters import faults as tuning
@@ -29,6 +29,7 @@ class Reason(IntEnum):
     RESTART = 10
     KNOCKED = 11
     MODEL_WRONG = 12
+    OFFSET_STEP = 13
 
 
 EXPLANATIONS = {
@@ -39,6 +40,7 @@ EXPLANATIONS = {
     Reason.SCATTER: 'its samples scatter {value:.3g} times as much as configured',
     Reason.OFFSET: 'it points {degrees:.3g}° from what the other sensors show',
     Reason.BIAS_JUMP: 'its bias moved by {value:.2g} rad/s, and is being learnt again',
+    Reason.OFFSET_STEP: 'its offset or its field has stepped, and is being learnt again',
     Reason.DRIFT: 'it drifts {value:.3g} times as much as configured',
     Reason.FIELD_DISTURBED: "the field's strength or dip is not the room's",
     Reason.RECOVERED: 'its samples are sound again',
@@ -76,6 +78,7 @@ class SensorSpec:
     noise: Matrix
     """The covariance of a sample, in body axes."""
     correlation_time: float
+    smoothing_time: float
     calibrated: bool
     """Whether its model has calibration states, and so needs the context of each sample."""
     has_length: bool
@@ -120,8 +123,14 @@ class SensorStatus:
     consistent_samples: int
     proven: bool
     """Whether it has ever agreed with an aligned filter for long."""
-    offset_wanders: bool
-    """Whether its offset keeps changing, for a cause that is not recorded."""
+    distrusted: bool
+    """In a fit: whether it is taken to be faulty, so that its outliers are skipped."""
+
+
+class Isolation(NamedTuple):
+    sensor: int
+    start: float
+    end: float
 
 
 class LogEntry:

@@ -91,6 +91,10 @@ class StateIndex:
     cage_gain: Annotated[PerSensor, Block(3, '1', moves=False)]
     cage_gradient: Annotated[PerSensor, Block(30, '1', moves=False)]
     """The sensor's place, and then each coil's matrix, row by row."""
+    wander: Annotated[PerSensor, Block(3, 'SI', moves=False)]
+    """The part of a sensor's noise that lasts, in body axes."""
+    field_wander: Annotated[PerSensor, Block(3, 'T', moves=False)]
+    """The same for the field round a magnetometer, in reference axes."""
     first_values: Annotated[int, Block(6, 'mixed', moves=False)]
     """In a fit: what the attitude and the biases were at its start."""
 
@@ -102,7 +106,7 @@ BLOCKS: dict[str, Block] = {
 }
 MAX_CORE = 3 + sum(block.size for block in BLOCKS.values() if block.moves) + 8
 """With room for two more magnetometers."""
-MAX_STATES = MAX_CORE + 80
+MAX_STATES = MAX_CORE + 96
 """No testbed needs every block for every sensor, and this keeps a covariance small."""
 Key = tuple[str, int]
 """A block's name, and the index of its sensor, or −1 for a block that no one sensor has."""
@@ -125,6 +129,8 @@ class Prior:
     walk: ArrayLike | None = None
     """Each √s. By default it is just enough that a constant is never frozen."""
     initial: ArrayLike = 0.0
+    fading: float = 0.0
+    """1/s. Above 0 the block returns to zero at this rate, as a Gauss-Markov process does."""
     to_learnt: Callable[[Array], ArrayLike] = lambda values: values
     """From the block's values to what a result reports."""
 
@@ -139,20 +145,22 @@ class FilterModel:
     adaptive: bool
     handles_faults: bool
     skips_pulses: bool
+    allows_for_rounding: bool
+    """Whether the step of a coarse sensor is added to its noise."""
     is_trial: bool
     """Whether it is a pass of a fit, which weakens outliers and blames no sensor."""
     gyro_snapshots: bool
     """Whether a gyro sample is the rate at its stamp, and not the mean since the last one."""
     unbiases_gain: bool
     """Whether to undo the pull of the gyro's noise on its gain; see `bank.unbias_gain`."""
-    drifting_bias: int
-    """The index of the magnetometer's bias whose walk is adapted, or 0."""
     gate: float
     """On the normalised innovation squared (NIS)."""
     initial: PerState
     initial_variance: PerState
     walk_variance: PerState
     """What each state gains in a second."""
+    fading: PerState
+    """The rate at which each state returns to zero, 1/s."""
     gyro_variance: float
     """rad² a second."""
     turn_variance: float
@@ -201,8 +209,6 @@ class FilterState:
     """Adapted factor on the variance of the gyro's white noise, or of the unknown torque."""
     q_scale_bias_walk: float
     """Adapted factor on the variance of the bias walk."""
-    q_scale_drift: float
-    """The same for a magnetometer's bias."""
 
 
 @kernel

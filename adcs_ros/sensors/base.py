@@ -18,6 +18,8 @@ Axis = Literal['x', 'y', 'z', '-x', '-y', '-z']
 Rows = tuple[Vector, Vector, Vector]
 IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
+_MAY_BE_SMOOTHED = 'accelerometer', 'magnetometer', 'nadir', 'sun'
+
 
 class Sensor(Settings):
     payload: ClassVar[Payload]
@@ -36,8 +38,10 @@ class Sensor(Settings):
     device: DeviceSettings | None = None
     fuse: bool = True
     """If false, it is recorded and can be calibrated, but the estimator does not use it."""
-    time_offset: float = Field(default=0.0, ge=-10, le=10)
+    time_offset: float = Field(default=0.0, ge=-300, le=300)
     """Seconds to add to its stamps, to put them on the gyro's clock."""
+    smoothing_time: float = Field(default=0.0, ge=0, le=300)
+    """Seconds by which a running mean in its firmware makes a vector lag; this is undone."""
     mount: Quaternion = (0.0, 0.0, 0.0, 1.0)
     """Turns sensor axes into body axes."""
     range: PositiveFloat | None = None
@@ -102,6 +106,8 @@ class Sensor(Settings):
         for key, names in (('columns', self.columns), ('device.fields', device.fields)):
             if names is not None and len(names) != self.channels:
                 raise ValueError(f'{key} needs {self.channels} entries, not {len(names)}')
+        if self.smoothing_time and self.type not in _MAY_BE_SMOOTHED:
+            raise ValueError(f'smoothing_time is only for the types {", ".join(_MAY_BE_SMOOTHED)}')
         if self.time_offset and self.type == 'gyro':
             raise ValueError("the gyro's clock is the reference; give the others a time_offset")
         return self

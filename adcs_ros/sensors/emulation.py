@@ -71,6 +71,7 @@ class Emulator:
         self._frozen: dict[Fault, Array] = {}
         self._start = self._now = math.nan
         self._last_period = -1.0
+        self._mean = np.full(sensor.channels, np.nan)
 
     def inject(self, fault: Fault) -> None:
         """Add a fault whose `start` counts from now."""
@@ -103,6 +104,8 @@ class Emulator:
     def reading(self, t: Array, ideal: Array, error: Array) -> Array:
         """Through the other faults and the converter. NaN where there is no sample."""
         sensor, values = self._sensor, self.instrument.disturbed(ideal, error)
+        if sensor.smoothing_time:
+            values = self._smoothed(values)
         if self._faults:
             for fault, during in self._active('saturated', t):
                 values[during] = _clip(values[during], fault.limit)
@@ -115,6 +118,14 @@ class Emulator:
         if sensor.resolution:
             values = np.round(values / sensor.resolution) * sensor.resolution
         return _clip(values, sensor.range) / self._to_si
+
+    def _smoothed(self, values: Array) -> Array:
+        """By the firmware's running mean, which starts afresh when the sensor has seen nothing."""
+        share, means = 1 / (1 + self._sensor.smoothing_time * self._rate), np.empty_like(values)
+        for k, value in enumerate(values):
+            mean = self._mean + share * (value - self._mean)
+            means[k] = self._mean = np.where(np.isnan(self._mean), value, mean)
+        return means
 
     def stamps(self, t: Array) -> Array:
         """Those of samples that are taken at these times. NaN where the link loses one."""

@@ -189,9 +189,23 @@ PLACEMENT = [
     'lever_arm',
     'parallax',
     'field_offset',
+    'field_wander',
+    'wander',
     'cage_gain',
     'cage_gradient',
 ]
+
+
+def test_the_jacobian_of_a_star_trackers_mount_is_the_slope_of_its_residual():
+    bank = bank_with_every_state('gyro', ['mount'])
+    seen, state, index = bank.measurement, bank.filters[0].state, bank.model.index
+    mount = quat.from_rotation_vector(state.x[index.mount[seen.sensor] :][:3])
+    quaternion.put(seen, tuple(quat.multiply(state.q, mount)), np.eye(3))
+    assert dispatch.residual(seen, state, index) == pytest.approx((0, 0, 0), abs=1e-12)
+    analytic = np.zeros((index.states, 3))
+    dispatch.jacobian(seen, state, index, analytic)
+    slopes = numerical(lambda point: dispatch.residual(seen, point, index), bank)
+    assert pytest.approx(-slopes, abs=1e-6) == analytic.T
 
 
 @pytest.mark.parametrize('kind', ['field', 'force', 'direction', 'photodiodes'])
@@ -205,6 +219,7 @@ def test_the_calibrated_jacobians_are_the_slopes_of_their_residuals(kind):
     for name in Context.__annotations__:
         if np.shape(context[name]) == (3,):
             context[name][:] = rng.normal(size=3)
+    context.offset_moved[:] = 0  # H keeps to the first estimate of the field, which this then is
     seen.model, seen.dof = calibrated_vector.ID, 3 if kind in ('field', 'force') else 2
     seen.reference[:] = quat.unit([0.3, -0.5, 0.8])
     seen.value[:3] = quat.unit(placement.vector(seen, state, index))

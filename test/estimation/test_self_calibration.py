@@ -97,10 +97,11 @@ def test_a_true_fault_is_still_found_on_a_sensor_that_has_been_calibrated():
     fault = {'kind': 'biased', 'offset': [0, 1e-5, 5e-6], 'start': 700, 'duration': 200}
     log = tumbling(1400, {'gyro': GYRO, 'mag': MAG | {'faults': [fault]}, 'sun': SUN})
     trial = Trial(edited(log, 'mag', lambda v: v + OFFSET))
-    isolation = next(event for event in trial.faults if event.isolated)
-    assert (isolation.sensor, isolation.condition) == ('mag', Condition.BIASED)
-    assert 700 <= trial.since_start(isolation) < 730
-    assert trial.health['mag'].condition == Condition.OK and trial.rms_deg(1100) < 0.3
+    assert {(event.sensor, event.condition) for event in trial.faults} == {
+        ('mag', Condition.BIASED)
+    }
+    assert 700 <= trial.since_start(trial.faults[0]) < 730
+    assert trial.health['mag'].condition == Condition.OK and trial.rms_deg(700) < 0.3
 
 
 def test_a_fast_spinner_starts_from_nothing_with_a_magnetometer_and_a_poor_gyro():
@@ -202,7 +203,7 @@ def test_the_history_is_bounded_and_the_same_however_it_is_cut(monkeypatch):
         history = History([Kind.RATE])
         for part in np.array_split(rows, pieces):
             history.add(part)
-        kept.append(history.for_fit()[:, 0].tolist())
+        kept.append(history.for_fit().rows[:, 0].tolist())
     assert kept == [list(range(650, 730))] * 3
 
 

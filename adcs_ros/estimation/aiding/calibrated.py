@@ -46,6 +46,9 @@ def add_context(bank: Bank, gyro: GyroTrack, sensor: SensorSpec, sample: Array, 
         g.put(context.reference_rate, g.vec(sample, columns.REFERENCE_RATE))
         g.put(context.reference_acceleration, g.vec(sample, columns.REFERENCE_ACCELERATION))
     g.put(context.coil_field, g.sub(g.vec(measurement.reference), g.vec(sensor.room_field)))
+    at = index.field_offset[measurement.sensor]
+    moved = g.sub(g.vec(state.x, at), g.vec(bank.model.initial, at)) if at else g.ZERO
+    g.put(context.offset_moved, moved)
     if not _goes_by_diodes(sensor, bank):
         return True
     earth = g.vec(sample, columns.NADIR), sample[columns.EARTHSHINE], sample[columns.LIMB_ANGLE]

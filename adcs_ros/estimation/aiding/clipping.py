@@ -80,6 +80,8 @@ def _excess(clipping: Clipping, i: int) -> tuple[float, float]:
 @kernel
 def follow(clipping: Clipping, raw: Vec, dt: float, to_body: Mat, finest_step: float) -> Vec:
     """Call with each usable sample. Returns what to add to it, in body axes."""
+    if not clipping.peak:  # the first sample has come by no step
+        g.put(clipping.last_free, raw)
     _find_ceiling(clipping, raw, finest_step)
     excess_body, covariance, axes = g.ZERO, (g.ZERO, g.ZERO, g.ZERO), g.transposed(to_body)
     for i in range(3):

@@ -17,7 +17,6 @@ from adcs_ros.estimation.parameters.calibrated_models import (
     GAP_PERIODS,
     SNAPSHOT_SPAN,
 )
-from adcs_ros.estimation.parameters.calibration import TRIAL_STEPS_PER_STAMP
 from adcs_ros.estimation.parameters.faults import FIRST_RATE_SHARE, TOUCH_GATE
 from adcs_ros.estimation.parameters.filters import (
     MOST_STEPS,
@@ -48,6 +47,8 @@ class Dynamics:
     inputs: Annotated[list[Input], MAX_SOURCES]
     spare_steps: int
     """That a trial pass may still take. Below zero, it has been given up."""
+    steps_per_stamp: int
+    """What each stamp adds to those."""
     momentum_body: Vector
     knows_rate: bool
     doubts_gaps: bool
@@ -90,7 +91,7 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
         steps = dt / longest_step(bank.filters[MAIN].state, model, forcing)
         count = 1 + int(steps) if steps < MOST_STEPS else 0
         if model.is_trial and dynamics.spare_steps >= 0:
-            dynamics.spare_steps += TRIAL_STEPS_PER_STAMP - count
+            dynamics.spare_steps += dynamics.steps_per_stamp - count
         count = count if dynamics.spare_steps >= 0 else 0
         variance_before = attitude_variance(bank.filters[MAIN])
         for i in range(count):

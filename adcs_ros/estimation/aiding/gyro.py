@@ -1,6 +1,7 @@
 """The gyro as the clock and driver of the filters, through bad samples and gaps."""
 
 import math
+from typing import Any
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
@@ -37,6 +38,8 @@ class GyroTrack:
     bridge: Bridge
     """It takes the place of `clipping` in a room."""
     lost_since: float
+    reboot_variance: float
+    """What a gap may add to the bias, if the gyro was switched off and on."""
     agility: float
     """rad/s by which the rate may change unseen, beyond its own size..."""
     agility_time: float
@@ -47,6 +50,12 @@ class GyroTrack:
 def covers(track: GyroTrack, gyro: SensorStatus, t: float) -> bool:
     """Whether a sample stamped t would speak for all the time since the last one."""
     return gyro.counts.received > 0 and t - track.end <= longest_interval(gyro)
+
+
+@kernel
+def may_have_rebooted(silence: Any, period: float) -> Any:
+    """`silence` may also be an array."""
+    return silence > max(tuning.SILENT_PERIODS * period, tuning.REBOOT_TIME)
 
 
 @kernel
@@ -90,9 +99,20 @@ def take(
         elif bank.model.adaptive and was_trusted:
             noise = bank.noise_levels[gyro.index]
             adaptive_r.match_gyro(noise, gyro, change, variance / gyro.period)
-        track.extra_variance += (gyro.noise_scale - 1) * variance
+        rounding = _rounding_variance(gyro, stream, dt) if bank.model.allows_for_rounding else 0.0
+        track.extra_variance += max((gyro.noise_scale - 1) * variance, rounding - variance)
         stream.sigma = math.sqrt(variance / gyro.period) / gyro.spec.to_si
     _judge(bank, sensors, gyro)
+
+
+@kernel
+def _rounding_variance(gyro: SensorStatus, stream: Stream, dt: float) -> float:
+    """rad² a second. A coarse gyro's error lasts for as long as it keeps its value."""
+    changes = (stream.changes[0] + stream.changes[1] + stream.changes[2]) / 3
+    if changes < tuning.CHANGES_TO_KNOW:
+        return 0.0
+    kept = min(gyro.usable / changes, tuning.LONGEST_ROUNDING) * dt
+    return (stream.finest_step * gyro.spec.to_si) ** 2 / 12 * kept
 
 
 @kernel

@@ -22,7 +22,7 @@ from adcs_ros.geometry.quaternions import accumulate, conjugate, from_rotation_v
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import InfraredArray
 from adcs_ros.sensors.infrared.frame_sets import FrameGrouper, FrameSet
-from adcs_ros.sensors.infrared.reading import FrameReader, Sighting, as_samples
+from adcs_ros.sensors.infrared.reading import FrameReader, Sighting, as_samples, is_too_noisy
 
 
 class ThermalArrays:
@@ -33,9 +33,14 @@ class ThermalArrays:
         self._rates = Samples(np.empty(0), np.empty((0, 3)))
         self._sightings: list[Sighting] = []
 
-    def group(self, samples: Mapping[str, Samples]) -> list[tuple[FrameSet, float]]:
-        """The sets that these samples complete, each with the limb's expected angle."""
-        sets = self._grouper.add({name: samples[name] for name in self._names & set(samples)})
+    def find_noisy(self, samples: Mapping[str, Samples]) -> dict[str, Array]:
+        """A flag for each frame of each array."""
+        names = [name for name in sorted(self._names) if samples.get(name)]
+        return {name: is_too_noisy(samples[name].values) for name in names}
+
+    def group(self, frames: Mapping[str, Samples]) -> list[tuple[FrameSet, float]]:
+        """The sets that these frames complete, each with the limb's expected angle."""
+        sets = self._grouper.add(frames)
         return list(zip(sets, self._reader.limb_angles(sets), strict=True))
 
     def follow(self, estimates: Estimates) -> None:

@@ -7,7 +7,7 @@ from adcs_ros.estimation.faults import isolation, recovery
 from adcs_ros.estimation.faults.recovery import Dispute
 from adcs_ros.estimation.filters import selection
 from adcs_ros.estimation.models import dispatch
-from adcs_ros.estimation.monitors import adaptive_r, persistence, pulses, sliding_window
+from adcs_ros.estimation.monitors import adaptive_r, persistence, pulses, score, sliding_window
 from adcs_ros.estimation.monitors.sliding_window import Rule
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
@@ -33,6 +33,11 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
     if for_backup and not is_suspect:
         dispute.vote = max(dispute.vote + min(nis, model.gate) - backup_nis, 0.0)
 
+    if model.is_trial:
+        score.add(bank.scores[sensor.index], innovation, measurement.dof, model.gate)
+        if sensor.distrusted and not nis <= model.gate:
+            sensor.has_residual = False
+            return False
     gates = model.handles_faults and not model.is_trial
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated

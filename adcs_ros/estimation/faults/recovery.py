@@ -12,7 +12,7 @@ the other sensors do not vouch for the main filter, it takes over.
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import BACKUP, MAIN, Bank
-from adcs_ros.estimation.faults import isolation, offset_steps, response
+from adcs_ros.estimation.faults import isolation, response
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import Condition
@@ -53,9 +53,7 @@ def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute)
     if bank.backup_active and not is_live(sensors, sensors.each[dispute.suspect]):
         bank.backup_active = False
     if not bank.backup_active:
-        if offset_steps.may_step(sensor) and _keeps_missing(sensor):
-            offset_steps.absorb(bank, sensor, bank.pulses[sensor.index].least_residual)
-        elif sensor.isolated or _keeps_missing(sensor):
+        if sensor.isolated or _keeps_missing(sensor):
             dispute.failures = dispute.failures if sensor.isolated else 0
             _start_backup(bank, sensors, sensor, dispute)
     elif sensor.index == dispute.suspect:

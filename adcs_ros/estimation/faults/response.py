@@ -5,7 +5,7 @@ import math
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.faults import isolation, offset_steps
+from adcs_ros.estimation.faults import isolation
 from adcs_ros.estimation.monitors import adaptive_q, bias_step, glr
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
@@ -62,14 +62,12 @@ def _adapt_q(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         _blame_dynamics(bank, sensors, dynamics, 0.0)
     else:
         main.q_scale_bias_walk = fitted
-    if bank.model.drifting_bias:
-        main.q_scale_drift = adaptive_q.review(bank.monitors.drift_fit, main.q_scale_drift, False)
 
 
 @kernel
 def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     found, onset = glr.test(bank.monitors.glr)
-    if found < 0 or _is_premature(bank, sensors, found, onset):
+    if found < 0 or _is_premature(bank, found, onset):
         glr.advance(bank.monitors.glr, bank.model.index)
         if not bank.model.uses_dynamics:
             bias_step.weigh(bank.monitors.glr)
@@ -84,8 +82,6 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         _blame_dynamics(bank, sensors, dynamics, size)
     elif who == glr.GYRO_BIAS:
         isolation.blame_gyro(sensors, size)
-    elif offset_steps.may_step(sensors.each[who]):
-        offset_steps.absorb(bank, sensors.each[who], size)
     else:
         if not bank.model.handles_faults or _is_negligible(hypothesis):
             glr.reset(bank.monitors.glr, bank.model.index)
@@ -102,11 +98,10 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
 
 
 @kernel
-def _is_premature(bank: Bank, sensors: Sensors, found: int, onset: int) -> bool:
+def _is_premature(bank: Bank, found: int, onset: int) -> bool:
     """At first no onset may lie near the true one. A step then looks small, or like a ramp."""
     test, suspect = bank.monitors.glr, bank.monitors.glr.suspects[found]
-    is_steady = suspect.who >= 0 and not offset_steps.may_step(sensors.each[suspect.who])
-    if is_steady and _is_negligible(suspect.onsets[onset]):
+    if suspect.who >= 0 and _is_negligible(suspect.onsets[onset]):
         return test.lead < tuning.TESTS_TO_DISMISS
     return test.is_pooled and test.lead < tuning.POOLED_TESTS_TO_BLAME
 

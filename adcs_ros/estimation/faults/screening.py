@@ -35,8 +35,13 @@ class Stream:
     """The configured noise and range."""
     stamp: float
     previous: Quaternion
+    change: Vector
+    interval: float
+    """From the usable sample before the last one to the last one."""
     repeats: int
     """Of the whole sample, in a row."""
+    coarseness: int
+    """Samples that kept some of their axes, less those that kept all. A driver keeps all."""
     axis_repeats: Vector
     repeat_chance: Vector
     changes: Vector
@@ -77,6 +82,8 @@ def screen(sensors: Sensors, sensor: SensorStatus, stream: Stream, t: float, raw
             counts.invalid += 1
             return False
         stream.zeros = stream.zeros if size == 0 else 0
+    stream.interval = t - sensor.usable_stamp
+    g.put(stream.change, g.sub(g.vec(raw), g.vec(stream.previous)))
     _note_usable(sensor, t, size)
     if not spec.is_input and not _moves_freely(sensors, sensor, stream, raw):
         return False
@@ -139,6 +146,7 @@ def _pinned_axes(sensor: SensorStatus, stream: Stream, raw: Quat) -> int:
                 chance = max(stream.repeat_chance[i], coarseness, tuning.LEAST_REPEAT_CHANCE)
                 pinned |= (min(chance, 1.0) ** repeats < tuning.IMPLAUSIBLE_CHANCE) << i
     stream.repeats = stream.repeats + 1 if unchanged == _EVERY_AXIS and sensor.usable > 1 else 0
+    stream.coarseness += -1 if stream.repeats else unchanged > 0
     g.put(stream.previous, raw)
     return pinned
 
@@ -186,6 +194,12 @@ def note_clipped(sensors: Sensors, sensor: SensorStatus, stream: Stream, size: f
 
 
 @kernel
+def is_coarse(stream: Stream) -> bool:
+    """Whether it has shown the step of its converter."""
+    return stream.coarseness > tuning.CHANGES_TO_KNOW and stream.finest_step > 0
+
+
+@kernel
 def has_just_frozen(stream: Stream) -> bool:
     """Whether a sample repeats the last, though the sensor is too fine to do so by chance."""
     fine = stream.finest_step < tuning.FROZEN_STEP_SHARE * stream.sigma
@@ -204,7 +218,7 @@ def is_news(
     """Whether the sample just screened adds anything to the one before.
 
     A driver may hold a value between readings, so most repeats are skipped. Some are let through,
-    since a coarse sensor at rest repeats too, unless the body has turned and the value has not.
+    since a coarse sensor repeats by chance, unless the body has turned and the value has not.
     """
     if stream.repeats == 0 or stream.realignments_then != realignments:
         g.put(stream.attitude_then, q)
@@ -216,7 +230,8 @@ def is_news(
     if examined and _has_turned(sensor, stream, q, reference):
         report(sensors, sensor, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
     always_constant = stream.changes[0] + stream.changes[1] + stream.changes[2] <= 3
-    if (examined or always_constant) and sensor.condition != Condition.STUCK:
+    by_chance = is_coarse(stream) and stream.repeats < tuning.REPEAT_STRIDE
+    if (examined or always_constant or by_chance) and sensor.condition != Condition.STUCK:
         return True
     sensor.counts.repeated += 1
     return False

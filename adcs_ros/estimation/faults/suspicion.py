@@ -7,6 +7,8 @@ from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.estimation.sensor_status import Sensors, SensorStatus, is_live
 from adcs_ros.estimation.state import has_large_angle
 
+_RUN = (1 << tuning.CHANGE_SAMPLES) - 1
+
 
 class Suspicion:
     watches: bool
@@ -22,14 +24,14 @@ class Suspicion:
     """Observations in a row that raised none."""
     allowed_at: int
     accused_at: int
-    """The number of observations from which it, or an accusation, may ask for a fit..."""
+    gap_allowed_at: int
+    """The number of observations from which it, an accusation or a gap may ask for a fit..."""
     scheduled_at: float
     scheduled_t: float
     """...and the number, and the stamp, at which one is made anyway."""
     due: bool
-    gyro_wanders: int
-    iron_wanders: int
-    """Observations at which each bias had to be let drift far more than is usual."""
+    gyro_drifts: int
+    """Observations at which the gyro's bias had to be let drift far more than is usual."""
     lasting_variance: float
     """What errors that no model explains may have done to the attitude, rad² about each axis."""
 
@@ -46,11 +48,9 @@ def follow(suspicion: Suspicion, bank: Bank, sensors: Sensors, sensor: SensorSta
             if not other.isolated and is_live(sensors, other):
                 lasting += persistence.lasting_variance(record)
     suspicion.lasting_variance = tuning.LASTING_FACTOR * lasting / 3
-    suspicion.gyro_wanders += main.q_scale_bias_walk > tuning.UNUSUAL_DRIFT
-    suspicion.iron_wanders += main.q_scale_drift > tuning.UNUSUAL_DRIFT
-    drifting = bank.model.drifting_bias
-    if drifting and drifting == bank.model.index.mag_bias[sensor.index]:
-        sensor.offset_wanders = is_frequent(suspicion, suspicion.iron_wanders)
+    suspicion.gyro_drifts += main.q_scale_bias_walk > tuning.UNUSUAL_DRIFT
+    if sensor.outliers & (2 * _RUN + 1) == _RUN and not sensor.isolated:  # something has changed
+        sensors.accused = sensors.presumed_sound
     adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
     # With its bias unknown too, a magnetometer may never give a single filter the attitude.
     stalled = sensor.spec.has_length and not sensor.spec.calibrated and has_large_angle(main)
@@ -65,16 +65,18 @@ def follow(suspicion: Suspicion, bank: Bank, sensors: Sensors, sensor: SensorSta
 
 
 @kernel
-def is_frequent(suspicion: Suspicion, count: int) -> bool:
-    """Whether a bias that has wandered at so many observations does so by nature."""
-    return count > tuning.WANDERING_SHARE * max(suspicion.observations, tuning.CONFIRMING_SAMPLES)
+def gyro_wanders(suspicion: Suspicion) -> bool:
+    """Whether its bias has drifted at so many observations that it does so by nature."""
+    observations = max(suspicion.observations, tuning.CONFIRMING_SAMPLES)
+    return suspicion.gyro_drifts > tuning.WANDERING_SHARE * observations
 
 
 @kernel
-def wander_factor(suspicion: Suspicion) -> float:
-    """On the attitude's σ."""
-    most = max(suspicion.gyro_wanders, suspicion.iron_wanders)
-    return tuning.RAMP_FACTOR if is_frequent(suspicion, most) else 1.0
+def ask_what_changed(suspicion: Suspicion) -> None:
+    """Once there are enough samples to tell."""
+    soon = max(suspicion.observations + tuning.SAMPLES_AFTER_A_GAP, suspicion.gap_allowed_at)
+    suspicion.scheduled_at = min(suspicion.scheduled_at, soon)
+    suspicion.allowed_at = min(suspicion.allowed_at, soon)
 
 
 @kernel

@@ -68,8 +68,21 @@ def propagate_covariance(kf: FilterState, model: FilterModel, step: Step) -> Non
     algebra.transform(P, step.Phi, (step.moving, core), n, step.scratch)
     algebra.accumulate(P, step.Q, core, 1.0)
     for i in range(core, n):
-        P[i, i] += model.walk_variance[i] * kf.preintegration.dt
+        if model.fading[i]:
+            _fade(kf, model, i)
+        else:
+            P[i, i] += model.walk_variance[i] * kf.preintegration.dt
     clear_preintegration(kf.preintegration)
+
+
+@kernel
+def _fade(kf: FilterState, model: FilterModel, i: int) -> None:
+    """A Gauss-Markov state: x ← φ x, with φ = exp(−dt / τ) and Q = σ² (1 − φ²) (Eq. 2.12)."""
+    P, kept = kf.P, math.exp(-model.fading[i] * kf.preintegration.dt)
+    kf.state.x[i] *= kept
+    for j in range(model.index.states):
+        P[i, j] = P[j, i] = kept * P[i, j]
+    P[i, i] = kept * P[i, i] + model.walk_variance[i] / (2 * model.fading[i]) * (1 - kept**2)
 
 
 @kernel
@@ -127,7 +140,6 @@ def copy_filter(target: FilterState, source: FilterState, index: StateIndex) -> 
     clear_preintegration(target.preintegration)
     target.q_scale_white = source.q_scale_white
     target.q_scale_bias_walk = source.q_scale_bias_walk
-    target.q_scale_drift = source.q_scale_drift
 
 
 @kernel

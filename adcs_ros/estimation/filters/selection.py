@@ -71,8 +71,26 @@ def innovate(
     if dispatch.is_calibrated(measurement):
         large_angle, curved = attitude_variance(kf) > LINEAR_VARIANCE, False
     if (large_angle or curved) and dispatch.can_align(measurement):
-        innovation.nis = q_method.solve(work.solution, measurement, noise_scale, kf, index)
+        is_near = False
+        if dispatch.is_calibrated(measurement):
+            residual = g.norm(g.vec(innovation.residual))
+            is_near = residual < tuning.LARGE_RESIDUAL * measurement.angle_scale
+            noise_scale *= 1 + tuning.REALIGNMENT_MARGIN * _calibration_share(innovation, kf, index)
+        loss = q_method.solve(work.solution, measurement, noise_scale, kf, index)
+        innovation.nis = innovation.nis if is_near else loss  # which the margin makes too small
         innovation.large_angle = True
+
+
+@kernel
+def _calibration_share(innovation: Innovation, kf: FilterState, index: StateIndex) -> float:
+    """The variance that the sensor's calibration gives its residual, over that of its noise."""
+    undo, total = g.inverse(g.mat(innovation.whitener)), (g.ZERO, g.ZERO, g.ZERO)
+    for i in range(3, index.states):
+        row, tied = g.vec(innovation.whitened_Ht[i]), g.ZERO
+        for j in range(3, index.states if row != g.ZERO else 0):
+            tied = g.add(tied, g.scale(g.vec(innovation.whitened_Ht[j]), kf.P[i, j]))
+        total = g.mat_add(total, g.outer(row, tied))
+    return max(g.trace(g.sandwich(undo, total)), 0.0) / g.trace(g.mat(innovation.R))
 
 
 @kernel

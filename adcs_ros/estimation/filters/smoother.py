@@ -7,6 +7,7 @@ back, the segments tell each row what all later measurements make of its error (
     λ ← Tᵀ λ + a,   Λ ← Tᵀ Λ T + A,   x ← x ⊞ P λ,   P ← P − P Λ P
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,14 @@ from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import Step
 from adcs_ros.estimation.results import Status
-from adcs_ros.estimation.state import CoreSquare, FilterState, PerState, StateIndex, Thin
+from adcs_ros.estimation.state import (
+    CoreSquare,
+    FilterModel,
+    FilterState,
+    PerState,
+    StateIndex,
+    Thin,
+)
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.samples import Array
@@ -56,9 +64,14 @@ def cut(segment: Segment, n: int, at: int, count: int) -> None:
 
 
 @kernel
-def predict(segment: Segment, step: Step, n: int) -> None:
-    algebra.multiply(step.scratch, step.Phi, segment.transition, step.moving, n, n)
+def predict(segment: Segment, step: Step, model: FilterModel, dt: float) -> None:
+    core, n = model.index.core, model.index.states
+    algebra.multiply(step.scratch, step.Phi, segment.transition, step.moving, core, n)
     algebra.copy(segment.transition, step.scratch, step.moving, n)
+    for i in range(core, n):
+        kept = math.exp(-model.fading[i] * dt)
+        for j in range(n):
+            segment.transition[i, j] *= kept
     segment.changed = True
 
 

@@ -11,7 +11,7 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation.models import direction, placement
 from adcs_ros.estimation.models.measurement import Measurement, model_id
 from adcs_ros.estimation.sensor_status import SensorSpec
-from adcs_ros.estimation.state import FilterState, State, StateIndex, covariance
+from adcs_ros.estimation.state import FilterState, State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.samples import Array
@@ -111,11 +111,9 @@ def attitude_profile(
     measurement: Measurement, kf: FilterState, index: StateIndex, noise: Mat
 ) -> tuple[Mat, float]:
     """That of the direction which is left once the sensor's errors are undone."""
-    to_sensor = placement.body_to_sensor(measurement, kf.state, index)
+    to_sensor = g.to_matrix(placement.body_to_sensor(measurement, kf.state, index))
     undo = g.inverse(g.product(_gain(measurement, kf.state, index), to_sensor))
     value_body = g.unit(g.apply(undo, _unbiased(measurement, kf.state, index)))
-    at = _bias_index(measurement, index)
-    noise = g.mat_add(noise, covariance(kf, at)) if 0 < at < index.states else noise
     noise = g.mat_scale(noise, 1 / measurement.angle_scale**2)
     reference = placement.reference(measurement, kf.state, index)
     return direction.profile_of(value_body, reference, noise, g.quat(kf.state.q))

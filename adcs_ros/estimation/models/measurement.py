@@ -21,6 +21,8 @@ class Context:
     reference_acceleration: Vector
     coil_field: Vector
     """What each of a cage's coils is meant to make."""
+    offset_moved: Vector
+    """How far the estimate of the room's field has moved since the filter began with it."""
     diodes: int
     light: Annotated[Array, MOST_CHANNELS]
     weights: Annotated[Array, MOST_CHANNELS, 3]

@@ -1,12 +1,12 @@
 """The vector that reaches a sensor, given where it is, how it is turned and when it looks.
 
-    r = r₀ + ṙ δt + r̈ δt² / 2 + B₀ + Σₖ Cₖ (gₖ eₖ + Γₖ R p)        in reference axes
-    v = exp(−μ) exp(ω τ) (Rᵀ r + ω̇ × ℓ + ω × (ω × ℓ) − ρ)          in body axes        Eq. 8.1
+    r = r₀ + ṙ δt + r̈ δt² / 2 + B₀ + u + Σₖ Cₖ (gₖ eₖ + Γₖ R p)    in reference axes
+    v = exp(−μ) exp(ω τ) (Rᵀ r + ω̇ × ℓ + ω × (ω × ℓ) − ρ) + w      in body axes        Eq. 8.1
 
 δt is the error of the orbit's clock, and B₀ that of a room's field. Coil k of a cage is meant to
 make Cₖ, and has the gain error gₖ and the gradient Γₖ at the sensor's place p. ℓ is an
-accelerometer's lever arm, ρ a lamp's parallax, τ the sensor's delay and μ the error of its mount. A
-term whose block is absent is left out.
+accelerometer's lever arm, ρ a lamp's parallax, τ the sensor's delay and μ the error of its mount.
+The field wanders by u, and the sensor by w. A term whose block is absent is left out.
 """
 
 from adcs_ros.compiled import kernel
@@ -14,7 +14,7 @@ from adcs_ros.estimation.models.gyro import mean_rotation
 from adcs_ros.estimation.models.measurement import Context, Measurement
 from adcs_ros.estimation.state import State, StateIndex
 from adcs_ros.geometry import kernels as g
-from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.samples import Array
 
 
@@ -41,6 +41,8 @@ def reference(measurement: Measurement, state: State, index: StateIndex) -> Vec:
         r = g.add(r, g.scale(g.add(g.vec(context.reference_rate), half_way), x[index.clock]))
     if index.field_offset[sensor]:
         r = g.add(r, g.vec(x, index.field_offset[sensor]))
+    if index.field_wander[sensor]:
+        r = g.add(r, g.vec(x, index.field_wander[sensor]))
     if index.cage_gain[sensor]:
         gain = g.vec(x, index.cage_gain[sensor])
         r = g.add(r, (gain[0] * coils[0], gain[1] * coils[1], gain[2] * coils[2]))
@@ -72,7 +74,7 @@ def _mount(measurement: Measurement, state: State, index: StateIndex) -> Vec:
 
 
 @kernel
-def body_to_sensor(measurement: Measurement, state: State, index: StateIndex) -> Mat:
+def body_to_sensor(measurement: Measurement, state: State, index: StateIndex) -> Quat:
     """exp(−μ) exp(ω τ)."""
     turn, at = (
         g.from_rotation_vector(_mount(measurement, state, index)),
@@ -82,7 +84,13 @@ def body_to_sensor(measurement: Measurement, state: State, index: StateIndex) ->
         turn = g.multiply(
             turn, g.from_rotation_vector(_turn_since(measurement.context, state.x[at]))
         )
-    return g.to_matrix(turn)
+    return turn
+
+
+@kernel
+def _wander(measurement: Measurement, state: State, index: StateIndex) -> Vec:
+    at = index.wander[measurement.sensor]
+    return g.vec(state.x, at) if at else g.ZERO
 
 
 @kernel
@@ -94,7 +102,8 @@ def vector(measurement: Measurement, state: State, index: StateIndex) -> Vec:
         v = g.add(v, g.apply(_lever_response(measurement.context), g.vec(state.x, lever_arm)))
     if parallax:
         v = g.sub(v, g.vec(state.x, parallax))
-    return g.apply(body_to_sensor(measurement, state, index), v)
+    v = g.rotate(body_to_sensor(measurement, state, index), v)
+    return g.add(v, _wander(measurement, state, index))
 
 
 @kernel
@@ -104,24 +113,18 @@ def put_block(Ht: Array, H: Mat, at: int) -> None:
 
 
 @kernel
-def jacobian(
-    measurement: Measurement, state: State, index: StateIndex, v: Vec, outer: Mat, Ht: Array
+def turn_jacobian(
+    measurement: Measurement, state: State, index: StateIndex, by_turn: Mat, Ht: Array
 ) -> None:
-    """Write the part of Hᵀ that goes through v, where `outer` is ∂h/∂v."""
-    context, sensor, x = measurement.context, measurement.sensor, state.x
-    R, coils = g.to_matrix(g.quat(state.q)), g.vec(context.coil_field)
-    by_turn = g.product(outer, g.skew(g.scale(v, -1.0)))
-    by_body = g.product(outer, body_to_sensor(measurement, state, index))
-    by_reference = g.product(by_body, g.transposed(R))
-    by_attitude = g.skew(reference(measurement, state, index))
-
+    """The mount's and the delay's part of Hᵀ. `by_turn` is for a turn after `body_to_sensor`."""
+    context, sensor = measurement.context, measurement.sensor
     mount = _mount(measurement, state, index)
     if index.mount[sensor]:
         put_block(
             Ht, g.mat_scale(g.product(by_turn, mean_rotation(mount)), -1.0), index.mount[sensor]
         )
     if index.delay[sensor]:
-        delay = x[index.delay[sensor]]
+        delay = state.x[index.delay[sensor]]
         rate_then = g.sub(
             g.vec(context.rate_body), g.scale(g.vec(context.angular_acceleration_body), delay)
         )
@@ -130,10 +133,29 @@ def jacobian(
             Ht[index.delay[sensor]],
             g.apply(by_turn, g.rotate(g.from_rotation_vector(mount), rate_then)),
         )
+
+
+@kernel
+def jacobian(
+    measurement: Measurement, state: State, index: StateIndex, v: Vec, outer: Mat, Ht: Array
+) -> None:
+    """Write the part of Hᵀ that goes through v, where `outer` is ∂h/∂v."""
+    context, sensor, x = measurement.context, measurement.sensor, state.x
+    R, coils = g.to_matrix(g.quat(state.q)), g.vec(context.coil_field)
+    by_turn = g.product(outer, g.skew(g.sub(_wander(measurement, state, index), v)))
+    by_body = g.product(outer, g.to_matrix(body_to_sensor(measurement, state, index)))
+    by_reference = g.product(by_body, g.transposed(R))
+    # Turning the attitude and the field together shows in no sample. That holds for H only if it
+    # keeps to one estimate of the field (Huang, Mourikis and Roumeliotis 2010).
+    by_attitude = g.skew(g.sub(reference(measurement, state, index), g.vec(context.offset_moved)))
+
+    turn_jacobian(measurement, state, index, by_turn, Ht)
     if index.lever_arm[sensor]:
         put_block(Ht, g.product(by_body, _lever_response(context)), index.lever_arm[sensor])
     put_block(Ht, g.mat_scale(by_body, -1.0), index.parallax[sensor])
     put_block(Ht, by_reference, index.field_offset[sensor])
+    put_block(Ht, by_reference, index.field_wander[sensor])
+    put_block(Ht, outer, index.wander[sensor])
     if index.clock:
         change = g.scale(g.vec(context.reference_acceleration), x[index.clock])
         g.put(Ht[index.clock], g.apply(by_reference, g.add(g.vec(context.reference_rate), change)))

@@ -30,8 +30,6 @@ class Step:
     """The share of Q that `FilterState.q_scale_white` scales."""
     Q_bias_walk: CoreSquare
     """The share that `FilterState.q_scale_bias_walk` scales."""
-    Q_drift: CoreSquare
-    """The share that `FilterState.q_scale_drift` scales."""
     scratch: Annotated[Array, MAX_CORE, MAX_STATES]
 
 

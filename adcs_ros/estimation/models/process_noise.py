@@ -85,11 +85,6 @@ def add(step: Step, kf: FilterState, model: FilterModel) -> None:
         )
         response = g.mat(step.Phi, 0, index.gyro_bias)
         add_walk(step.Q_bias_walk, walk, index.gyro_bias, response, index.second_attitude, response)
-    if model.drifting_bias:
-        at = model.drifting_bias
-        walk = g.mat_scale(g.IDENTITY, kf.q_scale_drift * model.walk_variance[at] * summed.dt)
-        g.put_mat(step.Q_drift, walk, at, at)
-        algebra.add_block(step.Q, g.mat_scale(walk, 1 - 1 / kf.q_scale_drift), at, at)
     for i in range(3, index.core):
         if not 0 <= i - index.gyro_bias < 3 or not index.gyro_bias:
             step.Q[i, i] += model.walk_variance[i] * summed.dt

@@ -1,14 +1,17 @@
 """A whole attitude q_m, body to reference, as a star tracker gives (Eq. 3.2).
 
-residual = the rotation vector of q_m ⊗ q̂⁻¹
-H = [I, 0]
-R = R̂ Σ R̂ᵀ
+    residual = the rotation vector of q_m ⊗ exp(−μ) exp(ω τ) ⊗ q̂⁻¹
+    H = I for the attitude
+    R = R̂ Σ R̂ᵀ
+
+μ is the error of its mount and τ its delay, as in `placement`.
 """
 
 import math
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.models import placement
 from adcs_ros.estimation.models.measurement import Measurement, model_id
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.sensor_status import NOBODY, SensorSpec
@@ -50,13 +53,22 @@ def describe(
 
 
 @kernel
+def _body_attitude(measurement: Measurement, state: State, index: StateIndex) -> Quat:
+    """As the tracker has it."""
+    to_sensor = placement.body_to_sensor(measurement, state, index)
+    return g.multiply(g.quat(measurement.value), to_sensor)
+
+
+@kernel
 def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
-    return g.difference_ref(g.quat(state.q), g.quat(measurement.value))
+    return g.difference_ref(g.quat(state.q), _body_attitude(measurement, state, index))
 
 
 @kernel
 def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
     g.put_mat(Ht, g.IDENTITY)
+    by_turn = g.mat_scale(g.to_matrix(g.quat(measurement.value)), -1.0)
+    placement.turn_jacobian(measurement, state, index, by_turn, Ht)
 
 
 @kernel
@@ -80,7 +92,7 @@ def profile_of(covariance: Mat) -> Mat:
 def attitude_profile(
     measurement: Measurement, kf: FilterState, index: StateIndex, noise: Mat
 ) -> tuple[Mat, float]:
-    measured = g.quat(measurement.value)
+    measured = _body_attitude(measurement, kf.state, index)
     B = profile_of(g.sandwich(g.to_matrix(measured), noise))
     correction = g.multiply(measured, g.conjugate(g.quat(kf.state.q)))
     return g.product(B, g.to_matrix(correction)), g.trace(B)

@@ -23,7 +23,7 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Laboratory
 
 ID = model_id(__name__)
-_IMU_ALONE = {Kind.RATE, Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD, Kind.HOUSEKEEPING}
+_IMU_ALONE = {Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD}
 
 
 def adapts(setup: FilterSetup) -> bool:
@@ -39,7 +39,7 @@ def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
     assert isinstance(setup.world, Laboratory)
     model.gravity = setup.world.settings.gravity
     # Where the field is known, a fit finds the sensors' errors instead.
-    learns = adapts(setup) and set(setup.kinds) <= _IMU_ALONE
+    learns = adapts(setup) and {k for k in setup.kinds if k.is_observation} <= _IMU_ALONE
     model.turn_variance = tuning.TURN_NOISE[learns] ** 2
     priors = {('velocity', NOBODY): Prior(tuning.VELOCITY_SIGMA, tuning.VELOCITY_WALK)}
     if learns and setup.gyro:

@@ -67,7 +67,6 @@ def add_step(pools: Pools, step: Step, dt: float, model: FilterModel) -> None:
         algebra.fill(total.Phi, n, n, 1.0)
         algebra.fill(total.Q_white, n, n, 0.0)
         algebra.fill(total.Q_bias_walk, n, n, 0.0)
-        algebra.fill(total.Q_drift, n, n, 0.0)
     pools.step_dt += dt
     for j in range(3, n):
         for i in range(3):
@@ -75,9 +74,6 @@ def add_step(pools: Pools, step: Step, dt: float, model: FilterModel) -> None:
     for i in range(3):
         total.Q_white[i, i] += step.Q_white[i, i]
     algebra.accumulate(total.Q_bias_walk, step.Q_bias_walk, noisy, 1.0)
-    if model.drifting_bias:
-        at = model.drifting_bias
-        algebra.add_block(total.Q_drift, g.mat(step.Q_drift, at, at), at, at)
 
 
 @kernel

@@ -7,7 +7,6 @@ sound, so only their samples need be left out.
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.parameters import calibrated_models as tuning
-from adcs_ros.geometry import kernels as g
 
 
 class Pulses:
@@ -16,8 +15,6 @@ class Pulses:
     """Of the pulses so far, in samples."""
     length: int
     """Of the present one, or 0."""
-    least_residual: float
-    """In the present run of outliers. A pulse on top of a lasting offset does not raise it."""
     sound: int
     """Samples since the last outlier."""
 
@@ -33,8 +30,6 @@ def follow(pulses: Pulses, innovation: Innovation, gate: float) -> bool:
     nis = innovation.nis
     outlier = not nis <= gate
     if outlier:
-        residual = g.norm(g.vec(innovation.residual))
-        pulses.least_residual = residual if pulses.sound else min(residual, pulses.least_residual)
         abrupt = pulses.sound > 0 and nis > tuning.PULSE_ONSET * gate
         pulses.length += pulses.length > 0 or abrupt or recur(pulses)
         pulses.sound = 0

@@ -15,7 +15,6 @@ from adcs_ros.geometry.kernels import Mat
 class Suite:
     white_fit: NoiseFit
     bias_walk_fit: NoiseFit
-    drift_fit: NoiseFit
     gyro_noise_share: Matrix
     """The part of the attitude's covariance that the gyro's noise had made, at the last update."""
     glr: Glr
@@ -31,7 +30,6 @@ def reset(suite: Suite, index: StateIndex) -> None:
     glr.reset(suite.glr, index)
     adaptive_q.reset(suite.white_fit, index.monitored)
     adaptive_q.reset(suite.bias_walk_fit, index.monitored)
-    adaptive_q.reset(suite.drift_fit, index.monitored)
     pooling.discard_samples(suite.pools)
     suite.pools.step_dt = 0.0
     suite.valid = suite.current = True
@@ -54,8 +52,6 @@ def _follow(suite: Suite, step: Step, model: FilterModel) -> None:
     if model.adaptive:
         adaptive_q.predict(suite.white_fit, step, step.Q_white, n)
         adaptive_q.predict(suite.bias_walk_fit, step, step.Q_bias_walk, n)
-    if model.drifting_bias:
-        adaptive_q.predict(suite.drift_fit, step, step.Q_drift, n)
 
 
 @kernel
@@ -87,8 +83,6 @@ def update(
         g.put_mat(suite.gyro_noise_share, g.mat(suite.white_fit.P_slope))
         adaptive_q.update(suite.white_fit, pool, n, white)
         adaptive_q.update(suite.bias_walk_fit, pool, n, white)
-    if model.drifting_bias:
-        adaptive_q.update(suite.drift_fit, pool, n, white)
     pool.count = 0
 
 
@@ -100,4 +94,3 @@ def clear_states(suite: Suite, model: FilterModel, at: int, count: int) -> None:
     glr.clear_states(suite.glr, at, count)
     adaptive_q.clear_states(suite.white_fit, n, at, count)
     adaptive_q.clear_states(suite.bias_walk_fit, n, at, count)
-    adaptive_q.clear_states(suite.drift_fit, n, at, count)

@@ -8,6 +8,10 @@ PERSISTENCE_SCORE = 4.0
 """[σ] At which residuals are not white. A false alarm costs only the time of a fit."""
 CONFIRMING_SAMPLES = 200
 """[samples] Without suspicion. What goes wrong later is a fault, unless a fit explains all."""
+CHANGE_SAMPLES = 5
+"""[samples] Outliers in a row that ask what has changed. Fewer may be a pulse."""
+SAMPLES_AFTER_A_GAP = 20
+"""[observations] They show a new bias of the gyro about every axis that is observed."""
 LASTING_FACTOR = 6.0
 """[1] On a lasting residual's variance, for the part that the filter has absorbed unseen."""
 UNUSUAL_DRIFT = 50.0

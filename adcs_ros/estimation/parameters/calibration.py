@@ -71,6 +71,9 @@ TRIAL_STEPS_PER_STAMP = 200
 """[steps] Of the dynamics, on average: three turns. A pass that needs more has run away."""
 TRIAL_SPARE_STEPS = 10_000
 """[steps] Allowed on top of those, for gaps at the start of a log."""
+STEP_ALLOWANCE = 200_000, 300
+"""[steps, steps for each observation] For all fits by the dynamics, where the gyro could lead
+instead: a few seconds, and then some milliseconds for each observation."""
 TRIAL_TIME_GROWTH = 3.0
 """[1] Of the time until either is tried again."""
 HISTORY_SAMPLES = 100_000
@@ -83,10 +86,72 @@ STRAY_TIME = 600.0
 """[s] ...of this length, are left over from some earlier recording."""
 FIT_PERIOD = 0.19
 """[s] A fit uses one sample of each sensor in this time. Calibration gains little from more."""
+PERIOD_SAMPLES = 24
+"""[samples] Over which a period is measured. Bursts of 2, 3, 4, 6 or 8 then do not show."""
 SNAPSHOT_PERIOD = 2.0
 """[s] A gyro that is logged more rarely may give its rate at the stamp, and not the mean."""
 REFERENCE_GRID = 10.0
 """[s] A cubic through references this far apart is good to 1e-6 in low orbit."""
+
+# Noise that lasts
+
+NOISE_SAMPLES = 150
+"""[numbers] Of a sensor, before its noise is chosen. In fewer, wander looks like a constant."""
+LEAST_WANDER = 0.25
+"""[white σ] Less adds under a tenth to the variance of the residuals."""
+MOST_WANDER = 0.1
+"""[1] Of the vector's length. More is a mistake in the set-up, which must not be papered over."""
+WANDER_SAMPLES = 100.0
+"""[sample periods] The time that is tried first. It shows wander ten times faster or slower."""
+WANDER_STEP = 2.0
+"""[1] Between the sizes that are tried. A filter loses little by a size that is √2 off."""
+WANDER_TIME_STEP = 4.0
+"""[1] The same for the times, whose square root counts."""
+WANDERS_TO_SHOW = 5.0
+"""[1] Of a wander's time, in the samples. A slower one cannot be told from a constant error."""
+SLOWER_EVIDENCE = 8.0
+"""[χ²] In favour of each step to a slower wander, up to there. It is twice STEP_EVIDENCE."""
+SYSTEMATIC_SHARE = 0.5
+"""[1] Of an error that follows the attitude, as the panels' currents do. Half is its mean."""
+SUNWARD_TIME = 1500.0
+"""[s] For which the currents' part lasts: about from noon to dusk, in low orbit."""
+FIRST_SMOOTHING = 1.0, 4.0
+"""[sample periods] The lags that are tried first: firmware that keeps a half, or four fifths."""
+SMOOTHING_STEP = 1.2
+"""[1] Between the weights of the newest sample that are tried. A delay takes up what is left."""
+LEAST_SMOOTHING = 0.2
+"""[sample periods] A shorter lag cannot be told from a delay."""
+SMOOTHED_ROUGHNESS = 0.62
+"""[1] White noise has 0.67, and firmware that keeps a fifth of the last value gives this."""
+SETTLING_LAGS = 6.0
+"""[lags] After which a running mean has forgotten its first value, but for a quarter per cent."""
+INDEPENDENT_LAGS = 2.0
+"""[lags] After which it shares under a fifth of its noise with an earlier sample."""
+LEAST_NOISE_LEVEL = 0.01
+"""[1] Of the configured variance. It keeps the cost of samples without noise finite."""
+STEP_EVIDENCE = 4.0
+"""[χ²] That a step must gain, so that chance alone does not keep the search going."""
+NOISE_ROUNDS = 6
+"""[steps] In one fit. The next fit goes on from there."""
+
+# Changes
+
+CHANGE_EVIDENCE = 20.0
+"""[χ²] Twice the log of the odds against a step at any one sample, 20,000 to 1."""
+REBOOT_SHARES = 1.0, 0.1
+"""[1] Of bias_sigma. It may be what each switch-on draws, or mostly the chip's lasting offset."""
+FIELD_STEP_SIGMA = 4e-6
+"""[T] What a steel trolley beside the table does to the room's field."""
+SOUND_SAMPLES = 20
+"""[samples] Before a run of outliers. With fewer, the pass had not found the sensor sound."""
+SETTLING_SAMPLES = 1000
+"""[observations] After a moment. Once it has been weighed with so many, that is not done again."""
+MOST_MOMENTS = 4
+"""[moments] That are weighed in one fit, which bounds its time."""
+MOST_CHANGES = 12
+"""[changes] In the kept samples. A sensor that steps more often is wandering, or faulty."""
+CHANGE_GROWTH = 4.0
+"""[1] Of the time since a change, until it is weighed again."""
 
 # The fit
 
@@ -94,6 +159,10 @@ START_SIGMA = 0.4
 """[rad] Of each starting attitude. The starts are about twice this apart."""
 FIRST_SAMPLE_TIME = 0.5
 """[s] A sample within this of the start shows the first attitude well enough to start from."""
+ALIASING_FACTOR = 4.0
+"""[1] Of the rate that turns by START_SIGMA between two samples: a quarter turn is then unknown."""
+REST_SIGMAS = 2.0
+"""[bias_sigma] A gyro that reads less may be at rest."""
 TWISTS = 6
 """[starts] Round a direction that needs no calibration."""
 LONE_TWISTS = 12
@@ -118,14 +187,21 @@ CONVERGED_STEP = 3.0
 """[χ² for each parameter] A step that is no larger than noise alone would give is the last."""
 PASS_SHARE = 0.1
 """[1] Of the last pass's information, in the next one's prior: its guess may be 3σ off."""
+LAST_SHARE = 0.03
+"""[1] Of its prior σ, for an error in the last pass. One that moved further within a pass would
+change the Jacobians, and the change would pass for information."""
 FOUND_EVIDENCE = 14.0
 """[χ²] Twice the log of the odds, 1,000 to 1, at which a group of errors counts as found."""
 EXCLUDED_EVIDENCE = 6.0
-"""[χ²] The odds against a group, 20 to 1, at which it is left out although others were found."""
-UNDECIDED_SHARE = 0.25
-"""[1] Of its prior σ, for a group in between. Most errors that were not found are small."""
-UNCALIBRATED_BLOCKS = 4
-"""[blocks] With so many found, nobody has calibrated anything, and every group is learnt whole."""
+"""[χ²] The odds, 20 to 1, at which the wider of two changes gives way to the narrower."""
+ERROR_CHANCE = 0.3
+"""[1] Of each group, once any is found: whoever left one error in has left others."""
+CHANCE_ROUNDS = 2
+"""[rounds] Of updating each group's chance from the others'. They hardly move after that."""
+LEAST_CHANCE = 0.02
+"""[1] A group that is less likely is left out of the filter, to save its time."""
+UNSEEN_SHARE = 0.25
+"""[1] Of its prior σ, for a delay that a steady spin hides. Most delays are small."""
 OFF_SHARE = 1e-5
 """[1] Of its prior σ, which stands for zero and can still be inverted."""
 HIDDEN_SHARE = 0.05
@@ -144,6 +220,8 @@ EXPLAINED_SHARE = 0.1
 """[1] Of the residuals' variance. If no more persists, the fit explains a sensor."""
 HOPELESS_SHARE = 0.35
 """[1] If more persists, no calibration is to blame, and the fit is as likely to mislead."""
+HOPELESS_DRIFT = 3e4
+"""[1] On the variance of the bias walk. With so poor a gyro, wander and steps fit anything."""
 CORRELATION_SAMPLES = 20.0
 """[samples] For which a persistent residual is taken to last. The evidence is discounted by it."""
 PROCESS_MARGIN = 20.0
@@ -152,7 +230,7 @@ USEFUL_VARIANCE_SHARE = 0.8
 """[1] Of the attitude's variance under the gyro. Dynamics that leave more only add risk."""
 MOST_TORQUE_SCALE = 100.0
 """[1] Dynamics that need ten times the configured torque noise do not fit."""
-PIVOT_ANGLE = 0.005
+PIVOT_ANGLE = 0.01
 """[rad] An accelerometer whose lasting residual is smaller does not travel."""
 YOUNG_SAMPLES = 3.0
 """[observations for each learnt state] While they are few, the products of the errors matter, and

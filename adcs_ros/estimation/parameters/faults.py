@@ -6,6 +6,8 @@ SILENT_PERIODS = 5.0
 """[sample periods] A few lost samples in a row are common, and five are not."""
 SILENT_TIME = 1.0
 """[s] The least silence that counts, since a busy host stalls for a fraction of that."""
+REBOOT_TIME = 2.0
+"""[s] A gyro that was silent for less has not been switched off and on."""
 GAP_PERIODS = 4.0
 """[sample periods] One gyro sample cannot speak for a longer wait."""
 GAP_TIME = 0.1
@@ -43,6 +45,8 @@ LEAST_REPEAT_CHANCE = 0.005
 """[1] So that even the finest sensor must repeat five times."""
 COARSENESS_FACTOR = 10.0
 """[1] Noise that spans fewer steps of the converter may well leave a value alone."""
+LONGEST_ROUNDING = 10.0
+"""[samples] A rounding error that lasts longer is learnt as a bias."""
 CLIPPED_REPEATS = 4
 """[samples] A gyro that holds its peak for so long has reached its range."""
 SMALLEST_GYRO_RANGE = 2.0

@@ -12,6 +12,9 @@ LARGE_RESIDUAL_VARIANCE = (LARGE_RESIDUAL / 3) ** 2
 """[rad²] Derived: with less uncertainty, such a residual is an outlier and no correction."""
 REALIGNMENT_ANGLE = 0.05
 """[rad] A larger correction by the q-method is no step that a linear monitor could follow."""
+REALIGNMENT_MARGIN = 10.0
+"""[1] On the variance that a sensor's calibration leaves. The q-method does not tie the attitude to
+that calibration, so it must leave the last of the work to the linear updates, which do."""
 LEAST_INFORMATION = 0.05
 """[rad⁻²] About any axis after the q-method, so that an unobserved one can be inverted."""
 ROUNDING_MARGIN = 1e-15

@@ -22,5 +22,11 @@ RECENT_TIME = 1.0
 """[s] A sensor that was heard this recently has current stamps, so they can be compared."""
 CLOCK_SKEW = 5.0
 """[s] Stamps that are further from the others' are no latency, but another clock."""
+BURST_SHARE = 0.25
+"""[gyro periods] Samples that arrive closer together cannot have been taken so..."""
+BURST_SPACING = 0.02
+"""[s] ...and a backlog arrives faster than this, however slow the gyro is."""
+LONGEST_BURST = 1000
+"""[gyro samples] A stall of 10 s at 100 Hz."""
 RATE_MEMORY = 10.0
 """[s] Of the estimated rates that carry thermal frames to one time. No set of frames is longer."""

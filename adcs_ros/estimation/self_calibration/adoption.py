@@ -8,17 +8,25 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.build import configured_priors, follow_plan
 from adcs_ros.estimation.estimator_state import EstimatorState, restart
+from adcs_ros.estimation.faults import isolation
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.faults import NOISY_GYRO_SCALE, NOISY_SCALE, PROOF_SAMPLES
+from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.self_calibration.candidates import CLOCK, GYRO_BIAS, OF_THE_PROCESS
+from adcs_ros.estimation.self_calibration import changes
+from adcs_ros.estimation.self_calibration.candidates import (
+    CLOCK,
+    GYRO_BIAS,
+    OF_THE_PROCESS,
+)
+from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit
-from adcs_ros.estimation.self_calibration.learnt import variance_if_held
-from adcs_ros.estimation.sensor_status import clear
+from adcs_ros.estimation.self_calibration.learnt import covariance_if_held
+from adcs_ros.estimation.sensor_status import Reason, clear, report
 from adcs_ros.estimation.state import Key, Prior
 from adcs_ros.samples import Array
 
@@ -28,6 +36,7 @@ def plan_of(fit: Fit) -> Plan:
     trial, (_, x, P) = fit.trial, fit.at_end()
     configured = configured_priors(trial.setup, trial.structure)
     keys = {group.key for group in (*fit.choice.found, *fit.choice.undecided)}
+    keys |= trial.model.changed()
     keys |= {('mag_bias', sensor) for name, sensor in keys if name == 'slopes'}
     learnt: dict[Key, Prior] = {}
     for key, at in trial.candidates.slices.items():
@@ -43,22 +52,30 @@ def plan_of(fit: Fit) -> Plan:
         if name in ('mag_bias', 'soft_iron'):
             key = 'mag_sensitivity', sensor
             learnt[key] = replace(trial.plan.learnt[key], initial=x[trial.layout.slices[key]])
+    for key, prior in trial.model.wanders().items():
+        learnt[key] = replace(prior, initial=x[trial.layout.slices[key]])
     return replace(trial.plan, learnt=learnt, clock=trial.plan.clock if CLOCK in learnt else 0.0)
 
 
-def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
-    """The filter goes on from the end of the fit, and forgets what it held against the sensors."""
+def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, ...]) -> Layout:
+    """The filter goes on from the end of the fit, and forgets what it held against the sensors.
+
+    Of the fit's changes, those that were not `known` are reported.
+    """
     trial, fitted, (q, x, P) = fit.trial, fit.last_pass.estimator, fit.at_end()
+    before = _bias(estimator)
     layout = follow_plan(estimator, trial.setup, plan)
     active = [key for key in layout.slices if key in layout.priors]
     kept = np.r_[(slice(0, 3), *(trial.layout.slices[key] for key in active))]
     banks.start_from_fit(estimator.bank, q, x[kept[3:]], P[np.ix_(kept, kept)])
+    if fitted.bank.multi_hypothesis_active:  # one filter would settle that angle too soon
+        axis = np.linalg.eigh(P[:3, :3])[1][:, -1]
+        banks.add_attitude_covariance(estimator.bank, UNKNOWN_VARIANCE * np.outer(axis, axis))
     main, last = estimator.bank.filters[MAIN], fitted.bank.filters[MAIN]
     for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
         if link.slope and link.bias >= layout.states:  # a held bias is back at zero housekeeping
             banks.move_bias(estimator.bank, link.bias, link.slope, link.value)
     main.q_scale_white, main.q_scale_bias_walk = last.q_scale_white, last.q_scale_bias_walk
-    main.q_scale_drift = last.q_scale_drift
     estimator.dynamics, estimator.room = fitted.dynamics, fitted.room
     estimator.bank.persistence, estimator.bank.pulses = fitted.bank.persistence, fitted.bank.pulses
     estimator.search.searching = estimator.search.checking = False
@@ -69,7 +86,7 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
         estimator.calibration_variance += trial.setup.estimator.calibration_sigma**2
     learnt_states = sum(np.size(prior.sigma) for prior in plan.learnt.values())
     estimator.young_samples = tuning.YOUNG_SAMPLES * learnt_states
-    for index in range(estimator.sensors.count):
+    for index in sorted(set(range(estimator.sensors.count)) - trial.faulty):
         sensor, theirs = estimator.sensors.each[index], fitted.sensors.each[index]
         estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
         sensor.noise_scale, sensor.has_residual = theirs.noise_scale, False
@@ -80,14 +97,38 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan) -> Layout:
         quiet = sensor.noise_scale < NOISY_SCALE and not drifts
         if sensor.condition == Condition.BIASED or (sensor.condition == Condition.NOISY and quiet):
             clear(estimator.sensors, sensor)
+    if gaps := changes.gaps(trial):  # the next is taken to be like the last
+        steps = [dict(change.sigmas) for change in trial.model.changes if change.t == gaps[-1]]
+        estimator.gyro.reboot_variance = sum(step[GYRO_BIAS] ** 2 for step in steps)
+    for change in trial.model.changes:
+        if change.sigmas and change not in known:
+            _report(estimator, change, before)
     return layout
 
 
+def _bias(estimator: EstimatorState) -> tuple[Array, Array]:
+    """The gyro's, and its covariance."""
+    (_, x, P), at = banks.main_estimate(estimator.bank), estimator.bank.model.index.gyro_bias
+    return x[at : at + 3], P[at : at + 3, at : at + 3]
+
+
+def _report(estimator: EstimatorState, change: Change, before: tuple[Array, Array]) -> None:
+    sensors, (bias, covariance) = estimator.sensors, _bias(estimator)
+    if change.sensor != sensors.gyro:
+        sensor = sensors.each[change.sensor]
+        report(sensors, sensor, Condition.BIASED, False, Reason.OFFSET_STEP, 0.0)
+        sensor.mean_offset[:] = 0.0
+        return
+    step = bias - before[0]
+    if step @ np.linalg.solve(covariance + before[1], step) > estimator.bank.model.gate:
+        isolation.blame_gyro(sensors, float(np.linalg.norm(step)))
+
+
 def _unseen_variance(fit: Fit) -> float:
-    """What errors that a steady spin hides may do to the attitude, rad² about each axis."""
-    turn = tuning.UNDECIDED_SHARE * tuning.DELAY_SIGMA * fit.trial.candidates.steady_rate
+    """What errors that no state covers may do to the attitude, rad² about each axis."""
+    turn = tuning.UNSEEN_SHARE * tuning.DELAY_SIGMA * fit.trial.candidates.steady_rate
     tilt = float(np.linalg.norm(fit.trial.candidates.hidden_soft_iron_sigma()))
-    return (turn**2 + tilt**2) / 3
+    return (turn**2 + tilt**2) / 3 + fit.systematic_variance
 
 
 def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> Layout:
@@ -112,7 +153,6 @@ class Hindsight:
     plan: Plan
     calibration_variance: float = 0.0
     ambiguity_variance: float = 0.0
-    q_scale_drift: float = 1.0
     t: float = np.inf
     """The stamp of the first state, which is infinite if there is none."""
     q: Array = field(default_factory=lambda: np.eye(4)[3])
@@ -121,10 +161,12 @@ class Hindsight:
     first_channels: dict[tuple[int, int], float] = field(default_factory=dict)
     x: Array | None = None
     """The additive states, where they are not the plan's."""
+    changes: tuple[Change, ...] = ()
+    periods: tuple[float, ...] = ()
 
 
 def hindsight(
-    estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit, whole: bool
+    estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit, model: ErrorModel, whole: bool
 ) -> Hindsight:
     """The constants are held at their last values, and the biases start from their first."""
     x = banks.main_estimate(estimator.bank)[1]
@@ -133,30 +175,33 @@ def hindsight(
     covariance = tuning.SMOOTHING_INFLATION * covariance
     first, learnt = candidates.known + guess.z * candidates.sigma, {}
     for key, at in candidates.slices.items():
-        if (key in OF_THE_PROCESS or key[0] == 'mag_bias') and key in layout.priors:
+        moves = key in OF_THE_PROCESS or key[0] == 'mag_bias' or key in model.changed()
+        if moves and key in layout.priors:
             sigma = np.minimum(np.sqrt(covariance.diagonal()[at]), candidates.sigma[at])
             walk = np.sqrt(estimator.bank.model.walk_variance[layout.slices[key]])
             walk = walk[0] if key == GYRO_BIAS else walk
             learnt[key] = replace(layout.priors[key], sigma=sigma, walk=walk, initial=first[at])
-    drifting = [key for key in plan.learnt if key[0] == 'mag_sensitivity']
+    drifting = [key for key in plan.learnt if key[0] == 'mag_sensitivity' or key in model.wanders()]
     learnt |= {key: replace(plan.learnt[key], initial=0.0) for key in drifting}
     held = {key: x[layout.slices[key]] for key in plan.learnt if key not in learnt}
     narrowing = min(1.0, tuning.START_SIGMA**2 / np.trace(covariance[:3, :3]))
     return Hindsight(
         replace(plan, learnt=learnt, held=dict(plan.held) | held),
-        variance_if_held(estimator, layout, held),
+        np.linalg.eigvalsh(covariance_if_held(estimator, layout, held))[-1],  # the worst axis
         estimator.ambiguity_variance,
-        estimator.bank.filters[MAIN].q_scale_drift,
         fit.trial.first_t if whole else np.inf,
         guess.q,
         narrowing * covariance[:3, :3],
         candidates.first_channels,
+        changes=model.changes,
+        periods=tuple(fit.trial.periods),
     )
 
 
 def prepare(estimator: EstimatorState, known: Hindsight) -> None:
     estimator.calibration_variance = known.calibration_variance
     estimator.ambiguity_variance = known.ambiguity_variance
+    estimator.gyro.reboot_variance = 0.0  # the changes say which gaps were reboots
     for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
         if link.bias == estimator.bank.model.index.gyro_bias:
             link.value = known.first_channels.get((link.source, link.channel), 0.0)
@@ -169,10 +214,10 @@ def start_again(estimator: EstimatorState, known: Hindsight) -> None:
     P[: len(known.covariance), : len(known.covariance)] = known.covariance
     banks.start_from_fit(bank, known.q, bank.model.initial[3:n] if known.x is None else known.x, P)
     estimator.search.searching = False
-    bank.filters[MAIN].q_scale_bias_walk, bank.filters[MAIN].q_scale_drift = (
-        1.0,
-        known.q_scale_drift,
-    )
+    bank.filters[MAIN].q_scale_bias_walk = 1.0
+    for sensor, period in zip(estimator.sensors.each, known.periods, strict=False):
+        if sensor.usable and period < np.inf:  # stray samples from long before would spoil it
+            sensor.period, sensor.usable = period, max(sensor.usable, 2)
     record = estimator.dynamics.record
     estimator.t = record.failed_at = record.suspended_until = -np.inf
     estimator.seeded, estimator.dynamics.knows_rate = True, False

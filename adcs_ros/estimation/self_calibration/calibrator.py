@@ -17,12 +17,16 @@ from adcs_ros.estimation.parameters.faults import NOISY_SCALE
 from adcs_ros.estimation.plan import Plan, Structure
 from adcs_ros.estimation.self_calibration import adoption, process_choice
 from adcs_ros.estimation.self_calibration.candidates import CLOCK
+from adcs_ros.estimation.self_calibration.error_model import ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
-from adcs_ros.estimation.self_calibration.history import History
+from adcs_ros.estimation.self_calibration.history import History, Recording
 from adcs_ros.estimation.self_calibration.search import angle_between
-from adcs_ros.estimation.self_calibration.trial import Trial
+from adcs_ros.estimation.self_calibration.trial import Allowance, Trial
+from adcs_ros.estimation.sensor_status import Isolation
 from adcs_ros.estimation.state import has_large_angle
-from adcs_ros.samples import Array
+from adcs_ros.sensors.accelerometer import Accelerometer
+from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 
@@ -30,12 +34,16 @@ from adcs_ros.sensors.photodiodes import Photodiodes
 class Calibrator:
     def __init__(self, setup: FilterSetup, estimator: EstimatorState, plan: Plan) -> None:
         self._setup, self.plan = setup, plan
-        self.history = History(setup.kinds)
+        lags = {index: -sensor.time_offset for index, sensor in setup.indexed(Sensor).items()}
+        self.history = History(setup.kinds, lags)
         self.fit: Fit | None = None
         """The last one that the filter took."""
         self.whole_fit: Fit | None = None
         """The last of those that began with the first sample."""
         self._starts: dict[Structure, Start] = {}
+        self._model = ErrorModel()
+        """That of the last fit which was taken, or which explained the samples."""
+        self._allowance, self._observations = Allowance(tuning.STEP_ALLOWANCE[0]), 0
         self._proven = False
         """Whether a fit has explained many samples. One of few may have fitted a mistake."""
         self._first_t = math.nan
@@ -54,50 +62,72 @@ class Calibrator:
 
     def constant_parts(self) -> list[object]:
         """What is replaced and never changed, and so need not be copied."""
-        return [self.plan, self.fit, self.whole_fit, self._starts, self.history.parts]
+        return [self.plan, self.fit, self.whole_fit, self._starts, self._model, self.history.parts]
 
     def _next_time(self) -> float:
         return min(self._table_time, self._process_time, self._diode_time)
 
     @np.errstate(all='ignore')  # absurd samples end as a cost that is not finite
-    def review(self, estimator: EstimatorState, forced: bool = False) -> Layout | None:
+    def review(
+        self, estimator: EstimatorState, isolations: list[Isolation], forced: bool
+    ) -> Layout | None:
         """Call when the loop has stopped for a fit. Returns the new layout, if there is one."""
-        suspicion, rows = estimator.suspicion, self.history.for_fit()
-        self._first_t = rows[0, columns.T] if self.history.is_whole else self._first_t
+        # A fit may explain a magnetometer's step, or that an accelerometer has left the table.
+        # Any other sensor's fault would only mislead it.
+        explicable = self._setup.indexed(Magnetometer) | self._setup.indexed(Accelerometer)
+        faults = [one for one in isolations if one.sensor not in explicable]
+        suspicion, recording = estimator.suspicion, self.history.for_fit(faults)
+        if self.history.is_whole:
+            self._first_t = recording.rows[0, columns.T]
         age = estimator.t - self._first_t
+        self._allowance.steps += tuning.STEP_ALLOWANCE[1] * (
+            suspicion.observations - self._observations
+        )
+        self._observations = suspicion.observations
         calibrated = bool(self.plan.learnt)
         asked = forced or suspicion.raised or suspicion.observations >= suspicion.scheduled_at
         sought = age >= min(self._table_time, self._diode_time)
         full = self._setup.calibrates and (asked or sought or calibrated)
-        layout = None
+        layout, before = None, self.fit
         if full or age >= self._process_time:
-            fit = self._choose_structure(estimator, rows, full, age)
+            fit = self._choose_structure(estimator, recording, full, age)
+            if fit and full and fit.leaves_white_residuals and not fit.shows_a_fault:
+                self._model = fit.trial.model
             if fit and self._is_better(fit, estimator):
-                self.fit, self.plan = fit, adoption.plan_of(fit)
+                known = self.fit.trial.model.changes if self.fit else ()
+                self.fit, self.plan, self._model = fit, adoption.plan_of(fit), fit.trial.model
                 self.whole_fit = fit if self.history.is_whole else self.whole_fit
-                layout = adoption.adopt(estimator, fit, self.plan)
+                layout = adoption.adopt(estimator, fit, self.plan, known)
                 long = fit.trial.observations >= CONFIRMING_SAMPLES
                 self._proven = self._proven or (long and fit.leaves_white_residuals)
             elif self.fit and not self._proven and fit and fit.is_implausible:
                 self.fit, self.whole_fit, self.plan = None, None, Plan.configured(self._setup)
                 layout = adoption.abandon(estimator, self._setup, self.plan)
-            self._schedule(estimator, self.fit if layout else None, age)
+            self._schedule(estimator, self.fit if layout else None, before, age)
         suspicion.raised = suspicion.due = estimator.sensors.accused = False
         suspicion.scheduled_t = self._first_t + self._next_time()
         return layout
 
-    def _schedule(self, estimator: EstimatorState, taken: Fit | None, age: float) -> None:
+    def _schedule(
+        self, estimator: EstimatorState, taken: Fit | None, before: Fit | None, age: float
+    ) -> None:
         suspicion, count = estimator.suspicion, estimator.suspicion.observations
         explained = taken and taken.leaves_white_residuals
-        growth = tuning.SUSPICION_GROWTH if explained else tuning.FRUITLESS_GROWTH
+        is_news = not (taken and before and taken.choice.found == before.choice.found)
+        growth = tuning.SUSPICION_GROWTH if explained and is_news else tuning.FRUITLESS_GROWTH
         suspicion.accused_at = count + tuning.FEWEST_OBSERVATIONS
         if estimator.sensors.accused:  # it has had its hearing
             estimator.sensors.presumed_sound = bool(explained)
         span = min(count, tuning.HISTORY_SAMPLES)
         suspicion.allowed_at = count + max(int((growth - 1) * span), tuning.FEWEST_OBSERVATIONS)
+        suspicion.gap_allowed_at = count + int((tuning.SUSPICION_GROWTH - 1) * span)
         growth = tuning.AMBIGUOUS_GROWTH if estimator.ambiguity_variance else tuning.SCHEDULE_GROWTH
         again = self.plan.learnt and (self.history.is_whole or estimator.ambiguity_variance)
         suspicion.scheduled_at = growth * count if again else math.inf
+        if taken and (young := _observations_since_change(taken)) < span / tuning.CHANGE_GROWTH:
+            wait = max((tuning.CHANGE_GROWTH - 1) * young, tuning.FEWEST_OBSERVATIONS)
+            suspicion.scheduled_at = min(suspicion.scheduled_at, count + wait)
+            suspicion.allowed_at = min(suspicion.allowed_at, count + int(wait))
 
         def later(time: float, settled: bool) -> float:
             if settled or not self.history.is_whole and age >= time:
@@ -110,14 +140,21 @@ class Calibrator:
         self._process_time = later(self._process_time, settled)
         self._diode_time = later(self._diode_time, self.plan.by_diodes)
 
-    def _fit(self, structure: Structure, rows: Array, full: bool) -> Fit | None:
+    def _fit(
+        self, structure: Structure, recording: Recording, full: bool, like: Fit | None = None
+    ) -> Fit | None:
+        """Under the error model of the fit that it is to be `like`, or else the likeliest."""
         start, clock = self._starts.get(structure), 0.0
         if full and self.fit and CLOCK in self.plan.learnt:
             clock = (
                 tuning.CLOCK_SIGMA * self.fit.choice.z[self.fit.trial.candidates.slices[CLOCK]][0]
             )
+        is_optional = structure.dynamics and self._setup.chooses_process
+        allowance = self._allowance if is_optional else Allowance()
         try:
-            fit = best_fit(Trial(self._setup, structure, rows, full, clock), start)
+            model = like.trial.model if like and not like.shows_a_fault else self._model
+            trial = Trial(self._setup, structure, recording, full, clock, model, allowance)
+            fit = best_fit(trial, start, full and not like)
         except (TooManyStates, np.linalg.LinAlgError):  # the filter goes on as it was
             return None
         if not fit:
@@ -128,19 +165,19 @@ class Calibrator:
         return fit
 
     def _choose_structure(
-        self, estimator: EstimatorState, rows: Array, full: bool, age: float
+        self, estimator: EstimatorState, recording: Recording, full: bool, age: float
     ) -> Fit | None:
         structure = self.plan.structure
         fit = None
         if full and self._may_be_on_table:
-            fit = self._fit(replace(structure, on_table=True), rows, full)
+            fit = self._fit(replace(structure, on_table=True), recording, full)
             if fit and not self._stays_on_table(fit):
                 fit = None
             structure = replace(structure, on_table=bool(fit))
             settled = not self.plan.structure.on_table and age < self._process_time
             if not fit and settled and not estimator.suspicion.raised and not self.plan.learnt:
                 return None
-        fit = fit or self._fit(structure, rows, full)
+        fit = fit or self._fit(structure, recording, full)
         if not self._setup.chooses_process:
             return fit
 
@@ -149,7 +186,7 @@ class Calibrator:
         if not (in_doubt or age >= self._process_time or (sparse and not structure.dynamics)):
             return fit
         fits = [
-            fit if option == structure else self._fit(option, rows, full)
+            fit if option == structure else self._fit(option, recording, full, fit)
             for option in process_choice.options(structure, sparse)
         ]
         return process_choice.choose(fits, structure)
@@ -158,17 +195,23 @@ class Calibrator:
         """Otherwise it travels or shakes, and the model of an IMU in a room serves it better."""
         index, estimator = self._setup.kinds.index(Kind.SPECIFIC_FORCE), fit.last_pass.estimator
         lasting = persistence.lasting_variance(estimator.bank.persistence[index])
+        lasting += (fit.trial.noise(index).wander / estimator.bank.model.gravity) ** 2
         quiet = estimator.sensors.each[index].noise_scale < NOISY_SCALE
-        return quiet and lasting < tuning.PIVOT_ANGLE**2 and not fit.shows_a_fault
+        # Another sensor's fault is no reason to leave the table, but no proof of being on it.
+        misfits = fit.misfits(index) if self.plan.structure.on_table else fit.shows_a_fault
+        return quiet and lasting < tuning.PIVOT_ANGLE**2 and not misfits
 
     def _is_better(self, fit: Fit, estimator: EstimatorState) -> bool:
         left_the_table = self.plan.structure.on_table and not fit.trial.structure.on_table
         confirmed = estimator.suspicion.longest_quiet >= CONFIRMING_SAMPLES
-        if fit.shows_a_fault or (confirmed and not fit.leaves_white_residuals):
+        # Wander and steps can half explain a mistake in the set-up, so at first they must do more.
+        must_explain = confirmed or not (fit.trial.model.is_plain or self._proven)
+        if fit.shows_a_fault or (must_explain and not fit.leaves_white_residuals):
             return left_the_table
         if estimator.search.searching:
             return fit.leaves_white_residuals
-        if fit.choice.found or self.plan.learnt or fit.trial.structure != self.plan.structure:
+        richer = fit.choice.found or (fit.leaves_white_residuals and not fit.trial.model.is_plain)
+        if richer or self.plan.learnt or fit.trial.structure != self.plan.structure:
             return True
         # With nothing found, the fit may still have reached a solution that the filter has missed.
         (q, _, P), (fitted_q, _, fitted_P) = banks.main_estimate(estimator.bank), fit.at_end()
@@ -179,6 +222,11 @@ class Calibrator:
         lost = stalled or estimator.dispute.unresolved or fit.ambiguity_variance > 0
         gate = estimator.bank.model.gate
         return not confirmed and (lost or angle_between(q, fitted_q) ** 2 > gate * variance)
+
+
+def _observations_since_change(fit: Fit) -> float:
+    changes, t = fit.trial.model.changes, fit.last_pass.innovations['t']
+    return float(np.count_nonzero(t > changes[-1].t)) if changes else math.inf
 
 
 def _is_sparse(estimator: EstimatorState) -> bool:

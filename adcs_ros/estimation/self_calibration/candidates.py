@@ -18,7 +18,7 @@ from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.base import DependentSensor, Sensor
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.magnetometer import Magnetometer
-from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.model import Kind, Payload
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Laboratory, Space
 
@@ -65,10 +65,14 @@ class Candidates:
         self.known = self.sigma = self.off_sigma = np.empty(0)
         """The prior's mean, and its σ with each group in and out."""
         self.direction_only: set[int] = set()
+        self.white_sigmas: dict[int, float] = {}
+        self.lengths: dict[int, float] = {}
+        """Of the samples, for the sensors whose noise may wander or be smoothed."""
         self.first_channels: dict[tuple[int, int], float] = {}
         """What the gyro's housekeeping read at the start."""
-        copies = 9 + 3 * len(setup.indexed(Magnetometer))  # of the first values of what drifts
-        self._room = MAX_STATES - MAX_CORE - copies
+        copies = 9 + 6 * len(setup.indexed(Magnetometer))  # of the first values of what drifts
+        wanders = 3 * sum(kind.is_vector for kind in setup.kinds)
+        self._room = MAX_STATES - MAX_CORE - copies - wanders
         self._fixed = fixed_sensor(setup)
         # A snapshot's stamp says little of when the gyro was read, so it keeps no time.
         self._gyro_keeps_time = bool(setup.gyro) and not structure.gyro_snapshots
@@ -92,6 +96,9 @@ class Candidates:
             travels = setup.kinds[index] == Kind.SPECIFIC_FORCE and not structure.on_table
             if full and setup.kinds[index].is_vector and not travels:
                 self._add_vector_sensor(index, sensor)
+            elif full and setup.kinds[index] == Kind.ATTITUDE:
+                # It is finer than the gyro's step, whose noise a delay would seem to undo.
+                self._add_mount(index)
         moving = any(
             sensor.type in ('magnetometer', 'nadir', 'thermopiles')
             for sensor in setup.sensors.values()
@@ -102,7 +109,7 @@ class Candidates:
         if setup.has_only_a_magnetometer:
             ((index, magnetometer),) = setup.indexed(Magnetometer).items()
             if FieldSamples(magnetometer, self._values(index)).are_as_configured():
-                self.sigma, self.groups = self.off_sigma, []
+                self.sigma, self.groups, self.white_sigmas = self.off_sigma, [], {}
 
     @property
     def spins_with_one_direction(self) -> bool:
@@ -181,6 +188,8 @@ class Candidates:
             return
         # Both are robust to outliers. A second difference has six times the noise's variance.
         noise = np.median(np.square(np.diff(rates, 2, axis=0)), axis=0) / _CHI_SQUARE_MEDIAN / 6
+        steps = np.abs(np.diff(rates, axis=0))  # a coarse gyro may keep its value for long
+        noise = np.maximum(noise, np.min(steps, where=steps > 0, initial=steps.max()) ** 2 / 12)
         low, high = np.percentile(rates, (5, 95), axis=0)
         self.excited = np.square((high - low) / _SPAN_IN_SIGMAS) > tuning.LEAST_EXCITATION * noise
         if not self.excited.any():
@@ -236,12 +245,20 @@ class Candidates:
             )
         if name not in setup.configured_names:  # a direction from thermal frames has no keys
             return
-        # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.
-        if name != self._fixed and not self.spins_with_one_direction:
-            self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
+        model = setup.models[name]
+        is_read_whole = sensor.payload is not Payload.CHANNELS and index not in self.direction_only
+        if is_read_whole and not model.correlation_time:
+            self.white_sigmas[index] = max(model.sigma)
+            self.lengths[index] = float(np.median(length))
+        self._add_mount(index)
         if self._gyro_keeps_time or name != self._fixed:
             sigma = tuning.DELAY_SIGMA * (1 if self.excited.any() else tuning.OFF_SHARE)
             self._add(('delay', index), 'time_offset', sigma)
+
+    def _add_mount(self, index: int) -> None:
+        # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.
+        if list(self._setup.models)[index] != self._fixed and not self.spins_with_one_direction:
+            self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
 
     def _add_magnetometer(self, index: int, sensor: Magnetometer, rows: Array, read: float) -> None:
         caged = Kind.CAGE_FIELD in self._setup.kinds

@@ -11,12 +11,11 @@ evidence, and its estimate follow without another pass (Eq. 8.7):
     cost = c − dᵀ (J + Λ)⁻¹ d + ln det (J + Λ) − ln det Λ,    ẑ = (J + Λ)⁻¹ d
 """
 
-import math
-from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+from scipy.special import expit, logit
 
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.candidates import Candidates, Group
@@ -53,59 +52,55 @@ class Evidence:
         for row, group in zip(self._members, self._groups, strict=True):
             row[self._indices[group]] = True
 
-    def _prior(self, found: Collection[Group], undecided: Collection[Group] = ()) -> Array:
-        """The diagonal of Λ."""
-        sigma = self._off.copy()
-        for group in undecided:
-            at = self._indices[group]
-            sigma[at] = np.maximum(sigma[at], tuning.UNDECIDED_SHARE)
-        for group in found:
-            sigma[self._indices[group]] = 1.0
-        return sigma**-2
+    def _priors(self, shares: Array) -> Array:
+        """The diagonal of Λ, for rows that give each group a share of its prior variance."""
+        return 1 / np.maximum(shares @ self._members, self._off**2)
+
+    def _misfits(self, shares: Array) -> Array:
+        """Eq. 8.7 without c."""
+        priors = self._priors(shares.astype(float))
+        return costs_of_subsets(self._d, self._J, priors, priors < tuning.OFF_SHARE**-2 / 2)
 
     def _costs(self, choices: Array) -> Array:
-        """Eq. 8.7 without c, and with the price of each group. A choice has a flag for each."""
-        priors = np.where(choices @ self._members, 1.0, self._off**-2)
-        costs = costs_of_subsets(self._d, self._J, priors, priors < tuning.OFF_SHARE**-2 / 2)
-        return np.asarray(costs + tuning.FOUND_EVIDENCE * choices.sum(axis=1))
+        """With the price of each group. A choice has a flag for each."""
+        return np.asarray(self._misfits(choices) + tuning.FOUND_EVIDENCE * choices.sum(axis=1))
 
-    def _descend(self, choice: Array, free: Array) -> Array:
-        """Drop, add or swap one of the free groups while that lowers the cost."""
+    def _chances(self, found: Array) -> Array:
+        """Of each group being there, where the sensors are uncalibrated (Eq. 8.14)."""
+        chances, prior_odds = np.where(found, 1.0, tuning.ERROR_CHANCE), logit(tuning.ERROR_CHANCE)
+        for k in [*range(len(chances))] * tuning.CHANCE_ROUNDS:
+            shares = np.tile(chances, (2, 1))
+            shares[:, k] = 0.0, 1.0
+            without, with_it = self._misfits(shares)
+            chances[k] = expit((without - with_it) / 2 + prior_odds)
+        is_kept = found | (chances > tuning.LEAST_CHANCE)
+        return np.asarray(is_kept * np.maximum(chances, tuning.LEAST_CHANCE))
+
+    def _descend(self, choice: Array) -> Array:
+        """Drop, add or swap one group while that lowers the cost."""
         flips = np.eye(len(choice), dtype=bool)
-        while free.any():
-            options = np.vstack([choice, choice ^ flips[free]])
+        while len(choice):
+            options = np.vstack([choice, choice ^ flips])
             if not (best := np.argmin(self._costs(options))):
-                swaps = flips[free & choice][:, None] | flips[free & ~choice]
+                swaps = flips[choice][:, None] | flips[~choice]
                 options = np.vstack([choice, choice ^ swaps.reshape(-1, len(choice))])
                 if not (best := np.argmin(self._costs(options))):
                     break
             choice = options[best]
         return choice
 
-    def choose(self, needed: Collection[Group] = ()) -> Choice:
+    def choose(self) -> Choice:
         """Start with every group, and keep those that are worth their price."""
         groups = self._groups
-        free = np.array([group not in needed for group in groups], bool)
-        choice = self._descend(np.ones(len(groups), bool), free)
-        found, left = tuple(compress(groups, choice)), list(compress(groups, ~choice))
-        additions = np.eye(len(groups), dtype=bool)[~choice]
-        cost, *costs = self._costs(np.vstack([choice, choice | additions]))
-        cost_with = dict(zip(left, costs, strict=True))
-        even = cost + tuning.FOUND_EVIDENCE  # the cost at odds of one to one
-        limit = even + tuning.EXCLUDED_EVIDENCE
-        suspect = found or self._discount > 1  # sensors with one error tend to have more
-        if len({group.key for group in found}) >= tuning.UNCALIBRATED_BLOCKS:
-            even = limit = math.inf
-        begun = {(group.key, group.kind) for group in found if group.kind == 'soft_iron'}
-        undecided = [
-            g for g in left if suspect and (cost_with[g] < limit or (g.key, g.kind) in begun)
-        ]
-
-        likely = [g for g in undecided if cost_with[g] < even]
-        prior, whole = self._prior([*found, *likely], undecided), self._likelihood
+        choice = self._descend(np.ones(len(groups), bool))
+        suspect = choice.any() or self._discount > 1  # sensors with one error tend to have more
+        chances = self._chances(choice) if suspect else np.zeros(len(groups))
+        found = tuple(compress(groups, choice))
+        undecided = tuple(compress(groups, ~choice & (chances > 0)))
+        prior, whole = self._priors(chances), self._likelihood
         covariance = np.linalg.inv(self._J + np.diag(prior))
         cost = whole.c + _cost(whole.d, whole.J, prior) + tuning.FOUND_EVIDENCE * len(found)
-        return Choice(found, tuple(undecided), covariance @ self._d, covariance, cost)
+        return Choice(found, undecided, covariance @ self._d, covariance, cost)
 
 
 def _cost(d: Array, J: Array, prior: Array) -> float:

@@ -17,10 +17,12 @@ from adcs_ros.estimation.self_calibration.learnt import Learnt
 from adcs_ros.estimation.self_calibration.overlay import as_configuration
 from adcs_ros.estimation.self_calibration.wording import describe
 from adcs_ros.samples import Array
+from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Space
 
 _TOLD_SIGMAS = 3.0  # a group nearer to zero is still estimated, but is no news to the user
+_SHOWN = np.zeros(1, bool)
 _UNITS = {
     'gyro_bias': 'rad/s',
     'mag_bias': 'T',
@@ -39,10 +41,19 @@ class Findings:
     def __init__(self, estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit) -> None:
         self._learnt = Learnt(estimator, fit.trial.setup, plan, layout)
         self._setup, self._candidates = fit.trial.setup, fit.trial.candidates
+        self._systematic_variance = fit.systematic_variance
+        changed = fit.trial.model.changed() - {GYRO_BIAS}
+        self._smoothing = {
+            index: (lag, (tuning.SMOOTHING_STEP - 1) / 2 * (lag + fit.trial.periods[index]))
+            for index, lag in plan.smoothing_times.items()
+            if lag != self._setup.indexed(Sensor)[index].smoothing_time
+        }
         shown = {
             (group.key, group.elements if group.kind != 'soft_iron' else ()): group  # one matrix
             for group in self._candidates.groups
-            if group in fit.choice.found or self._is_configured_and_clear(group)
+            if group in fit.choice.found
+            or group.key in changed
+            or self._is_configured_and_clear(group)
         }
         self._groups = list(shown.values())
         self._undecided = {group.key for group in fit.choice.undecided}
@@ -81,6 +92,8 @@ class Findings:
         if group.key[0] == 'soft_iron':
             to_own = np.square(self._learnt.to_own_axes(group.key))
             return np.asarray(np.sqrt(to_own @ self._candidates.hidden_soft_iron_sigma() ** 2))
+        if group.kind in ('mount', 'parallax'):
+            return np.full(size, math.sqrt(self._systematic_variance))
         clouded = group.key[0] == 'diode_gains' and isinstance(self._setup.world, Space)
         return np.full(size, tuning.CLOUD_GAIN_SIGMA * clouded)
 
@@ -120,6 +133,12 @@ class Findings:
             text = describe(name, topic, value, covariance, hidden, source)
             number, spread = value.squeeze().tolist(), sigma.squeeze().tolist()
             found.append(Finding(name, group.kind, number, spread, unit_name, text))
+        for index, (lag, doubt) in self._smoothing.items():
+            name = list(self._setup.models)[index]
+            more = lag - self._setup.sensors[name].smoothing_time
+            text = describe(name, 'smoothing', np.array([lag]), np.array([[doubt**2]]), _SHOWN, '')
+            if abs(more) > _TOLD_SIGMAS * doubt:
+                found.append(Finding(name, 'smoothing', float(more), float(doubt), 's', text))
         return found
 
     def body_axes(self) -> str:
@@ -137,4 +156,10 @@ class Findings:
     def as_configuration(self) -> dict[str, Any]:
         """With the undecided groups too, since the found ones are right only together with them."""
         keys = {group.key for group in self._groups}
-        return as_configuration(self._learnt, keys and keys | self._undecided)
+        layer = as_configuration(self._learnt, keys and keys | self._undecided)
+        for index, (lag, _) in self._smoothing.items():
+            settings = layer.setdefault('sensors', {}).setdefault(
+                list(self._setup.models)[index], {}
+            )
+            settings['smoothing_time'] = float(lag)
+        return layer

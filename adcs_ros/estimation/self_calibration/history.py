@@ -1,19 +1,38 @@
 """The samples that a fit is made from."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
 from adcs_ros.estimation.references import widened
+from adcs_ros.estimation.sensor_status import Isolation
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Kind
+
+
+@dataclass(frozen=True)
+class Recording:
+    rows: Array
+    changes: Array
+    intervals: Array
+    """Of each row's value and time since the sample before it, which may have been thinned out."""
+    periods: Array
+    roughness: Array
+    """Of each sensor, before the thinning."""
+    faulty: set[int]
+    """The sensors whose latest samples are left out."""
 
 
 class History:
     """Rows of the sample table, in order. What it holds does not depend on how they were cut."""
 
-    def __init__(self, kinds: list[Kind]) -> None:
-        self._kinds = kinds
+    def __init__(self, kinds: list[Kind], lags: Mapping[int, float] | None = None) -> None:
+        """`lags` have been taken out of the sensors' stamps."""
+        self._kinds, self._lags = kinds, lags or {}
         self.parts: list[Array] = []
         self._count = self._dropped = 0
 
@@ -44,15 +63,59 @@ class History:
         rows = np.concatenate([widened(part, width) for part in self.parts])
         return rows[self._first_kept() - self._dropped :]
 
-    def for_fit(self) -> Array:
-        """With fast sensors thinned, and without stray samples from long before the rest."""
+    def for_fit(self, faults: Sequence[Isolation] = ()) -> Recording:
+        """With fast sensors thinned, and without faults, or strays from long before the rest."""
         rows = self._joined()
+        gaps = np.flatnonzero(np.diff(rows[: tuning.STRAY_SAMPLES, columns.T]) > tuning.STRAY_TIME)
+        rows = rows[gaps[-1] + 1 :] if len(gaps) else rows
         t, keep = rows[:, columns.T], np.ones(len(rows), bool)
+        changes, intervals = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
+        periods, roughness = np.full(len(self._kinds), np.inf), np.zeros(len(self._kinds))
         for index, kind in enumerate(self._kinds):
+            own = np.flatnonzero(rows[:, columns.SENSOR] == index)
             if kind.is_observation:
-                own = np.flatnonzero(rows[:, columns.SENSOR] == index)
                 keep[own] = np.diff((t[own] - t[-1]) // tuning.FIT_PERIOD, prepend=-np.inf) > 0
-        gaps = np.flatnonzero(np.diff(t[: tuning.STRAY_SAMPLES]) > tuning.STRAY_TIME)
-        if len(gaps):
-            keep[: gaps[-1] + 1] = False
-        return rows[keep]
+                keep[own[-tuning.SOUND_SAMPLES :]] = True  # these show what has just changed
+            values = rows[own, columns.VALUE : columns.VALUE + 3]
+            usable = np.linalg.norm(values, axis=1) > 0
+            own, values = own[usable], values[usable]
+            if len(own) > 1:
+                periods[index] = _period(t[own])
+                roughness[index] = _roughness(values)
+                if (lag := self._lags.get(index, 0.0)) > periods[index]:
+                    keep[own] &= self._are_independent(t[own], lag)
+                changes[own] = np.diff(values, axis=0, prepend=np.nan)
+                intervals[own[1:]] = _intervals(t[own], periods[index])
+        faulty = set()
+        for fault in faults:
+            own = np.flatnonzero(rows[:, columns.SENSOR] == fault.sensor)
+            start, end = np.searchsorted(t[own], (fault.start, fault.end))
+            if start > CONFIRMING_SAMPLES:  # before that, it may only have been uncalibrated
+                keep[own[start - tuning.SOUND_SAMPLES : end]] = False  # it took a while to show
+                faulty |= {fault.sensor} if fault.end == np.inf else set()
+        return Recording(rows[keep], changes[keep], intervals[keep], periods, roughness, faulty)
+
+    def _are_independent(self, t: Array, lag: float) -> Array:
+        """A running mean may cause that lag. It then repeats itself, and may have risen from 0."""
+        is_settled = t >= t[0] + tuning.SETTLING_LAGS * lag * self.is_whole
+        periods = (t - t[-1]) // (tuning.INDEPENDENT_LAGS * lag)
+        return np.asarray(is_settled & (np.diff(periods, prepend=-np.inf) > 0))
+
+
+def _roughness(values: Array) -> float:
+    """How far each second difference opposes the last: 2/3 for white noise, 1/2 for a walk."""
+    bends = np.sign(np.diff(values, 2, axis=0))  # by their signs, which outliers cannot sway
+    agreeing, counted = (bends[1:] * bends[:-1]).sum(), np.abs(bends[1:] * bends[:-1]).sum()
+    return float(-np.sin(np.pi / 2 * agreeing / max(counted, 1)))
+
+
+def _intervals(t: Array, period: float) -> Array:
+    """Of at least a period: a wait that a burst makes up for is none."""
+    lateness = t - t[0] - period * np.arange(len(t))
+    return period + np.diff(np.minimum.accumulate(lateness[::-1])[::-1])
+
+
+def _period(t: Array) -> float:
+    """Over many samples, since they may arrive in bursts, and by the median, for the gaps."""
+    span = min(tuning.PERIOD_SAMPLES, (len(t) + 1) // 2)
+    return float(np.median(t[span:] - t[:-span])) / span or np.inf

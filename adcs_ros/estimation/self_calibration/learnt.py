@@ -58,14 +58,14 @@ class Learnt:
         return -np.eye(1) if key[0] == 'delay' else np.eye(size)
 
 
-def variance_if_held(estimator: EstimatorState, layout: Layout, keys: Iterable[Key]) -> float:
-    """What a filter that took these blocks c as exact would not know of its attitude's variance.
+def covariance_if_held(estimator: EstimatorState, layout: Layout, keys: Iterable[Key]) -> Array:
+    """What a filter that took these blocks c as exact would not know of its attitude.
 
-    That is tr(P_θc P_cc⁻¹ P_cθ) / 3, in rad², and what is already allowed for besides the states.
+    That is P_θc P_cc⁻¹ P_cθ, in rad², and what is already allowed for besides the states.
     """
     P = banks.main_estimate(estimator.bank)[2]
     held = np.r_[(slice(0, 0), *(layout.slices[key] for key in keys))].astype(int)
     scale = np.sqrt(P.diagonal()[held])
     tie, own = P[:3, held] / scale, P[np.ix_(held, held)] / np.outer(scale, scale)
-    explained = np.trace(tie @ np.linalg.pinv(own, hermitian=True) @ tie.T) if len(held) else 0.0
-    return float(explained / 3 + estimator.calibration_variance)
+    explained = tie @ np.linalg.pinv(own, hermitian=True) @ tie.T if len(held) else 0.0
+    return np.asarray(explained + estimator.calibration_variance * np.eye(3))

@@ -7,7 +7,7 @@ import numpy as np
 
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.self_calibration.candidates import GYRO_BIAS
-from adcs_ros.estimation.self_calibration.learnt import Learnt, variance_if_held
+from adcs_ros.estimation.self_calibration.learnt import Learnt, covariance_if_held
 from adcs_ros.estimation.state import Key
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
 from adcs_ros.samples import Array
@@ -36,7 +36,7 @@ def as_configuration(learnt: Learnt, found: set[Key]) -> dict[str, Any]:
                 for source, offset in _housekeeping_offsets(learnt, sensor, -value[0]).items():
                     layer['sensors'].setdefault(source, {'time_offset': offset})
     if constants := [key for key in sorted(keys) if key != GYRO_BIAS]:
-        variance = variance_if_held(learnt.estimator, learnt.layout, constants)
+        variance = np.trace(covariance_if_held(learnt.estimator, learnt.layout, constants)) / 3
         layer['estimator'] = {'calibration_sigma': math.sqrt(variance)}
     return layer
 

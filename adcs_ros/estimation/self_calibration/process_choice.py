@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Structure
 from adcs_ros.estimation.self_calibration.candidates import Group
@@ -24,7 +23,7 @@ def options(structure: Structure, sparse: bool) -> list[Structure]:
 
 def is_in_doubt(fit: Fit | None, before: Fit | None) -> bool:
     """Of the dynamics that lead. An error in them can pass for one of the gyro."""
-    return not fit or not _is_smooth(fit) or bool(_gyro_errors(fit) - _gyro_errors(before))
+    return not fit or not fit.is_smooth or bool(_gyro_errors(fit) - _gyro_errors(before))
 
 
 def choose(fits: Sequence[Fit | None], present: Structure) -> Fit | None:
@@ -36,10 +35,10 @@ def choose(fits: Sequence[Fit | None], present: Structure) -> Fit | None:
         if fit.shows_a_fault:
             return False
         if not by_gyro or fit.choice.cost < gyro_cost - tuning.PROCESS_MARGIN:
-            return _is_smooth(fit) or present.dynamics
+            return fit.is_smooth or present.dynamics
         as_good = fit.choice.cost < gyro_cost + tuning.PROCESS_MARGIN
         of_use = _variance(fit) < tuning.USEFUL_VARIANCE_SHARE * _variance(by_gyro)
-        return as_good and of_use and _is_smooth(fit)
+        return as_good and of_use and fit.is_smooth
 
     leaders = [fit for fit in others if fit and may_lead(fit)]
     return min(leaders, key=lambda fit: fit.choice.cost, default=by_gyro)
@@ -51,8 +50,3 @@ def _gyro_errors(fit: Fit | None) -> set[Group]:
 
 def _variance(fit: Fit) -> float:
     return float(np.trace(fit.at_end()[2][:3, :3]))
-
-
-def _is_smooth(fit: Fit) -> bool:
-    torque_scale = fit.last_pass.estimator.bank.filters[MAIN].q_scale_white
-    return not fit.last_pass.knocks and torque_scale < tuning.MOST_TORQUE_SCALE

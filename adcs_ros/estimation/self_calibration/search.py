@@ -10,7 +10,7 @@ import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, RATE
+from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
 from adcs_ros.estimation.self_calibration.trial import Guess, Pass, Trial
 from adcs_ros.geometry import kernels as g
@@ -33,6 +33,7 @@ def search(trial: Trial) -> list[Pass]:
     sigma[candidates.slices[ATTITUDE]] = tuning.START_SIGMA / tuning.FIRST_ATTITUDE_SIGMA
     if CLOCK in candidates.slices:
         z[candidates.slices[CLOCK]] = trial.plan.clock / tuning.CLOCK_SIGMA
+    _start_from_rest(trial, z, sigma)
     blank = Guess(np.eye(4)[3], z, np.diag(sigma**-2))
     guesses = [replace(blank, q=q) for q in _first_attitudes(trial)]
     if trial.setup.has_only_a_magnetometer:
@@ -47,6 +48,21 @@ def search(trial: Trial) -> list[Pass]:
         if observations >= trial.observations:
             break
     return passes
+
+
+def _start_from_rest(trial: Trial, z: Array, sigma: Array) -> None:
+    """If the gyro's reading may all be bias, and no filter could find that from samples so rare."""
+    if not (gyro := trial.setup.gyro):
+        return
+    index, at = trial.setup.kinds.index(Kind.RATE), trial.candidates.slices[GYRO_BIAS]
+    rates = trial.rows[trial.rows[:, columns.SENSOR] == index, columns.VALUE : columns.VALUE + 3]
+    rates, linear = rates[np.isfinite(rates).all(axis=1)], tuning.START_SIGMA / trial.periods[index]
+    if not len(rates) or gyro.bias_sigma < tuning.ALIASING_FACTOR * linear:
+        return
+    bias = gyro.to_body @ np.median(rates, axis=0) - trial.candidates.known[at]
+    if np.abs(bias).max() < tuning.REST_SIGMAS * gyro.bias_sigma:
+        z[at] = bias / trial.candidates.sigma[at]
+        sigma[at] = tuning.SEARCH_SHARE * linear / trial.candidates.sigma[at]
 
 
 def distinct(passes: list[Pass]) -> list[Pass]:

@@ -4,6 +4,7 @@ The pass starts from a narrow prior round a guess, which keeps it linear. That p
 out again: what is left is the samples' own likelihood (Eq. 8.6), as in a step of Gauss and Newton.
 """
 
+import copy
 import math
 from dataclasses import dataclass, replace
 
@@ -16,7 +17,9 @@ from adcs_ros.estimation.build import build, configured_priors
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters.smoother import NO_NODES
+from adcs_ros.estimation.models import smoothing
 from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters.timing import BURST_SHARE
 from adcs_ros.estimation.plan import Plan, Structure, known_values
 from adcs_ros.estimation.references import References
 from adcs_ros.estimation.results import INNOVATION, ROW
@@ -26,12 +29,16 @@ from adcs_ros.estimation.self_calibration.candidates import (
     OF_THE_PROCESS,
     Candidates,
 )
+from adcs_ros.estimation.self_calibration.error_model import ErrorModel, Noise
 from adcs_ros.estimation.self_calibration.evidence import Likelihood
+from adcs_ros.estimation.self_calibration.history import Recording
 from adcs_ros.estimation.sensor_status import NOBODY, Reason
 from adcs_ros.estimation.state import Key, Prior
 from adcs_ros.samples import Array
+from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.model import Kind
 
-_DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'rate', 'dipole'
+_DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'field_offset', 'rate', 'dipole'
 _FIRST_VALUES: Key = ('first_values', NOBODY)
 
 
@@ -62,24 +69,83 @@ class Pass:
         return self.memory[0]
 
 
+@dataclass
+class Allowance:
+    """Steps of the dynamics that passes may still take, beyond one for each stamp."""
+
+    steps: float = math.inf
+
+
 class Trial:
     def __init__(
-        self, setup: FilterSetup, structure: Structure, rows: Array, full: bool, clock: float
+        self,
+        setup: FilterSetup,
+        structure: Structure,
+        recording: Recording,
+        full: bool,
+        clock: float,
+        model: ErrorModel,
+        allowance: Allowance,
     ) -> None:
-        self.setup, self.structure = setup, structure
+        self._allowance = allowance
+        self.setup, self.structure, self.periods = setup, structure, recording.periods
+        self.roughness, self.faulty = recording.roughness, recording.faulty
+        self._changes, self._intervals = recording.changes, recording.intervals
+        rows, self._full, self._clock = recording.rows, full, clock
         self.candidates = candidates = Candidates(setup, structure, rows, full)
         self.known = candidates.known.copy()
         """The prior's mean as the states have it, for which the clock counts from the plan's."""
         if CLOCK in candidates.slices:
             self.known[candidates.slices[CLOCK]] -= clock
-        copied = [at for key, at in candidates.slices.items() if key[0] in _DRIFTING]
-        self.plan = self._plan(sum(at.stop - at.start for at in copied), full, clock)
-        self._template, self.layout = build(setup, self.plan, is_trial=True)
-        self.rows = References(setup, self.plan).renewed(rows)
         self.first_t = float(rows[0, columns.T])
         self._out = np.empty(len(rows), ROW)
         observed = np.array([kind.is_observation for kind in setup.kinds])
         self._observed_stamps = rows[observed[rows[:, columns.SENSOR].astype(int)], columns.T]
+        self.pauses = rows[:, columns.T].copy()
+        """The stamps after which a pass can pause: the gyro's, but for those within a burst."""
+        if setup.gyro:
+            gyro = setup.kinds.index(Kind.RATE)
+            t = self.pauses[rows[:, columns.SENSOR] == gyro]
+            self.pauses = t[~(np.diff(t, append=np.inf) < BURST_SHARE * self.periods[gyro])]
+        self._build(model)
+        self._as_read = References(setup, self.plan).renewed(rows)
+        self._undo_smoothing()
+
+    def under(self, model: ErrorModel) -> 'Trial':
+        """The same samples under another hypothesis."""
+        other = copy.copy(self)
+        other.model = model
+        if model.noises != self.model.noises:
+            other._build(model)
+            other._undo_smoothing()
+        return other
+
+    def noise(self, index: int) -> Noise:
+        configured = self.setup.indexed(Sensor)[index].smoothing_time
+        return self.model.noises.get(index, Noise(configured))
+
+    def intervals(self, index: int) -> Array:
+        return self._intervals[self.rows[:, columns.SENSOR] == index]
+
+    def _undo_smoothing(self) -> None:
+        """Here, since the loop does not see the samples that were thinned out."""
+        self.rows, value = self._as_read, slice(columns.VALUE, columns.VALUE + 3)
+        for index in self.setup.indexed(Sensor):
+            self._template[0].sensors.each[index].spec.smoothing_time = 0.0
+            if lag := self.noise(index).smoothing_time:
+                self.rows = self.rows.copy() if self.rows is self._as_read else self.rows
+                own = self.rows[:, columns.SENSOR] == index
+                periods = lag / self._intervals[own]
+                undone = smoothing.undo(self.rows[own, value].T, self._changes[own].T, periods)
+                self.rows[own, value] = np.transpose(undone)
+
+    def _build(self, model: ErrorModel) -> None:
+        candidates = self.candidates
+        noises = {i: n for i, n in model.noises.items() if i in candidates.white_sigmas}
+        self.model = replace(model, noises=noises)
+        copied = [at for key, at in candidates.slices.items() if key[0] in _DRIFTING]
+        self.plan = self._plan(sum(at.stop - at.start for at in copied))
+        self._template, self.layout = build(self.setup, self.plan, is_trial=True)
 
         # Where each parameter acts in the state, and where its first value can be read at the end.
         slices = {ATTITUDE: slice(0, 3)} | self.layout.slices
@@ -88,17 +154,16 @@ class Trial:
         self.first[np.r_[tuple(copied)]] = np.r_[slices[_FIRST_VALUES]]
         estimator: EstimatorState = self._template[0]
         estimator.seeded = True
-        main = estimator.bank.filters[banks.MAIN]
-        main.q_scale_bias_walk = main.q_scale_drift = 1.0
+        if self.setup.gyro and math.isfinite(period := self.periods[estimator.sensors.gyro]):
+            estimator.clock.known_period = period
         estimator.dynamics.record.failed_at = estimator.dynamics.record.suspended_until = -math.inf
-        estimator.dynamics.spare_steps = tuning.TRIAL_SPARE_STEPS
         for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
             if link.bias == estimator.bank.model.index.gyro_bias:
                 link.value = candidates.first_channels[link.source, link.channel]
         self._variance = estimator.bank.model.initial_variance[: self.layout.states].copy()
         self._initial = estimator.bank.model.initial[: self.layout.states].copy()
 
-    def _plan(self, copies: int, full: bool, clock: float) -> Plan:
+    def _plan(self, copies: int) -> Plan:
         candidates, learnt = self.candidates, {_FIRST_VALUES: Prior(np.ones(copies), 0.0)}
         configured = configured_priors(self.setup, self.structure)
         for key, at in candidates.slices.items():
@@ -109,8 +174,15 @@ class Trial:
                 learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK * (key[0] == 'mag_bias'))
             if key[0] == 'mag_bias':
                 learnt['mag_sensitivity', key[1]] = Prior(0.0, tuning.SENSITIVITY_WALK)
-        unit_is_wrong = frozenset(candidates.direction_only)
-        return Plan(self.structure, learnt, known_values(self.setup), full, unit_is_wrong, clock)
+        return Plan(
+            self.structure,
+            learnt | self.model.wanders(),
+            known_values(self.setup),
+            self._full,
+            frozenset(candidates.direction_only),
+            self._clock,
+            self.model.smoothing_times(),
+        )
 
     @property
     def has_one_direction(self) -> bool:
@@ -130,27 +202,35 @@ class Trial:
             x[rows] = self.known + guess.z * sigma
             for others in self.live, self.first:
                 P[np.ix_(rows, others)] = covariance
+        estimator.bank.model.initial[3 : len(x)] = x[3:]
         banks.start_from_fit(estimator.bank, guess.q, x[3:], P)
+        main, scales = estimator.bank.filters[banks.MAIN], self.model.gyro_scales
+        main.q_scale_white, main.q_scale_bias_walk = (1, 1) if self.structure.dynamics else scales
 
         count = len(self.rows)
         if observations and observations < self.observations:
             end = self._observed_stamps[observations]
             count = int(np.searchsorted(self.rows[:, columns.T], end, 'right'))
         order, innovations = np.arange(count), np.empty(count, INNOVATION)
+        changes = {change.t: change for change in self.model.changes if change.t >= self.first_t}
         taken = logged = knocks = 0
-        while taken < count:
-            step, _, new, _ = loop.run(
-                memory,
-                self.rows,
-                order[taken:],
-                math.inf,
-                self._out,
-                innovations[logged:],
-                NO_NODES,
-            )
-            reasons = estimator.sensors.event_log['reason'][: estimator.sensors.entries]  # type: ignore[call-overload]
-            knocks += int(np.isin(reasons, (Reason.KNOCKED, Reason.MODEL_WRONG)).sum())
-            taken, logged, estimator.sensors.entries = taken + step, logged + new, 0
+        dynamics, is_limited = estimator.dynamics, self._allowance.steps < math.inf
+        dynamics.steps_per_stamp = 1 if is_limited else tuning.TRIAL_STEPS_PER_STAMP
+        spare = int(self._allowance.steps) if is_limited else tuning.TRIAL_SPARE_STEPS
+        dynamics.spare_steps = spare
+        for t in *changes, math.inf:
+            stop = np.searchsorted(self.rows[:count, columns.T], t, 'right')
+            while taken < stop:
+                rest, log = order[taken:stop], innovations[logged:]
+                step, _, new, _ = loop.run(
+                    memory, self.rows, rest, math.inf, self._out, log, NO_NODES
+                )
+                reasons = estimator.sensors.event_log['reason'][: estimator.sensors.entries]  # type: ignore[call-overload]
+                knocks += int(np.isin(reasons, (Reason.KNOCKED, Reason.MODEL_WRONG)).sum())
+                taken, logged, estimator.sensors.entries = taken + step, logged + new, 0
+            if stop < count:
+                changes[t].apply(estimator, self.layout)
+        self._allowance.steps -= min(max(spare - dynamics.spare_steps, 0), spare)
         q, x, P = banks.main_estimate(estimator.bank)
         z = (x[self.first] - self.known) / sigma
         finite = np.isfinite(P).all() and math.isfinite(estimator.cost)
@@ -159,7 +239,8 @@ class Trial:
 
     def release_samples(self) -> None:
         """After the last pass. A fit is kept for long, and these are most of its memory."""
-        self.rows, self._out = self.rows[:0].copy(), self._out[:0].copy()
+        self.rows = self._as_read = self._changes = self._intervals = np.empty(0)
+        self._out = np.empty(0, ROW)
 
     def covariance(self, result: Pass) -> Array:
         """Of z, at the end of a pass."""

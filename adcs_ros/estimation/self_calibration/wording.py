@@ -29,6 +29,7 @@ _WORDINGS = {
     'soft_iron': _Wording('{name} has a soft iron of up to {size}', 100, ' %'),
     'mount': _Wording('{name} is mounted {size} off, mostly about {axis}', _DEGREES, '°', True),
     'delay': _Wording('the stamps of {name} are {size} {sense}', 1, ' s'),
+    'smoothing': _Wording('{name} smooths its samples, and so lags by {size}', 1, ' s'),
     'clock': _Wording(
         "the stamps are {size} {sense} for the orbit; check the clock and the TLE's age", 1, ' s'
     ),

@@ -8,13 +8,14 @@ from adcs_ros.geometry.quaternions import rotate, to_matrix, unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import NADIR, SUN, InfraredArray
 from adcs_ros.sensors.infrared.frame_sets import FrameGrouper, FrameSet
-from adcs_ros.sensors.infrared.limb import find_nadir
+from adcs_ros.sensors.infrared.limb import WARM, find_nadir
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS, radiance
 from adcs_ros.sensors.infrared.sun_spot import UNKNOWNS, find_sun
 from adcs_ros.world.surroundings import Space, Surroundings
 
 _VALID = (-273.0, 2000.0)  # °C; drivers mark a bad pixel with −273.15
 _WORST_TURN_VARIANCE = 0.03**2  # rad²; the cone's fit ignores points that are further off
+_WORST_GRAIN = 1.5 * WARM  # with more, noise makes edges all over, which bury every array's limb
 
 Sighting = tuple[str, float, Array, Array]
 """What was seen, when, its direction, and that direction's covariance."""
@@ -82,6 +83,13 @@ class FrameReader:
         if variance < np.inf:
             found[SUN] = np.array(sun), variance * np.eye(3)
         return found
+
+
+def is_too_noisy(celsius: Array) -> Array:
+    """For each frame. Edges are too few to move the upper quartile of the steps between pixels."""
+    valid = (celsius > _VALID[0]) & (celsius < _VALID[1])
+    light = radiance(np.where(valid, celsius, _VALID[0]).astype(float)).reshape(-1, ROWS, COLUMNS)
+    return np.asarray(np.percentile(np.abs(np.diff(light)), 75, axis=(1, 2)) > _WORST_GRAIN)
 
 
 def as_samples(sightings: Sequence[Sighting]) -> dict[str, Samples]:

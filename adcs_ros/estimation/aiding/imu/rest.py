@@ -21,6 +21,8 @@ from adcs_ros.geometry.kernels import Vec
 
 
 class Rest:
+    is_alone: bool
+    """Whether the accelerometer is the only sensor that observes the attitude."""
     rate: Block
     slow_rate: Vector
     duration: float
@@ -63,8 +65,7 @@ def watch_for_rest(
     excess = g.sub(rate, bias)
     whitened = g.apply(algebra.whitener(g.mat_add(uncertainty, g.IDENTITY, variance)), excess)
     if g.dot(whitened, whitened) < model.gate:
-        no_heading = sensors.count == 2  # this accelerometer and the gyro
-        plausible = no_heading and g.norm(rate) < tuning.LARGEST_UNCONFIRMED_BIAS
+        plausible = rest.is_alone and g.norm(rate) < tuning.LARGEST_UNCONFIRMED_BIAS
         if plausible or g.trace(uncertainty) < tuning.CONFIRMED_BIAS**2:
             gyro_rate.put(bank.measurement, rate, tuning.TREMOR_FACTOR * variance)
             blocks.fuse(bank, sensor, False)

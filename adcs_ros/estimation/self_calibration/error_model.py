@@ -1,0 +1,86 @@
+"""What a fit assumes beyond constant errors: how each sensor's noise lasts, and what has changed.
+
+None of this is linear in a state, so each choice is a hypothesis that is tried with a pass.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.layout import Layout
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.state import Key, Prior
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Of one sensor, beyond its white noise."""
+
+    smoothing_time: float = 0.0
+    wander: float = 0.0
+    """σ on each axis, in the unit of the sensor's own."""
+    wander_time: float = 0.0
+    block: str = 'wander'
+    """It is `field_wander` if the error stays in reference axes as the body turns."""
+    follows_currents: bool = False
+    """Whether it is a magnetometer's offset that wanders by more than the white noise.
+
+    The usual cause is currents, which follow the Sun, so a part of it stays in reference axes.
+    """
+
+    @property
+    def terms(self) -> int:
+        return bool(self.smoothing_time) + bool(self.wander)
+
+    def prior(self) -> Prior:
+        rate = 1 / self.wander_time
+        return Prior(self.wander, self.wander * math.sqrt(2 * rate), fading=rate)
+
+
+@dataclass(frozen=True)
+class Change:
+    """Just after a stamp, some blocks stepped. If none did, the sensor became faulty."""
+
+    t: float
+    sensor: int
+    sigmas: tuple[tuple[Key, float], ...]
+    """Of each block's step."""
+
+    def apply(self, estimator: EstimatorState, layout: Layout) -> None:
+        if not self.sigmas:
+            estimator.sensors.each[self.sensor].distrusted = True
+        for key, sigma in self.sigmas:
+            if key[0] == 'attitude' or key in layout.priors:
+                banks.widen(estimator.bank, layout.start(key), sigma**2)
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    noises: Mapping[int, Noise] = field(default_factory=dict)
+    """By sensor. One that is missing has the configured noise."""
+    gyro_scales: tuple[float, float] = 1.0, 1.0
+    """The factors on its white noise and its bias walk from which a pass starts, if it leads."""
+    changes: tuple[Change, ...] = ()
+    """In the order of their stamps."""
+    settled: frozenset[float] = frozenset()
+    """The stamps at which a change has been weighed for good."""
+
+    def wanders(self) -> dict[Key, Prior]:
+        priors = {(n.block, index): n.prior() for index, n in self.noises.items() if n.wander}
+        for index, noise in self.noises.items():
+            if noise.follows_currents:
+                lasting = Noise(0.0, tuning.SYSTEMATIC_SHARE * noise.wander, tuning.SUNWARD_TIME)
+                priors['field_wander', index] = lasting.prior()
+        return priors
+
+    def smoothing_times(self) -> dict[int, float]:
+        return {index: noise.smoothing_time for index, noise in self.noises.items()}
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.changed() and not any(noise.terms for noise in self.noises.values())
+
+    def changed(self) -> set[Key]:
+        return {key for change in self.changes for key, _ in change.sigmas}
