@@ -166,6 +166,8 @@ class CageNode(TestbedNode):
             self._obey_from = min(self._obey_from, time.monotonic() + _ROOM_TIME)
         was_driving = guard.state is State.DRIVING
         guard.step()
+        if self._watchdog:  # again, so that it knows of the command that has just gone out
+            self._watchdog.feed(self._controller)
         self._enabled.set(guard.state is State.DRIVING)
         self._currents.publish(*self._messenger.currents(self._stamped(guard.currents(False))))
         if guard.state is State.DRIVING or not was_driving:

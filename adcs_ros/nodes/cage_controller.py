@@ -151,7 +151,7 @@ class NodeController(Controller):
             self._longest_period = max(self._longest_period, self._quiet())
         self._take(field)
         self._is_new = True
-        if self.commanded is None:
+        if self.commanded is None and not self.may_be_on:
             self.rest = field
 
     def _publish(self, field: Array) -> None:

@@ -34,7 +34,7 @@ _DONE = np.full((3, 3), np.inf).tobytes()
 """The node's last word. Every other is a controller's `memory`, and shows that it is alive."""
 _READ = 64 * len(_DONE)  # bytes, in whole words
 _SUSPENSION = 1.0  # s of silence after which a node that is seen to be suspended is given up
-_DISCOVERY = 4.0  # s to find a controller's node: Fast DDS announces one every 3 s
+_DISCOVERY = 10.0  # s to reach a controller's node: Fast DDS announces a node every 3 s
 
 
 class Watchdog:
@@ -123,14 +123,14 @@ def _release_node(
         controller = NodeController(settings, coils, node, Enabled(node), charge['frame'])
         controller.recall(memory)
         controller.may_be_on, deadline = True, time.monotonic() + _DISCOVERY
-        while not controller.is_ready():
+        # That we have found it does not show that it has found us; only its receipts do.
+        while not (controller.is_ready() and see_off([node])):
             if time.monotonic() > deadline:
-                return None if controller.commanded is None else UNCONFIRMED, 'It drove nothing.'
+                return UNCONFIRMED, ''
             time.sleep(0.05)
         controller.measure()
         outcome = _release(controller)
-        see_off([node], 1.0)
-        return outcome
+        return outcome if see_off([node], 1.0) or controller.seen_off else (UNCONFIRMED, '')
 
 
 def _switch_off(

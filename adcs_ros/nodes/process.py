@@ -111,10 +111,11 @@ def spin(*node_classes: Callable[[], TestbedNode]) -> None:
             drain(nodes, executor)
 
 
-def see_off(nodes: Sequence[TestbedNode], seconds: float = 0.05) -> None:
-    """A publisher that is destroyed takes its unsent messages with it."""
-    for publisher in (publisher for node in nodes for publisher in node.publishers):
-        publisher.wait_for_all_acked(Duration(seconds=seconds))
+def see_off(nodes: Sequence[TestbedNode], seconds: float = 0.05) -> bool:
+    """Returns whether all that was sent has arrived. A destroyed publisher sends nothing again."""
+    publishers = [publisher for node in nodes for publisher in node.publishers]
+    missed = [one for one in publishers if not one.wait_for_all_acked(Duration(seconds=seconds))]
+    return not missed
 
 
 def arguments_of_each() -> list[list[str]]:
