@@ -206,10 +206,10 @@ class _Run:
     def _fault_spans(self) -> list[tuple[float, float]]:
         """An emulator's clock starts with the truth, and an injected fault's with the samples."""
         log, start = self._log, self._truth.t[0]
-        delays = {
-            name: 0.0 if log.faults.get(name) else float(np.nanmin(samples.t)) - start
+        delays = dict.fromkeys(log.config.emulated(), 0.0) | {
+            name: float(np.nanmin(samples.t)) - start
             for name, samples in log.sensors.items()
-            if log.config.sensors[name].faults and len(samples)
+            if log.config.sensors[name].faults and len(samples) and not log.faults.get(name)
         }
         return fault_spans(log.config, self._t[-1], delays)
 
