@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -24,22 +24,27 @@ CAGE_LEAD = 0.4
 _AUDITED_SAMPLES = 200_000  # of the fastest sensor at a time, which bounds the audit's memory
 
 
-def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) -> Result:
+@dataclasses.dataclass(frozen=True)
+class Replayed(Result):
+    """With those of its warnings that bear on whether to trust it."""
+
+    cautions: Sequence[str] = ()
+    """The estimator's own."""
+    mistakes: Sequence[str] = ()
+    """From the checks of axes and units."""
+
+
+def estimate(log: Log, config: Config | None = None, *, smooth: bool = False) -> Replayed:
     """Run the estimator over a log. With `smooth`, each row also uses the samples after it."""
     return replay_log(log, config, smooth, None)
 
 
 def replay_log(
     log: Log, config: Config | None, smooth: bool, keep: Keep | None, calibrate: bool = False
-) -> Result:
-    config = log.config if config is None or not config.sensors else _like(log.config, config)
-    config = config.for_estimator()
+) -> Replayed:
+    config = reconfigured(log, config).config.for_estimator()
     if smooth and (config.estimator.filter.endswith('triad') or config.estimator.layout != 'joint'):
         raise InputError('Smoothing needs the mekf or usque filter, and the joint layout.')
-    if unread := [name for name in config.sensors if name not in log.config.sensors]:
-        raise InputError(
-            f'{log.name} was read without {unread[0]}; give read_log the same configuration.'
-        )
     streams = {name: log.sensors[name] for name in config.sensors if name in log.sensors}
     for name, injector in injectors(config, log.faults).items():
         if name in streams and not calibrate:
@@ -52,7 +57,21 @@ def replay_log(
     if not len(result):
         raise InputError(f'{log.name}: no sample has a usable stamp.')
     mistakes = _first_mistakes(in_order(streams, config), config)
-    return dataclasses.replace(result, warnings=[*log.warnings, *result.warnings, *mistakes])
+    own = {one.name: getattr(result, one.name) for one in dataclasses.fields(result)}
+    own['warnings'] = [*log.warnings, *result.warnings, *mistakes]
+    return Replayed(**own, cautions=result.warnings, mistakes=mistakes)
+
+
+def reconfigured(log: Log, config: Config | None) -> Log:
+    """The same samples under another configuration, if that has any sensors."""
+    if config is None or not config.sensors:
+        return log
+    config = _like(log.config, config)
+    if unread := [name for name in config.fused().sensors if name not in log.config.sensors]:
+        raise InputError(
+            f'{log.name} was read without {unread[0]}; give read_log the same configuration.'
+        )
+    return dataclasses.replace(log, config=config)
 
 
 def _first_mistakes(streams: Mapping[str, Samples], config: Config) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import accuracy
 from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.moments import convergence_time
 from adcs_ros.campaigns.findings import judged
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.configuration.schema import Config
@@ -22,7 +23,6 @@ BIN_EDGES = np.geomspace(1e-6, 180, 801)
 QUARTERS = tuple(f'night_{n}' for n in range(1, 5))
 MOMENTS = 100
 _GRACE = 60.0  # s after a fault's end in which an alarm is still about that fault
-_STEADY_SAMPLES = 10
 _LONGEST_NIGHT = 4400.0
 
 
@@ -72,12 +72,6 @@ def phases_of(t: Array, world: Surroundings) -> dict[str, Array]:
         )
         phases |= {name: dark & (quarter == n) for n, name in enumerate(QUARTERS)}
     return phases
-
-
-def convergence_time(t: Array, angle: Array, typical: float) -> float | None:
-    """When the error first stays within twice its settled median, for ten estimates in a row."""
-    inside = np.convolve(angle <= 2 * typical, np.ones(_STEADY_SAMPLES), 'valid') >= _STEADY_SAMPLES
-    return float(t[inside.argmax()]) if inside.any() else None
 
 
 def alarms(

@@ -1,92 +1,174 @@
 """One HTML page that opens offline. All text that goes into it is escaped."""
 
+import contextlib
 import importlib.util
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 
-import orjson
-
+from adcs_ros.analysis import readable
 from adcs_ros.files import as_unicode, replacing
 from adcs_ros.reports.charts import Figure
+from adcs_ros.reports.figure_markup import Chart, Timeline
+from adcs_ros.reports.packing import Store
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68em; margin: 2em auto;
-  padding: 0 1em }
-h1 { font-size: 1.5em; margin: 0 } h2 { font-size: 1.25em; margin: 2em 0 0 }
-h3 { font-size: 1.1em; margin: 1.6em 0 0 }
-p, ul { margin: .3em 0 } .quiet { color: #5b6675 }
-.failed { background: #fdeaea; color: #a31515; border-left: 6px solid; padding: .4em .6em }
-.warning { background: #fff4e0; border-left: 4px solid #e69f00; padding: .4em .8em }
-table { border-collapse: collapse; margin-top: .5em; font-size: .92em }
-th, td { text-align: left; padding: .2em 1.1em .2em 0; border-bottom: 1px solid #e1e5ea }
-pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
-"""
-_FAILED = ' class="failed"'
-_DRAW = """
-for (const source of document.querySelectorAll('script.figure')) {
-  const {data, layout} = JSON.parse(source.textContent);
-  const modeBarButtons = [['toImage', 'zoom2d', 'pan2d', 'autoScale2d', 'resetScale2d']];
-  const options = {responsive: true, displaylogo: false, modeBarButtons};
-  Plotly.newPlot(source.previousElementSibling, data, layout, options);
+_MOST_PACKED = 14e6  # characters, which with Plotly's own keep a page under 20 MB
+_NARROW_COLUMNS = 3  # of a table that fits a phone; a wider one becomes a list there
+_EXPONENT = re.compile(r'(?<![\w./=-])-?\d(\.\d+)?e\+0\d(?![\w/]|\.\w)')
+_FAILURE = re.compile(r'\b(FAIL(S|ED)?|NOT MET)\b')
+_LONG_WORD = re.compile(r'\S{15}')
+_TOOLS = {
+    'in': ('+', 'Zoom in'),
+    'out': ('−', 'Zoom out'),
+    'earlier': ('◂', 'Earlier'),
+    'later': ('▸', 'Later'),
+    'all': ('Whole run', 'Show the whole run'),
 }
-"""
+
+
+class Command(str):
+    """A line to type, among sentences."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    lead: str
+    more: Sequence[str] = ()
+    tone: str = ''
+    """good, doubtful or bad."""
+    zoom: tuple[float, float] | None = None
+    """The seconds of the run that it is about."""
+    steps: Sequence[Sequence[str]] = field(default_factory=tuple)
+    """Numbered. Each has sentences and `Command`s."""
+
+    def html(self) -> str:
+        zoom = ' <button data-zoom="{:.3f},{:.3f}">Zoom to it</button>'
+        steps = ''.join(f'<li>{"".join(map(_line, step))}</li>' for step in self.steps)
+        return (
+            f'<section class="{self.tone}"><h2>{_text(self.question)}</h2>'
+            f'<p class="lead">{_text(self.lead)}{zoom.format(*self.zoom) if self.zoom else ""}</p>'
+            f'{f"<ol>{steps}</ol>" * bool(steps)}{"".join(map(_line, self.more))}</section>'
+        )
 
 
 class Page:
     def __init__(self, verdict: str, about: str, failed: bool = False) -> None:
         self.verdict = verdict
-        self._parts = [f'<h1{_FAILED * failed}>{escape(verdict)}</h1>']
+        self.timeline: Timeline | None = None
+        self._parts: list[str | Chart] = [headline(verdict, failed)]
         self.note(about)
 
     def section(self, title: str) -> None:
-        self._parts.append(f'<h2>{escape(title)}</h2>')
+        self._parts.append(f'<h2>{_text(title)}</h2>')
 
     def heading(self, title: str) -> None:
-        self._parts.append(f'<h3>{escape(title)}</h3>')
+        self._parts.append(f'<h3>{_text(title)}</h3>')
 
     def paragraph(self, text: str) -> None:
-        self._parts.append(f'<p>{escape(text)}</p>')
+        self._parts.append(_line(text))
 
     def note(self, text: str) -> None:
-        self._parts.append(f'<p class="quiet">{escape(text)}</p>')
+        self._parts.append(f'<p class="quiet">{_text(text)}</p>')
 
     def warnings(self, texts: Iterable[str]) -> None:
-        self._parts += [f'<p class="warning">{escape(text)}</p>' for text in texts]
+        self._parts += [f'<p class="warning">{_text(text)}</p>' for text in texts]
 
     def items(self, texts: Iterable[str]) -> None:
-        self._parts.append('<ul>' + ''.join(f'<li>{escape(text)}</li>' for text in texts) + '</ul>')
+        self._parts.append(f'<ul>{"".join(_element("li", text) for text in texts)}</ul>')
 
     def listing(self, text: str) -> None:
         self._parts.append(f'<pre>{escape(text)}</pre>')
 
+    def command(self, text: str) -> None:
+        self._parts.append(_line(Command(text)))
+
+    def answers(self, answers: Iterable[Answer]) -> None:
+        self._parts.append(answers_html(answers))
+
+    @contextlib.contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """What is added in the block opens on a click, and is printed."""
+        self._parts.append(f'<details><summary>{_text(title)}</summary>')
+        yield
+        self._parts.append('</details>')
+
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        lines = [''.join(f'<th>{escape(name)}</th>' for name in header)]
-        lines += [''.join(f'<td>{escape(str(cell))}</td>' for cell in row) for row in rows]
-        self._parts.append('<table>' + ''.join(f'<tr>{line}</tr>' for line in lines) + '</table>')
+        lines = ''
+        for row in rows:
+            pairs = zip(header, map(str, row), strict=False)
+            cells = (_element('td', text, f' data-name="{escape(name)}"') for name, text in pairs)
+            lines += f'<tr>{"".join(cells)}</tr>'
+        head = ''.join(_element('th', name) for name in header)
+        wide = ' class="wide"' * (len(header) > _NARROW_COLUMNS)
+        self._parts.append(f'<table{wide}><thead><tr>{head}</tr></thead>{lines}</table>')
 
     def figure(self, title: str, note: str, figure: Figure) -> None:
-        self.heading(title)
-        self.note(note)
-        data = (
-            orjson.dumps(figure, option=orjson.OPT_SERIALIZE_NUMPY).decode().replace('<', r'\u003c')
-        )
-        self._parts.append(
-            f'<div></div><script class="figure" type="application/json">{data}</script>'
-        )
+        self._parts += [f'<figure><h3>{_text(title)}</h3>', Chart(note, figure), '</figure>']
 
     def write(self, path: Path) -> None:
+        store, charts = Store(), [part for part in self._parts if isinstance(part, Chart)]
+        for chart in [*reversed(charts), None]:  # the later a chart, the less it matters
+            keys = sorted(key for keys in [one.pack(store) for one in charts] for key in keys)
+            packed = {key: store.texts[key] for key in keys}
+            if not chart or sum(map(len, packed.values())) <= _MOST_PACKED:
+                break
+            chart.shorten()
         head = (
             '<!doctype html>\n<html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">'
-            f'<title>adcs_ros: {escape(self.verdict)}</title><style>{_STYLE}</style>'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f'<title>adcs_ros: {_text(self.verdict)}</title>'
+            f'<style>{asset("answers.css")}{asset("report.css")}</style>'
         )
-        library = plotly_script().read_text('utf-8')
-        scripts = f'<script>{library}</script><script>{_DRAW}</script></html>\n'
+        parts = [one if isinstance(one, str) else one.html(self.timeline) for one in self._parts]
+        tools = ''.join(
+            f'<button data-tool="{name}" aria-label="{says}" title="{says}">{sign}</button>'
+            for name, (sign, says) in _TOOLS.items()
+        )
+        parts.append(f'<nav hidden><output></output>{tools}</nav>')
+        scripts = [f'<script type="text/plain" id="{k}">{text}</script>' for k, text in packed.items()]
+        if charts:
+            scripts.append(f'<script>{plotly_script().read_text("utf-8")}</script>')
+        own = ''.join(map(asset, ('samples.js', 'figures.js', 'reading.js')))
+        scripts.append(f'<script>{own}</script></html>\n')
         with replacing(path) as partial:
-            partial.write_text(as_unicode('\n'.join([head, *self._parts, ''])) + scripts, 'utf-8')
+            partial.write_text(as_unicode('\n'.join([head, *parts, ''])) + ''.join(scripts), 'utf-8')
+
+
+def headline(verdict: str, failed: bool) -> str:
+    tone = ' class="failed"' * failed
+    return f'<h1{tone}>{_text(verdict)}</h1>'
+
+
+def answers_html(answers: Iterable[Answer]) -> str:
+    return f'<div class="adcs-answers">{"".join(one.html() for one in answers)}</div>'
+
+
+def asset(name: str) -> str:
+    return (Path(__file__).parent / 'assets' / name).read_text('utf-8')
 
 
 def plotly_script() -> Path:
     spec = importlib.util.find_spec('plotly')
     assert spec is not None and spec.origin is not None
     return Path(spec.origin).parent / 'package_data' / 'plotly.min.js'
+
+
+def _text(text: str) -> str:
+    """Three figures of a large number come out as 1.2e+03, wherever the sentence was made."""
+    return escape(_EXPONENT.sub(lambda found: readable.number(float(found[0])), text), quote=False)
+
+
+def _element(tag: str, text: str, attributes: str = '') -> str:
+    """A failure looks like one wherever it stands."""
+    kinds = ['fails'] * bool(_FAILURE.search(text)) + ['long'] * bool(_LONG_WORD.search(text))
+    attributes += f' class="{" ".join(kinds)}"' * bool(kinds)
+    return f'<{tag}{attributes}>{_text(text)}</{tag}>'
+
+
+def _line(text: str) -> str:
+    if isinstance(text, Command):
+        return f'<div class="command"><code>{escape(text)}</code><button>Copy</button></div>'
+    return _element('p', text)

@@ -1,0 +1,24 @@
+// Copying a command, and printing what is folded.
+
+for (const button of document.querySelectorAll('.command button')) {
+  button.addEventListener('click', async () => {
+    const code = button.previousElementSibling;
+    getSelection().selectAllChildren(code);
+    try {
+      await navigator.clipboard.writeText(code.textContent);
+      button.textContent = 'Copied';
+    } catch { // as in the console's frame, or on a page from another host without TLS
+      button.textContent = document.execCommand('copy') ? 'Copied' : 'Press Ctrl-C';
+    }
+    setTimeout(() => button.textContent = 'Copy', 2000);
+  });
+}
+
+let openedForPrint = [];
+addEventListener('beforeprint', () => {
+  openedForPrint = [...document.querySelectorAll('details:not([open])')];
+  for (const details of openedForPrint) details.open = true;
+});
+addEventListener('afterprint', () => {
+  for (const details of openedForPrint) details.open = false;
+});

@@ -1,0 +1,85 @@
+"""Long arrays of a page, at about a byte for each number. `assets/samples.js` unpacks them.
+
+The numbers are rounded to a step that is too fine to see at any zoom, and are differenced. Each
+block of 32 differences then takes only as many bits as its largest needs.
+"""
+
+import base64
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from adcs_ros.samples import Array
+
+_BLOCK = 32
+_MOST_STEPS = 2.0**48  # so that second differences are still exact in a browser's numbers
+_OF_A_CHANGE = 0.1  # the step, as a share of the usual change from one value to the next
+_OF_A_STAMP_STEP = 1e-3  # the same for x, so that jitter shows
+_OF_THE_SIZE = 1e-6, 1e-3  # its limits, as shares of the usual value; the first is float32's own
+_OF_THE_SMALL = 1e-2  # and at most this of the smallest tenth, which a logarithmic axis shows
+_JUDGED = 20_000  # values, from which the step is chosen
+
+
+class Store:
+    """Holds each array once, however many curves have it."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, str] = {}
+
+    def pack(self, values: Array, is_x: bool = False) -> dict[str, Any]:
+        """What stands for the values in a figure."""
+        values = np.asarray(values, float)
+        step = _step(values, is_x)
+        with np.errstate(invalid='ignore', over='ignore'):
+            steps = np.rint(values / step)
+            fits = np.abs(steps) < _MOST_STEPS
+        # What does not fit takes the value before it, which costs nothing.
+        latest = np.maximum.accumulate(np.where(fits, np.arange(len(steps)), 0))
+        whole = np.where(fits, steps, 0).astype(np.int64)[latest]
+        sign = -1 if whole.sum(dtype=float) < 0 else 1  # so that ±3σ is stored once
+        found = self._integers(sign * whole) | {'step': sign * step}
+        if not fits.all():
+            found['gaps'] = self._integers(np.flatnonzero(np.diff(~fits, prepend=False)))
+            huge = np.flatnonzero(~fits & np.isfinite(values))
+            found['huge'] = np.column_stack([huge, values[huge]]).tolist()
+        return found
+
+    def _integers(self, whole: Array) -> dict[str, Any]:
+        differences = [np.diff(whole, prepend=0)]
+        differences.append(np.diff(differences[0], prepend=0))
+        costs = [np.log2(1.0 + np.abs(one[:: len(one) // _JUDGED + 1])).sum() for one in differences]
+        order = int(np.argmin(costs)) + 1
+        signed = np.pad(differences[order - 1], (0, -len(whole) % _BLOCK)).reshape(-1, _BLOCK)
+        blocks = (signed << 1) ^ (signed >> 63)  # 0, −1, 1, −2 become 0, 1, 2, 3
+        widths = np.frexp(blocks.max(axis=1).astype(float))[1].astype(np.uint8)
+        parts, left = [widths.tobytes()], widths
+        for bit in range(int(widths.max(initial=0))):
+            if not (wide := left > bit).all():
+                blocks, left = blocks[wide], left[wide]
+            parts.append(np.packbits((blocks & (1 << bit)) != 0, bitorder='little').tobytes())
+        data = b''.join(parts)
+        key = hashlib.blake2s(data, digest_size=8).hexdigest()
+        self.texts[key] = base64.b64encode(data).decode()
+        return {'packed': key, 'count': len(whole), 'order': order}
+
+
+def _step(values: Array, is_x: bool) -> float:
+    """A power of ten, so that a value reads back as a round number."""
+    rows = np.arange(0, len(values) - 1, len(values) // _JUDGED + 1)
+    with np.errstate(invalid='ignore', over='ignore'):
+        sizes, changes = (_above_zero(v) for v in (values[rows], values[rows + 1] - values[rows]))
+    if not len(sizes) and not len(sizes := _above_zero(values)):
+        return 1.0
+    small, usual = np.percentile(sizes, [10, 50], method='lower')
+    change = np.percentile(changes, 50, method='lower') if len(changes) else 0.0
+    if is_x:
+        step = max(_OF_A_STAMP_STEP * change, 1e-12 * usual)
+    else:
+        finest, coarsest = (share * usual for share in _OF_THE_SIZE)
+        step = min(max(_OF_A_CHANGE * change, finest), coarsest, _OF_THE_SMALL * small)
+    return float(10.0 ** np.round(np.log10(max(step, 1e-300))))
+
+
+def _above_zero(values: Array) -> Array:
+    return np.abs(values[np.isfinite(values) & (values != 0)])
