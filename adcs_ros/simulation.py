@@ -1,7 +1,7 @@
 """A whole testbed, seeded and as fast as possible, from the same parts that the nodes use."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,9 +13,9 @@ from adcs_ros.configuration.injection import emulated_faults
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.true_errors import TrueError, true_errors
 from adcs_ros.errors import InputError
-from adcs_ros.hardware.cage.emulated import emulated_rig
-from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard
-from adcs_ros.recordings import irregular
+from adcs_ros.procedures.rehearsal import Rehearsal, steps_in
+from adcs_ros.procedures.simulated_cage import SimulatedCage
+from adcs_ros.recordings import irregular, phase_marks
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.messages import Messenger, recorded_topics
@@ -25,6 +25,7 @@ from adcs_ros.sensors.model import Payload
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 from adcs_ros.world.tabulated import TabulatedSpace
+from adcs_ros.world.timeline import ROUNDING, Timeline
 
 _UNDATED_START = 1767225600.0  # 2026, for a table with no orbit
 Stream = tuple[str, Array, list[bytes]]
@@ -55,26 +56,39 @@ class Stage:
         if config.cage and config.cage.has_controller:  # so that no result claims its answers
             cage = config.cage.model_copy(update={'backend': 'emulated'})
             config = config.model_copy(update={'cage': cage})
-        self.config = config = config.with_time_offset(0.0) if config.environment.orbit else config
+        config = config.with_time_offset(0.0) if config.environment.orbit else config
+        self.config = config = config.with_timeline(Timeline())
         rate, start = config.truth_rate(), config.start_date()
-        if duration * rate > limits.SIMULATED_STAMPS:
+        steps = _steps(config, duration)
+        if steps > limits.SIMULATED_STAMPS:
             raise InputError(
-                f'{duration:g} s at {rate:g} Hz is more than the {limits.SIMULATED_STAMPS:,} '
+                f'{steps / rate:g} s at {rate:g} Hz is more than the {limits.SIMULATED_STAMPS:,} '
                 'stamps that one simulation holds; shorten it, or lower the rates.'
             )
         start = _UNDATED_START if start is None else start
-        self.t = t = start + np.arange(int(duration * rate) + 1) / rate
+        self.t = t = start + np.arange(int(steps) + 1) / rate
         self.built = built = AsBuilt(config)
         if stepwise and isinstance(built.world, Space):
             built.world = TabulatedSpace(built.world, start, rate)
         self.emulators = {name: built.emulator(name) for name in config.emulated()}
-        self._cage = _drive_cage(config, t) if config.cage else (None, None, None)
-        self.cage_field: Array | None = None
+        self._cage = SimulatedCage(config, t) if config.cage else None
+        self.cage_field = np.full((len(t), 3), np.nan) if config.cage else None
         """At each stamp; NaN until the cage first reports it."""
-        if (made := self._cage[2]) is not None:
-            latest = np.searchsorted(made.t, t, 'right') - 1
-            self.cage_field = np.concatenate([made.values, np.full((1, 3), np.nan)])[latest]
-        self.course = built.motion().course(t, self.cage_field)
+        self.course, self.rehearsal = built.motion().course(t), Rehearsal(config, t)
+        self._taken: dict[str, list[Samples]] = {name: [] for name in self.emulators}
+        self.stamps = 0
+        """How many have been taken in by `end_leg`."""
+
+    def legs(self) -> Iterator[slice]:
+        """Follow the rows of each, and call `end_leg`, before asking for the next."""
+        for rows in self.rehearsal.legs():
+            if self._cage and self.cage_field is not None:
+                self.cage_field[rows] = self._cage.fields_at(self.t[rows])
+                self.course.feel_cage(rows, self.cage_field[rows])
+            yield rows
+
+    def follow(self, first: int, end: int) -> None:
+        self.course.follow_hand(self.rehearsal.hand, first, end)
 
     def scene(self, rows: slice = slice(None)) -> Scene:
         scene = self.course.scene(rows)
@@ -82,24 +96,31 @@ class Stage:
             return scene
         return dataclasses.replace(scene, cage_field=self.cage_field[rows])
 
-    def result(
-        self, stamps: int, taken: Mapping[str, Samples], commands: Mapping[str, Samples]
-    ) -> Simulation:
-        """Of the first so many stamps. The emulated sensors that `taken` lacks are sampled now."""
-        config, scene = self.config, self.scene(slice(stamps))
-        t, beside = scene.t, config.cage.reference if config.cage else None
+    def end_leg(self, end: int, taken: Mapping[str, Samples]) -> None:
+        """The emulated sensors that `taken` lacks are sampled now, up to that row."""
+        config, scene = self.config, self.scene(slice(self.stamps, end))
+        t, beside, self.stamps = scene.t, config.cage.reference if config.cage else None, end
         fixed = dataclasses.replace(scene, q_body_to_ref=np.broadcast_to(np.eye(4)[3], (len(t), 4)))
-        sensors = {
+        streams = {
             name: taken[name]
             if name in taken
             else _sample(emulator, fixed if name == beside else scene, config.sensors[name].payload)
             for name, emulator in self.emulators.items()
         }
+        for name, samples in streams.items():
+            self._taken[name].append(samples)
+        if config.procedure:
+            field = {topics.CAGE_FIELD: self._cage.take_reports()} if self._cage else {}
+            self.rehearsal.observe(scene, streams | field)
+
+    def result(self, commands: Mapping[str, Samples]) -> Simulation:
+        config, scene = self.config, self.scene(slice(self.stamps))
+        t, sensors = scene.t, {name: _joined(parts) for name, parts in self._taken.items()}
         assert scene.momentum_body is not None
         reports = config.commands().telemetry(scene)
         for name in config.from_truth():
             sensors[name] = reports.get(name, Samples(t, scene.momentum_body))
-        command, current, made = (part and part[part.t <= t[-1] + 1e-5] for part in self._cage)
+        command, current, made = self._cage.until(t[-1]) if self._cage else (None, None, None)
         warnings = self.built.world.warnings(t[-1]) + config.cage_warnings(t[0], t[-1] - t[0])
         truth = Samples(t, scene.q_body_to_ref)
         wanted = (
@@ -115,7 +136,10 @@ class Stage:
 def simulate(
     config: Config, duration: float, commands: Mapping[str, Samples] | None = None
 ) -> Simulation:
-    """`commands` are by actuator, stamped in seconds from the start, and in order."""
+    """`commands` are by actuator, stamped in seconds from the start, and in order.
+
+    A procedure ends the run with its last phase, if that comes before the `duration` is over.
+    """
     stage = Stage(config, duration)
     given = {name: Samples(s.t + stage.t[0], s.values) for name, s in (commands or {}).items()}
     if strays := [name for name in given if name not in config.actuators]:
@@ -125,8 +149,21 @@ def simulate(
             stage.course.commands[:] = config.commands().scheduled(given, stage.t)
     except ValueError as problem:
         raise InputError(str(problem)) from None
-    stage.course.follow(0, len(stage.t))
-    return stage.result(len(stage.t), {}, given)
+    for rows in stage.legs():
+        stage.follow(rows.start, rows.stop)
+        stage.end_leg(rows.stop, {})
+    simulation = stage.result(given)
+    if sent := [phase.send for phase in config.procedure if phase.send]:
+        simulation.log.warnings.append(f'Nothing takes the command "{sent[0]}" without --software.')
+    return simulation
+
+
+def _steps(config: Config, duration: float) -> float:
+    """Each phase takes whole steps, so a procedure may need a little more than its seconds."""
+    rate = config.truth_rate()
+    if config.procedure and duration >= config.procedure_seconds() - ROUNDING:
+        return sum(steps_in(phase.longest, rate) for phase in config.procedure)
+    return duration * rate
 
 
 def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
@@ -135,31 +172,11 @@ def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
     parts = [
         emulator.sample(scene[rows]) for rows in np.array_split(np.arange(len(scene.t)), count)
     ]
-    return Samples.join([part for part in parts if part] or parts[:1])
+    return _joined(parts)
 
 
-def _drive_cage(config: Config, t: Array) -> tuple[Samples | None, Samples, Samples]:
-    """The commands, the currents and the field. Whatever the back end, no device is opened."""
-    assert config.cage
-    period = 1 / config.cage.rate
-    program = config.cage_program()
-    now = float(t[0])
-    stamps = t[0] + np.arange(int((t[-1] - t[0]) / period) + 1) * period
-    command = Samples(stamps, program.commands(stamps, now)) if program else None
-    guard = Guard(config.cage, config.coils(), emulated_rig(config.cage, lambda: now), lambda: now)
-    guard.start()
-    currents = np.empty((len(stamps), 3))
-    fields = np.empty((len(stamps), 3))
-    arrived = []
-    for row, now in enumerate(stamps.tolist()):
-        if command:
-            guard.command(command.values[row])
-        guard.step()
-        currents[row] = guard.currents(measured=False)
-        fields[row] = guard.field()
-        arrived.append(guard.arrived or not command or now > t[0] + LONGEST_RAMP)
-    reported = np.logical_or.accumulate(arrived)
-    return command, Samples(stamps, currents), Samples(stamps, fields)[reported]
+def _joined(parts: Sequence[Samples]) -> Samples:
+    return parts[0] if len(parts) == 1 else Samples.join([p for p in parts if p] or parts[:1])
 
 
 def write_bag(
@@ -198,6 +215,12 @@ def write_bag(
             for t, values in zip(given.t, given.values, strict=True)
         ]
         streams.append((topics.command(name), given.t, messages))
+    if marks := config.timeline.marks:
+        messages = list(map(phase_marks.phase_message, marks))
+        streams.append((topics.PHASE, np.array([mark.t for mark in marks]), messages))
+    if switches := config.timeline.lamp:
+        messages = [phase_marks.lamp_message(*switch) for switch in switches]
+        streams.append((topics.LAMP_STATE, np.array([t for t, _ in switches]), messages))
     streams += more
     names = [topic for topic, t, _ in streams for _ in range(len(t))]
     payloads = [data for _, _, messages in streams for data in messages]

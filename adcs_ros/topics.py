@@ -25,6 +25,8 @@ CAGE_ANSWER = 'cage/answer'
 """What a controller has measured. `cage/field` may only repeat the command."""
 CAGE_PROOF = 'cage/proof'
 SLIDERS_COMMAND, SLIDERS_POSITION = 'sliders/command', 'sliders/position'
+PHASE, CONFIRM, ABORT = 'procedure/phase', 'procedure/confirm', 'procedure/abort'
+LAMP_COMMAND, LAMP_STATE = 'lamp/command', 'lamp/state'
 NOTES = 'console/notes'
 TORQUE_COMMAND = 'torque/command'
 DIPOLE_COMMAND = 'dipole/command'

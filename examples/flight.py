@@ -2,6 +2,7 @@
 
 ./adcs verify --config orbit --config examples/flight.yaml --software 'python3 examples/flight.py'
 
+A procedure can send it `idle`, `bdot` to detumble only, or `point`, which is how it starts.
 It needs only Python itself. Vectors are tuples, and quaternions are x y z w, body to reference.
 """
 
@@ -106,7 +107,7 @@ class Flight:
         self.filter = Filter()
         self.latest: dict[str, Vector] = {}
         self.orbit_rate_ref, self._nadir_t = ZERO, 0.0
-        self.pointing = False
+        self.mode, self.pointing = 'point', False
 
     def take(self, name: str, t: float, values: Vector) -> None:
         if name == 'gyro':
@@ -120,11 +121,22 @@ class Flight:
             self.filter.take_direction(name, t, values, reference)
         self.latest[name] = values
 
+    def obey(self, t: str, command: str) -> None:
+        if command not in ('idle', 'bdot', 'point'):
+            print(f'# "{command}" is not idle, bdot or point')
+            return
+        if self.pointing:
+            write('wheels', t, ZERO)
+        write('rods', t, ZERO)
+        self.mode, self.pointing = command, False
+
     def step(self, t: str) -> None:
         if self.filter.aligned_at is None:
             return
         write('attitude', t, self.filter.q)
-        if not self.pointing and math.hypot(*self.filter.rate) < DETUMBLED:
+        if self.mode == 'idle':
+            return
+        if self.mode == 'point' and not self.pointing and math.hypot(*self.filter.rate) < DETUMBLED:
             self.pointing = 'ref_nadir' in self.latest
         if self.pointing:
             write('wheels', t, self.pointing_torque())
@@ -158,6 +170,8 @@ def main() -> None:
             if flight.pointing and not was_pointing:
                 print('# detumbled; turning to nadir')
             print('done', flush=True)
+        elif name == 'command':
+            flight.obey(cells[0], ','.join(cells[1:]))
         elif len(cells) == 4:
             flight.take(name, float(cells[0]), tuple(map(float, cells[1:])))
 

@@ -89,7 +89,8 @@ def test_a_slider_keeps_to_its_travel_and_the_shortfall_is_named(adcs, tmp_path)
 def swung(torque, *overrides):
     stage = Stage(load_config('table_cage', overrides=['cage=null', *overrides]), 120)
     stage.course.follow(0, len(stage.t), (0.0, 0.0, torque))
-    return stage.result(len(stage.t), {}, {}).log
+    stage.end_leg(len(stage.t), {})
+    return stage.result({}).log
 
 
 def test_a_steady_yaw_torque_is_not_taken_for_friction():

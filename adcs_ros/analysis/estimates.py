@@ -77,7 +77,7 @@ def _like(recorded: Config, config: Config) -> Config:
         and (unit := getattr(recorded.sensors.get(name), 'unit', None)) in sensor.units
     }
     config = config.model_copy(update={'sensors': config.sensors | stated})
-    config = keeping_tf_mounts(config, recorded)
+    config = keeping_tf_mounts(config, recorded).with_timeline(recorded.timeline)
     ours, theirs = config.environment.orbit, recorded.environment.orbit
     if ours and theirs and theirs.time_offset and not ours.time_offset:
         return config.with_time_offset(theirs.time_offset)

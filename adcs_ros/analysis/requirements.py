@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from adcs_ros.geometry.quaternions import difference_body, rotate, unit
 from adcs_ros.hardware.cage.proof import LEAST_COVERAGE
 from adcs_ros.recordings.log import Log
 from adcs_ros.samples import Array, Samples
+from adcs_ros.world.timeline import ROUNDING
 
 KINDS = {
     'knowledge': ('knowledge_deg', '°', 'RMS'),
@@ -31,6 +32,7 @@ _STALE = 5.0  # s after which an attitude is no knowledge any more
 _LEAST_COVERAGE = 0.9  # or software could pass by speaking only when it is sure
 _RECOVERED_FACTOR = 2.0  # an error with a given RMS is nearly always within twice that
 _RECOVERED_TIME = 60.0  # s for which it must stay there, so that passing through does not count
+_LONGEST_HOLE = 1.0  # s between two samples that is only their rate, and no gap
 _RATE_SPAN = 1.0  # s, over which the jitter of motion capture averages out
 
 
@@ -86,58 +88,83 @@ def limits(requirements: Requirements | None) -> dict[str, float]:
 
 
 def fault_spans(
-    config: Config, duration: float, delays: Mapping[str, float] | None = None
+    config: Config, delays: Mapping[str, float] | None = None
 ) -> list[tuple[float, float]]:
-    """For each scheduled fault: its start, and from when the time to recover counts.
+    """The start and the end of each of the sensors' own faults, in seconds of the run.
 
     `delays` are from the start of the run to each sensor's first sample. By default, those that
     are emulated begin at once.
     """
-    spans = []
-    for name, delay in (
-        dict.fromkeys(config.emulated(), 0.0) if delays is None else delays
-    ).items():
-        for fault in config.sensors[name].faults:
-            start = delay + fault.start
-            end = start + (fault.duration or math.inf)
-            if start < duration:
-                spans.append((start, end if end < duration else start))
-    return spans
+    delays = dict.fromkeys(config.emulated(), 0.0) if delays is None else delays
+    return [
+        (delay + fault.start, delay + fault.start + (fault.duration or math.inf))
+        for name, delay in delays.items()
+        for fault in config.sensors[name].faults
+    ]
 
 
-def judge(log: Log, knowledge: Accuracy | None) -> list[Judgement]:
-    """`knowledge` is the flight software's if there is any, and otherwise our estimate's."""
-    judgements = []
-    for name, limit in limits(log.config.requirements).items():
+def judge(
+    log: Log,
+    knowledge: Accuracy | None,
+    asked: Requirements | None = None,
+    span: tuple[float, float] = (-math.inf, math.inf),
+) -> list[Judgement]:
+    """`knowledge` is the flight software's if there is any, and otherwise our estimate's.
+
+    A phase gives what is `asked` of it, and the `span` of its stamps.
+    """
+    judgements, asked = [], asked or log.config.requirements
+    for name, limit in limits(asked).items():
+        assert asked
         try:
-            value = _field_error(log) if name == 'field' else getattr(_Run(log, knowledge), name)()
+            if name == 'field':
+                value = _field_error(log, span)
+            else:
+                value = getattr(_Run(log, knowledge, asked, span), name)()
             judgements.append(Judgement(name, limit, value))
         except _NoFigure as why:
             judgements.append(Judgement(name, limit, None, str(why)))
     return judgements
 
 
-def _field_error(log: Log) -> float:
+def _field_error(log: Log, span: tuple[float, float]) -> float:
+    log = replace(log, cage_wanted=log.cage_wanted and _within(log.cage_wanted, span))
     if not (proof := prove_field(log)):
         raise _NoFigure(why_unproved(log))
-    if proof.coverage < LEAST_COVERAGE:
+    coverage = proof.coverage
+    if log.cage_wanted and math.isfinite(span[1]):  # a cage that was off has made no field
+        coverage *= min((np.ptp(log.cage_wanted.t) + _LONGEST_HOLE) / (span[1] - span[0]), 1.0)
+    if coverage < LEAST_COVERAGE:
         raise _NoFigure(
-            f'the field was measured for only {proof.coverage:.0%} of the time, and '
+            f'the field was measured for only {coverage:.0%} of the time, and '
             f'{LEAST_COVERAGE:.0%} is needed'
         )
     return proof.rms_ut
 
 
+def _within(samples: Samples, span: tuple[float, float]) -> Samples:
+    if span == (-math.inf, math.inf):
+        return samples
+    return samples[(samples.t >= span[0] - ROUNDING) & (samples.t < span[1] - ROUNDING)]
+
+
 class _Run:
     """Has a method for each of `KINDS` that needs a truth. Times are from the truth's start."""
 
-    def __init__(self, log: Log, knowledge: Accuracy | None) -> None:
-        assert log.config.requirements
-        self._log, self._asked, self._knowledge = log, log.config.requirements, knowledge
-        self._truth = KnownAttitude(log.truth).samples
+    def __init__(
+        self, log: Log, knowledge: Accuracy | None, asked: Requirements, span: tuple[float, float]
+    ) -> None:
+        self._log, self._asked, self._knowledge, self._end = log, asked, knowledge, span[1]
+        whole = KnownAttitude(log.truth).samples
+        self._truth = _within(whole, span)
         if len(self._truth) < 2:
             raise _NoFigure('there is no truth to judge it by')
-        self._t = self._truth.t - self._truth.t[0]
+        self._began, self._t = whole.t[0], self._truth.t - self._truth.t[0]
+        if math.isfinite(span[1]):
+            holes = np.diff(self._truth.t, prepend=span[0], append=span[1])
+            missing = holes[holes > max(_LONGEST_HOLE, 2 * np.median(holes))].sum() / holes.sum()
+            if missing > 1 - _LEAST_COVERAGE:
+                raise _NoFigure(f'there is no truth for {missing:.0%} of the phase')
 
     def knowledge(self) -> float:
         t, error_deg = self._errors()
@@ -204,14 +231,27 @@ class _Run:
         return longest
 
     def _fault_spans(self) -> list[tuple[float, float]]:
-        """An emulator's clock starts with the truth, and an injected fault's with the samples."""
-        log, start = self._log, self._truth.t[0]
-        delays = dict.fromkeys(log.config.emulated(), 0.0) | {
-            name: float(np.nanmin(samples.t)) - start
+        """For each fault: its start, and from when the time to recover counts.
+
+        An emulator's clock starts with the truth, and an injected fault's with the samples.
+        """
+        log, config = self._log, self._log.config
+        delays = dict.fromkeys(config.emulated(), 0.0) | {
+            name: float(np.nanmin(samples.t)) - self._began
             for name, samples in log.sensors.items()
-            if log.config.sensors[name].faults and len(samples) and not log.faults.get(name)
+            if len(samples) and not set(config.sensors[name].faults) & set(log.faults.get(name, ()))
         }
-        return fault_spans(log.config, self._t[-1], delays)
+        spans = [np.add(span, self._began) for span in fault_spans(config, delays)]
+        for fault in (fault for name in log.sensors for fault in config.phase_faults(name)):
+            start, end = config.timeline.spans.get(fault.phase, (math.inf, math.inf))
+            if (start := start + fault.start) < end:
+                spans.append(np.array([start, min(start + (fault.duration or math.inf), end)]))
+        length = self._t[-1]
+        return [
+            (max(start, 0.0), max(end if end < length - ROUNDING else start, 0.0))
+            for start, end in (np.round(span - self._truth.t[0], 5).tolist() for span in spans)
+            if start < length and end > -_LONGEST_HOLE
+        ]
 
     def _settled_from(self, share: float) -> float:
         start = self._t[-1] * share if self._asked.settling_s is None else self._asked.settling_s
@@ -225,8 +265,9 @@ class _Run:
     def _errors(self) -> tuple[Array, Array]:
         if not self._knowledge:
             raise _NoFigure('no attitude was given for a time of the run')
-        angle = np.linalg.norm(self._knowledge.error.astype(float), axis=1)
-        return self._knowledge.t - self._truth.t[0], np.degrees(angle)
+        rows = slice(max(int(np.searchsorted(self._knowledge.t, self._end - ROUNDING)), 1))
+        angle = np.linalg.norm(self._knowledge.error[rows].astype(float), axis=1)
+        return self._knowledge.t[rows] - self._truth.t[0], np.degrees(angle)
 
     def _latest_error_deg(self) -> Array:
         """At each stamp of the truth. It is infinite where there is no recent attitude."""

@@ -6,6 +6,7 @@ It never resumes: the software may have changed since, and an old run would vouc
 import contextlib
 import functools
 import json
+import math
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from typing import Any
 from adcs_ros.analysis.accuracy import accuracy
 from adcs_ros.analysis.candidates import score_candidates
 from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.phases import PhaseVerdict, judge_phases
 from adcs_ros.analysis.requirements import Judgement, fault_spans, judge, limits
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.campaigns.workers import Failure, on_a_cluster, on_this_host
@@ -23,6 +25,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.flight.lockstep import Software, fly
 from adcs_ros.simulation import simulate
+from adcs_ros.world.timeline import ROUNDING
 
 _ORBIT_DURATION, _TABLE_DURATION = 5700.0, 600.0  # s: one low orbit, and one session
 _STEP_BUDGET = 600_000  # in all, which two cores get through in about two minutes
@@ -34,6 +37,7 @@ _FEWEST_RUNS, _MOST_RUNS = 2, 10
 class Flown:
     judgements: list[Judgement]
     warnings: list[str]
+    phases: list[PhaseVerdict]
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,26 @@ class Run:
             return Judgement(name, limit, None, 'the run broke off')
         return next(one for one in self.outcome.judgements if one.name == name)
 
+    def phase(self, name: str) -> PhaseVerdict:
+        if isinstance(self.outcome, Failure):
+            return PhaseVerdict(name, None, None, None, [], 'the run broke off')
+        return next(one for one in self.outcome.phases if one.name == name)
+
 
 @dataclass(frozen=True)
 class Verdict:
     """On one requirement."""
 
     worst: Judgement
+    worst_run: Run
+    failures: int
+
+
+@dataclass(frozen=True)
+class PhaseOutcome:
+    """Of one phase, over all the runs."""
+
+    worst: PhaseVerdict
     worst_run: Run
     failures: int
 
@@ -76,9 +94,32 @@ class Verification:
             found.append(Verdict(*worst, sum(not one.passed for one, _ in judged)))
         return found
 
+    @functools.cached_property
+    def phases(self) -> list[PhaseOutcome]:
+        found = []
+        for phase in self.config.procedure:
+            judged = [(run.phase(phase.name), run) for run in self.runs]
+            worst = max(judged, key=lambda pair: pair[0].severity())
+            found.append(PhaseOutcome(*worst, sum(not one.passed for one, _ in judged)))
+        return found
+
+    @property
+    def outcomes(self) -> list[Verdict | PhaseOutcome]:
+        return [*self.phases, *self.verdicts]
+
     @property
     def passed(self) -> bool:
-        return not any(verdict.failures for verdict in self.verdicts)
+        return not any(outcome.failures for outcome in self.outcomes)
+
+    def telling(self) -> Sequence[Verdict | PhaseOutcome]:
+        """Those that fail, or else the one that comes nearest to it."""
+        if failed := [outcome for outcome in self.outcomes if outcome.failures]:
+            return failed
+        if self.verdicts:
+            return [min(self.verdicts, key=lambda one: (one.worst.margin or 0.0) / one.worst.limit)]
+        return [
+            max(self.phases, key=lambda one: (bool(one.worst.judgements), one.worst.severity()))
+        ]
 
     def warnings(self) -> list[str]:
         """Each once, with the first run that had it."""
@@ -91,6 +132,8 @@ class Verification:
 
 
 def usual_duration(config: Config) -> float:
+    if config.procedure:
+        return config.procedure_seconds()
     return _ORBIT_DURATION if config.truth and config.truth.mode == 'orbit' else _TABLE_DURATION
 
 
@@ -110,21 +153,35 @@ def check(plan: Plan, software: Software | None) -> None:
     """Refuse now what no run could pass."""
     if not (base := plan.config({})).is_simulated():
         raise InputError('To verify, the truth must be simulated, as in "truth: {mode: orbit}".')
-    if not (asked := base.requirements):
+    if plan.duration < base.procedure_seconds() - ROUNDING:
+        raise InputError(
+            f'The procedure may take {base.procedure_seconds():g} s, and ends by itself; leave out '
+            '--duration.'
+        )
+    if not (asked := base.requirements) and not any(
+        p.requirements or p.until for p in base.procedure
+    ):
         raise InputError('There is nothing to verify; add "requirements: {knowledge_deg: 2}".')
-    if (asked.settling_s or 0.0) >= plan.duration:
+    if asked and (asked.settling_s or 0.0) >= plan.duration:
         raise InputError(
             f'requirements.settling_s leaves nothing of {plan.duration:g} s; raise --duration.'
         )
     for config in (plan.config(plan.values(case, 0)) for case in plan.cases()):
         if limits(config.requirements).keys() != limits(asked).keys():
             raise InputError('--vary cannot add or remove a requirement.')
-        if asked.recovery_s and not fault_spans(config, plan.duration):
+        if [phase.name for phase in config.procedure] != [phase.name for phase in base.procedure]:
+            raise InputError('--vary cannot add, remove or rename a phase.')
+        has_faults = any(start < plan.duration for start, _ in fault_spans(config))
+        if (
+            asked
+            and asked.recovery_s
+            and not (has_faults or any(p.faults for p in config.procedure))
+        ):
             raise InputError(
                 f'requirements.recovery_s needs a fault within the {plan.duration:g} s of a run, '
                 'such as "sensors.sun.faults: [{kind: stuck, start: 300, duration: 60}]".'
             )
-        if not software and (asked.knowledge_deg or asked.recovery_s):
+        if not software and _needs_knowledge(config):
             config.for_estimator()
 
 
@@ -132,7 +189,7 @@ def judged_run(
     plan: Plan, values: dict[str, Any], duration: float, software: Software | None
 ) -> Flown | Failure:
     config, knowledge = plan.config(values), None
-    needs_knowledge = {'knowledge', 'recovery'} & set(limits(config.requirements))
+    needs_knowledge = _needs_knowledge(config)
     if software:
         flight = fly(config, duration, software)
         if flight.failure:
@@ -147,7 +204,12 @@ def judged_run(
         warnings = log.warnings
         if needs_knowledge:
             knowledge = accuracy(estimate(log), log.truth)
-    return Flown(judge(log, knowledge), warnings)
+    return Flown(judge(log, knowledge), warnings, judge_phases(log, knowledge, math.inf))
+
+
+def _needs_knowledge(config: Config) -> bool:
+    asked = [config.requirements, *(phase.requirements for phase in config.procedure)]
+    return any({'knowledge', 'recovery'} & limits(one).keys() for one in asked)
 
 
 def verify(

@@ -1,27 +1,29 @@
 """The results of `adcs verify`: summary.json, junit.xml and report.html."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from adcs_ros.analysis.requirements import KINDS
-from adcs_ros.campaigns.verification import Verdict, Verification
+from adcs_ros.campaigns.verification import PhaseOutcome, Verdict, Verification
 from adcs_ros.campaigns.workers import Failure
 from adcs_ros.errors import InputError
-from adcs_ros.files import as_unicode, replacing
 from adcs_ros.reports.charts import Figure, chart, colour, line, points
+from adcs_ros.reports.junit import Case, is_of_suite, write_junit
 from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
 from adcs_ros.reports.page import Page
 
 _FILES = 'junit.xml', 'summary.json', 'report.html'
+_SUITE = 'adcs verify'
 _MOST_WARNINGS = 10
 
 
 def clear_folder(folder: Path) -> None:
     """Of an earlier verdict, which must not stand if this one is never reached."""
-    if not (folder / 'junit.xml').exists() and any((folder / name).exists() for name in _FILES):
+    is_ours = is_of_suite(folder / 'junit.xml', _SUITE)
+    if not is_ours and any((folder / name).exists() for name in _FILES):
         raise InputError(f'{folder} holds other results; choose another folder')
     prepare_folder(folder)
     for name in reversed(_FILES):
@@ -29,7 +31,7 @@ def clear_folder(folder: Path) -> None:
 
 
 def headline(verification: Verification) -> str:
-    failed = [verdict.worst.name for verdict in verification.verdicts if verdict.failures]
+    failed = [outcome.worst.name for outcome in verification.outcomes if outcome.failures]
     count = len(verification.runs)
     runs = f'{count} run{"s" * (count > 1)} of {verification.duration:g} s'
     if failed:
@@ -37,7 +39,7 @@ def headline(verification: Verification) -> str:
     return f'Meets every requirement, over {runs}'
 
 
-def account(verdict: Verdict, runs: int) -> str:
+def account(verdict: Verdict | PhaseOutcome, runs: int) -> str:
     return (
         f'{verdict.worst.sentence()} That is run {verdict.worst_run.number}, the worst; '
         f'{runs - verdict.failures} of {runs} pass.'
@@ -46,8 +48,7 @@ def account(verdict: Verdict, runs: int) -> str:
 
 def write_verification(folder: Path, verification: Verification) -> None:
     write_config(folder, verification.config)
-    with replacing(folder / 'junit.xml') as partial:
-        _junit(verification).write(partial, 'utf-8', xml_declaration=True)
+    write_junit(folder / 'junit.xml', _SUITE, list(_cases(verification)))
     write_json(folder / 'summary.json', _summary(verification))
     _page(verification).write(folder / 'report.html')
 
@@ -57,20 +58,20 @@ def _summary(verification: Verification) -> dict[str, Any]:
         'passed': verification.passed,
         'duration_s': verification.duration,
         'requirements': {
-            verdict.worst.name: verdict.worst.figures()
-            | {
-                'failed_runs': verdict.failures,
-                'worst_run': verdict.worst_run.number,
-                'command': verdict.worst_run.command,
-            }
-            for verdict in verification.verdicts
+            verdict.worst.name: _figures(verdict) for verdict in verification.verdicts
         },
+        **({'phases': list(map(_figures, verification.phases))} if verification.phases else {}),
         'runs': [
             {'run': run.number, 'command': run.command}
             | (
                 {'failed': run.outcome.reason}
                 if isinstance(run.outcome, Failure)
                 else {'requirements': {one.name: one.figures() for one in run.outcome.judgements}}
+                | (
+                    {'phases': [p.figures() for p in run.outcome.phases]}
+                    if run.outcome.phases
+                    else {}
+                )
             )
             for run in verification.runs
         ],
@@ -78,38 +79,60 @@ def _summary(verification: Verification) -> dict[str, Any]:
     }
 
 
-def _junit(verification: Verification) -> ElementTree.ElementTree:
-    """A test case for each requirement."""
-    verdicts = verification.verdicts
-    failed = sum(verdict.failures > 0 for verdict in verdicts)
-    counts = {'tests': str(len(verdicts)), 'failures': str(failed), 'errors': '0'}
-    root = ElementTree.Element('testsuites', counts)
-    suite = ElementTree.SubElement(root, 'testsuite', counts, name='adcs verify')
-    for verdict in verdicts:
-        case = ElementTree.SubElement(
-            suite, 'testcase', classname='requirements', name=verdict.worst.name
-        )
-        said, run = account(verdict, len(verification.runs)), verdict.worst_run
+def _figures(outcome: Verdict | PhaseOutcome) -> dict[str, Any]:
+    """Those of its worst run."""
+    run = outcome.worst_run
+    about = {'failed_runs': outcome.failures, 'worst_run': run.number, 'command': run.command}
+    return outcome.worst.figures() | about
+
+
+def _cases(verification: Verification) -> Iterator[Case]:
+    """One for each phase and each requirement."""
+    for outcome in verification.outcomes:
+        group = 'requirements' if isinstance(outcome, Verdict) else 'phases'
+        said, run = account(outcome, len(verification.runs)), outcome.worst_run
         cause = [run.outcome.reason] if isinstance(run.outcome, Failure) else []
-        text = _for_xml('\n'.join([said, *cause, 'To repeat it:', run.command]))
-        if verdict.failures:
-            ElementTree.SubElement(case, 'failure', message=said).text = text
-        else:
-            ElementTree.SubElement(case, 'system-out').text = text
-    ElementTree.indent(root)
-    return ElementTree.ElementTree(root)
-
-
-def _for_xml(text: str) -> str:
-    """XML has no way to write most control characters."""
-    return ''.join(c if c.isprintable() or c == '\n' else '?' for c in as_unicode(text))
+        details = [*cause, 'To repeat it:', run.command]
+        yield Case(group, outcome.worst.name, not outcome.failures, said, details)
 
 
 def _page(verification: Verification) -> Page:
-    software, runs = verification.software, verification.runs
+    software = verification.software
     subject = f'The flight software "{software.command}"' if software else 'Our own estimator'
     page = Page(headline(verification), f'{subject}. A requirement is met if every run meets it.')
     page.warnings(verification.warnings()[:_MOST_WARNINGS])
+    _add_phases(page, verification)
+    _add_requirements(page, verification)
+    page.heading('Configuration')
+    page.listing(verification.config.to_yaml())
+    return page
+
+
+def _add_phases(page: Page, verification: Verification) -> None:
+    if not (phases := verification.phases):
+        return
+    count = len(verification.runs)
+    page.table(
+        ['Phase', 'Verdict', 'Runs that pass', 'Worst run'],
+        [
+            [
+                one.worst.name,
+                'FAIL' if one.failures else 'pass',
+                f'{count - one.failures} of {count}',
+                f'Run {one.worst_run.number}. {one.worst.account()}',
+            ]
+            for one in phases
+        ],
+    )
+    for one in (one for one in phases if one.failures):
+        page.paragraph(f'This repeats the worst run of {one.worst.name}:')
+        page.listing(one.worst_run.command)
+
+
+def _add_requirements(page: Page, verification: Verification) -> None:
+    if not verification.verdicts:
+        return
+    runs = verification.runs
     page.table(
         ['Requirement', 'Verdict', 'Limit', 'Worst run', 'Margin', 'Runs that pass'],
         [
@@ -129,9 +152,6 @@ def _page(verification: Verification) -> Page:
         page.figure(verdict.worst.name.capitalize(), note, _figure(verification, verdict))
         page.paragraph('This repeats the worst run, and writes its bag and its report:')
         page.listing(verdict.worst_run.command)
-    page.heading('Configuration')
-    page.listing(verification.config.to_yaml())
-    return page
 
 
 def _figure(verification: Verification, verdict: Verdict) -> Figure:

@@ -55,6 +55,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     from adcs_ros.reports.cage import cage_sentence
     from adcs_ros.reports.candidates import candidate_sentence, candidate_warnings
     from adcs_ros.reports.link import link_sentence
+    from adcs_ros.reports.phases import phases_headline, phases_in
     from adcs_ros.reports.report import verdict
     from adcs_ros.reports.requirements import requirement_sentences
 
@@ -70,6 +71,10 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
         say(candidate_sentence(name, figures))
     for text in requirement_sentences(summary):
         say(text)
+    if phases := phases_in(summary):
+        for phase in phases:
+            say(phase.sentence())
+        say(f'{phases_headline(phases)}.')
     failed = 'The run FAILED. ' * ('failure' in summary)
     say(f'{failed}{verdict(summary)}.\nReport: {folder / "report.html"}')
 

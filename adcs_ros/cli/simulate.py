@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from adcs_ros.cli.console import print_summary, say, warn
-from adcs_ros.cli.options import Configs, Duration, Out, Overrides, above_zero
+from adcs_ros.cli.options import Configs, Out, Overrides, above_zero
 from adcs_ros.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from adcs_ros.flight.lockstep import Flight
 
+_USUAL_DURATION = 600.0  # s
 SoftwareCommand = Annotated[
     str | None,
     typer.Option(
@@ -31,7 +32,12 @@ Timeout = Annotated[
 def simulate(
     config: Configs,
     out: Out,
-    duration: Duration = 600,
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            metavar='S', callback=above_zero, help='Seconds; by default 600, or a whole procedure.'
+        ),
+    ] = None,
     overrides: Overrides = None,
     software: SoftwareCommand = None,
     timeout: Timeout = 10,
@@ -43,6 +49,7 @@ def simulate(
     from adcs_ros.reports.outputs import prepare_folder, write_config
 
     testbed = load_config(*config, overrides=overrides or [])
+    duration = duration or testbed.procedure_seconds() or _USUAL_DURATION
     refuse_to_overwrite(out / 'bag')
     if software is not None:
         from adcs_ros.flight.lockstep import Software, fly
@@ -59,7 +66,8 @@ def simulate(
     prepare_folder(out)
     write_config(out, simulated.log.config)
     count = simulation.write_bag(simulated, out / 'bag')
-    say(f'Wrote {count} messages, {duration:g} s, to {out / "bag"}')
+    t = simulated.scene.t
+    say(f'Wrote {count} messages, {t[-1] - t[0]:.6g} s, to {out / "bag"}')
 
 
 def _keep(flight: 'Flight', out: Path) -> None:

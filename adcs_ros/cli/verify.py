@@ -25,7 +25,9 @@ def verify(
     duration: Annotated[
         float | None,
         typer.Option(
-            metavar='S', callback=above_zero, help='By default 5700 s in orbit, and 600 on a table.'
+            metavar='S',
+            callback=above_zero,
+            help="By default the procedure's, or 5700 s in orbit and 600 on a table.",
         ),
     ] = None,
     vary: Vary = None,
@@ -59,12 +61,9 @@ def verify(
     verification_report.write_verification(folder, result)
     for text in result.warnings()[:_MOST_WARNINGS]:
         warn(text)
-    for verdict in result.verdicts:
+    for verdict in result.outcomes:
         say(verification_report.account(verdict, len(result.runs)))
-    shown = [verdict for verdict in result.verdicts if verdict.failures] or [
-        min(result.verdicts, key=lambda one: (one.worst.margin or 0.0) / one.worst.limit)
-    ]
-    for number, run in {verdict.worst_run.number: verdict.worst_run for verdict in shown}.items():
+    for number, run in {one.worst_run.number: one.worst_run for one in result.telling()}.items():
         say(f'To repeat run {number}:\n  {run.command}')
     say(f'{verification_report.headline(result)}.\nReport: {folder / "report.html"}')
     if not result.passed:

@@ -77,8 +77,9 @@ class AsBuilt:
             self._rng(name, 'hard_iron_walk'),
             self._actuator_slopes(name),
         )
+        scripted = self.config.phase_faults(name), self.config.timeline
         try:
-            return Emulator(name, sensor, self.world, self._seed, influences)
+            return Emulator(name, sensor, self.world, self._seed, influences, *scripted)
         except ValueError as problem:
             raise InputError(f'sensors.{name}: {problem}') from None
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
-from adcs_ros.sensors.faults import Fault
+from adcs_ros.sensors.faults import Fault, PhaseFault
 from adcs_ros.sensors.injection import Injector, can_be_injected
 
 Faults = Mapping[str, Sequence[Fault]]
@@ -13,18 +13,20 @@ Faults = Mapping[str, Sequence[Fault]]
 
 def emulated_faults(config: Config) -> Faults:
     """Those that a run or a simulation of this configuration puts into the samples themselves."""
-    return {name: config.sensors[name].faults for name in config.emulated()}
+    return {name: config.faults_of(name) for name in config.emulated()}
 
 
 def lacking_faults(config: Config, present: Faults) -> Faults:
     found = {}
     for name, sensor in config.sensors.items():
-        if faults := tuple(fault for fault in sensor.faults if fault not in present.get(name, ())):
+        if faults := tuple(f for f in config.faults_of(name) if f not in present.get(name, ())):
             found[name] = faults
         for fault in faults:
             if not can_be_injected(sensor, fault):
+                in_phase = isinstance(fault, PhaseFault)
+                key = f'procedure: faults.{name}' if in_phase else f'sensors.{name}.faults'
                 raise InputError(
-                    f'sensors.{name}.faults: real samples of type {sensor.type} cannot be made '
+                    f'{key}: real samples of type {sensor.type} cannot be made '
                     f'{fault.kind}; use stuck, saturated or silent'
                 )
     return found
@@ -32,6 +34,6 @@ def lacking_faults(config: Config, present: Faults) -> Faults:
 
 def injectors(config: Config, present: Faults) -> dict[str, Injector]:
     return {
-        name: Injector(name, config.sensors[name], faults, config.world())
+        name: Injector(name, config.sensors[name], faults, config.world(), config.timeline)
         for name, faults in lacking_faults(config, present).items()
     }

@@ -9,9 +9,12 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from adcs_ros.configuration.explanation import sections_in, type_name
+from adcs_ros.configuration.procedure import Phase
+from adcs_ros.configuration.requirements import Requirements
 from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.cage.settings import CageAxes, CageAxis
 from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.faults import Fault
 from adcs_ros.world.actuator_settings import Actuator
 
 _INTRODUCTION = """# Configuration keys
@@ -54,6 +57,8 @@ def _section(title: str, path: str, section: type[BaseModel]) -> Iterator[str]:
             yield from _section(f'`{path}{name}.x`, `.y` and `.z`', '', CageAxis)
         elif inner:
             key = f'{path}{name}' + '.<name>' * (typing.get_origin(field.annotation) is dict)
+            if inner[0] in (Fault, Requirements) and section is Phase:  # each has its own table
+                continue
             yield from _section(f'`{key}`', f'{key}.', inner[0])
 
 

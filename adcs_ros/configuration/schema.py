@@ -3,6 +3,7 @@
 from pydantic import model_validator
 
 from adcs_ros.configuration import rules
+from adcs_ros.configuration.procedure_rules import check_procedure
 from adcs_ros.configuration.sections import LogSettings
 from adcs_ros.configuration.testbed import Testbed
 
@@ -13,4 +14,5 @@ class Config(Testbed):
     @model_validator(mode='after')
     def _sections_agree(self) -> 'Config':
         rules.check_sections(self)
+        check_procedure(self)
         return self

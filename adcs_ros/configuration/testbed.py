@@ -3,14 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import yaml
-from pydantic import AfterValidator, ValidationInfo, field_validator
+from pydantic import AfterValidator, PrivateAttr, ValidationInfo, field_validator
 from typing_extensions import Self
 
 from adcs_ros import topics
 from adcs_ros.configuration.candidates import SOFTWARE, Candidate, usable_candidates
 from adcs_ros.configuration.link import LinkSettings
 from adcs_ros.configuration.names import part_topic, usable_actuators, usable_names, with_actuators
+from adcs_ros.configuration.procedure import Phase, Procedure
 from adcs_ros.configuration.requirements import Requirements
 from adcs_ros.configuration.sections import CsvSettings, Finding, FrameSettings
 from adcs_ros.errors import InputError
@@ -20,8 +22,11 @@ from adcs_ros.hardware.cage.field_table import read_field_table
 from adcs_ros.hardware.cage.program import Program
 from adcs_ros.hardware.cage.proof import TOLERANCE
 from adcs_ros.hardware.cage.settings import CageSettings, is_table
+from adcs_ros.hardware.lamp import LampSettings
+from adcs_ros.samples import Samples
 from adcs_ros.sensors import AnySensor
 from adcs_ros.sensors.actuators import ActuatorReport
+from adcs_ros.sensors.faults import Fault, PhaseFault
 from adcs_ros.settings import Settings
 from adcs_ros.world.actuator_settings import AnyActuator
 from adcs_ros.world.commands import Commands
@@ -33,6 +38,7 @@ from adcs_ros.world.settings import (
     TruthSettings,
 )
 from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
+from adcs_ros.world.timeline import Timeline
 
 FORMAT = 1
 """Of configurations, and of the bags and summaries that carry them."""
@@ -55,21 +61,61 @@ class Testbed(Settings):
     """Absent for none."""
     cage: CageSettings | None = None
     """Absent for none."""
+    lamp: LampSettings | None = None
+    """How the lamp is switched. Absent for one that stays on, or for an emulated one."""
     candidates: Annotated[dict[str, Candidate], AfterValidator(usable_candidates)] = {}
     """Other estimators, by name. They are recorded and scored beside ours, and never fused."""
     requirements: Requirements | None = None
     """What `adcs verify` and the results of each run judge. Absent for none."""
+    procedure: Procedure = ()
+    """The phases of a [scripted test](procedures.md). The run ends with the last."""
     link: LinkSettings | None = None
     """The line to a flight computer. Absent for none."""
     frames: FrameSettings = FrameSettings()
     csv: CsvSettings = CsvSettings()
     calibrations: dict[str, Finding] = {}
     """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
+    _timeline: Timeline = PrivateAttr(default_factory=Timeline)
 
     @field_validator('sensors', mode='before')
     @classmethod
     def _actuators_report(cls, sensors: Any, checked: ValidationInfo) -> Any:
         return with_actuators(sensors, checked.data.get('actuators', {}))
+
+    @property
+    def timeline(self) -> Timeline:
+        """Of the run that this describes. Copies share it, and a bag stores it as messages."""
+        return self._timeline
+
+    def with_timeline(self, timeline: Timeline) -> Self:
+        other = self.model_copy()
+        other._timeline = timeline
+        return other
+
+    def phase(self, name: str) -> Phase | None:
+        return next((phase for phase in self.procedure if phase.name == name), None)
+
+    def phase_faults(self, sensor: str) -> tuple[PhaseFault, ...]:
+        return tuple(
+            PhaseFault(phase=phase.name, **vars(fault))
+            for phase in self.procedure
+            for fault in phase.faults.get(sensor, ())
+        )
+
+    def faults_of(self, sensor: str) -> tuple[Fault, ...]:
+        return *self.sensors[sensor].faults, *self.phase_faults(sensor)
+
+    def procedure_seconds(self) -> float:
+        """The longest that it can take, apart from its prompts."""
+        return sum(phase.longest for phase in self.procedure)
+
+    def switches_lamp(self) -> bool:
+        return bool(self.lamp) or any(phase.lamp is False for phase in self.procedure)
+
+    def lamp_orbit(self) -> Space | None:
+        """The orbit whose shadow the lamp follows."""
+        orbit = self.environment.orbit
+        return Space(orbit) if orbit and self.lamp and self.lamp.follows_orbit else None
 
     def fused(self) -> Self:
         """With only the sensors that the estimator is to use."""
@@ -102,7 +148,8 @@ class Testbed(Settings):
         on_ground = self.environment.lab or self.cage or (self.truth and self.truth.mode != 'orbit')
         if self.environment.orbit and not on_ground:
             return Space(self.environment.orbit)
-        return Laboratory(self.environment.lab or LabSettings(), caged=self.cage is not None)
+        lab, warm_up = self.environment.lab or LabSettings(), self.lamp.warm_up if self.lamp else 0
+        return Laboratory(lab, self.cage is not None, self.timeline, warm_up)
 
     def caged_orbit(self) -> Space | None:
         """The orbit whose field the cage makes."""
@@ -122,6 +169,9 @@ class Testbed(Settings):
             return Program(self.cage, self.coils(), None)
         if self.cage.program == 'orbit' and (orbit := self.caged_orbit()):
             return Program(self.cage, self.coils(), orbit)
+        if any(phase.field for phase in self.procedure):  # between those, no current flows
+            room = Samples(np.zeros(1), self.coils().room_field[None])
+            return Program(self.cage, self.coils(), room)
         return None
 
     def guards_cage(self) -> bool:
@@ -251,6 +301,8 @@ class Testbed(Settings):
     def stored(self) -> dict[str, Any]:
         """Every value, defaults too, so that it means the same if a default changes."""
         data = self.model_dump(mode='json', exclude_none=True)
+        if not self.procedure:  # so that a release without procedures reads it too
+            del data['procedure']
         for name in self.mounts_left_to_tf():
             del data['sensors'][name]['mount']
         return data

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from adcs_ros.flight.protocol import Encoder, line_format, step_line
+from adcs_ros.flight.protocol import Encoder, command_line, line_format, step_line
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.stepping import SteppedSensor
 from adcs_ros.simulation import Stage
@@ -19,20 +19,24 @@ _Letter = tuple[int, float, int, bytes]
 class _Source:
     """One emulated sensor."""
 
-    def __init__(self, stage: Stage, encoder: Encoder, name: str, still: Scene) -> None:
+    def __init__(self, stage: Stage, encoder: Encoder, name: str) -> None:
         config, told = stage.config, stage.config.sensors[name]
         self._name, self._encoder, self._place = name, encoder, list(config.sensors).index(name)
+        self._stage = stage
         self.sensor = SteppedSensor(
-            stage.emulators[name], still, lambda row: stage.scene(slice(row, row + 1))
+            stage.emulators[name], lambda row: stage.scene(slice(row, row + 1))
         )
-        rows, stamps = self.sensor.rows, self.sensor.stamps
         latency = told.latency + told.time_offset - stage.built.sensor(name).time_offset
         self._steps_late = math.ceil(latency * config.truth_rate() - _ROUNDING)
-        field = None if stage.cage_field is None else stage.cage_field[rows]
-        taken = np.where(np.isnan(stamps), stage.t[rows], stamps)
-        self._references = encoder.references(name, taken, field) if len(rows) else None
         self._format = line_format(name, told.channels)
         self._reference_format = line_format(f'ref_{name}', 3)
+
+    def prepare(self, still: Scene, first_row: int) -> None:
+        self.sensor.prepare(still, first_row)
+        stage, rows, stamps = self._stage, self.sensor.rows, self.sensor.stamps
+        field = None if stage.cage_field is None else stage.cage_field[rows]
+        taken = np.where(np.isnan(stamps), stage.t[rows], stamps)
+        self._references = self._encoder.references(self._name, taken, field) if len(rows) else None
         self._rows, self._index = iter(rows.tolist()), -1
         self.next_row = next(self._rows, -1)
 
@@ -52,13 +56,10 @@ class _Source:
 
 class Feed:
     def __init__(self, stage: Stage) -> None:
-        config, encoder, count = stage.config, Encoder(stage.config), len(stage.t)
-        still = Scene(
-            stage.t, np.tile(np.eye(4)[3], (count, 1)), np.zeros((count, 3)), stage.cage_field
-        )
-        self._course = stage.course
+        config, encoder = stage.config, Encoder(stage.config)
+        self._stage, self._course = stage, stage.course
         self._sources = {
-            name: _Source(stage, encoder, name, still)
+            name: _Source(stage, encoder, name)
             for name in stage.emulators
             if name in encoder.sensors
         }
@@ -69,6 +70,16 @@ class Feed:
             if name in config.from_truth() and name in encoder.sensors
         ]
         self._post: list[_Letter] = []
+
+    def prepare(self, rows: slice) -> None:
+        """For a leg of the run. Its command goes first in its first step."""
+        stage, t = self._stage, self._stage.t[rows]
+        field = None if stage.cage_field is None else stage.cage_field[rows]
+        still = Scene(t, np.tile(np.eye(4)[3], (len(t), 1)), np.zeros((len(t), 3)), field)
+        for source in self._sources.values():
+            source.prepare(still, rows.start)
+        if text := stage.rehearsal.command:
+            heapq.heappush(self._post, (rows.start, -math.inf, 0, command_line(t[0], text)))
 
     def lines(self, row: int, t: float) -> bytes:
         """Call it for each row in turn, once the course has reached it."""
@@ -85,4 +96,5 @@ class Feed:
         return b''.join(due) + step_line(t)
 
     def samples(self) -> dict[str, Samples]:
+        """Of this leg."""
         return {name: source.sensor.samples() for name, source in self._sources.items()}

@@ -106,13 +106,16 @@ class _Loop:
         return (self.stamps - 1) / self._stage.config.truth_rate()
 
     def run(self, program: Program) -> None:
-        course = self._stage.course
-        for row, t in enumerate(self._stage.t.tolist()):
-            course.follow(row, row + 1)
-            self.stamps = row + 1
-            program.send(self._feed.lines(row, t))
-            self._hear(program, t)
-            course.commands[row + 1 : row + 2] = self._commands.in_force(t)
+        stage = self._stage
+        for rows in stage.legs():
+            self._feed.prepare(rows)
+            for row, t in enumerate(stage.t[rows].tolist(), rows.start):
+                stage.follow(row, row + 1)
+                self.stamps = row + 1
+                program.send(self._feed.lines(row, t))
+                self._hear(program, t)
+                stage.course.commands[row + 1 : row + 2] = self._commands.in_force(t)
+            stage.end_leg(rows.stop, self._feed.samples())
         for line in program.finish():
             if (said := self._parser.parse(line)) is DONE:
                 raise Broken('had answered "done" more often than it was sent "step"')
@@ -131,12 +134,15 @@ class _Loop:
                 self._commands.give(said.actuator, said.values, t)
             elif isinstance(said, Comment):
                 self.answers.comments.append((t, said.text))
+                self._stage.rehearsal.conductor.seen.add_comment(t, said.text)
         raise Broken(f'wrote {_MOST_LINES:,} lines, and none was "done"')
 
     def result(self) -> Simulation:
         config = self._stage.config
         commands = {name: self.answers.commands_to(name) for name in config.actuators}
-        simulation = self._stage.result(self.stamps, self._feed.samples(), commands)
+        if self._stage.stamps < self.stamps:  # it broke off
+            self._stage.end_leg(self.stamps, self._feed.samples())
+        simulation = self._stage.result(commands)
         warnings = simulation.log.warnings
         if unknown := sorted(self._parser.unknown):
             known = ', '.join(['attitude', *config.actuators, 'done'])

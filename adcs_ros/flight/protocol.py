@@ -5,8 +5,8 @@ They are ASCII, with commas, in SI units, and `t` is Unix seconds.
     to the software                     from the software
     ref_<sensor>,t,x,y,z                attitude,t,qx,qy,qz,qw[,σx,σy,σz]
     <sensor>,t,values…                  <actuator>,t,values…
-    step,t                              <sensor>,t,values…     (a board's own, on a link)
-                                        done
+    command,t,text                      <sensor>,t,values…     (a board's own, on a link)
+    step,t                              done
                                         # text
 """
 
@@ -87,6 +87,10 @@ def step_line(t: float) -> bytes:
     return b'step,%.6f\n' % t
 
 
+def command_line(t: float, text: str) -> bytes:
+    return b'command,%.6f,%s\n' % (t, text.encode())
+
+
 def line_format(name: str, channels: int) -> bytes:
     """For a stamp and values. Nine figures keep all of a float32, and a centimetre of latitude."""
     return name.encode() + b',%.6f' + b',%.9g' * channels + b'\n'
@@ -105,8 +109,9 @@ class Encoder:
         """Those whose reference is the cage's field."""
         self.referenced = set[str]()
         """Those whose samples follow a `ref_` line."""
+        taken = ['step', 'attitude', 'done', *['command'] * any(p.send for p in config.procedure)]
         for name, sensor in self.sensors.items():
-            if name in ('step', 'attitude', 'done') or name.startswith('ref_'):
+            if name in taken or name.startswith('ref_'):
                 raise InputError(f'Flight software would misread the sensor "{name}"; rename it.')
             if sensor.payload is Payload.FRAME:
                 continue

@@ -5,6 +5,7 @@ import errno
 import os
 import re
 import socket
+import termios
 from typing import Any, NamedTuple
 
 from adcs_ros.extras import require
@@ -67,6 +68,11 @@ class Port:
                 if self._datagrams and size > _DATAGRAM:  # whole lines, unless one is too long
                     size = self.unsent.rfind(b'\n', 0, _DATAGRAM) + 1 or _DATAGRAM
                 self.unsent = self.unsent[os.write(self.fileno(), self.unsent[:size]) :]
+
+    def drain(self) -> None:
+        """Wait until a serial port has sent what was written, since `close` drops that."""
+        with contextlib.suppress(OSError, termios.error):
+            termios.tcdrain(self.fileno())
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # a serial port that is gone may raise anything

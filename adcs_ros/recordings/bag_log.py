@@ -30,12 +30,14 @@ from adcs_ros.recordings.bag_sources import (
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.markers import Marker
 from adcs_ros.recordings.messages import mocap_marker, mocap_topic
+from adcs_ros.recordings.phase_marks import LAMP, PHASE, read_timeline
 from adcs_ros.recordings.tf_mounts import with_tf_mounts
 from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Payload
 from adcs_ros.spool import SampleSpool
+from adcs_ros.world.timeline import Timeline
 
 __all__ = ['BagLog', 'imu_topics']
 
@@ -106,7 +108,7 @@ class BagLog:
             warnings.append(missing_marker(self._bag, others[topics.TRUTH][0], marker))
         return Log(
             str(self._bag.path),
-            config,
+            config.with_timeline(self._timeline()),
             found,
             truth,
             cage_field if config.cage else None,
@@ -118,9 +120,13 @@ class BagLog:
             faults=self._emulated_faults(config),
         )
 
+    def _timeline(self) -> Timeline:
+        phases, lamp = self._match(topics.PHASE, PHASE), self._match(topics.LAMP_STATE, LAMP)
+        return read_timeline(self._bag, phases[0] if phases else None, lamp[0] if lamp else None)
+
     def _emulated_faults(self, config: Config) -> Faults:
         text = self._bag.carried_config()
-        if not text or not any(sensor.faults for sensor in config.sensors.values()):
+        if not text or not any(map(config.faults_of, config.sensors)):
             return {}
         return emulated_faults(resolve([parse_layer(text, str(self._bag.path))]))
 

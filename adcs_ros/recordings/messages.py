@@ -12,6 +12,7 @@ from adcs_ros.estimation.results import Estimates, row_bytes
 from adcs_ros.geometry.time import to_stamp
 from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.markers import MARKER_PART, Marker
+from adcs_ros.recordings.phase_marks import LAMP, PHASE
 from adcs_ros.recordings.units import fields_in_si
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import observers
@@ -74,6 +75,10 @@ def recorded_topics(config: Config) -> dict[str, str]:
         found |= {topics.CAGE_WANTED: wire.MAGNETIC_FIELD, topics.CAGE_ENABLED: BOOL}
         if config.cage.has_controller:
             found[topics.CAGE_ANSWER] = wire.MAGNETIC_FIELD
+    if config.procedure:
+        found[topics.PHASE] = PHASE
+    if config.switches_lamp():
+        found[topics.LAMP_STATE] = LAMP
     if config.truth and not config.is_simulated():
         found[mocap_topic(config)] = mocap_type(config)
     return found | {

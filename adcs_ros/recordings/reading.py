@@ -15,6 +15,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import DAY
+from adcs_ros.procedures.conductor import laid_over
 from adcs_ros.recordings.attitudes import BagAttitudes, CsvAttitudes
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
@@ -147,7 +148,7 @@ def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bo
         found, expected = samples.values.shape[1], config.sensors[name].channels
         if found != expected:
             raise InputError(f'{path}: {name} has {found} values, but is configured for {expected}')
-    log = _with_heights(_on_one_clock(log))
+    log = _with_phases(_with_heights(_on_one_clock(log)))
     if log.truth:
         log = dataclasses.replace(log, truth=_aligned(log.truth, config))
     unusable = [
@@ -185,6 +186,18 @@ def _on_one_clock(log: Log) -> Log:
     )
     moved: dict[str, Any] = {name: streams.pop(title) for name, title in titles.items()}
     return dataclasses.replace(log, sensors=streams, warnings=warnings + log.warnings, **moved)
+
+
+def _with_phases(log: Log) -> Log:
+    """A procedure of only times, faults and requirements can be laid over any log."""
+    config, stamps = log.config, [one.t for one in log.sensors.values() if len(one)]
+    fits = config.procedure and all(phase.needs_no_testbed for phase in config.procedure)
+    if not fits or config.timeline.marks or not stamps:
+        return log
+    timeline = laid_over(config, min(map(np.nanmin, stamps)), max(map(np.nanmax, stamps)))
+    timeline.lamp = config.timeline.lamp
+    notes = [*log.notes, 'procedure: the log has no phases, so they count from its first sample']
+    return dataclasses.replace(log, config=config.with_timeline(timeline), notes=notes)
 
 
 def _with_heights(log: Log) -> Log:

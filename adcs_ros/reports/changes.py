@@ -42,6 +42,7 @@ class _Run:
         """A live run's offset to its orbit only says when it began."""
         stored = self.config.stored()
         del stored['calibrations']
+        stored['procedure'] = {phase.pop('name'): phase for phase in stored.get('procedure', [])}
         if 'live' in self.summary:
             stored['environment'].get('orbit', {}).pop('time_offset', None)
         return dict(_flat(stored))
@@ -51,9 +52,14 @@ class _Run:
         found = {title: flat.get(key) for key, title in _FIGURES.items()}
         for name, sensor in self.summary.get('sensors', {}).items():
             found[f'{name}, at the end'] = sensor['condition']
-        for name, one in self.summary.get('requirements', {}).items():
-            amount = '' if one['value'] is None else f', with {one["value"]:.3g} {one["unit"]}'
-            found[f'Requirement: {name}'] = f'{"met" if one["passed"] else "NOT MET"}{amount}'
+        found |= _verdicts('Requirement', self.summary)
+        for phase in self.summary.get('phases', []):
+            title = f'Phase {phase["name"]}'
+            found[title] = 'passed' if phase['passed'] else 'FAILED'
+            if phase['start'] is not None:
+                found[f'Length of {phase["name"]} (s)'] = round(phase['end'] - phase['start'], 1)
+            found[f'Error in {phase["name"]}, RMS (°)'] = phase['rms_deg']
+            found |= _verdicts(f'Requirement in {phase["name"]}', phase)
         return found
 
     def calibrations(self) -> dict[str, dict[str, Any]]:
@@ -82,7 +88,7 @@ def compare_runs(folders: Sequence[Path], out: Path, say: Callable[[str], None])
     verdicts = [
         title
         for title, row in figures.items()
-        if title.startswith(('Requirement', 'Outcome'))
+        if title.startswith(('Requirement', 'Phase', 'Outcome'))
         and _differ([one.partition(',')[0] for one in row if one])
     ]
     drifted = [name for name, row in drifts.items() if any((one or 0) > _DRIFTED for one in row)]
@@ -133,6 +139,14 @@ def _add_calibrations(
         for name, row in calibrations.items()
     ]
     page.table(['', *names, 'drift'], rows)
+
+
+def _verdicts(title: str, judged: Mapping[str, Any]) -> dict[str, str]:
+    found = {}
+    for name, one in judged.get('requirements', {}).items():
+        amount = '' if one['value'] is None else f', with {one["value"]:.3g} {one["unit"]}'
+        found[f'{title}: {name}'] = f'{"met" if one["passed"] else "NOT MET"}{amount}'
+    return found
 
 
 def _summary(folder: Path) -> dict[str, Any]:

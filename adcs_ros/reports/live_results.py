@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from adcs_ros import topics
 from adcs_ros.analysis.cage_field import prove_field
 from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.phases import judge_phases
 from adcs_ros.analysis.requirements import judge
 from adcs_ros.configuration.loading import Layer
 from adcs_ros.configuration.sections import LogSettings
@@ -29,8 +31,9 @@ from adcs_ros.recordings.reading import read_layered
 from adcs_ros.reports.cage import add_cage, cage_figures, cage_warnings
 from adcs_ros.reports.link import late_warnings, link_figures
 from adcs_ros.reports.outputs import write_json, write_results
+from adcs_ros.reports.phases import add_phases, write_run_junit
 from adcs_ros.reports.report import add_logbook, titled, verdict
-from adcs_ros.reports.requirements import add_requirements
+from adcs_ros.reports.requirements import add_requirements, requirement_cases
 
 # The live estimates keep their stamps, so the truth and the replay have to keep theirs.
 _AS_STAMPED = Layer('a live run', {'log': {'clock_steps': 'sort'}})
@@ -109,9 +112,14 @@ def _write_without_estimates(
         judged = {one.name: one.figures() for one in judge(log, None) if one.name == 'field'}
         if judged and log.config.cage.program != 'sweep':
             summary['requirements'] = judged
+    if log and log.config.procedure:
+        phases = judge_phases(log, None, summary.get('start', math.inf))
+        summary['phases'] = [phase.figures() for phase in phases]
+    write_run_junit(folder, summary, requirement_cases(summary))
     write_json(folder / 'summary.json', summary)
     page = titled(summary, verdict(summary), f'The run in {folder}.')
     page.warnings(summary['warnings'])
+    add_phases(page, summary)
     add_requirements(page, summary)
     if log and 'cage' in summary:
         add_logbook(page, summary['logbook'], summary['start'])

@@ -27,8 +27,9 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.reports.cage import cage_figures, cage_warnings
 from adcs_ros.reports.charts import extremes
 from adcs_ros.reports.findings import findings_summary
+from adcs_ros.reports.phases import write_run_junit
 from adcs_ros.reports.report import report
-from adcs_ros.reports.requirements import judge_run
+from adcs_ros.reports.requirements import judge_run, requirement_cases
 from adcs_ros.world.surroundings import Space
 
 _COLUMNS = (
@@ -135,8 +136,8 @@ def write_results(
         summary.setdefault('sightings', {})[name] = figures
     if others := score_candidates(log, candidates or {}):
         summary['candidates'] = {name: one.figures for name, one in others.items()}
-    if log.config.requirements:
-        summary['requirements'] = judge_run(log, scored, others.get(SOFTWARE))
+    summary |= judge_run(log, scored, others.get(SOFTWARE), summary['start'])
+    write_run_junit(folder, summary, requirement_cases(summary))
     write_config(folder, log.config)
     write_json(folder / 'summary.json', summary)
     report(log, result, scored, summary, others, proof).write(folder / 'report.html')

@@ -21,6 +21,7 @@ from adcs_ros.reports.findings import add_findings, add_values
 from adcs_ros.reports.frame_plots import frame_figures
 from adcs_ros.reports.link import link_sentence
 from adcs_ros.reports.page import Page
+from adcs_ros.reports.phases import add_phases, phases_headline, phases_in
 from adcs_ros.reports.plots import FIXED_NOTE, LVLH_NOTE, Plots
 from adcs_ros.reports.requirements import add_requirements
 from adcs_ros.sensors.actuators import ActuatorReport
@@ -52,6 +53,10 @@ def titled(summary: dict[str, Any], result: str, about: str) -> Page:
     """A failed run leads with why, since its figures would look like a clean finish."""
     if failure := summary.get('failure'):
         return Page(f'The run FAILED: {failure.rstrip(".")}.', f'{result}. {about}', failed=True)
+    if phases := phases_in(summary):
+        return Page(
+            phases_headline(phases), f'{result}. {about}', not all(p.passed for p in phases)
+        )
     return Page(result, about)
 
 
@@ -74,6 +79,7 @@ def report(
         f'{"smoothed, " * summary.get("smoothed", False)}{_process(log)}.',
     )
     page.warnings(summary['warnings'])
+    add_phases(page, summary)
     add_requirements(page, summary)
     add_findings(page, summary)
     add_logbook(page, summary.get('logbook', []), start)

@@ -6,17 +6,37 @@ from typing import Any
 
 from adcs_ros.analysis.accuracy import Accuracy, degrees
 from adcs_ros.analysis.candidates import AGAINST, CandidateScore
+from adcs_ros.analysis.phases import judge_phases
 from adcs_ros.analysis.requirements import KINDS, Judgement, judge
 from adcs_ros.recordings.log import Log
+from adcs_ros.reports.junit import Case
 from adcs_ros.reports.page import Page
 
 
-def judge_run(log: Log, ours: Accuracy | None, software: CandidateScore | None) -> dict[str, Any]:
-    """The knowledge is the software's if there is any. Ours can then stand in for a truth."""
+def judge_run(
+    log: Log, ours: Accuracy | None, software: CandidateScore | None, start: float
+) -> dict[str, Any]:
+    """`requirements` and `phases`, if it has them. `start` is the stamp at which the run began.
+
+    The knowledge is the software's if there is any. Ours can then stand in for a truth.
+    """
+    knowledge = software.accuracy if software else ours
     if software and software.stand_in:
-        judged = judge(dataclasses.replace(log, truth=software.stand_in), software.accuracy)
-        return {one.name: _hedged(one, software.figures).figures() for one in judged}
-    return {one.name: one.figures() for one in judge(log, software.accuracy if software else ours)}
+        log = dataclasses.replace(log, truth=software.stand_in)
+
+    def hedged(judgements: list[Judgement]) -> list[Judgement]:
+        if not software or not software.stand_in:
+            return judgements
+        return [_hedged(one, software.figures) for one in judgements]
+
+    verdicts = {
+        'requirements': {one.name: one.figures() for one in hedged(judge(log, knowledge))},
+        'phases': [
+            dataclasses.replace(phase, judgements=hedged(phase.judgements)).figures()
+            for phase in judge_phases(log, knowledge, start)
+        ],
+    }
+    return {key: found for key, found in verdicts.items() if found}
 
 
 def _hedged(one: Judgement, figures: Mapping[str, Any]) -> Judgement:
@@ -42,6 +62,11 @@ def requirement_sentences(summary: Mapping[str, Any]) -> list[str]:
         aside = one.remark if one.value is not None else ''
         sentences.append(one.sentence() + f' {aside[:1].upper()}{aside[1:]}.' * bool(aside))
     return sentences
+
+
+def requirement_cases(summary: Mapping[str, Any]) -> list[Case]:
+    named = zip(summary.get('requirements', {}), requirement_sentences(summary), strict=True)
+    return [Case('requirements', name, name not in unmet(summary), text) for name, text in named]
 
 
 def add_requirements(page: Page, summary: Mapping[str, Any]) -> None:

@@ -86,9 +86,7 @@ class Sensor(Settings):
     @field_validator('faults')
     @classmethod
     def _offsets_have_axes(cls, faults: tuple[Fault, ...]) -> tuple[Fault, ...]:
-        if cls.payload in (Payload.FRAME, Payload.CHANNELS) and any(
-            f.kind == 'biased' for f in faults
-        ):
+        if not cls.payload.has_axes and any(f.kind == 'biased' for f in faults):
             raise ValueError('this type of sensor has no three axes to bias')
         return faults
 
@@ -141,7 +139,7 @@ class Sensor(Settings):
         return np.zeros(len(t), bool)
 
     def excuse_for_silence(self, t: float, world: Surroundings) -> str | None:
-        return "in the Earth's shadow" if self.in_shadow(np.array([t]), world)[0] else None
+        return world.darkness if self.in_shadow(np.array([t]), world)[0] else None
 
     def unit_warning(self, magnitude: float) -> str | None:
         """Say so if samples of this typical size, taken as SI, cannot be in the configured unit."""
@@ -193,6 +191,13 @@ class DependentSensor(ThreeAxisSensor):
         if len(set(self.varies_with)) < len(self.varies_with):
             raise ValueError('varies_with names a sensor twice')
         return self
+
+
+def by_lamplight(samples: Samples, world: Surroundings) -> Samples:
+    """While the lamp is off, whatever a sensor sees in the room is not the Sun."""
+    if isinstance(world, Laboratory) and world.timeline.lamp:
+        return samples[np.flatnonzero(world.sunlit(samples.t))]
+    return samples
 
 
 def invertible(rows: Rows) -> Rows:

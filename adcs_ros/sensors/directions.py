@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, ThreeAxisSensor
+from adcs_ros.samples import Array, Samples
+from adcs_ros.sensors.base import Instrument, ThreeAxisSensor, by_lamplight
 from adcs_ros.sensors.model import Kind, Model, Payload
 from adcs_ros.settings import Vector
 from adcs_ros.world.scene import Scene
@@ -43,6 +43,9 @@ class SunSensor(_DirectionSensor):
 
     def reference(self, t: Array, world: Surroundings) -> Array:
         return world.sun(t)
+
+    def read(self, samples: Samples, world: Surroundings) -> Samples:
+        return by_lamplight(samples, world)
 
     def in_shadow(self, t: Array, world: Surroundings) -> Array:
         return world.sunlit(t) < 0.5

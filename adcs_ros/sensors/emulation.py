@@ -3,16 +3,18 @@
 import dataclasses
 import math
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.base import Instrument, Sensor, ThreeAxisSensor
-from adcs_ros.sensors.faults import Fault
+from adcs_ros.sensors.faults import Fault, PhaseFault
 from adcs_ros.world.onboard import WIDTH, Onboard
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
+from adcs_ros.world.timeline import Timeline
 
 
 @dataclasses.dataclass
@@ -58,6 +60,8 @@ class Emulator:
         world: Surroundings,
         seed: int,
         influences: Influences | None = None,
+        phase_faults: Sequence[Fault] = (),
+        timeline: Timeline | None = None,
     ) -> None:
         # Seeding by name keeps a sensor's noise the same when another one is added.
         rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
@@ -67,7 +71,7 @@ class Emulator:
         self.instrument = sensor.instrument(world, rng)
         self.influences = influences or Influences()
         self._rate, self._phase = sensor.clock(rng)
-        self._faults = list(sensor.faults)
+        self._faults, self._timeline = [*sensor.faults, *phase_faults], timeline or Timeline()
         self._frozen: dict[Fault, Array] = {}
         self._start = self._now = math.nan
         self._last_period = -1.0
@@ -80,7 +84,8 @@ class Emulator:
         self._faults.append(fault.model_copy(update={'start': elapsed + fault.start}))
 
     def heal(self) -> None:
-        self._faults.clear()
+        """A procedure keeps its faults, since its verdicts count on them."""
+        self._faults = [fault for fault in self._faults if isinstance(fault, PhaseFault)]
 
     def sample(self, scene: Scene) -> Samples:
         """The samples that fall due in the next stretch of truth, in the configured unit."""
@@ -158,7 +163,9 @@ class Emulator:
         return due
 
     def _active(self, kind: str, t: Array) -> list[tuple[Fault, Array]]:
-        spans = [(f, f.active(t - self._start)) for f in self._faults if f.kind == kind]
+        spans = [
+            (f, f.active(t, self._start, self._timeline)) for f in self._faults if f.kind == kind
+        ]
         return [(fault, during) for fault, during in spans if during.any()]
 
 

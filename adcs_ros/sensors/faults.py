@@ -7,6 +7,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from adcs_ros.samples import Array
 from adcs_ros.settings import Settings, Vector
+from adcs_ros.world.timeline import ROUNDING, Timeline
 
 
 class Fault(Settings):
@@ -31,5 +32,17 @@ class Fault(Settings):
             raise ValueError('a saturated fault needs a limit')
         return self
 
-    def active(self, elapsed: Array) -> Array:
+    def active(self, t: Array, began: float, timeline: Timeline) -> Array:
+        """`began` is when the sensor's run began."""
+        elapsed = t - began
         return (elapsed >= self.start) & (elapsed < self.start + (self.duration or np.inf))
+
+
+class PhaseFault(Fault):
+    """Its `start` counts from the start of a phase, and it ends with the phase at the latest."""
+
+    phase: str
+
+    def active(self, t: Array, began: float, timeline: Timeline) -> Array:
+        start = timeline.spans.get(self.phase, (np.inf, np.inf))[0]
+        return timeline.during(self.phase, t) & super().active(t, start - ROUNDING, timeline)

@@ -13,8 +13,7 @@ from adcs_ros.sensors.faults import Fault
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.model import Payload
 from adcs_ros.world.surroundings import Surroundings
-
-_ROUNDING = 1e-5  # s; stamps near 2e9 s are good to a quarter of a microsecond
+from adcs_ros.world.timeline import ROUNDING, Timeline
 
 
 class Injector:
@@ -25,9 +24,14 @@ class Injector:
     """
 
     def __init__(
-        self, name: str, sensor: Sensor, faults: Sequence[Fault], world: Surroundings
+        self,
+        name: str,
+        sensor: Sensor,
+        faults: Sequence[Fault],
+        world: Surroundings,
+        timeline: Timeline,
     ) -> None:
-        self._sensor, self._faults = sensor, faults
+        self._sensor, self._faults, self._timeline = sensor, faults, timeline
         self._rng = np.random.default_rng(zlib.crc32(name.encode()))
         self._sigma = _noise(sensor, world) if any(f.kind == 'noisy' for f in faults) else 0.0
         self._frozen: dict[Fault, Array] = {}
@@ -36,9 +40,8 @@ class Injector:
     def spoil(self, raw: Samples) -> Samples:
         if math.isnan(self._start):
             self._start = next(iter(raw.t[np.isfinite(raw.t)]), math.nan)
-        elapsed = raw.t - self._start + _ROUNDING
-        spans = [(f, during) for f in self._faults if (during := f.active(elapsed)).any()]
-        if not spans:
+        spans = [(f, f.active(raw.t, self._start - ROUNDING, self._timeline)) for f in self._faults]
+        if not (spans := [(fault, during) for fault, during in spans if during.any()]):
             return raw
         values, to_si = np.array(raw.values, float), self._sensor.to_si
         factors, offsets = np.ones(len(raw)), np.zeros((len(raw), 3))

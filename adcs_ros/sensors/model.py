@@ -25,6 +25,10 @@ class Payload(Enum):
         self.message_type = message_type
         self.field = field
 
+    @property
+    def has_axes(self) -> bool:
+        return self not in (Payload.FRAME, Payload.CHANNELS)
+
 
 class Kind(IntEnum):
     """What a sample means to a filter. Samples with one stamp are taken in this order."""

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from adcs_ros.geometry.quaternions import rotate, unit
 from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.sensors.base import Instrument, Sensor, by_lamplight
 from adcs_ros.sensors.cloud_light import ground_brightness
 from adcs_ros.sensors.earth_light import FACES, earth_view
 from adcs_ros.sensors.model import Kind, Model, Payload
@@ -74,7 +74,7 @@ class Photodiodes(Sensor):
 
     def read(self, samples: Samples, world: Surroundings) -> Samples:
         directions, usable = self.directions(samples, world)
-        return directions[usable]
+        return by_lamplight(directions[usable], world)
 
     @np.errstate(all='ignore')
     def directions(self, samples: Samples, world: Surroundings) -> tuple[Samples, Array]:

@@ -5,7 +5,7 @@ NumPy is slow on one row. But most sensors are linear in the attitude R, body to
     reading = still + A (Rᵀ v − v)
 
 `still` is what the sensor would read on a body at rest in the reference axes, v is the vector that
-it looks at, and A its gain and mount. All three are worked out for the whole run at once, by the
+it looks at, and A its gain and mount. All three are worked out for a whole leg at once, by the
 sensor's own emulator. Any other sensor is asked one sample at a time.
 """
 
@@ -27,14 +27,19 @@ _NONLINEAR_KEYS = 'fov_deg', 'parallax', 'lever_arm', 'cage_gradient'
 
 
 class SteppedSensor:
-    def __init__(self, emulator: Emulator, still: Scene, scene_at: Callable[[int], Scene]) -> None:
-        """`still` has every stamp of the run. `scene_at` gives the true scene of one of them."""
+    def __init__(self, emulator: Emulator, scene_at: Callable[[int], Scene]) -> None:
+        """`scene_at` gives the true scene at a row of the run's stamps."""
         self._emulator, self._scene_at = emulator, scene_at
-        self.rows = np.flatnonzero(emulator.due(still.t))
-        """At which of the stamps it takes a sample."""
-        self._t = still.t[self.rows]
-        self._linear = _Linear(emulator, still[self.rows]) if _is_linear(emulator) else None
-        self.stamps = emulator.stamps(self._t)
+        self._linear = _Linear(emulator) if _is_linear(emulator) else None
+
+    def prepare(self, still: Scene, first_row: int) -> None:
+        """For the next leg of the run, whose stamps `still` has."""
+        due = np.flatnonzero(self._emulator.due(still.t))
+        self.rows, self._t = first_row + due, still.t[due]
+        """At which rows it takes a sample."""
+        if self._linear and len(due):
+            self._linear.prepare(still[due])
+        self.stamps = self._emulator.stamps(self._t)
         """As the samples will have them."""
         self._values: dict[int, Array] = {}
 
@@ -54,7 +59,7 @@ class SteppedSensor:
         return values
 
     def samples(self) -> Samples:
-        """Those that have been taken."""
+        """Those that have been taken in this leg."""
         none = np.empty((0, self._emulator.instrument.sensor.channels))
         values = np.concatenate(list(self._values.values()) or [none])
         return Samples(self.stamps[list(self._values)], values)
@@ -70,22 +75,26 @@ def _is_linear(emulator: Emulator) -> bool:
 
 
 class _Linear:
-    def __init__(self, emulator: Emulator, still: Scene) -> None:
+    def __init__(self, emulator: Emulator) -> None:
         instrument, sensor = emulator.instrument, emulator.instrument.sensor
-        response = instrument.gain @ to_matrix(unit(sensor.mount)).T
-        self._is_gyro = sensor.type == 'gyro'
+        self._emulator, self._is_gyro = emulator, sensor.type == 'gyro'
+        self._gain = instrument.gain @ to_matrix(unit(sensor.mount)).T
+        self._response = g.mat(self._gain.astype(object))
+        self._slopes = emulator.influences.actuator_slopes
+        self._t_before, self._q_before = math.nan, g.NO_TURN
+
+    def prepare(self, still: Scene) -> None:
+        emulator, instrument = self._emulator, self._emulator.instrument
         if self._is_gyro:
             self._vectors_ref = np.tile(instrument.world.turning, (len(still.t), 1))
-            self._vectors_ref[0] = 0  # its first sample is the rate itself
+            if math.isnan(self._t_before):
+                self._vectors_ref[0] = 0  # its first sample is the rate itself
         else:
-            offset = instrument.bias + getattr(sensor, 'bias', 0.0)
-            self._vectors_ref = (instrument.ideal(still) - offset) @ np.linalg.inv(response).T
+            offset = instrument.bias + getattr(instrument.sensor, 'bias', 0.0)
+            self._vectors_ref = (instrument.ideal(still) - offset) @ np.linalg.inv(self._gain).T
         reading = emulator.influences.reading(instrument, still)
-        self._offsets = reading - self._vectors_ref @ response.T
-        self._errors = emulator.errors(still.t)
-        self._response = g.mat(response.astype(object))
-        self._slopes = emulator.influences.actuator_slopes
-        self._t, self._q_before = still.t, g.NO_TURN
+        self._offsets = reading - self._vectors_ref @ self._gain.T
+        self._t, self._errors = still.t, emulator.errors(still.t)
 
     def ideal_and_error(
         self, index: int, state: Sequence[float], actuators: Array
@@ -104,8 +113,8 @@ class _Linear:
         """Since the last sample. Two attitudes cannot show whole turns; the true rate can."""
         turn = g.to_rotation_vector(g.multiply(g.conjugate(self._q_before), q))
         self._q_before, angle = q, g.norm(turn)
-        if not index or not angle:
+        dt, self._t_before = self._t.item(index) - self._t_before, self._t.item(index)
+        if math.isnan(dt) or not angle:
             return rate
-        dt = self._t.item(index) - self._t.item(index - 1)
         whole_turns = round((g.dot(rate, turn) * dt / angle - angle) / math.tau)
         return g.scale(turn, (1 + whole_turns * math.tau / angle) / dt)

@@ -21,6 +21,7 @@ from adcs_ros.world.actuators import (
     spin_wheels,
     step_with_wheels,
 )
+from adcs_ros.world.hand import Hand
 from adcs_ros.world.pointing import Wheels, orbit_frame, wheel_torque
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.settings import (
@@ -66,7 +67,7 @@ class Course:
     def __init__(
         self, t: Array, steps: Array, around: Array, state: Array, craft: _Craft, actuators: Array
     ) -> None:
-        self._t = t
+        self._t, self._steps, self._around, self._state = t, steps, around, state
         self.commands = np.zeros((len(t), len(actuators)))
         """For the caller to fill: what each rod and wheel does up to each stamp."""
         self.states = np.empty((len(t), len(state)))
@@ -78,6 +79,22 @@ class Course:
     ) -> None:
         """Work out these rows, which must be the next."""
         _integrate(*self._arguments, first, end, torque_body, dipole_body)
+
+    def feel_cage(self, rows: slice, field: Array) -> None:
+        """What a cage makes up to each of these stamps; if NaN, what it is meant to."""
+        np.copyto(self._around[rows, _FIELD:_WIND], field, where=np.isfinite(field))
+
+    def follow_hand(
+        self, hand: Hand | None, first: int, end: int, controls: tuple[Vec, Vec] = (g.ZERO, g.ZERO)
+    ) -> None:
+        """The same, with a hand on the body for as long as that holds it."""
+        row = first
+        while hand and not hand.has_let_go and row < end:
+            if (step := self._steps[row]) > 0:
+                hand.steer(self._state, self._t[row] - step, self._t[row])
+            self.follow(row, row + 1, *controls)
+            row += 1
+        self.follow(row, end, *controls)
 
     def actuators(self, row: int) -> Array:
         """That row of `Scene.actuators`."""
@@ -145,21 +162,21 @@ class Motion:
         dipole_body: Vec = g.ZERO,
         commands: Array | float = 0.0,
         cage_field: Array | None = None,
+        hand: Hand | None = None,
     ) -> Scene:
         """The motion at increasing stamps, under the given commands. The first is the start."""
-        course = self.course(t, cage_field, any(dipole_body))
+        course = self.course(t, any(dipole_body))
+        if cage_field is not None:
+            course.feel_cage(slice(None), cage_field)
         course.commands[:] = commands
-        course.follow(0, len(t), torque_body, dipole_body)
+        course.follow_hand(hand, 0, len(t), (torque_body, dipole_body))
         return course.scene()
 
-    def course(self, t: Array, cage_field: Array | None = None, magnetic: bool = False) -> Course:
-        """`cage_field` is what a cage makes up to each stamp; if NaN, what it is meant to."""
+    def course(self, t: Array, magnetic: bool = False) -> Course:
         steps = np.diff(t, prepend=t[0] if math.isnan(self._t) else self._t)
         self._t = t[-1]
         magnetic = magnetic or any(self._craft.dipole) or len(self._actuators) > 0
         around = self._surroundings(t - steps / 2, magnetic)
-        if cage_field is not None:
-            np.copyto(around[:, _FIELD:_WIND], cage_field, where=np.isfinite(cage_field))
         return Course(t, steps, around, self._state, self._craft, self._actuators)
 
     def _surroundings(self, t: Array, magnetic: bool) -> Array:

@@ -1,7 +1,7 @@
 """What is there to be seen, in reference axes: GCRS in orbit, east-north-up in a laboratory."""
 
+import dataclasses
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from adcs_ros.world.kepler import KeplerOrbit
 from adcs_ros.world.orbit import EARTH_RADIUS, TleOrbit
 from adcs_ros.world.settings import LabSettings, OrbitSettings
 from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
+from adcs_ros.world.timeline import Timeline
 
 TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
 """Tesla. What an emulated laboratory has when no field is configured."""
@@ -28,6 +29,7 @@ class Space:
     """The surroundings of a satellite. Each method takes n stamps, n > 0."""
 
     shows_limb = True
+    darkness = "in the Earth's shadow"
     turning = (0.0, 0.0, 0.0)
     """The rate of the reference axes against the stars, rad/s."""
     clouds: Clouds | None = None
@@ -112,13 +114,17 @@ class Space:
         return found
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Laboratory:
     """The same questions as `Space` answers, for a room."""
 
     settings: LabSettings
     caged: bool = False
     """Whether `cage/field` takes the place of the room's field."""
+    timeline: Timeline = dataclasses.field(default_factory=Timeline, compare=False)
+    """When the lamp was switched."""
+    lamp_warm_up: float = 0.0
+    darkness = 'the lamp is off'
 
     @property
     def turning(self) -> tuple[float, float, float]:
@@ -141,7 +147,7 @@ class Laboratory:
         return np.tile(unit(self.settings.sun), (len(t), 1))
 
     def sunlit(self, t: Array) -> Array:
-        return np.ones(len(t))
+        return self.timeline.is_lit(t, self.lamp_warm_up).astype(float)
 
     def field(self, t: Array) -> Array:
         return np.broadcast_to(self.settings.field or TYPICAL_ROOM_FIELD, (len(t), 3))

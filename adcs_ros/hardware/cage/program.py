@@ -22,11 +22,14 @@ class Program:
     source: Space | Samples | None
     """An orbit, a table of fields, or None for a sweep."""
 
-    def commands(self, t: Array, began: float) -> Array:
-        """`began` is when the coils came on: a table starts then, and `speed` counts from then."""
+    def commands(self, t: Array, began: float, gained: Array | float = 0.0) -> Array:
+        """`began` is when the coils came on: a table starts then, and `speed` counts from then.
+
+        `gained` is how many seconds further it has been played, at other speeds.
+        """
         if self.source is None:
             return self.coils.sweep(t)
-        played = self.settings.speed * (t + self.settings.lag - began)
+        played = self.settings.speed * (t + self.settings.lag - began) + gained
         if isinstance(self.source, Space):
             return self.source.field(began + played)
         return np.column_stack([np.interp(played, self.source.t, v) for v in self.source.values.T])

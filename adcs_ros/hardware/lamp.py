@@ -1,0 +1,96 @@
+"""The lamp that stands for the Sun: its section of the configuration, and its relay."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from pydantic import Field, NonNegativeInt, model_validator
+
+from adcs_ros.errors import DeviceError
+from adcs_ros.extras import require
+from adcs_ros.hardware.ports import Port, is_port
+from adcs_ros.settings import Settings
+
+_LCUS_BAUD, _LCUS_START = 9600, 0xA0
+
+
+class LampSettings(Settings):
+    switch: Literal['emulated', 'gpio', 'lcus', 'topic'] = 'emulated'
+    """A relay on a GPIO line, an LCUS relay on USB, or your own node on `lamp/command`."""
+    port: str | None = None
+    """The GPIO chip, such as `/dev/gpiochip0`, or the LCUS board's serial port."""
+    line: NonNegativeInt | None = Field(default=None, lt=2**16)
+    """The GPIO line, or the LCUS board's relay from 1. An LCUS board's is 1 by default."""
+    active_low: bool = False
+    """The lamp is on while the line is low, or while the LCUS relay is released."""
+    follows_orbit: bool = False
+    """Switch it off while `environment.orbit` is in the Earth's shadow, at `cage.speed`."""
+    warm_up: float = Field(default=0.0, ge=0, le=600)
+    """Seconds after it comes on again in which its light is not used."""
+
+    @model_validator(mode='after')
+    def _has_its_relay(self) -> 'LampSettings':
+        if self.switch == 'gpio' and (not self.port or self.line is None):
+            raise ValueError('"switch: gpio" needs a port and a line')
+        if self.switch == 'lcus' and not is_port(self.port or ''):
+            raise ValueError('"switch: lcus" needs a port, such as /dev/ttyUSB0')
+        if self.switch == 'lcus' and self.line not in (None, *range(1, 9)):
+            raise ValueError('line must be from 1 to 8 on an LCUS board')
+        return self
+
+
+class LampRelay:
+    """Neither kind tells its position back. Each method raises DeviceError."""
+
+    def __init__(self, settings: LampSettings) -> None:
+        assert settings.port
+        self._settings, self._path = settings, settings.port
+        self._device: Any = None
+
+    def identify(self) -> str:
+        """Switches nothing."""
+        with self._blaming():
+            if self._settings.switch == 'lcus':
+                Port(self._path, _LCUS_BAUD, 'cage').close()
+                return f'{self._path} opens'
+            with require('gpiod', 'cage').Chip(self._path) as chip:
+                if (line := chip.get_line_info(self._settings.line)).used:
+                    raise OSError(f'line {line.offset} is in use by {line.consumer}')
+                return f'GPIO chip {chip.get_info().label}'
+
+    def switch(self, is_on: bool) -> None:
+        with self._blaming():
+            (self._switch_lcus if self._settings.switch == 'lcus' else self._switch_gpio)(is_on)
+
+    def close(self) -> None:
+        if self._device and self._settings.switch == 'lcus':
+            self._device.drain()
+            self._device.close()
+        elif self._device:
+            with contextlib.suppress(OSError):
+                self._device.release()
+
+    def _switch_lcus(self, is_on: bool) -> None:
+        """A frame is A0, the relay's number, 1 to pull it in or 0, and the sum of those bytes."""
+        port = self._device = self._device or Port(self._path, _LCUS_BAUD, 'cage')
+        frame = [_LCUS_START, self._settings.line or 1, is_on != self._settings.active_low]
+        port.unsent += bytes([*frame, sum(frame) % 256])
+        port.flush()
+        if port.unsent:
+            raise OSError('it takes no more bytes')
+
+    def _switch_gpio(self, is_on: bool) -> None:
+        gpiod, line = require('gpiod', 'cage'), self._settings.line
+        if not self._device:
+            output = gpiod.LineSettings(
+                direction=gpiod.line.Direction.OUTPUT, active_low=self._settings.active_low
+            )
+            self._device = gpiod.request_lines(self._path, {line: output}, consumer='adcs_ros')
+        self._device.set_value(line, gpiod.line.Value(int(is_on)))
+
+    @contextlib.contextmanager
+    def _blaming(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            raise DeviceError(f"the lamp's relay on {self._path}: {error}") from None

@@ -1,0 +1,57 @@
+"""What the phases so far make of the cage's program, the lamp and the simulated motion."""
+
+import numpy as np
+
+from adcs_ros.configuration.schema import Config
+from adcs_ros.hardware.cage.program import Program
+from adcs_ros.samples import Array
+from adcs_ros.world.hand import Hand
+from adcs_ros.world.surroundings import Laboratory, Space
+from adcs_ros.world.timeline import Mark, PhaseState
+
+
+def cage_commands(config: Config, program: Program, t: Array, began: float) -> Array:
+    """The orbit goes on behind a field that a phase holds."""
+    fields = program.commands(t, began, _gained(config, t))
+    for phase in config.procedure:
+        if phase.field is not None:
+            fields[config.timeline.during(phase.name, t)] = phase.field
+    return fields
+
+
+def lamp_wanted(config: Config, orbit: Space | None, t: Array, began: float) -> Array:
+    """`orbit` is the one whose shadow it follows. That keeps step with the cage's field."""
+    is_on = np.ones(len(t), bool)
+    if orbit:
+        is_on = orbit.sunlit(began + _speed(config) * (t - began) + _gained(config, t)) >= 0.5
+    for phase in config.procedure:
+        if phase.lamp is not None:
+            is_on[config.timeline.during(phase.name, t)] = phase.lamp
+    return is_on
+
+
+def hand_at(config: Config, mark: Mark) -> Hand | None:
+    """The one that takes hold of the body at this mark."""
+    phase = config.phase(mark.name)
+    if mark.state != PhaseState.RUNNING or not phase or not phase.is_handled:
+        return None
+    return Hand(mark.t, phase.spin_deg_s, phase.tilt_deg, isinstance(config.world(), Laboratory))
+
+
+def command_at(config: Config, mark: Mark) -> str | None:
+    """The one that the flight software is sent at this mark."""
+    phase = config.phase(mark.name)
+    return phase.send if phase and mark.state == PhaseState.RUNNING else None
+
+
+def _speed(config: Config) -> float:
+    return config.cage.speed if config.cage else 1.0
+
+
+def _gained(config: Config, t: Array) -> Array:
+    """Seconds of the orbit that the phases' own speeds have put it ahead."""
+    gained = np.zeros(len(t))
+    for phase in config.procedure:
+        if phase.speed is not None and (span := config.timeline.spans.get(phase.name)):
+            gained += (phase.speed - _speed(config)) * (np.clip(t, *span) - span[0])
+    return gained
