@@ -10,22 +10,33 @@ from typing import TYPE_CHECKING, Any
 # The generated `msg` and `srv` exist only in a build, which a source folder would otherwise hide.
 __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = '0.1.0'
-__all__ = ['Estimator', 'InputError', 'estimate', 'load_config', 'read_log', 'score', 'vectors']
+__all__ = [
+    'Estimator',
+    'InputError',
+    'calibrate',
+    'estimate',
+    'load_config',
+    'read_log',
+    'score',
+    'vectors',
+]
 
 if TYPE_CHECKING:
-    from adcs_ros.analysis.estimates import estimate
     from adcs_ros.analysis.references import vectors
     from adcs_ros.analysis.scoring import score
     from adcs_ros.analysis.stepping import Estimator
+    from adcs_ros.calibration.overlays import calibrate
     from adcs_ros.configuration.loading import load_config
     from adcs_ros.errors import InputError
     from adcs_ros.recordings.reading import read_log
+    from adcs_ros.reports.notebook import estimate
 
 # Loaded on first use, so that importing a message does not import numba.
 _HOMES = {
     'Estimator': 'analysis.stepping',
     'InputError': 'errors',
-    'estimate': 'analysis.estimates',
+    'calibrate': 'calibration.overlays',
+    'estimate': 'reports.notebook',
     'load_config': 'configuration.loading',
     'read_log': 'recordings.reading',
     'score': 'analysis.scoring',

@@ -1,10 +1,12 @@
 """Estimates against the truth."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from adcs_ros.analysis import readable
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import difference_body, slerp, unit
 from adcs_ros.samples import Array, Samples
@@ -58,12 +60,23 @@ class Accuracy:
             float(nees_sum / stated) if stated else math.nan,
         )
 
+    def rms_from(self, start: float, without: Sequence[tuple[float, float]] = ()) -> float:
+        """In degrees, of the rows from a stamp on that are in none of some spans."""
+        count, squares = 0, 0.0
+        for rows in stretches(len(self.t)):
+            t = self.t[rows]
+            outside = [(t < first) | (t >= last) for first, last in without]
+            errors = self.error[rows][np.logical_and.reduce([t >= start, *outside])]
+            count, squares = count + len(errors), squares + np.square(errors, dtype=float).sum()
+        return math.degrees(math.sqrt(squares / count)) if count else math.nan
+
     def figures(self) -> dict[str, float]:
         """As summary.json has them."""
         honesty = {'within_3_sigma': self.within_3_sigma, 'nees': self.nees}
         return {
             'rms_deg': self.rms_deg,
             'max_deg': self.max_deg,
+            'whole_run_rms_deg': self.rms_from(-math.inf),
             **({} if math.isnan(self.within_3_sigma) else honesty),
             'settled_from': float(self.t[self.settled][0]),
         }
@@ -71,7 +84,8 @@ class Accuracy:
 
 def degrees(angle_deg: float) -> str:
     """To three figures, as in 3.00° and 120°."""
-    return f'{angle_deg:#.3g}'.rstrip('.') + '°'
+    text = f'{angle_deg:#.3g}'.rstrip('.')
+    return f'{readable.number(angle_deg) if "e" in text else text}°'
 
 
 def rms_deg(error: Array) -> float:

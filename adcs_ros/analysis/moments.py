@@ -20,7 +20,8 @@ _STEADY_SAMPLES = 10
 _RESET_NOTE = 'The estimator was reset.'  # as the console notes it
 _SAME_RESET = 2.0  # s by which that note may be off from the first row after the reset
 _SHADOW_STEP = 2.0  # s; the Earth's limb takes about ten to cross the Sun
-_MOST_SHADOW_STEPS = 200_000
+_LAMP_STEP = 0.05  # s
+_MOST_SHADOW_STEPS = 50_000
 _MOTION_ROWS = 2000
 _KEPT_DIRECTION = math.cos(math.radians(10))  # one that stays this near its mean has not turned
 
@@ -75,16 +76,18 @@ def resets(course: Course, logbook: Sequence[dict[str, Any]]) -> list[float]:
     return sorted(stamps)
 
 
-def eclipses(log: Log, course: Course, result: Result | None = None) -> list[Span]:
-    """By the orbit, whatever the sensors. The shadow comes by any clock that was learnt for it."""
-    if not isinstance(world := known_world(log), Space):
-        return []
-    learnt = [f.value for f in (result.findings if result else ()) if f.sensor == 'orbit']
-    count = min(int(course.duration / _SHADOW_STEP), _MOST_SHADOW_STEPS) + 2
+def eclipses(log: Log, course: Course, result: Result) -> list[Span]:
+    """By the orbit, with any clock that was learnt for it, or by the lamp's switch."""
+    world = known_world(log)
+    learnt = [f.value for f in result.findings if f.sensor == 'orbit']
+    step = _SHADOW_STEP if isinstance(world, Space) else _LAMP_STEP
+    count = min(int(course.duration / step), _MOST_SHADOW_STEPS) + 2
     t = np.linspace(course.t[0], course.t[-1], count)
     try:
         with np.errstate(invalid='ignore'):
-            return shadows(t, world.sunlit(t + np.sum(learnt)) < 0.5)
+            return shadows(
+                t, world.sunlit(t + np.sum(learnt if isinstance(world, Space) else 0.0)) < 0.5
+            )
     except InputError:  # a TLE of another date, which is no reason to lose a star tracker's result
         return []
 

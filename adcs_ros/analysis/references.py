@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adcs_ros.arguments import expect
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.plan import offset_to_body
 from adcs_ros.geometry.quaternions import matrix_roll_pitch_yaw, to_matrix
@@ -35,9 +36,10 @@ class Vectors:
 
 def vectors(log: Log) -> dict[str, Vectors]:
     """The samples of each fused sensor that measures a vector, by name."""
+    expect(log, Log, 'log', 'come from read_log')
     world = known_world(log)
     return {
-        name: _vectors_of(log, name, world)
+        name: vectors_of(log, name, world)
         for name, sensor in log.config.fused().sensors.items()
         if name in log.sensors and sensor.model(world).kind in _VECTOR_KINDS
     }
@@ -63,7 +65,7 @@ def varying_offset(log: Log, name: str, t: Array) -> Array:
     return total
 
 
-def _vectors_of(log: Log, name: str, world: Surroundings) -> Vectors:
+def vectors_of(log: Log, name: str, world: Surroundings) -> Vectors:
     sensor = log.config.sensors[name]
     model = sensor.model(world)
     raw = _in_order(log.sensors[name])

@@ -26,7 +26,8 @@ from adcs_ros.geometry.time import iso
 from adcs_ros.recordings.attitudes import Attitudes, diagonal_covariance
 from adcs_ros.recordings.csv_log import is_date
 from adcs_ros.recordings.log import Log
-from adcs_ros.recordings.reading import read_truth
+from adcs_ros.recordings.reading import read_log, read_truth
+from adcs_ros.recordings.tables.dataframes import is_dataframe
 from adcs_ros.samples import Array, Samples
 
 _UNIT_TOLERANCE = 0.01  # of a quaternion's length: more than rounding to two decimals gives
@@ -53,6 +54,7 @@ def score(
     `q` is (n, 4), body to reference, x y z w. `sigma` is in radians about the body axes: (n, 3),
     or fewer numbers where they are the same for each row or each axis.
     """
+    log = read_log(log) if is_dataframe(log) else log
     if not isinstance(log, Log | str | os.PathLike):
         raise InputError(f'log must come from read_log, or be a path, not a {type(log).__name__}')
     given = Attitudes('t and q', _from_arrays(t, q, sigma))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adcs_ros import topics
+from adcs_ros.arguments import expect
 from adcs_ros.checks.audit import Audit
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
@@ -39,6 +40,7 @@ class Estimator:
     """
 
     def __init__(self, config: Config) -> None:
+        expect(config, Config, 'config', 'come from load_config')
         fused = config.for_estimator()
         self._settled, self._audit = BatchEstimator(fused), Audit(fused)
         self._channels = {name: sensor.channels for name, sensor in config.sensors.items()}
@@ -100,7 +102,7 @@ class Estimator:
         return self._settled.calibration()[0]
 
     def _checked(self, sensor: str, t: float, values: ArrayLike) -> tuple[float, Array]:
-        if sensor not in self._channels:
+        if not isinstance(sensor, str) or sensor not in self._channels:
             raise InputError(f'There is no sensor "{sensor}"; use {", ".join(self._channels)}.')
         try:
             t, numbers = float(t), np.array(values, float).ravel()

@@ -143,7 +143,9 @@ def judge_trust(result: Replayed, course: Course, resets: Sequence[float] = ()) 
         doubts.append('No sample was set against a prediction, so nothing has tested σ.')
     if not doubts:
         agreeing = readable.listed(one.name for one in windows)
-        reasons = [f'The samples of {agreeing} agree with their predictions, as σ says they should.']
+        reasons = [
+            f'The samples of {agreeing} agree with their predictions, as σ says they should.'
+        ]
         reasons += _told(stretches, settled, course)
         return Trust('good', reasons + _caveats(stretches, settled, course), stretches)
     is_bad = grave > _MUCH or gross > _GROSS_SHARE or bool(result.mistakes and grave > _FEW)
@@ -168,7 +170,7 @@ def _stretches(
     reason = f'σ was over {_WIDE_SIGMA_DEG:g}°'
     yield from (Stretch(*span, reason, True) for span in course.spans(is_wide))
     for event, end in moments.conditions(result.events, float(course.t[-1])):
-        # The filter allows for a sensor that is only noisy, and its innovations show if it does not.
+        # The filter allows for a sensor that is only noisy, or else its innovations show it.
         if event.condition.is_fault and (event.isolated or event.condition != Condition.NOISY):
             state = event.condition.name.lower() + ', and left out' * event.isolated
             is_learnt = event.condition == Condition.BIASED and not event.isolated
@@ -197,7 +199,11 @@ def _tidied(stretches: list[Stretch], course: Course) -> list[Stretch]:
         if span[0] < span[1]:
             kinds.setdefault((one.reason, one.is_grave, one.is_failure), []).append(span)
     gap = min(_SAME_STRETCH * course.duration, _LONGEST_BRIDGE)
-    found = [Stretch(*span, *kind) for kind, spans in kinds.items() for span in joined(spans, gap)]
+    found = [
+        Stretch(start, end, *kind)
+        for kind, spans in kinds.items()
+        for start, end in joined(spans, gap)
+    ]
     return sorted(found, key=lambda one: (one.start, one.end))
 
 
@@ -239,5 +245,7 @@ def _caveats(stretches: list[Stretch], settled: float, course: Course) -> list[s
         found.append(f'Leave out the first {readable.seconds(early)}, in which it was settling.')
     if (axes := moments.axes_turned(course, settled)) < 3:
         motion = 'turned about one axis only' if axes else 'hardly turned'
-        found.append(f'The body {motion}, so an error of a sensor could be hidden from these tests.')
+        found.append(
+            f'The body {motion}, so an error of a sensor could be hidden from these tests.'
+        )
     return found

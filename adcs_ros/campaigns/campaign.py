@@ -5,7 +5,7 @@ import dataclasses
 import fcntl
 import functools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from adcs_ros.campaigns.trial import trial
 from adcs_ros.campaigns.workers import Failure, on_a_cluster, on_this_host
 from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.errors import InputError
+from adcs_ros.reports import folders
 from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
 
 Records = dict[tuple[int, int], dict[str, Any]]
@@ -28,8 +29,9 @@ def run_campaign(
     progress: Callable[[int, int], None],
     workers: int | None = None,
     scheduler: str | None = None,
+    options: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """`runs` of each case. Returns the summary."""
+    """`runs` of each case. `options` are the words that gave the base. Returns the summary."""
     _check(plan)
     _claim(plan, folder)
     cases = plan.cases()
@@ -52,14 +54,13 @@ def run_campaign(
             on_a_cluster(jobs, scheduler) if scheduler and jobs else on_this_host(jobs, workers)
         ):
             figures = {'failed': outcome.reason} if isinstance(outcome, Failure) else outcome
-            line = json.dumps(
-                {'case': key[0], 'run': key[1], 'values': values[key], **figures}, default=str
-            )
+            place = {'number': plan.number(*key), 'case': key[0], 'run': key[1]}
+            line = json.dumps({**place, 'values': values[key], **figures}, default=str)
             print(line, file=journal, flush=True)
             records[key] = json.loads(line)
             progress(len(records), len(wanted))
     by_case = [[records[case, run] for run in range(runs)] for case in range(len(cases))]
-    summary = summarise(plan, by_case)
+    summary = summarise(plan, by_case, options, folder)
     write_json(folder / 'summary.json', summary)
     report(plan, by_case, summary).write(folder / 'report.html')
     return summary
@@ -105,9 +106,9 @@ def _claim(plan: Plan, folder: Path) -> None:
             raise InputError(
                 f'{folder} holds a campaign with another {changed[0]}; choose another folder'
             )
-    elif (folder / 'summary.json').exists() or (folder / 'runs.jsonl').exists():
+    elif (folder / 'runs.jsonl').exists():
         raise InputError(f'{folder} holds other results; choose another folder')
-    prepare_folder(folder)
+    prepare_folder(folder, kind=folders.CAMPAIGN)
     write_json(path, described)
     write_config(folder, plan.config({}))
 

@@ -6,14 +6,18 @@ import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from adcs_ros.analysis import readable
 from adcs_ros.configuration.loading import Layer, layer_at, merge, parse_value, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
+from adcs_ros.flight.lockstep import Software
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
+from adcs_ros.reports.invocation import option_words, setting, typed
 
 _DISTRIBUTION = re.compile(r'\s*(uniform|normal|loguniform)\s*\((.*)\)\s*')
 _MOST_CASES = 1000
@@ -74,6 +78,10 @@ class Plan:
             for values in itertools.product(*self.grid.values())
         ]
 
+    def number(self, case: int, run: int) -> int:
+        """From 1, through each case's first run and then each one's second, as in `verify`."""
+        return run * math.prod(map(len, self.grid.values())) + case + 1
+
     def values(self, case: dict[str, Any], run: int) -> dict[str, Any]:
         """All that makes a run differ from the base. Cases share their draws, to compare fairly."""
 
@@ -85,9 +93,44 @@ class Plan:
             values |= random_start(resolve([Layer('the configuration', self.base)]), rng('start'))
         return values | case | {key: draw.sample(rng(key)) for key, draw in self.draws.items()}
 
+    def varied(self, values: dict[str, Any]) -> str:
+        """Those of a run's values that --vary gave it, for a sentence."""
+        listed = [f'{key}={values[key]}' for key in self.grid]
+        return ', '.join(listed + [f'{key}={_rounded(values[key])}' for key in self.draws])
+
+    def command(
+        self,
+        options: Sequence[str],
+        values: dict[str, Any],
+        out: Path,
+        software: Software | None = None,
+    ) -> str:
+        """The one that repeats a run. `options` are the words that gave the base."""
+        settings = option_words((), [setting(key, value) for key, value in values.items()])
+        words = [
+            'simulate',
+            *options,
+            *settings,
+            '--duration',
+            f'{self.duration:.15g}',
+            '--out',
+            out,
+        ]
+        if not software:
+            return f'{typed(*words)} && {typed("estimate", out / "bag", "--out", out)}'
+        if software.timeout != Software.timeout:
+            words += ['--timeout', f'{software.timeout:g}']
+        return typed(*words, '--software', software.command)
+
     def config(self, values: dict[str, Any]) -> Config:
         layers = [layer_at(key, value, f'--vary {key}') for key, value in values.items()]
         return resolve([Layer('the configuration', self.base), *layers])
+
+
+def _rounded(drawn: Any) -> str:
+    if isinstance(drawn, list):
+        return f'[{", ".join(map(_rounded, drawn))}]'
+    return readable.number(drawn)
 
 
 def random_start(config: Config, rng: np.random.Generator) -> dict[str, Any]:

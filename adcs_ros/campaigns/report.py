@@ -1,23 +1,30 @@
 """What a campaign's runs show together."""
 
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from adcs_ros.analysis import readable
+from adcs_ros.analysis.accuracy import degrees
+from adcs_ros.analysis.moments import shadows
 from adcs_ros.campaigns import findings
 from adcs_ros.campaigns.plan import Plan
 from adcs_ros.campaigns.trial import BIN_EDGES, MOMENTS, QUARTERS
-from adcs_ros.reports.charts import Figure, chart, colour, line, points, shade
+from adcs_ros.reports.charts import COLOURS, DARK, TIME, Figure, chart, colour, line, points
+from adcs_ros.reports.figure_markup import Marks, Timeline
 from adcs_ros.reports.page import Page
 from adcs_ros.samples import Array
+from adcs_ros.world.surroundings import Space
 
 Runs = Sequence[dict[str, Any]]
 _PHASES = {'day': 'day', 'night': 'night'} | {
     name: f'night, quarter {name[-1]}' for name in QUARTERS
 }
 _PERCENTILES = (50, 68, 95, 99)
-_MOST_CURVES, _MOST_FAILURES = 14, 20
+_MOST_FAILURES = 20
+_OTHERS = '#b3bac4'  # the colour of the cases between the best and the worst, if they are many
 
 
 def _sound(runs: Runs) -> Runs:
@@ -75,19 +82,47 @@ def _figures(runs: Runs, duration: float) -> dict[str, Any]:
     }
 
 
-def summarise(plan: Plan, by_case: Sequence[Runs]) -> dict[str, Any]:
-    cases = [
-        {'name': _name(case), 'runs': len(_sound(runs))}
-        | (_figures(_sound(runs), plan.duration) if _sound(runs) else {})
-        for case, runs in zip(plan.cases(), by_case, strict=True)
-    ]
-    failures = [
-        {'case': case['name'], 'run': run['run'], 'reason': run['failed']}
-        for case, runs in zip(cases, by_case, strict=True)
-        for run in runs
-        if 'failed' in run
-    ]
+def summarise(
+    plan: Plan, by_case: Sequence[Runs], options: Sequence[str] = (), folder: Path = Path()
+) -> dict[str, Any]:
+    cases, failures = [], []
+    for index, (case, runs) in enumerate(zip(plan.cases(), by_case, strict=True)):
+        figures: dict[str, Any] = {'name': _name(case), 'runs': len(sound := _sound(runs))}
+        if sound:
+            figures |= _figures(sound, plan.duration)
+            for key, pick in (('best', min), ('worst', max)):
+                run = pick(sound, key=lambda run: run['rms_deg'])
+                number = plan.number(index, run['run'])
+                figures[key] = {
+                    'number': number,
+                    'rms_deg': run['rms_deg'],
+                    'varied': plan.varied(run['values']),
+                    'command': plan.command(options, run['values'], folder / f'run_{number}'),
+                }
+        cases.append(figures)
+        failures += [
+            {'case': _name(case), 'run': run['run'], 'reason': run['failed']}
+            | {'number': plan.number(index, run['run'])}
+            for run in runs
+            if 'failed' in run
+        ]
     return {'duration_s': plan.duration, 'cases': cases, 'failures': failures}
+
+
+def extremes(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """A sentence on the best and one on the worst, each with the command that repeats a run."""
+    cases = sorted((c for c in summary['cases'] if c['runs']), key=lambda case: case['rms_deg'])
+    found = []
+    for key, case in zip(('best', 'worst'), cases[:1] + cases[-1:], strict=False):
+        run = case[key]
+        text = f'Run {run["number"]}{" (" + run["varied"] + ")" if run["varied"] else ""}'
+        text += (
+            f' is {"its" if len(cases) > 1 else "the"} {key}, with {degrees(run["rms_deg"])} RMS.'
+        )
+        if len(cases) > 1:
+            text = f'The {key} case is {case["name"]}, with {degrees(case["rms_deg"])} RMS. {text}'
+        found.append((f'{text} To repeat it:', run['command']))
+    return found
 
 
 def verdict(summary: dict[str, Any]) -> str:
@@ -95,24 +130,26 @@ def verdict(summary: dict[str, Any]) -> str:
     if not cases:
         return 'Every run failed'
     errors = sorted(case['rms_deg'] for case in cases)
-    span = ' to '.join(dict.fromkeys(f'{error:.3g}°' for error in (errors[0], errors[-1])))
-    failed = f'; {len(summary["failures"])} more failed' * bool(summary['failures'])
-    return f'Error {span} RMS over {sum(case["runs"] for case in cases)} runs{failed}'
+    span = ' to '.join(dict.fromkeys(degrees(error) for error in (errors[0], errors[-1])))
+    failed = len(summary['failures'])
+    runs = readable.counted(sum(case['runs'] for case in cases) + failed, 'run')
+    runs += f' of {summary["duration_s"]:g} s' + f', of which {failed} failed' * bool(failed)
+    return f'Error {span} RMS once settled, over {runs}'
 
 
 def failure_lines(summary: dict[str, Any]) -> list[str]:
     return [
-        f'Run {f["run"]} ({f["case"]}) failed: {f["reason"]}'
+        f'Run {f["number"]} ({f["case"]}) failed: {f["reason"]}'
         for f in summary['failures'][:_MOST_FAILURES]
     ]
 
 
 def honesty_line(case: dict[str, Any]) -> str:
     """Whether the estimator's word can be taken, in a case that has runs."""
-    parts, found = [f'NEES {case["nees"]:.3g}'], case['findings']
+    parts, found = [f'NEES {readable.number(case["nees"])}'], case['findings']
     if found:
         isolations = case['false_isolations_per_10_hours']
-        parts.append(f'{isolations:.3g} isolations of a healthy sensor in 10 hours')
+        parts.append(f'{readable.number(isolations)} isolations of a healthy sensor in 10 hours')
         if found['within_2_sigma'] is not None:
             parts.append(f"{_percent(found['within_2_sigma'])} of the findings' numbers within 2σ")
         parts.append(f'a false finding in {_percent(found["runs_with_a_false_one"])} of the runs')
@@ -125,8 +162,26 @@ def _percent(share: float | None) -> str:
 
 def _findings_section(page: Page, cases: Sequence[dict[str, Any]]) -> None:
     page.heading('Self-calibration')
-    for case in cases:
-        page.note(f'{honesty_line(case)}.')
+    page.table(
+        [
+            'case',
+            'sound sensors isolated in 10 hours',
+            'findings within 2σ',
+            'runs with a false one',
+        ],
+        [
+            [
+                case['name'],
+                readable.number(case['false_isolations_per_10_hours']),
+                *(
+                    _percent(case['findings'][k])
+                    for k in ('within_2_sigma', 'runs_with_a_false_one')
+                ),
+            ]
+            for case in cases
+            if case['findings']
+        ],
+    )
     rows = [
         [case['name'], label, n['present'], n['found'], n['false'], _percent(n['within_2_sigma'])]
         for case in cases
@@ -138,7 +193,11 @@ def _findings_section(page: Page, cases: Sequence[dict[str, Any]]) -> None:
 
 
 def _times(spread: dict[str, Any]) -> str:
-    known = f'{spread["p50"]:.3g} / {spread["p95"]:.3g}' if spread['p50'] is not None else ''
+    known = (
+        ''
+        if spread['p50'] is None
+        else ' / '.join(readable.number(spread[p]) for p in ('p50', 'p95'))
+    )
     return known + f' (never in {spread["never"]} of {spread["of"]})' * bool(spread['never'])
 
 
@@ -150,16 +209,23 @@ def report(plan: Plan, by_case: Sequence[Runs], summary: dict[str, Any]) -> Page
         'once settled.',
     )
     page.warnings(failure_lines(summary))
+    if len(summary['failures']) > _MOST_FAILURES:
+        page.note(f'summary.json lists all {len(summary["failures"])} that failed.')
+    for text, command in extremes(summary):
+        page.paragraph(text)
+        page.command(command)
     shown = [
         (case, _sound(runs))
         for case, runs in zip(summary['cases'], by_case, strict=True)
         if case['runs']
     ]
+    if shown:
+        _add_figures(page, plan, shown)
     page.heading('Error')
     page.table(
         ['case', 'phase', 'RMS (°)', *(f'{p} % (°)' for p in _PERCENTILES)],
         [
-            [case['name'], _PHASES[phase], *(f'{value:.3g}' for value in figures.values())]
+            [case['name'], _PHASES[phase], *(readable.number(value) for value in figures.values())]
             for case, _ in shown
             for phase, figures in case['errors'].items()
         ],
@@ -178,74 +244,91 @@ def report(plan: Plan, by_case: Sequence[Runs], summary: dict[str, Any]) -> Page
         [
             [
                 case['name'],
-                f'{case["nees"]:.3g}',
+                readable.number(case['nees']),
                 _times(case['convergence_s']),
-                f'{case["false_alarms_per_hour"]:.3g}',
+                readable.number(case['false_alarms_per_hour']),
                 '; '.join(
                     f'{fault}: {_times(spread)}'
                     for fault, spread in case['detection_delay_s'].items()
                 ),
-                case['worst_run'],
+                case['worst']['number'],
             ]
             for case, _ in shown
         ],
     )
     _findings_section(page, [case for case, _ in shown])
-    curves = {case['name']: runs for case, runs in shown[:_MOST_CURVES]}
-    page.figure(
-        'Through the run',
-        'The median run, and dotted the 95th percentile. Eclipses are shaded.',
-        _course(plan, curves),
-    )
-    page.figure('Distribution', 'By day, and dotted by night.', _distribution(curves))
-    for key in plan.draws:
-        page.figure(
-            key,
-            'Each run against what was drawn for it; for a vector, its length.',
-            _sensitivity(key, curves),
-        )
-    page.heading('Configuration')
-    page.listing(plan.config({}).to_yaml())
+    with page.folded('Configuration'):
+        page.listing(plan.config({}).to_yaml())
     return page
 
 
-def _course(plan: Plan, curves: dict[str, Runs]) -> Figure:
+class _Curve(NamedTuple):
+    name: str
+    runs: Runs
+    paint: str
+
+    @property
+    def is_named(self) -> bool:
+        return self.paint != _OTHERS
+
+
+def _add_figures(page: Page, plan: Plan, shown: Sequence[tuple[dict[str, Any], Runs]]) -> None:
+    """Every case is drawn. With more than there are colours, the best and the worst have one."""
+    curves = [_Curve(case['name'], runs, colour(i)) for i, (case, runs) in enumerate(shown)]
+    grey = ''
+    if len(shown) > len(COLOURS):
+        best, *others, worst = np.argsort([case['rms_deg'] for case, _ in shown]).tolist()
+        paints = dict.fromkeys(others, _OTHERS) | {best: colour(0), worst: colour(1)}
+        curves = [curves[index]._replace(paint=paint) for index, paint in paints.items()]
+        grey = (
+            f' The {len(others)} cases between the best and the worst are grey; hover for a name.'
+        )
+    note = f'The median run, and dotted the 95th percentile.{grey}'
+    if any(key.startswith(('environment', 'truth.start')) for key in [*plan.grid, *plan.draws]):
+        note += ' Eclipses are not shaded, since they may differ from run to run.'
+    else:
+        config, t = plan.config({}), np.linspace(0, plan.duration, 20 * MOMENTS)
+        dark = shadows(t, (world := config.world()).sunlit(config.start_stamp() + t) < 0.5)
+        name = 'eclipse' if isinstance(world, Space) else 'lamp off'
+        page.timeline = Timeline(plan.duration, [Marks(name, DARK, dark)])
+    page.figure('Through the run', note, _course(plan, curves))
+    page.figure('Distribution', f'By day, and dotted by night.{grey}', _distribution(curves))
+    for key in plan.draws:
+        note = f'Each run against what was drawn for it; for a vector, its length.{grey}'
+        page.figure(key, note, _sensitivity(key, curves))
+
+
+def _course(plan: Plan, curves: Sequence[_Curve]) -> Figure:
     t = (np.arange(MOMENTS) + 0.5) * plan.duration / MOMENTS
     traces = []
-    for i, (name, runs) in enumerate(curves.items()):
-        courses = np.array([run['course'] for run in runs], float)
+    for curve in curves:
+        courses = np.array([run['course'] for run in curve.runs], float)
         known = np.isfinite(courses).any(axis=0)
         middle, high = np.nanpercentile(courses[:, known], [50, 95], axis=0)
-        traces += [
-            line(t[known], middle, name, colour(i)),
-            line(t[known], high, name, colour(i), dash='dot', showlegend=False),
-        ]
-    config, shapes = plan.config({}), []
-    if curves and not any(
-        key.startswith(('environment', 'truth.start')) for key in [*plan.grid, *plan.draws]
-    ):
-        dark = config.world().sunlit(config.start_stamp() + t) < 0.5
-        edges = np.flatnonzero(np.diff(dark, prepend=False, append=False)) * plan.duration / MOMENTS
-        shapes = [shade(start, end, '#8a94a6') for start, end in edges.reshape(-1, 2).tolist()]
-    return chart(traces, 'time (s)', 'error (°)', 'y', height=360, shapes=shapes)
+        traces.append(line(t[known], middle, curve.name, curve.paint, showlegend=curve.is_named))
+        if curve.is_named:
+            name = f'{curve.name}, 95 %'
+            traces.append(line(t[known], high, name, curve.paint, dash='dot', showlegend=False))
+    hover = {} if all(curve.is_named for curve in curves) else {'hovermode': 'closest'}
+    return chart(traces, TIME, 'error (°)', 'y', height=320, **hover)
 
 
-def _distribution(curves: dict[str, Runs]) -> Figure:
+def _distribution(curves: Sequence[_Curve]) -> Figure:
     traces = []
-    for i, (name, runs) in enumerate(curves.items()):
+    for curve in curves:
         for phase, dash in (('day', 'solid'), ('night', 'dot')):
-            if len(used := np.flatnonzero(counts := _pooled(runs, phase))):
-                below = 100 * np.cumsum(counts)[used] / counts.sum()
-                traces.append(
-                    line(BIN_EDGES[used + 1], below, f'{name}, {phase}', colour(i), dash=dash)
-                )
-    return chart(traces, 'error (°)', 'share of the time below it (%)', 'x', height=360)
+            if len(used := np.flatnonzero(counts := _pooled(curve.runs, phase))):
+                below, name = 100 * np.cumsum(counts)[used] / counts.sum(), f'{curve.name}, {phase}'
+                style: dict[str, Any] = {'dash': dash, 'showlegend': curve.is_named}
+                traces.append(line(BIN_EDGES[used + 1], below, name, curve.paint, **style))
+    return chart(traces, 'error (°)', 'time below it (%)', 'x', height=320)
 
 
-def _sensitivity(key: str, curves: dict[str, Runs]) -> Figure:
+def _sensitivity(key: str, curves: Sequence[_Curve]) -> Figure:
     traces = []
-    for i, (name, runs) in enumerate(curves.items()):
+    for name, runs, paint in curves:
         drawn = np.array([run['values'][key] for run in runs])
         drawn = drawn if drawn.ndim == 1 else np.linalg.norm(drawn.reshape(len(runs), -1), axis=1)
-        traces.append(points(drawn, np.array([run['rms_deg'] for run in runs]), name, colour(i), 6))
-    return chart(traces, 'value (SI, or as its key says)', 'error (° RMS)', 'y')
+        errors = np.array([run['rms_deg'] for run in runs])
+        traces.append(points(drawn, errors, name, paint, 7, showlegend=paint != _OTHERS))
+    return chart(traces, 'value, in SI units or as its key says', 'RMS error (°)', 'y')

@@ -5,9 +5,7 @@ It never resumes: the software may have changed since, and an old run would vouc
 
 import contextlib
 import functools
-import json
 import math
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,6 +46,12 @@ class Run:
     outcome: Flown | Failure
     command: str
     """The one that repeats it."""
+    setting: str = ''
+    """What --vary gave it, as in "sensors.sun.sigma=0.01"."""
+
+    @property
+    def name(self) -> str:
+        return f'run {self.number}' + f' ({self.setting})' * bool(self.setting)
 
     def judgement(self, name: str, limit: float) -> Judgement:
         if isinstance(self.outcome, Failure):
@@ -242,7 +246,8 @@ def verify(
             n,
             own,
             outcomes[n],
-            _command(options, own, plan.duration, software, folder / f'run_{n}'),
+            plan.command(options, own, folder / f'run_{n}', software),
+            plan.varied(own),
         )
         for n, own in values.items()
     ]
@@ -256,22 +261,3 @@ def _warm_up(plan: Plan, values: dict[str, Any], software: Software | None) -> N
             simulate(plan.config(values), 1.0)
         else:
             judged_run(plan, values, 1.0, None)
-
-
-def _command(
-    options: Sequence[str],
-    values: dict[str, Any],
-    duration: float,
-    software: Software | None,
-    out: Path,
-) -> str:
-    words = ['adcs', 'simulate', *options]
-    for key, value in values.items():
-        words += ['--set', f'{key}={json.dumps(value, default=str, separators=(",", ": "))}']
-    words += ['--duration', f'{duration:.15g}', '--out', str(out)]
-    if not software:
-        estimating = ['adcs', 'estimate', str(out / 'bag'), '--out', str(out)]
-        return f'{shlex.join(words)} && {shlex.join(estimating)}'
-    if software.timeout != Software.timeout:
-        words += ['--timeout', f'{software.timeout:g}']
-    return shlex.join([*words, '--software', software.command])

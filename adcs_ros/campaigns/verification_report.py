@@ -1,33 +1,36 @@
 """The results of `adcs verify`: summary.json, junit.xml and report.html."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from adcs_ros.analysis.requirements import KINDS
-from adcs_ros.campaigns.verification import PhaseOutcome, Verdict, Verification
+from adcs_ros.analysis.requirements import KINDS, Judgement
+from adcs_ros.campaigns.verification import PhaseOutcome, Run, Verdict, Verification
 from adcs_ros.campaigns.workers import Failure
-from adcs_ros.errors import InputError
-from adcs_ros.reports.charts import Figure, chart, colour, line, points
-from adcs_ros.reports.junit import Case, is_of_suite, write_junit
+from adcs_ros.reports import folders
+from adcs_ros.reports.charts import BAD, GOOD, Figure, chart, colour, label, line, points
+from adcs_ros.reports.junit import Case, write_junit
 from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
 from adcs_ros.reports.page import Page
+from adcs_ros.samples import Array
 
 _FILES = 'junit.xml', 'summary.json', 'report.html'
-_SUITE = 'adcs verify'
-_MOST_WARNINGS = 10
+_MOST_WARNINGS, _MOST_FAILURES = 10, 30
 
 
-def clear_folder(folder: Path) -> None:
-    """Of an earlier verdict, which must not stand if this one is never reached."""
-    is_ours = is_of_suite(folder / 'junit.xml', _SUITE)
-    if not is_ours and any((folder / name).exists() for name in _FILES):
-        raise InputError(f'{folder} holds other results; choose another folder')
-    prepare_folder(folder)
+def clear_folder(folder: Path) -> Path | None:
+    """Of an earlier verdict, which must not stand if this one is never reached.
+
+    Returns where the runs that were repeated from it are now, if there were any.
+    """
+    prepare_folder(folder, kind=folders.VERIFICATION)
     for name in reversed(_FILES):
         (folder / name).unlink(missing_ok=True)
+    repeats = [one for one in folder.iterdir() if re.fullmatch(r'run_\d+', one.name)]
+    return folders.move_aside(folder, repeats) if repeats else None
 
 
 def headline(verification: Verification) -> str:
@@ -41,14 +44,14 @@ def headline(verification: Verification) -> str:
 
 def account(verdict: Verdict | PhaseOutcome, runs: int) -> str:
     return (
-        f'{verdict.worst.sentence()} That is run {verdict.worst_run.number}, the worst; '
+        f'{verdict.worst.sentence()} That is {verdict.worst_run.name}, the worst; '
         f'{runs - verdict.failures} of {runs} pass.'
     )
 
 
 def write_verification(folder: Path, verification: Verification) -> None:
     write_config(folder, verification.config)
-    write_junit(folder / 'junit.xml', _SUITE, list(_cases(verification)))
+    write_junit(folder / 'junit.xml', folders.VERIFICATION, list(_cases(verification)))
     write_json(folder / 'summary.json', _summary(verification))
     _page(verification).write(folder / 'report.html')
 
@@ -62,7 +65,7 @@ def _summary(verification: Verification) -> dict[str, Any]:
         },
         **({'phases': list(map(_figures, verification.phases))} if verification.phases else {}),
         'runs': [
-            {'run': run.number, 'command': run.command}
+            {'run': run.number, 'varied': run.setting, 'command': run.command}
             | (
                 {'failed': run.outcome.reason}
                 if isinstance(run.outcome, Failure)
@@ -97,80 +100,106 @@ def _cases(verification: Verification) -> Iterator[Case]:
 
 
 def _page(verification: Verification) -> Page:
-    software = verification.software
+    software, runs = verification.software, verification.runs
     subject = f'The flight software "{software.command}"' if software else 'Our own estimator'
-    page = Page(headline(verification), f'{subject}. A requirement is met if every run meets it.')
-    page.warnings(verification.warnings()[:_MOST_WARNINGS])
-    _add_phases(page, verification)
-    _add_requirements(page, verification)
-    page.heading('Configuration')
-    page.listing(verification.config.to_yaml())
+    about = f'{subject}. A requirement is met if every run meets it.'
+    page = Page(headline(verification), about, failed=not verification.passed)
+    warnings = verification.warnings()
+    page.warnings(warnings[:_MOST_WARNINGS])
+    if len(warnings) > _MOST_WARNINGS:
+        page.note(f'summary.json lists all {len(warnings)} warnings.')
+    _add_tables(page, verification)
+    for run in {one.worst_run.number: one.worst_run for one in verification.telling()}.values():
+        page.paragraph(f'This repeats {run.name}, and writes its bag and its report:')
+        page.command(run.command)
+    for outcome in verification.phases:
+        for one in outcome.worst.judgements or _asked_in(outcome.worst.name, runs):
+            judged = [_in_phase(run, outcome.worst.name, one) for run in runs]
+            _add_requirement(page, f'{one.name.capitalize()} in {outcome.worst.name}', runs, judged)
+    for verdict in verification.verdicts:
+        name, limit = verdict.worst.name, verdict.worst.limit
+        _add_requirement(
+            page, name.capitalize(), runs, [run.judgement(name, limit) for run in runs]
+        )
+    with page.folded('Configuration'):
+        page.listing(verification.config.to_yaml())
     return page
 
 
-def _add_phases(page: Page, verification: Verification) -> None:
-    if not (phases := verification.phases):
-        return
+def _asked_in(phase: str, runs: Sequence[Run]) -> list[Judgement]:
+    return next(filter(None, (run.phase(phase).judgements for run in runs)), [])
+
+
+def _in_phase(run: Run, phase: str, like: Judgement) -> Judgement:
+    verdict = run.phase(phase)
+    absent = Judgement(like.name, like.limit, None, verdict.remark)
+    return next((one for one in verdict.judgements if one.name == like.name), absent)
+
+
+def _add_tables(page: Page, verification: Verification) -> None:
     count = len(verification.runs)
-    page.table(
-        ['Phase', 'Verdict', 'Runs that pass', 'Worst run'],
-        [
+    if phases := verification.phases:
+        page.table(
+            ['Phase', 'Verdict', 'Runs that pass', 'Worst run'],
             [
-                one.worst.name,
-                'FAIL' if one.failures else 'pass',
-                f'{count - one.failures} of {count}',
-                f'Run {one.worst_run.number}. {one.worst.account()}',
-            ]
-            for one in phases
-        ],
-    )
-    for one in (one for one in phases if one.failures):
-        page.paragraph(f'This repeats the worst run of {one.worst.name}:')
-        page.listing(one.worst_run.command)
-
-
-def _add_requirements(page: Page, verification: Verification) -> None:
-    if not verification.verdicts:
-        return
-    runs = verification.runs
-    page.table(
-        ['Requirement', 'Verdict', 'Limit', 'Worst run', 'Margin', 'Runs that pass'],
-        [
+                [
+                    one.worst.name,
+                    'FAIL' if one.failures else 'pass',
+                    f'{count - one.failures} of {count}',
+                    f'In {one.worst_run.name}: {one.worst.account()}',
+                ]
+                for one in phases
+            ],
+        )
+    if verdicts := verification.verdicts:
+        page.table(
+            ['Requirement', 'Verdict', 'Limit', 'Worst', 'Margin', 'Runs that pass', 'Worst run'],
             [
-                f'{verdict.worst.name.capitalize()}, {KINDS[verdict.worst.name][2]}',
-                'FAIL' if verdict.failures else 'pass',
-                verdict.worst.amount(verdict.worst.limit),
-                verdict.worst.remark or verdict.worst.amount(verdict.worst.value),
-                verdict.worst.amount(verdict.worst.margin),
-                f'{len(runs) - verdict.failures} of {len(runs)}',
-            ]
-            for verdict in verification.verdicts
-        ],
-    )
-    for verdict in verification.verdicts:
-        note = account(verdict, len(runs))
-        page.figure(verdict.worst.name.capitalize(), note, _figure(verification, verdict))
-        page.paragraph('This repeats the worst run, and writes its bag and its report:')
-        page.listing(verdict.worst_run.command)
+                [
+                    f'{verdict.worst.name.capitalize()}, {KINDS[verdict.worst.name][2]}',
+                    'FAIL' if verdict.failures else 'pass',
+                    verdict.worst.amount(verdict.worst.limit),
+                    verdict.worst.remark or verdict.worst.amount(verdict.worst.value),
+                    verdict.worst.amount(verdict.worst.margin),
+                    f'{count - verdict.failures} of {count}',
+                    verdict.worst_run.name,
+                ]
+                for verdict in verdicts
+            ],
+        )
 
 
-def _figure(verification: Verification, verdict: Verdict) -> Figure:
-    name, limit = verdict.worst.name, verdict.worst.limit
-    judged = [run.judgement(name, limit) for run in verification.runs]
-    numbers = np.arange(1.0, len(judged) + 1)
+def _add_requirement(
+    page: Page, title: str, runs: Sequence[Run], judged: Sequence[Judgement]
+) -> None:
+    failed = [(run, one) for run, one in zip(runs, judged, strict=True) if not one.passed]
+    note = f'Each run against the limit; {len(runs) - len(failed)} of {len(runs)} pass.'
+    page.figure(title, note, _figure(runs, judged))
+    if failed:
+        rows = [[run.name, one.remark or one.amount(one.value)] for run, one in failed]
+        page.table(['Failing run', 'Its figure'], rows[:_MOST_FAILURES])
+    if len(failed) > _MOST_FAILURES:
+        page.note(f'summary.json lists all {len(failed)}, each with the command that repeats it.')
+
+
+def _figure(runs: Sequence[Run], judged: Sequence[Judgement]) -> Figure:
+    numbers, limits = np.arange(1.0, len(runs) + 1), np.array([one.limit for one in judged])
     values = np.array([np.nan if one.value is None else one.value for one in judged])
-    passed = np.array([one.passed for one in judged])
-    edges, levels = (
-        np.repeat(numbers, 2) + np.tile([-0.5, 0.5], len(judged)),
-        [j.limit for j in judged],
-    )
+    passed, absent = np.array([one.passed for one in judged]), np.isnan(values)
+    top = 1.15 * np.fmax(values, limits).max()
+    _, unit, kind = KINDS[judged[0].name]
+
+    def dots(rows: Array, y: Array, name: str, paint: str, symbol: str, says: str) -> Figure:
+        names = [label(run.name) for run, is_in in zip(runs, rows, strict=True) if is_in]
+        hover = {'text': names, 'hovertemplate': f'%{{text}}: {says}<extra></extra>'}
+        return points(numbers[rows], y[rows], name, paint, 9, symbol, **hover)
+
+    edges = np.repeat(numbers, 2) + np.tile([-0.5, 0.5], len(runs))
     traces = [
-        points(numbers[passed], values[passed], 'passes', colour(0), 9),
-        points(numbers[~passed], values[~passed], 'fails', colour(1), 9, 'x'),
-        line(edges, np.repeat(levels, 2), 'limit', colour(6), dash='dash'),
+        dots(passed, values, 'passes', GOOD, 'circle', f'%{{y}}{unit}'),
+        dots(~passed & ~absent, values, 'fails', BAD, 'x', f'%{{y}}{unit}'),
+        dots(absent, 0 * numbers + top, 'fails, with no figure', BAD, 'circle-open', 'no figure'),
+        line(edges, np.repeat(limits, 2), 'limit', colour(6), dash='dash', hoverinfo='skip'),
     ]
-    _, unit, kind = KINDS[name]
-    whole = {'dtick': 1 + len(judged) // 25}
-    return chart(
-        traces, 'run', f'{kind}, {unit.strip()}', xaxis=whole, yaxis={'rangemode': 'tozero'}
-    )
+    axes = {'xaxis': {'dtick': 1 + len(runs) // 12}, 'yaxis': {'range': [0, 1.06 * float(top)]}}
+    return chart(traces, 'run', f'{kind} ({unit.strip()})', height=200, **axes)

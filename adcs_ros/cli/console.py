@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 _SKIPS = ('rejected', 'invalid', 'zero', 'repeated', 'saturated', 'late')
-_MOST_EVENTS = 8
+_MOST_EVENTS, _MOST_STEPS = 8, 2
 _HEARTBEAT = 10.0  # s of silence, after which a user begins to suspect a hang
 
 
@@ -47,22 +47,24 @@ def _print_sensors(summary: dict[str, Any]) -> None:
         say(f'The report has {len(faults) - _MOST_EVENTS} more such events.')
     for text in sentences(summary):
         say(text)
-    if summary['findings']:
-        say('To start calibrated next time, give this log to adcs calibrate all.')
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     from adcs_ros.reports.cage import cage_sentence
     from adcs_ros.reports.candidates import candidate_sentence, candidate_warnings
+    from adcs_ros.reports.first_screen import trust_sentence, verdict
     from adcs_ros.reports.link import link_sentence
     from adcs_ros.reports.phases import phases_headline, phases_in
-    from adcs_ros.reports.report import verdict
     from adcs_ros.reports.requirements import requirement_sentences
 
     if summary['estimates']:
         _print_sensors(summary)
     for text in summary['warnings'] + candidate_warnings(summary):
         warn(text)
+    if summary['estimates']:
+        say(trust_sentence(summary))
+        for step in (step for step in summary['next_steps'][:_MOST_STEPS] if step['commands']):
+            say('\n  '.join([step['title'], *step['commands']]))
     if 'cage' in summary:
         say(cage_sentence(summary['cage']))
     if 'link' in summary:

@@ -6,8 +6,9 @@ from adcs_ros.cli.console import Heartbeat, print_summary, say
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
 
 if TYPE_CHECKING:
+    from adcs_ros.analysis.estimates import Replayed
     from adcs_ros.estimation.replay import Keep
-    from adcs_ros.estimation.results import Estimates, Result
+    from adcs_ros.estimation.results import Estimates
 
 
 def estimate(
@@ -23,6 +24,7 @@ def estimate(
     from adcs_ros.recordings.candidates import read_candidates
     from adcs_ros.recordings.notes import read_notes
     from adcs_ros.recordings.reading import read_layered
+    from adcs_ros.reports.invocation import Shell, option_words
     from adcs_ros.reports.outputs import prepare_folder, write_results
 
     with Heartbeat() as heartbeat:
@@ -34,7 +36,7 @@ def estimate(
             say(f'Chose {note}')
         first, last = max(recording.sensors.values(), key=len).t[[0, -1]]
 
-        def replay(keep: 'Keep') -> 'Result':
+        def replay(keep: 'Keep') -> 'Replayed':
             def keep_and_tell(estimates: 'Estimates') -> 'Estimates':
                 if len(estimates) and last > first:
                     heartbeat.share = min((estimates.t[-1] - first) / (last - first), 1.0)
@@ -43,6 +45,7 @@ def estimate(
             return replay_log(recording, None, smooth, keep_and_tell)
 
         candidates = read_candidates(files, recording.config)
+        shell = Shell(log, out, option_words(config, overrides))
         extra = {'smoothed': smooth, 'logbook': read_notes(files)}
-        summary = write_results(out, recording, replay, candidates, **extra)[0]
+        summary = write_results(out, recording, replay, candidates, shell, **extra)[0]
     print_summary(summary, out)

@@ -44,15 +44,24 @@ def montecarlo(
     """Simulate and replay a testbed many times; by default, orbit. The same command resumes."""
     from adcs_ros.campaigns.campaign import run_campaign
     from adcs_ros.campaigns.plan import Plan
-    from adcs_ros.campaigns.report import failure_lines, honesty_line, verdict
+    from adcs_ros.campaigns.report import extremes, failure_lines, honesty_line, verdict
     from adcs_ros.configuration.loading import merge, read_layers, resolve
+    from adcs_ros.reports.invocation import option_words
 
     layers = read_layers(config or ['orbit'], overrides or [])
     folder = run_folder(out)
     resolve(layers)  # while a mistake can still be blamed on its file
     plan = Plan.of(merge(layers), duration, seed, fixed_start, vary or [])
     try:
-        summary = run_campaign(plan, runs, folder, Progress('Campaign'), workers, scheduler)
+        summary = run_campaign(
+            plan,
+            runs,
+            folder,
+            Progress('Campaign'),
+            workers,
+            scheduler,
+            option_words(config or ['orbit'], overrides),
+        )
     except KeyboardInterrupt:
         raise RunError(f'interrupted; the same command with --out {folder} resumes') from None
     for text in failure_lines(summary):
@@ -68,4 +77,6 @@ def montecarlo(
             say(honesty_line(case))
     if not any(case['runs'] for case in summary['cases']):
         raise RunError('every run failed')
+    for text, command in extremes(summary):
+        say(f'{text}\n  {command}')
     say(f'{verdict(summary)}.\nReport: {folder / "report.html"}')

@@ -40,7 +40,7 @@ def score(
     from adcs_ros.files import as_unicode
     from adcs_ros.recordings.attitudes import read_attitudes
     from adcs_ros.recordings.reading import csv_settings, read_truth
-    from adcs_ros.reports.report import verdict
+    from adcs_ros.reports.first_screen import verdict
     from adcs_ros.reports.score_report import write_score
 
     layers = read_layers(config or [], overrides or [])

@@ -42,15 +42,16 @@ def verify(
     from adcs_ros.campaigns.plan import Plan
     from adcs_ros.configuration.loading import merge, read_layers, resolve
     from adcs_ros.flight.lockstep import Software
+    from adcs_ros.reports.invocation import option_words
 
     layers, folder = read_layers(config, overrides or []), run_folder(out)
     usual = verification.usual_duration(resolve(layers))
     plan = Plan.of(merge(layers), duration or usual, seed, fixed_start, vary or [])
     program = None if software is None else Software(software, timeout)
     verification.check(plan, program)
-    verification_report.clear_folder(folder)
-    options = [word for source in config for word in ('--config', source)]
-    options += [word for setting in overrides or [] for word in ('--set', setting)]
+    if aside := verification_report.clear_folder(folder):
+        say(f'The runs that were repeated from an earlier verdict are now in {aside}.')
+    options = option_words(config, overrides)
     runs = runs or verification.usual_runs(plan)
     try:
         result = verification.verify(

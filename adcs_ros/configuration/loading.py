@@ -3,7 +3,7 @@
 import functools
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import yaml
 from pydantic import ValidationError
 
 from adcs_ros import limits
+from adcs_ros.arguments import described, expect
 from adcs_ros.configuration.explanation import explain
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
@@ -81,9 +82,65 @@ def presets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shared_folder('config').glob('*.yaml'))}
 
 
-def load_config(*sources: ConfigSource, overrides: Iterable[str] = ()) -> Config:
-    """Read files or presets, later ones winning, then apply overrides such as ``a.b=value``."""
-    return resolve(read_layers(sources, overrides))
+class Overlay(dict[str, Any]):
+    """What `calibrate` found, as keys of a configuration."""
+
+    base: Config | None = None
+    """What the log was read with. It goes underneath, unless another source lists the sensors."""
+    remarks: Sequence[str] = ()
+
+
+for _dumper in (
+    yaml.SafeDumper,
+    yaml.Dumper,
+):  # so that it is saved as the plain mapping that it is
+    yaml.add_representer(Overlay, yaml.SafeDumper.represent_dict, _dumper)
+
+
+def load_config(
+    *sources: ConfigSource | Mapping[str, Any] | Config, overrides: Iterable[str] = ()
+) -> Config:
+    """Read files, presets or dicts, later ones winning, then overrides such as ``a.b=value``."""
+    if isinstance(overrides, str | Mapping) or not isinstance(overrides, Iterable):
+        rule = "be a list such as ['estimator.filter=usque']"
+        raise InputError(f'overrides must {rule}, and this is {described(overrides)}')
+    layers = [layer for number, one in enumerate(sources, 1) for layer in _layers_of(one, number)]
+    bases = [one.base for one in sources if isinstance(one, Overlay) and one.base]
+    if bases and not lists_sensors(layers):
+        layers = _layers_of(bases[0], 0) + layers
+    for text in (overrides := list(overrides)):
+        expect(text, str, 'an override', "be a text such as 'estimator.filter=usque'")
+    return resolve(layers + read_layers((), overrides))
+
+
+def lists_sensors(layers: Sequence[Layer]) -> bool:
+    """As opposed to adjusting sensors that are listed elsewhere."""
+    sensors = merge(layers).get('sensors') or {}
+    return not isinstance(sensors, dict) or any(
+        isinstance(s, dict) and 'type' in s for s in sensors.values()
+    )
+
+
+def _layers_of(source: Any, number: int) -> list[Layer]:
+    if isinstance(source, Config):
+        return [Layer('a configuration', source.model_dump(exclude_unset=True))]
+    if isinstance(source, Mapping):
+        origin = f'the dict that is source {number}'
+        return [Layer(origin, _as_yaml_has_it(source, origin, 1))]
+    expect(source, str | os.PathLike, 'a configuration', "be a path, a preset's name or a dict")
+    return read_layers([source])
+
+
+def _as_yaml_has_it(value: Any, origin: str, depth: int) -> Any:
+    """A copy, with lists and plain numbers in place of tuples and NumPy's arrays."""
+    if depth > limits.CONFIG_DEPTH:
+        raise InputError(f'{origin}: {_TOO_LARGE}')
+    value = value.tolist() if hasattr(value, 'tolist') else value
+    if isinstance(value, Mapping):
+        return {key: _as_yaml_has_it(part, origin, depth + 1) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_yaml_has_it(part, origin, depth + 1) for part in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def read_layers(sources: Iterable[ConfigSource], overrides: Iterable[str] = ()) -> list[Layer]:

@@ -16,6 +16,7 @@ from adcs_ros.recordings.tables.axis_sets import AxisSet
 from adcs_ros.recordings.tables.clock import is_date
 from adcs_ros.recordings.tables.locating import OTHERS, Locator, Parts
 from adcs_ros.recordings.tables.opening import open_tables
+from adcs_ros.recordings.tables.sources import Source
 from adcs_ros.recordings.tables.streams import join_parts, read_streams
 from adcs_ros.recordings.tables.table import Table
 from adcs_ros.recordings.tables.timing import Timing
@@ -36,11 +37,16 @@ class NoSensors(InputError):
 class CsvLog:
     _expected = 'gyro_x, gyro_y and so on'
 
-    def __init__(self, paths: Sequence[Path], settings: CsvSettings) -> None:
-        self.name, self._settings = ', '.join(map(str, paths)), settings
+    def __init__(self, paths: Sequence[Path | Source], settings: CsvSettings) -> None:
+        names = (one.name if isinstance(one, Source) else str(one) for one in paths)
+        self.name, self._settings = ', '.join(names), settings
         self._contents = open_tables(paths, settings)
         self._tables = self._contents.tables
         if not self._tables:
+            if isinstance(paths[0], Source):
+                raise InputError(
+                    f'{self.name}: has no columns of numbers, such as t, {self._expected}'
+                )
             what = 'holds no .mcap, .db3 or .bag file, and no' if paths[0].is_dir() else None
             raise InputError(
                 f'{self.name}: {what or "is neither a bag nor a"} CSV log, which has rows of '
@@ -86,7 +92,7 @@ class CsvLog:
             others['cage_field'],
             others['cage_current'],
             *self.remarks(),
-            files=tuple(dict.fromkeys(table.source.file for table in self._used)),
+            files=tuple(filter(None, dict.fromkeys(table.source.file for table in self._used))),
         )
 
     def listing(self) -> str:

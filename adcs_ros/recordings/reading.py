@@ -3,14 +3,15 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adcs_ros import limits
-from adcs_ros.configuration.loading import Layer, merge, parse_layer, resolve
+from adcs_ros.arguments import expect
+from adcs_ros.configuration.loading import Layer, lists_sensors, merge, parse_layer, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.sections import CsvSettings
 from adcs_ros.errors import InputError
@@ -23,7 +24,9 @@ from adcs_ros.recordings.clock_steps import kept_apart
 from adcs_ros.recordings.csv_log import CsvLog, NoSensors
 from adcs_ros.recordings.fix_heights import with_heights
 from adcs_ros.recordings.log import Log
+from adcs_ros.recordings.tables.dataframes import dataframe_source, is_dataframe
 from adcs_ros.recordings.tables.opening import holds_bag
+from adcs_ros.recordings.tables.sources import Source
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.spool import parts, shifted, transformed
@@ -33,14 +36,26 @@ from adcs_ros.world.surroundings import Space
 _OTHERS = ('truth', 'cage_field', 'cage_current', 'cage_wanted', 'cage_answer')
 
 
-def read_log(
-    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], config: Config | None = None
-) -> Log:
-    """Read a bag, or tables in files or a folder. What `config` leaves out comes from the log."""
-    paths = [Path(one) for one in ([path] if isinstance(path, str | os.PathLike) else path)]
+def read_log(path: Any, config: Config | None = None) -> Log:
+    """Read a bag, or tables: files, a folder or DataFrames, one or a list of them.
+
+    What `config` leaves out comes from the log.
+    """
+    return read_for_calibration(path, config, whole=True)
+
+
+def read_for_calibration(path: Any, config: Config | None, whole: bool) -> Log:
+    """The same. Unless `whole`, it may lack what the estimator needs."""
+    expect(config, Config | None, 'config', 'come from load_config')
+    is_several = isinstance(path, Iterable) and not isinstance(path, str | bytes | Mapping)
+    several = list(path) if is_several and not hasattr(path, 'shape') else [path]
+    paths = [
+        _as_source(one, f'DataFrame {number}' if len(several) > 1 else 'the DataFrame')
+        for number, one in enumerate(several, 1)
+    ]
     given = [] if config is None else [Layer('config', config.model_dump(exclude_unset=True))]
     try:
-        return read_layered(paths, given)
+        return read_layered(paths, given, whole)
     except NoSensors:
         if len(paths) == 1:
             with contextlib.suppress(InputError):  # a truth alone is a log to score against
@@ -48,14 +63,23 @@ def read_log(
         raise
 
 
-def read_layered(log: Path | Sequence[Path], layers: Sequence[Layer], whole: bool = True) -> Log:
+def _as_source(given: Any, name: str) -> Path | Source:
+    if is_dataframe(given):
+        return dataframe_source(given, name)
+    expect(given, str | os.PathLike, 'a log', 'be a path or a pandas DataFrame, or a list of them')
+    return Path(given)
+
+
+def read_layered(
+    log: Path | Sequence[Path | Source], layers: Sequence[Layer], whole: bool = True
+) -> Log:
     """The layers go on top of the configuration that a bag carries, or of the sensors found.
 
     If `whole`, a log that lacks what the estimator needs is refused.
     """
     if not (paths := [log] if isinstance(log, Path) else log):
         raise InputError('a log needs at least one file')
-    if not (bags := list(filter(holds_bag, paths))):
+    if not (bags := [one for one in paths if isinstance(one, Path) and holds_bag(one)]):
         tables = CsvLog(paths, _without_sensors(layers).csv)
         return _read(tables, tables.name, layers, whole)
     if len(paths) > 1:
@@ -65,28 +89,32 @@ def read_layered(log: Path | Sequence[Path], layers: Sequence[Layer], whole: boo
 
 
 def read_truth(
-    path: Path, layers: Sequence[Layer] = (), topic: str | None = None, taken: str | None = None
+    path: Path | Source,
+    layers: Sequence[Layer] = (),
+    topic: str | None = None,
+    taken: str | None = None,
 ) -> Log:
     """A log with its truth alone, whatever else it holds or lacks.
 
     `taken` is the topic, or the column of w, that is being scored and so is no truth.
     """
     source: BagAttitudes | CsvAttitudes
-    if holds_bag(path):
+    name = path.name if isinstance(path, Source) else str(path)
+    if isinstance(path, Path) and holds_bag(path):
         with Bag(path) as bag:
             config = _without_sensors(_on_carried(bag, layers))
             source = BagAttitudes(bag)
             poses = source.truth(config, topic, taken)
     elif topic:
-        raise InputError(f'{path}: is not a bag, so it has no topic "{topic}"')
+        raise InputError(f'{name}: is not a bag, so it has no topic "{topic}"')
     else:
         config = _without_sensors(layers)
         source = CsvAttitudes([path], config.csv)
         poses, config = source.truth(config, taken)
     notes, warnings = source.remarks()
-    streams, steps = kept_apart({'the truth': poses}, config.log, str(path))
+    streams, steps = kept_apart({'the truth': poses}, config.log, name)
     poses = _aligned(streams['the truth'], config)
-    return Log(str(path), config, {}, poses, notes=notes, warnings=steps + warnings)
+    return Log(name, config, {}, poses, notes=notes, warnings=steps + warnings)
 
 
 def csv_settings(layers: Sequence[Layer]) -> CsvSettings:
@@ -100,7 +128,7 @@ def _on_carried(bag: Bag, layers: Sequence[Layer]) -> Sequence[Layer]:
     if not (text := bag.carried_config()):
         return layers
     carried = parse_layer(text, f'the configuration in {bag.path}')
-    if _lists_sensors(layers):
+    if lists_sensors(layers):
         carried.data.pop('sensors', None)
         if isinstance(cage := carried.data.get('cage'), dict):
             cage.pop('reference', None)
@@ -121,16 +149,8 @@ def _without_sensors(layers: Sequence[Layer]) -> Config:
     return resolve([*layers, Layer('', {'sensors': None, **cage})])
 
 
-def _lists_sensors(layers: Sequence[Layer]) -> bool:
-    """As opposed to adjusting sensors that are listed elsewhere."""
-    sensors = merge(layers).get('sensors') or {}
-    return not isinstance(sensors, dict) or any(
-        isinstance(s, dict) and 'type' in s for s in sensors.values()
-    )
-
-
 def _read(source: BagLog | CsvLog, path: str, layers: Sequence[Layer], whole: bool) -> Log:
-    if not _lists_sensors(layers):
+    if not lists_sensors(layers):
         setting = _without_sensors(layers)
         in_laboratory = not isinstance(setting.world(), Space)
         has_references = bool(setting.environment.orbit or setting.environment.lab)

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
+from adcs_ros.analysis import readable
 from adcs_ros.analysis.accuracy import Accuracy, degrees
 from adcs_ros.analysis.candidates import AGAINST, CandidateScore
-from adcs_ros.configuration.candidates import OURS
-from adcs_ros.reports.charts import broken_line, chart, colour
+from adcs_ros.configuration.candidates import OURS, SOFTWARE
+from adcs_ros.reports.charts import TIME, chart, colour
 from adcs_ros.reports.page import Page
-from adcs_ros.reports.plots import error_figure
+from adcs_ros.reports.plots import ERROR_NOTE, error_figure, whole_angle
 
 
 def milliseconds(seconds: float) -> str:
+    if abs(seconds) >= 10:
+        return readable.seconds(seconds)
     return f'{round(seconds * 1e3, 1 if abs(seconds) < 0.01 else None) + 0:g} ms'
 
 
@@ -57,18 +58,18 @@ def add_candidates(
     )
     if not compared:
         return
-    start, end = summary['start'], summary['duration_s']
+    start = summary['start']
     every = [*([(OURS, ours)] if ours else []), *compared.items()]
-    lines = [
-        broken_line(one.t - start, np.degrees(np.linalg.norm(one.error, axis=1)), name, colour(i))
-        for i, (name, one) in enumerate(every)
-    ]
-    span = {'range': [0, float(end)]}
-    figure = chart(lines, 'time (s)', 'angle (°)', 'y', xaxis=span, showlegend=True)
-    page.figure('Side by side', 'The whole angle of each error.', figure)
+    if set(compared) != {SOFTWARE}:  # which the first chart shows
+        lines = [
+            whole_angle(one.t, one.error, start, name, colour(i))
+            for i, (name, one) in enumerate(every)
+        ]
+        figure = chart(lines, TIME, 'angle (°)', 'y')
+        page.figure('Side by side', 'The whole angle of each error.', figure)
     for name, one in compared.items():
-        note = 'About the body axes, inside any 3σ that it gave.'
-        page.figure(f'Error of {name}', note, error_figure(one, start, end, []))
+        note = f'About the body axes, inside any 3σ that it gave. {ERROR_NOTE}'
+        page.figure(f'Error of {name}', note, error_figure(one, start))
 
 
 def _basis(figures: Mapping[str, Any]) -> str:
@@ -87,7 +88,7 @@ def _row(name: str, figures: Mapping[str, Any]) -> list[object]:
         'rms_deg': degrees,
         'max_deg': degrees,
         'within_3_sigma': '{:.1%}'.format,
-        'nees': '{:.3g}'.format,
+        'nees': readable.number,
         'estimates': str,
         'delay_s': milliseconds,
         'dropouts': lambda _: _dropouts(figures),
@@ -97,4 +98,4 @@ def _row(name: str, figures: Mapping[str, Any]) -> list[object]:
 
 def _dropouts(figures: Mapping[str, Any]) -> str:
     count = figures['dropouts']
-    return f'{count} ({figures["dropout_s"]:.3g} s)' if count else 'none'
+    return f'{count} ({readable.number(figures["dropout_s"])} s)' if count else 'none'

@@ -15,6 +15,7 @@ MOST_SAMPLES = 400_000
 """Of one curve: an hour at 100 Hz, and a little more."""
 _BUCKETS = 20_000  # of an envelope, which may then be zoomed twentyfold
 _GAP_STEPS = 10  # usual steps without a value, over which no line is drawn
+_NO_BUCKET = np.array([1, 1, np.nan, np.nan])  # times a stamp: a bucket that stands for a gap
 
 
 def samples(x: Array, y: Array, convert: Convert, origin: float, broken: bool) -> dict[str, Any]:
@@ -25,7 +26,9 @@ def samples(x: Array, y: Array, convert: Convert, origin: float, broken: bool) -
     return {'x': x, 'y': y}
 
 
-def envelope(x: Array, y: Array, convert: Convert = np.asarray, origin: float = 0.0) -> dict[str, Any]:
+def envelope(
+    x: Array, y: Array, convert: Convert = np.asarray, origin: float = 0.0
+) -> dict[str, Any]:
     """Each bucket reaches from `x` to `until`, and its values from `low` to `y`. x must rise."""
     size, gap, found = -(-len(x) // _BUCKETS), _gap(x), []
     for rows in stretches(len(x)):
@@ -37,15 +40,14 @@ def envelope(x: Array, y: Array, convert: Convert = np.asarray, origin: float = 
         low, high = (extreme.reduceat(values, firsts) for extreme in (np.fmin, np.fmax))
         buckets = np.column_stack([t[firsts], t[lasts], low, high])
         cuts = np.flatnonzero(after_gap[firsts])
-        found.append(np.insert(buckets, cuts, buckets[cuts][:, [0, 0, 0, 0]] * _NO_BUCKET, axis=0))
+        found.append(np.insert(buckets, cuts, buckets[cuts, :1] * _NO_BUCKET, axis=0))
     return dict(zip(('x', 'until', 'low', 'y'), np.concatenate(found).T, strict=True))
 
 
-_NO_BUCKET = np.array([1, 1, np.nan, np.nan])
-
-
-def sprinkled(x: Array, y: Array, convert: Convert = np.asarray, origin: float = 0.0) -> dict[str, Any]:
-    """Of too many points: evenly spaced ones, which keep their spread, and each bucket's largest."""
+def sprinkled(
+    x: Array, y: Array, convert: Convert = np.asarray, origin: float = 0.0
+) -> dict[str, Any]:
+    """Of too many points: evenly spaced ones, to keep their spread, and each bucket's largest."""
     size, found = -(-len(x) // _BUCKETS), []
     for rows in stretches(len(x)):
         values = _drawable(convert(y[rows]))

@@ -17,6 +17,7 @@ from adcs_ros.reports.packing import Store
 _MOST_PLAIN = 2000  # samples of a curve that are written as they are, and all drawn at once
 _LONG = 50_000  # samples, below which an envelope saves little
 _MOST_SHAPES = 200  # of one colour; Plotly is slow with more, so they become one outline
+_PHASE_LINE = {'color': '#5b6675', 'width': 1, 'dash': 'dot'}
 _ARRAYS = {'x': True, 'until': True, 'y': False, 'low': False}  # whether each is along x
 
 
@@ -41,6 +42,8 @@ class Timeline:
 
     duration: float
     marks: Sequence[Marks] = ()
+    phases: Sequence[float] = ()
+    """When each begins."""
 
 
 @dataclass
@@ -52,8 +55,8 @@ class Chart:
     def pack(self, store: Store) -> set[str]:
         """Returns the keys of the arrays that it needs."""
         self._packed = self._packed or [_packed(trace, store) for trace in self.figure['data']]
-        arrays = [one.get(key) for one in self._packed for key in _ARRAYS]
-        arrays = [one for one in arrays if isinstance(one, dict)]
+        every = (one.get(key) for one in self._packed for key in _ARRAYS)
+        arrays = [one for one in every if isinstance(one, dict)]
         return {one['packed'] for array in arrays for one in (array, array.get('gaps')) if one}
 
     def shorten(self) -> None:
@@ -72,6 +75,9 @@ class Chart:
         if timeline and layout.get('xaxis', {}).get('title', {}).get('text') == TIME:
             layout['xaxis'] = layout['xaxis'] | {'range': [0, timeline.duration or 1]}
             marks += [one for one in timeline.marks if one.spans]
+            upright = {'type': 'line', 'yref': 'paper', 'y0': 0, 'y1': 1, 'line': _PHASE_LINE}
+            lines = [upright | {'x0': t, 'x1': t} for t in timeline.phases]
+            layout['shapes'] = [*layout.get('shapes', ()), *lines]
         layout['shapes'] = [*layout.get('shapes', ()), *(s for m in marks for s in m.shapes())]
         figure = {'data': self._packed, 'layout': layout}
         data = orjson.dumps(figure, _as_list, orjson.OPT_SERIALIZE_NUMPY).decode()

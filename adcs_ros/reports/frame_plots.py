@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from adcs_ros.analysis.course import Course
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import conjugate, interpolate, multiply, rotate, unit
 from adcs_ros.recordings.log import Log
@@ -16,7 +17,7 @@ from adcs_ros.world.surroundings import Surroundings
 _MOMENTS, _ACROSS = 2, 3
 
 
-def frame_figures(log: Log, result: Result) -> list[tuple[float, Figure]]:
+def frame_figures(log: Log, result: Result, course: Course) -> list[tuple[float, Figure]]:
     """A few moments through the log, with the Sun in view if it ever was."""
     arrays = {
         name: array
@@ -28,7 +29,7 @@ def frame_figures(log: Log, result: Result) -> list[tuple[float, Figure]]:
     detections = result.detections
     stamps = (detections.get(SUN) or detections.get(NADIR) or log.sensors[next(iter(arrays))]).t
     chosen = np.unique(stamps[(np.arange(_MOMENTS) * 2 + 1) * len(stamps) // (2 * _MOMENTS)])
-    return [(t, _figure(log, arrays, result, t)) for t in chosen]
+    return [(t, _figure(log, arrays, result, course, t)) for t in chosen]
 
 
 def marks_at(world: Surroundings, detections: dict[str, Samples], t: float) -> dict[str, Array]:
@@ -44,11 +45,13 @@ def marks_at(world: Surroundings, detections: dict[str, Samples], t: float) -> d
     return marks
 
 
-def _figure(log: Log, arrays: dict[str, InfraredArray], result: Result, t: float) -> Figure:
+def _figure(
+    log: Log, arrays: dict[str, InfraredArray], result: Result, course: Course, t: float
+) -> Figure:
     lines = -(-len(arrays) // _ACROSS)
     marks = marks_at(log.config.world(), result.detections, t)
     layout: dict[str, Any] = {
-        'height': 270 * lines,
+        'aspect': 0.24 * lines,  # the page keeps its height in this ratio to its width
         'margin': {'l': 10, 'r': 10, 't': 10, 'b': 30},
         'grid': {
             'rows': lines,
@@ -61,7 +64,7 @@ def _figure(log: Log, arrays: dict[str, InfraredArray], result: Result, t: float
             'colorscale': 'Cividis',
             'cmin': -80,
             'cmax': 80,
-            'colorbar': {'title': {'text': '°C'}},
+            'colorbar': {'title': {'text': '°C'}, 'thickness': 10, 'xpad': 2},
         },
         'plot_bgcolor': '#00224e',
         'showlegend': False,
@@ -72,10 +75,14 @@ def _figure(log: Log, arrays: dict[str, InfraredArray], result: Result, t: float
         nearest = np.abs(frames.t - t).argmin()
         frame = frames.values[nearest].reshape(ROWS, COLUMNS)
         # A free-running array has looked at another moment than the one that the marks are for.
-        now, then = interpolate(np.array([t, frames.t[nearest]]), result.t, result.q)
+        both = np.array([t, frames.t[nearest]])
+        first, last = np.searchsorted(course.t, np.sort(both))
+        near = slice(max(first - 2, 0), last + 2)
+        now, then = interpolate(both, course.t[near], course.q[near].astype(float))
         to_then = multiply(conjugate(then), now)
         traces.append(
             {'type': 'heatmap', 'z': frame.round(1).tolist(), 'coloraxis': 'coloraxis', **on}
+            | {'hovertemplate': '%{z} °C<extra></extra>'}
         )
         for label, directions in marks.items():
             rows, columns = array.optics.project(array.in_sensor_axes(rotate(to_then, directions)))
@@ -85,13 +92,15 @@ def _figure(log: Log, arrays: dict[str, InfraredArray], result: Result, t: float
                     'mode': 'markers',
                     'marker': {'color': '#d55e00', 'size': 36, 'symbol': 'circle-open-dot'},
                 }
-            traces.append({'x': columns.round(2), 'y': rows.round(2), 'name': label, **style, **on})
+            place = {'x': columns.round(2).tolist(), 'y': rows.round(2).tolist()}
+            traces.append({**place, 'name': label, 'hoverinfo': 'skip', **style, **on})
         suffix = number if number > 1 else ''
         layout[f'xaxis{suffix}'] = {
             'range': [-0.5, COLUMNS - 0.5],
             'showticklabels': False,
             'showgrid': False,
             'zeroline': False,
+            'fixedrange': True,
             'title': {'text': name, 'standoff': 0},
         }
         layout[f'yaxis{suffix}'] = {'range': [ROWS - 0.5, -0.5], 'visible': False}

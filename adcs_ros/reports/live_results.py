@@ -10,14 +10,13 @@ import numpy as np
 
 from adcs_ros import topics
 from adcs_ros.analysis.cage_field import prove_field
-from adcs_ros.analysis.estimates import estimate
+from adcs_ros.analysis.estimates import Replayed, estimate
 from adcs_ros.analysis.phases import judge_phases
 from adcs_ros.analysis.requirements import judge
 from adcs_ros.configuration.loading import Layer
 from adcs_ros.configuration.sections import LogSettings
 from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
-from adcs_ros.estimation.results import Result
 from adcs_ros.flight.records import LINK_STATUS
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.recordings import wire
@@ -32,7 +31,7 @@ from adcs_ros.reports.cage import add_cage, cage_figures, cage_warnings
 from adcs_ros.reports.link import late_warnings, link_figures
 from adcs_ros.reports.outputs import write_json, write_results
 from adcs_ros.reports.phases import add_phases, write_run_junit
-from adcs_ros.reports.report import add_logbook, titled, verdict
+from adcs_ros.reports.report import add_logbook, titled
 from adcs_ros.reports.requirements import add_requirements, requirement_cases
 
 # The live estimates keep their stamps, so the truth and the replay have to keep theirs.
@@ -88,7 +87,7 @@ def write_live_results(
         initial=0
     )
 
-    def as_live(keep: Keep) -> Result:
+    def as_live(keep: Keep) -> Replayed:
         return dataclasses.replace(replayed, rows=keep(live).rows, health=health, warnings=warnings)
 
     candidates = read_candidates([path], log.config)
@@ -117,7 +116,7 @@ def _write_without_estimates(
         summary['phases'] = [phase.figures() for phase in phases]
     write_run_junit(folder, summary, requirement_cases(summary))
     write_json(folder / 'summary.json', summary)
-    page = titled(summary, verdict(summary), f'The run in {folder}.')
+    page = titled(summary, f'The run in {folder}.')
     page.warnings(summary['warnings'])
     add_phases(page, summary)
     add_requirements(page, summary)

@@ -48,7 +48,9 @@ class Store:
     def _integers(self, whole: Array) -> dict[str, Any]:
         differences = [np.diff(whole, prepend=0)]
         differences.append(np.diff(differences[0], prepend=0))
-        costs = [np.log2(1.0 + np.abs(one[:: len(one) // _JUDGED + 1])).sum() for one in differences]
+        costs = [
+            np.log2(1.0 + np.abs(one[:: len(one) // _JUDGED + 1])).sum() for one in differences
+        ]
         order = int(np.argmin(costs)) + 1
         signed = np.pad(differences[order - 1], (0, -len(whole) % _BLOCK)).reshape(-1, _BLOCK)
         blocks = (signed << 1) ^ (signed >> 63)  # 0, −1, 1, −2 become 0, 1, 2, 3

@@ -4,7 +4,7 @@ import contextlib
 import importlib.util
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
@@ -18,6 +18,7 @@ _MOST_PACKED = 14e6  # characters, which with Plotly's own keep a page under 20 
 _NARROW_COLUMNS = 3  # of a table that fits a phone; a wider one becomes a list there
 _EXPONENT = re.compile(r'(?<![\w./=-])-?\d(\.\d+)?e\+0\d(?![\w/]|\.\w)')
 _FAILURE = re.compile(r'\b(FAIL(S|ED)?|NOT MET)\b')
+_MATRIX_ROW = re.compile(r'(?<=\d); (?=-?[\d.e-]+, )')
 _LONG_WORD = re.compile(r'\S{15}')
 _TOOLS = {
     'in': ('+', 'Zoom in'),
@@ -37,20 +38,18 @@ class Answer:
     question: str
     lead: str
     more: Sequence[str] = ()
+    """Sentences and `Command`s."""
     tone: str = ''
     """good, doubtful or bad."""
     zoom: tuple[float, float] | None = None
     """The seconds of the run that it is about."""
-    steps: Sequence[Sequence[str]] = field(default_factory=tuple)
-    """Numbered. Each has sentences and `Command`s."""
 
     def html(self) -> str:
         zoom = ' <button data-zoom="{:.3f},{:.3f}">Zoom to it</button>'
-        steps = ''.join(f'<li>{"".join(map(_line, step))}</li>' for step in self.steps)
         return (
             f'<section class="{self.tone}"><h2>{_text(self.question)}</h2>'
             f'<p class="lead">{_text(self.lead)}{zoom.format(*self.zoom) if self.zoom else ""}</p>'
-            f'{f"<ol>{steps}</ol>" * bool(steps)}{"".join(map(_line, self.more))}</section>'
+            f'{"".join(map(_line, self.more))}</section>'
         )
 
 
@@ -98,7 +97,7 @@ class Page:
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = ''
         for row in rows:
-            pairs = zip(header, map(str, row), strict=False)
+            pairs = zip(header, (_MATRIX_ROW.sub('\n', str(cell)) for cell in row), strict=False)
             cells = (_element('td', text, f' data-name="{escape(name)}"') for name, text in pairs)
             lines += f'<tr>{"".join(cells)}</tr>'
         head = ''.join(_element('th', name) for name in header)
@@ -128,13 +127,17 @@ class Page:
             for name, (sign, says) in _TOOLS.items()
         )
         parts.append(f'<nav hidden><output></output>{tools}</nav>')
-        scripts = [f'<script type="text/plain" id="{k}">{text}</script>' for k, text in packed.items()]
+        scripts = [
+            f'<script type="text/plain" id="{k}">{text}</script>' for k, text in packed.items()
+        ]
         if charts:
             scripts.append(f'<script>{plotly_script().read_text("utf-8")}</script>')
         own = ''.join(map(asset, ('samples.js', 'figures.js', 'reading.js')))
         scripts.append(f'<script>{own}</script></html>\n')
         with replacing(path) as partial:
-            partial.write_text(as_unicode('\n'.join([head, *parts, ''])) + ''.join(scripts), 'utf-8')
+            partial.write_text(
+                as_unicode('\n'.join([head, *parts, ''])) + ''.join(scripts), 'utf-8'
+            )
 
 
 def headline(verdict: str, failed: bool) -> str:
@@ -142,8 +145,10 @@ def headline(verdict: str, failed: bool) -> str:
     return f'<h1{tone}>{_text(verdict)}</h1>'
 
 
-def answers_html(answers: Iterable[Answer]) -> str:
-    return f'<div class="adcs-answers">{"".join(one.html() for one in answers)}</div>'
+def answers_html(answers: Iterable[Answer], buttons: bool = True) -> str:
+    found = ''.join(one.html() for one in answers)
+    found = found if buttons else re.sub(r'<button.*?</button>', '', found)
+    return f'<div class="adcs-answers">{found}</div>'
 
 
 def asset(name: str) -> str:

@@ -5,98 +5,105 @@ from typing import Any
 
 import numpy as np
 
+from adcs_ros.analysis import moments
 from adcs_ros.analysis.accuracy import Accuracy
+from adcs_ros.analysis.causes import Story
+from adcs_ros.analysis.course import Course, Span, joined, whole_deg
 from adcs_ros.estimation.results import Condition, Event, Innovations, Result
+from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import (
+    BAD,
+    DARK,
+    GOOD,
+    TIME,
+    WARY,
     Figure,
+    axis,
     axis_lines,
     broken_line,
     chart,
     colour,
-    line,
+    label,
+    level,
     points,
-    shade,
-    sketch,
 )
+from adcs_ros.reports.figure_markup import Marks, Timeline
 from adcs_ros.samples import Array, Samples
-from adcs_ros.spool import in_stamp_order, spooled, stretches
+from adcs_ros.spool import excerpt, in_stamp_order, parts, spooled, stretches
 
-_GOOD, _WARY, _BAD, _DARK = '#009e73', '#e69f00', '#d01c1c', '#8a94a6'
-_MOST_SHADES = 100
-_LARGEST_PLOTTED = 1e38  # a figure holds 32-bit numbers
 _LEAST_REACH_DEG = 1e-4  # of an error's axis, so that rounding is not drawn as if it were error
+_MOST_BARS = 2000  # of the sensors' health; Plotly is slow with more
 ANGLES = ('roll', 'pitch', 'yaw')
 FIXED_NOTE = 'About the fixed x, y and z axes, in that order.'
 LVLH_NOTE = (
     'Against the local orbital frame (LVLH): x ahead, y against the normal of the orbit, z to '
     'nadir. Yaw, then pitch, then roll (3-2-1).'
 )
+ERROR_NOTE = 'The start may be off the scale, until you zoom.'
 
 
-def _spans(events: Sequence[Event], end: float) -> Iterator[tuple[Event, float]]:
-    """Each sensor's event, and when the next one replaced it."""
-    following: dict[str, float] = {}
-    for event in reversed(events):
-        if event.sensor:
-            yield event, following.get(event.sensor, end)
-            following[event.sensor] = event.t
+def timeline(story: Story, distrust: str = 'do not trust') -> Timeline:
+    def marks(name: str, paint: str, spans: Sequence[Span]) -> Marks:
+        return Marks(
+            name, paint, [(a - story.course.start, b - story.course.start) for a, b in spans]
+        )
+
+    stretches = joined([(one.start, one.end) for one in story.trust.stretches])
+    dark = marks('eclipse' if story.in_orbit else 'lamp off', DARK, story.dark)
+    return Timeline(story.course.duration, [dark, marks(distrust, BAD, stretches)])
 
 
-def _paint(event: Event) -> str:
-    if event.condition.is_fault:
-        return _BAD if event.isolated else _WARY
-    return _DARK if event.condition == Condition.ECLIPSED else _GOOD
-
-
-def shading(result: Result) -> list[Figure]:
-    """Of the longest eclipses and faults."""
-    spans = [
-        span for span in _spans(result.events, result.t[-1]) if span[0].condition > Condition.OK
-    ]
-    spans.sort(key=lambda span: span[0].t - span[1])
-    start = result.t[0]
-    return [
-        shade(event.t - start, end - start, _paint(event)) for event, end in spans[:_MOST_SHADES]
-    ]
-
-
-def three_panels(
-    panels: Sequence[list[Figure]], axes: Sequence[Figure], end: float, shapes: list[Figure]
+def whole_angle(
+    t: Array, vectors: Array, start: float, name: str, paint: str, **style: Any
 ) -> Figure:
+    return broken_line(t, vectors, name, paint, convert=whole_deg, origin=start, **style)
+
+
+def three_panels(panels: Sequence[list[Figure]], axes: Sequence[Figure]) -> Figure:
     """One above the other, over the same time. `axes` has each one's y axis."""
     traces = [trace | {'yaxis': f'y{i + 1}'} for i, panel in enumerate(panels) for trace in panel]
     layout = {
-        f'yaxis{i + 1 if i else ""}': {
-            'zeroline': False,
-            'domain': [0.69 - 0.345 * i, 1 - 0.345 * i],
-            **axis,
-        }
-        for i, axis in enumerate(axes)
+        f'yaxis{i + 1 if i else ""}': {'domain': [0.69 - 0.345 * i, 1 - 0.345 * i], **one}
+        for i, one in enumerate(axes)
     }
-    time = {'range': [0, float(end)], 'anchor': 'y3'}
-    return chart(traces, 'time (s)', '', height=460, shapes=shapes, xaxis=time, **layout)
+    return chart(traces, TIME, '', height=420, xaxis={'anchor': 'y3'}, **layout)
 
 
-def error_figure(scored: Accuracy, start: float, end: float, shapes: list[Figure]) -> Figure:
+def error_figure(scored: Accuracy, start: float) -> Figure:
     """The error about each axis, inside its 3σ where that is known."""
-    stamps, errors, sigmas = sketch(scored.t, scored.error, scored.sigma)
-    settled = stamps >= min(scored.t[scored.settled][0], stamps[-1])
-    t, panels, axes = stamps - start, [], []
-    band = {'fill': 'tozeroy', 'fillcolor': 'rgba(120,130,150,0.18)', 'showlegend': False}
+    panels, axes = [], []
+    band = {'fill': 'tozeroy', 'fillcolor': 'rgba(120,130,150,0.18)', 'origin': start}
     for i, name in enumerate('xyz'):
-        error = np.degrees(errors[:, i])
-        bound = np.nan_to_num(np.degrees(3 * sigmas[:, i]))
-        bands = [line(t, side * bound, '3σ', '#aab', **band) for side in (1, -1) if bound.any()]
-        panels.append([*bands, broken_line(t, error, name, colour(i), showlegend=False)])
+        error, sigma = scored.error[:, i], scored.sigma[:, i]
+        panel = []
+        if not np.isnan(excerpt(sigma)).all():
+            above = {'convert': _three_sigma, 'showlegend': False}
+            below = {
+                'convert': lambda s: -_three_sigma(s),
+                'showlegend': False,
+                'hoverinfo': 'skip',
+            }
+            panel += [
+                broken_line(scored.t, sigma, f'3σ about {name}', '#aaaabb', **band, **side)
+                for side in (above, below)
+            ]
+        style: dict[str, Any] = {'convert': np.degrees, 'origin': start, 'showlegend': False}
+        panels.append([*panel, broken_line(scored.t, error, f'about {name}', colour(i), **style)])
         reach = 1.2 * max(
-            np.percentile(bound[settled], 90),
-            np.abs(error[settled]).max(),
+            np.percentile(_three_sigma(excerpt(sigma[scored.settled])), 90),
+            *(np.degrees(np.abs(part).max()) for part in parts(error[scored.settled])),
             _LEAST_REACH_DEG,
         )
-        axes.append(
-            {'title': {'text': f'about {name} (°)'}, 'range': [-float(reach), float(reach)]}
-        )
-    return three_panels(panels, axes, end, shapes)
+        axes.append(axis(f'about {name} (°)', range=[-float(reach), float(reach)]))
+    return three_panels(panels, axes)
+
+
+def _three_sigma(sigma: Array) -> Array:
+    return np.nan_to_num(np.degrees(3 * sigma))
+
+
+def angle_line(t: Array, angle: Array, start: float, name: str, paint: str, **style: Any) -> Figure:
+    return broken_line(t, angle, name, paint, convert=np.degrees, origin=start, wraps=360, **style)
 
 
 def _those(found: Innovations, fused: bool) -> Iterator[Array]:
@@ -105,66 +112,103 @@ def _those(found: Innovations, fused: bool) -> Iterator[Array]:
         yield spooled(column[rows][found.fused[rows] == fused] for rows in stretches(len(column)))
 
 
-class Plots:
-    def __init__(self, result: Result) -> None:
-        self._result, self._start = result, result.t[0]
-        self._t = result.t - self._start
-        self._spans = list(_spans(result.events, result.t[-1]))
-        self._shading = shading(result)
+def _paint(event: Event) -> str:
+    if event.condition.is_fault:
+        return BAD if event.isolated else WARY
+    return DARK if event.condition == Condition.ECLIPSED else GOOD
 
-    def _figure(self, traces: list[Figure], unit: str, log: str = '', /, **layout: Any) -> Figure:
-        span = {'xaxis': {'range': [0, float(self._t[-1])]}, 'shapes': self._shading}
-        return chart(traces, 'time (s)', unit, log, **span | layout)
+
+class Plots:
+    def __init__(self, result: Result, course: Course | None = None) -> None:
+        """With a course, the result need not have its rows."""
+        self._result, self._rows = result, course or result
+        self._start, self._end = float(self._rows.t[0]), float(self._rows.t[-1])
+
+    def _lines(self, values: Array, convert: Any = np.degrees) -> list[Figure]:
+        return axis_lines(self._rows.t, values, convert=convert, origin=self._start)
 
     def attitude(self, angles: Array) -> Figure:
-        return self._figure(axis_lines(self._t, np.degrees(angles), ANGLES), 'angle (°)')
+        lines = [
+            angle_line(self._rows.t, angles[:, i], self._start, name, colour(i))
+            for i, name in enumerate(ANGLES)
+        ]
+        return chart(lines, TIME, 'angle (°)', yaxis={'hoverformat': '.3f'})
 
     def bias(self) -> Figure:
-        return self._figure(axis_lines(self._t, np.degrees(self._result.bias)), 'bias (°/s)')
+        return chart(self._lines(self._rows.bias), TIME, 'bias (°/s)')
 
     def uncertainty(self) -> Figure:
-        return self._figure(axis_lines(self._t, np.degrees(3 * self._result.sigma)), '3σ (°)', 'y')
+        return chart(self._lines(self._rows.sigma, _three_sigma), TIME, '3σ (°)', 'y')
 
-    def channels(self, samples: Samples, names: Sequence[str]) -> Figure:
+    def channels(self, samples: Samples, names: Sequence[str], title: str) -> Figure:
         samples = in_stamp_order(samples)
-        t, values = sketch(samples.t, samples.values)
-        values = np.where(np.abs(values) < _LARGEST_PLOTTED, values, np.nan)
-        return self._figure(axis_lines(t - self._start, values, names), '', showlegend=True)
+        return chart(axis_lines(samples.t, samples.values, names, origin=self._start), TIME, title)
 
-    def error(self, scored: Accuracy) -> Figure:
-        return error_figure(scored, self._start, self._t[-1], self._shading)
+    def innovations(self, log: Log | None = None) -> Figure:
+        """With the log, samples that were rejected before any prediction go along the top."""
+        traces: list[Figure] = []
+        style: dict[str, Any] = {'convert': np.sqrt, 'origin': self._start}
+        rejected = {health.name: health.counts['rejected'] for health in self._result.health}
+        for i, (name, found) in enumerate(self._tested().items()):
+            (fused_t, fused), (t, nis) = _those(found, True), _those(found, False)
+            if len(fused_t):
+                traces.insert(i, points(fused_t, fused, name, colour(i), opacity=0.55, **style))
+            if len(t):
+                traces.append(points(t, nis, f'{name}, rejected', colour(i), 7, 'x', **style))
+            if log and rejected[name] and not len(t) and len(t := self._left_out(log, name)):
+                top: dict[str, Any] = {
+                    'yaxis': 'y2',
+                    'hovertemplate': f'{label(name)}: rejected<extra></extra>',
+                }
+                name = f'{name}, rejected with no prediction'
+                traces.append(points(t - self._start, 0 * t, name, colour(i), 7, 'x', **top))
+        strip = {'overlaying': 'y', 'range': [-30, 1], 'visible': False}
+        return chart(traces, TIME, 'miss (σ)', 'y', height=290, shapes=[level(1)], yaxis2=strip)
 
-    def innovations(self) -> Figure:
-        traces = []
-        tested = [(name, found) for name, found in self._result.innovations.items() if len(found.t)]
-        for i, (name, found) in enumerate(tested):
-            for fused in (True, False):
-                t, nis = sketch(*_those(found, fused))
-                style = (name, colour(i)) if fused else (f'{name}, rejected', colour(i), 5, 'x')
-                if len(t):
-                    traces.append(points(t - self._start, np.sqrt(nis).clip(0.01), *style))
-        return self._figure(traces, 'innovation (σ)', 'y', height=300, yaxis={'dtick': 1})
+    def _tested(self) -> dict[str, Innovations]:
+        rejecting = [health.name for health in self._result.health if health.counts['rejected']]
+        every = self._result.innovations.items()
+        return {name: found for name, found in every if len(found.t) or name in rejecting}
+
+    def _left_out(self, log: Log, name: str) -> Array:
+        """The stamps of the new samples that came while it was isolated."""
+        if name not in log.sensors:
+            return np.empty(0)
+        samples, stamps = in_stamp_order(log.sensors[name]), [np.empty(0)]
+        offset = log.config.sensors[name].time_offset
+        for event, end in moments.conditions(self._result.events, np.inf):
+            if event.sensor == name and event.isolated:
+                first, last = np.searchsorted(samples.t, (event.t - offset, end - offset), 'right')
+                during = samples[max(first - 1, 0) : last]
+                stamps.append(during.t[1:][np.diff(during.values, axis=0).any(axis=1)] + offset)
+        return np.sort(np.concatenate(stamps))
 
     def health(self) -> Figure:
-        spans = self._spans[:5000]
+        names = [h.name for h in self._result.health if h.name in self._result.innovations]
+        spans = [
+            s for s in moments.conditions(self._result.events, self._end) if s[0].sensor in names
+        ]
+        spans.sort(key=lambda span: span[0].t - span[1])
+        marks = [Marks(f'and {len(spans) - _MOST_BARS} shorter ones, not drawn', '#fff', [(0, 0)])]
+        kept = spans[:_MOST_BARS]
         bars = {
             'type': 'bar',
             'orientation': 'h',
-            'y': [event.sensor for event, _ in spans],
-            'base': [event.t - self._start for event, _ in spans],
-            'x': [end - event.t for event, end in spans],
-            'marker': {'color': [_paint(event) for event, _ in spans]},
-            'hovertext': [f'{event.condition.name.lower()} {event.reason}' for event, _ in spans],
+            'y': [label(event.sensor) for event, _ in kept],
+            'base': [event.t - self._start for event, _ in kept],
+            'x': [end - event.t for event, end in kept],
+            'marker': {'color': [_paint(event) for event, _ in kept]},
+            'hovertext': [label(str(event).rstrip(': ')) for event, _ in kept],
             'hoverinfo': 'text',
         }
-        names = [
-            h.name for h in reversed(self._result.health) if h.name in self._result.innovations
-        ]
-        return self._figure(
+        order = {'categoryarray': [label(name) for name in reversed(names)], 'type': 'category'}
+        return chart(
             [bars],
+            TIME,
             '',
-            height=90 + 28 * len(names),
-            shapes=[],
+            height=50 + 26 * len(names),
             barmode='overlay',
-            yaxis={'categoryarray': names},
+            hovermode='closest',
+            yaxis=order | {'automargin': True},
+            marks=marks * (len(spans) > _MOST_BARS),
         )

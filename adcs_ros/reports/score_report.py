@@ -1,22 +1,32 @@
 """The results of scoring anyone's attitudes: summary.json and report.html."""
 
-import contextlib
-import json
 from pathlib import Path
 
 import numpy as np
 
+from adcs_ros.analysis import moments, readable
 from adcs_ros.analysis.accuracy import degrees
 from adcs_ros.analysis.references import known_world, lvlh_angles
 from adcs_ros.analysis.scoring import Score
-from adcs_ros.errors import InputError
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
 from adcs_ros.recordings.log import Log
-from adcs_ros.reports.charts import COLOURS, Figure, broken_line, colour, shade
+from adcs_ros.reports import folders
+from adcs_ros.reports.charts import COLOURS, TIME, Figure, axis, chart, colour
+from adcs_ros.reports.figure_markup import Marks, Timeline
+from adcs_ros.reports.first_screen import verdict
 from adcs_ros.reports.outputs import make_folder, write_json
 from adcs_ros.reports.page import Page
-from adcs_ros.reports.plots import ANGLES, FIXED_NOTE, LVLH_NOTE, error_figure, three_panels
-from adcs_ros.reports.report import dated, verdict
+from adcs_ros.reports.plots import (
+    ANGLES,
+    ERROR_NOTE,
+    FIXED_NOTE,
+    LVLH_NOTE,
+    angle_line,
+    error_figure,
+    three_panels,
+    whole_angle,
+)
+from adcs_ros.reports.report import dated
 from adcs_ros.samples import Array
 from adcs_ros.world.surroundings import Space
 
@@ -24,18 +34,10 @@ _GREY = COLOURS[-1]
 
 
 def write_score(folder: Path, score: Score, log: Log) -> None:
-    if not _may_hold_a_score(folder):
-        raise InputError(f'{folder} holds results that are no score; choose another folder')
+    folders.refuse_other_results(folder, folders.SCORE)
     make_folder(folder)
     write_json(folder / 'summary.json', score.summary)
     _report(score, log).write(folder / 'report.html')
-
-
-def _may_hold_a_score(folder: Path) -> bool:
-    """Only an earlier score is replaced."""
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        return 'attitudes' in json.loads((folder / 'summary.json').read_bytes())
-    return not any((folder / name).exists() for name in ('summary.json', 'report.html'))
 
 
 def _report(score: Score, log: Log) -> Page:
@@ -56,28 +58,29 @@ def _report(score: Score, log: Log) -> Page:
     bounds = 'No sigmas were given.'
     if 'nees' in summary:
         figures['inside 3σ (99.7% is right)'] = f'{summary["within_3_sigma"]:.1%}'
-        figures['NEES (3 is right)'] = f'{summary["nees"]:.3g}'
+        figures['NEES (3 is right)'] = readable.number(summary['nees'])
         bounds = 'The band is the 3σ that was given.'
     page.table(list(figures), [list(figures.values())])
-    settling = [shade(0.0, summary['settled_from'] - start, _GREY)]
-    page.figure(
-        'Error',
-        f'About the body axes. {bounds} The shaded start is left for settling, and does not count.',
-        error_figure(scored, start, end, settling),
+    settling = Marks('left for settling', _GREY, [(0.0, summary['settled_from'] - start)])
+    page.timeline = Timeline(end, [settling])
+    whole = chart(
+        [whole_angle(scored.t, scored.error, start, 'error', colour(0))], TIME, 'angle (°)', 'y'
     )
+    worst = scored.t[moments.peak(scored.t, scored.error, summary['settled_from'])] - start
+    page.figure(
+        'The whole angle', f'Once settled, it was worst at {readable.seconds(worst)}.', whole
+    )
+    page.figure('Error', f'About the body axes. {bounds} {ERROR_NOTE}', error_figure(scored, start))
 
     def beside_the_truth(given: Array, true: Array) -> Figure:
-        t = scored.t - start
         panels = [
             [
-                broken_line(
-                    t, np.degrees(true[:, i]), 'truth', _GREY, dash='dot', showlegend=not i
-                ),
-                broken_line(t, np.degrees(given[:, i]), name, colour(i)),
+                angle_line(scored.t, true[:, i], start, f'true {name}', _GREY, dash='dot'),
+                angle_line(scored.t, given[:, i], start, name, colour(i)),
             ]
             for i, name in enumerate(ANGLES)
         ]
-        return three_panels(panels, [{'title': {'text': f'{n} (°)'}} for n in ANGLES], end, [])
+        return three_panels(panels, [axis(f'{name} (°)', hoverformat='.3f') for name in ANGLES])
 
     both = score.q, score.true_q
     page.figure('Attitude', FIXED_NOTE, beside_the_truth(*map(roll_pitch_yaw, both)))

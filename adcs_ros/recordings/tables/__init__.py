@@ -1,6 +1,7 @@
 """Logs that are tables, as loggers and spreadsheets write them. `csv_log` joins these steps.
 
 opening, sources, workbook    files, folders, archives and sheets, as text
+dataframes                    and the tables of pandas
 layout, column                where the header and the rows are, and what each title says
 axis_sets, recognition        which columns belong together, and what they measure
 locating                      where each configured sensor is

@@ -33,11 +33,13 @@ def holds_bag(path: Path) -> bool:
     return is_bag(path)
 
 
-def open_tables(paths: Sequence[Path], settings: CsvSettings) -> Contents:
+def open_tables(paths: Sequence[Path | Source], settings: CsvSettings) -> Contents:
     found = Contents()
-    names = [path.name for path in paths]
+    names = [path.name for path in paths if isinstance(path, Path)]
     for path in dict.fromkeys(paths):
-        if path.is_dir():
+        if isinstance(path, Source):
+            _open_source(path, settings, found)
+        elif path.is_dir():
             _open_folder(path, settings, found)
         else:
             _open_file(

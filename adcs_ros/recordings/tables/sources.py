@@ -23,7 +23,7 @@ _DEEPEST = 3  # levels of folders; EuRoC has mav0/imu0/data.csv
 
 @dataclass(frozen=True)
 class Source:
-    file: Path
+    file: Path | None
     name: str
     """Short, but enough to tell it from the others of its log."""
     place: str
@@ -31,6 +31,8 @@ class Source:
     blocks: Callable[[], Iterator[str]]
     """Its text, in whole lines."""
     is_sheet: bool = False
+    first_row: int = 1
+    """The number by which its user knows the first line."""
 
 
 def levels(folder: Path) -> Iterator[list[Path]]:

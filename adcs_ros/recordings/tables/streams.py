@@ -54,7 +54,8 @@ def join_parts(name: str, pieces: Sequence[tuple[Table, Samples]]) -> Samples:
         end, start = spans[first][1], spans[second][0]
         longest = np.inf if is_date(end) else _LONGEST_BREAK * max(typical_step(earlier.t), 1)
         if not 0 < start - end <= longest:
-            in_sheets = first.source.is_sheet and first.source.file == second.source.file
+            file = first.source.file
+            in_sheets = file and first.source.is_sheet and file == second.source.file
             raise InputError(
                 f'{first.source.place} and {second.source.place} both have {name}, and one does '
                 'not go on where the other ends; '

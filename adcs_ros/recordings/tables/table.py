@@ -143,6 +143,7 @@ class Table:
 
     def _parse(self, at: int, line: str, indices: list[int], parsers: Parsers) -> list[float]:
         cells, width = split(line, self.layout.delimiter), len(self.header)
+        at += self.source.first_row - 1
         place = f'{self.source.place}, {"row" if self.source.is_sheet else "line"} {at}'
         if any(cells[width:]) and not self.source.is_sheet:  # where no cell can slip sideways
             hint = '; with decimal commas, separate cells with semicolons'

@@ -119,17 +119,23 @@ function outline(rows, { x, until, low, y }, pixelOf, fromZero) {
     if (Number.isNaN(y[i])) {
       if (last) pieces.push([]);
     } else if (last && pixelOf(last.from) === pixelOf(x[i])) {
-      [last.to, last.low, last.high] = [until[i], Math.min(last.low, low[i]), Math.max(last.high, y[i])];
+      [last.to, last.low, last.high] = [
+        until[i],
+        Math.min(last.low, low[i]),
+        Math.max(last.high, y[i]),
+      ];
     } else {
       piece.push({ from: x[i], to: until[i], low: low[i], high: y[i] });
     }
   }
   const drawn = { x: [], y: [], customdata: [] };
   for (const piece of pieces) {
-    for (const [buckets, side, ends, limit] of [
-      [piece, 'high', ['from', 'to'], Math.max],
-      [piece.toReversed(), 'low', ['to', 'from'], Math.min],
-    ]) {
+    for (
+      const [buckets, side, ends, limit] of [
+        [piece, 'high', ['from', 'to'], Math.max],
+        [piece.toReversed(), 'low', ['to', 'from'], Math.min],
+      ]
+    ) {
       for (const bucket of buckets) {
         for (const end of ends) {
           drawn.x.push(bucket[end]);
@@ -147,10 +153,15 @@ function outline(rows, { x, until, low, y }, pixelOf, fromZero) {
 function inView(trace, range, pixels, isLog) {
   if (!trace.line || !trace.x) return trace;
   const arrays = trace.arrays ??= Object.fromEntries(
-    ['x', 'until', 'low', 'y'].filter((key) => key in trace).map((key) => [key, unpack(trace[key])]),
+    ['x', 'until', 'low', 'y'].filter((key) => key in trace).map((
+      key,
+    ) => [key, unpack(trace[key])]),
   );
   const { x, y } = arrays, isLine = trace.mode === 'lines';
-  range ??= [x.reduce((a, b) => Math.min(a, b), Infinity), x.reduce((a, b) => Math.max(a, b), -Infinity)];
+  range ??= [
+    x.reduce((a, b) => Math.min(a, b), Infinity),
+    x.reduce((a, b) => Math.max(a, b), -Infinity),
+  ];
   const pixelOf = (value) => Math.floor(pixels * (value - range[0]) / (range[1] - range[0] || 1));
   const isCut = (i) => Math.abs(y[i] - y[i - 1]) > trace.wraps / 2;
   const drawn = { ...trace, arrays: undefined, until: undefined, low: undefined };
@@ -164,7 +175,9 @@ function inView(trace, range, pixels, isLog) {
     Object.assign(drawn, { mode: 'lines+markers', marker: { size: 4, color: trace.line.color } });
   }
   if (rows.length > MOST_DRAWN) {
-    rows = isLine ? lineRows(rows, arrays, isCut, pixelOf) : pointRows(rows, arrays, pixelOf, isLog);
+    rows = isLine
+      ? lineRows(rows, arrays, isCut, pixelOf)
+      : pointRows(rows, arrays, pixelOf, isLog);
   } else if (trace.wraps) {
     rows = rows.flatMap((i) => isCut(i) ? [-1, i] : [i]);
   }

@@ -1,0 +1,87 @@
+"""Whole commands, as the user who is reading them would type them."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from adcs_ros.files import as_unicode
+
+
+def program() -> list[str]:
+    """The words by which this process was started."""
+    own, checkout = Path(sys.argv[0]), Path(__file__).resolve().parents[2] / 'adcs'
+    if own.name == '-c' and checkout.is_file():  # as the checkout's script starts Python
+        near = Path(os.path.relpath(checkout))
+        return [
+            str(checkout) if near.parts.count('..') > 2 else f'./{near}'.replace('./..', '..', 1)
+        ]
+    if own.parent.parts[-2:] == ('lib', 'adcs_ros'):
+        return ['ros2', 'run', 'adcs_ros', 'adcs']
+    return ['adcs']
+
+
+def typed(*words: object) -> str:
+    """An `adcs` command."""
+    return as_unicode(shlex.join([*program(), *map(str, words)]))
+
+
+def option_words(configs: Sequence[str] | None, overrides: Sequence[str] | None) -> list[str]:
+    pairs = [
+        *(('--config', one) for one in configs or ()),
+        *(('--set', s) for s in overrides or ()),
+    ]
+    return [word for pair in pairs for word in pair]
+
+
+def setting(key: str, value: object) -> str:
+    """As it follows --set."""
+    return f'{key}={json.dumps(value, default=str, separators=(",", ": "))}'
+
+
+class Speller(Protocol):
+    """Spells what to do next with a log."""
+
+    def calibrate(self, kind: str) -> list[str]:
+        """Fit an overlay, and estimate with it."""
+
+    def estimate(self, name: str, settings: Sequence[str] = (), smooth: bool = False) -> list[str]:
+        """Estimate again, with results of that name."""
+
+
+@dataclass(frozen=True)
+class Shell:
+    log: Sequence[object]
+    out: Path
+    options: Sequence[str] = ()
+    """The --config and --set words that it was read with."""
+
+    def calibrate(self, kind: str) -> list[str]:
+        overlay, given = self.out / f'{kind}.yaml', [*self.log, *self.options]
+        return [
+            typed('calibrate', kind, *given, '--out', overlay),
+            typed('estimate', *given, '--config', overlay, '--out', self.out / 'calibrated'),
+        ]
+
+    def estimate(self, name: str, settings: Sequence[str] = (), smooth: bool = False) -> list[str]:
+        more = [*option_words((), settings), *['--smooth'] * smooth]
+        return [typed('estimate', *self.log, *self.options, *more, '--out', self.out / name)]
+
+
+class Python:
+    """For a notebook, with the names that the manual's examples have."""
+
+    def calibrate(self, kind: str) -> list[str]:
+        return [
+            f'overlay = adcs_ros.calibrate({kind!r}, result.log)',
+            'calibrated = adcs_ros.estimate(result.log, adcs_ros.load_config(overlay))',
+        ]
+
+    def estimate(self, name: str, settings: Sequence[str] = (), smooth: bool = False) -> list[str]:
+        config = f', adcs_ros.load_config(result.log.config, overrides={list(settings)!r})'
+        more = config * bool(settings) + ', smooth=True' * smooth
+        return [f'{name} = adcs_ros.estimate(result.log{more})']
