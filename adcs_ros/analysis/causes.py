@@ -14,7 +14,9 @@ from adcs_ros.samples import Array
 
 _AFTERMATH = 0.02  # of a run, for which an error outlasts its cause
 _ORDINARY = 3.0  # times the typical angle; noise alone reaches that in a long run
+_COVERED = 2.5  # times the whole σ, which chance passes in one row of thousands
 _GAP_STEPS = 10  # usual steps without a row
+_HIDDEN = 'σ was too small then. The likely cause is an error of a sensor that the motion hid.'
 _FOUND = 'found that '  # begins the event by which the estimator announces a finding
 
 
@@ -37,8 +39,12 @@ def worst_moment(
     row, first = moments.peak(t, vectors, since), moments.peak(t, vectors)
     angle, at_start = whole_deg(vectors[[row, first]]).tolist()
     when = float(t[row])
-    is_ordinary = angle <= _ORDINARY * moments.typical_deg(t, vectors, since)
-    is_falling = at_start > angle and when - since <= _AFTERMATH * story.course.duration
+    then = min(int(np.searchsorted(story.course.t, when)), len(story.course.t) - 1)
+    is_covered = not is_ours or angle <= _COVERED * whole_deg(story.course.sigma[[then]])[0]
+    typical = moments.typical_deg(t, vectors, since)
+    is_ordinary = is_covered and angle <= _ORDINARY * typical
+    is_first = at_start > angle and when - since <= _AFTERMATH * story.course.duration
+    is_falling = is_first and (moments.settled_at(t, vectors, typical) or when) >= when
     cause, text = (
         (is_ours and _reset(story, when))
         or _fault(story, when)
@@ -49,6 +55,7 @@ def worst_moment(
         or (is_ours and _distrusted(story, when))
         or (is_ordinary and ('noise', 'No cause shows, and noise alone can reach that.'))
         or _little_motion(story.course, when)
+        or (not is_covered and ('hidden', _HIDDEN))
         or ('unknown', "No cause shows in the sensors' health, the light or the motion.")
     )
     return {'t': when, 'angle_deg': angle, 'cause': cause, 'text': text, 'start_deg': at_start}

@@ -242,7 +242,7 @@ def _caveats(stretches: list[Stretch], settled: float, course: Course) -> list[s
     found = []
     ends = [one.end for one in stretches if one.end <= settled and not one.is_failure]
     if early := round(max(ends, default=course.start) - course.start, 1):
-        found.append(f'Leave out the first {readable.seconds(early)}, in which it was settling.')
+        found.append(f'Do not use the first {readable.seconds(early)}, while it was starting.')
     if (axes := moments.axes_turned(course, settled)) < 3:
         motion = 'turned about one axis only' if axes else 'hardly turned'
         found.append(

@@ -93,9 +93,9 @@ class Plan:
             values |= random_start(resolve([Layer('the configuration', self.base)]), rng('start'))
         return values | case | {key: draw.sample(rng(key)) for key, draw in self.draws.items()}
 
-    def varied(self, values: dict[str, Any]) -> str:
+    def varied(self, values: dict[str, Any], with_case: bool = True) -> str:
         """Those of a run's values that --vary gave it, for a sentence."""
-        listed = [f'{key}={values[key]}' for key in self.grid]
+        listed = [f'{key}={values[key]}' for key in self.grid if with_case]
         return ', '.join(listed + [f'{key}={_rounded(values[key])}' for key in self.draws])
 
     def command(

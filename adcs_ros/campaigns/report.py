@@ -24,6 +24,7 @@ _PHASES = {'day': 'day', 'night': 'night'} | {
 }
 _PERCENTILES = (50, 68, 95, 99)
 _MOST_FAILURES = 20
+_LEAST_PERCENT = 0.5  # of the time, where a distribution's curve begins
 _OTHERS = '#b3bac4'  # the colour of the cases between the best and the worst, if they are many
 
 
@@ -96,7 +97,7 @@ def summarise(
                 figures[key] = {
                     'number': number,
                     'rms_deg': run['rms_deg'],
-                    'varied': plan.varied(run['values']),
+                    'drawn': plan.varied(run['values'], with_case=False),
                     'command': plan.command(options, run['values'], folder / f'run_{number}'),
                 }
         cases.append(figures)
@@ -115,7 +116,7 @@ def extremes(summary: dict[str, Any]) -> list[tuple[str, str]]:
     found = []
     for key, case in zip(('best', 'worst'), cases[:1] + cases[-1:], strict=False):
         run = case[key]
-        text = f'Run {run["number"]}{" (" + run["varied"] + ")" if run["varied"] else ""}'
+        text = f'Run {run["number"]}{" (" + run["drawn"] + ")" if run["drawn"] else ""}'
         text += (
             f' is {"its" if len(cases) > 1 else "the"} {key}, with {degrees(run["rms_deg"])} RMS.'
         )
@@ -158,6 +159,28 @@ def honesty_line(case: dict[str, Any]) -> str:
 
 def _percent(share: float | None) -> str:
     return '' if share is None else f'{100 * share:.3g} %'
+
+
+def _errors_section(page: Page, cases: Sequence[dict[str, Any]]) -> None:
+    page.heading('Error' + ', with the best case first' * (len(cases) > 1))
+    phases = [phase for phase in ('day', 'night') if any(phase in one['errors'] for one in cases)]
+    page.table(
+        ['case', 'RMS', *(f'95 % by {phase} are below' for phase in phases)],
+        [
+            [case['name'], degrees(case['rms_deg'])]
+            + [degrees(case['errors'][p]['p95_deg']) if p in case['errors'] else '' for p in phases]
+            for case in sorted(cases, key=lambda case: case['rms_deg'])
+        ],
+    )
+    with page.folded('Every percentile'):
+        page.table(
+            ['case', 'when', 'RMS', *(f'{p} %' for p in _PERCENTILES)],
+            [
+                [case['name'], _PHASES[phase], *map(degrees, figures.values())]
+                for case in cases
+                for phase, figures in case['errors'].items()
+            ],
+        )
 
 
 def _findings_section(page: Page, cases: Sequence[dict[str, Any]]) -> None:
@@ -221,15 +244,7 @@ def report(plan: Plan, by_case: Sequence[Runs], summary: dict[str, Any]) -> Page
     ]
     if shown:
         _add_figures(page, plan, shown)
-    page.heading('Error')
-    page.table(
-        ['case', 'phase', 'RMS (°)', *(f'{p} % (°)' for p in _PERCENTILES)],
-        [
-            [case['name'], _PHASES[phase], *(readable.number(value) for value in figures.values())]
-            for case, _ in shown
-            for phase, figures in case['errors'].items()
-        ],
-    )
+    _errors_section(page, [case for case, _ in shown])
     page.heading('Consistency, convergence and faults')
     page.note('Times are the median and the 95th percentile. The NEES of an honest filter is 3.')
     page.table(
@@ -319,6 +334,7 @@ def _distribution(curves: Sequence[_Curve]) -> Figure:
         for phase, dash in (('day', 'solid'), ('night', 'dot')):
             if len(used := np.flatnonzero(counts := _pooled(curve.runs, phase))):
                 below, name = 100 * np.cumsum(counts)[used] / counts.sum(), f'{curve.name}, {phase}'
+                used, below = used[below >= _LEAST_PERCENT], below[below >= _LEAST_PERCENT]
                 style: dict[str, Any] = {'dash': dash, 'showlegend': curve.is_named}
                 traces.append(line(BIN_EDGES[used + 1], below, name, curve.paint, **style))
     return chart(traces, 'error (°)', 'time below it (%)', 'x', height=320)

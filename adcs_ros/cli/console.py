@@ -116,6 +116,6 @@ class Heartbeat:
 
     def _beat(self, began: float) -> None:
         while not self._done.wait(_HEARTBEAT):
-            part = f', and {self.share:.0%} of the way through the log' * (self.share > 0)
+            part = f', and {self.share:.0%} of the way through the log' * bool(self.share)
             with contextlib.suppress(OSError):
                 print(f'Working for {time.monotonic() - began:.0f} s{part}.', file=sys.stderr)

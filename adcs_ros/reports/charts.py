@@ -80,7 +80,7 @@ def level(y: float, paint: str = COLOURS[-1]) -> Figure:
 
 def axis(title: str, log: bool = False, **more: Any) -> Figure:
     """A title such as "error (°)" also gives the hover its unit."""
-    usual = {'title': {'text': title}, 'zeroline': False, 'hoverformat': '.4~r'}
+    usual = {'title': {'text': title, 'standoff': 4}, 'zeroline': False, 'hoverformat': '.4~r'}
     plain = {'type': 'log', 'tickformat': '~r'} if log else {'exponentformat': 'none'}
     return usual | plain | more
 

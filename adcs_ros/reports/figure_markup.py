@@ -71,10 +71,10 @@ class Chart:
 
     def html(self, timeline: Timeline | None) -> str:
         layout = dict(self.figure['layout'])
-        marks = [one for one in layout.pop('marks', ()) if one.spans]
+        marks, notes = [], [self.note, layout.pop('remark', ''), *self._limits()]
         if timeline and layout.get('xaxis', {}).get('title', {}).get('text') == TIME:
             layout['xaxis'] = layout['xaxis'] | {'range': [0, timeline.duration or 1]}
-            marks += [one for one in timeline.marks if one.spans]
+            marks = [one for one in timeline.marks if one.spans]
             upright = {'type': 'line', 'yref': 'paper', 'y0': 0, 'y1': 1, 'line': _PHASE_LINE}
             lines = [upright | {'x0': t, 'x1': t} for t in timeline.phases]
             layout['shapes'] = [*layout.get('shapes', ()), *lines]
@@ -87,7 +87,7 @@ class Chart:
             for m in marks
         )
         return (
-            f'<p class="quiet">{escape(" ".join([self.note, *self._limits()]))}</p>'
+            f'<p class="quiet">{escape(" ".join(filter(None, notes)))}</p>'
             f'<div class="key">{keys}</div><div class="plot"><div></div>'
             '<script class="figure" type="application/json">'
             + data.replace('<', r'\u003c')

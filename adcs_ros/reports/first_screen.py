@@ -21,6 +21,7 @@ _TRUST = {
     'bad': 'No.',
 }
 _HONEST = 0.95  # of the error inside 3σ; an honest filter has 0.997, less a short run's chance
+_UNKNOWN_DEG = 45.0  # of σ, beyond which it only says that some angle could be anything
 _AROUND = 0.03  # of the run, to each side of the worst moment
 _WORSE = 1.5  # times the worst after settling, from which the start is worth a word
 
@@ -41,6 +42,8 @@ def error_of(figures: Summary, start: float) -> str:
 
 def _ours(summary: Summary) -> str:
     if 'rms_deg' not in summary:
+        if summary['settled_sigma_deg'] > _UNKNOWN_DEG:
+            return 'the whole attitude was not found, and there is no truth to compare'
         return (
             f'the attitude was known to about {degrees(summary["settled_sigma_deg"])} (1σ), with '
             'no truth to compare'
@@ -78,7 +81,8 @@ def headline(summary: Summary) -> tuple[str, str, bool]:
 
 
 def answers(summary: Summary) -> list[Answer]:
-    return [_trust(summary), _quality(summary), _worst(summary), _next(summary)]
+    trust, quality, rest = _trust(summary), _quality(summary), [_worst(summary), _next(summary)]
+    return [quality, *rest, trust] if _software(summary) else [trust, quality, *rest]
 
 
 def trust_sentence(summary: Summary) -> str:

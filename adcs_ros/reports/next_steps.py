@@ -27,6 +27,7 @@ def next_steps(
     """Each has a `title`, `details` and `commands`. There is at least one."""
     steps = [
         *_for_the_software(summary),
+        *_for_the_motion(summary),
         *_for_mistakes(log, result, speller),
         *_for_safeguards(log, summary, speller),
         *_for_faults(log, result, course),
@@ -50,6 +51,14 @@ def _for_the_software(summary: Mapping[str, Any]) -> Iterator[Step]:
         yield _step("Look at the software's filter.", [f'{same}, so the sensors are good enough.'])
     else:
         yield _step('Look at the sensors, or at the limit.', [f'{same}, which fails too.'])
+
+
+def _for_the_motion(summary: Mapping[str, Any]) -> Iterator[Step]:
+    verdicts = summary.get('requirements', {}).items()
+    failed = [name for name, one in verdicts if not one['passed'] and one['value'] is not None]
+    if failed := [name for name in failed if name in ('pointing', 'rate')]:
+        why = f'It fails on {readable.listed(failed)}, which is the true motion and no estimate.'
+        yield _step('Look at the control, or give it more time.', [why])
 
 
 def _for_mistakes(log: Log, result: Replayed, speller: Speller) -> Iterator[Step]:

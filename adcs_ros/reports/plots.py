@@ -9,6 +9,7 @@ from adcs_ros.analysis import moments
 from adcs_ros.analysis.accuracy import Accuracy
 from adcs_ros.analysis.causes import Story
 from adcs_ros.analysis.course import Course, Span, joined, whole_deg
+from adcs_ros.analysis.rejections import unpredicted
 from adcs_ros.estimation.results import Condition, Event, Innovations, Result
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import (
@@ -148,14 +149,13 @@ class Plots:
         """With the log, samples that were rejected before any prediction go along the top."""
         traces: list[Figure] = []
         style: dict[str, Any] = {'convert': np.sqrt, 'origin': self._start}
-        rejected = {health.name: health.counts['rejected'] for health in self._result.health}
         for i, (name, found) in enumerate(self._tested().items()):
             (fused_t, fused), (t, nis) = _those(found, True), _those(found, False)
             if len(fused_t):
                 traces.insert(i, points(fused_t, fused, name, colour(i), opacity=0.55, **style))
             if len(t):
                 traces.append(points(t, nis, f'{name}, rejected', colour(i), 7, 'x', **style))
-            if log and rejected[name] and not len(t) and len(t := self._left_out(log, name)):
+            if log and len(t := unpredicted(log, self._result, name)):
                 top: dict[str, Any] = {
                     'yaxis': 'y2',
                     'hovertemplate': f'{label(name)}: rejected<extra></extra>',
@@ -170,26 +170,12 @@ class Plots:
         every = self._result.innovations.items()
         return {name: found for name, found in every if len(found.t) or name in rejecting}
 
-    def _left_out(self, log: Log, name: str) -> Array:
-        """The stamps of the new samples that came while it was isolated."""
-        if name not in log.sensors:
-            return np.empty(0)
-        samples, stamps = in_stamp_order(log.sensors[name]), [np.empty(0)]
-        offset = log.config.sensors[name].time_offset
-        for event, end in moments.conditions(self._result.events, np.inf):
-            if event.sensor == name and event.isolated:
-                first, last = np.searchsorted(samples.t, (event.t - offset, end - offset), 'right')
-                during = samples[max(first - 1, 0) : last]
-                stamps.append(during.t[1:][np.diff(during.values, axis=0).any(axis=1)] + offset)
-        return np.sort(np.concatenate(stamps))
-
     def health(self) -> Figure:
         names = [h.name for h in self._result.health if h.name in self._result.innovations]
         spans = [
             s for s in moments.conditions(self._result.events, self._end) if s[0].sensor in names
         ]
         spans.sort(key=lambda span: span[0].t - span[1])
-        marks = [Marks(f'and {len(spans) - _MOST_BARS} shorter ones, not drawn', '#fff', [(0, 0)])]
         kept = spans[:_MOST_BARS]
         bars = {
             'type': 'bar',
@@ -210,5 +196,5 @@ class Plots:
             barmode='overlay',
             hovermode='closest',
             yaxis=order | {'automargin': True},
-            marks=marks * (len(spans) > _MOST_BARS),
+            remark=f'Only the longest {_MOST_BARS} are drawn.' * (len(spans) > _MOST_BARS),
         )

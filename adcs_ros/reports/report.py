@@ -176,7 +176,7 @@ def _add_housekeeping(page: Page, log: Log, plots: Plots) -> None:
 
 def _add_sensors(page: Page, review: Review, plots: Plots) -> None:
     sensors = review.summary['sensors']
-    note = 'How far each sample was from its prediction. Most should lie near the dashed line.'
+    note = 'How far each sample was from its prediction. Most should be near the line, or below.'
     if rejected := [f'{s["rejected"]} of {name}' for name, s in sensors.items() if s['rejected']]:
         note += f' The filter rejected {readable.listed(rejected)}.'
     if (figure := plots.innovations(review.log))['data']:

@@ -22,7 +22,6 @@ const figures = [...document.querySelectorAll('script.figure')].map((source) => 
     const name = trace.text ? '%{text}' : '%{fullData.name}';
     trace.hovertemplate = `${name}: ${value}${place}<extra></extra>`;
   }
-  for (const trace of data) trace.isOverTime = isOverTime;
   Object.assign(layout, {
     showlegend: false,
     hovermode: isUnified ? 'x unified' : 'closest',
@@ -47,6 +46,7 @@ function logRange(traces) {
 function draw(figure, width = figure.element.parentElement.clientWidth) {
   const { element, isOverTime } = figure, layout = structuredClone(figure.layout);
   const range = isOverTime ? zoom ?? layout.xaxis.range : figure.zoom;
+  for (const trace of figure.data) trace.isZoomed = isOverTime && zoom;
   const data = figure.data.map((trace) =>
     inView(trace, range, width, layout[axisKey(trace)]?.type === 'log')
   );

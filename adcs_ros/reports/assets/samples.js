@@ -171,7 +171,7 @@ function inView(trace, range, pixels, isLog) {
     const shape = outline(rows, arrays, pixelOf, trace.fill === 'tozeroy');
     return { ...drawn, ...shape, fill: 'toself', fillcolor, hoveron: 'points' };
   }
-  if (isLine && trace.isOverTime && !trace.fill && rows.length <= MOST_MARKED) {
+  if (isLine && trace.isZoomed && !trace.fill && rows.length <= MOST_MARKED) {
     Object.assign(drawn, { mode: 'lines+markers', marker: { size: 4, color: trace.line.color } });
   }
   if (rows.length > MOST_DRAWN) {
