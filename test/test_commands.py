@@ -12,7 +12,6 @@ from scipy.spatial.transform import Rotation
 
 import adcs_ros
 import foreign_bags
-from adcs_ros.reports.charts import thin
 from adcs_ros.simulation import simulate, write_bag
 
 FAULT = 'sensors.mag.faults=[{kind: noisy, start: 60, duration: 30}]'
@@ -64,13 +63,6 @@ def test_smoothing_lowers_the_error(replayed, adcs):
         for name in ('summary.json', 'smooth/summary.json')
     )
     assert smoothed < 0.8 * filtered
-
-
-def test_thinning_a_plot_keeps_its_spikes():
-    y = np.zeros(1_000_003)
-    y[[123_457, -1]] = 5, -7
-    assert len(thin(y)) <= 2000
-    assert set(y[thin(y)]) == {0, 5, -7}
 
 
 def test_estimate_says_what_it_chose_and_imports_no_ros(tmp_path):

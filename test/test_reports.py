@@ -19,6 +19,7 @@ from adcs_ros.papers.study import Row
 from adcs_ros.reports.outputs import write_results
 from adcs_ros.samples import Samples
 from adcs_ros.simulation import simulate, write_bag
+from pages import unpacked
 from scenarios import GYRO, MAG, SUN, changed, orbit
 
 HOSTILE = '<img src=x onerror="document.title=1">&lt;'
@@ -71,21 +72,25 @@ def test_a_days_report_is_small_keeps_a_spike_and_keeps_text_as_text(tmp_path, d
     log = dataclasses.replace(
         log, name=HOSTILE, notes=[HOSTILE], warnings=[HOSTILE], truth=Samples(log.truth.t, truth)
     )
-    summary, plotted, scored = write_results(
+    summary, review, scored = write_results(
         tmp_path, log, functools.partial(replay_log, log, None, False)
     )
     with (tmp_path / 'estimate.csv').open() as table:
-        assert sum(1 for _ in table) - 1 == summary['estimates'] == 432_001 > 1.5 * len(plotted)
+        assert sum(1 for _ in table) - 1 == summary['estimates'] == 432_001
+    assert len(review.story.result) < 100  # the rest of the rows are not in memory
     report = tmp_path / 'report.html'
     assert report.stat().st_size < 10e6
-    error = figures(report)[0]
+    error = figures(report)[1]
     spike = np.degrees(np.abs(scored.error[300_001]).max())
     assert spike > 20 and max(
-        np.abs(line['y']).max() for line in error['data'][2::3]
-    ) == pytest.approx(spike)
+        np.abs(unpacked(report, line[side])).max()
+        for line in error['data'][2::3]
+        for side in ('low', 'y')
+    ) == pytest.approx(spike, rel=1e-4)
     shades = [shape['fillcolor'] for shape in error['layout']['shapes']]
     assert shades.count('#8a94a6') >= 15 and '#d01c1c' in shades
     page = draw(report)
+    assert 'this is its envelope: the least and the greatest value of each 4.4 s' in page
     assert page.count('&lt;img src=x') == 3 and re.search(r'<h1>Error \S+° RMS', page)
 
 
@@ -118,9 +123,12 @@ def test_a_score(adcs, tmp_path, draw):
     np.savetxt(tmp_path / '<img src=x>.csv', rows, delimiter=',', header=header)
     assert adcs('score', '<img src=x>.csv', '--truth', 'bag', '--out', 'out').returncode == 0
     page = draw(tmp_path / 'out/report.html')
-    assert '<h1>Error 3.00° RMS</h1>' in page and 'turn of 3.00° about (0, 0, -1)' in page
+    assert (
+        '<h1>Error 3.00° RMS after the first 12 s (3.00° over the whole run)</h1>' in page
+        and 'turn of 3.00° about (0, 0, -1)' in page
+    )
     assert '<h3>Attitude in the orbit</h3>' in page
-    about_z = figures(tmp_path / 'out/report.html')[0]['data'][2]['y']
+    about_z = figures(tmp_path / 'out/report.html')[1]['data'][2]['y']
     assert about_z.count(None) == 1  # the line breaks at the gap
     assert [y for y in about_z if y is not None] == pytest.approx([-3] * 1001)
 
@@ -150,7 +158,7 @@ def test_a_campaign(adcs, tmp_path, draw):
         ).returncode
         == 0
     )
-    assert 'RMS over 6 runs</h1>' in draw(tmp_path / 'out/report.html')
+    assert 'RMS once settled, over 6 runs of 300 s</h1>' in draw(tmp_path / 'out/report.html')
 
 
 def test_the_papers(adcs, tmp_path, draw):

@@ -9,7 +9,7 @@ from adcs_ros import InputError, load_config, read_log, simulation, spool
 from adcs_ros.analysis import estimates
 from adcs_ros.analysis.accuracy import KnownAttitude
 from adcs_ros.cli.estimate import estimate
-from adcs_ros.reports.charts import sketch
+from adcs_ros.reports.curves import envelope
 from adcs_ros.samples import Samples
 from logger_files import ACCEL, DEG, GYRO, LOGS, T, table, xyz
 
@@ -42,11 +42,17 @@ def test_stamps_are_put_in_order_across_parts(shrink):
     assert KnownAttitude(samples).samples.values[:, 0].tolist() == [*range(8, 16), *range(8)]
 
 
-def test_a_sketch_keeps_each_spike():
-    x, y = np.arange(300_000.0), np.zeros((300_000, 2))
-    y[123_457, 0], y[299_999, 1] = 5, -7
-    kept, values = sketch(x, y)
-    assert len(kept) < 20_000 and kept[values.any(axis=1)].tolist() == [123_457, 299_999]
+def test_an_envelope_keeps_each_spike_and_each_gap():
+    x, y = np.arange(300_000.0), np.zeros(300_000)
+    x[200_003:] += 5000
+    y[123_457], y[299_999] = 5, -7
+    found = envelope(x, y)
+    (high,), (low,), (gap,) = map(
+        np.flatnonzero, (found['y'] == 5, found['low'] == -7, np.isnan(found['y']))
+    )
+    assert len(found['x']) < 21_000 and np.nansum(np.abs([found['y'], found['low']])) == 12
+    assert found['x'][high] <= 123_457 <= found['until'][high] and found['until'][low] == x[-1]
+    assert (found['until'][gap - 1], found['x'][gap + 1]) == (200_002, 205_003)
 
 
 def test_a_bag_gives_the_same_results_from_scratch_files(tmp_path, shrink):

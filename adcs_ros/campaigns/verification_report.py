@@ -104,23 +104,26 @@ def _page(verification: Verification) -> Page:
     subject = f'The flight software "{software.command}"' if software else 'Our own estimator'
     about = f'{subject}. A requirement is met if every run meets it.'
     page = Page(headline(verification), about, failed=not verification.passed)
-    warnings = verification.warnings()
-    page.warnings(warnings[:_MOST_WARNINGS])
-    if len(warnings) > _MOST_WARNINGS:
-        page.note(f'summary.json lists all {len(warnings)} warnings.')
     _add_tables(page, verification)
     for run in {one.worst_run.number: one.worst_run for one in verification.telling()}.values():
         page.paragraph(f'This repeats {run.name}, and writes its bag and its report:')
         page.command(run.command)
-    for outcome in verification.phases:
-        for one in outcome.worst.judgements or _asked_in(outcome.worst.name, runs):
-            judged = [_in_phase(run, outcome.worst.name, one) for run in runs]
-            _add_requirement(page, f'{one.name.capitalize()} in {outcome.worst.name}', runs, judged)
-    for verdict in verification.verdicts:
-        name, limit = verdict.worst.name, verdict.worst.limit
-        _add_requirement(
-            page, name.capitalize(), runs, [run.judgement(name, limit) for run in runs]
-        )
+    warnings = verification.warnings()
+    page.warnings(warnings[:_MOST_WARNINGS])
+    if len(warnings) > _MOST_WARNINGS:
+        page.note(f'summary.json lists all {len(warnings)} warnings.')
+    charts = {
+        one.name.capitalize(): [run.judgement(one.name, one.limit) for run in runs]
+        for one in (verdict.worst for verdict in verification.verdicts)
+    } | {
+        f'{one.name.capitalize()} in {phase.name}': [
+            _in_phase(run, phase.name, one) for run in runs
+        ]
+        for phase in verification.config.procedure
+        for one in _asked_in(phase.name, runs)
+    }
+    for title in sorted(charts, key=lambda title: all(one.passed for one in charts[title])):
+        _add_requirement(page, title, runs, charts[title])
     with page.folded('Configuration'):
         page.listing(verification.config.to_yaml())
     return page
@@ -146,7 +149,7 @@ def _add_tables(page: Page, verification: Verification) -> None:
                     one.worst.name,
                     'FAIL' if one.failures else 'pass',
                     f'{count - one.failures} of {count}',
-                    f'In {one.worst_run.name}: {one.worst.account()}',
+                    f'{one.worst_run.name}. {one.worst.account()}',
                 ]
                 for one in phases
             ],
@@ -201,5 +204,8 @@ def _figure(runs: Sequence[Run], judged: Sequence[Judgement]) -> Figure:
         dots(absent, 0 * numbers + top, 'fails, with no figure', BAD, 'circle-open', 'no figure'),
         line(edges, np.repeat(limits, 2), 'limit', colour(6), dash='dash', hoverinfo='skip'),
     ]
-    axes = {'xaxis': {'dtick': 1 + len(runs) // 12}, 'yaxis': {'range': [0, 1.06 * float(top)]}}
+    axes = {
+        'xaxis': {'dtick': 1 + len(runs) // 12},
+        'yaxis': {'range': [-0.05 * float(top), 1.06 * float(top)]},
+    }
     return chart(traces, 'run', f'{kind} ({unit.strip()})', height=200, **axes)

@@ -69,10 +69,10 @@ def headline(summary: Summary) -> tuple[str, str, bool]:
     result, failed = verdict(summary), unmet(summary)
     fails = f'FAILS on {readable.listed(failed)}' * bool(failed)
     if failure := summary.get('failure'):  # its figures would look like a clean finish
-        return f'The run FAILED: {failure.rstrip(".")}.', f'{result}. ', True
+        return f'The run FAILED: {failure.rstrip(".")}.', f'{result}.', True
     if phases := phases_in(summary):
         title = phases_headline(phases) + f'. The run {fails}' * bool(fails)
-        return title, f'{result}. ', bool(failed) or not all(phase.passed for phase in phases)
+        return title, f'{result}.', bool(failed) or not all(phase.passed for phase in phases)
     if failed:
         return f'{fails}. {result}', '', True
     if 'trust' in summary and summary['trust']['verdict'] == 'bad' and not _software(summary):

@@ -121,8 +121,11 @@ def _for_the_rest(log: Log, course: Course, summary: Mapping[str, Any], speller:
         why = 'An error of a sensor shows only in a motion that it affects.'
         return _step('Record a run that turns about all three axes, if you can.', [why])
     unmet = not all(one['passed'] for one in summary.get('requirements', {}).values())
+    unmet |= not all(phase['passed'] for phase in summary.get('phases', []))
+    if not unmet and any(map(log.config.faults_of, log.config.sensors)):
+        return _step('Nothing needs mending but the faults that were put in on purpose.')
     if unmet or summary['trust']['verdict'] != 'good':
-        why = 'No sensor has a fault or an error that would explain it.'
+        why = 'Nothing shows that a setting or a calibration would mend.'
         return _step('Zoom to the worst moment, and compare the charts there.', [why])
     settings = log.config.estimator
     if (

@@ -65,7 +65,11 @@ class Estimation(Replayed):
         """With no script, so that it shows wherever a notebook does."""
         review = self._review
         title, rest, _ = first_screen.headline(review.summary)
-        lines = [rest + about(review), *(f'Warning: {w}' for w in other_warnings(review.summary))]
+        lines = [
+            *filter(None, [rest]),
+            about(review),
+            *(f'Warning: {w}' for w in other_warnings(review.summary)),
+        ]
         return (
             f'<div><style>{asset("answers.css")}</style><h3>{escape(title)}</h3>'
             + ''.join(f'<p>{escape(text)}</p>' for text in lines)

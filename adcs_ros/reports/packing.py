@@ -18,6 +18,7 @@ _OF_A_CHANGE = 0.1  # the step, as a share of the usual change from one value to
 _OF_A_STAMP_STEP = 1e-3  # the same for x, so that jitter shows
 _OF_THE_SIZE = 1e-6, 1e-3  # its limits, as shares of the usual value; the first is float32's own
 _OF_THE_SMALL = 1e-2  # and at most this of the smallest tenth, which a logarithmic axis shows
+_SHORT, _FINER = 100_000, 0.01  # fewer values than that leave room for a finer step
 _JUDGED = 20_000  # values, from which the step is chosen
 
 
@@ -68,18 +69,20 @@ class Store:
 
 def _step(values: Array, is_x: bool) -> float:
     """A power of ten, so that a value reads back as a round number."""
-    rows = np.arange(0, len(values) - 1, len(values) // _JUDGED + 1)
+    rows = np.arange(0, len(values) - 2, len(values) // _JUDGED + 1)
+    triples = values[rows[:, None] + np.arange(3)]
     with np.errstate(invalid='ignore', over='ignore'):
-        sizes, changes = (_above_zero(v) for v in (values[rows], values[rows + 1] - values[rows]))
+        sizes, *changes = (_above_zero(np.diff(triples, order)[:, 0]) for order in range(3))
     if not len(sizes) and not len(sizes := _above_zero(values)):
         return 1.0
     small, usual = np.percentile(sizes, [10, 50], method='lower')
-    change = np.percentile(changes, 50, method='lower') if len(changes) else 0.0
+    change, bend = (np.percentile(c, 50, method='lower') if len(c) else 0.0 for c in changes)
     if is_x:
         step = max(_OF_A_STAMP_STEP * change, 1e-12 * usual)
     else:
         finest, coarsest = (share * usual for share in _OF_THE_SIZE)
-        step = min(max(_OF_A_CHANGE * change, finest), coarsest, _OF_THE_SMALL * small)
+        step = min(_OF_A_CHANGE * change, bend, coarsest) * (_FINER if len(values) < _SHORT else 1)
+        step = min(max(step, finest), _OF_THE_SMALL * small)
     return float(10.0 ** np.round(np.log10(max(step, 1e-300))))
 
 

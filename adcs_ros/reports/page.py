@@ -19,7 +19,9 @@ _NARROW_COLUMNS = 3  # of a table that fits a phone; a wider one becomes a list 
 _EXPONENT = re.compile(r'(?<![\w./=-])-?\d(\.\d+)?e\+0\d(?![\w/]|\.\w)')
 _FAILURE = re.compile(r'\b(FAIL(S|ED)?|NOT MET)\b')
 _MATRIX_ROW = re.compile(r'(?<=\d); (?=-?[\d.e-]+, )')
-_LONG_WORD = re.compile(r'\S{15}')
+_SHORT_CELL = 14  # characters, which stay on one line
+_ROUNDING = re.compile(r'(?<= )-?\d(\.\d+)?e-[1-9]\d(?=°| µT| s\b)')
+_LONG_WORD = re.compile(r'\S{22}')
 _TOOLS = {
     'in': ('+', 'Zoom in'),
     'out': ('−', 'Zoom out'),
@@ -163,12 +165,14 @@ def plotly_script() -> Path:
 
 def _text(text: str) -> str:
     """Three figures of a large number come out as 1.2e+03, wherever the sentence was made."""
+    text = _ROUNDING.sub('0', text)
     return escape(_EXPONENT.sub(lambda found: readable.number(float(found[0])), text), quote=False)
 
 
 def _element(tag: str, text: str, attributes: str = '') -> str:
     """A failure looks like one wherever it stands."""
     kinds = ['fails'] * bool(_FAILURE.search(text)) + ['long'] * bool(_LONG_WORD.search(text))
+    kinds += ['short'] * (tag == 'td' and len(text) <= _SHORT_CELL)
     attributes += f' class="{" ".join(kinds)}"' * bool(kinds)
     return f'<{tag}{attributes}>{_text(text)}</{tag}>'
 

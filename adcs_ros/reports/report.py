@@ -45,7 +45,10 @@ def dated(t: float) -> str:
 
 def titled(summary: Mapping[str, Any], about: str) -> Page:
     title, rest, failed = first_screen.headline(summary)
-    return Page(title, rest + about, failed)
+    page = Page(title, rest or about, failed)
+    if rest:
+        page.note(about)
+    return page
 
 
 def about(review: Review) -> str:
@@ -69,7 +72,7 @@ def report(review: Review) -> Page:
     page.timeline = run_timeline(review)
     page.warnings(other_warnings(summary))
     page.answers(first_screen.answers(summary))
-    note = 'Drag across any chart to zoom them all, or use the buttons in the corner.'
+    note = 'All charts zoom together: drag across one with a mouse, or use the buttons.'
     page.figure('The whole angle', note, overview(review))
     add_phases(page, summary)
     _add_trust(page, summary)
@@ -132,7 +135,11 @@ def overview(review: Review) -> Figure:
     names = [
         {'x': max(spans[phase.name][0] - course.start, 0.0), 'text': label(phase.name)}
         | {'y': 1, 'yref': 'paper', 'xanchor': 'left', 'yanchor': 'top', 'showarrow': False}
-        | {'textangle': 90, 'font': {'size': 11, 'color': '#1c2430' if phase.passed else '#a31515'}}
+        | {
+            'textangle': 90,
+            'bgcolor': '#ffffffcc',
+            'font': {'size': 11, 'color': '#1c2430' if phase.passed else '#a31515'},
+        }
         for phase in phases_in(summary)
         if phase.name in spans
     ]

@@ -197,7 +197,7 @@ def test_a_live_runs_bag_is_scored_by_itself(score, tmp_path):
 
 def test_the_command_prints_the_score_and_exits_with_2_for_no_overlap(score, adcs):
     done = adcs('score', 'mine.csv', '--truth', 'truth.csv', '--out', 'out')
-    assert done.returncode == 0 and 'Error 3.00° RMS.' in done.stdout
+    assert done.returncode == 0 and 'Error 3.00° RMS after the first' in done.stdout
     assert 'constant turn of 3.00° about (0, -1, 0) in body axes' in done.stderr
     save('mine.csv', 't,qx,qy,qz,qw', T + 3600, GIVEN)
     done = adcs('score', 'mine.csv', '--truth', 'truth.csv', '--out', 'out')

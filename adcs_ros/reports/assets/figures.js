@@ -67,6 +67,7 @@ function draw(figure, width = figure.element.parentElement.clientWidth) {
     showTips: false,
     doubleClick: false,
     modeBarButtons: [['toImage']],
+    displayModeBar: matchMedia('(hover: none)').matches ? false : 'hover',
   });
   for (const svg of element.querySelectorAll('.main-svg')) {
     svg.setAttribute('viewBox', `0 0 ${width} ${layout.height}`);
@@ -130,7 +131,14 @@ for (const figure of figures) {
   draw(figure);
   follow(figure);
 }
-toolbar.hidden = !figures.some((one) => one.isOverTime);
+const inSight = new Set();
+const watcher = new IntersectionObserver((changes) => {
+  for (const { target, isIntersecting } of changes) {
+    inSight[isIntersecting ? 'add' : 'delete'](target);
+  }
+  toolbar.hidden = !inSight.size;
+});
+for (const figure of figures) if (figure.isOverTime) watcher.observe(figure.element);
 for (const button of document.querySelectorAll('[data-tool]')) {
   button.addEventListener('click', () => useTool(button.dataset.tool));
 }

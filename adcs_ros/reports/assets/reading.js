@@ -1,5 +1,16 @@
 // Copying a command, and printing what is folded.
 
+// A browser would break a line between the two dashes of a flag.
+for (const code of document.querySelectorAll('.command code')) {
+  code.replaceChildren(
+    ...code.textContent.split(/(--[a-z-]+)/).map((text, index) => {
+      const span = Object.assign(document.createElement('span'), { textContent: text });
+      if (index % 2) span.style.whiteSpace = 'nowrap';
+      return span;
+    }),
+  );
+}
+
 for (const button of document.querySelectorAll('.command button')) {
   button.addEventListener('click', async () => {
     const code = button.previousElementSibling;

@@ -4,7 +4,7 @@
 const BLOCK = 32;
 const MOST_DRAWN = 3000; // samples in view, up to which all are drawn
 const MOST_MARKED = 120; // and up to which each gets a dot
-const CELL_PIXELS = 7;
+const CELL_PIXELS = 10;
 const unpackedArrays = new Map();
 
 // The inverse of packing.py.
@@ -101,13 +101,15 @@ function pointRows(rows, { x, y }, pixelOf, isLog) {
     const value = height(i);
     if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
   }
-  const taken = new Set(), stride = Math.ceil(3 * rows.length / MOST_DRAWN), levels = 24;
+  const stride = Math.ceil(2 * rows.length / MOST_DRAWN), levels = 20;
+  const cellOf = (i) =>
+    Math.floor(pixelOf(x[i]) / CELL_PIXELS) * (levels + 1) +
+    Math.floor(levels * (height(i) - low) / (high - low || 1));
+  const taken = new Set(rows.filter((_, number) => number % stride === 0).map(cellOf));
   return rows.filter((i, number) => {
-    const level = Math.floor(levels * (height(i) - low) / (high - low || 1));
-    const cell = Math.floor(pixelOf(x[i]) / CELL_PIXELS) * (levels + 1) + level;
-    const isNew = !taken.has(cell);
-    taken.add(cell);
-    return isNew || number % stride === 0;
+    if (number % stride === 0) return true;
+    const cell = cellOf(i);
+    return !taken.has(cell) && taken.add(cell);
   });
 }
 
