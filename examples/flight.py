@@ -106,19 +106,22 @@ class Flight:
     def __init__(self) -> None:
         self.filter = Filter()
         self.latest: dict[str, Vector] = {}
+        self._references: dict[str, Vector] = {}
         self.orbit_rate_ref, self._nadir_t = ZERO, 0.0
         self.mode, self.pointing = 'point', False
 
     def take(self, name: str, t: float, values: Vector) -> None:
         if name == 'gyro':
             self.filter.take_gyro(t, values)
-        elif name == 'ref_nadir':
+        elif name.startswith('ref_'):
+            self._references[name] = values
+        elif reference := self._references.pop(f'ref_{name}', None):  # an old one may be wrong
+            self.filter.take_direction(name, t, values, reference)
+        if name == 'ref_nadir':
             if name in self.latest and t > self._nadir_t:
                 swept = cross(self.latest[name], values)
                 self.orbit_rate_ref = scale(swept, 1 / (t - self._nadir_t))
             self._nadir_t = t
-        elif reference := self.latest.get(f'ref_{name}'):
-            self.filter.take_direction(name, t, values, reference)
         self.latest[name] = values
 
     def obey(self, t: str, command: str) -> None:
@@ -137,7 +140,7 @@ class Flight:
         if self.mode == 'idle':
             return
         if self.mode == 'point' and not self.pointing and math.hypot(*self.filter.rate) < DETUMBLED:
-            self.pointing = 'ref_nadir' in self.latest
+            self.pointing = 'ref_nadir' in self.latest and 'wheels_momentum' in self.latest
         if self.pointing:
             write('wheels', t, self.pointing_torque())
             wanted = scale(self.latest.get('wheels_momentum', ZERO), -UNLOADING_GAIN)

@@ -32,11 +32,12 @@ def node_command(kind, config, *parameters):
 
 
 class Session:
-    def __init__(self, log, command, variables=None):
+    def __init__(self, log, command, variables=None, stdin=subprocess.DEVNULL):
         self._log = log
         with log.open('w') as file:
             self.process = subprocess.Popen(
                 command,
+                stdin=stdin,
                 stdout=file,
                 stderr=file,
                 env=os.environ | (variables or {}),
@@ -73,11 +74,11 @@ class Session:
 
 
 class Background(Session):
-    def __init__(self, folder, words, prefix=()):
+    def __init__(self, folder, words, prefix=(), stdin=subprocess.DEVNULL):
         folder.mkdir(exist_ok=True)
         self.out = folder / 'out'
         command = [*prefix, sys.executable, '-m', 'adcs_ros', 'run', '--out', self.out, *words]
-        super().__init__(folder / 'output.txt', command)
+        super().__init__(folder / 'output.txt', command, stdin=stdin)
 
     def summary(self):
         return json.loads((self.out / 'summary.json').read_text())

@@ -3,8 +3,10 @@
 import json
 import sys
 from pathlib import Path
+from unittest import mock
 from xml.etree import ElementTree
 
+import gpiod
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -13,6 +15,8 @@ from adcs_ros import InputError, estimate, load_config, read_log
 from adcs_ros.analysis.accuracy import accuracy
 from adcs_ros.analysis.phases import judge_phases
 from adcs_ros.flight.lockstep import Software, fly
+from adcs_ros.hardware.lamp import LampRelay, LampSettings
+from adcs_ros.nodes.graph import for_playback, plan
 from adcs_ros.samples import Samples
 from adcs_ros.simulation import simulate, write_bag
 
@@ -264,3 +268,39 @@ def test_a_mistake_in_a_phase_is_named(phase, message):
 def test_an_orbit_has_no_lamp_cage_or_tilt(setting, message):
     with pytest.raises(InputError, match=message):
         scripted(f'{{name: a, seconds: 5, {setting}}}', preset='orbit')
+
+
+def test_a_real_lamp_needs_a_switch(tmp_path):
+    config = scripted('{name: a, seconds: 5, lamp: false}', more=['sensors.sun.source=topic'])
+    with pytest.raises(InputError, match='set lamp.switch'):
+        plan(config, tmp_path)
+
+
+def test_a_lamp_on_a_gpio_line(monkeypatch):
+    """There is no GPIO chip to be had, so the library's line request is a stand-in."""
+    request = mock.create_autospec(gpiod.LineRequest, instance=True)
+    requester = mock.create_autospec(gpiod.request_lines, return_value=request)
+    monkeypatch.setattr(gpiod, 'request_lines', requester)
+    relay = LampRelay(LampSettings(switch='gpio', port='gpiochip', line=17, active_low=True))
+    relay.switch(True), relay.switch(False), relay.close()
+    assert requester.call_args.args[1][17].active_low
+    assert request.method_calls == [
+        mock.call.set_value(17, gpiod.line.Value.ACTIVE),
+        mock.call.set_value(17, gpiod.line.Value.INACTIVE),
+        mock.call.release(),
+    ]
+
+
+def test_a_played_bag_is_given_only_the_faults_that_it_lacks(tmp_path):
+    faults = '{gyro: {kind: noisy}, sun: {kind: silent}}'
+    recorded = scripted('{name: a, seconds: 2, lamp: false, faults: {gyro: {kind: noisy}}}')
+    write_bag(simulate(recorded, 2), tmp_path / 'bag')
+    log = read_log(
+        tmp_path / 'bag', scripted(f'{{name: a, seconds: 2, lamp: false, faults: {faults}}}')
+    )
+    played = for_playback(log.config, log.faults)
+    assert [name for name in played.sensors if played.faults_of(name)] == ['sun']
+    assert {node.kind for node in plan(played, tmp_path / 'out', played=True)} == {
+        'estimator',
+        'recorder',
+    }

@@ -101,7 +101,7 @@ def _why_unfinished(timeline: Timeline, name: str) -> str:
     if name in timeline.spans:
         return 'the run ended before the phase did'
     if not timeline.marks:
-        return 'the log was not recorded with a procedure'
+        return 'the log has no phases'
     return 'the run never came to this phase'
 
 

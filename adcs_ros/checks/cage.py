@@ -1,12 +1,13 @@
-"""Whether the cage's equipment is there. Only questions are sent, so no coil is energised."""
+"""Whether the cage's equipment and the lamp's are there. No coil is energised, no relay moved."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from adcs_ros import topics
+from adcs_ros.checks.readiness import lamp_problem
 from adcs_ros.checks.verdicts import Verdict, judge_stamps
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import DeviceError
@@ -15,6 +16,7 @@ from adcs_ros.hardware.cage.line_controller import LineController
 from adcs_ros.hardware.cage.settings import LARGEST_FIELD, CageSettings
 from adcs_ros.hardware.cage.supplies import Channel, channels
 from adcs_ros.hardware.cage.switches import make_switch
+from adcs_ros.hardware.lamp import LampRelay
 from adcs_ros.recordings import wire
 
 if TYPE_CHECKING:
@@ -67,6 +69,23 @@ def greet_cage(config: Config) -> Iterator[Verdict]:
         _greet(verdict, partial(_answer, settings, controller, verdict), advice)
         controller.close()
         yield verdict
+
+
+def judge_lamp(config: Config, takers: Sequence[str] = ()) -> Verdict:
+    verdict, lamp = (
+        Verdict('lamp', problems=list(filter(None, [lamp_problem(config)]))),
+        config.lamp,
+    )
+    if lamp and lamp.switch == 'topic':
+        if takers:
+            verdict.facts.append(f'{", ".join(takers)} takes {topics.LAMP_COMMAND}')
+        else:
+            verdict.problems.append(f'nobody takes {topics.LAMP_COMMAND}; start your node')
+    elif lamp and lamp.switch != 'emulated':
+        _greet(verdict, LampRelay(lamp).identify, 'check the switch, port and line in lamp')
+    elif not verdict.problems:
+        verdict.facts.append('emulated')
+    return verdict
 
 
 def _answer(settings: CageSettings, controller: LineController, verdict: Verdict) -> str:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from adcs_ros import topics
 from adcs_ros.checks.axes import judge_axes
 from adcs_ros.checks.bus_load import judge_buses
-from adcs_ros.checks.cage import controller_topics, greet_cage, judge_controller_node
+from adcs_ros.checks.cage import controller_topics, greet_cage, judge_controller_node, judge_lamp
 from adcs_ros.checks.sections import mistaken_sections
 from adcs_ros.checks.units import mistaken_units
 from adcs_ros.checks.verdicts import Verdict, judge_stamps, judge_values
@@ -18,7 +19,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.drivers import by_port, drivers_on
 from adcs_ros.hardware.drivers.base import Driver, describe
 from adcs_ros.recordings import wire
-from adcs_ros.recordings.messages import inner_parts, mocap_topic, mocap_type
+from adcs_ros.recordings.messages import BOOL, inner_parts, mocap_topic, mocap_type
 from adcs_ros.recordings.units import samples_in_unit
 from adcs_ros.samples import Samples
 from adcs_ros.world.mocap import Mocap
@@ -63,6 +64,8 @@ def verdicts(
     if axes := judge_axes(config, streams):
         yield axes
     yield from greet_cage(config)
+    if config.switches_lamp() and topics.LAMP_COMMAND not in found:
+        yield judge_lamp(config)
 
 
 def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> dict[str, Samples]:
@@ -107,11 +110,16 @@ def _try_topics(
     if config.truth and not config.is_simulated():
         inputs['truth'] = (mocap_topic(config), mocap_type(config))
         found['truth'] = Verdict('truth')
-    if not inputs and not controller_topics(config):
+    lamp = (
+        {topics.LAMP_COMMAND: (BOOL, None)} if config.lamp and config.lamp.switch == 'topic' else {}
+    )
+    if not inputs and not controller_topics(config) and not lamp:
         return {}
     fields = inner_parts(config)
     types = {topic: (kind, fields.get(topic)) for topic, kind in inputs.values()}
-    heard, streams = listen(types | controller_topics(config), seconds), {}
+    heard, streams = listen(types | controller_topics(config) | lamp, seconds), {}
+    if lamp:
+        found[topics.LAMP_COMMAND] = judge_lamp(config, heard[topics.LAMP_COMMAND].takers)
     if controller_topics(config):
         found['cage'] = judge_controller_node(config, heard)
     for name, (topic, message_type) in inputs.items():

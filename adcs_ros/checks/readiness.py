@@ -27,6 +27,20 @@ def refuse_unrunnable(config: Config) -> None:
         config.for_estimator()
 
 
+def lamp_problem(config: Config) -> str | None:
+    """If a real lamp is to go off, and nothing can switch it."""
+    if not config.switches_lamp() or (config.lamp and config.lamp.switch != 'emulated'):
+        return None
+    real = [
+        name
+        for name, sensor in config.sensors.items()
+        if sensor.type in ('sun', 'photodiodes', 'infrared') and name not in config.emulated()
+    ]
+    if config.is_simulated() and not real:
+        return None
+    return 'The lamp is to be switched, but it is real: set lamp.switch to gpio, lcus or topic.'
+
+
 def exposure_warning(config: Config) -> str | None:
     """If real coils can be commanded from beyond this host."""
     if not config.cage or not config.cage.is_real or config.network == 'host':

@@ -23,7 +23,8 @@ def replay_live(bag: Path, rate: float, ros_arguments: Sequence[str]) -> None:
     say(f'Playing {bag}. Ctrl-C ends it early.')
     with tempfile.TemporaryDirectory(prefix='adcs_') as scratch:
         folder, ended = Path(scratch), dict[str, int]()
-        nodes = [*plan(config, folder, record=False, sim_time=True), player_node(config, bag, rate)]
+        nodes = plan(config, folder, record=False, sim_time=True, played=True)
+        nodes.append(player_node(config, bag, rate))
         with Supervisor([console_node(config, folder, record=False)], arguments, say) as aside:
             with Supervisor(nodes, arguments, say) as supervisor:
                 while not stop and not (ended := supervisor.revive()):

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from adcs_ros.cli.console import print_summary, say, warn
+from adcs_ros.cli.keyboard import Keyboard
 from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import RunError
@@ -21,8 +22,10 @@ from adcs_ros.nodes.parameters import with_parameters
 from adcs_ros.nodes.process import StopRequest, ros
 from adcs_ros.nodes.reach import variables_for
 from adcs_ros.nodes.supervisor import Supervisor
+from adcs_ros.procedures.conductor import abort_sentence
 from adcs_ros.reports.live_results import write_live_results
 from adcs_ros.reports.requirements import unmet
+from adcs_ros.world.timeline import PhaseState, Timeline
 
 _LONGEST_START = 40.0  # seconds after which the duration counts, even with no estimate
 
@@ -44,6 +47,7 @@ def run_live(
             duration,
             share,
             ros_arguments,
+            console,
             lambda: stack.enter_context(Supervisor(consoles, ros_arguments, say)),
         )
 
@@ -54,15 +58,16 @@ def _run(
     duration: float | None,
     share: Share,
     ros_arguments: Sequence[str],
+    has_console: bool,
     start_console: Callable[[], Supervisor],
 ) -> None:
     os.environ.update(variables_for(config))
     with ros(['adcs', *ros_arguments]):
         monitor = Monitor()
-        config = with_parameters(config)
-        nodes = plan(
-            config, folder, sim_time=monitor.get_parameter('use_sim_time').value, share=share
-        )
+        config, keyboard = with_parameters(config).with_timeline(Timeline()), Keyboard()
+        sim_time = monitor.get_parameter('use_sim_time').value
+        nodes = plan(config, folder, True, sim_time, share, has_console or keyboard.is_terminal)
+        monitor.follow(config)
         kinds = {node.kind for node in nodes}
         if 'estimator' in kinds:
             Estimator(config.fused())  # compile here, once, while no node is waiting for it
@@ -85,14 +90,20 @@ def _run(
                 if now < start and _has_begun(config, kinds, snapshot):
                     start = now
                 display.show(snapshot, max(now - start, 0))
-                if now - start >= (duration or math.inf):
+                if snapshot.procedure and keyboard.confirms(bool(snapshot.procedure.prompt)):
+                    monitor.confirm()
+                is_over = snapshot.procedure and snapshot.procedure.is_over
+                if is_over or keyboard.wants_abort or now - start >= (duration or math.inf):
                     break
         monitor.look(after=0)
     journal = journal_in(folder)
-    failure = _failure(supervisor, casualties, journal)
+    casualties = {name: code for name, code in casualties.items() if code or name != 'procedure'}
+    failure = _failure(supervisor, casualties, journal, _why_cut_short(config, kinds, journal))
     if not failure and 'estimator' in kinds and not monitor.has_heard_estimate():
         failure = 'the estimator gave no estimate; adcs check shows what each sensor lacks'
     summary = _conclude(config, folder, supervisor.incidents, failure, journal)
+    if failed := [phase['name'] for phase in summary.get('phases', []) if not phase['passed']]:
+        raise RunError(f'these phases have failed: {", ".join(failed)}')
     if failed := unmet(summary):
         raise RunError(f'these requirements are not met: {", ".join(failed)}')
 
@@ -104,7 +115,17 @@ def _has_begun(config: Config, kinds: set[str], snapshot: Snapshot) -> bool:
     return bool(cage and (cage.problem or cage.state == cage.DRIVING or not config.cage_program()))
 
 
-def _failure(supervisor: Supervisor, casualties: dict[str, int], journal: Journal) -> str | None:
+def _why_cut_short(config: Config, kinds: set[str], journal: Journal) -> str | None:
+    """The procedure's node writes it into the journal, but that may be on another host."""
+    marks = config.timeline.marks
+    if marks and marks[-1].state == PhaseState.ABORTED:
+        return abort_sentence(marks[-1])
+    return next(iter(journal.texts('failure')), None) if 'procedure' in kinds else None
+
+
+def _failure(
+    supervisor: Supervisor, casualties: dict[str, int], journal: Journal, abort: str | None
+) -> str | None:
     """Why the run has failed, and then what somebody must do about it."""
     causes = [supervisor.lease.explanation()] if supervisor.lease.lapse else []
     # A node may also fail as it stops: a cage that cannot confirm that it is off, above all.
@@ -112,6 +133,8 @@ def _failure(supervisor: Supervisor, casualties: dict[str, int], journal: Journa
         if code > 0 or (name in casualties and (code or not supervisor.lease.lapse)):
             stopped = ', so the run was stopped' * (name in casualties)
             causes.append(f'{"The" if causes else "the"} {supervisor.fate(name)}{stopped}.')
+    if abort and not causes:
+        causes.append(f'{abort}.')
     if order := journal.standing_order():
         if journal.is_cage_unaccounted():
             journal.write('order', order)
@@ -125,7 +148,7 @@ def _conclude(
     config: Config, folder: Path, incidents: list[str], failure: str | None, journal: Journal
 ) -> dict[str, Any]:
     """Writes the results, and returns their summary unless the run has failed."""
-    if failure:
+    if failure and failure.rstrip('.') not in journal.texts('failure'):
         journal.write('failure', failure)
     try:
         summary = write_live_results(folder, incidents, failure)

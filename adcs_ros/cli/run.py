@@ -18,7 +18,11 @@ def run(
     config: Configs,
     duration: Annotated[
         float | None,
-        typer.Option(metavar='S', callback=above_zero, help='Seconds; by default, until Ctrl-C.'),
+        typer.Option(
+            metavar='S',
+            callback=above_zero,
+            help='Seconds; by default, until Ctrl-C or the last phase.',
+        ),
     ] = None,
     out: OptionalOut = None,
     overrides: Overrides = None,

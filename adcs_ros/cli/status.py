@@ -84,6 +84,13 @@ def _comparison(snapshot: Snapshot) -> list[str]:
     return lines
 
 
+def _phase(snapshot: Snapshot) -> list[str]:
+    if not (procedure := snapshot.procedure):
+        return []
+    asking = f'>>> {procedure.prompt} Then press Enter, or type "abort".'
+    return [f'{procedure.line}.', *[asking] * bool(procedure.prompt)]
+
+
 def _score(one: Any) -> str:
     parts = [f'{one.name} {degrees(one.rms_deg)}']
     if not math.isnan(one.within_3_sigma):
@@ -125,7 +132,7 @@ class StatusDisplay:
             self._printed, alerts = time.monotonic(), [*snapshot.findings, *_alerts(snapshot)]
             sensors = [f'{s.name} {s.rate:.3g} Hz {_condition(s)}' for s in snapshot.sensors]
             say(' | '.join([_headline(snapshot, elapsed), *sensors]))
-            for line in _comparison(snapshot):
+            for line in _comparison(snapshot) + _phase(snapshot):
                 say(line)
             for alert in alerts:
                 if gist(alert) not in self._told:
@@ -164,4 +171,5 @@ class StatusDisplay:
             *map(Text, _comparison(snapshot)),
             *(Text(finding, 'cyan') for finding in snapshot.findings),
             *(Text(alert, 'yellow') for alert in _alerts(snapshot)),
+            *(Text(line, 'bold') for line in _phase(snapshot)),
         )

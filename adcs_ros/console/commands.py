@@ -19,7 +19,17 @@ class _Command(BaseModel):
 
 
 class Plain(_Command):
-    do: Literal['next', 'stop', 'take_control', 'give_up_control', 'resume', 'reset', 'end']
+    do: Literal[
+        'next',
+        'stop',
+        'take_control',
+        'give_up_control',
+        'resume',
+        'reset',
+        'end',
+        'confirm',
+        'abort',
+    ]
     """`next` asks for a frame. `resume` ends a field that was set by hand."""
 
 

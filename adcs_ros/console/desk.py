@@ -1,6 +1,7 @@
 """Which page has control, and what becomes of its commands.
 
-- Any page may stop the cage or add a note. All else needs control, which one page has at a time.
+- Any page may stop the cage, abort a procedure or add a note. All else needs control, which one
+  page has at a time.
 - A field that was set by hand ends when that page loses control, closes or falls silent.
 """
 
@@ -19,6 +20,8 @@ class Testbed(Protocol):
 
     async def stop_cage(self) -> str: ...
     async def reset_estimator(self) -> str: ...
+    async def confirm_prompt(self) -> str: ...
+    async def abort_procedure(self) -> str: ...
     async def set_fault(self, fault: SetFault) -> str: ...
     def check_field(self, field: Vector) -> str: ...
     def hold_field(self, field: Vector) -> None:
@@ -65,6 +68,8 @@ class Desk:
         if command.do == 'stop':
             self._field = None
             return await testbed.stop_cage()
+        if command.do == 'abort':
+            return await testbed.abort_procedure()
         if command.do == 'give_up_control':
             self.leave(page, 'its page gave up control')
             return ''
@@ -80,6 +85,8 @@ class Desk:
             return await testbed.set_fault(command)
         if command.do == 'reset':
             return await testbed.reset_estimator()
+        if command.do == 'confirm':
+            return await testbed.confirm_prompt()
         if command.do == 'end':
             return testbed.end_run()
         if command.do == 'resume':

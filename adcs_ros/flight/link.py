@@ -1,6 +1,6 @@
 """The line to a flight computer, in real time and without ROS.
 
-One thread calls `turn` again and again. Any other may call `offer`.
+One thread calls `turn` again and again. Any other may call `offer` or `command`.
 """
 
 import contextlib
@@ -28,6 +28,7 @@ _RETRY_PAUSE = 0.5  # s
 _LONGEST_TURN = 0.1  # s
 _QUIET = 5.0  # s without a usable line that deserve a warning; an Arduino takes two to boot
 _COMMENT_RATE = 100.0  # a second; more are joined, since a message for each would starve the link
+_LATE_COMMAND = 2.0  # s after its stamp; the slowest usual loop takes one
 _LAST_STAMP = 2.0**31 - 1  # that a ROS message can hold
 
 
@@ -61,6 +62,8 @@ class Link:
         self._pacer = Pacer(self._settings, self.sent, sets_clock=bool(self._own))
         self._trips, self._clock = RoundTrips(), BoardClock()
         self._offered: deque[tuple[str, float, Sequence[float], float]] = deque()
+        self._commands: deque[tuple[float, str]] = deque()
+        self._late_command = ''
         self._bell, self._ear = socket.socketpair()
         self._bell.setblocking(False)
         self._port: Port | None = None
@@ -78,6 +81,10 @@ class Link:
         self._offered.append((name, t, values, time.monotonic()))
         with contextlib.suppress(OSError):
             self._bell.send(b'.')
+
+    def command(self, t: float, text: str) -> None:
+        """It goes with the first step from that stamp on, once the board answers."""
+        self._commands.append((t, text))
 
     def turn(self) -> list[Event]:
         """Wait briefly for something to do, and do it."""
@@ -129,6 +136,9 @@ class Link:
                 f'Steps were missed, and {self._comment_bytes / self._bytes:.0%} of what the board '
                 'sends is "#" lines, which its answers wait behind. Print fewer.'
             )
+        if self._commands and self._now() - self._commands[0][0] > _LATE_COMMAND:
+            found.append(f'The command "{self._commands[0][1]}" has not reached the board.')
+        found += filter(None, [self._late_command])
         if self._bad_lines:
             found.append(
                 f'Bad lines from the board were passed over: {self._bad_lines}. Last, '
@@ -194,6 +204,11 @@ class Link:
 
     def _text_of(self, step: Step) -> bytes:
         lines = []
+        while self._works and self._commands and self._commands[0][0] <= step.t:
+            t, text = self._commands.popleft()
+            lines.append(protocol.command_line(t, text))
+            if step.t - t > _LATE_COMMAND:
+                self._late_command = f'The command "{text}" was sent {step.t - t:.0f} s late.'
         for sample in step.samples:
             one = Samples(np.array([sample.t]), np.array([sample.values], float))
             lines += self._encoder.lines(sample.name, one, self.cage_field)

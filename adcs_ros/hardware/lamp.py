@@ -1,6 +1,7 @@
 """The lamp that stands for the Sun: its section of the configuration, and its relay."""
 
 import contextlib
+import time
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from adcs_ros.hardware.ports import Port, is_port
 from adcs_ros.settings import Settings
 
 _LCUS_BAUD, _LCUS_START = 9600, 0xA0
+_LCUS_DELIVERY = 0.05  # s; a USB adapter says that it has sent a frame before it has
 
 
 class LampSettings(Settings):
@@ -65,6 +67,7 @@ class LampRelay:
     def close(self) -> None:
         if self._device and self._settings.switch == 'lcus':
             self._device.drain()
+            time.sleep(_LCUS_DELIVERY)
             self._device.close()
         elif self._device:
             with contextlib.suppress(OSError):

@@ -19,6 +19,7 @@ from adcs_ros.hardware.cage.guard import ENDED, LONGEST_RAMP, OFF, Guard, State,
 from adcs_ros.hardware.cage.line_controller import LineController
 from adcs_ros.hardware.cage.rig import Rig
 from adcs_ros.hardware.cage.supplies import real_rig
+from adcs_ros.hardware.cage.transit import Transit
 from adcs_ros.journal import Journal
 from adcs_ros.nodes.cage_controller import Enabled, NodeController
 from adcs_ros.nodes.cage_status import Condition, RunningProof
@@ -32,7 +33,7 @@ from adcs_ros.recordings.units import in_configured_units
 from adcs_ros.samples import Array, Samples
 
 _NO_REFERENCE = np.zeros(3)
-"""Reported as the coils go off. The estimator compares no magnetometer with a field of zero."""
+"""Reported as the coils go off or jump. The estimator compares nothing with a field of zero."""
 _LEAST_MANUAL_HOLD = 0.5  # s, which is five of the console's commands
 _DISCOVERY = 4.0  # s before a controller is missed: Fast DDS announces a node every 3 s
 _ROOM_TIME = 3.0  # s for which a controller stays off before a sweep, to show the room's field
@@ -80,6 +81,7 @@ class CageNode(TestbedNode):
         self._began = self._felt_at = time.monotonic()
         self.when_heard({topics.CAGE_FIELD: self._fields}, lambda: setattr(self, '_heard', True))
         self._watchdog: Watchdog | None = None
+        self._transit = Transit()
 
     def _rig(self) -> Rig:
         settings, coils = self._settings, self._coils
@@ -137,6 +139,8 @@ class CageNode(TestbedNode):
             self.get_logger().error(f'{problem}; it is ignored', throttle_duration_sec=10)
             return False
         self._wanted, self._wanted_at = np.array(numbers[:3]), time.monotonic()
+        if settings.is_real and settings.program != 'sweep':
+            self._transit.want(self._wanted, self._wanted_at)
         if self._guard.state is State.DRIVING:
             # Its time on the way is part of the lag, unless the sender's clock is another.
             is_ours = settings.check_command_age and 0 <= now - stamp <= settings.command_timeout
@@ -210,7 +214,8 @@ class CageNode(TestbedNode):
             not controller
             or (guard.state is State.DRIVING if controller.answer is None else guard.answered)
         ):
-            self._publish_field(t, field)
+            is_on_its_way = self._transit.goes_on(has_arrived, time.monotonic())
+            self._publish_field(t, _NO_REFERENCE if is_on_its_way else field)
 
     def _publish_field(self, t: float, field: Array) -> None:
         if self._heard:

@@ -22,6 +22,7 @@ from adcs_ros.nodes.console_feeds import Feeds
 from adcs_ros.nodes.graph import TOKEN_VARIABLE, new_token
 from adcs_ros.nodes.process import StopRequest, node_process
 from adcs_ros.nodes.runtime import TestbedNode
+from adcs_ros.procedures.progress import progress
 
 _NICENESS = 5  # the estimator and the cage come first
 _CAGE_PATIENCE = 6.0  # s for the cage's watchdog, which may still be at work
@@ -34,7 +35,7 @@ class ConsoleNode(TestbedNode):
     def __init__(self) -> None:
         launcher, self._began = os.getppid(), time.time()
         super().__init__('console')
-        config = self.load_config()
+        config = self._config = self.load_config()
         self._port = self.parameter('port', USUAL_PORT)
         if not 0 <= self._port < 2**16:
             raise InputError(f'the port must be from 0 to 65535, not {self._port}')
@@ -70,6 +71,9 @@ class ConsoleNode(TestbedNode):
             self._chores.spin_once(0)
         self._desk.tick()
         self._board.tick(time.monotonic())
+        if reached := progress(self._config, self.now()):
+            may_steer = self._actions.can_steer() and not reached.is_over
+            self._board.bulletin.post(procedure=reached._asdict() | {'may_steer': may_steer})
         self._post_run('ending' if self._actions.is_ending else 'running')
         self._server.offer_frames()
         if (pages := len(self._server.viewers)) != self._pages:

@@ -46,6 +46,8 @@ class Actions:
             name: node.create_client(InjectFault, f'{name}/inject_fault')
             for name in config.emulated()
         }
+        services = (topics.CONFIRM, topics.ABORT) if config.procedure else ()
+        self._procedure = {name: node.create_client(Trigger, name) for name in services}
         if config.guards_cage():
             self._messenger = Messenger(config)
             self._manual = node.advertise(wire.MAGNETIC_FIELD, topics.CAGE_MANUAL, LATEST)
@@ -67,6 +69,23 @@ class Actions:
         await self._call(self._reset, Trigger.Request(), 'estimator')
         self.note('The estimator was reset.')
         return 'The estimator is starting again from nothing.'
+
+    async def confirm_prompt(self) -> str:
+        await self._steer(topics.CONFIRM)
+        return ''
+
+    async def abort_procedure(self) -> str:
+        await self._steer(topics.ABORT)
+        return 'The procedure is aborted, and the run is ending.'
+
+    def can_steer(self) -> bool:
+        """Whether a procedure's node is there. A bag's phases are only shown."""
+        return bool(self._procedure) and self._procedure[topics.ABORT].service_is_ready()
+
+    async def _steer(self, service: str) -> None:
+        if not self._procedure:
+            raise Refused('This run has no procedure.')
+        await self._call(self._procedure[service], Trigger.Request(), 'procedure', _STOP_PATIENCE)
 
     async def set_fault(self, fault: SetFault) -> str:
         name, kind = fault.sensor, fault.kind

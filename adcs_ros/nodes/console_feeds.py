@@ -16,6 +16,7 @@ from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry.time import from_stamp
 from adcs_ros.journal import BY_HAND, Journal
 from adcs_ros.nodes.candidates import listen_to_candidate
+from adcs_ros.nodes.following import follow_lamp, follow_phases
 from adcs_ros.nodes.health import gist, split_warnings
 from adcs_ros.nodes.runtime import LATEST, RARE, RECENT, TestbedNode
 from adcs_ros.nodes.tf_mounts import LiveMounts
@@ -44,6 +45,8 @@ class Feeds:
         self._listen_to_attitudes()
         self._listen_to_sensors()
         LiveMounts(node, config, lambda mounted, _notes: board.remount(mounted))
+        follow_phases(node, config)
+        follow_lamp(node, config)
         if config.cage:
             self._listen_to_cage()
         for topic, recent in board.commands.items():

@@ -21,6 +21,7 @@ from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.msg import Event, Health, Innovations
 from adcs_ros.nodes.clock_watch import ClockWatch
+from adcs_ros.nodes.following import follow_lamp, follow_phases
 from adcs_ros.nodes.health import (
     diagnostics_message,
     event_message,
@@ -60,6 +61,8 @@ class EstimatorNode(TestbedNode):
         config = whole.for_estimator()
         with interruptible():  # it compiles, before anything can queue up
             self._start_from(config)
+        follow_phases(self, config)
+        follow_lamp(self, config)
         self._injectors = injectors(config, emulated_faults(config))
         self._messenger, self._viewer = Messenger(config), Viewer(self, config)
         self._first_samples: list[tuple[str, float, Sequence[float], float]] | None = None
@@ -120,7 +123,7 @@ class EstimatorNode(TestbedNode):
         if self._first_samples is None:
             self.get_logger().warning('/tf_static has changed a mount, so the filter starts again')
             self._publish_settled(self._live.finish())
-        self._start_from(config.for_estimator())
+        self._start_from(config.for_estimator().with_timeline(self._config.timeline))
         self._viewer.config, self._repeated_until = self._config, self._settled_until
         for sample in self._first_samples or []:
             self._live.add(*sample)

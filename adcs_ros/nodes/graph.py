@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from adcs_ros import journal, topics
-from adcs_ros.checks.readiness import is_estimating, refuse_unrunnable
+from adcs_ros.checks.readiness import is_estimating, lamp_problem, refuse_unrunnable
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.candidates import SOFTWARE
 from adcs_ros.configuration.injection import Faults, emulated_faults, lacking_faults
@@ -82,8 +82,14 @@ def for_playback(config: Config, recorded: Faults | None = None) -> Config:
         data['candidates'][SOFTWARE] = {'topic': topics.SOFTWARE}
     for name, sensor in data['sensors'].items():
         sensor['source'], topic = 'topic', config.topic(name).lstrip('/')
-        sensor['faults'] = lacking.get(name, ())
+        sensor['faults'] = [f for f in config.sensors[name].faults if f in lacking.get(name, ())]
         sensor['topic'] = f'recorded/{topic}' if topic in topics.ESTIMATOR_OUTPUTS else topic
+    for phase, stored in zip(config.procedure, data['procedure'], strict=True):
+        stored['faults'] = {
+            name: [f.model_dump(exclude={'phase'}) for f in own if f in lacking.get(name, ())]
+            for name in phase.faults
+            if (own := [f for f in config.phase_faults(name) if f.phase == phase.name])
+        }
     if config.cage:
         data['cage'] |= {'backend': 'none', 'program': 'none'}
     if isinstance(config.world(), Laboratory):
@@ -92,17 +98,33 @@ def for_playback(config: Config, recorded: Faults | None = None) -> Config:
 
 
 def plan(
-    config: Config, folder: Path, record: bool = True, sim_time: bool = False, share: Share = WHOLE
+    config: Config,
+    folder: Path,
+    record: bool = True,
+    sim_time: bool = False,
+    share: Share = WHOLE,
+    attended: bool = True,
+    played: bool = False,
 ) -> list[NodeSpec]:
-    """Check a testbed, write its resolved configuration in the folder, and list its nodes."""
+    """Check a testbed, write its resolved configuration in the folder, and list its nodes.
+
+    Unless it is `attended`, a simulated testbed waits at no prompt. If it is `played` from a bag,
+    the phases and the lamp come from there.
+    """
     refuse_unrunnable(config)
+    if not played and (problem := lamp_problem(config)):
+        raise InputError(problem)
     refuse_bad_link(config)
     lacking_faults(config, emulated_faults(config))  # which refuses any that cannot be injected
-    if config.candidate_topics() and 'scorer' in config.emulated():
-        raise InputError('"scorer" is the name of a node; give that sensor another.')
     for name in config.emulated():  # here, since a node that refused would be restarted for ever
         AsBuilt(config).emulator(name)
-    if not (nodes := share.of(_nodes(config, folder, record, bool(share)))):
+    nodes = _nodes(config, folder, record, bool(share))
+    if not played:
+        nodes += _scripting_nodes(config, folder, nodes, bool(share), attended)
+    names = [node.name for node in nodes]
+    if twice := [name for name in config.emulated() if names.count(name) > 1]:
+        raise InputError(f'"{twice[0]}" is the name of a node; give that sensor another.')
+    if not (nodes := share.of(nodes)):
         raise InputError('no node is left to run on this host')
     refuse_to_overwrite(folder / 'bag')
     prepare_folder(folder)
@@ -151,6 +173,24 @@ def player_node(config: Config, bag: Path, rate: float) -> NodeSpec:
 def lease_term(nodes: Iterable[NodeSpec]) -> float:
     """How long their supervisor may be silent. Without a cage, a recording may as well go on."""
     return LEASE_TERM if any(node.kind == 'cage' for node in nodes) else UNLIMITED_TERM
+
+
+def _scripting_nodes(
+    config: Config, folder: Path, others: list[NodeSpec], split: bool, attended: bool
+) -> list[NodeSpec]:
+    shared: dict[str, str | int | float] = {'config': str((folder / 'config.yaml').resolve())}
+    nodes = [NodeSpec('lamp', 'lamp', 2, shared)] * config.switches_lamp()
+    if config.procedure:
+        followers = [
+            f'{topics.PHASE}={node.name}'
+            for node in others + nodes
+            if node.kind in ('estimator', 'recorder', 'truth', 'link', 'lamp')
+            or (node.kind == 'sensor' and config.phase_faults(node.name))
+        ]
+        own = shared | {'attended': attended or not config.is_simulated()}
+        own |= {'wait_for': ' '.join(followers)} if followers and not split else {}
+        nodes.append(NodeSpec('procedure', 'procedure', 0, own))
+    return nodes
 
 
 def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[NodeSpec]:

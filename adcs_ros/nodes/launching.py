@@ -15,7 +15,15 @@ from typing import Any
 from adcs_ros.configuration.loading import read_layers, resolve
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.flight.wiring import link_warnings
-from adcs_ros.nodes.graph import NodeSpec, console_node, for_playback, lease_term, plan, player_node
+from adcs_ros.nodes.graph import (
+    WHOLE,
+    NodeSpec,
+    console_node,
+    for_playback,
+    lease_term,
+    plan,
+    player_node,
+)
 from adcs_ros.processes import STAGE_VARIABLE
 from adcs_ros.recordings.reading import read_layered
 
@@ -35,7 +43,7 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
         bool(given['out']),
     )
     wants_console = _is_on(given, 'console')
-    nodes = plan(config, folder, record, sim_time) + nodes
+    nodes = plan(config, folder, record, sim_time, WHOLE, wants_console, 'bag' in given) + nodes
     if wants_console:
         nodes.append(console_node(config, folder, record))
     return {

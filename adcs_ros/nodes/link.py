@@ -16,13 +16,16 @@ from adcs_ros.flight.pacing import Step
 from adcs_ros.flight.protocol import Attitude, Command, Comment, Sample
 from adcs_ros.flight.wiring import is_cage_topic
 from adcs_ros.msg import LinkStatus
+from adcs_ros.nodes.following import follow_phases
 from adcs_ros.nodes.process import spin
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, LATEST, TestbedNode, sensor_qos
+from adcs_ros.procedures.effects import command_at
 from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.messages import Messenger, sensor_topics
 from adcs_ros.recordings.units import in_configured_units
 from adcs_ros.samples import Array
 from adcs_ros.sensors.model import Payload
+from adcs_ros.world.timeline import Mark
 
 _REPORT_PERIOD, _SHOW_PERIOD = 0.5, 1.0  # s
 _CHANNELS = Payload.CHANNELS.message_type
@@ -37,6 +40,8 @@ class LinkNode(TestbedNode):
         self._link, self._messenger = Link(config, self.now), Messenger(config)
         self._commands = config.commands()
         self._injectors = injectors(config, emulated_faults(config))
+        self._began = self.now()
+        follow_phases(self, config, self._take_mark)
         types = records.SOFTWARE_TYPES | {topics.LINK: records.LINK_STATUS}
         types |= {topics.command(name): _CHANNELS for name in config.actuators}
         for name in config.board_sensors():
@@ -91,6 +96,11 @@ class LinkNode(TestbedNode):
             t, injector = t or self.now(), self._injectors.get(name)
             if (values := injector.spoil_one(t, values) if injector else values) is not None:
                 self._link.offer(name, t, values)
+
+    def _take_mark(self, mark: Mark) -> None:
+        """After a restart, the commands that the board has had are not sent again."""
+        if (text := command_at(self._config, mark)) and mark.t > self._began:
+            self._link.command(mark.t, text)
 
     def _feel_cage(self, data: bytes) -> None:
         field = np.array(wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3])

@@ -46,6 +46,8 @@ def listen_to(
             """A cage's controller need not speak before it is commanded."""
             if topic in (topics.CAGE_COMMAND, topics.CAGE_FIELD):
                 return bool(takers_of(node, node.resolve_topic_name(topics.CAGE_COMMAND)))
+            if topic == topics.LAMP_COMMAND:
+                return bool(takers_of(node, node.resolve_topic_name(topic)))
             return bool(heard[topic].messages)
 
         for topic, (message_type, inner) in types.items():

@@ -8,15 +8,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
+from std_srvs.srv import Trigger
 
 from adcs_ros import msg, topics
+from adcs_ros.configuration.schema import Config
 from adcs_ros.console.recent import Recent
 from adcs_ros.estimation.results import Condition, Estimates, SensorHealth
 from adcs_ros.geometry.time import from_stamp
+from adcs_ros.nodes.following import follow_phases
 from adcs_ros.nodes.health import COUNTS, split_warnings
 from adcs_ros.nodes.runtime import LATEST, TestbedNode
+from adcs_ros.procedures.progress import Progress, progress
 from adcs_ros.recordings import wire
 
+_CONFIRM_PATIENCE = 1.0  # s; the cage's lease must be renewed soon after
 _REPORTS = {
     'health': (msg.Health, topics.HEALTH),
     'scores': (msg.Scores, topics.SCORES),
@@ -42,18 +47,30 @@ class Snapshot:
     cage: Any = None
     proof: Any = None
     """The latest `Scores`, `LinkStatus`, `CageStatus` and `CageProof` messages."""
+    procedure: Progress | None = None
 
 
 class Monitor(TestbedNode):
     def __init__(self) -> None:
         super().__init__('monitor')
         self._recent: dict[str, Recent[Any]] = defaultdict(Recent)
+        self._config: Config | None = None
         self._spinner = SingleThreadedExecutor()
         self._spinner.add_node(self)
         self.listen(wire.ESTIMATE, topics.ESTIMATE, self._keeper('estimate'), LATEST)
         self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._keeper('field'), LATEST)
         for name, (kind, topic) in _REPORTS.items():
             self.create_subscription(kind, topic, self._keeper(name), LATEST)
+
+    def follow(self, config: Config) -> None:
+        """Its procedure, if it has one."""
+        if config.procedure:
+            self._config, self._confirm = config, self.create_client(Trigger, topics.CONFIRM)
+            follow_phases(self, config)
+
+    def confirm(self) -> None:
+        if self._confirm.wait_for_service(_CONFIRM_PATIENCE):
+            self._confirm.call_async(Trigger.Request())
 
     def look(self, after: float) -> Snapshot:
         """Sleep, then take only the newest messages: following each would be costly."""
@@ -66,6 +83,8 @@ class Monitor(TestbedNode):
         }
         estimate, field, health = (known.pop(name) for name in ('estimate', 'field', 'health'))
         snapshot = Snapshot(**known)
+        if self._config:
+            snapshot.procedure = progress(self._config, self.now())
         if estimate:
             snapshot.estimate = wire.decode(wire.ESTIMATE, [estimate]).estimates()
         elif self.has_heard_estimate():

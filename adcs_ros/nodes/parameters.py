@@ -14,6 +14,7 @@ from adcs_ros.errors import InputError
 
 _OWN = {
     'config': "A file or a preset's name, or a list of them in which later ones win.",
+    'attended': 'Whether a prompt waits until somebody confirms it.',
     'bag': 'The folder to record into, or the bag to play.',
     'best_effort': 'Do not wait for lost samples, even from our own nodes.',
     'ends_parent': 'Let a page end the process that started the console.',

@@ -16,7 +16,7 @@ from adcs_ros.errors import InputError
 from adcs_ros.nodes.matching import is_heard
 from adcs_ros.nodes.parameters import given_keys
 from adcs_ros.nodes.process import StopRequest, ros
-from adcs_ros.nodes.runtime import RECENT, RELIABLE, TestbedNode
+from adcs_ros.nodes.runtime import KEPT, RECENT, RELIABLE, TestbedNode
 from adcs_ros.recordings.bag_log import imu_topics
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.definitions import cdr_converter
@@ -24,6 +24,7 @@ from adcs_ros.recordings.definitions import cdr_converter
 _DISCOVERY = 3.3  # seconds: Fast DDS announces a node every 3 s
 _MATCHING = 1.1  # and a subscriber may learn of a publisher one heartbeat after the reverse
 _CLOCK_PERIOD = 0.01
+_TIMELINE = topics.PHASE, topics.LAMP_STATE
 
 
 def _wait(stop: StopRequest, seconds: float, done: Callable[[], bool] = lambda: False) -> None:
@@ -99,8 +100,10 @@ class Player(TestbedNode):
             if own[0] in topics.ESTIMATOR_OUTPUTS and self.sees_estimator():
                 self._say(f'An estimator is running, so {own[0]} is played as recorded/{own[0]}.')
                 own[0] = f'recorded/{own[0]}'
-            elif own[0].endswith((*topics.CAGE_INPUTS, topics.CAGE_ENABLED)):
+            elif own[0].endswith((*topics.CAGE_INPUTS, topics.CAGE_ENABLED, topics.LAMP_COMMAND)):
                 own[0] = topics.as_played(own[0])
+            elif own[0] in _TIMELINE and self.count_publishers(self.resolve_topic_name(own[0])):
+                own[0] = topics.as_played(own[0])  # or it would steer that run's cage and lamp
         preset = load_config('imu')
         for found, usual in zip(
             imu_topics(bag), (preset.topic('gyro'), preset.topic('mag')), strict=True
@@ -114,6 +117,7 @@ class Player(TestbedNode):
         for topic, outputs in names.items():
             message_type = bag.topics[topic].message_type
             qos = RECENT if f'/{topic}'.endswith(topics.TF_STATIC) else RELIABLE  # as tf2 expects
+            qos = KEPT if outputs[0] in _TIMELINE else qos
             try:
                 publishers[topic] = [self.advertise(message_type, name, qos) for name in outputs]
             except (ImportError, AttributeError, ValueError):

@@ -42,7 +42,7 @@ class RecorderNode(TestbedNode):
         self._bag = BagWriter(Path(self.parameter('bag', '')), config, types)
         qos = {topic: sensor_qos(config, names) for topic, names in sensor_topics(config).items()}
         qos[topics.CAGE_FIELD] = cage_qos(config)
-        qos[topics.SETTLED] = KEPT
+        qos |= dict.fromkeys((topics.SETTLED, topics.PHASE, topics.LAMP_STATE), KEPT)
         qos[topics.CAGE_ENABLED] = RECENT
         qos |= dict.fromkeys(map(topics.command, config.actuators), ANY_PUBLISHER)
         if not config.truth:  # then it is someone else's

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from adcs_ros import topics
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.errors import InputError
+from adcs_ros.nodes.following import follow_lamp, follow_phases
 from adcs_ros.nodes.process import arguments_of_each, spin
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, RELIABLE, TestbedNode, cage_qos
 from adcs_ros.recordings import wire
@@ -68,6 +69,9 @@ class SensorNode(TestbedNode):
         sensor, world, built = config.sensors[self._name], config.world(), AsBuilt(config)
         self._emulator = built.emulator(self._name)
         self._messenger = Messenger(config)
+        if config.phase_faults(self._name):
+            follow_phases(self, config)
+        follow_lamp(self, config)
         self._is_fixed = bool(config.cage and config.cage.reference == self._name)
         self._cage_fields: deque[tuple[float, tuple[float, ...]]] | None = None
         if sensor.model(world).caged:

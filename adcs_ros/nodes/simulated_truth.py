@@ -10,11 +10,14 @@ from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.kernels import ZERO
 from adcs_ros.nodes.runtime import ANY_PUBLISHER, TestbedNode
+from adcs_ros.procedures.effects import hand_at
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
 from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
+from adcs_ros.world.hand import Hand
 from adcs_ros.world.onboard import MOST_DIPOLE
+from adcs_ros.world.timeline import Mark
 
 _CHANNELS = Payload.CHANNELS.message_type
 _CONTROLS = {topics.TORQUE_COMMAND: 10.0, topics.DIPOLE_COMMAND: MOST_DIPOLE}
@@ -27,7 +30,9 @@ class SimulatedTruth:
         self._node, self._rate = node, config.truth_rate()
         self._messenger = Messenger(config)
         self._motion, self._commands = AsBuilt(config).motion(), config.commands()
+        self._config = config
         self._last: float | None = None
+        self._hand: Hand | None = None
         self._cage_field: Array | None = None
         self._start: float | None = None
         self._ticks = 0
@@ -68,7 +73,7 @@ class SimulatedTruth:
             )
             t = self._start + np.arange(self._ticks, due) / rate
             commands = self._commands.in_force(now)
-            scene = self._motion.advance(t, torque, dipole, commands, self._cage_field)
+            scene = self._motion.advance(t, torque, dipole, commands, self._cage_field, self._hand)
             reports = self._commands.telemetry(scene, self._last)
             self._ticks, self._last = due, float(t[-1])
             assert scene.momentum_body is not None
@@ -79,6 +84,9 @@ class SimulatedTruth:
                     publisher.publish(message)
             for message in self._messenger.truth(scene):
                 self._publisher.publish(message)
+
+    def take_mark(self, mark: Mark) -> None:
+        self._hand = hand_at(self._config, mark) or self._hand
 
     def _feel_cage(self, data: bytes) -> None:
         self._cage_field = np.array(wire.decode_one(wire.MAGNETIC_FIELD, data)[1][:3])

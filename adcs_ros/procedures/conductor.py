@@ -73,6 +73,10 @@ def is_final(mark: Mark, phases: int) -> bool:
     return has_finished or mark.state == PhaseState.ABORTED
 
 
+def abort_sentence(mark: Mark) -> str:
+    return f'the procedure was aborted in {mark.name}: {mark.text}'
+
+
 def laid_over(config: Config, first: float, last: float) -> Timeline:
     """The phases by the clock, for a log that was recorded without them."""
     conductor = Conductor(config := config.with_timeline(Timeline()), is_attended=False)

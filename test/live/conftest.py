@@ -27,8 +27,8 @@ def probe(own_domain):
 def start(tmp_path, own_domain):
     runs = []
 
-    def begin(*words, prefix=()):
-        runs.append(Background(tmp_path / f'run{len(runs)}', words, prefix))
+    def begin(*words, **options):
+        runs.append(Background(tmp_path / f'run{len(runs)}', words, **options))
         return runs[-1]
 
     yield begin

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -224,3 +225,35 @@ def test_a_played_bag_shows_its_cage_and_cannot_drive_one(browse, spawn, tmp_pat
     press_twice(page, '#end')
     expect(page.locator('#ended')).to_contain_text('Nothing was recorded')
     assert run.process.wait(60) == 0
+
+
+def test_a_procedure_is_confirmed_and_aborted_at_the_page_or_the_terminal(
+    browse, start, cage, overlay
+):
+    phases = [
+        {'name': 'one', 'prompt': 'Lift the table.', 'seconds': 1},
+        {'name': 'two', 'prompt': f'Spin it. {MARKUP}', 'seconds': 1},
+        {'name': 'three', 'seconds': 1000},
+        {'name': 'four', 'seconds': 1},
+    ]
+    lighter = overlay(procedure=phases, sensors={'gyro': {'rate': 10}, 'nadir': None})
+    words = '--config', 'table_cage', '--config', cage.config, '--config', lighter, '--console'
+    run = start(*words, stdin=subprocess.PIPE)
+    page = browse(run)
+    expect(page.locator('#prompt')).to_have_text('Lift the table.')
+    run.wait_for('>>> Lift the table.')
+    assert 'one begins' not in run.output()
+    run.process.stdin.write(b'\n')
+    run.process.stdin.close()
+    expect(page.locator('#prompt')).to_have_text(f'Spin it. {MARKUP}')
+    page.click('#confirm')
+    expect(page.locator('#phase')).to_contain_text('Phase 3 of 4, three:')
+    assert not cage.is_off()
+    press_twice(page, '#abort')
+    expect(page.locator('header')).to_contain_text('aborted in three')
+    assert run.process.wait(60) == 1 and cage.is_off()
+    summary = run.summary()
+    assert summary['outcome'] == 'failed' and 'aborted in three' in summary['failure']
+    assert [one['passed'] for one in summary['phases']] == [True, True, False, False]
+    assert 'FAILED: the procedure was aborted' in (run.out / 'report.html').read_text()
+    assert (run.out / 'junit.xml').read_text().count('<failure') == 3

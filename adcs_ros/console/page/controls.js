@@ -121,6 +121,8 @@ export function setUpControls(layout, link) {
   onConfirmedClick('take-control', 'Press again to take it', () => send({ do: 'take_control' }));
   onConfirmedClick('reset', 'Press again to reset', () => send({ do: 'reset' }));
   onConfirmedClick('end', 'Press again to end', () => send({ do: 'end' }));
+  onConfirmedClick('abort', 'Press again to abort', () => send({ do: 'abort' }));
+  byId('confirm').onclick = ({ detail }) => detail < 2 && send({ do: 'confirm' });
   byId('note').maxLength = layout.longest_note;
   onSubmit('note-form', () => send({ do: 'note', text: byId('note').value }));
   if (Object.keys(layout.faults).length) setUpFaults(layout.faults, send);

@@ -9,6 +9,7 @@ import { showEnding } from './ending.js';
 import { showHeadline } from './headline.js';
 import { Link } from './link.js';
 import { addRows, clearRows, setUpPlots } from './plots.js';
+import { showProcedure } from './procedure.js';
 import { setUpScene } from './scene.js';
 import * as tables from './tables.js';
 import { setUpThermal, showThermal } from './thermal.js';
@@ -16,6 +17,7 @@ import { setUpThermal, showThermal } from './thermal.js';
 /** Each card, and the sections that it shows. */
 const CARDS = [
   [showCage, ['cage', 'proof']],
+  [showProcedure, ['procedure']],
   [showThermal, ['thermal']],
   [showCoverage, ['coverage', 'sweep']],
   [tables.showSensors, ['health']],

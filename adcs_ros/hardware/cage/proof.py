@@ -105,14 +105,19 @@ def _prove(
     def is_driven(t: Array) -> Array:
         return np.asarray((t >= starts[0]) & (t < ends[np.searchsorted(starts, t, 'right') - 1]))
 
-    if len(measured := measured[is_driven(measured.t)]) < 2:
+    measured, jumps = measured[is_driven(measured.t)], _jumps(wanted)
+    heard, withheld = measured.t, np.zeros(len(measured), bool)
+    for jumped in wanted.t[jumps] - settings.lag:  # on its way, the cage reports a field of zero
+        rows = slice(*np.searchsorted(heard, [jumped, jumped + LONGEST_RAMP + _LONGEST_GAP]))
+        withheld[rows] = ~measured.values[rows].any(axis=1)
+    if len(measured := measured[~withheld]) < 2:
         return None
     t, error = measured.t, measured.values - _at(measured.t, wanted)
     size = np.linalg.norm(error, axis=1)
     started, settled = np.ones(len(t), bool), np.ones(len(t), bool)
     for start in starts:
         started[_ramp(t, size, start, start)] = False
-    for row in _jumps(wanted):
+    for row in jumps:
         settled[_ramp(t, size, wanted.t[row] - settings.lag, wanted.t[row + 1])] = False
     if (counts := started & settled).sum() < 2:
         return None
@@ -121,7 +126,7 @@ def _prove(
     spans = np.minimum(np.gradient(t), _LONGEST_GAP)[counts]
     # The first ramp is no gap: the currents' field is not even reported before it has arrived.
     due = wanted.t[is_driven(wanted.t) & (wanted.t >= min(t[0], starts[0] + LONGEST_RAMP))]
-    silences = due - t[np.maximum(np.searchsorted(t, due, 'right') - 1, 0)]
+    silences = due - heard[np.maximum(np.searchsorted(heard, due, 'right') - 1, 0)]
     coverage = float((np.abs(silences) <= _LONGEST_GAP).mean()) if len(due) else 0.0
     t, values = t[counts], measured.values[counts]
     unexplained = np.minimum(
