@@ -88,6 +88,22 @@ def served(test):
 
 
 @served
+async def test_a_refusal_is_in_plain_words(bench):
+    fault = {'do': 'set_fault', 'sensor': 'mag'}
+    async with bench.open_page() as page:
+        for command, words in [
+            ({'do': 'note', 'text': '  '}, 'The note is empty.'),
+            ({'do': 'note', 'text': 'x' * 501}, 'A note may have at most 500'),
+            (fault | {'kind': 'biased', 'size': 0}, 'A bias of 0 would change nothing.'),
+            (fault | {'kind': 'saturated', 'size': -1}, 'Type a size above 0'),
+            (fault | {'kind': 'biased', 'size': 1e9}, 'That size is far beyond'),
+            ({'do': 'dance'}, 'That command is not understood. Reload'),
+        ]:
+            reply = await bench.ask(page, command)
+            assert not reply['ok'] and reply['text'].startswith(words)
+
+
+@served
 async def test_each_request_needs_the_token_and_our_own_name(bench):
     async def status(path, query, **headers):
         url = bench.url.with_path(path).with_query(query)

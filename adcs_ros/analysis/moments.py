@@ -12,13 +12,13 @@ from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Event, Result, Status
 from adcs_ros.geometry.quaternions import to_matrix
 from adcs_ros.recordings.log import Log
+from adcs_ros.recordings.notes import RESET
 from adcs_ros.samples import Array
 from adcs_ros.spool import excerpt, stretches
 from adcs_ros.world.surroundings import Space
 
 _STEADY_SAMPLES = 10
-_RESET_NOTE = 'The estimator was reset.'  # as the console notes it
-_SAME_RESET = 2.0  # s by which that note may be off from the first row after the reset
+_SAME_RESET = 2.0  # s by which the console's note may be off from the first row after the reset
 _SHADOW_STEP = 2.0  # s; the Earth's limb takes about ten to cross the Sun
 _LAMP_STEP = 0.05  # s
 _MOST_SHADOW_STEPS = 50_000
@@ -68,7 +68,7 @@ def resets(course: Course, logbook: Sequence[dict[str, Any]]) -> list[float]:
         lambda rows: (course.bias[rows] == course.bias[0]).all(axis=1),
     ):
         found += [start for start, _ in course.spans(holds) if start > course.start]
-    noted = [note['t'] for note in logbook if note['text'] == _RESET_NOTE]
+    noted = [note['t'] for note in logbook if note['text'] == RESET]
     stamps: list[float] = []
     for t in [*sorted(found), *noted]:
         if course.start < t <= course.t[-1] and all(abs(t - s) > _SAME_RESET for s in stamps):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from adcs_ros.cli.console import say
+from adcs_ros.console.playback import Playback
 from adcs_ros.errors import RunError
 from adcs_ros.nodes.graph import console_node, for_playback, journal_in, plan, player_node
 from adcs_ros.nodes.process import StopRequest
@@ -18,6 +19,7 @@ _LOOK_PERIOD = 0.25  # s
 def replay_live(bag: Path, rate: float, ros_arguments: Sequence[str]) -> None:
     log = read_layered(bag, [])
     config, stop = for_playback(log.config, log.faults), StopRequest()
+    playback = Playback.of(log, rate)
     del log  # its samples may be many, and the player reads them itself
     arguments = ['--ros-args', '-p', 'use_sim_time:=true', '--', *ros_arguments]
     say(f'Playing {bag}. Ctrl-C ends it early.')
@@ -25,7 +27,9 @@ def replay_live(bag: Path, rate: float, ros_arguments: Sequence[str]) -> None:
         folder, ended = Path(scratch), dict[str, int]()
         nodes = plan(config, folder, record=False, sim_time=True, played=True)
         nodes.append(player_node(config, bag, rate))
-        with Supervisor([console_node(config, folder, record=False)], arguments, say) as aside:
+        console = console_node(config, folder, record=False)
+        console.environment.update(playback.environment())
+        with Supervisor([console], arguments, say) as aside:
             with Supervisor(nodes, arguments, say) as supervisor:
                 while not stop and not (ended := supervisor.revive()):
                     aside.revive_or_give_up()

@@ -13,6 +13,7 @@ from adcs_ros.console import layout
 from adcs_ros.console.attitude import Attitudes
 from adcs_ros.console.bulletin import Bulletin
 from adcs_ros.console.coverage import Coverage
+from adcs_ros.console.playback import Playback
 from adcs_ros.console.recent import Recent
 from adcs_ros.console.requirements import RunningRequirements
 from adcs_ros.console.thermal import ThermalFrames
@@ -26,8 +27,9 @@ _SWEEP_TIME = 60.0  # s that `adcs calibrate cage` asks for
 class Board:
     """Each method takes `now` from a steady clock."""
 
-    def __init__(self, config: Config, now: float) -> None:
-        self._config, self._began = config, now
+    def __init__(self, config: Config, now: float, playback: Playback | None = None) -> None:
+        self._config, self._began, self._playback = config, now, playback
+        self._played: float | None = None
         self.bulletin = Bulletin()
         self.attitudes, self.thermal = Attitudes(config), ThermalFrames(config)
         self.reports = {name: Recent[Any]() for name in ('health', 'scores', 'link', 'proof')}
@@ -87,6 +89,10 @@ class Board:
             thermal=self.thermal.view(attitudes.ours.get(now), now),
             **{name: report.get(now) for name, report in self.reports.items()},
         )
+        if self._playback:
+            known = attitudes.ours.get(now)
+            self._played = float(known.samples.t[-1]) if known else self._played
+            self.bulletin.post(playback=self._playback.view(self._played))
         self._add_row(estimate or {}, cage, now)
         if self._config.requirements:
             self._follow_requirements(estimate, now)

@@ -49,6 +49,12 @@ class SetFault(_Command):
     size: float = Field(default=0.0, ge=-1e6, le=1e6)
     """In SI units: the offset on the sensor's x axis, or the limit at which it saturates."""
 
+    def check(self) -> None:
+        if self.kind == 'biased' and not self.size:
+            raise Refused('A bias of 0 would change nothing. Type another size.')
+        if self.kind == 'saturated' and self.size <= 0:
+            raise Refused('Type a size above 0: the largest value that the sensor is to read.')
+
 
 class AddNote(_Command):
     do: Literal['note']
@@ -61,6 +67,11 @@ class AddNote(_Command):
     ]
 
 
+_OF_A_NOTE = {
+    'string_too_short': 'The note is empty. Type some text first.',
+    'string_too_long': f'A note may have at most {LONGEST_NOTE} characters.',
+    'string_pattern_mismatch': 'The note has a character that a bag cannot hold.',
+}
 Command = Plain | SetField | SetFault | AddNote
 _READER: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator='do')])
 
@@ -70,9 +81,14 @@ def parse(text: str | bytes) -> Command:
         return _READER.validate_json(text)
     except ValidationError as error:
         problem = error.errors()[0]
-        if problem['loc'][:2] == ('set_field', 'field'):
-            raise Refused(
-                f'A field needs three numbers, each within ±{LARGEST_FIELD * 1e6:.0f} µT.'
-            ) from None
-        where = ''.join(f'{part}: ' for part in problem['loc'][1:2])
-        raise Refused(f'That command is not understood ({where}{problem["msg"]}).') from None
+        raise Refused(_refusal(problem['loc'][:2], problem['type'])) from None
+
+
+def _refusal(place: tuple[int | str, ...], kind: str) -> str:
+    if place == ('set_field', 'field'):
+        return f'A field needs three numbers, each within ±{LARGEST_FIELD * 1e6:.0f} µT.'
+    if place == ('set_fault', 'size'):
+        return 'That size is far beyond what any sensor reads. Type a smaller number.'
+    if place == ('note', 'text') and kind in _OF_A_NOTE:
+        return _OF_A_NOTE[kind]
+    return 'That command is not understood. Reload the page, and try again.'

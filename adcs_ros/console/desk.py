@@ -82,6 +82,7 @@ class Desk:
         if isinstance(command, SetField):
             return self._set_field(command.field)
         if isinstance(command, SetFault):
+            command.check()
             return await testbed.set_fault(command)
         if command.do == 'reset':
             return await testbed.reset_estimator()

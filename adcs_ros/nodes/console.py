@@ -11,6 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from adcs_ros.console.board import Board
 from adcs_ros.console.bulletin import TICK
 from adcs_ros.console.desk import Desk
+from adcs_ros.console.playback import Playback
 from adcs_ros.console.run_record import RunRecord
 from adcs_ros.console.server import USUAL_PORT, Server
 from adcs_ros.errors import InputError
@@ -41,7 +42,7 @@ class ConsoleNode(TestbedNode):
             raise InputError(f'the port must be from 0 to 65535, not {self._port}')
         self._out = parameters.declare(self, 'out', '')
         self._can_end = self.parameter('ends_parent', False)
-        self._board = Board(config, time.monotonic())
+        self._board = Board(config, time.monotonic(), Playback.given())
         self._record, self._launcher = RunRecord(Journal(), self._board), launcher * self._can_end
         self._feeds = Feeds(self, config, self._board, self._record.journal)
         self._actions = Actions(self, config, self._board, self._record.journal, self._launcher)

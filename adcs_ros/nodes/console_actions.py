@@ -21,6 +21,7 @@ from adcs_ros.nodes.matching import is_heard
 from adcs_ros.nodes.runtime import LATEST, RARE, TestbedNode
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import Messenger
+from adcs_ros.recordings.notes import RESET
 from adcs_ros.samples import Samples
 from adcs_ros.settings import Vector
 from adcs_ros.srv import InjectFault
@@ -67,7 +68,7 @@ class Actions:
 
     async def reset_estimator(self) -> str:
         await self._call(self._reset, Trigger.Request(), 'estimator')
-        self.note('The estimator was reset.')
+        self.note(RESET)
         return 'The estimator is starting again from nothing.'
 
     async def confirm_prompt(self) -> str:

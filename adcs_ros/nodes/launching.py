@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from adcs_ros.configuration.loading import read_layers, resolve
+from adcs_ros.console.playback import Playback
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.nodes.graph import (
@@ -46,6 +47,8 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
     nodes = plan(config, folder, record, sim_time, WHOLE, wants_console, 'bag' in given) + nodes
     if wants_console:
         nodes.append(console_node(config, folder, record))
+        if 'bag' in given:
+            nodes[-1].environment.update(Playback.of(log, float(given['rate'])).environment())
     return {
         'actions': str(Path(__file__).with_name('launch_actions.py')),
         'warnings': config.cage_warnings(config.start_stamp()) + link_warnings(config),

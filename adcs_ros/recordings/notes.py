@@ -12,6 +12,7 @@ from adcs_ros.recordings.bag_reader import Bag, is_bag
 from adcs_ros.recordings.definitions import typestore
 
 NOTE = 'adcs_ros/msg/Event'
+RESET = 'The estimator was reset.'
 
 
 def read_notes(paths: Iterable[Path]) -> list[dict[str, Any]]:

@@ -30,7 +30,8 @@ def next_steps(
         *_for_the_motion(summary),
         *_for_mistakes(log, result, speller),
         *_for_safeguards(log, summary, speller),
-        *_for_faults(log, result, course),
+        *_for_resets(summary, speller),
+        *_for_faults(log, result, course, summary),
         *_for_findings(summary, speller),
     ]
     return steps or [_for_the_rest(log, course, summary, speller)]
@@ -88,7 +89,22 @@ def _for_safeguards(log: Log, summary: Mapping[str, Any], speller: Speller) -> I
         yield _step(title, [], speller.estimate('guarded', words))
 
 
-def _for_faults(log: Log, result: Replayed, course: Course) -> Iterator[Step]:
+def _for_resets(summary: Mapping[str, Any], speller: Speller) -> Iterator[Step]:
+    if 'resets' in summary:
+        title = 'Replay the bag, for an estimate with no reset in it.'
+        yield _step(title, [], speller.estimate('replayed'))
+
+
+def _broken_on_purpose(log: Log, summary: Mapping[str, Any]) -> list[str]:
+    """By the configuration, or at the console, which leaves a note."""
+    notes = [note['text'] for note in summary.get('logbook', [])]
+    noted = {text.split()[0] for text in notes if text.endswith(' on purpose.')}
+    return [name for name in log.config.sensors if log.config.faults_of(name) or name in noted]
+
+
+def _for_faults(
+    log: Log, result: Replayed, course: Course, summary: Mapping[str, Any]
+) -> Iterator[Step]:
     """The one that was out for longest, of each sensor."""
     longest = {}
     spans = moments.conditions(result.events, float(course.t[-1]))
@@ -96,7 +112,7 @@ def _for_faults(log: Log, result: Replayed, course: Course) -> Iterator[Step]:
         if event.isolated or event.condition in _BROKEN:
             longest[event.sensor] = event
     for name, event in reversed(longest.items()):
-        if name in log.config.sensors and log.config.faults_of(name):  # it was broken on purpose
+        if name in _broken_on_purpose(log, summary):
             continue
         when = readable.seconds(event.t - course.start)
         state = f'From {when} it was {event.condition.name.lower()}: {event.reason}.'
@@ -122,7 +138,7 @@ def _for_the_rest(log: Log, course: Course, summary: Mapping[str, Any], speller:
         return _step('Record a run that turns about all three axes, if you can.', [why])
     unmet = not all(one['passed'] for one in summary.get('requirements', {}).values())
     unmet |= not all(phase['passed'] for phase in summary.get('phases', []))
-    if not unmet and any(map(log.config.faults_of, log.config.sensors)):
+    if not unmet and _broken_on_purpose(log, summary):
         return _step('Nothing needs mending but the faults that were put in on purpose.')
     if unmet or summary['trust']['verdict'] != 'good':
         why = 'Nothing shows that a setting or a calibration would mend.'

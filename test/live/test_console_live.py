@@ -26,6 +26,12 @@ NO_WEBGL = 'HTMLCanvasElement.prototype.getContext = () => null'
 DRAWN_POINTS = """(id) => [...document.querySelectorAll(`[data-key="${id}"] .js-line`)]
     .map((line) => line.getAttribute('d')).join('').length"""
 
+LABELS_APART = """[...document.querySelectorAll('#scene-labels span')]
+    .map((label) => label.getBoundingClientRect())
+    .every((a, i, all) => a.height > 14 && all.slice(0, i).every((b) =>
+        a.right <= b.left + 1 || b.right <= a.left + 1 || a.bottom <= b.top + 1 ||
+        b.bottom <= a.top + 1))"""
+
 
 @pytest.fixture
 def browse():
@@ -83,12 +89,16 @@ def test_a_session_at_the_demo(browse, spawn, overlay, tmp_path):
     assert 'token' not in page.url
     expect(page.locator('#yaw')).not_to_have_text(page.inner_text('#yaw'))
     expect(page.locator('#scene canvas')).to_be_visible()
-    corner = "() => document.getElementById('scene').data[2].x[1]"
+    corner = "() => document.getElementById('scene').data[1].x[1]"
     first = wait(lambda: page.evaluate(corner))
     wait(lambda: page.evaluate(corner) not in (first, None))
     for plot in ('error', 'rate', 'bias', 'nis', 'field'):
         wait(lambda plot=plot: page.evaluate(DRAWN_POINTS, plot) > 30)
     expect(page.locator('#requirements')).to_contain_text(re.compile(r'Knowledge.*°met'))
+    page.set_viewport_size({'width': 1280, 'height': 600})  # what a browser leaves of a laptop
+    expect(page.locator('#sensors tr').last).to_be_in_viewport(ratio=1)
+    expect(page.locator('#scene-labels')).to_contain_text('mag')
+    assert page.evaluate(LABELS_APART)
     page.close()
 
     page = browse(run)
@@ -97,6 +107,7 @@ def test_a_session_at_the_demo(browse, spawn, overlay, tmp_path):
     page.click('#break')
     sun = page.locator('#sensors tr', has_text=re.compile('^sun'))
     expect(sun).to_contain_text('stuck')
+    expect(page.locator('header.warn #status-meaning')).to_contain_text('sun is stuck')
     expect(page.locator('#events .fault').first).to_contain_text('sun is stuck')
     os.kill(run.nodes()['console'], signal.SIGKILL)
     expect(page.locator('#events')).to_contain_text('The console node was killed')
@@ -119,6 +130,7 @@ def test_a_session_at_the_demo(browse, spawn, overlay, tmp_path):
     press_twice(page, '#end')
     report = page.frame_locator('#report')
     expect(report.locator('.js-plotly-plot').first).to_be_visible()
+    expect(report.locator('.adcs-answers')).to_contain_text('The estimator was reset at')
     for text in (MARKUP, 'sun was made stuck on purpose'):
         expect(report.locator('table', has_text='note')).to_contain_text(text)
     assert run.process.wait(60) == 0 and (out / 'report.html').exists()
@@ -222,9 +234,12 @@ def test_a_played_bag_shows_its_cage_and_cannot_drive_one(browse, spawn, tmp_pat
     expect(page.locator('#cage tr').nth(1)).to_have_text(re.compile(r'\d$'))
     expect(page.locator('#stop')).to_be_disabled()
     expect(page.locator('#field-form')).to_be_hidden()
+    expect(page.locator('#playback')).to_contain_text(re.compile(r'/bag\s+\d:(?!00)\d\d of 3:20'))
     press_twice(page, '#end')
     expect(page.locator('#ended')).to_contain_text('Nothing was recorded')
     assert run.process.wait(60) == 0
+    page.locator('[data-key=error]').scroll_into_view_if_needed()
+    wait(lambda: page.evaluate(DRAWN_POINTS, 'error') > 30)
 
 
 def test_a_procedure_is_confirmed_and_aborted_at_the_page_or_the_terminal(

@@ -8,7 +8,8 @@ import { byId } from './dom.js';
 import { showEnding } from './ending.js';
 import { showHeadline } from './headline.js';
 import { Link } from './link.js';
-import { addRows, clearRows, setUpPlots } from './plots.js';
+import { isPlayedOut, showPlayback } from './playback.js';
+import { addRows, clearRows, setUpPlots, stopRows } from './plots.js';
 import { showProcedure } from './procedure.js';
 import { setUpScene } from './scene.js';
 import * as tables from './tables.js';
@@ -18,6 +19,7 @@ import { setUpThermal, showThermal } from './thermal.js';
 const CARDS = [
   [showCage, ['cage', 'proof']],
   [showProcedure, ['procedure']],
+  [showPlayback, ['playback']],
   [showThermal, ['thermal']],
   [showCoverage, ['coverage', 'sweep']],
   [tables.showSensors, ['health']],
@@ -31,7 +33,7 @@ const known = {};
 function setUp(layout) {
   for (const name of ['sensors', 'findings']) byId(`${name}-card`).hidden = !layout.estimating;
   setUpControls(layout, link);
-  setUpPlots(layout);
+  setUpPlots(layout, known.playback);
   setUpThermal(layout);
   setUpScene(known);
 }
@@ -59,6 +61,10 @@ function onFrame({ sections, rows, events, replies, control }) {
     location.reload(); // this browser has been let into another run
     return;
   }
+  if (isPlayedOut(known)) {
+    [sections, rows] = [sections.run ? { run: sections.run } : {}, []];
+    stopRows();
+  }
   Object.assign(known, sections, { control });
   if (!before) setUp(known.layout);
   if (isFirst) tables.clearEvents();
@@ -67,10 +73,11 @@ function onFrame({ sections, rows, events, replies, control }) {
   replies.forEach(showReply);
   takeOrders(known.run.orders);
   if (known.run.phase === 'ended') {
-    const { run } = known;
-    forget();
+    const { run } = known, keeps = isPlayedOut(known) && !run.has_report;
+    if (keeps) stopRows();
+    else forget();
     known.run = run;
-    showEnding(run, link);
+    showEnding(run, link, keeps);
   }
   show(Object.keys(sections));
 }

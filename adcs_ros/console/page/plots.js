@@ -12,6 +12,8 @@ const AXES = ['x', 'y', 'z'].map((name, index) => [name, AXIS_COLOURS[index]]);
 
 let rows = [];
 let span = 0;
+let newest = 'now';
+let speed = 1; // of a replay
 
 export function addRows(added) {
   for (const row of added) {
@@ -22,6 +24,12 @@ export function addRows(added) {
   for (const card of byId('plots').querySelectorAll('section[hidden]')) {
     card.hidden = !added.some((row) => row[card.dataset.key]);
   }
+}
+
+/** The plots then keep their last minute of data. */
+export function stopRows() {
+  rows = rows.slice(0, rows.findLastIndex((row) => Object.keys(row).length > 1) + 1);
+  newest = 'end';
 }
 
 export function clearRows() {
@@ -120,7 +128,7 @@ function draw(element, { traces, axes = {} }) {
     xaxis: axis({
       range: [-span, 0],
       tickvals: [-span, -span / 2, 0],
-      ticktext: [`−${span} s`, `−${span / 2} s`, 'now'],
+      ticktext: [`−${speed * span} s`, `−${speed * span / 2} s`, newest],
       ...axes.xaxis,
     }),
   };
@@ -137,8 +145,8 @@ function addPlot(key, title, note, names, figure = () => ({ traces: lines(key, n
   return card;
 }
 
-export function setUpPlots(layout) {
-  span = layout.span;
+export function setUpPlots(layout, playback) {
+  [span, speed] = [layout.span, playback?.rate ?? 1];
   if (layout.estimating) {
     const sensors = layout.innovating.map((name) => [name, colourOf(name, layout)]);
     const note = 'degrees about the body axes, inside the shaded 3σ';

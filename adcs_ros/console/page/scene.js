@@ -1,6 +1,7 @@
 // The 3D view, in reference axes: the estimate is solid, and the truth and candidates are outlines.
 
 import { byId, legendItems, make, write } from './dom.js';
+import { placeLabels } from './labels.js';
 import { keepDrawn } from './pacing.js';
 import { AXIS_COLOURS, colourOf, LINE, QUIET, rem, TEXT } from './palette.js';
 import {
@@ -31,11 +32,11 @@ const coordinates = (points) =>
     [...'xyz'].map((name, i) => [name, points.map((point) => point?.[i] ?? null)]),
   );
 
-/** Gathers everything into three traces, since Plotly's cost is mostly for each trace. */
+/** Gathers everything into two traces, since Plotly's cost is mostly for each trace. */
 class Drawing {
   #mesh = { points: [], colours: [] };
   #lines = { points: [], colours: [] };
-  #labels = { points: [], colours: [], texts: [] };
+  labels = [];
 
   addSolid(triangles, colour) {
     this.#mesh.points.push(...triangles.flat());
@@ -48,9 +49,7 @@ class Drawing {
   }
 
   addLabel(text, point, colour) {
-    this.#labels.points.push(point);
-    this.#labels.colours.push(colour);
-    this.#labels.texts.push(text.replace(/[<>&]/g, '')); // Plotly would read these as markup
+    this.labels.push({ text, point, colour });
   }
 
   addArrow(text, direction, length, radius, colour) {
@@ -59,7 +58,7 @@ class Drawing {
   }
 
   traces() {
-    const [mesh, lines, labels] = [this.#mesh, this.#lines, this.#labels];
+    const [mesh, lines] = [this.#mesh, this.#lines];
     const corner = (which) => mesh.colours.map((_, face) => 3 * face + which);
     return [
       {
@@ -67,14 +66,6 @@ class Drawing {
         mode: 'lines',
         ...coordinates(lines.points),
         line: { color: lines.colours, width: 0.22 * rem() },
-      },
-      {
-        type: 'scatter3d',
-        mode: 'text',
-        ...coordinates(labels.points),
-        text: labels.texts,
-        textposition: 'middle center',
-        textfont: { color: labels.colours, size: Math.round(1.1 * rem()), family: 'sans-serif' },
       },
       {
         type: 'mesh3d',
@@ -122,8 +113,8 @@ function addOutline(drawing, body, q, size, colour) {
 
 function draw(element, { layout, estimate, others }) {
   const [drawing, body] = [new Drawing(), layout.in_orbit ? SATELLITE : TABLE];
-  addReference(drawing, layout);
   if (estimate?.q) addEstimate(drawing, body, estimate, layout);
+  addReference(drawing, layout);
   if (others?.truth) addOutline(drawing, body, others.truth, 1 + OUTLINE_GROWTH, TEXT);
   Object.entries(others?.candidates ?? {}).forEach(([name, q], i) => {
     if (q) addOutline(drawing, body, q, 1 + (i + 2) * OUTLINE_GROWTH, colourOf(name, layout));
@@ -133,6 +124,7 @@ function draw(element, { layout, estimate, others }) {
   const size = Math.min(1, 0.9 * element.clientWidth / element.clientHeight);
   const aspectratio = { x: size, y: size, z: size };
   const scene = { xaxis: axis(), yaxis: axis(), zaxis: axis(), aspectratio, camera };
+  placeLabels(byId('scene-labels'), drawing.labels, camera, size / (2 * EXTENT));
   return Plotly.react(element, drawing.traces(), {
     width: element.clientWidth,
     height: element.clientHeight,

@@ -4,7 +4,7 @@ export const UNIT_AXES = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
 
 export const scaled = (v, factor) => v.map((part) => part * factor);
 const sum = (...vectors) => vectors.reduce((a, b) => a.map((part, i) => part + b[i]));
-const cross = ([a, b, c], [x, y, z]) => [b * z - c * y, c * x - a * z, a * y - b * x];
+export const cross = ([a, b, c], [x, y, z]) => [b * z - c * y, c * x - a * z, a * y - b * x];
 
 /** v + 2w (u × v) + 2 u × (u × v), where u is the quaternion's vector part. */
 export function rotate(q, v) {
