@@ -29,6 +29,8 @@ _LASTING_NIS = 1.25  # a whole run's mean; sound sensors with a guessed noise st
 _CHANCE_SIGMAS = 6.0  # for those limits where there are few samples
 _LARGEST_NIS = 12.0  # of one sample, so that a lone outlier spoils no window
 _WIDE_SIGMA_DEG = 5.0  # at which the attitude is too rough for pointing or for a calibration
+_WIDE = f'σ was over {_WIDE_SIGMA_DEG:g}°'
+_BRIEFLY_WIDE = 0.15  # of the settled time: about the later half of each eclipse
 _LONGEST_SETTLING = 1 / 3  # of a run; trouble that lasts longer is not its start any more
 _FEW = 0.01  # of the settled time, which a good run may have to distrust
 _MUCH = 0.5  # and which makes a run bad, if the attitude itself is in question
@@ -118,8 +120,11 @@ def judge_trust(result: Replayed, course: Course, resets: Sequence[float] = ()) 
     def share(spans: list[Span]) -> float:
         return length(spans, settled) / rest
 
+    # A wide σ is honest, as late in an eclipse, unless no turn has tested what it rests on.
+    is_brief = share([(s.start, s.end) for s in stretches if s.reason == _WIDE]) <= _BRIEFLY_WIDE
+    is_excused = is_brief and moments.axes_turned(course, settled) > 0
     distrusted = max(
-        share([(s.start, s.end) for s in stretches]),
+        share([(s.start, s.end) for s in stretches if s.reason != _WIDE or not is_excused]),
         length([(s.start, s.end) for s in stretches if s.is_failure]) / rest,
     )
     grave = share([(s.start, s.end) for s in stretches if s.is_grave])
@@ -167,8 +172,7 @@ def _stretches(
         is_told = np.isin(course.status[rows], list(_OF_STATUS))
         return ~is_told & ~(whole_deg(course.sigma[rows]) <= _WIDE_SIGMA_DEG)
 
-    reason = f'σ was over {_WIDE_SIGMA_DEG:g}°'
-    yield from (Stretch(*span, reason, True) for span in course.spans(is_wide))
+    yield from (Stretch(*span, _WIDE, True) for span in course.spans(is_wide))
     for event, end in moments.conditions(result.events, float(course.t[-1])):
         # The filter allows for a sensor that is only noisy, or else its innovations show it.
         if event.condition.is_fault and (event.isolated or event.condition != Condition.NOISY):

@@ -94,7 +94,9 @@ def trust_sentence(summary: Summary) -> str:
 
 def _trust(summary: Summary) -> Answer:
     trust = summary['trust']
-    more = trust['reasons'][:MOST_REASONS]
+    more, lead = trust['reasons'][:MOST_REASONS], _TRUST[trust['verdict']]
+    if trust['verdict'] == 'good' and trust['stretches']:
+        lead = 'Yes, outside the stretches that are shaded red.'
     if len(trust['reasons']) > MOST_REASONS:
         more = [*more[:-1], f'{more[-1]} There is more below the first chart.']
     if summary.get('within_3_sigma', 1.0) < _HONEST and trust['verdict'] == 'good':
@@ -102,7 +104,7 @@ def _trust(summary: Summary) -> Answer:
     if summary['notes']:
         more = [*more, f'Check what was guessed. Chose {". Chose ".join(summary["notes"])}.']
     question = 'Can I trust our estimate, beside the software?' if _software(summary) else ''
-    return Answer(question or 'Can I trust it?', _TRUST[trust['verdict']], more, trust['verdict'])
+    return Answer(question or 'Can I trust it?', lead, more, trust['verdict'])
 
 
 def _quality(summary: Summary) -> Answer:

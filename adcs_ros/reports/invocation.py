@@ -68,8 +68,11 @@ class Shell:
         ]
 
     def estimate(self, name: str, settings: Sequence[str] = (), smooth: bool = False) -> list[str]:
-        more = [*option_words((), settings), *['--smooth'] * smooth]
-        return [typed('estimate', *self.log, *self.options, *more, '--out', self.out / name)]
+        keys = tuple(f'{one.partition("=")[0]}=' for one in settings)
+        pairs = zip(self.options[::2], self.options[1::2], strict=True)
+        words = [word for pair in pairs if not pair[1].startswith(keys) for word in pair]
+        words += [*option_words((), settings), *['--smooth'] * smooth]
+        return [typed('estimate', *self.log, *words, '--out', self.out / name)]
 
 
 class Python:

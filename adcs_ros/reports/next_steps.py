@@ -13,6 +13,7 @@ from adcs_ros.estimation.results import Condition
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.findings import with_impact
 from adcs_ros.reports.invocation import Speller
+from adcs_ros.world.surroundings import Laboratory
 
 Step = dict[str, Any]
 _MOST_NAMED = 3  # findings; the report's table has them all
@@ -133,7 +134,8 @@ def _for_findings(summary: Mapping[str, Any], speller: Speller) -> Iterator[Step
 
 
 def _for_the_rest(log: Log, course: Course, summary: Mapping[str, Any], speller: Speller) -> Step:
-    if moments.axes_turned(course) < 3 and 'rms_deg' not in summary:
+    can_be_turned = isinstance(log.config.world(), Laboratory)
+    if can_be_turned and moments.axes_turned(course) < 3 and 'rms_deg' not in summary:
         why = 'An error of a sensor shows only in a motion that it affects.'
         return _step('Record a run that turns about all three axes, if you can.', [why])
     unmet = not all(one['passed'] for one in summary.get('requirements', {}).values())
@@ -150,5 +152,5 @@ def _for_the_rest(log: Log, course: Course, summary: Mapping[str, Any], speller:
         or SOFTWARE in summary.get('candidates', {})
     ):
         return _step('Nothing needs mending.')
-    details = ['For a better attitude after the fact, let each row use the later samples too:']
-    return _step('Nothing needs mending.', details, speller.estimate('smoothed', smooth=True))
+    title = 'Nothing needs mending. For a better attitude, let each row use the later samples too.'
+    return _step(title, [], speller.estimate('smoothed', smooth=True))
