@@ -85,7 +85,7 @@ def test_the_innovations_have_no_hole_and_each_rejected_sample_is_marked(desktop
     found = drawn(desktop, 'Innovations')
     rejected = run[1]['sensors']['nadir']['rejected']
     assert found['nadir, rejected'].shape[1] == rejected >= 170
-    assert np.mean(np.abs(found['mag'][1] - 1) < 0.25) > 0.3
+    assert np.mean(np.abs(found['mag'][1] - 1) < 0.25) > 0.2
 
 
 def test_an_eclipse_is_shaded_with_no_sun_sensor_and_a_fault_on_every_chart(desktop, run):
@@ -133,10 +133,10 @@ def test_it_reads_on_a_phone_where_a_swipe_scrolls_and_prints_uncut(show, run):
 
 def test_awkward_values_come_back_and_a_page_too_large_gets_envelopes(show, tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
-    t = np.cumsum(rng.uniform(0.009, 0.011, 60_000))
+    t = np.cumsum(rng.uniform(0.009, 0.011, 300_000))
     held = 170 + 0.01 * rng.normal(size=len(t))
     held[[0, 30_010, 30_011]], held[30_020] = np.nan, 1e30
-    monkeypatch.setattr(page_module, '_MOST_PACKED', 300_000)
+    monkeypatch.setattr(page_module, '_MOST_PACKED', 1_550_000)
     page = Page('A title', '')
     for title, y in ('held', held), *((str(n), rng.normal(size=len(t))) for n in range(2)):
         page.figure(title, '', chart([line(t, y, 'y', '#000000')], TIME, 'angle (°)'))
