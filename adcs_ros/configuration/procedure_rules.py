@@ -28,7 +28,10 @@ def check_procedure(config: Testbed) -> None:
             _check_cage(config, phase)
             _check_hand(config, phase)
         except ValueError as problem:
-            raise ValueError(f'the phase "{phase.name}" {problem}') from None
+            raise ValueError(
+                f'the phase "{phase.name}" {str(problem).rstrip(".")}. To do without the '
+                'procedure, give --set procedure=null'
+            ) from None
 
 
 def _check_faults(config: Testbed, phase: Phase) -> None:
