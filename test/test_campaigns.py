@@ -39,7 +39,7 @@ def journal(folder):
 def finished(process, folder):
     said = process.communicate(timeout=200)[0]
     assert process.returncode == 0, said
-    return json.loads((folder / 'summary.json').read_text())
+    return json.loads((folder / 'summary.json').read_text().replace(str(folder), 'OUT'))
 
 
 def test_a_campaign_is_the_same_on_any_workers_whatever_befalls_them(tmp_path):

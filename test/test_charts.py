@@ -174,5 +174,7 @@ def test_numbers_are_written_for_people(tmp_path):
     assert in_handy_unit(58.6, 's', 3) == '58.6 s' and in_handy_unit(0.0586, 's', 3) == '58.6 ms'
     assert in_handy_unit([2e-2, 1, 3e-11], 'T', 3) == '20000, 1000000, 0.00003 µT'
     page = Page('Silent for 1.2e+03 s in run1e+03.csv', '')
+    page.table(['value'], [[in_handy_unit(np.arange(18), '1', 3)]])
     page.write(tmp_path / 'page.html')
+    assert (tmp_path / 'page.html').read_text('utf-8').count('</td>') == 6
     assert '<h1>Silent for 1200 s in run1e+03.csv' in (tmp_path / 'page.html').read_text('utf-8')

@@ -66,7 +66,9 @@ def test_gps_fixes_give_the_frame_that_the_tle_does(tmp_path):
         written(tmp_path, log),
         written(tmp_path, dataclasses.replace(log, config=by_gps)),
     )
-    assert np.isnan(found[0]).all() and ',nan,nan,nan,' in (tmp_path / 'estimate.csv').read_text('utf-8')
+    assert np.isnan(found[0]).all() and ',nan,nan,nan,' in (tmp_path / 'estimate.csv').read_text(
+        'utf-8'
+    )
     apart = [Rotation.from_euler('xyz', a[30:], degrees=True) for a in (expected, found)]
     assert np.degrees((apart[0].inv() * apart[1]).magnitude()).max() < 0.02
 

@@ -52,7 +52,7 @@ def _print_sensors(summary: dict[str, Any]) -> None:
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     from adcs_ros.reports.cage import cage_sentence
     from adcs_ros.reports.candidates import candidate_sentence, candidate_warnings
-    from adcs_ros.reports.first_screen import trust_sentence, verdict
+    from adcs_ros.reports.first_screen import honesty, trust_sentence, verdict
     from adcs_ros.reports.link import link_sentence
     from adcs_ros.reports.phases import phases_headline, phases_in
     from adcs_ros.reports.requirements import requirement_sentences
@@ -62,7 +62,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     for text in summary['warnings'] + candidate_warnings(summary):
         warn(text)
     if summary['estimates']:
-        say(trust_sentence(summary))
+        say('\n'.join([trust_sentence(summary), *honesty(summary)]))
         for step in (step for step in summary['next_steps'][:_MOST_STEPS] if step['commands']):
             say('\n  '.join([step['title'], *step['commands']]))
     if 'cage' in summary:

@@ -40,7 +40,7 @@ def score(
     from adcs_ros.files import as_unicode
     from adcs_ros.recordings.attitudes import read_attitudes
     from adcs_ros.recordings.reading import csv_settings, read_truth
-    from adcs_ros.reports.first_screen import verdict
+    from adcs_ros.reports.first_screen import honesty, verdict
     from adcs_ros.reports.score_report import write_score
 
     layers = read_layers(config or [], overrides or [])
@@ -55,4 +55,6 @@ def score(
         say(f'Chose {note}')
     for text in found.summary['warnings']:
         warn(text)
+    for text in honesty(found.summary):
+        say(text)
     say(f'{verdict(found.summary)}.\nReport: {out / "report.html"}')

@@ -85,6 +85,14 @@ def answers(summary: Summary) -> list[Answer]:
     return [quality, *rest, trust] if _software(summary) else [trust, quality, *rest]
 
 
+def honesty(figures: Summary) -> list[str]:
+    """A sentence, if there are both a truth and sigmas."""
+    if 'within_3_sigma' not in figures:
+        return []
+    inside = readable.number(100 * figures['within_3_sigma'])
+    return [f'{inside} % of the error was inside 3σ, where 99.7 % is honest.']
+
+
 def trust_sentence(summary: Summary) -> str:
     trust = summary['trust']
     reasons = [text for text in trust['reasons'] if text not in summary['warnings']]
@@ -121,9 +129,7 @@ def _quality(summary: Summary) -> Answer:
         start = readable.seconds(judged['settled_from'] - summary['start'])
         whole = degrees(judged['whole_run_rms_deg'])
         more = [f'That leaves out the first {start}; with them it is {whole}.']
-        if 'within_3_sigma' in judged:
-            inside = readable.number(100 * judged['within_3_sigma'])
-            more[0] += f' {inside} % of it was inside 3σ, where 99.7 % is honest.'
+        more += honesty(judged)
     if judged['settling_s'] is None:
         more.append('The run was too short to settle.')
     elif round(judged['settling_s'], 1):

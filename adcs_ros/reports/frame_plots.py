@@ -51,14 +51,14 @@ def _figure(
     lines = -(-len(arrays) // _ACROSS)
     marks = marks_at(log.config.world(), result.detections, t)
     layout: dict[str, Any] = {
-        'aspect': 0.24 * lines,  # the page keeps its height in this ratio to its width
+        'aspect': 0.25 * lines,  # the page keeps its height in this ratio to its width
         'margin': {'l': 10, 'r': 10, 't': 10, 'b': 30},
         'grid': {
             'rows': lines,
             'columns': _ACROSS,
             'pattern': 'independent',
             'xgap': 0.04,
-            'ygap': 0.14,
+            'ygap': 0.24,
         },
         'coloraxis': {
             'colorscale': 'Cividis',
@@ -101,7 +101,8 @@ def _figure(
             'showgrid': False,
             'zeroline': False,
             'fixedrange': True,
-            'title': {'text': name, 'standoff': 0},
+            'ticks': '',
+            'title': {'text': name, 'standoff': 0, 'font': {'size': 12}},
         }
         layout[f'yaxis{suffix}'] = {'range': [ROWS - 0.5, -0.5], 'visible': False}
     return {'data': traces, 'layout': layout}

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import zip_longest
 from pathlib import Path
 
 from adcs_ros.analysis import readable
@@ -98,10 +99,11 @@ class Page:
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = ''
-        for row in rows:
-            pairs = zip(header, (_MATRIX_ROW.sub('\n', str(cell)) for cell in row), strict=False)
-            cells = (_element('td', text, f' data-name="{escape(name)}"') for name, text in pairs)
-            lines += f'<tr>{"".join(cells)}</tr>'
+        for row in rows:  # a matrix takes a row of the table for each of its own
+            for part in zip_longest(*(_MATRIX_ROW.split(str(cell)) for cell in row), fillvalue=''):
+                pairs = zip(header, part, strict=False)
+                cells = (_element('td', text, f' data-name="{escape(n)}"') for n, text in pairs)
+                lines += f'<tr>{"".join(cells)}</tr>'
         head = ''.join(_element('th', name) for name in header)
         wide = ' class="wide"' * (len(header) > _NARROW_COLUMNS)
         self._parts.append(f'<table{wide}><thead><tr>{head}</tr></thead>{lines}</table>')

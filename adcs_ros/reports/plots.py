@@ -124,6 +124,7 @@ class Plots:
         """With a course, the result need not have its rows."""
         self._result, self._rows = result, course or result
         self._start, self._end = float(self._rows.t[0]), float(self._rows.t[-1])
+        self._span = {'range': [0, self._end - self._start]}
 
     def _lines(self, values: Array, convert: Any = np.degrees) -> list[Figure]:
         return axis_lines(self._rows.t, values, convert=convert, origin=self._start)
@@ -139,7 +140,9 @@ class Plots:
         return chart(self._lines(self._rows.bias), TIME, 'bias (°/s)')
 
     def uncertainty(self) -> Figure:
-        return chart(self._lines(self._rows.sigma, _three_sigma), TIME, '3σ (°)', 'y')
+        return chart(
+            self._lines(self._rows.sigma, _three_sigma), TIME, '3σ (°)', 'y', xaxis=self._span
+        )
 
     def channels(self, samples: Samples, names: Sequence[str], title: str) -> Figure:
         samples = in_stamp_order(samples)
@@ -152,7 +155,7 @@ class Plots:
         for i, (name, found) in enumerate(self._tested().items()):
             (fused_t, fused), (t, nis) = _those(found, True), _those(found, False)
             if len(fused_t):
-                traces.insert(i, points(fused_t, fused, name, colour(i), opacity=0.55, **style))
+                traces.insert(i, points(fused_t, fused, name, colour(i), 4, opacity=0.55, **style))
             if len(t):
                 traces.append(points(t, nis, f'{name}, rejected', colour(i), 7, 'x', **style))
             if log and len(t := unpredicted(log, self._result, name)):
@@ -163,7 +166,16 @@ class Plots:
                 name = f'{name}, rejected with no prediction'
                 traces.append(points(t - self._start, 0 * t, name, colour(i), 7, 'x', **top))
         strip = {'overlaying': 'y', 'range': [-30, 1], 'visible': False}
-        return chart(traces, TIME, 'miss (σ)', 'y', height=290, shapes=[level(1)], yaxis2=strip)
+        return chart(
+            traces,
+            TIME,
+            'miss (σ)',
+            'y',
+            height=290,
+            shapes=[level(1)],
+            xaxis=self._span,
+            yaxis2=strip,
+        )
 
     def _tested(self) -> dict[str, Innovations]:
         rejecting = [health.name for health in self._result.health if health.counts['rejected']]

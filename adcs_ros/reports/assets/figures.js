@@ -3,6 +3,7 @@
 
 const TIME = 'time (s)';
 const LOWEST_SHARE = 0.02; // of a curve's values, which may dip below a logarithmic axis
+const NARROW = 500; // pixels, on which only whole decades have room for a label
 const toolbar = document.querySelector('nav');
 let zoom = null;
 
@@ -60,6 +61,7 @@ function draw(figure, width = figure.element.parentElement.clientWidth) {
     if (axis.range) axis.dtick = axis.range[1] - axis.range[0] > 2.5 ? 1 : undefined;
     if (axis.range && !axis.dtick && axis.range[1] - axis.range[0] > 0.8) axis.dtick = 'D2';
   }
+  if (layout.xaxis.type === 'log' && width < NARROW) layout.xaxis.dtick = 1;
   if (layout.aspect) layout.height = Math.round(width * layout.aspect) + 50;
   layout.width = figure.width = width;
   Plotly.react(element, data, layout, {

@@ -11,6 +11,12 @@ for (const code of document.querySelectorAll('.command code')) {
   );
 }
 
+// A long key or path breaks best after one of its parts.
+for (const cell of document.querySelectorAll('table .long')) {
+  const parts = cell.textContent.split(/(?<=[a-z][./=])/);
+  cell.replaceChildren(...parts.flatMap((text) => [text, document.createElement('wbr')]));
+}
+
 for (const button of document.querySelectorAll('.command button')) {
   button.addEventListener('click', async () => {
     const code = button.previousElementSibling;
