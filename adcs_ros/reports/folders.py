@@ -15,9 +15,7 @@ _BY_KEY = {
     'estimates': RUN,
     'attitudes': SCORE,
     'variants': COMPARISON,
-    'cases': CAMPAIGN,
     'drift_sigmas': CHANGES,
-    'passed': VERIFICATION,
 }
 """A key that its summary.json has. A later one wins."""
 _UNKNOWN = 'another command'
