@@ -13,7 +13,8 @@ from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.controller import SETTLING_TIME, Controller
 from adcs_ros.hardware.cage.settings import CageSettings
 from adcs_ros.nodes.matching import takers_of
-from adcs_ros.nodes.runtime import LATCHED, LATEST, TestbedNode, message_class
+from adcs_ros.nodes.message_classes import message_class
+from adcs_ros.nodes.runtime import LATCHED, LATEST, TestbedNode
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import BOOL
 from adcs_ros.samples import Array

@@ -6,7 +6,8 @@ from typing import Any
 
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
-from adcs_ros.nodes.runtime import KEPT, LATCHED, TestbedNode, message_class
+from adcs_ros.nodes.message_classes import message_class
+from adcs_ros.nodes.runtime import KEPT, LATCHED, TestbedNode
 from adcs_ros.recordings.messages import BOOL
 from adcs_ros.recordings.phase_marks import LAMP, PHASE, mark_in, switch_in
 from adcs_ros.world.timeline import Mark

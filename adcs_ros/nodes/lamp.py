@@ -13,8 +13,9 @@ from adcs_ros.errors import DeviceError, InputError
 from adcs_ros.hardware.lamp import LampRelay, LampSettings
 from adcs_ros.nodes.following import LEAD, ProgramStart, follow_phases
 from adcs_ros.nodes.matching import takers_of
+from adcs_ros.nodes.message_classes import message_class
 from adcs_ros.nodes.process import spin
-from adcs_ros.nodes.runtime import KEPT, LATCHED, TestbedNode, message_class
+from adcs_ros.nodes.runtime import KEPT, LATCHED, TestbedNode
 from adcs_ros.procedures.effects import lamp_wanted
 from adcs_ros.recordings.messages import BOOL
 from adcs_ros.recordings.phase_marks import LAMP, lamp_message

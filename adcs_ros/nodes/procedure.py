@@ -13,8 +13,9 @@ from adcs_ros.errors import InputError
 from adcs_ros.flight.records import SOFTWARE_TYPES
 from adcs_ros.journal import Journal
 from adcs_ros.nodes.following import LEAD, follow_lamp
+from adcs_ros.nodes.message_classes import message_class
 from adcs_ros.nodes.process import spin
-from adcs_ros.nodes.runtime import ANY_PUBLISHER, KEPT, LATEST, TestbedNode, message_class
+from adcs_ros.nodes.runtime import ANY_PUBLISHER, KEPT, LATEST, TestbedNode
 from adcs_ros.procedures.conductor import Conductor, abort_sentence
 from adcs_ros.procedures.progress import progress
 from adcs_ros.recordings import wire

@@ -4,7 +4,6 @@ import functools
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -19,6 +18,7 @@ from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp
 from adcs_ros.nodes import parameters
 from adcs_ros.nodes.matching import is_heard
+from adcs_ros.nodes.message_classes import message_class
 from adcs_ros.nodes.reach import WrongReach, variables_for
 from adcs_ros.nodes.unwrapping import listen_inside, offer, outer_topic
 
@@ -39,11 +39,6 @@ ANY_PUBLISHER = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT
 """A best-effort subscriber hears both kinds of publisher; a reliable one would not."""
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MATCHING_PATIENCE = 30.0
-
-
-def message_class(message_type: str) -> Any:
-    package, folder, name = message_type.split('/')
-    return getattr(import_module(f'{package}.{folder}'), name)
 
 
 def has_tf() -> bool:

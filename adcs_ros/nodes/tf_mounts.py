@@ -6,7 +6,8 @@ from typing import Any
 
 from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
-from adcs_ros.nodes.runtime import LATEST, RECENT, TestbedNode, has_tf, message_class
+from adcs_ros.nodes.message_classes import message_class
+from adcs_ros.nodes.runtime import LATEST, RECENT, TestbedNode, has_tf
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import TF, sensor_topics
 from adcs_ros.recordings.tf_mounts import VECTOR_TYPES, StaticTree

@@ -8,6 +8,7 @@ from rclpy.serialization import serialize_message
 
 from adcs_ros.configuration.names import part_topic
 from adcs_ros.errors import InputError
+from adcs_ros.nodes.message_classes import message_class
 from adcs_ros.recordings.markers import MARKER_PART, Marker, pose_of
 
 if TYPE_CHECKING:
@@ -36,8 +37,6 @@ def listen_inside(
     callback: Callable[[bytes], None],
     qos: QoSProfile,
 ) -> None:
-    from adcs_ros.nodes.runtime import message_class  # which imports this module
-
     topic, outer_type = offered
     try:
         outer = message_class(outer_type)
