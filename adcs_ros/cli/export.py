@@ -1,0 +1,25 @@
+import shlex
+
+from adcs_ros.cli.console import say
+from adcs_ros.cli.options import Configs, Out, Overrides
+
+
+def export(config: Configs, out: Out, overrides: Overrides = None) -> None:
+    """Write the filter as a C library for a flight computer, with your calibration."""
+    from adcs_ros.configuration.loading import load_config
+    from adcs_ros.export import folder, uplink
+
+    done = folder.export(load_config(*config, overrides=overrides or []), out)
+    lab = done.roster.lab
+    place = 'an orbit' if not lab else 'a cage' if lab.caged else 'a laboratory'
+    say(f'Wrote the filter for {place} to {out}.')
+    say(f'It takes {", ".join(one.name for one in done.roster.members)}.')
+    say(
+        f'calibration.bin has {len(done.calibration)} bytes, and the checksum '
+        f'{uplink.checksum(done.calibration):08X}.'
+    )
+    if done.differences:
+        say('It differs from what the configuration asks for:')
+    for text in done.differences:
+        say(f'  {text}')
+    say(f'Next: make -C {shlex.quote(str(out))} host test')

@@ -1,0 +1,142 @@
+"""A recorded log, fed to flight software step by step. Its commands can change nothing."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from adcs_ros.configuration.injection import injectors
+from adcs_ros.errors import InputError, RunError
+from adcs_ros.flight import records
+from adcs_ros.flight.lockstep import Software
+from adcs_ros.flight.program import Broken, Program
+from adcs_ros.flight.protocol import (
+    DONE,
+    Attitude,
+    Comment,
+    Encoder,
+    Nonsense,
+    Parser,
+    line_format,
+    step_line,
+)
+from adcs_ros.recordings.candidates import Track
+from adcs_ros.recordings.log import Log
+from adcs_ros.samples import Array, Samples
+from adcs_ros.spool import in_stamp_order
+
+_STEPS_AT_A_TIME = 2000
+_MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
+_SAME_STAMP = 1e-6  # s, which is as fine as the lines are
+_SILENT_PERIODS = 4  # of the gyro, after which the other sensors' samples make the steps
+_LONGEST_DELAY = 2.0  # s; stamps that are later than their samples by more are on another clock
+
+
+def play_to(software: Software, log: Log, folder: Path) -> Track:
+    """The software's attitudes. What else it writes is kept in the folder, even if it fails."""
+    config = log.config
+    parser = Parser({name: one.channels for name, one in config.actuators.items()})
+    said: list[tuple[float, Attitude | Comment]] = []
+    steps = recorded_steps(log)
+    first = next(steps, None)  # before the program's time for its first step begins to run
+    if not first:
+        raise InputError(f'{log.name}: has no sample to give to the software.')
+    t = start = first[0]
+    seed = config.truth.seed if config.truth else 0
+    with Program(software.command, software.timeout, seed) as program:
+        try:
+            for t, lines in itertools.chain([first], steps):
+                program.send(lines)
+                said += [(t, line) for line in _answer(program, parser)]
+            for line in map(parser.parse, program.finish()):
+                if line is DONE:
+                    raise Broken('had answered "done" more often than it was sent "step"')
+                said += [(t, line)] if isinstance(line, Comment) else []
+        except (Broken, Nonsense) as problem:
+            if program.could_not_start and t == start:
+                raise InputError(
+                    f'--software: "{software.command}" cannot be started.{program.last_lines()}'
+                ) from None
+            deed = f'broke the protocol: {problem}' if isinstance(problem, Nonsense) else problem
+            raise RunError(
+                f'At {t - start:g} s of the log the software {deed}.{program.last_lines()}'
+            ) from None
+        finally:
+            texts = (f'{at - start:.3f} {one.text}\n' for at, one in said if isinstance(one, Comment))
+            _keep(folder / 'software_log.txt', ''.join(texts).encode())
+            _keep(folder / 'software_stderr.txt', bytes(program.stderr))
+    attitudes = [(at, one) for at, one in said if isinstance(one, Attitude)]
+    track = records.as_track([one for _, one in attitudes], [at for at, _ in attitudes])
+    ignored = [f'Its lines named {name} were ignored.' for name in sorted(parser.unknown)]
+    return Track(track.samples, track.delays, tuple(ignored))
+
+
+def _keep(path: Path, data: bytes) -> None:
+    if data or path.exists():  # an earlier program's words must not pass for this one's
+        path.write_bytes(data)
+
+
+def _answer(program: Program, parser: Parser) -> Iterator[Attitude | Comment]:
+    for _ in range(_MOST_LINES):
+        line = parser.parse(program.line())
+        if line is DONE:
+            return
+        if isinstance(line, Attitude | Comment):
+            yield line
+    raise Broken(f'wrote {_MOST_LINES:,} lines, and none was "done"')
+
+
+def recorded_steps(log: Log) -> Iterator[tuple[float, bytes]]:
+    """Each step's time and its lines, with the references of the log's configuration.
+
+    The actuators' recorded commands are among them, since this software did not give those.
+    """
+    config, encoder = log.config, Encoder(log.config)
+    spoilers = injectors(config, log.faults)
+    streams = {
+        name: in_stamp_order(spoilers[name].spoil(samples) if name in spoilers else samples)
+        for name in config.sensors
+        if (samples := log.sensors.get(name)) and name in [*encoder.sensors, *config.actuators]
+    }
+    # A sample comes neither before its stamp, nor before it was taken.
+    offsets = {name: config.sensors[name].time_offset for name in streams}
+    arrivals = {
+        name: streams[name].t + (offset + min(max(-offset, 0.0), _LONGEST_DELAY))
+        for name, offset in offsets.items()
+    }
+    gyro = next((name for name in streams if config.sensors[name].type == 'gyro'), None)
+    steps, sent = _step_times(arrivals, gyro), dict.fromkeys(streams, 0)
+    cage = in_stamp_order(log.cage_field) if log.cage_field else None
+    for first in range(0, len(steps), _STEPS_AT_A_TIME):
+        times, letters = steps[first : first + _STEPS_AT_A_TIME], []
+        # Fixes go first, since the references may come from them.
+        for name in sorted(streams, key=lambda name: config.sensors[name].type != 'gps'):
+            rows = slice(sent[name], np.searchsorted(arrivals[name], times[-1] + _SAME_STAMP))
+            sent[name], place = rows.stop, list(streams).index(name)
+            lines = _lines(log, encoder, name, streams[name][rows], cage)
+            letters += zip(arrivals[name][rows].tolist(), itertools.repeat(place), lines)
+        letters.sort(key=lambda letter: letter[:2])
+        ends = np.searchsorted([letter[0] for letter in letters], times + _SAME_STAMP).tolist()
+        for t, (begin, end) in zip(times.tolist(), itertools.pairwise([0, *ends]), strict=True):
+            yield t, b''.join(letter[2] for letter in letters[begin:end]) + step_line(t)
+
+
+def _step_times(arrivals: Mapping[str, Array], gyro: str | None) -> Array:
+    """The gyro's stamps; and where the gyro is silent, those of the other sensors."""
+    beats = np.unique(arrivals[gyro]) if gyro else np.empty(0)
+    silence = _SILENT_PERIODS * np.median(np.diff(beats)) if len(beats) > 1 else 0.0
+    latest = np.concatenate([[-np.inf], beats])
+    alone = [t[t - latest[np.searchsorted(beats, t, 'right')] > silence] for t in arrivals.values()]
+    return np.unique(np.concatenate([beats, *alone]))
+
+
+def _lines(log: Log, encoder: Encoder, name: str, raw: Samples, cage: Samples | None) -> list[bytes]:
+    sensor, field = log.config.sensors[name], None
+    if name not in encoder.sensors:
+        form, values = line_format(name, sensor.channels), sensor.in_effect(raw.values).tolist()
+        return [form % (t, *row) for t, row in zip(raw.t.tolist(), values, strict=True)]
+    if cage and name in encoder.caged:
+        latest = np.searchsorted(cage.t, raw.t + sensor.time_offset + _SAME_STAMP) - 1
+        field = np.where(latest[:, None] < 0, np.nan, cage.values[latest])
+    return encoder.lines(name, raw, field)
