@@ -11,7 +11,7 @@ from adcs_ros.export.roster import Member, Role, Roster
 from adcs_ros.geometry.time import decimal_year
 from adcs_ros.sensors.gps import Gps
 
-_FIRST_YEAR = 2015  # of the IGRF, unless the orbit is older; each five years take 832 bytes
+_FIRST_YEAR = 2015  # of the IGRF, unless the orbit is older; each five years take 416 bytes
 _WIDTH = 96
 _PREAMBLE = """\
 /* Your sensors and their calibration. Written by adcs export, so change the configuration and
@@ -104,7 +104,10 @@ def _igrf(roster: Roster) -> tuple[int, int, list[Any]]:
     earliest = _FIRST_YEAR if date is None else min(decimal_year(np.array([date]))[0], _FIRST_YEAR)
     kept, degrees = years > earliest - 5, range(gauss.shape[1])
     terms = [(n, m) for m in degrees for n in degrees if n >= max(m, 1)]
-    table = [tuple(np.round(epoch[term] * 1e9, 3) for term in terms) for epoch in gauss[kept]]
+    table = [
+        tuple(tuple(round(x * (1e9 if n == 1 else 8e9)) for x in epoch[n, m]) for n, m in terms)
+        for epoch in gauss[kept]
+    ]
     return int(years[kept][0]), int(years[-1]), table
 
 

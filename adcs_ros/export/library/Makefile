@@ -19,7 +19,7 @@ test: self_test
 # The rest needs arm-none-eabi-gcc with newlib, and qemu-system-arm.
 
 M4_CC = arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16
-M4_CFLAGS ?= -O2 -fno-math-errno
+M4_CFLAGS ?= -Os
 M4_OBJECTS = $(SOURCES:src/%.c=m4/%.o)
 M4_PROGRAM = $(M4_CC) $(STRICT) $(M4_CFLAGS) --specs=rdimon.specs -Wl,--section-start=.vectors=0 \
 	extras/cortex_m4/start.c

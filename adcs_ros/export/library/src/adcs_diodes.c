@@ -16,13 +16,14 @@
 /* The error that the Earth leaves in a lit diode. The same cloud is in a hundred samples, so both
  * are ten times that of one sample. */
 #define UNEVENNESS 1.2f /* of the albedo, where the Earth's light is predicted */
-#define GLOW_SHARE 2.0f /* of the brightest dark diode's reading, where it is not */
+#define GLOW_SHARE 3.0f /* of the dark diodes' mean reading, where it is not */
+#define GLOW_MEMORY 30.0f /* s over which that mean is taken */
 
 /* The share of a plate's sky that the Earth fills, weighted by the cosine. */
 static float earth_view(float cosine, float limb_angle) {
-  float radius = sinf(limb_angle), rim = cosf(limb_angle);
+  float radius = adcs_sin(limb_angle), rim = adcs_cos(limb_angle);
   float sine = sqrtf(most(1 - square(cosine), 1e-12f));
-  float cut = acosf(clip(-rim * cosine / (radius * sine), -1, 1));
+  float cut = PI / 2 + adcs_asin(rim * cosine / (radius * sine));
   float chord = sqrtf(most(square(radius) - square(cosine), 0));
   return (square(radius) * cosine * cut - rim * chord + atan2f(chord, rim)) / PI;
 }
@@ -41,29 +42,32 @@ static AdcsMatrix symmetric_inverse(const AdcsMatrix *m) {
 
 /* Gives the Sun's direction on the sensor's axes, and its covariance; or returns 0 if too few
  * diodes are lit. `earth` may be NULL. */
-int adcs_solve_diodes(const AdcsFilter *filter, int sensor, const Earth *earth, Vec *sun,
+int adcs_solve_diodes(AdcsFilter *filter, int sensor, const Earth *earth, Vec *sun,
                       AdcsMatrix *covariance) {
   const AdcsSensorCalibration *own = &filter->calibration->sensors[sensor];
   const AdcsDiode *diodes = &filter->calibration->diodes[adcs_sources[sensor].first];
+  AdcsTrack *track = &filter->tracks[sensor];
   int count = adcs_sources[sensor].channels;
-  float light[ADCS_MOST_CHANNELS], E[ADCS_MOST_CHANNELS], sigma = own->sigma.x;
+  float light[ADCS_MOST_CHANNELS], E[ADCS_MOST_CHANNELS], sigma = own->sigma.x, dark = 0;
 
   *sun = vec(0, 0, 0);
   for (int i = 0; i < count; i++) {
-    light[i] = filter->tracks[sensor].values[i] / diodes[i].full_sun;
+    light[i] = track->values[i] / diodes[i].full_sun;
     E[i] = 0;
     if (earth) E[i] = earth->brightness * earth_view(dot(diodes[i].normal, earth->nadir), earth->limb_angle);
     *sun = add(*sun, scale(diodes[i].normal, light[i] - own->albedo * E[i]));
   }
   for (int pass = 0; pass < 2; pass++) { /* the second knows better which diodes face the Sun */
-    float glow = 0, weight_sum = square(sigma / ALBEDO_SIGMA), albedo = own->albedo * weight_sum;
+    int dark_count = 0;
+    float weight_sum = square(sigma / ALBEDO_SIGMA), albedo = own->albedo * weight_sum;
     for (int i = 0; i < count; i++) {
       if (dot(diodes[i].normal, *sun) > DARK_COSINE) continue;
       albedo += E[i] * light[i];
       weight_sum += square(E[i]);
-      if (!earth) glow = most(light[i] - LIT_SIGMAS * sigma, glow);
+      dark += (clip(light[i], -1, 1) - dark) / (float)++dark_count;
     }
     albedo = clip(albedo / weight_sum, 0, 1);
+    float glow = earth ? 0 : most(dark - LIT_SIGMAS * sigma, track->glow);
 
     AdcsMatrix information = {{0, 0, 0}, {0, 0, 0}, {0, 0, 0}};
     Vec weighted = vec(0, 0, 0);
@@ -79,6 +83,7 @@ int adcs_solve_diodes(const AdcsFilter *filter, int sensor, const Earth *earth, 
     *covariance = symmetric_inverse(&information);
     *sun = adcs_apply(covariance, weighted);
   }
+  track->glow += least(track->period / GLOW_MEMORY, 1) * (dark - track->glow);
   float strength = adcs_norm(*sun), spread = covariance->x.x + covariance->y.y + covariance->z.z;
   *sun = adcs_unit(*sun);
   /* Along an axis that no diode shows, the variance is 1 / UNSEEN_INFORMATION. */

@@ -26,8 +26,8 @@
 #define NOISE_MARGIN 1.3f  /* the level is raised only as far as this share, so chance cannot */
 #define MOST_NOISE_RATIO 10.0f /* of one sample, so that an outlier hardly counts */
 #define MOST_NOISE_SCALE 1e6f
-#define PERSISTENCE_WEIGHT 0.02f /* white residuals then leave a mean square of 0.01... */
-#define PERSISTENCE_BY_CHANCE 0.1f /* ...and seldom this much */
+#define PERSISTENCE_WEIGHT 0.02f /* white residuals then leave 0.01 on each row... */
+#define PERSISTENCE_BY_CHANCE 0.15f /* ...and seldom this much in all */
 #define LASTING_FACTOR 6.0f /* on what persists, for the part that the filter has absorbed unseen */
 
 #define HYPOTHESIS_VARIANCE 0.2f /* rad^2 of an angle that is spread evenly over 90 degrees */
@@ -74,11 +74,12 @@ static Poll poll(const AdcsFilter *filter) {
     if (is_suspect(track)) {
       found.suspects++;
       found.all_proven &= track->agreements >= AGREEMENTS_TO_PROVE;
-      found.worst_miss2 = most(norm2(track->last_miss), found.worst_miss2);
+      found.worst_miss2 = most(track->miss2, found.worst_miss2);
     } else if (!track->outliers) {
-      if (!found.witnesses++) first = track->direction;
+      Vec direction = adcs_unit(track->reference);
+      if (!found.witnesses++) first = direction;
       found.is_fixed |= adcs_sources[sensor].kind == ADCS_STAR_TRACKER ||
-                        norm2(cross(first, track->direction)) > square(DISTINCT_SINE);
+                        norm2(cross(first, direction)) > square(DISTINCT_SINE);
     }
   }
   return found;
@@ -86,19 +87,23 @@ static Poll poll(const AdcsFilter *filter) {
 
 /* Eq. 5.1, simplified. Only the change from one residual to the next counts as noise, so neither an
  * offset nor a drifting gyro can pass for it. */
-static void adapt_noise(AdcsTrack *track, const Innovation *found) {
-  float ratio = norm2(sub(found->miss, track->last_miss)) / (2 * found->variance);
+static void adapt_noise(AdcsTrack *track, const Innovation *found, int rows) {
+  float ratio = norm2(sub(found->whitened, track->last_whitened)) / (float)(2 * rows);
   float factor = 1 + NOISE_WEIGHT * (least(ratio, MOST_NOISE_RATIO) - NOISE_MARGIN);
   track->noise_scale = clip(track->noise_scale * factor, 1, MOST_NOISE_SCALE);
-  track->last_miss = found->miss;
+  track->last_whitened = found->whitened;
 }
 
-/* Residuals that keep to one side show an error that no state explains. It widens sigma (Eq. 7.1). */
 static void watch_persistence(AdcsTrack *track, const Innovation *found) {
-  Vec whitened = scale(found->miss, 1 / sqrtf(most(found->variance, norm2(found->miss) / MOST_COST)));
-  track->mean_miss = add(track->mean_miss, scale(sub(whitened, track->mean_miss), PERSISTENCE_WEIGHT));
-  float excess = most(norm2(track->mean_miss) - PERSISTENCE_BY_CHANCE, 0);
-  track->lasting_variance = LASTING_FACTOR * excess * found->variance;
+  Vec news = sub(found->whitened, track->mean_whitened);
+  track->mean_whitened = add(track->mean_whitened, scale(news, PERSISTENCE_WEIGHT));
+  track->mean_information += PERSISTENCE_WEIGHT * (found->information - track->mean_information);
+}
+
+/* Residuals that keep to one side show an error that no state explains (Eq. 7.1). */
+static float lasting_variance(const AdcsTrack *track) {
+  float excess = norm2(track->mean_whitened) - PERSISTENCE_BY_CHANCE;
+  return excess > 0 && !track->isolated ? LASTING_FACTOR * excess / track->mean_information : 0;
 }
 
 static void offer_to_main(AdcsFilter *filter, const Observation *observation) {
@@ -108,7 +113,8 @@ static void offer_to_main(AdcsFilter *filter, const Observation *observation) {
   int fits = found.nis <= square(filter->calibration->gate); /* Eq. 6.1; NaN does not */
   float strain = fits ? least(found.nis / (float)observation->rows, OUTLIER_STRAIN) : OUTLIER_STRAIN;
 
-  if (isfinite(found.nis)) adapt_noise(track, &found);
+  if (isfinite(found.nis)) adapt_noise(track, &found, observation->rows);
+  track->miss2 = found.miss2;
   track->outliers = fits ? 0 : (unsigned char)(track->outliers + (track->outliers < OUTLIERS_TO_SUSPECT));
   track->strain += STRAIN_WEIGHT * (strain - track->strain);
   track->isolated = track->strain > (track->isolated ? STRAIN_TO_READMIT : STRAIN_TO_ISOLATE);
@@ -226,7 +232,7 @@ static void drop_main(AdcsFilter *filter) {
     AdcsTrack *track = &filter->tracks[sensor];
     track->isolated = track->outliers = track->agreements = 0;
     track->strain = 1;
-    track->last_miss = vec(0, 0, 0);
+    track->last_whitened = vec(0, 0, 0);
   }
 }
 
@@ -250,7 +256,7 @@ void adcs_fuse(AdcsFilter *filter, const Observation *observation) {
   AdcsSearch *search = &filter->search;
   AdcsTrack *track = &filter->tracks[observation->sensor];
   track->unused_for = 0;
-  track->direction = adcs_unit(observation->reference);
+  track->reference = observation->reference;
   if (filter->has_attitude && adcs_mekf_attitude_variance(&filter->main) > LOST_VARIANCE) {
     drop_main(filter);
   }
@@ -285,8 +291,7 @@ AdcsStatus adcs_judge(const AdcsFilter *filter, Vec *variances_body) {
 
   *variances_body = adcs_mekf_variances_body(leader);
   for (int sensor = GYRO + 1; sensor < ADCS_SENSOR_COUNT; sensor++) {
-    const AdcsTrack *track = &filter->tracks[sensor];
-    if (!track->isolated) unmodelled = most(track->lasting_variance, unmodelled);
+    unmodelled = most(lasting_variance(&filter->tracks[sensor]), unmodelled);
   }
   if (!filter->has_attitude) {
     status = filter->has_observed ? ADCS_ALIGNING : ADCS_WAITING;
@@ -295,7 +300,7 @@ AdcsStatus adcs_judge(const AdcsFilter *filter, Vec *variances_body) {
     for (int k = 1; k < search->count; k++) { /* each of the others, by its weight in Eq. 4.11 */
       Vec apart = adcs_between(leader->q, search->hypotheses[k].q);
       Vec apart_body = adcs_rotate(inverse(leader->q), apart);
-      float weight = expf(-search->costs[k] / 4);
+      float weight = square(square(square(1 - search->costs[k] / COST_TO_DROP))); /* near to exp */
       *variances_body = add(*variances_body, scale(each_times(apart_body, apart_body), weight));
     }
   } else if (adcs_mekf_attitude_variance(leader) > ALIGNED_VARIANCE) {

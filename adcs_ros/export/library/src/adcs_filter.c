@@ -46,7 +46,7 @@ void adcs_init(AdcsFilter *filter, const AdcsCalibration *calibration) {
 
 int adcs_find(const char *name) {
   for (int sensor = 0; is_source(sensor); sensor++) {
-    if (!strcmp(name, adcs_sources[sensor].name)) return sensor;
+    if (!strncmp(name, adcs_sources[sensor].name, ADCS_LONGEST_NAME + 1)) return sensor;
   }
   return -1;
 }
@@ -128,8 +128,8 @@ void adcs_take(AdcsFilter *filter, int sensor, double t, const float *values, in
     adcs_gyro_take(filter, t, interval);
   } else if (condition == ADCS_OK && !(track->repeats && track->changes >= LIVELY_CHANGES)) {
     track->pending = 1;
-    track->reference = track->given;
     track->has_reference = fabsf(adcs_seconds(track->given_t, t)) <= REFERENCE_TIME;
+    if (track->has_reference) track->reference = track->given;
   }
 }
 

@@ -1,5 +1,21 @@
 #include "adcs_geometry.h"
 
+/* The sine after so many more quarter turns, by Taylor's series, which a float cannot tell from it.
+ * The C library's would take 4 kB of flash, to be exact for angles of any size. */
+static float sine_after(float angle, int quarters) {
+  angle = clip(angle, -1e6f, 1e6f); /* beyond that a float has lost count of the turns */
+  int whole = (int)(angle / (PI / 2) + (angle < 0 ? -0.5f : 0.5f));
+  float x = angle - (float)whole * (PI / 2), x2 = x * x, sum = 1;
+  unsigned quadrant = (unsigned)(whole + quarters) % 4;
+  for (int n = quadrant % 2 ? 10 : 9; n > 1; n -= 2) sum = 1 - sum * x2 / (float)(n * (n - 1));
+  if (quadrant % 2 == 0) sum *= x;
+  return quadrant < 2 ? sum : -sum;
+}
+
+float adcs_sin(float angle) { return sine_after(angle, 0); }
+float adcs_cos(float angle) { return sine_after(angle, 1); }
+float adcs_asin(float sine) { return atan2f(sine, sqrtf(most(1 - square(sine), 0))); }
+
 float adcs_norm(Vec a) { return sqrtf(norm2(a)); }
 
 Vec adcs_unit(Vec a) {
@@ -32,8 +48,8 @@ Vec adcs_rotate(Quat q, Vec a) {
 
 Quat adcs_exp(Vec turn) {
   float angle = adcs_norm(turn);
-  Vec xyz = scale(turn, angle > 0 ? sinf(angle / 2) / angle : 0.5f);
-  return (Quat){xyz.x, xyz.y, xyz.z, cosf(angle / 2)};
+  Vec xyz = scale(turn, angle > 0 ? adcs_sin(angle / 2) / angle : 0.5f);
+  return (Quat){xyz.x, xyz.y, xyz.z, adcs_cos(angle / 2)};
 }
 
 Vec adcs_log(Quat q) {

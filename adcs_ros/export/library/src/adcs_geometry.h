@@ -32,6 +32,10 @@ static inline Vec cross(Vec a, Vec b) {
   return vec(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x);
 }
 
+float adcs_sin(float angle);
+float adcs_cos(float angle);
+float adcs_asin(float sine); /* a sine beyond 1 counts as 1 */
+
 float adcs_norm(Vec a);
 Vec adcs_unit(Vec a);   /* zero stays zero */
 Vec adcs_across(Vec a); /* some unit vector at right angles to a */

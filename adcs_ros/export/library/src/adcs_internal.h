@@ -57,9 +57,10 @@ typedef struct {
 
 /* How an observation compared with a filter. */
 typedef struct {
-  Vec miss;       /* the residual, as a turn in reference axes */
-  float variance; /* of the miss, as the filter expects it, rad^2 */
-  float nis;      /* the normalised innovation squared (Eq. 6.1) */
+  float miss2;       /* the residual's angle squared */
+  Vec whitened;      /* e of Eq. 4.3, with each row along its own axis, in reference axes */
+  float nis;         /* the normalised innovation squared (Eq. 6.1) */
+  float information; /* the mean of 1 / S over the rows */
   float ln_det_S;
 } Innovation;
 
@@ -83,14 +84,14 @@ int adcs_gyro_turn_since(const AdcsFilter *filter, float age, Quat *turn_body, f
 /* adcs_sensors.c */
 void adcs_take_channels(AdcsFilter *filter, int sensor, double t, const float *values);
 Vec adcs_calibrated_body(const AdcsFilter *filter, int sensor);
-AdcsCondition adcs_observe(const AdcsFilter *filter, int sensor, Observation *observation);
+AdcsCondition adcs_observe(AdcsFilter *filter, int sensor, Observation *observation);
 
 /* adcs_diodes.c */
 typedef struct {
   Vec nadir;                    /* on the sensor's axes */
   float limb_angle, brightness; /* rad; the ground's, for an albedo of 1 */
 } Earth;
-int adcs_solve_diodes(const AdcsFilter *filter, int sensor, const Earth *earth, Vec *sun,
+int adcs_solve_diodes(AdcsFilter *filter, int sensor, const Earth *earth, Vec *sun,
                       AdcsMatrix *covariance);
 
 /* adcs_orbit.c */

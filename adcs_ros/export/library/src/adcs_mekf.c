@@ -14,30 +14,31 @@ enum { ATTITUDE = 0, GYRO_BIAS = 3, MAG_OFFSET = 6, N = ADCS_STATES };
 #define KNOWN_VARIANCE 1e-20f    /* of a state with no uncertainty, so that D can be divided by */
 #define ROUNDING_VARIANCE 1e-14f /* rad^2 that a float quaternion may lose in one product */
 #define OFFSET_MEMORY 1e7f       /* s in which the offset may wander by its first uncertainty */
-#define MOST_PASSES 4            /* of an update; they find an attitude that is 45 degrees off */
+#define MOST_PASSES 3            /* of an update; they find an attitude that is 45 degrees off... */
+#define HOPELESS_TURN 1.1f       /* ...and one that is off by more rad is left to a search */
 
 static float *column(AdcsMekf *mekf, int j) { return &mekf->UD[j * (j + 1) / 2]; }
 
-/* P <- P + variance a a', by Agee and Turner's method. The elements of a after `last` are zero. */
-static void add_noise(AdcsMekf *mekf, float *a, int last, float variance) {
-  for (int j = last; j >= 0; j--) {
-    float *U = column(mekf, j), widened = U[j] + variance * square(a[j]);
-    float pull = variance * a[j] / widened;
-    variance *= U[j] / widened;
+/* P <- P + variance a a', by Agee and Turner's method. The vector a has `push` for the attitude,
+ * a one for the state `last`, and zeros elsewhere. */
+static void add_noise(AdcsMekf *mekf, int last, float variance, const Vec *push) {
+  float a[N], *U = column(mekf, last), a_j = 1;
+  for (int i = 0; i < last; i++) a[i] = 0;
+  if (push) put(&a[ATTITUDE], *push);
+  for (int j = last;; U -= j--, a_j = a[j]) {
+    float widened = U[j] + variance * a_j * a_j, share = variance / widened, pull = share * a_j;
+    variance = share * U[j];
     U[j] = widened;
+    if (j == 0) break;
     for (int i = 0; i < j; i++) {
-      a[i] -= a[j] * U[i];
+      a[i] -= a_j * U[i];
       U[i] += pull * a[i];
     }
   }
 }
 
 static void widen_block(AdcsMekf *mekf, int block, float variance) {
-  for (int j = block; j < block + 3 && j < N; j++) {
-    float a[N] = {0};
-    a[j] = 1;
-    add_noise(mekf, a, j, variance);
-  }
+  for (int j = block; j < block + 3 && j < N; j++) add_noise(mekf, j, variance, NULL);
 }
 
 void adcs_mekf_doubt_biases(AdcsMekf *mekf, float gyro_variance, float mag_variance) {
@@ -63,7 +64,7 @@ void adcs_mekf_init(AdcsMekf *mekf, const AdcsCalibration *calibration) {
 
 /* The attitude's rows of a column of U. */
 static Vec attitude_part(const float *U, int j) {
-  return j >= GYRO_BIAS ? get(U) : vec(j > 0 ? U[0] : 1, j > 1 ? U[1] : (float)(j == 1), (float)(j == 2));
+  return j >= GYRO_BIAS ? get(U) : j == 2 ? vec(U[0], U[1], 1) : j ? vec(U[0], 1, 0) : vec(1, 0, 0);
 }
 
 Vec adcs_mekf_variances_body(const AdcsMekf *mekf) {
@@ -97,46 +98,48 @@ void adcs_mekf_propagate(AdcsMekf *mekf, const AdcsCalibration *calibration, Vec
   /* Phi (Eq. 2.4) is upper triangular with ones on its diagonal, so Phi U is the new U. */
   Vec A[3]; /* the columns of Eq. 2.3 */
   for (int k = 0; k < 3; k++) {
+    float *U = column(mekf, GYRO_BIAS + k);
     A[k] = scale(adcs_rotate(middle, axis(k)), is_measured ? dt : 0);
-    for (int j = GYRO_BIAS + k; j < N; j++) {
-      float *U = column(mekf, j);
+    for (int j = GYRO_BIAS + k; j < N; U += ++j) {
       put(U, sub(get(U), scale(A[k], j == GYRO_BIAS + k ? 1 : U[GYRO_BIAS + k])));
     }
   }
   /* Eq. 2.10. These columns give the attitude a quarter of A V A', and the twelfth follows. */
   for (int k = 0; k < 3; k++) {
-    float a[N] = {0};
-    put(a, scale(A[k], -0.5f));
-    a[GYRO_BIAS + k] = 1;
-    add_noise(mekf, a, GYRO_BIAS + k, walk);
+    A[k] = scale(A[k], -0.5f);
+    add_noise(mekf, GYRO_BIAS + k, walk, &A[k]);
   }
   float white = square(calibration->noise_density) * dt; /* Eq. 2.9 */
   widen_block(mekf, ATTITUDE, white + walk * square(dt) / 12 + extra_variance + ROUNDING_VARIANCE);
-  widen_block(mekf, MAG_OFFSET, square(calibration->mag_bias_sigma) * dt / OFFSET_MEMORY);
+  for (int j = MAG_OFFSET; j < N; j++) { /* so that the offset never freezes */
+    column(mekf, j)[j] += square(calibration->mag_bias_sigma) * dt / OFFSET_MEMORY;
+  }
   if (adcs_mekf_attitude_variance(mekf) > 4 * UNKNOWN_VARIANCE) {
     adcs_mekf_forget_attitude(mekf, UNKNOWN_VARIANCE); /* it cannot be worse than unknown */
   }
 }
 
-/* Eq. 4.2 for one row of H, by Bierman's method. Adds to the correction dx, and returns S. */
-static float fuse_row(AdcsMekf *mekf, const float *H, float residual, float variance, float *dx,
-                      float *nis) {
-  float PHt[N], S = variance;
-  for (int j = 0; j < N; j++) {
-    float *U = column(mekf, j), f = H[j], before = S;
+/* Eq. 4.2 for one row of H, by Bierman's method. Adds to the correction dx, and returns S. The
+ * residual is left as the part that dx did not explain before. */
+static float fuse_row(AdcsMekf *mekf, const float *H, float *residual, float variance, float *dx) {
+  float PHt[N], *U = mekf->UD, S = variance, left = *residual;
+  for (int j = 0; j < N; U += ++j) {
+    float f = H[j], before = S; /* f is U' H' */
     for (int i = 0; i < j; i++) f += U[i] * H[i];
-    PHt[j] = U[j] * f;
-    S += PHt[j] * f;
+    float Df = U[j] * f, pull = f / before;
+    S += Df * f;
     U[j] *= before / S;
     for (int i = 0; i < j; i++) {
-      float old = U[i];
-      U[i] -= PHt[i] * (f / before);
-      PHt[i] += old * PHt[j];
+      float old = U[i], so_far = PHt[i];
+      U[i] = old - so_far * pull;
+      PHt[i] = so_far + old * Df;
     }
-    residual -= H[j] * dx[j];
+    PHt[j] = Df;
+    left -= H[j] * dx[j];
   }
-  for (int j = 0; j < N; j++) dx[j] += PHt[j] * (residual / S);
-  *nis += square(residual) / S;
+  *residual = left;
+  left /= S;
+  for (int j = 0; j < N; j++) dx[j] += PHt[j] * left;
   return S;
 }
 
@@ -149,6 +152,7 @@ typedef struct {
 static void compare(const AdcsMekf *mekf, const Observation *observation, Comparison *result) {
   Vec n = observation->reference;
   Quat miss;
+  result->field_excess = 0;
   if (observation->kind == ADCS_COMPASS) { /* Eq. 3.5, times the cosine of the dip */
     Vec seen = adcs_rotate(mekf->q, observation->seen_body);
     float level = sqrtf(square(seen.x) + square(seen.y));
@@ -181,14 +185,15 @@ static void compare(const AdcsMekf *mekf, const Observation *observation, Compar
 }
 
 static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx, Innovation *found) {
-  Comparison rows = {0};
+  Comparison rows;
   float det_S = 1;
   compare(mekf, observation, &rows);
-  *found = (Innovation){rows.miss, 0, 0, 0};
+  *found = (Innovation){norm2(rows.miss), {0, 0, 0}, 0, 0, 0};
   for (int k = 0; k < observation->rows; k++) {
-    float H[N] = {0}, residual = dot(rows.axes[k], rows.miss);
+    float H[N], residual = dot(rows.axes[k], rows.miss);
     Vec about = rows.axes[k];
 #if ADCS_OFFSET_SENSOR > 0
+    put(&H[MAG_OFFSET], vec(0, 0, 0));
     if (observation->sensor == ADCS_OFFSET_SENSOR) {
       Vec along = k < 2 ? cross(rows.axes[2], about) : about;
       along = scale(along, 1 / adcs_norm(observation->reference));
@@ -199,8 +204,10 @@ static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx,
     put(&H[ATTITUDE], about);
     /* The gyro has carried the sample forward, and its bias with it (Eq. 2.4). */
     put(&H[GYRO_BIAS], scale(adcs_rotate(inverse(mekf->q), about), observation->age));
-    float S = fuse_row(mekf, H, residual, observation->variances[k], dx, &found->nis);
-    found->variance += S;
+    float S = fuse_row(mekf, H, &residual, observation->variances[k], dx);
+    found->whitened = add(found->whitened, scale(rows.axes[k], residual / sqrtf(S)));
+    found->nis += square(residual) / S;
+    found->information += 1 / (S * (float)observation->rows);
     det_S *= S * 1e4f; /* the factor keeps the product inside a float, and is the same for all */
   }
   found->ln_det_S = logf(det_S);
@@ -210,23 +217,23 @@ static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx,
  * with the same prior: this is the iterated filter. `after` is not to be `before`. */
 Innovation adcs_mekf_update(const AdcsMekf *before, const Observation *observation, AdcsMekf *after) {
   Innovation found;
-  Vec first_miss = vec(0, 0, 0);
-  float dx[9] = {0};
+  float dx[9] = {0}, first_miss2 = 0;
   *after = *before;
   for (int pass = 1;; pass++) {
     fuse_rows(after, observation, dx, &found);
-    if (pass == 1) first_miss = found.miss;
+    if (pass == 1) first_miss2 = found.miss2;
     after->q = adcs_normalised(adcs_multiply(adcs_exp(get(&dx[ATTITUDE])), after->q));
     after->gyro_bias = add(after->gyro_bias, get(&dx[GYRO_BIAS]));
     after->mag_offset = add(after->mag_offset, get(&dx[MAG_OFFSET]));
     /* What a linear update leaves out is of the order of its angle squared. */
     float neglected = norm2(get(&dx[ATTITUDE]));
-    if (pass == MOST_PASSES || !(square(neglected) > observation->variances[0])) break;
+    int is_linear = !(square(neglected) > observation->variances[0]);
+    if (is_linear || pass == MOST_PASSES || neglected > square(HOPELESS_TURN)) break;
     put(&dx[ATTITUDE], adcs_between(after->q, before->q));
     put(&dx[GYRO_BIAS], sub(before->gyro_bias, after->gyro_bias));
     put(&dx[MAG_OFFSET], sub(before->mag_offset, after->mag_offset));
     memcpy(after->UD, before->UD, sizeof after->UD);
   }
-  found.miss = first_miss;
+  found.miss2 = first_miss2;
   return found;
 }

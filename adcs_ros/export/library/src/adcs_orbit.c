@@ -18,7 +18,7 @@
 #define LONGEST_COAST 600.0f  /* s; an eccentricity of 0.001 is then worth 0.08 degrees */
 #define COAST_BASELINES 20.0f /* and no more than this many baselines, and a second */
 
-static double days_since_2000(double date) { return (date - 946728000.0) / 86400; }
+static double days_since_2000(double date) { return (date - 946728000.0) * (1.0 / 86400); }
 static float centuries(double days) { return (float)days / 36525; }
 
 /* In radians, of an angle that is given in turns. */
@@ -31,7 +31,7 @@ static float angle_at(double days, double at_2000, double each_day) {
 static Quat frame_to_gcrs(double date, AdcsFrame frame) {
   double days = days_since_2000(date);
   float T = centuries(days), node = angle_at(days, 0.34735, -1.470942e-4); /* the Moon's */
-  float X = (2004.19f - 0.43f * T) * T - 6.84f * sinf(node), Y = -22.41f * T * T + 9.21f * cosf(node);
+  float X = (2004.19f - 0.43f * T) * T - 6.84f * adcs_sin(node), Y = -22.41f * T * T + 9.21f * adcs_cos(node);
   float spin = frame == ADCS_ITRS ? angle_at(days, 0.7790572732640, 1.00273781191135448)
                                   : -(4612.16f + 1.39f * T) * T * ARCSECOND; /* to the equinox */
   return adcs_multiply(adcs_exp(vec(-Y * ARCSECOND, X * ARCSECOND, 0)), adcs_exp(vec(0, 0, spin)));
@@ -42,10 +42,10 @@ AdcsVector adcs_to_gcrs(double date, AdcsFrame frame, AdcsVector vector) {
 }
 
 AdcsVector adcs_geodetic_to_itrs(float latitude_deg, float longitude_deg, float height) {
-  float sine = sinf(latitude_deg * DEGREE), longitude = longitude_deg * DEGREE;
+  float sine = adcs_sin(latitude_deg * DEGREE), longitude = longitude_deg * DEGREE;
   float normal = EARTH_RADIUS / sqrtf(1 - ECCENTRICITY2 * square(sine));
-  float from_axis = (normal + height) * cosf(latitude_deg * DEGREE);
-  return vec(from_axis * cosf(longitude), from_axis * sinf(longitude),
+  float from_axis = (normal + height) * adcs_cos(latitude_deg * DEGREE);
+  return vec(from_axis * adcs_cos(longitude), from_axis * adcs_sin(longitude),
              (normal * (1 - ECCENTRICITY2) + height) * sine);
 }
 
@@ -54,23 +54,24 @@ AdcsVector adcs_sun_direction(double date, AdcsVector position) {
   double days = days_since_2000(date);
   float anomaly = angle_at(days, 357.52911 / 360, 35999.05029 / 360 / 36525);
   float longitude = angle_at(days, 280.46646 / 360, 35999.37286 / 360 / 36525) +
-                    (1.9134f * sinf(anomaly) + 0.0200f * sinf(2 * anomaly) - 0.0057f) * DEGREE;
+                    (1.9134f * adcs_sin(anomaly) + 0.0200f * adcs_sin(2 * anomaly) - 0.0057f) * DEGREE;
   float obliquity = (23.43929f - 0.0130f * centuries(days)) * DEGREE;
-  float distance = (1 - 0.0167f * cosf(anomaly)) * ASTRONOMICAL_UNIT, sine = sinf(longitude);
-  Vec from_centre = vec(cosf(longitude), sine * cosf(obliquity), sine * sinf(obliquity));
+  float distance = (1 - 0.0167f * adcs_cos(anomaly)) * ASTRONOMICAL_UNIT, sine = adcs_sin(longitude);
+  Vec from_centre = vec(adcs_cos(longitude), sine * adcs_cos(obliquity), sine * adcs_sin(obliquity));
   return adcs_unit(sub(from_centre, scale(position, 1 / distance)));
 }
 
 /* The Earth looks so much larger than the Sun that its limb is a straight edge. */
 float adcs_sunlit(AdcsVector sun_direction, AdcsVector position) {
-  float from_nadir = acosf(clip(-dot(sun_direction, adcs_unit(position)), -1, 1));
-  float limb_angle = asinf(least(EARTH_RADIUS / adcs_norm(position), 1));
+  float from_nadir = PI / 2 + adcs_asin(dot(sun_direction, adcs_unit(position)));
+  float limb_angle = adcs_asin(EARTH_RADIUS / adcs_norm(position));
   float edge = clip((from_nadir - limb_angle) / SUN_RADIUS, -1, 1);
-  return clip(0.5f + (asinf(edge) + edge * sqrtf(1 - square(edge))) / PI, 0, 1);
+  return clip(0.5f + (adcs_asin(edge) + edge * sqrtf(1 - square(edge))) / PI, 0, 1);
 }
 
-/* Gauss's g and h in nT, for every fifth year, by order m and then by degree n. */
-static const float gauss[ADCS_IGRF_EPOCHS][IGRF_DEGREE * (IGRF_DEGREE + 3) / 2][2] = ADCS_IGRF;
+/* Gauss's g and h for every fifth year, by order m and then by degree n. To fit 16 bits, those of
+ * the first degree are in nT, and the others in eighths of that. */
+static const short gauss[ADCS_IGRF_EPOCHS][IGRF_DEGREE * (IGRF_DEGREE + 3) / 2][2] = ADCS_IGRF;
 
 /* B = -grad V, with V = a sum (a/r)^(n+1) (g cos m lon + h sin m lon) P(n, m). Each of Schmidt's
  * functions P follows from the two of lower degree, and so does its slope in the colatitude. */
@@ -78,7 +79,7 @@ AdcsVector adcs_magnetic_field(double date, AdcsVector position) {
   float years = 2000 - ADCS_IGRF_FIRST_YEAR + 100 * centuries(days_since_2000(date));
   float place = clip(years / 5, 0, ADCS_IGRF_EPOCHS - 1);
   int epoch = (int)least(place, ADCS_IGRF_EPOCHS - 2), term = 0;
-  const float(*early)[2] = gauss[epoch], (*late)[2] = gauss[epoch + 1];
+  const short(*early)[2] = gauss[epoch], (*late)[2] = gauss[epoch + 1];
   float share = place - (float)epoch;
 
   Quat to_gcrs = frame_to_gcrs(date, ADCS_ITRS);
@@ -94,8 +95,9 @@ AdcsVector adcs_magnetic_field(double date, AdcsVector position) {
     float power = first_power, root = 0; /* sqrt(n^2 - m^2) */
     for (int n = m; n <= IGRF_DEGREE; n++, power *= ratio) {
       if (n > 0) {
-        float g = power * (early[term][0] + share * (late[term][0] - early[term][0]));
-        float h = power * (early[term][1] + share * (late[term][1] - early[term][1]));
+        float size = n == 1 ? power : power / 8;
+        float g = size * ((1 - share) * early[term][0] + share * late[term][0]);
+        float h = size * ((1 - share) * early[term][1] + share * late[term][1]);
         B_up += (float)(n + 1) * (g * cos_m + h * sin_m) * P;
         B_south -= (g * cos_m + h * sin_m) * slope;
         B_east += (float)m * (g * sin_m - h * cos_m) * P / sine;

@@ -95,7 +95,7 @@ static AdcsCondition find_reference(const AdcsFilter *filter, int sensor, Vec *r
     }
     *reference = adcs_sun_direction(adcs_date(filter, t), position);
     earth_ref->nadir = nadir;
-    earth_ref->limb_angle = asinf(least((EARTH_RADIUS + GLOWING_AIR) / adcs_norm(position), 1));
+    earth_ref->limb_angle = adcs_asin((EARTH_RADIUS + GLOWING_AIR) / adcs_norm(position));
     earth_ref->brightness = most(-dot(nadir, *reference), 0);
     float needed = kind == ADCS_PHOTODIODES ? FULL_DAYLIGHT : 0.5f;
     return adcs_sunlit(*reference, position) >= needed ? ADCS_OK : ADCS_NO_SIGNAL;
@@ -110,7 +110,7 @@ static void set_uneven_noise(Observation *observation, Vec seen, const AdcsMatri
   Vec a = adcs_across(seen), b = cross(seen, a);
   float aa = dot(a, adcs_apply(covariance, a)), bb = dot(b, adcs_apply(covariance, b));
   float angle = atan2f(2 * dot(a, adcs_apply(covariance, b)), aa - bb) / 2;
-  Vec worst = add(scale(a, cosf(angle)), scale(b, sinf(angle))), best = cross(seen, worst);
+  Vec worst = add(scale(a, adcs_cos(angle)), scale(b, adcs_sin(angle))), best = cross(seen, worst);
   /* A vector that is off along one of them is turned about the other. */
   observation->axes_body[0] = worst;
   observation->variances[0] = dot(best, adcs_apply(covariance, best));
@@ -119,7 +119,7 @@ static void set_uneven_noise(Observation *observation, Vec seen, const AdcsMatri
 }
 
 /* In body axes as they were when it was taken. `q` is the attitude then, as far as it is known. */
-static AdcsCondition observe_vector(const AdcsFilter *filter, Quat q, Observation *observation) {
+static AdcsCondition observe_vector(AdcsFilter *filter, Quat q, Observation *observation) {
   int sensor = observation->sensor;
   const AdcsSensorCalibration *own = &filter->calibration->sensors[sensor];
   Earth earth = {{0, 0, 0}, 0, 0};
@@ -187,7 +187,7 @@ static AdcsCondition observe_attitude(const AdcsFilter *filter, Observation *obs
 }
 
 /* Of a sensor's latest sample. Returns why there is no observation, or ADCS_OK. */
-AdcsCondition adcs_observe(const AdcsFilter *filter, int sensor, Observation *observation) {
+AdcsCondition adcs_observe(AdcsFilter *filter, int sensor, Observation *observation) {
   const AdcsTrack *track = &filter->tracks[sensor];
   Quat turn_body;
   float turn_variance;

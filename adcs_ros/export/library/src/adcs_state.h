@@ -88,7 +88,7 @@ typedef struct {
 
 #define ADCS_STATES (ADCS_OFFSET_SENSOR > 0 ? 9 : 6)
 #define ADCS_HYPOTHESES 4
-#define ADCS_PAST_TURNS 10
+#define ADCS_PAST_TURNS 8
 
 typedef struct {
   AdcsQuaternion q;
@@ -101,11 +101,11 @@ typedef struct {
   double t, given_t; /* the stamps of `values` and of `given` */
   float values[ADCS_MOST_CHANNELS];
   AdcsVector change;           /* from the sample before, over the time since then */
-  AdcsVector given, reference; /* the last reference that was given; that of `values` */
-  AdcsVector direction;        /* the unit vector of the last reference that was used */
-  AdcsVector last_miss, mean_miss;
+  AdcsVector given, reference; /* the last reference that was given; that of the last sample */
+  AdcsVector last_whitened, mean_whitened;
   float period, silence, unused_for; /* s; the last is since a sample was of use */
-  float noise_scale, strain, lasting_variance;
+  float noise_scale, strain, miss2, mean_information;
+  float glow; /* what photodiodes read that face away from the Sun */
   AdcsHealth health;
   unsigned char changes, repeats, outliers, agreements; /* counts of samples */
   unsigned char pending, has_reference, isolated;
