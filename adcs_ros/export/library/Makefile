@@ -27,7 +27,8 @@ QEMU = qemu-system-arm -M mps2-an386 -display none -monitor none -serial none -i
 	-semihosting-config enable=on,target=native
 # What a flight program calls: the filter, its references, and the loading of a calibration.
 FLOWN = adcs_init adcs_find adcs_take adcs_take_raw adcs_take_reference adcs_take_position \
-	adcs_step adcs_health adcs_exported_calibration adcs_load_calibration adcs_calibration_checksum \
+	adcs_step adcs_health adcs_last_sample_body \
+	adcs_exported_calibration adcs_load_calibration adcs_calibration_checksum \
 	adcs_geodetic_to_itrs adcs_sun_direction adcs_sunlit adcs_magnetic_field
 
 m4/%.o: src/%.c $(wildcard src/*.h) Makefile

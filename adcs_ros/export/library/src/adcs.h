@@ -73,6 +73,10 @@ int adcs_take_position(AdcsFilter *filter, double t, AdcsFrame frame, AdcsVector
 /* Fuses the samples that were taken since the last step. t is the time now. */
 void adcs_step(AdcsFilter *filter, double t, AdcsEstimate *estimate);
 
+/* The last usable sample of a sensor with three axes, calibrated and in body axes, as a control law
+ * such as B-dot needs it. It is zero for any other sensor. */
+AdcsVector adcs_last_sample_body(const AdcsFilter *filter, int sensor);
+
 /* For telemetry. Housekeeping and GPS have no health, and read as ADCS_SILENT. */
 AdcsHealth adcs_health(const AdcsFilter *filter, int sensor);
 

@@ -28,12 +28,14 @@
 #define MOST_NOISE_SCALE 1e6f
 #define PERSISTENCE_WEIGHT 0.02f /* white residuals then leave 0.01 on each row... */
 #define PERSISTENCE_BY_CHANCE 0.15f /* ...and seldom this much in all */
+#define EXCESS_BY_CHANCE 0.3f /* of a sample's variance: three times the scatter of that mean */
 #define LASTING_FACTOR 6.0f /* on what persists, for the part that the filter has absorbed unseen */
 
 #define HYPOTHESIS_VARIANCE 0.2f /* rad^2 of an angle that is spread evenly over 90 degrees */
 #define COST_TO_DROP 40.0f       /* over the likeliest: odds of 20,000 to 1 */
 #define MOST_COST 100.0f         /* of one sample */
 #define MISFIT_ALLOWANCE 1.5f    /* the drift of Eq. 6.5 for each row, and its limit in gate^2 */
+#define FIRST_YOUTH 3.0f         /* a filter that one direction has only just settled is not yet linear */
 #define BIAS_STEP 0.01f          /* rad/s by which a gyro's bias may have jumped, at the least */
 #define MOST_BIAS_STEPS 10       /* of those, after as many failures to find any attitude */
 #define NOISE_STEP 4.0f          /* on every variance, when no attitude fits the sensors */
@@ -43,6 +45,7 @@
 #define SHORT_TRIAL_TIME 1.0f
 #define LONG_TRIAL_SAMPLES 120
 #define LONG_TRIAL_TIME 30.0f
+#define MOST_RETRIALS 9.0f /* each failure adds that time again for a lone direction, up to five minutes */
 
 int adcs_is_recent(const AdcsTrack *track, float seconds) {
   return seconds <= most(SILENT_PERIODS * track->period, SILENT_TIME);
@@ -94,7 +97,14 @@ static void adapt_noise(AdcsTrack *track, const Innovation *found, int rows) {
   track->last_whitened = found->whitened;
 }
 
-static void watch_persistence(AdcsTrack *track, const Innovation *found) {
+static void watch_persistence(AdcsTrack *track, const Observation *observation,
+                              const Innovation *found) {
+  /* A field whose strength is off has its direction off by about as much, even where the filter
+   * has absorbed that. Noise adds nothing to the product of one sample's excess and the next. */
+  float product = observation->excess * track->last_excess;
+  product -= EXCESS_BY_CHANCE * observation->variances[0];
+  track->lasting_excess += PERSISTENCE_WEIGHT * (product - track->lasting_excess);
+  track->last_excess = observation->excess;
   Vec news = sub(found->whitened, track->mean_whitened);
   track->mean_whitened = add(track->mean_whitened, scale(news, PERSISTENCE_WEIGHT));
   track->mean_information += PERSISTENCE_WEIGHT * (found->information - track->mean_information);
@@ -103,7 +113,8 @@ static void watch_persistence(AdcsTrack *track, const Innovation *found) {
 /* Residuals that keep to one side show an error that no state explains (Eq. 7.1). */
 static float lasting_variance(const AdcsTrack *track) {
   float excess = norm2(track->mean_whitened) - PERSISTENCE_BY_CHANCE;
-  return excess > 0 && !track->isolated ? LASTING_FACTOR * excess / track->mean_information : 0;
+  float variance = excess > 0 && !track->isolated ? excess / track->mean_information : 0;
+  return most(LASTING_FACTOR * variance, track->lasting_excess);
 }
 
 static void offer_to_main(AdcsFilter *filter, const Observation *observation) {
@@ -122,7 +133,7 @@ static void offer_to_main(AdcsFilter *filter, const Observation *observation) {
   filter->main = updated;
   track->health.fused++;
   if (track->agreements < AGREEMENTS_TO_PROVE) track->agreements++;
-  watch_persistence(track, &found);
+  watch_persistence(track, observation, &found);
 }
 
 static void begin_search(AdcsFilter *filter, const Observation *observation) {
@@ -236,17 +247,22 @@ static void drop_main(AdcsFilter *filter) {
   }
 }
 
-static void conclude_search(AdcsFilter *filter, const Poll *sensors) {
+static void conclude_search(AdcsFilter *filter, const Poll *sensors, Kind kind) {
   AdcsSearch *search = &filter->search;
   int short_trial = search->held >= SHORT_TRIAL_SAMPLES && search->age >= SHORT_TRIAL_TIME;
   int long_trial = search->held >= LONG_TRIAL_SAMPLES && search->age >= LONG_TRIAL_TIME;
+  int is_alone = sensors->live == 1 && kind != ADCS_STAR_TRACKER;
+  if (is_alone) { /* a lone direction can be made to fit for a while, whatever is wrong with it */
+    long_trial &= search->age >= LONG_TRIAL_TIME * (1 + least((float)search->failures, MOST_RETRIALS));
+  }
   if (is_settled(search)) {
-    int has_won = sensors->witnesses && sensors->all_proven ? long_trial : short_trial;
+    int has_won = (sensors->witnesses || is_alone) && sensors->all_proven ? long_trial : short_trial;
     if (filter->has_attitude && !has_won) return;
     drop_main(filter);
     filter->main = search->hypotheses[0];
     filter->has_attitude = 1;
     search->count = 0;
+    search->youth = is_alone ? FIRST_YOUTH : 0;
   } else if (filter->has_attitude && long_trial && !sensors->witnesses) {
     drop_main(filter); /* one direction cannot give a new attitude, but it does refute the old */
   }
@@ -263,6 +279,7 @@ void adcs_fuse(AdcsFilter *filter, const Observation *observation) {
   if (filter->has_attitude) offer_to_main(filter, observation);
 
   Poll sensors = poll(filter);
+  if (sensors.is_fixed) search->youth = 0;
   if (filter->has_attitude && (!sensors.suspects || sensors.is_fixed)) {
     search->count = search->failures = 0;
     return;
@@ -277,7 +294,7 @@ void adcs_fuse(AdcsFilter *filter, const Observation *observation) {
     begin_search(filter, observation);
     filter->has_observed = 1;
   }
-  if (offer_to_search(filter, observation)) conclude_search(filter, &sensors);
+  if (offer_to_search(filter, observation)) conclude_search(filter, &sensors, observation->kind);
   else fail_search(filter, &sensors);
 }
 
@@ -289,9 +306,11 @@ AdcsStatus adcs_judge(const AdcsFilter *filter, Vec *variances_body) {
   AdcsStatus status = sensors.live > sensors.suspects ? ADCS_TRACKING : ADCS_COASTING;
   float unmodelled = 0, doubt = 0;
 
-  *variances_body = adcs_mekf_variances_body(leader);
+  *variances_body = scale(adcs_mekf_variances_body(leader), square(1 + search->youth));
   for (int sensor = GYRO + 1; sensor < ADCS_SENSOR_COUNT; sensor++) {
-    unmodelled = most(lasting_variance(&filter->tracks[sensor]), unmodelled);
+    const AdcsTrack *track = &filter->tracks[sensor];
+    int is_replaced = sensors.is_fixed && (track->isolated || !adcs_is_recent(track, track->unused_for));
+    if (!is_replaced) unmodelled = most(lasting_variance(track), unmodelled);
   }
   if (!filter->has_attitude) {
     status = filter->has_observed ? ADCS_ALIGNING : ADCS_WAITING;
@@ -303,7 +322,7 @@ AdcsStatus adcs_judge(const AdcsFilter *filter, Vec *variances_body) {
       float weight = square(square(square(1 - search->costs[k] / COST_TO_DROP))); /* near to exp */
       *variances_body = add(*variances_body, scale(each_times(apart_body, apart_body), weight));
     }
-  } else if (adcs_mekf_attitude_variance(leader) > ALIGNED_VARIANCE) {
+  } else if (dot(*variances_body, vec(1, 1, 1)) > ALIGNED_VARIANCE) {
     status = ADCS_ALIGNING;
   }
   /* A suspect is to blame if two others fix the attitude. One other will do if the suspect used to

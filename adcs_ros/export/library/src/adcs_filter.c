@@ -185,6 +185,13 @@ void adcs_step(AdcsFilter *filter, double t, AdcsEstimate *estimate) {
   describe(filter, estimate);
 }
 
+AdcsVector adcs_last_sample_body(const AdcsFilter *filter, int sensor) {
+  int is_vector = sensor >= 0 && sensor < ADCS_SENSOR_COUNT && adcs_sources[sensor].channels == 3 &&
+                  adcs_sources[sensor].kind != ADCS_PHOTODIODES;
+  if (!is_vector || !filter->tracks[sensor].changes) return vec(0, 0, 0);
+  return adcs_calibrated_body(filter, sensor);
+}
+
 AdcsHealth adcs_health(const AdcsFilter *filter, int sensor) {
   if (sensor < 0 || sensor >= ADCS_SENSOR_COUNT) return (AdcsHealth){ADCS_SILENT, 0, 0};
   const AdcsTrack *track = &filter->tracks[sensor];

@@ -7,6 +7,7 @@
 #define LONGEST_STALL 2.0f        /* s; samples further behind the filter are on another clock */
 #define ACCELERATION_MEMORY 0.05f /* s; it smooths differences that a fast gyro's noise would drown */
 #define GAIN_ERROR_TIME 30.0f     /* s for which a wrong gain is taken to push the same way */
+#define YOUTH_TIME 150.0f         /* s in which an orbit turns the field enough to check a start */
 /* Unseen, the rate may change by its own size and this many rad/s, in this many seconds. A hand
  * moves a table, and only its wheels and its nutation move a satellite. */
 #define AGILITY (ADCS_IN_ORBIT ? 0.02f : 0.3f)
@@ -61,6 +62,7 @@ static void advance(AdcsFilter *filter, double t, int is_measured, float varianc
     adcs_mekf_propagate(hypothesis, calibration, gyro->rate, dt, variance, is_measured);
   }
   filter->search.age += dt;
+  filter->search.youth /= 1 + dt / YOUTH_TIME;
   for (int sensor = 0; sensor < ADCS_SENSOR_COUNT; sensor++) {
     filter->tracks[sensor].silence += dt;
     filter->tracks[sensor].unused_for += dt;

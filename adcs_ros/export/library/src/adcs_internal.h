@@ -52,7 +52,8 @@ typedef struct {
   Quat attitude;            /* in their place, from a star tracker */
   Vec axes_body[3];         /* about these its errors are independent... */
   float variances[3];       /* ...and have these variances, rad^2 */
-  float age;                /* s by which it was carried forward */
+  float age, period;        /* s by which it was carried forward; s between two samples */
+  float excess;             /* the share by which a magnetometer reads more than the field */
 } Observation;
 
 /* How an observation compared with a filter. */

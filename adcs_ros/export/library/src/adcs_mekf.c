@@ -14,6 +14,7 @@ enum { ATTITUDE = 0, GYRO_BIAS = 3, MAG_OFFSET = 6, N = ADCS_STATES };
 #define KNOWN_VARIANCE 1e-20f    /* of a state with no uncertainty, so that D can be divided by */
 #define ROUNDING_VARIANCE 1e-14f /* rad^2 that a float quaternion may lose in one product */
 #define OFFSET_MEMORY 1e7f       /* s in which the offset may wander by its first uncertainty */
+#define OFFSET_SETTLING 10.0f    /* s in which its variance may fall by a factor of e, at the fastest */
 #define MOST_PASSES 3            /* of an update; they find an attitude that is 45 degrees off... */
 #define HOPELESS_TURN 1.1f       /* ...and one that is off by more rad is left to a search */
 
@@ -184,9 +185,19 @@ static void compare(const AdcsMekf *mekf, const Observation *observation, Compar
   }
 }
 
+/* While the offset is uncertain, so is the attitude about which the filter is linear, and that error
+ * lasts. Taken at their full weight, the first samples would fix a wrong attitude for minutes. */
+static float nonlinear_variance(AdcsMekf *mekf, const Observation *observation) {
+  float variance = 0;
+  if (observation->sensor != ADCS_OFFSET_SENSOR) return 0;
+  for (int j = MAG_OFFSET; j < N; j++) variance += column(mekf, j)[j];
+  variance *= OFFSET_SETTLING / observation->period / norm2(observation->reference);
+  return least(variance, USELESS_VARIANCE);
+}
+
 static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx, Innovation *found) {
   Comparison rows;
-  float det_S = 1;
+  float det_S = 1, doubt = nonlinear_variance(mekf, observation);
   compare(mekf, observation, &rows);
   *found = (Innovation){norm2(rows.miss), {0, 0, 0}, 0, 0, 0};
   for (int k = 0; k < observation->rows; k++) {
@@ -204,7 +215,7 @@ static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx,
     put(&H[ATTITUDE], about);
     /* The gyro has carried the sample forward, and its bias with it (Eq. 2.4). */
     put(&H[GYRO_BIAS], scale(adcs_rotate(inverse(mekf->q), about), observation->age));
-    float S = fuse_row(mekf, H, &residual, observation->variances[k], dx);
+    float S = fuse_row(mekf, H, &residual, observation->variances[k] + doubt, dx);
     found->whitened = add(found->whitened, scale(rows.axes[k], residual / sqrtf(S)));
     found->nis += square(residual) / S;
     found->information += 1 / (S * (float)observation->rows);

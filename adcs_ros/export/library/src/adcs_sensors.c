@@ -165,6 +165,9 @@ static AdcsCondition observe_vector(AdcsFilter *filter, Quat q, Observation *obs
   if (!(variance < USELESS_VARIANCE * norm2(reference) && norm2(seen) > 0)) return ADCS_NO_SIGNAL;
   int has_length = ADCS_OFFSET_SENSOR > 0 && sensor == ADCS_OFFSET_SENSOR;
   observation->rows += has_length;
+  if (observation->kind == ADCS_MAGNETOMETER && !has_length) {
+    observation->excess = least(sqrtf(norm2(seen) / norm2(reference)) - 1, 1);
+  }
   observation->seen_body = has_length ? seen : adcs_unit(seen);
   observation->reference = has_length ? reference : adcs_unit(reference);
   observation->axes_body[0] = adcs_across(seen);
@@ -194,6 +197,7 @@ AdcsCondition adcs_observe(AdcsFilter *filter, int sensor, Observation *observat
   memset(observation, 0, sizeof *observation);
   observation->sensor = sensor;
   observation->kind = adcs_sources[sensor].kind;
+  observation->period = track->period;
   observation->age = adcs_seconds(time_taken(filter, sensor), filter->t);
   if (!filter->has_time ||
       !adcs_gyro_turn_since(filter, observation->age, &turn_body, &turn_variance)) {

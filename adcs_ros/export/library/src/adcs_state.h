@@ -105,6 +105,7 @@ typedef struct {
   AdcsVector last_whitened, mean_whitened;
   float period, silence, unused_for; /* s; the last is since a sample was of use */
   float noise_scale, strain, miss2, mean_information;
+  float last_excess, lasting_excess; /* of a magnetometer's strength; the second is a variance */
   float glow; /* what photodiodes read that face away from the Sun */
   AdcsHealth health;
   unsigned char changes, repeats, outliers, agreements; /* counts of samples */
@@ -127,6 +128,7 @@ typedef struct {
   AdcsMekf hypotheses[ADCS_HYPOTHESES]; /* the likeliest is the first */
   float costs[ADCS_HYPOTHESES];
   float misfit, age;
+  float youth; /* the share by which sigma is widened, after a lone direction has settled it */
   int count, held, failures;
 } AdcsSearch;
 
