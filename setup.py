@@ -27,7 +27,10 @@ class BuildWithShared(build_py):
 
 setup(
     packages=find_packages(include=['adcs_ros', 'adcs_ros.*']),
-    package_data={'adcs_ros.console': ['page/*']},
+    package_data={
+        'adcs_ros.console': ['page/*'],
+        'adcs_ros.export': ['library/*', 'library/*/*', 'library/*/*/*'],
+    },
     cmdclass={'build_py': BuildWithShared},
     install_requires=requirements('core'),
     extras_require={name: requirements(name) for name in ('ros', 'cage', 'sensors', 'cluster')},

@@ -35,11 +35,14 @@ static void follow_field(void) {
   const float now[3] = {sample.x, sample.y, sample.z};
   float dt = (float)(sample_t - field_t);
   /* Without the field, the rods must not go on pushing as they last did. */
-  int is_blind = condition == ADCS_SILENT || condition == ADCS_STUCK || !(dt >= 0 && dt < LONGEST_PAUSE);
+  int is_blind =
+      condition == ADCS_SILENT || condition == ADCS_STUCK || !(dt >= 0 && dt < LONGEST_PAUSE);
   int is_new = dt != 0 && condition != ADCS_INVALID && condition != ADCS_SATURATED;
   for (int i = 0; i < 3; i++) {
-    if (is_blind) field_rate[i] = 0;
-    else if (is_new) field_rate[i] += (now[i] - field[i] - field_rate[i] * dt) / (BDOT_SMOOTHING + dt);
+    if (is_blind)
+      field_rate[i] = 0;
+    else if (is_new)
+      field_rate[i] += (now[i] - field[i] - field_rate[i] * dt) / (BDOT_SMOOTHING + dt);
     if (is_new) field[i] = now[i];
   }
   if (is_new) field_t = sample_t;
@@ -47,9 +50,10 @@ static void follow_field(void) {
 
 static void command_rods(float gain) {
   float dipole[3];
-  for (int i = 0; i < 3; i++) dipole[i] = fmaxf(-MAX_DIPOLE, fminf(-gain * field_rate[i], MAX_DIPOLE));
+  for (int i = 0; i < 3; i++)
+    dipole[i] = fmaxf(-MAX_DIPOLE, fminf(-gain * field_rate[i], MAX_DIPOLE));
   adcs_lines_send(&lines, "rods", lines.t, dipole, 3);
-  adcs_take(&filter, adcs_find("rods"), lines.t, dipole, 3); /* in case the magnetometer feels them */
+  adcs_take(&filter, adcs_find("rods"), lines.t, dipole, 3); /* a magnetometer may feel them */
 }
 
 /* The lines. The library gives the samples to the filter, and answers a step with the attitude. */

@@ -14,22 +14,22 @@ from adcs_ros.flight.playback import recorded_steps
 from adcs_ros.geometry.quaternions import difference_body
 
 EXAMPLES = Path(__file__).parents[1] / 'examples'
-STRICT = '-std=c99 -Wall -Wextra -Wconversion -Wdouble-promotion -pedantic -Werror'.split()
-SANITISED = '-O1 -Werror -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all'
+STRICT = ['-std=c99', '-Wall', '-Wextra', '-Wconversion', '-Wdouble-promotion', '-pedantic']
+SANITISED = ['-fsanitize=address,undefined,float-cast-overflow', '-fno-sanitize-recover=all']
 
 needs_cc = pytest.mark.skipif(
-    not (shutil.which('cc') and shutil.which('make')), reason='needs a C compiler and make'
+    not all(map(shutil.which, ['cc', 'c++', 'make'])), reason='needs C and C++ compilers, and make'
 )
 
 
-def make(folder, *targets, flags='-O1 -Werror'):
-    words = ['make', '-s', '-C', folder, f'CFLAGS={flags}', *targets]
+def make(folder, *targets, flags=SANITISED):
+    words = ['make', '-s', '-C', folder, f'CFLAGS={" ".join(flags)}', *targets]
     done = subprocess.run(words, capture_output=True, text=True)
-    assert done.returncode == 0 and not done.stderr, done.stdout + done.stderr
+    assert done.returncode == 0 and not done.stderr, done.stdout + done.stderr  # so no warning
     return done.stdout
 
 
-def build(config, folder, flags='-O1 -Werror'):
+def build(config, folder, flags=SANITISED):
     export(config, folder)
     make(folder, 'host', flags=flags)
     return folder / 'host'
@@ -38,7 +38,18 @@ def build(config, folder, flags='-O1 -Werror'):
 def compile_with(folder, source, program, *flags):
     """A program of one file, with the library that was exported to the folder."""
     sources = sorted(folder.glob('src/*.c'))
-    command = ['cc', *STRICT, *flags, f'-I{folder}/src', source, *sources, '-lm', '-o', program]
+    command = [
+        'cc',
+        *STRICT,
+        '-Werror',
+        *flags,
+        f'-I{folder}/src',
+        source,
+        *sources,
+        '-lm',
+        '-o',
+        program,
+    ]
     subprocess.run(command, check=True)
     return program
 

@@ -63,6 +63,10 @@ def test_a_wheel_replays_without_ros_and_a_git_url_with_ros_runs_the_demo(tmp_pa
         'adcs', 'estimate', foreign_bags.write(tmp_path / 'in'), '--out', 'replayed'
     )
     assert json.loads((tmp_path / 'replayed/summary.json').read_text())['estimates'] == 50
+    run('adcs', 'export', '--config', 'orbit', '--out', 'filter')
+    for path in (ROOT / 'adcs_ros/export/library').rglob('*'):
+        assert (tmp_path / 'filter' / path.relative_to(ROOT / 'adcs_ros/export/library')).exists()
+    run('make', '-C', 'filter', 'CFLAGS=-O0', 'test')
     assert '[ros] extra' in run('adcs', 'demo', code=2)
     assert contents(venv) == before
 

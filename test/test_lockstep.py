@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -26,7 +25,6 @@ from waiting import wait
 
 EXAMPLES = Path(__file__).parents[1] / 'examples'
 WITH_ACTUATORS = load_config('orbit', EXAMPLES / 'flight.yaml')
-needs_cc = pytest.mark.skipif(not shutil.which('c++'), reason='there is no C and C++ compiler')
 
 
 def answering(each_step='', first=''):
@@ -163,36 +161,3 @@ def test_the_software_ends_with_the_command(number, tmp_path):
     wait(lambda: not any(map(is_running, (tmp_path / 'pids').read_text().split())))
     if number == signal.SIGTERM:
         assert process.returncode == 1 and len(read_log(tmp_path / 'out/bag').truth) == 21
-
-
-SKETCH = """
-#include <stdio.h>
-#define ARDUINO 1
-static struct {
-  int next;
-  void begin(long) {}
-  void print(const char *text) { fputs(text, stdout); fflush(stdout); }
-  int available() { return (next = getchar()) != EOF; }
-  int read() { return next; }
-} Serial;
-#include "flight.c"
-int main() { setup(); loop(); }
-"""
-
-
-@needs_cc
-def test_the_c_example_finds_the_attitude_and_detumbles_also_as_a_sketch(tmp_path):
-    (tmp_path / 'sketch.cpp').write_text(SKETCH)
-    strict = ['-Wall', '-Wextra', '-pedantic', '-Werror', f'-I{EXAMPLES}', '-lm', '-o']
-    for command in (
-        ['cc', '-std=c99', EXAMPLES / 'flight.c', *strict, 'host'],
-        ['c++', 'sketch.cpp', *strict, 'sketch'],
-    ):
-        subprocess.run(command, cwd=tmp_path, check=True)
-    flight = fly(WITH_ACTUATORS, 600, Software(f'{tmp_path}/host'))
-    score = score_candidates(flight.simulation.log, {'software': flight.track()})['software']
-    rate = flight.simulation.scene.rate_body
-    energy = np.square(rate) @ WITH_ACTUATORS.spacecraft.inertia
-    assert score.figures['rms_deg'] < 0.6 and energy[-1] < 0.4 * energy[0]
-    sketch = fly(WITH_ACTUATORS, 5, Software(f'{tmp_path}/sketch'))
-    assert sketch.simulation.scene.rate_body == pytest.approx(rate[:51], abs=1e-9)

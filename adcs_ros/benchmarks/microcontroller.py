@@ -20,12 +20,14 @@ FLASH, RAM, INSTRUCTIONS = 32_000, 4_000, 50_000
 """The budget: bytes, bytes with the stack, and instructions for a step with two vectors."""
 _TOOLS = ('make', 'arm-none-eabi-gcc', 'arm-none-eabi-size', 'qemu-system-arm')
 _TWO_VECTORS = ['sensors.nadir=null', 'sensors.mag.rate=10', 'sensors.sun.rate=10']
-_ON_BOARD = ['sensors.gps={type: gps, rate: 10}', 'environment.orbit.gps=gps']
-_CASES = {
-    'two vectors': ('orbit', _TWO_VECTORS),
-    'the most': ('orbit_realistic', [*_ON_BOARD[1:], 'sensors.gps={type: gps}', 'sensors.mag.bias_sigma=1e-5']),
+_ON_BOARD = ['sensors.gps={type: gps}', 'environment.orbit.gps=gps']
+CASES = {
+    'given': ('orbit', _TWO_VECTORS),
+    'on board': ('orbit', [*_TWO_VECTORS, *_ON_BOARD]),
+    'offset': ('orbit', [*_TWO_VECTORS, *_ON_BOARD, 'sensors.mag.bias_sigma=1e-5']),
 }
-"""The second has photodiodes, housekeeping, a learnt offset, and its references on board."""
+"""Each step has a gyro's sample and two vectors. Their references are given, or are worked out on
+board from GPS; and in the last case the magnetometer's offset is learnt too."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,9 @@ class Cost:
     """With the parts of the C library that it calls."""
     ram: int
     """The filter, a calibration that can be replaced, the C library's own, and the stack."""
-    mean_instructions: int
+    tracking_instructions: int
     most_instructions: int
+    """Of the longest step while it tracks, and of the longest of all."""
 
 
 def missing_tool() -> str | None:
@@ -43,18 +46,20 @@ def missing_tool() -> str | None:
 
 
 def export(full: bool) -> Iterator[Comparison]:
-    for name, (preset, overrides) in _CASES.items():
+    for name, (preset, overrides) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             config = load_config(preset, overrides=overrides)
-            cost = measure(config, 600 if full else 60, Path(folder))
+            cost = measure(config, 600 if full else 40, Path(folder))
         for work, unit, ours, budget in [
             ('flash', 'kB', cost.flash / 1000, FLASH / 1000),
             ('RAM and stack', 'kB', cost.ram / 1000, RAM / 1000),
-            ('mean step', 'k', cost.mean_instructions / 1000, INSTRUCTIONS / 1000),
+            ('tracking step', 'k', cost.tracking_instructions / 1000, INSTRUCTIONS / 1000),
             ('longest step', 'k', cost.most_instructions / 1000, INSTRUCTIONS / 1000),
         ]:
             peer = 'budget, instructions' if unit == 'k' else 'budget'
-            yield Comparison(f'M4F, {name}: {work}', unit, ours, peer, budget, ours / budget, (0, 1))
+            yield Comparison(
+                f'M4F, {name}: {work}', unit, ours, peer, budget, ours / budget, (0, 1)
+            )
 
 
 def measure(config: Config, duration: float, folder: Path) -> Cost:
@@ -66,7 +71,7 @@ def measure(config: Config, duration: float, folder: Path) -> Cost:
     report = _run([str(folder / 'cost_m4')], lines).splitlines()[-1]
     counts = {name: int(count) for name, count in re.findall(r'(\w+) (\d+)', report)}
     ram = counts['filter'] + counts['calibration'] + counts['stack'] + data + zeroed
-    return Cost(code + data, ram, counts['mean'], counts['most'])
+    return Cost(code + data, ram, counts['tracking'], counts['longest'])
 
 
 def _run(command: list[str], lines: bytes = b'') -> str:

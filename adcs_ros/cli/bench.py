@@ -15,6 +15,7 @@ _HOMES = {
     'scale': 'commands',
     'campaign': 'commands',
     'lockstep': 'commands',
+    'export': 'microcontroller',
     'latency': 'live',
     'console': 'live',
     'rate': 'live',
@@ -38,6 +39,7 @@ def bench(
 ) -> None:
     """Measure speed beside peers, in one run of about six minutes."""
     from adcs_ros.benchmarks.browser import find_chromium
+    from adcs_ros.benchmarks.microcontroller import missing_tool
     from adcs_ros.reports.outputs import write_json
 
     if unknown := set(names or []) - set(_HOMES):
@@ -51,6 +53,9 @@ def bench(
             continue
         if name == 'console' and not find_chromium():
             warn(f'{name} is left out, since it needs Chromium')
+            continue
+        if name == 'export' and (tool := missing_tool()):
+            warn(f'{name} is left out, since it needs {tool}')
             continue
         for row in getattr(importlib.import_module(f'adcs_ros.benchmarks.{_HOMES[name]}'), name)(
             full

@@ -105,7 +105,7 @@ def _igrf(roster: Roster) -> tuple[int, int, list[Any]]:
     kept, degrees = years > earliest - 5, range(gauss.shape[1])
     terms = [(n, m) for m in degrees for n in degrees if n >= max(m, 1)]
     table = [
-        tuple(tuple(round(x * (1e9 if n == 1 else 8e9)) for x in epoch[n, m]) for n, m in terms)
+        tuple(round(x * (1e9 if n == 1 else 8e9)) for n, m in terms for x in epoch[n, m])
         for epoch in gauss[kept]
     ]
     return int(years[kept][0]), int(years[-1]), table

@@ -108,14 +108,17 @@ class KnownTurn:
         for k, seconds in enumerate(self._seconds):
             rows.append(Row(0, seconds, none, gyro[k]))
             for one in self._observers * (k >= _FIRST_OBSERVED):
-                stamp, number = taken[one.name][k] - one.sensor.time_offset, roster.members.index(one)
+                stamp, number = (
+                    taken[one.name][k] - one.sensor.time_offset,
+                    roster.members.index(one),
+                )
                 rows.append(Row(number, stamp, self._reference(one), raw[one.name][k]))
             rows.append(Row(STEP, seconds, none, none[:1]))
         return rows
 
     @functools.cached_property
     def _cage_field(self) -> Array:
-        """The filter applies a gradient only once it has an attitude, so until then there is none."""
+        """The coils are off unless other sensors give the attitude, which a gradient needs."""
         others = [one for one in self._observers if one.role is not Role.MAGNETOMETER]
         has_attitude = self._fix_the_attitude(others)
         return np.array(_FIELD) if has_attitude else self._world.field(np.zeros(1))[0]

@@ -101,7 +101,8 @@ class Roster:
             raise InputError(
                 'The exported filter needs a Sun or nadir sensor, photodiodes, a star tracker, an '
                 'accelerometer, or a magnetometer in a known field.'
-                + f' It cannot use {others}.' * bool(others)
+                + f' It cannot use {others}.'
+                * bool(others)
             )
 
 
@@ -167,7 +168,9 @@ def _of_the_estimator(roster: Roster) -> list[str]:
     settings, found = roster.config.estimator, []
     if settings.filter != 'mekf':
         found.append(f'estimator.filter is {settings.filter}, but the library is a MEKF.')
-    if settings.process == 'dynamics' or (not settings.process and roster.config.spacecraft.inertia):
+    if settings.process == 'dynamics' or (
+        not settings.process and roster.config.spacecraft.inertia
+    ):
         found.append(
             'The dynamics are not used: the gyro alone carries the attitude. To compare like with '
             'like, set estimator.process to gyro.'

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from adcs_ros.configuration.candidates import SOFTWARE
 from adcs_ros.configuration.injection import injectors
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.flight import records
-from adcs_ros.flight.lockstep import Software
 from adcs_ros.flight.program import Broken, Program
 from adcs_ros.flight.protocol import (
     DONE,
@@ -33,8 +33,8 @@ _SILENT_PERIODS = 4  # of the gyro, after which the other sensors' samples make 
 _LONGEST_DELAY = 2.0  # s; stamps that are later than their samples by more are on another clock
 
 
-def play_to(software: Software, log: Log, folder: Path) -> Track:
-    """The software's attitudes. What else it writes is kept in the folder, even if it fails."""
+def play_to(command: str, timeout: float, log: Log, folder: Path) -> dict[str, Track]:
+    """The software as a candidate. What else it says is kept in the folder, even if it fails."""
     config = log.config
     parser = Parser({name: one.channels for name, one in config.actuators.items()})
     said: list[tuple[float, Attitude | Comment]] = []
@@ -44,7 +44,7 @@ def play_to(software: Software, log: Log, folder: Path) -> Track:
         raise InputError(f'{log.name}: has no sample to give to the software.')
     t = start = first[0]
     seed = config.truth.seed if config.truth else 0
-    with Program(software.command, software.timeout, seed) as program:
+    with Program(command, timeout, seed) as program:
         try:
             for t, lines in itertools.chain([first], steps):
                 program.send(lines)
@@ -56,20 +56,22 @@ def play_to(software: Software, log: Log, folder: Path) -> Track:
         except (Broken, Nonsense) as problem:
             if program.could_not_start and t == start:
                 raise InputError(
-                    f'--software: "{software.command}" cannot be started.{program.last_lines()}'
+                    f'--software: "{command}" cannot be started.{program.last_lines()}'
                 ) from None
             deed = f'broke the protocol: {problem}' if isinstance(problem, Nonsense) else problem
             raise RunError(
                 f'At {t - start:g} s of the log the software {deed}.{program.last_lines()}'
             ) from None
         finally:
-            texts = (f'{at - start:.3f} {one.text}\n' for at, one in said if isinstance(one, Comment))
+            texts = (
+                f'{at - start:.3f} {one.text}\n' for at, one in said if isinstance(one, Comment)
+            )
             _keep(folder / 'software_log.txt', ''.join(texts).encode())
             _keep(folder / 'software_stderr.txt', bytes(program.stderr))
     attitudes = [(at, one) for at, one in said if isinstance(one, Attitude)]
     track = records.as_track([one for _, one in attitudes], [at for at, _ in attitudes])
     ignored = [f'Its lines named {name} were ignored.' for name in sorted(parser.unknown)]
-    return Track(track.samples, track.delays, tuple(ignored))
+    return {SOFTWARE: Track(track.samples, track.delays, tuple(ignored))}
 
 
 def _keep(path: Path, data: bytes) -> None:
@@ -131,7 +133,9 @@ def _step_times(arrivals: Mapping[str, Array], gyro: str | None) -> Array:
     return np.unique(np.concatenate([beats, *alone]))
 
 
-def _lines(log: Log, encoder: Encoder, name: str, raw: Samples, cage: Samples | None) -> list[bytes]:
+def _lines(
+    log: Log, encoder: Encoder, name: str, raw: Samples, cage: Samples | None
+) -> list[bytes]:
     sensor, field = log.config.sensors[name], None
     if name not in encoder.sensors:
         form, values = line_format(name, sensor.channels), sensor.in_effect(raw.values).tolist()

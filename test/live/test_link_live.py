@@ -12,8 +12,10 @@ from adcs_ros.msg import Channels, LinkStatus, Scores
 from geometry_msgs.msg import QuaternionStamped
 from scipy.spatial.transform import Rotation
 
-from adcs_ros import read_log
+from adcs_ros import load_config, read_log
+from adcs_ros.export.folder import export
 from devices.boards import Board
+from exported import compile_with
 from live_runs import node_command
 
 EXAMPLES = Path(__file__).parents[2] / 'examples'
@@ -22,7 +24,8 @@ EXAMPLES = Path(__file__).parents[2] / 'examples'
 @pytest.fixture
 def c_example(tmp_path):
     """The serial port behind which the example runs, just as it is."""
-    subprocess.run(['cc', '-o', tmp_path / 'flight', EXAMPLES / 'flight.c', '-lm'], check=True)
+    export(load_config('orbit'), tmp_path / 'filter')
+    compile_with(tmp_path / 'filter', EXAMPLES / 'flight.c', tmp_path / 'flight')
     board, port = os.openpty()
     tty.setraw(port)
     program = subprocess.Popen([tmp_path / 'flight'], stdin=board, stdout=board)

@@ -25,8 +25,8 @@ extern "C" {
 /* The filter */
 
 typedef enum {
-  ADCS_WAITING = 0,     /* nothing has been observed yet */
-  ADCS_ALIGNING = 1,    /* the angle about some axis is still unknown */
+  ADCS_WAITING = 0,  /* nothing has been observed yet */
+  ADCS_ALIGNING = 1, /* the angle about some axis is still unknown */
   ADCS_TRACKING = 2,
   ADCS_COASTING = 3,    /* no sensor is being fused */
   ADCS_INCONSISTENT = 4 /* the sensors contradict the filter or each other; sigma covers that */
@@ -101,7 +101,7 @@ typedef enum {
 AdcsLoadResult adcs_load_calibration(AdcsCalibration *calibration, const unsigned char *bytes,
                                      size_t length);
 
-/* The one that `adcs export` printed. It shows which calibration is in use, and that it is whole. */
+/* As `adcs export` printed it. It shows which calibration is in use, and that it is whole. */
 unsigned long adcs_calibration_checksum(const AdcsCalibration *calibration);
 
 /* The references. A date is Unix seconds, and a vector is in GCRS unless it says otherwise. */

@@ -37,7 +37,8 @@ AdcsLoadResult adcs_load_calibration(AdcsCalibration *calibration, const unsigne
   for (size_t k = 0; k < words - 1; k++) crc = crc_with(crc, word_at(bytes, k));
   if (crc != word_at(bytes, words - 1)) return ADCS_DAMAGED;
   if (word_at(bytes, 1) != ADCS_CALIBRATION_VERSION) return ADCS_OTHER_VERSION;
-  if (word_at(bytes, 2) != ADCS_LAYOUT || length != ADCS_CALIBRATION_BYTES) return ADCS_OTHER_SENSORS;
+  if (word_at(bytes, 2) != ADCS_LAYOUT || length != ADCS_CALIBRATION_BYTES)
+    return ADCS_OTHER_SENSORS;
   for (size_t k = 0; k < FLOATS; k++) {
     int is_finite = (word_at(bytes, HEADER_WORDS + k) >> 23 & 0xFF) != 0xFF; /* by its exponent */
     if (!is_finite) return ADCS_DAMAGED;

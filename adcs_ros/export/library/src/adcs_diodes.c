@@ -6,17 +6,17 @@
  */
 #include "adcs_internal.h"
 
-#define LIT_SIGMAS 3.0f         /* of its noise, above which a diode is lit */
-#define DARK_VARIANCE 0.04f     /* all that a dark diode says: the Sun is not far up its sky */
-#define DARK_COSINE (-0.1f)     /* a diode that faces this far from the Sun sees the Earth alone */
+#define LIT_SIGMAS 3.0f          /* of its noise, above which a diode is lit */
+#define DARK_VARIANCE 0.04f      /* all that a dark diode says: the Sun is not far up its sky */
+#define DARK_COSINE (-0.1f)      /* a diode that faces this far from the Sun sees the Earth alone */
 #define UNSEEN_INFORMATION 0.01f /* keeps the solution finite along what no diode shows */
-#define WEAKEST_SUN 0.6f        /* of its known strength; less is an eclipse... */
-#define STRONGEST_SUN 1.6f      /* ...and more is a fault */
-#define ALBEDO_SIGMA 0.2f       /* by which clouds change the albedo */
+#define WEAKEST_SUN 0.6f         /* of its known strength; less is an eclipse... */
+#define STRONGEST_SUN 1.6f       /* ...and more is a fault */
+#define ALBEDO_SIGMA 0.2f        /* by which clouds change the albedo */
 /* The error that the Earth leaves in a lit diode. The same cloud is in a hundred samples, so both
  * are ten times that of one sample. */
-#define UNEVENNESS 1.2f /* of the albedo, where the Earth's light is predicted */
-#define GLOW_SHARE 3.0f /* of the dark diodes' mean reading, where it is not */
+#define UNEVENNESS 1.2f   /* of the albedo, where the Earth's light is predicted */
+#define GLOW_SHARE 3.0f   /* of the dark diodes' mean reading, where it is not */
 #define GLOW_MEMORY 30.0f /* s over which that mean is taken */
 
 /* The share of a plate's sky that the Earth fills, weighted by the cosine. */
@@ -54,7 +54,8 @@ int adcs_solve_diodes(AdcsFilter *filter, int sensor, const Earth *earth, Vec *s
   for (int i = 0; i < count; i++) {
     light[i] = track->values[i] / diodes[i].full_sun;
     E[i] = 0;
-    if (earth) E[i] = earth->brightness * earth_view(dot(diodes[i].normal, earth->nadir), earth->limb_angle);
+    if (earth)
+      E[i] = earth->brightness * earth_view(dot(diodes[i].normal, earth->nadir), earth->limb_angle);
     *sun = add(*sun, scale(diodes[i].normal, light[i] - own->albedo * E[i]));
   }
   for (int pass = 0; pass < 2; pass++) { /* the second knows better which diodes face the Sun */

@@ -8,34 +8,34 @@
  */
 #include "adcs_internal.h"
 
-#define SILENT_PERIODS 5.0f /* a few lost samples in a row are common, and five are not... */
-#define SILENT_TIME 1.0f    /* ...but a computer may stall for a part of this many seconds */
+#define SILENT_PERIODS 5.0f      /* a few lost samples in a row are common, and five are not... */
+#define SILENT_TIME 1.0f         /* ...but a computer may stall for a part of this many seconds */
 #define ALIGNED_VARIANCE 0.0625f /* rad^2, three axes together; beyond it, angles are not small */
 #define LOST_VARIANCE 1.0f       /* rad^2; beyond it, an update may settle on a wrong attitude */
 
 /* A sensor's strain is its running mean of NIS for each row, so 1 when it is sound. */
 #define STRAIN_WEIGHT 0.1f
-#define OUTLIER_STRAIN 12.5f  /* what an outlier counts for: 5 sigma on two rows */
+#define OUTLIER_STRAIN 12.5f   /* what an outlier counts for: 5 sigma on two rows */
 #define STRAIN_TO_ISOLATE 6.0f /* six outliers in a row, or an offset of 3 sigma */
 #define STRAIN_TO_READMIT 2.0f /* about 20 sound samples later */
-#define OUTLIERS_TO_SUSPECT 2 /* in a row; a single one is only skipped */
+#define OUTLIERS_TO_SUSPECT 2  /* in a row; a single one is only skipped */
 #define AGREEMENTS_TO_PROVE 30 /* samples that show a sensor to have been sound */
-#define DISTINCT_SINE 0.2f    /* two directions that are closer hardly fix the attitude */
+#define DISTINCT_SINE 0.2f     /* two directions that are closer hardly fix the attitude */
 
-#define NOISE_WEIGHT 0.03f /* of each sample in a sensor's noise level */
-#define NOISE_MARGIN 1.3f  /* the level is raised only as far as this share, so chance cannot */
+#define NOISE_WEIGHT 0.03f     /* of each sample in a sensor's noise level */
+#define NOISE_MARGIN 1.3f      /* the level is raised only as far as this share, so chance cannot */
 #define MOST_NOISE_RATIO 10.0f /* of one sample, so that an outlier hardly counts */
 #define MOST_NOISE_SCALE 1e6f
-#define PERSISTENCE_WEIGHT 0.02f /* white residuals then leave 0.01 on each row... */
+#define PERSISTENCE_WEIGHT 0.02f    /* white residuals then leave 0.01 on each row... */
 #define PERSISTENCE_BY_CHANCE 0.15f /* ...and seldom this much in all */
 #define EXCESS_BY_CHANCE 0.3f /* of a sample's variance: three times the scatter of that mean */
-#define LASTING_FACTOR 6.0f /* on what persists, for the part that the filter has absorbed unseen */
+#define LASTING_FACTOR 6.0f   /* on what persists, for what the filter has absorbed unseen */
 
 #define HYPOTHESIS_VARIANCE 0.2f /* rad^2 of an angle that is spread evenly over 90 degrees */
 #define COST_TO_DROP 40.0f       /* over the likeliest: odds of 20,000 to 1 */
 #define MOST_COST 100.0f         /* of one sample */
 #define MISFIT_ALLOWANCE 1.5f    /* the drift of Eq. 6.5 for each row, and its limit in gate^2 */
-#define FIRST_YOUTH 3.0f         /* a filter that one direction has only just settled is not yet linear */
+#define FIRST_YOUTH 3.0f         /* a filter that one direction has just settled is overconfident */
 #define BIAS_STEP 0.01f          /* rad/s by which a gyro's bias may have jumped, at the least */
 #define MOST_BIAS_STEPS 10       /* of those, after as many failures to find any attitude */
 #define NOISE_STEP 4.0f          /* on every variance, when no attitude fits the sensors */
@@ -45,7 +45,7 @@
 #define SHORT_TRIAL_TIME 1.0f
 #define LONG_TRIAL_SAMPLES 120
 #define LONG_TRIAL_TIME 30.0f
-#define MOST_RETRIALS 9.0f /* each failure adds that time again for a lone direction, up to five minutes */
+#define MOST_RETRIALS 9.0f /* for a lone direction, each failure adds that time again */
 
 int adcs_is_recent(const AdcsTrack *track, float seconds) {
   return seconds <= most(SILENT_PERIODS * track->period, SILENT_TIME);
@@ -120,13 +120,15 @@ static float lasting_variance(const AdcsTrack *track) {
 static void offer_to_main(AdcsFilter *filter, const Observation *observation) {
   AdcsTrack *track = &filter->tracks[observation->sensor];
   AdcsMekf updated;
-  Innovation found = adcs_mekf_update(&filter->main, observation, &updated);
+  Innovation found = adcs_mekf_update(&filter->main, observation, 1, &updated);
   int fits = found.nis <= square(filter->calibration->gate); /* Eq. 6.1; NaN does not */
-  float strain = fits ? least(found.nis / (float)observation->rows, OUTLIER_STRAIN) : OUTLIER_STRAIN;
+  float strain =
+      fits ? least(found.nis / (float)observation->rows, OUTLIER_STRAIN) : OUTLIER_STRAIN;
 
   if (isfinite(found.nis)) adapt_noise(track, &found, observation->rows);
   track->miss2 = found.miss2;
-  track->outliers = fits ? 0 : (unsigned char)(track->outliers + (track->outliers < OUTLIERS_TO_SUSPECT));
+  if (fits) track->outliers = 0;
+  if (!fits && track->outliers < OUTLIERS_TO_SUSPECT) track->outliers++;
   track->strain += STRAIN_WEIGHT * (strain - track->strain);
   track->isolated = track->strain > (track->isolated ? STRAIN_TO_READMIT : STRAIN_TO_ISOLATE);
   if (!fits || track->isolated) return;
@@ -190,14 +192,28 @@ static void prune(AdcsSearch *search, AdcsMekf *spare) {
   search->count = kept;
 }
 
+/* To save time, only this one's update is iterated. The others would end at the same attitude. */
+static int nearest_hypothesis(const AdcsSearch *search, const Observation *observation) {
+  int nearest = 0;
+  float best = -HUGE_VALF;
+  for (int k = 0; k < search->count; k++) {
+    Vec seen = adcs_rotate(search->hypotheses[k].q, observation->seen_body);
+    if (dot(seen, observation->reference) > best)
+      nearest = k, best = dot(seen, observation->reference);
+  }
+  return nearest;
+}
+
 /* Returns whether the search still stands. */
 static int offer_to_search(AdcsFilter *filter, const Observation *observation) {
   AdcsSearch *search = &filter->search;
   AdcsTrack *track = &filter->tracks[observation->sensor];
   AdcsMekf updated;
   float costs[ADCS_HYPOTHESES], gate2 = square(filter->calibration->gate), best_nis = gate2;
+  int nearest = nearest_hypothesis(search, observation);
   for (int k = 0; k < search->count; k++) {
-    Innovation found = adcs_mekf_update(&search->hypotheses[k], observation, &updated);
+    Innovation found =
+        adcs_mekf_update(&search->hypotheses[k], observation, k == nearest, &updated);
     if (found.nis <= gate2) search->hypotheses[k] = updated;
     costs[k] = least(least(found.nis, MOST_COST) + found.ln_det_S, 2 * MOST_COST); /* Eq. 4.11 */
     best_nis = least(found.nis, best_nis);
@@ -215,6 +231,7 @@ static int offer_to_search(AdcsFilter *filter, const Observation *observation) {
 
 /* With three sensors, one may be why the search fails, so each is left out in turn. */
 static int is_left_out(const AdcsSearch *search, int sensor, const Poll *sensors) {
+  if (search->count && search->age > LONG_TRIAL_TIME) return 0; /* the others are not enough */
   return sensors->live >= 3 && search->failures % ADCS_SENSOR_COUNT == sensor;
 }
 
@@ -222,7 +239,7 @@ static void fail_search(AdcsFilter *filter, const Poll *sensors) {
   AdcsSearch *search = &filter->search;
   search->count = 0;
   search->failures = search->failures % (ADCS_SENSOR_COUNT * 1000) + 1; /* never 0 again */
-  /* If no attitude fits and nobody is to blame, the sensors are worse than their calibration says. */
+  /* If no attitude fits and nobody is to blame, the sensors are worse than they were said to be. */
   int is_blameless = !filter->has_attitude || (!sensors->witnesses && sensors->suspects >= 2);
   if (!is_blameless || (sensors->live >= 3 && search->failures % ADCS_SENSOR_COUNT)) return;
   for (int sensor = GYRO + 1; sensor < ADCS_SENSOR_COUNT; sensor++) {
@@ -253,10 +270,12 @@ static void conclude_search(AdcsFilter *filter, const Poll *sensors, Kind kind) 
   int long_trial = search->held >= LONG_TRIAL_SAMPLES && search->age >= LONG_TRIAL_TIME;
   int is_alone = sensors->live == 1 && kind != ADCS_STAR_TRACKER;
   if (is_alone) { /* a lone direction can be made to fit for a while, whatever is wrong with it */
-    long_trial &= search->age >= LONG_TRIAL_TIME * (1 + least((float)search->failures, MOST_RETRIALS));
+    long_trial &=
+        search->age >= LONG_TRIAL_TIME * (1 + least((float)search->failures, MOST_RETRIALS));
   }
   if (is_settled(search)) {
-    int has_won = (sensors->witnesses || is_alone) && sensors->all_proven ? long_trial : short_trial;
+    int has_won =
+        (sensors->witnesses || is_alone) && sensors->all_proven ? long_trial : short_trial;
     if (filter->has_attitude && !has_won) return;
     drop_main(filter);
     filter->main = search->hypotheses[0];
@@ -290,12 +309,14 @@ void adcs_fuse(AdcsFilter *filter, const Observation *observation) {
   }
   if (is_left_out(search, observation->sensor, &sensors)) return;
   if (!search->count) {
-    if (observation->kind == ADCS_COMPASS) return; /* north means nothing before the tilt is known */
+    if (observation->kind == ADCS_COMPASS) return; /* north means nothing without the tilt */
     begin_search(filter, observation);
     filter->has_observed = 1;
   }
-  if (offer_to_search(filter, observation)) conclude_search(filter, &sensors, observation->kind);
-  else fail_search(filter, &sensors);
+  if (offer_to_search(filter, observation))
+    conclude_search(filter, &sensors, observation->kind);
+  else
+    fail_search(filter, &sensors);
 }
 
 /* The status, and the variances that are published with it (Eq. 7.1). */
@@ -309,7 +330,8 @@ AdcsStatus adcs_judge(const AdcsFilter *filter, Vec *variances_body) {
   *variances_body = scale(adcs_mekf_variances_body(leader), square(1 + search->youth));
   for (int sensor = GYRO + 1; sensor < ADCS_SENSOR_COUNT; sensor++) {
     const AdcsTrack *track = &filter->tracks[sensor];
-    int is_replaced = sensors.is_fixed && (track->isolated || !adcs_is_recent(track, track->unused_for));
+    int is_replaced =
+        sensors.is_fixed && (track->isolated || !adcs_is_recent(track, track->unused_for));
     if (!is_replaced) unmodelled = most(lasting_variance(track), unmodelled);
   }
   if (!filter->has_attitude) {
@@ -328,11 +350,13 @@ AdcsStatus adcs_judge(const AdcsFilter *filter, Vec *variances_body) {
   /* A suspect is to blame if two others fix the attitude. One other will do if the suspect used to
    * agree, and no attitude fits them both. Until then, the suspect may be the one that is right. */
   int is_outvoted = sensors.is_fixed && sensors.witnesses >= 2;
-  int has_failed = sensors.all_proven && sensors.witnesses && (sensors.is_fixed || search->failures);
+  int has_failed =
+      sensors.all_proven && sensors.witnesses && (sensors.is_fixed || search->failures);
   if (filter->has_attitude && sensors.suspects && !is_outvoted && !has_failed) {
     status = ADCS_INCONSISTENT;
     doubt = sensors.worst_miss2;
-    if (is_settled(search)) doubt = most(norm2(adcs_between(leader->q, search->hypotheses->q)), doubt);
+    if (is_settled(search))
+      doubt = most(norm2(adcs_between(leader->q, search->hypotheses->q)), doubt);
   }
   float added = square(filter->calibration->calibration_sigma) + unmodelled + doubt;
   *variances_body = add(*variances_body, vec(added, added, added));

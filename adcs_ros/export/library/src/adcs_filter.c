@@ -1,17 +1,17 @@
 /* The way in and the way out: samples are screened and kept, and a step gives the estimate. */
 #include "adcs_internal.h"
 
-#define ABSURD_TIME 1e12     /* s; no clock reads this */
-#define ABSURD_VALUE 1e9f    /* no sensor reads this in SI units, and its square is still a float */
-#define ABSURD_RATE 1e3f     /* rad/s, far beyond any gyro's range */
-#define RANGE_MARGIN 1e-6f   /* a clipped value may have been rounded to just under the range */
-#define NORM_TOLERANCE 0.2f  /* rounding cannot take a quaternion's square this far from 1 */
-#define REFERENCE_TIME 1.0f  /* s for which a given reference holds; an orbit turns by 0.06 degrees */
-#define PERIOD_WEIGHT 0.05f  /* so that a new rate is learnt in some 20 samples */
-#define PERIOD_GROWTH 4.0f   /* an interval counts for this many periods at most, so a gap hardly does */
-#define LIVELY_CHANGES 50    /* samples in a row that differ show a sensor whose noise never rests... */
-#define STUCK_REPEATS 5      /* ...and which is stuck if it then repeats this often (Eq. 6.2) */
-#define NOISY_SCALE 9.0f     /* of the variance: three times the configured sigma */
+#define ABSURD_TIME 1e12    /* s; no clock reads this */
+#define ABSURD_VALUE 1e9f   /* no sensor reads this in SI units, and its square is still a float */
+#define ABSURD_RATE 1e3f    /* rad/s, far beyond any gyro's range */
+#define RANGE_MARGIN 1e-6f  /* a clipped value may have been rounded to just under the range */
+#define NORM_TOLERANCE 0.2f /* rounding cannot take a quaternion's square this far from 1 */
+#define REFERENCE_TIME 1.0f /* s that a given reference holds: 0.06 degrees of orbit */
+#define PERIOD_WEIGHT 0.05f /* so that a new rate is learnt in some 20 samples */
+#define PERIOD_GROWTH 4.0f  /* the most periods that a gap counts for */
+#define LIVELY_CHANGES 50   /* in a row show a sensor whose noise never rests... */
+#define STUCK_REPEATS 5     /* ...and which is stuck if it then repeats this often (Eq. 6.2) */
+#define NOISY_SCALE 9.0f    /* of the variance: three times the configured sigma */
 
 const Source adcs_sources[ADCS_SENSOR_COUNT + ADCS_INPUT_COUNT] = ADCS_SOURCES;
 
@@ -20,7 +20,9 @@ float adcs_seconds(double from, double to) {
 }
 
 static int is_time(double t) { return fabs(t) < ABSURD_TIME; }
-static int is_source(int sensor) { return sensor >= 0 && sensor < ADCS_SENSOR_COUNT + ADCS_INPUT_COUNT; }
+static int is_source(int sensor) {
+  return sensor >= 0 && sensor < ADCS_SENSOR_COUNT + ADCS_INPUT_COUNT;
+}
 
 static int are_numbers(const float *values, int count, float limit) {
   for (int i = 0; i < count; i++) {
@@ -57,7 +59,8 @@ static AdcsCondition screen(AdcsFilter *filter, int sensor, const float *values,
   float range = filter->calibration->sensors[sensor].range, size2 = 0;
   int is_lively = track->changes >= LIVELY_CHANGES;
   if (count != adcs_sources[sensor].channels) return ADCS_INVALID;
-  if (!are_numbers(values, count, kind == ADCS_GYRO ? ABSURD_RATE : ABSURD_VALUE)) return ADCS_INVALID;
+  if (!are_numbers(values, count, kind == ADCS_GYRO ? ABSURD_RATE : ABSURD_VALUE))
+    return ADCS_INVALID;
   for (int i = 0; i < count; i++) size2 += square(values[i]);
   if (size2 == 0 && kind == ADCS_PHOTODIODES) return ADCS_NO_SIGNAL;
   /* Drivers send zeros when they have nothing. Only a coarse gyro at rest truly reads that. */
@@ -94,7 +97,8 @@ static void take_input(AdcsFilter *filter, int sensor, double t, const float *va
   if (adcs_sources[sensor].kind != ADCS_GPS) {
     adcs_take_channels(filter, sensor, t, values);
   } else if (fabsf(values[0]) <= 90 && fabsf(values[1]) <= 360) {
-    adcs_take_position(filter, t, ADCS_ITRS, adcs_geodetic_to_itrs(values[0], values[1], values[2]));
+    adcs_take_position(filter, t, ADCS_ITRS,
+                       adcs_geodetic_to_itrs(values[0], values[1], values[2]));
   }
 }
 
@@ -160,9 +164,9 @@ static void describe(const AdcsFilter *filter, AdcsEstimate *estimate) {
   estimate->status = adcs_judge(filter, &variances);
   estimate->t = filter->t;
   estimate->q = leader->q;
-  estimate->sigma = vec(sqrtf(least(variances.x, UNKNOWN_VARIANCE)),
-                        sqrtf(least(variances.y, UNKNOWN_VARIANCE)),
-                        sqrtf(least(variances.z, UNKNOWN_VARIANCE)));
+  estimate->sigma =
+      vec(sqrtf(least(variances.x, UNKNOWN_VARIANCE)), sqrtf(least(variances.y, UNKNOWN_VARIANCE)),
+          sqrtf(least(variances.z, UNKNOWN_VARIANCE)));
   estimate->rate = sub(filter->gyro.rate, leader->gyro_bias);
   estimate->gyro_bias = leader->gyro_bias;
   estimate->mag_offset = leader->mag_offset;
@@ -174,7 +178,8 @@ void adcs_step(AdcsFilter *filter, double t, AdcsEstimate *estimate) {
     const AdcsTrack *track = &filter->tracks[sensor];
     if (!track->pending) continue;
     /* A sample that is ahead of the gyro waits for the gyro's sample that covers it. */
-    float ahead = adcs_seconds(filter->t, track->t) + filter->calibration->sensors[sensor].time_offset;
+    float ahead =
+        adcs_seconds(filter->t, track->t) + filter->calibration->sensors[sensor].time_offset;
     if (ahead <= SAME_TIME || is_overdue) fuse_pending(filter, sensor);
   }
   /* No sample leads here, but a flipped bit might. */
@@ -196,7 +201,8 @@ AdcsHealth adcs_health(const AdcsFilter *filter, int sensor) {
   if (sensor < 0 || sensor >= ADCS_SENSOR_COUNT) return (AdcsHealth){ADCS_SILENT, 0, 0};
   const AdcsTrack *track = &filter->tracks[sensor];
   AdcsHealth health = track->health;
-  if (health.condition == ADCS_OK && track->noise_scale > NOISY_SCALE) health.condition = ADCS_NOISY;
+  if (health.condition == ADCS_OK && track->noise_scale > NOISY_SCALE)
+    health.condition = ADCS_NOISY;
   if (track->health.condition == ADCS_OK && track->isolated) health.condition = ADCS_ISOLATED;
   if (!adcs_is_recent(track, track->silence)) health.condition = ADCS_SILENT;
   return health;

@@ -5,10 +5,13 @@
 static float sine_after(float angle, int quarters) {
   angle = clip(angle, -1e6f, 1e6f); /* beyond that a float has lost count of the turns */
   int whole = (int)(angle / (PI / 2) + (angle < 0 ? -0.5f : 0.5f));
-  float x = angle - (float)whole * (PI / 2), x2 = x * x, sum = 1;
   unsigned quadrant = (unsigned)(whole + quarters) % 4;
-  for (int n = quadrant % 2 ? 10 : 9; n > 1; n -= 2) sum = 1 - sum * x2 / (float)(n * (n - 1));
-  if (quadrant % 2 == 0) sum *= x;
+  float x = angle - (float)whole * (PI / 2), xx = x * x, sum;
+  if (quadrant % 2) {
+    sum = 1 - xx / 2 * (1 - xx / 12 * (1 - xx / 30 * (1 - xx / 56)));
+  } else {
+    sum = x * (1 - xx / 6 * (1 - xx / 20 * (1 - xx / 42 * (1 - xx / 72))));
+  }
   return quadrant < 2 ? sum : -sum;
 }
 
@@ -30,10 +33,9 @@ Vec adcs_apply(const AdcsMatrix *matrix, Vec a) {
 }
 
 Quat adcs_multiply(Quat a, Quat b) {
-  return (Quat){a.w * b.x + a.x * b.w + a.y * b.z - a.z * b.y,
-                a.w * b.y - a.x * b.z + a.y * b.w + a.z * b.x,
-                a.w * b.z + a.x * b.y - a.y * b.x + a.z * b.w,
-                a.w * b.w - a.x * b.x - a.y * b.y - a.z * b.z};
+  return (Quat){
+      a.w * b.x + a.x * b.w + a.y * b.z - a.z * b.y, a.w * b.y - a.x * b.z + a.y * b.w + a.z * b.x,
+      a.w * b.z + a.x * b.y - a.y * b.x + a.z * b.w, a.w * b.w - a.x * b.x - a.y * b.y - a.z * b.z};
 }
 
 Quat adcs_normalised(Quat q) {

@@ -2,10 +2,10 @@
 #include "adcs_internal.h"
 
 #define GAP_PERIODS 4.0f          /* one sample cannot speak for a longer wait... */
-#define GAP_TIME 0.1f             /* ...but this many seconds allow for stamps that come in bursts */
+#define GAP_TIME 0.1f             /* ...or this many seconds, as stamps come in bursts */
 #define DROPPED_PERIODS 1.5f      /* a longer interval has lost a sample */
 #define LONGEST_STALL 2.0f        /* s; samples further behind the filter are on another clock */
-#define ACCELERATION_MEMORY 0.05f /* s; it smooths differences that a fast gyro's noise would drown */
+#define ACCELERATION_MEMORY 0.05f /* s; a fast gyro's differences are mostly noise */
 #define GAIN_ERROR_TIME 30.0f     /* s for which a wrong gain is taken to push the same way */
 #define YOUTH_TIME 150.0f         /* s in which an orbit turns the field enough to check a start */
 /* Unseen, the rate may change by its own size and this many rad/s, in this many seconds. A hand
@@ -56,7 +56,9 @@ static void advance(AdcsFilter *filter, double t, int is_measured, float varianc
   }
   variance = least(variance, UNKNOWN_VARIANCE);
   remember_turn(filter, dt);
-  adcs_mekf_propagate(&filter->main, calibration, gyro->rate, dt, variance, is_measured);
+  if (adcs_leader(filter) == &filter->main) { /* or it only keeps the biases for the next search */
+    adcs_mekf_propagate(&filter->main, calibration, gyro->rate, dt, variance, is_measured);
+  }
   for (int k = 0; k < filter->search.count; k++) {
     AdcsMekf *hypothesis = &filter->search.hypotheses[k];
     adcs_mekf_propagate(hypothesis, calibration, gyro->rate, dt, variance, is_measured);

@@ -22,7 +22,12 @@
 /* The configuration's sensors, from adcs_config.h. The inputs come after all the others. */
 
 typedef enum {
-  ADCS_GYRO, ADCS_STAR_TRACKER, ADCS_ACCELEROMETER, ADCS_SUN, ADCS_NADIR, ADCS_PHOTODIODES,
+  ADCS_GYRO,
+  ADCS_STAR_TRACKER,
+  ADCS_ACCELEROMETER,
+  ADCS_SUN,
+  ADCS_NADIR,
+  ADCS_PHOTODIODES,
   ADCS_MAGNETOMETER,
   ADCS_COMPASS, /* a magnetometer in a room whose field is not known, so it shows only north */
   ADCS_HOUSEKEEPING,
@@ -34,7 +39,7 @@ typedef struct {
   const char *name;
   Kind kind;
   int channels;
-  int first;           /* its place in `diodes`, in `lab_fields` or in the filter's `channels` */
+  int first; /* its place in `diodes`, in `lab_fields` or in the filter's `channels` */
   float to_si;
   signed char axes[3]; /* the raw axis that is its x, y and z, from 1, with its sign */
 } Source;
@@ -71,7 +76,8 @@ void adcs_mekf_forget_attitude(AdcsMekf *mekf, float variance);
 void adcs_mekf_doubt_biases(AdcsMekf *mekf, float gyro_variance, float mag_variance);
 void adcs_mekf_propagate(AdcsMekf *mekf, const AdcsCalibration *calibration, Vec rate_body,
                          float dt, float extra_variance, int is_measured);
-Innovation adcs_mekf_update(const AdcsMekf *before, const Observation *observation, AdcsMekf *after);
+Innovation adcs_mekf_update(const AdcsMekf *before, const Observation *observation, int may_iterate,
+                            AdcsMekf *after);
 Vec adcs_mekf_variances_body(const AdcsMekf *mekf);
 float adcs_mekf_attitude_variance(const AdcsMekf *mekf); /* of the three axes together */
 

@@ -4,10 +4,18 @@
 
 #define MOST_DIGITS 1e18 /* fit a long long */
 
-static const char *const statuses[] = {"waiting", "aligning", "tracking", "coasting", "inconsistent"};
-static const char *const conditions[] = {
-    "ok",        "silent",  "noisy",    "isolated",            "stuck",
-    "saturated", "invalid", "mistimed", "without a reference", "without a signal"};
+static const char *const statuses[] = {"waiting", "aligning", "tracking", "coasting",
+                                       "inconsistent"};
+static const char *const conditions[] = {"ok",
+                                         "silent",
+                                         "noisy",
+                                         "isolated",
+                                         "stuck",
+                                         "saturated",
+                                         "invalid",
+                                         "mistimed",
+                                         "without a reference",
+                                         "without a signal"};
 
 static int is_digit(char c) { return c >= '0' && c <= '9'; }
 
@@ -103,7 +111,8 @@ static void step(AdcsLines *lines) {
   int is_new = now->t != before.t || !lines->has_aligned;
   if (now->status >= ADCS_TRACKING) lines->has_aligned = 1;
   if (lines->has_aligned && is_new) {
-    float values[] = {now->q.x, now->q.y, now->q.z, now->q.w, now->sigma.x, now->sigma.y, now->sigma.z};
+    float values[] = {now->q.x,     now->q.y,     now->q.z,    now->q.w,
+                      now->sigma.x, now->sigma.y, now->sigma.z};
     adcs_lines_send(lines, "attitude", now->t, values, 7);
   }
 }

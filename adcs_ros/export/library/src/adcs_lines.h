@@ -11,7 +11,8 @@ extern "C" {
 #endif
 
 #define ADCS_MOST_VALUES (ADCS_MOST_CHANNELS > 16 ? ADCS_MOST_CHANNELS : 16)
-#define ADCS_LONGEST_LINE (ADCS_LONGEST_NAME + 32 + 26 * ADCS_MOST_VALUES) /* a longer is skipped */
+/* A longer line is none of ours, and is skipped. */
+#define ADCS_LONGEST_LINE (ADCS_LONGEST_NAME + 32 + 26 * ADCS_MOST_VALUES)
 
 typedef struct {
   /* The line that has just ended, `name,t,rest`. It holds until the next byte. */

@@ -14,9 +14,8 @@ enum { ATTITUDE = 0, GYRO_BIAS = 3, MAG_OFFSET = 6, N = ADCS_STATES };
 #define KNOWN_VARIANCE 1e-20f    /* of a state with no uncertainty, so that D can be divided by */
 #define ROUNDING_VARIANCE 1e-14f /* rad^2 that a float quaternion may lose in one product */
 #define OFFSET_MEMORY 1e7f       /* s in which the offset may wander by its first uncertainty */
-#define OFFSET_SETTLING 10.0f    /* s in which its variance may fall by a factor of e, at the fastest */
-#define MOST_PASSES 3            /* of an update; they find an attitude that is 45 degrees off... */
-#define HOPELESS_TURN 1.1f       /* ...and one that is off by more rad is left to a search */
+#define OFFSET_SETTLING 10.0f    /* s; the least in which its variance falls to a third */
+#define MOST_PASSES 3            /* of an update; they find an attitude that is 45 degrees off */
 
 static float *column(AdcsMekf *mekf, int j) { return &mekf->UD[j * (j + 1) / 2]; }
 
@@ -185,8 +184,9 @@ static void compare(const AdcsMekf *mekf, const Observation *observation, Compar
   }
 }
 
-/* While the offset is uncertain, so is the attitude about which the filter is linear, and that error
- * lasts. Taken at their full weight, the first samples would fix a wrong attitude for minutes. */
+/* While the offset is uncertain, so is the attitude about which the filter is linear, and that
+ * error lasts. Taken at their full weight, the first samples would fix a wrong attitude for
+ * minutes. */
 static float nonlinear_variance(AdcsMekf *mekf, const Observation *observation) {
   float variance = 0;
   if (observation->sensor != ADCS_OFFSET_SENSOR) return 0;
@@ -195,7 +195,8 @@ static float nonlinear_variance(AdcsMekf *mekf, const Observation *observation) 
   return least(variance, USELESS_VARIANCE);
 }
 
-static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx, Innovation *found) {
+static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx,
+                      Innovation *found) {
   Comparison rows;
   float det_S = 1, doubt = nonlinear_variance(mekf, observation);
   compare(mekf, observation, &rows);
@@ -226,7 +227,8 @@ static void fuse_rows(AdcsMekf *mekf, const Observation *observation, float *dx,
 
 /* A large correction leaves the linear range. The update is then made again about its own result,
  * with the same prior: this is the iterated filter. `after` is not to be `before`. */
-Innovation adcs_mekf_update(const AdcsMekf *before, const Observation *observation, AdcsMekf *after) {
+Innovation adcs_mekf_update(const AdcsMekf *before, const Observation *observation, int may_iterate,
+                            AdcsMekf *after) {
   Innovation found;
   float dx[9] = {0}, first_miss2 = 0;
   *after = *before;
@@ -239,7 +241,7 @@ Innovation adcs_mekf_update(const AdcsMekf *before, const Observation *observati
     /* What a linear update leaves out is of the order of its angle squared. */
     float neglected = norm2(get(&dx[ATTITUDE]));
     int is_linear = !(square(neglected) > observation->variances[0]);
-    if (is_linear || pass == MOST_PASSES || neglected > square(HOPELESS_TURN)) break;
+    if (is_linear || !may_iterate || pass == MOST_PASSES) break;
     put(&dx[ATTITUDE], adcs_between(after->q, before->q));
     put(&dx[GYRO_BIAS], sub(before->gyro_bias, after->gyro_bias));
     put(&dx[MAG_OFFSET], sub(before->mag_offset, after->mag_offset));

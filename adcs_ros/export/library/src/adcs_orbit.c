@@ -6,17 +6,18 @@
 #include "adcs_internal.h"
 
 #define ARCSECOND (DEGREE / 3600)
-#define ECCENTRICITY2 6.69438e-3f    /* squared, of the WGS 84 ellipsoid */
+#define ECCENTRICITY2 6.69438e-3f      /* squared, of the WGS 84 ellipsoid */
 #define ASTRONOMICAL_UNIT 1.495979e11f /* m */
-#define SUN_RADIUS 4.65e-3f          /* rad, as it is seen */
-#define IGRF_RADIUS 6371.2e3f        /* m */
+#define SUN_RADIUS 4.65e-3f            /* rad, as it is seen */
+#define IGRF_RADIUS 6371.2e3f          /* m */
 #define IGRF_DEGREE 13
-#define LOWEST_ORBIT 6.45e6f  /* m from the centre; a receiver with no lock reports the ground */
+#define SHARES 4096          /* of the five years between two sets of coefficients */
+#define LOWEST_ORBIT 6.45e6f /* m from the centre; a receiver with no lock reports the ground */
 #define HIGHEST_ORBIT 1e8f
-#define GOOD_BASELINE 30.0f   /* s between two fixes, over which their noise hardly shows */
+#define GOOD_BASELINE 30.0f      /* s between two fixes, over which their noise hardly shows */
 #define LONGEST_BASELINE 1500.0f /* s; less than half an orbit, so the way round is clear */
-#define LONGEST_COAST 600.0f  /* s; an eccentricity of 0.001 is then worth 0.08 degrees */
-#define COAST_BASELINES 20.0f /* and no more than this many baselines, and a second */
+#define LONGEST_COAST 600.0f     /* s; an eccentricity of 0.001 is then worth 0.08 degrees */
+#define COAST_BASELINES 20.0f    /* and no more than this many baselines, and a second */
 
 static double days_since_2000(double date) { return (date - 946728000.0) * (1.0 / 86400); }
 static float centuries(double days) { return (float)days / 36525; }
@@ -27,11 +28,12 @@ static float angle_at(double days, double at_2000, double each_day) {
   return 2 * PI * (float)(turns - floor(turns));
 }
 
-/* The turn about the pole, and then the pole's own place: precession, and nutation's largest term. */
+/* The turn about the pole, and then the pole's place: precession, and nutation's largest term. */
 static Quat frame_to_gcrs(double date, AdcsFrame frame) {
   double days = days_since_2000(date);
   float T = centuries(days), node = angle_at(days, 0.34735, -1.470942e-4); /* the Moon's */
-  float X = (2004.19f - 0.43f * T) * T - 6.84f * adcs_sin(node), Y = -22.41f * T * T + 9.21f * adcs_cos(node);
+  float X = (2004.19f - 0.43f * T) * T - 6.84f * adcs_sin(node);
+  float Y = -22.41f * T * T + 9.21f * adcs_cos(node);
   float spin = frame == ADCS_ITRS ? angle_at(days, 0.7790572732640, 1.00273781191135448)
                                   : -(4612.16f + 1.39f * T) * T * ARCSECOND; /* to the equinox */
   return adcs_multiply(adcs_exp(vec(-Y * ARCSECOND, X * ARCSECOND, 0)), adcs_exp(vec(0, 0, spin)));
@@ -53,11 +55,14 @@ AdcsVector adcs_geodetic_to_itrs(float latitude_deg, float longitude_deg, float 
 AdcsVector adcs_sun_direction(double date, AdcsVector position) {
   double days = days_since_2000(date);
   float anomaly = angle_at(days, 357.52911 / 360, 35999.05029 / 360 / 36525);
-  float longitude = angle_at(days, 280.46646 / 360, 35999.37286 / 360 / 36525) +
-                    (1.9134f * adcs_sin(anomaly) + 0.0200f * adcs_sin(2 * anomaly) - 0.0057f) * DEGREE;
+  float longitude =
+      angle_at(days, 280.46646 / 360, 35999.37286 / 360 / 36525) +
+      (1.9134f * adcs_sin(anomaly) + 0.0200f * adcs_sin(2 * anomaly) - 0.0057f) * DEGREE;
   float obliquity = (23.43929f - 0.0130f * centuries(days)) * DEGREE;
-  float distance = (1 - 0.0167f * adcs_cos(anomaly)) * ASTRONOMICAL_UNIT, sine = adcs_sin(longitude);
-  Vec from_centre = vec(adcs_cos(longitude), sine * adcs_cos(obliquity), sine * adcs_sin(obliquity));
+  float distance = (1 - 0.0167f * adcs_cos(anomaly)) * ASTRONOMICAL_UNIT;
+  float sine = adcs_sin(longitude);
+  Vec from_centre =
+      vec(adcs_cos(longitude), sine * adcs_cos(obliquity), sine * adcs_sin(obliquity));
   return adcs_unit(sub(from_centre, scale(position, 1 / distance)));
 }
 
@@ -71,16 +76,16 @@ float adcs_sunlit(AdcsVector sun_direction, AdcsVector position) {
 
 /* Gauss's g and h for every fifth year, by order m and then by degree n. To fit 16 bits, those of
  * the first degree are in nT, and the others in eighths of that. */
-static const short gauss[ADCS_IGRF_EPOCHS][IGRF_DEGREE * (IGRF_DEGREE + 3) / 2][2] = ADCS_IGRF;
+static const short gauss[ADCS_IGRF_EPOCHS][IGRF_DEGREE * (IGRF_DEGREE + 3)] = ADCS_IGRF;
 
 /* B = -grad V, with V = a sum (a/r)^(n+1) (g cos m lon + h sin m lon) P(n, m). Each of Schmidt's
  * functions P follows from the two of lower degree, and so does its slope in the colatitude. */
 AdcsVector adcs_magnetic_field(double date, AdcsVector position) {
   float years = 2000 - ADCS_IGRF_FIRST_YEAR + 100 * centuries(days_since_2000(date));
   float place = clip(years / 5, 0, ADCS_IGRF_EPOCHS - 1);
-  int epoch = (int)least(place, ADCS_IGRF_EPOCHS - 2), term = 0;
-  const short(*early)[2] = gauss[epoch], (*late)[2] = gauss[epoch + 1];
-  float share = place - (float)epoch;
+  int epoch = (int)least(place, ADCS_IGRF_EPOCHS - 2);
+  int share = (int)((place - (float)epoch) * SHARES + 0.5f);
+  const short *early = gauss[epoch], *late = gauss[epoch + 1];
 
   Quat to_gcrs = frame_to_gcrs(date, ADCS_ITRS);
   Vec up = adcs_rotate(inverse(to_gcrs), adcs_unit(position));
@@ -92,18 +97,19 @@ AdcsVector adcs_magnetic_field(double date, AdcsVector position) {
 
   for (int m = 0; m <= IGRF_DEGREE; m++) {
     float P = first_P, slope = first_slope, P_before = 0, slope_before = 0;
-    float power = first_power, root = 0; /* sqrt(n^2 - m^2) */
-    for (int n = m; n <= IGRF_DEGREE; n++, power *= ratio) {
+    float power = first_power, root = 0, order = (float)m, degree = order; /* root: of n^2 - m^2 */
+    for (int n = m; n <= IGRF_DEGREE; n++, degree++, power *= ratio) {
       if (n > 0) {
-        float size = n == 1 ? power : power / 8;
-        float g = size * ((1 - share) * early[term][0] + share * late[term][0]);
-        float h = size * ((1 - share) * early[term][1] + share * late[term][1]);
-        B_up += (float)(n + 1) * (g * cos_m + h * sin_m) * P;
-        B_south -= (g * cos_m + h * sin_m) * slope;
-        B_east += (float)m * (g * sin_m - h * cos_m) * P / sine;
-        term++;
+        float g = (float)(early[0] * (SHARES - share) + late[0] * share);
+        float h = (float)(early[1] * (SHARES - share) + late[1] * share);
+        float size = n == 1 ? 8 * power : power, along = size * (g * cos_m + h * sin_m);
+        B_up += (degree + 1) * along * P;
+        B_south -= along * slope;
+        B_east += order * size * (g * sin_m - h * cos_m) * P;
+        early += 2, late += 2;
       }
-      float odd = (float)(2 * n + 1), next_root = sqrtf((float)((n + 1) * (n + 1) - m * m));
+      if (n == IGRF_DEGREE) break;
+      float odd = 2 * degree + 1, next_root = sqrtf(square(degree + 1) - square(order));
       float next_P = (odd * cosine * P - root * P_before) / next_root;
       float next_slope = (odd * (cosine * slope - sine * P) - root * slope_before) / next_root;
       P_before = P, slope_before = slope;
@@ -116,8 +122,9 @@ AdcsVector adcs_magnetic_field(double date, AdcsVector position) {
     cos_m = cos_before * east.y + sin_m * east.x; /* east is (-sin lon, cos lon, 0) */
     sin_m = sin_m * east.y - cos_before * east.x;
   }
-  Vec field = add(add(scale(up, B_up), scale(east, B_east)), scale(cross(east, up), B_south));
-  return adcs_rotate(to_gcrs, scale(field, 1e-9f));
+  Vec field =
+      add(add(scale(up, B_up), scale(east, B_east / sine)), scale(cross(east, up), B_south));
+  return adcs_rotate(to_gcrs, scale(field, 1e-9f / 8 / SHARES));
 }
 
 double adcs_date(const AdcsFilter *filter, double t) {

@@ -30,7 +30,8 @@ static int references_agree(const Place *place) {
   Vec position = adcs_to_gcrs(place->date, ADCS_ITRS, place->position_itrs);
   Vec sun = adcs_sun_direction(place->date, position);
   return adcs_norm(sub(sun, place->sun)) < SUN_TOLERANCE &&
-         adcs_norm(sub(adcs_magnetic_field(place->date, position), place->field)) < FIELD_TOLERANCE &&
+         adcs_norm(sub(adcs_magnetic_field(place->date, position), place->field)) <
+             FIELD_TOLERANCE &&
          fabsf(adcs_sunlit(sun, position) - place->sunlit) < 0.05f;
 }
 

@@ -1,12 +1,14 @@
 /* From a sample to an observation: the calibration is undone, and the reference is found. */
 #include "adcs_internal.h"
 
-#define FULL_DAYLIGHT 0.99f /* of the Sun's disc; photodiodes need its whole strength */
-#define GLOWING_AIR 30e3f   /* m that the air adds to the Earth's radius */
-#define LEAST_VARIANCE 1e-13f /* rad^2; a float cannot tell two directions that are closer apart */
-#define MOST_VARIANCE 1.0f  /* rad^2; a lasting error leaves each sample at least this much weight */
+#define FULL_DAYLIGHT 0.99f   /* of the Sun's disc; photodiodes need its whole strength */
+#define GLOWING_AIR 30e3f     /* m that the air adds to the Earth's radius */
+#define LEAST_VARIANCE 1e-13f /* rad^2; floats cannot tell closer directions apart */
+#define MOST_VARIANCE 1.0f    /* rad^2; the most that a lasting error adds to a sample */
 
-typedef struct { int sensor, input, channel; } Slope; /* what each of `slopes` links */
+typedef struct {
+  int sensor, input, channel;
+} Slope; /* what each of `slopes` links */
 static const Slope slopes[ADCS_ROOM_FOR(ADCS_SLOPE_COUNT)] = ADCS_SLOPES;
 
 /* The values before the last change are kept too, since a sample may come after newer ones. */
@@ -65,7 +67,8 @@ static Vec without_parallax(Vec seen, Vec parallax) {
 #if ADCS_LAB_FIELD_COUNT
 /* The field at the sensor, given the reported one (Eq. 8.1). Where in a cage the sensor is depends
  * on the attitude. Until that is known, what the gradient may add counts as noise. */
-static Vec field_at_sensor(const AdcsFilter *filter, int sensor, Vec reported, Quat q, float *noise) {
+static Vec field_at_sensor(const AdcsFilter *filter, int sensor, Vec reported, Quat q,
+                           float *noise) {
   const AdcsLabField *lab = &filter->calibration->lab_fields[adcs_sources[sensor].first];
   Vec field = add(reported, lab->field_offset), place_ref = adcs_rotate(q, lab->cage_position);
   Vec coils = sub(reported, filter->calibration->sensors[sensor].reference);
@@ -73,8 +76,10 @@ static Vec field_at_sensor(const AdcsFilter *filter, int sensor, Vec reported, Q
     float coil = dot(coils, axis(k));
     Vec uneven = scale(adcs_apply(&lab->cage_gradient[k], place_ref), coil);
     field = add(field, scale(axis(k), coil * (dot(lab->cage_gain, axis(k)) - 1)));
-    if (filter->has_attitude) field = add(field, uneven);
-    else *noise += norm2(uneven);
+    if (filter->has_attitude)
+      field = add(field, uneven);
+    else
+      *noise += norm2(uneven);
   }
   return field;
 }
@@ -100,7 +105,8 @@ static AdcsCondition find_reference(const AdcsFilter *filter, int sensor, Vec *r
     float needed = kind == ADCS_PHOTODIODES ? FULL_DAYLIGHT : 0.5f;
     return adcs_sunlit(*reference, position) >= needed ? ADCS_OK : ADCS_NO_SIGNAL;
   }
-  *reference = track->has_reference ? track->reference : filter->calibration->sensors[sensor].reference;
+  *reference =
+      track->has_reference ? track->reference : filter->calibration->sensors[sensor].reference;
   int is_fixed = !ADCS_IN_ORBIT && !(ADCS_CAGED && kind == ADCS_MAGNETOMETER);
   return track->has_reference || is_fixed ? ADCS_OK : ADCS_NO_REFERENCE;
 }

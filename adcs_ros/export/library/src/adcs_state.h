@@ -16,11 +16,17 @@ typedef char adcs_needs_a_32_bit_int[sizeof(unsigned) == 4 && sizeof(float) == 4
 
 #define ADCS_ROOM_FOR(count) ((count) > 0 ? (count) : 1) /* C has no empty array */
 
-typedef struct { float x, y, z; } AdcsVector;
-typedef struct { float x, y, z, w; } AdcsQuaternion;
-typedef struct { AdcsVector x, y, z; } AdcsMatrix; /* by rows */
+typedef struct {
+  float x, y, z;
+} AdcsVector;
+typedef struct {
+  float x, y, z, w;
+} AdcsQuaternion;
+typedef struct {
+  AdcsVector x, y, z;
+} AdcsMatrix; /* by rows */
 
-/* The calibration. It holds only floats, and its fields are named after the configuration's keys. */
+/* The calibration. It holds only floats, which are named after the configuration's keys. */
 
 typedef struct {
   AdcsVector offset;    /* bias or hard_iron, on its own axes */
@@ -68,9 +74,9 @@ typedef struct {
 
 typedef enum {
   ADCS_OK = 0,
-  ADCS_SILENT,       /* no sample for five periods, or none yet */
-  ADCS_NOISY,        /* fused, but with over three times its configured noise */
-  ADCS_ISOLATED,     /* it disagrees with the filter, and is left out until it agrees again */
+  ADCS_SILENT,   /* no sample for five periods, or none yet */
+  ADCS_NOISY,    /* fused, but with over three times its configured noise */
+  ADCS_ISOLATED, /* it disagrees with the filter, and is left out until it agrees again */
   ADCS_STUCK,
   ADCS_SATURATED,
   ADCS_INVALID,      /* NaN, zero, absurdly large, or the wrong number of values */
@@ -106,7 +112,7 @@ typedef struct {
   float period, silence, unused_for; /* s; the last is since a sample was of use */
   float noise_scale, strain, miss2, mean_information;
   float last_excess, lasting_excess; /* of a magnetometer's strength; the second is a variance */
-  float glow; /* what photodiodes read that face away from the Sun */
+  float glow;                        /* what photodiodes read that face away from the Sun */
   AdcsHealth health;
   unsigned char changes, repeats, outliers, agreements; /* counts of samples */
   unsigned char pending, has_reference, isolated;

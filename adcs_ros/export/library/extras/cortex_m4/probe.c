@@ -1,4 +1,4 @@
-/* Counts what the filter costs in the emulator. The linker puts these functions round the library's.
+/* What the filter costs in the emulator. The linker puts these functions round the library's.
  *
  * With -icount, each instruction takes the same emulated time, so the SysTick timer counts them.
  * The stack is painted before each call, and searched afterwards for the deepest word that changed.
@@ -13,19 +13,19 @@
 #define PAINTED_WORDS 1024
 #define LOOP_TURNS 10000u /* of two instructions each */
 
-static unsigned long long all_ticks;
-static unsigned steps, ticks, most_ticks, most_stack, loop_ticks;
+static int was_tracking;
+static unsigned ticks, most_ticks, most_tracking_ticks, most_stack, loop_ticks;
 
-#define MEASURE(call)                                                  \
-  do {                                                                 \
-    volatile unsigned *top;                                            \
-    __asm__ volatile("mov %0, sp" : "=r"(top));                        \
-    for (int k = 1; k <= PAINTED_WORDS; k++) top[-k] = PAINT;          \
-    unsigned before = SYSTICK[2];                                      \
-    call;                                                              \
-    ticks += (before - SYSTICK[2]) & MOST_TICKS;                       \
-    int words = PAINTED_WORDS;                                         \
-    while (words > 0 && top[-words] == PAINT) words--;                 \
+#define MEASURE(call)                                                         \
+  do {                                                                        \
+    volatile unsigned *top;                                                   \
+    __asm__ volatile("mov %0, sp" : "=r"(top));                               \
+    for (int k = 1; k <= PAINTED_WORDS; k++) top[-k] = PAINT;                 \
+    unsigned before = SYSTICK[2];                                             \
+    call;                                                                     \
+    ticks += (before - SYSTICK[2]) & MOST_TICKS;                              \
+    int words = PAINTED_WORDS;                                                \
+    while (words > 0 && top[-words] == PAINT) words--;                        \
     if (4u * (unsigned)words > most_stack) most_stack = 4u * (unsigned)words; \
   } while (0)
 
@@ -44,9 +44,10 @@ void __wrap_adcs_take_reference(AdcsFilter *filter, int sensor, double t, AdcsVe
 void __wrap_adcs_step(AdcsFilter *filter, double t, AdcsEstimate *estimate) {
   MEASURE(__real_adcs_step(filter, t, estimate));
   if (ticks > most_ticks) most_ticks = ticks;
-  all_ticks += ticks;
+  int is_tracking = estimate->status == ADCS_TRACKING;
+  if (was_tracking && is_tracking && ticks > most_tracking_ticks) most_tracking_ticks = ticks;
+  was_tracking = is_tracking;
   ticks = 0;
-  steps++;
 }
 
 /* A loop of known length shows how many ticks an instruction takes. */
@@ -66,8 +67,8 @@ static unsigned instructions(unsigned long long count) {
 }
 
 __attribute__((destructor)) static void report(void) {
-  printf("# steps %u mean %u most %u stack %u filter %u calibration %u\n", steps,
-         instructions(all_ticks / (steps ? steps : 1)), instructions(most_ticks), most_stack,
+  printf("# tracking %u longest %u stack %u filter %u calibration %u\n",
+         instructions(most_tracking_ticks), instructions(most_ticks), most_stack,
          (unsigned)sizeof(AdcsFilter), (unsigned)sizeof(AdcsCalibration));
   fflush(stdout);
 }
