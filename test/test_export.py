@@ -24,7 +24,17 @@ from adcs_ros.flight.lockstep import Software, fly
 from adcs_ros.flight.playback import play_to, recorded_steps
 from adcs_ros.geometry.quaternions import difference_body
 from adcs_ros.simulation import simulate, write_bag
-from exported import EXAMPLES, SANITISED, answers, build, compile_with, lines_of, make, needs_cc
+from exported import (
+    EXAMPLES,
+    SANITISED,
+    STRICT,
+    answers,
+    build,
+    compile_with,
+    lines_of,
+    make,
+    needs_cc,
+)
 from scenarios import GYRO, MAG, SUN, TRACKERS, changed, orbit
 
 pytestmark = needs_cc
@@ -162,6 +172,14 @@ def test_it_replaces_an_export_but_nobodys_work(tmp_path):
     with pytest.raises(InputError, match='adcs_faults.c would be overwritten'):
         export(orbit(), tmp_path)
     assert (tmp_path / 'calibration.bin').read_bytes() != first
+
+
+def test_the_manuals_c_compiles(folder):
+    blocks = re.findall(
+        r'```c\n(.*?)```', (EXAMPLES.parent / 'docs/export.md').read_text('utf-8'), re.S
+    )
+    words = ['cc', *STRICT, '-Werror', f'-I{folder}/src', '-fsyntax-only', '-xc', '-']
+    assert blocks and not subprocess.run(words, input='\n'.join(blocks), text=True).returncode
 
 
 def test_each_equation_that_the_c_cites_is_in_the_manual():

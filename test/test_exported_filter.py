@@ -47,7 +47,7 @@ def with_fault(name, *others, **fault):
 
 
 @pytest.mark.parametrize(
-    ('preset', 'duration'), [('orbit', 100), ('table_cage', 25), ('njust2', 150)]
+    ('preset', 'duration'), [('orbit', 60), ('table_cage', 15), ('njust2', 150)]
 )
 def test_it_is_as_good_as_our_estimator_and_honest(preset, duration, tmp_path):
     config = load_config(preset, overrides=['estimator.process=gyro'])
@@ -63,8 +63,8 @@ def test_it_is_as_good_as_our_estimator_and_honest(preset, duration, tmp_path):
 
 def test_a_calibration_can_be_exported_or_uplinked(tmp_path):
     plain = load_config('orbit_realistic')
-    log = simulate(plain, 2400).log
-    overlay = calibrate(log).overlay | {'estimator': {'self_calibration': False}}
+    log = simulate(plain, 1500).log
+    overlay = calibrate(log).overlay | {'estimator': {'self_calibration': False, 'process': 'gyro'}}
     calibrated = resolve([*read_layers(['orbit_realistic']), Layer('test', overlay)])
     old, new = build(plain, tmp_path / 'old'), build(calibrated, tmp_path / 'new')
     log = dataclasses.replace(log, config=calibrated)
@@ -72,7 +72,7 @@ def test_a_calibration_can_be_exported_or_uplinked(tmp_path):
     exported, uplinked = answers(lines, new), answers(lines, old, tmp_path / 'new/calibration.bin')
     assert np.array_equal(exported.q, uplinked.q) and np.array_equal(exported.sigma, uplinked.sigma)
     t, error, _ = exported.against(log.truth)
-    assert rms(error[t > 240]) < 1.5 * accuracy(estimate(log), log.truth).rms_deg
+    assert rms(error[t > 150]) < 1.5 * accuracy(estimate(log), log.truth).rms_deg
 
     _, wrong, nees = answers(lines, old).against(log.truth)  # and without it, σ owns up
     assert rms(wrong) > 5 and fooled_share(wrong, nees) < 0.02

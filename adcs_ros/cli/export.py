@@ -18,6 +18,8 @@ def export(config: Configs, out: Out, overrides: Overrides = None) -> None:
         f'calibration.bin has {len(done.calibration)} bytes, and the checksum '
         f'{uplink.checksum(done.calibration):08X}.'
     )
+    if clock := getattr(done.roster.world, 'time_offset', 0.0):
+        say(f'It adds environment.orbit.time_offset, {clock:.6g} s, to each stamp for the date.')
     if done.differences:
         say('It differs from what the configuration asks for:')
     for text in done.differences:

@@ -133,7 +133,7 @@ def layout(roster: Roster) -> int:
     facts = [
         [(one.name, one.role.name, one.sensor.channels) for one in roster.members],
         [(one.sensor.name, one.input.name) for one in roster.slopes],
-        [getattr(one.sensor, 'axes', None) for one in roster.members],
+        [(getattr(one.sensor, 'axes', None), one.sensor.to_si) for one in roster.members],
         roster.offset_sensor and roster.offset_sensor.name,
         roster.lab and roster.lab.caged,
     ]

@@ -51,9 +51,9 @@ float adcs_seconds(double from, double to);
 
 /* A calibrated sample, as it would have been at the filter's time. */
 typedef struct {
-  int sensor, rows;
+  int sensor, rows, has_length;
   Kind kind;
-  Vec seen_body, reference; /* unit vectors, or tesla if the sensor's offset is learnt */
+  Vec seen_body, reference; /* unit vectors, unless it has its length */
   Quat attitude;            /* in their place, from a star tracker */
   Vec axes_body[3];         /* about these its errors are independent... */
   float variances[3];       /* ...and have these variances, rad^2 */

@@ -160,9 +160,10 @@ static void compare(const AdcsMekf *mekf, const Observation *observation, Compar
     result->miss = scale(result->axes[0], atan2f(seen.x, seen.y) * level);
     return;
   }
-  if (ADCS_OFFSET_SENSOR > 0 && observation->sensor == ADCS_OFFSET_SENSOR) { /* Eq. 3.3, over |B| */
-    Vec seen = adcs_rotate(mekf->q, sub(observation->seen_body, mekf->mag_offset));
-    seen = scale(seen, 1 / adcs_norm(n));
+  if (observation->has_length) { /* Eq. 3.3, over the reference's length */
+    Vec seen = observation->seen_body;
+    if (observation->sensor == ADCS_OFFSET_SENSOR) seen = sub(seen, mekf->mag_offset);
+    seen = scale(adcs_rotate(mekf->q, seen), 1 / adcs_norm(n));
     result->axes[2] = n = adcs_unit(n);
     result->axes[0] = adcs_across(n);
     result->axes[1] = cross(n, result->axes[0]);

@@ -169,8 +169,11 @@ static AdcsCondition observe_vector(AdcsFilter *filter, Quat q, Observation *obs
   }
 #endif
   if (!(variance < USELESS_VARIANCE * norm2(reference) && norm2(seen) > 0)) return ADCS_NO_SIGNAL;
-  int has_length = ADCS_OFFSET_SENSOR > 0 && sensor == ADCS_OFFSET_SENSOR;
-  observation->rows += has_length;
+  /* The pushes of an accelerometer that travels average out of its vector, but not of its
+   * direction. */
+  int travels = observation->kind == ADCS_ACCELEROMETER && own->lasting_noise > 0;
+  int has_length = observation->has_length = travels || sensor == ADCS_OFFSET_SENSOR;
+  observation->rows += sensor == ADCS_OFFSET_SENSOR;
   if (observation->kind == ADCS_MAGNETOMETER && !has_length) {
     observation->excess = least(sqrtf(norm2(seen) / norm2(reference)) - 1, 1);
   }
