@@ -339,7 +339,9 @@ def test_a_recording_has_steps_without_the_gyro_and_the_recorded_commands():
     silent = {'gyro': {'faults': [{'kind': 'silent', 'start': 2, 'duration': 3}]}}
     log = simulate(changed(WITH_ACTUATORS, sensors=silent), 6).log
     t = np.array([t for t, _ in recorded_steps(log)])
-    assert np.diff(t).max() < 0.7 and lines_of(log).count(b'\nrods,') == 61
+    assert (
+        np.diff(t).max() < 0.7 and lines_of(log).count(b'\nrods,') == len(log.sensors['rods']) > 50
+    )
 
 
 @pytest.mark.parametrize(

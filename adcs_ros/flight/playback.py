@@ -111,7 +111,7 @@ def recorded_steps(log: Log) -> Iterator[tuple[float, bytes]]:
     steps, sent = _step_times(arrivals, gyro), dict.fromkeys(streams, 0)
     cage = in_stamp_order(log.cage_field) if log.cage_field else None
     for first in range(0, len(steps), _STEPS_AT_A_TIME):
-        times, letters = steps[first : first + _STEPS_AT_A_TIME], []
+        times, letters = steps[first : first + _STEPS_AT_A_TIME], list[tuple[float, int, bytes]]()
         # Fixes go first, since the references may come from them.
         for name in sorted(streams, key=lambda name: config.sensors[name].type != 'gps'):
             rows = slice(sent[name], np.searchsorted(arrivals[name], times[-1] + _SAME_STAMP))

@@ -130,7 +130,14 @@ static void offer_to_main(AdcsFilter *filter, const Observation *observation) {
   if (fits) track->outliers = 0;
   if (!fits && track->outliers < OUTLIERS_TO_SUSPECT) track->outliers++;
   track->strain += STRAIN_WEIGHT * (strain - track->strain);
-  track->isolated = track->strain > (track->isolated ? STRAIN_TO_READMIT : STRAIN_TO_ISOLATE);
+  int was_isolated = track->isolated;
+  track->isolated = track->strain > (was_isolated ? STRAIN_TO_READMIT : STRAIN_TO_ISOLATE);
+  if (track->isolated && !was_isolated && track->agreements < AGREEMENTS_TO_PROVE) {
+    /* It may have been wrong from the start, and so may all that the filter has learnt from it. */
+    adcs_mekf_doubt_attitude(&filter->main, ALIGNED_VARIANCE / 3);
+    adcs_mekf_doubt_biases(&filter->main, square(filter->calibration->bias_sigma),
+                           square(filter->calibration->mag_bias_sigma));
+  }
   if (!fits || track->isolated) return;
   filter->main = updated;
   track->health.fused++;
@@ -229,8 +236,11 @@ static int offer_to_search(AdcsFilter *filter, const Observation *observation) {
   return search->misfit <= MISFIT_ALLOWANCE * gate2;
 }
 
-/* With three sensors, one may be why the search fails, so each is left out in turn. */
-static int is_left_out(const AdcsSearch *search, int sensor, const Poll *sensors) {
+/* With three sensors, one may be why the search fails, so each is left out in turn. One that agrees
+ * with the main filter is not, or the search could win by ignoring it. */
+static int is_left_out(const AdcsFilter *filter, int sensor, const Poll *sensors) {
+  const AdcsSearch *search = &filter->search;
+  if (filter->has_attitude && !is_suspect(&filter->tracks[sensor])) return 0;
   if (search->count && search->age > LONG_TRIAL_TIME) return 0; /* the others are not enough */
   return sensors->live >= 3 && search->failures % ADCS_SENSOR_COUNT == sensor;
 }
@@ -307,16 +317,17 @@ void adcs_fuse(AdcsFilter *filter, const Observation *observation) {
     if (!filter->has_attitude) filter->main = search->hypotheses[0]; /* for its biases */
     search->count = 0;
   }
-  if (is_left_out(search, observation->sensor, &sensors)) return;
+  if (is_left_out(filter, observation->sensor, &sensors)) return;
   if (!search->count) {
     if (observation->kind == ADCS_COMPASS) return; /* north means nothing without the tilt */
     begin_search(filter, observation);
     filter->has_observed = 1;
   }
-  if (offer_to_search(filter, observation))
+  if (offer_to_search(filter, observation)) {
     conclude_search(filter, &sensors, observation->kind);
-  else
+  } else {
     fail_search(filter, &sensors);
+  }
 }
 
 /* The status, and the variances that are published with it (Eq. 7.1). */

@@ -73,6 +73,7 @@ typedef struct {
 /* adcs_mekf.c */
 void adcs_mekf_init(AdcsMekf *mekf, const AdcsCalibration *calibration);
 void adcs_mekf_forget_attitude(AdcsMekf *mekf, float variance);
+void adcs_mekf_doubt_attitude(AdcsMekf *mekf, float variance);
 void adcs_mekf_doubt_biases(AdcsMekf *mekf, float gyro_variance, float mag_variance);
 void adcs_mekf_propagate(AdcsMekf *mekf, const AdcsCalibration *calibration, Vec rate_body,
                          float dt, float extra_variance, int is_measured);

@@ -41,6 +41,10 @@ static void widen_block(AdcsMekf *mekf, int block, float variance) {
   for (int j = block; j < block + 3 && j < N; j++) add_noise(mekf, j, variance, NULL);
 }
 
+void adcs_mekf_doubt_attitude(AdcsMekf *mekf, float variance) {
+  widen_block(mekf, ATTITUDE, variance);
+}
+
 void adcs_mekf_doubt_biases(AdcsMekf *mekf, float gyro_variance, float mag_variance) {
   widen_block(mekf, GYRO_BIAS, gyro_variance);
   widen_block(mekf, MAG_OFFSET, mag_variance);
