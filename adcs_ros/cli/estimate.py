@@ -4,6 +4,7 @@ import typer
 
 from adcs_ros.cli.console import Heartbeat, print_summary, say
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
+from adcs_ros.cli.simulate import SoftwareCommand, Timeout
 
 if TYPE_CHECKING:
     from adcs_ros.estimation.replay import Keep
@@ -16,6 +17,8 @@ def estimate(
     config: OptionalConfigs = None,
     overrides: Overrides = None,
     smooth: Annotated[bool, typer.Option('--smooth', help='Use later samples too.')] = False,
+    software: SoftwareCommand = None,
+    timeout: Timeout = 10,
 ) -> None:
     """Replay a log without ROS. With no configuration, its sensors are found."""
     from adcs_ros.analysis.estimates import replay_log
@@ -43,6 +46,10 @@ def estimate(
             return replay_log(recording, None, smooth, keep_and_tell)
 
         candidates = read_candidates(files, recording.config)
+        if software is not None:
+            from adcs_ros.flight.playback import play_to
+
+            candidates |= play_to(software, timeout, recording, out)
         extra = {'smoothed': smooth, 'logbook': read_notes(files)}
         summary = write_results(out, recording, replay, candidates, **extra)[0]
     print_summary(summary, out)

@@ -16,6 +16,7 @@ from adcs_ros.cli import (
     demo,
     estimate,
     execute,
+    export,
     montecarlo,
     play,
     reproduce,
@@ -49,6 +50,7 @@ app.command()(compare.compare)
 app.command(context_settings=_PASS_ON)(play.play)
 app.command()(montecarlo.montecarlo)
 app.command()(verify.verify)
+app.command()(export.export)
 app.command()(reproduce.reproduce)
 app.command()(bench.bench)
 app.command('exec', context_settings=_PASS_ON | {'allow_interspersed_args': False})(execute.execute)
