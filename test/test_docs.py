@@ -25,7 +25,7 @@ def test_each_configuration_loads():
     for page, text in blocks:
         layer = parse_layer(text, page.name)
         whole = any('type' in sensor for sensor in layer.data.get('sensors', {}).values())
-        on_orbit = not whole and not {'cage', 'truth'} & set(layer.data)
+        on_orbit = not whole and not {'cage', 'truth', 'lamp', 'procedure'} & set(layer.data)
         base = read_layers(['orbit'] if on_orbit else [] if whole else ['table_cage'])
         resolve([*base, layer])
 

@@ -97,9 +97,9 @@ def _source(member: Member, first: int) -> tuple[Any, ...]:
 
 
 def _igrf(roster: Roster) -> tuple[int, int, list[Any]]:
-    from adcs_ros.world.igrf import _coefficients  # loads numba
+    from adcs_ros.world.igrf import gauss_coefficients  # loads numba
 
-    years, gauss = _coefficients()
+    years, gauss = gauss_coefficients()
     date = roster.config.start_date()
     earliest = _FIRST_YEAR if date is None else min(decimal_year(np.array([date]))[0], _FIRST_YEAR)
     kept, degrees = years > earliest - 5, range(gauss.shape[1])

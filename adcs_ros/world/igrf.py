@@ -18,7 +18,7 @@ _RECIPROCALS = 1 / np.maximum(_ROOTS, 1)
 
 
 @functools.cache
-def _coefficients() -> tuple[Array, Array]:
+def gauss_coefficients() -> tuple[Array, Array]:
     """Epochs, and for each the Gauss coefficients [n, m, g or h] in tesla."""
     # Importing ppigrf would import pandas, which takes longer than most replays.
     spec = importlib.util.find_spec('ppigrf')
@@ -33,7 +33,7 @@ def _coefficients() -> tuple[Array, Array]:
 
 def field_itrs(t: Array, position_itrs: Array) -> Array:
     """(n, 3) tesla. Outside the model's years the field of the nearest one is held."""
-    epochs, gauss = _coefficients()
+    epochs, gauss = gauss_coefficients()
     field = np.empty((len(t), 3))
     epoch_index = np.interp(decimal_year(t), epochs, np.arange(len(epochs), dtype=float))
     _evaluate(gauss, epoch_index, np.ascontiguousarray(position_itrs), field)
