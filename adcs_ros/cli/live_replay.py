@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from adcs_ros.cli.console import say
-from adcs_ros.console.playback import Playback
+from adcs_ros.console.played_bag import Playback
 from adcs_ros.errors import RunError
 from adcs_ros.nodes.graph import console_node, for_playback, journal_in, plan, player_node
 from adcs_ros.nodes.process import StopRequest

@@ -13,7 +13,7 @@ from adcs_ros.console import layout
 from adcs_ros.console.attitude import Attitudes
 from adcs_ros.console.bulletin import Bulletin
 from adcs_ros.console.coverage import Coverage
-from adcs_ros.console.playback import Playback
+from adcs_ros.console.played_bag import Playback
 from adcs_ros.console.recent import Recent
 from adcs_ros.console.requirements import RunningRequirements
 from adcs_ros.console.thermal import ThermalFrames

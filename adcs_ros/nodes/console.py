@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from adcs_ros.console.board import Board
 from adcs_ros.console.bulletin import TICK
 from adcs_ros.console.desk import Desk
-from adcs_ros.console.playback import Playback
+from adcs_ros.console.played_bag import Playback
 from adcs_ros.console.run_record import RunRecord
 from adcs_ros.console.server import USUAL_PORT, Server
 from adcs_ros.errors import InputError

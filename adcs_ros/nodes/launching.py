@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from adcs_ros.configuration.loading import read_layers, resolve
-from adcs_ros.console.playback import Playback
+from adcs_ros.console.played_bag import Playback
 from adcs_ros.errors import InputError, RunError
 from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.nodes.graph import (
