@@ -77,7 +77,8 @@ function draw(figure, width = figure.element.parentElement.clientWidth) {
 }
 
 function wholeRun() {
-  return figures.find((one) => one.isOverTime).whole;
+  const ends = figures.filter((one) => one.isOverTime).flatMap((one) => one.whole);
+  return [Math.min(...ends), Math.max(...ends)];
 }
 
 function zoomTo(range) {

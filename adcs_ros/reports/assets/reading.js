@@ -13,7 +13,7 @@ for (const code of document.querySelectorAll('.command code')) {
 
 // A long key or path breaks best after one of its parts.
 for (const cell of document.querySelectorAll('table .long')) {
-  const parts = cell.textContent.split(/(?<=[a-z][./=])/);
+  const parts = cell.textContent.split(/(?<=[a-z][.=]|\/)/);
   cell.replaceChildren(...parts.flatMap((text) => [text, document.createElement('wbr')]));
 }
 
