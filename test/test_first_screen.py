@@ -82,6 +82,14 @@ def test_sound_sensors_are_trusted_and_a_filter_that_is_surely_wrong_is_not():
     assert 'self_calibration=true' in wrong.summary['next_steps'][0]['commands'][0]
 
 
+def test_a_gyro_alone_is_not_said_to_have_settled():
+    alone = changed(sound().config, sensors={'mag': None, 'sun': None})
+    result = adcs_ros.estimate(blind(), alone)
+    shown = result._repr_html_()
+    assert result.trust['verdict'] == 'bad' and 'hardly turned' not in shown
+    assert 'did not settle' in shown and 'Add a sensor' in shown
+
+
 def test_a_fault_is_a_stretch_to_distrust_and_the_cause_of_the_worst_moment():
     stuck = {'sun': {'faults': [{'kind': 'stuck', 'start': 20, 'duration': 100}]}}
     summary = adcs_ros.estimate(

@@ -113,7 +113,8 @@ def axes_turned(course: Course, since: float = -math.inf, until: float = math.in
     """
     first, last = np.searchsorted(course.t, (since, until), 'right').clip(1, len(course.t))
     rows = np.unique(np.linspace(first - 1, last - 1, _MOTION_ROWS).astype(int))
-    q = course.q[rows][course.status[rows] > Status.WAITING].astype(float)
+    observed = course.status[rows] > Status.WAITING  # the first direction makes the estimate jump
+    q = course.q[rows[observed] if observed.any() else rows].astype(float)
     if not len(q := q[np.isfinite(q).all(axis=1)]):
         return 0
     kept = np.linalg.svd(to_matrix(q).mean(axis=0), compute_uv=False) > _KEPT_DIRECTION

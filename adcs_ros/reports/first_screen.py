@@ -119,7 +119,10 @@ def _quality(summary: Summary) -> Answer:
     software = _software(summary)
     judged = software if software and 'rms_deg' in software else summary
     whose = "The software's" if judged is software else 'Our' if software else 'The'
-    if 'rms_deg' not in judged:
+    is_lost = 'rms_deg' not in judged and judged['settled_sigma_deg'] > _UNKNOWN_DEG
+    if is_lost:
+        lead, more = 'For most of the run, some angle of the attitude could be anything.', []
+    elif 'rms_deg' not in judged:
         lead = f'{whose} σ was about {degrees(judged["settled_sigma_deg"])}, once settled.'
         more = ['There is no truth, so this is what the filter says of itself.']
     else:
@@ -130,8 +133,8 @@ def _quality(summary: Summary) -> Answer:
         whole = degrees(judged['whole_run_rms_deg'])
         more = [f'That leaves out the first {start}; with them it is {whole}.']
         more += honesty(judged)
-    if judged['settling_s'] is None:
-        more.append('The run was too short to settle.')
+    if is_lost or judged['settling_s'] is None:
+        more.append('It did not settle within the run.')
     elif round(judged['settling_s'], 1):
         more.append(f'It took {readable.seconds(judged["settling_s"])} to settle.')
     else:

@@ -134,6 +134,9 @@ def _for_findings(summary: Mapping[str, Any], speller: Speller) -> Iterator[Step
 
 
 def _for_the_rest(log: Log, course: Course, summary: Mapping[str, Any], speller: Speller) -> Step:
+    if summary['status'] in ('waiting', 'aligning'):
+        why = 'The whole attitude needs two different directions, such as gravity and the field.'
+        return _step('Add a sensor of another direction, or record for longer.', [why])
     can_be_turned = isinstance(log.config.world(), Laboratory)
     if can_be_turned and moments.axes_turned(course) < 3 and 'rms_deg' not in summary:
         why = 'An error of a sensor shows only in a motion that it affects.'
