@@ -113,10 +113,8 @@ def test_without_a_truth_software_passes_only_by_more_than_our_uncertainty(flown
     )
     log = dataclasses.replace(flown.log, truth=None, config=config)
     software = score_candidates(log, {'software': Track(noisy(flown.log.truth))})['software']
-    assert re.search(
-        verdict, *requirement_sentences({'requirements': judge_run(log, None, software)})
-    )
-    assert not judge_run(log, None, None)['knowledge']['passed']
+    assert re.search(verdict, *requirement_sentences(judge_run(log, None, software, 0.0)))
+    assert not judge_run(log, None, None, 0.0)['requirements']['knowledge']['passed']
 
 
 def test_one_that_diverges_or_keeps_another_clock(flown):
