@@ -1,5 +1,6 @@
 """A simulated testbed as it really is: its configuration, plus the draws from `truth.errors`."""
 
+import dataclasses
 import functools
 import zlib
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adcs_ros.configuration.testbed import Testbed
+from adcs_ros.configuration.uncalibrated import cage_error, errors_seed, uncalibrated
 from adcs_ros.errors import InputError
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
 from adcs_ros.samples import Array
@@ -49,7 +51,10 @@ class AsBuilt:
         self.config, self._errors, self._seed = config, config.truth.errors, config.truth.seed
         self._defining = defining_sensor(config)
         self.actuator_columns = config.commands().columns
-        self.world = config.world()
+        built = uncalibrated(config)
+        self._sensors, self.world = built.sensors, built.world()
+        if isinstance(self.world, Laboratory):
+            self.world = dataclasses.replace(self.world, cage_error=cage_error(config, built))
         self.clock_error = 0.0
         """Seconds by which the date in orbit is later than the configuration says."""
         if isinstance(self.world, Space):
@@ -85,7 +90,7 @@ class AsBuilt:
 
     def sensor(self, name: str) -> Sensor:
         """With the keys that a perfect calibration would give it, apart from `slopes`."""
-        sensor = self.config.sensors[name]
+        sensor = self._sensors[name]
         if not self._has_errors(name):
             return sensor
         keys = self._mount(name, sensor) | self._delay(name, sensor)
@@ -134,7 +139,7 @@ class AsBuilt:
     def _actuator_slopes(self, name: str) -> Array | None:
         """A row for each column of `Scene.actuators`, unless all are zero."""
         slopes = np.zeros((2 * self.config.commands().width, 3))
-        known = getattr(self.config.sensors[name], 'slopes', {})
+        known = getattr(self._sensors[name], 'slopes', {})
         for source, rows in [*known.items(), *self.leaks(name).items()]:
             if source in self.actuator_columns:
                 slopes[self.actuator_columns[source]] += rows
@@ -156,7 +161,7 @@ class AsBuilt:
         return None
 
     def _known_slopes(self, name: str) -> Array:
-        slopes, sensor = np.zeros((WIDTH, 3)), self.config.sensors[name]
+        slopes, sensor = np.zeros((WIDTH, 3)), self._sensors[name]
         for source, rows in sensor.slopes.items() if isinstance(sensor, DependentSensor) else ():
             if (own := self.actuator_columns.get(source)) and own.stop - own.start == len(rows):
                 continue
@@ -176,7 +181,8 @@ class AsBuilt:
 
     def _rng(self, name: str, key: str) -> np.random.Generator:
         """A stream for each error, so that none changes when another is added."""
-        return np.random.default_rng([self._seed, zlib.crc32(f'{name}.{key}'.encode())])
+        stream = zlib.crc32(f'{name}.{key}'.encode())
+        return np.random.default_rng([errors_seed(self.config), stream])
 
     def _normal(self, name: str, key: str, shape: int | tuple[int, ...] = 3) -> Array:
         return np.asarray(self._rng(name, key).normal(size=shape) * getattr(self._errors, key))

@@ -62,7 +62,7 @@ def _of_sensor(built: AsBuilt, name: str, emulator: Emulator) -> Iterator[TrueEr
         room = np.subtract(real.field_offset, told.field_offset)
         yield _error('cage' if built.config.cage else name, 'field_offset', room)
         yield _error('cage', 'scale', np.subtract(real.cage_gain, told.cage_gain))
-        if real.cage_gradient != told.cage_gradient:
+        if real.cage_gradient and real.cage_gradient != told.cage_gradient:
             yield _error('cage', 'gradient', _unevenness(real))
     elif isinstance(told, Accelerometer) and isinstance(real, Accelerometer):
         yield _error(name, 'bias', np.subtract(real.bias, told.bias))

@@ -120,9 +120,11 @@ class _MagnetometerInstrument(Instrument):
     def _field_ref(self, scene: Scene) -> Array:
         """Where the sensor is. A cage's errors are in proportion to what each coil adds."""
         sensor, field = self.sensor, self.world.field(scene.t)
-        if scene.cage_field is not None:
-            coils = scene.cage_field - field
-            field = scene.cage_field + coils * np.subtract(sensor.cage_gain, 1)
+        if (made := scene.cage_field) is not None:
+            if isinstance(self.world, Laboratory) and (error := self.world.cage_error) is not None:
+                made = made @ error[:, :3].T + error[:, 3]
+            coils = made - field
+            field = made + coils * np.subtract(sensor.cage_gain, 1)
             if sensor.cage_gradient:
                 place_ref = rotate(scene.q_body_to_ref, sensor.cage_position)
                 field += np.einsum('nk,kij,nj->ni', coils, sensor.cage_gradient, place_ref)

@@ -1,8 +1,8 @@
 """What a simulated testbed has that its estimator is not told."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from adcs_ros.settings import Settings
 
@@ -12,6 +12,8 @@ _Share = Annotated[float, Field(ge=0, le=0.2)]  # with more, a draw could turn a
 class ErrorSettings(Settings):
     """Each seed draws its own errors, which add to what the configuration knows."""
 
+    seed: NonNegativeInt | None = None
+    """Seeds these draws in place of `truth.seed`, so that only the noise differs between runs."""
     hard_iron: NonNegativeFloat = 0.0
     """Standard deviation of a magnetometer's offset on each axis, T."""
     hard_iron_walk: NonNegativeFloat = 0.0
@@ -54,6 +56,17 @@ class ErrorSettings(Settings):
     """For `adcs balance`: each slider is heavier or lighter than configured, by this share."""
     slider_backlash: NonNegativeFloat = 0.0
     """For `adcs balance`: how far a slider's motor turns back before the slider follows, m."""
+
+
+class AsBuiltSettings(Settings):
+    """A key that the equipment lacks is given as `absent`."""
+
+    sensor: dict[str, dict[str, Any]] = {}
+    """By name: keys of a sensor."""
+    lab: dict[str, Any] = {}
+    """Keys of `environment.lab`, such as where the lamp really is."""
+    cage: dict[str, Any] = {}
+    """Keys of `cage`, such as its true `matrix`."""
 
 
 class OnboardSettings(Settings):

@@ -18,7 +18,7 @@ from pydantic import (
 
 from adcs_ros.samples import Array
 from adcs_ros.settings import Direction, Quaternion, Settings, Vector
-from adcs_ros.world.error_settings import ErrorSettings, OnboardSettings
+from adcs_ros.world.error_settings import AsBuiltSettings, ErrorSettings, OnboardSettings
 from adcs_ros.world.mocap_settings import MocapSettings
 from adcs_ros.world.omm import OmmSettings, one_record
 from adcs_ros.world.tle import parse_tle
@@ -261,6 +261,8 @@ class TruthSettings(Settings):
     seed: NonNegativeInt = 0
     """Seeds the noise of every emulated sensor, and the draws from `errors`."""
     errors: ErrorSettings = ErrorSettings()
+    as_built: AsBuiltSettings | None = None
+    """What the emulated equipment has in place of configured keys. `adcs commission` writes it."""
     onboard: OnboardSettings = OnboardSettings()
     pointing: PointingSettings | None = None
     """Reaction wheels that hold z on nadir and x ahead. Absent for none."""

@@ -124,6 +124,8 @@ class Laboratory:
     timeline: Timeline = dataclasses.field(default_factory=Timeline, compare=False)
     """When the lamp was switched."""
     lamp_warm_up: float = 0.0
+    cage_error: Array | None = dataclasses.field(default=None, compare=False)
+    """When emulated: (3, 4), from a cage's reported field and a 1 to the field that it makes."""
     darkness = 'the lamp is off'
 
     @property
