@@ -144,6 +144,7 @@ def test_a_marker_that_jitters_and_flips_is_aligned():
     outcome, mocap = aligned(truth, noisy)
     assert worst_miss_deg(mocap, truth, exact) < 0.3
     assert 'of the poses are far off' in outcome.advice[0]
+    assert 'time_offset' not in outcome.overlay['truth']
 
 
 def test_a_camera_that_rides_on_the_table_is_named_and_then_aligned():
@@ -152,3 +153,12 @@ def test_a_camera_that_rides_on_the_table_is_named_and_then_aligned():
         aligned(truth, noisy.inv())
     _, mocap = aligned(truth, noisy.inv(), inverse=True)
     assert worst_miss_deg(mocap, truth, exact.inv()) < 0.3
+
+
+@pytest.mark.parametrize('late', [0.08, -0.6])
+def test_a_camera_whose_clock_is_off_is_timed_and_aligned(late):
+    truth, noisy, exact = filmed(2)
+    stamped = Samples(truth.t + late, truth.values)
+    outcome, mocap = aligned(stamped, noisy)
+    assert outcome.overlay['truth']['time_offset'] == pytest.approx(-late, abs=0.002)
+    assert worst_miss_deg(mocap, stamped, exact) < 0.3

@@ -7,6 +7,7 @@ from adcs_ros.analysis.accuracy import attitude_at, is_attitude
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import Fit, fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
+from adcs_ros.errors import InputError
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import axis_lines, chart
@@ -36,6 +37,8 @@ def calibrate(log: Log) -> Outcome:
         raise Undetermined('The poses and the sensors hardly overlap in time; check their clocks.')
     # A step in the offset would be lost in the rounding of a Unix time.
     ours, poses = (Samples(one.t - first, quat.unit(one.values)) for one in (ours, poses))
+    if (swing := _least_swing(ours)) < _LEAST_SWING:
+        raise Undetermined(f'The motion cannot tell the world from the mount. {_ADVICE}')
 
     found, alignment = _aligned(ours, poses, _likeliest_offset(ours, poses))
     offset, offset_sigma = found.x[6], found.sigma[6]
@@ -45,18 +48,16 @@ def calibrate(log: Log) -> Outcome:
     before = truth.mocap if truth and truth.mode == 'mocap' else MocapSettings()
     inverse = Samples(poses.t, quat.conjugate(poses.values))
     if _aligned(ours, inverse, offset if is_off else None)[0].scatter * _FAR_BETTER < found.scatter:
-        raise Undetermined(
+        raise InputError(
             "The poses turn against the sensors: they are the room's, as seen from the table. Give "
             f'truth.mocap "inverse: {str(not before.inverse).lower()}", and calibrate again.'
         )
     if found.scatter > _WORST_SCATTER:
-        raise Undetermined(
+        raise InputError(
             f'No alignment brings the poses within {np.degrees(found.scatter):.0f}° of the '
             'sensors. Check the sensors with "adcs check", that it is the right rigid body, and '
             "that its clock is within a second of the gyro's."
         )
-    if (swing := _least_swing(ours)) < _LEAST_SWING:
-        raise Undetermined(f'The motion cannot tell the world from the mount. {_ADVICE}')
     if found.sigma[:6].max() > _DETERMINED or swing < 3 * found.scatter:
         raise Undetermined(
             f'The poses stay {np.degrees(found.scatter):.1f}° from the sensors, which is too much '
