@@ -86,6 +86,25 @@ def test_a_slider_keeps_to_its_travel_and_the_shortfall_is_named(adcs, tmp_path)
     assert table.offset[0] < -table.offset[2] * math.tan(math.radians(40))  # it is still upright
 
 
+@pytest.mark.parametrize(('drive', 'parts'), [('null', 1), ('{type: topic}', 2)])
+def test_ctrl_c_within_a_move_loses_no_position(drive, parts):
+    """A hand that is interrupted has not made its move, whereas a motor finishes it."""
+    sliders = [slider | {'travel': [-0.05, 0.05]} for slider in SLIDERS]
+    given = [*ROUGH, f'table={{sliders: {sliders}, slider_drive: {drive}}}']
+    config = load_config('table_realistic', overrides=[*given, 'truth.offset=[1e-4, 0, -3e-4]'])
+    table, balancing, saved, sent = EmulatedTable(config, 60), Balancing(config, print), [], []
+
+    def move(slider, metres):
+        sent.extend([metres] * (slider == 0))
+        if len(sent) == 2:
+            raise KeyboardInterrupt
+
+    table.move = move
+    with pytest.raises(KeyboardInterrupt):
+        balancing.run(table.swing, table, 2, lambda: saved.append(balancing.belief.positions[0]))
+    assert sent[0] < 0 and saved[-1] == pytest.approx(sum(sent[:parts]))
+
+
 def swung(torque, *overrides):
     stage = Stage(load_config('table_cage', overrides=['cage=null', *overrides]), 120)
     stage.course.follow(0, len(stage.t), (0.0, 0.0, torque))

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from adcs_ros.balancing.rounds import left_alone
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.quaternions import from_rotation_vector, unit
 from adcs_ros.recordings.log import Log
@@ -19,7 +20,7 @@ class EmulatedTable:
 
     def __init__(self, config: Config, seconds: float) -> None:
         assert config.truth
-        self._config, self._truth, self._seconds = config, config.truth, seconds
+        self._config, self._truth, self._seconds = left_alone(config), config.truth, seconds
         table, errors = config.table, config.truth.errors
         self._rng = np.random.default_rng(config.truth.seed)
         shares = 1 + errors.slider_mass * self._rng.choice([-1, 1], len(table.sliders))

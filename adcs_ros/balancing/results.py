@@ -1,13 +1,17 @@
-"""What a balancing leaves in its folder: summary.json, report.html and the overlay."""
+"""A whole balancing, and what it leaves: summary.json, report.html and the overlay."""
 
+import contextlib
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from adcs_ros.balancing.rounds import Balancing
+from adcs_ros.balancing.emulated import EmulatedTable
+from adcs_ros.balancing.rounds import Balancing, Table
 from adcs_ros.calibration.outcome import Outcome
+from adcs_ros.errors import InputError, RunError
 from adcs_ros.reports.outputs import write_json
 from adcs_ros.reports.page import Page
 from adcs_ros.world.actuator_settings import Magnetorquers
@@ -18,7 +22,35 @@ _STRONGEST_CAGE = 1e-3  # T
 _AMPLE = 10.0  # times the disturbance, at which a test shows the rods and not the table
 
 
-def write_overlay(balancing: Balancing, folder: Path) -> None:
+def balance_table(
+    balancing: Balancing,
+    table: Table,
+    folder: Path,
+    rounds: int,
+    on_move: Callable[[], None] = lambda: None,
+) -> list[str]:
+    """Returns what the user was told. The results are written however it ends."""
+
+    def save() -> None:
+        _write_overlay(balancing, table, folder)
+        on_move()
+
+    extra: dict[str, Any] = {'outcome': 'complete'}
+    try:
+        with contextlib.closing(table):
+            balancing.run(table.swing, table, rounds, save)
+    except (InputError, RunError, KeyboardInterrupt) as problem:
+        extra = {'outcome': 'failed', 'failure': str(problem) or 'it was interrupted'}
+        raise
+    finally:
+        if isinstance(table, EmulatedTable):
+            extra['true_residual_torque'] = balancing.weight * math.hypot(*table.offset[:2])
+        _write_overlay(balancing, table, folder)
+        balancing.say('\n'.join(sentences := _write_results(balancing, folder, extra)))
+    return sentences
+
+
+def _write_overlay(balancing: Balancing, table: Table, folder: Path) -> None:
     belief, outcome = balancing.belief, Outcome(verdicts=['Where the sliders stand.'])
     sliders = zip(balancing.config.table.sliders, belief.positions.tolist(), strict=True)
     outcome.overlay['table'] = {
@@ -30,14 +62,16 @@ def write_overlay(balancing: Balancing, folder: Path) -> None:
     if balancing.rounds:
         outcome.fitted('table.offset', belief.offset, belief.sigma, 'm')
         outcome.set('table.offset_sigma', belief.sigma.max())
+    if isinstance(table, EmulatedTable) and balancing.config.truth:  # its sliders have moved too
+        outcome.set('truth.mode', balancing.config.truth.mode)
+        outcome.set('truth.offset', table.offset)
     outcome.write_overlay(folder / OVERLAY, 'balance')
 
 
-def write_results(balancing: Balancing, folder: Path, **extra: Any) -> list[str]:
+def _write_results(balancing: Balancing, folder: Path, extra: dict[str, Any]) -> list[str]:
     """Returns what to tell the user. `extra` adds to the summary."""
     summary = _figures(balancing) | extra
     sentences = _sentences(balancing, summary)
-    write_overlay(balancing, folder)
     write_json(folder / 'summary.json', summary)
     page = Page(sentences[0], f'Give {OVERLAY} as a later --config.', not summary['balanced'])
     page.items(sentences[1:])

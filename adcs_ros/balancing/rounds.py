@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from adcs_ros.balancing.belief import Belief
 from adcs_ros.calibration.balance import Swings, fit_swings
 from adcs_ros.calibration.outcome import Undetermined
+from adcs_ros.configuration.loading import Layer, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.errors import InputError
 from adcs_ros.recordings.log import Log
@@ -27,6 +28,26 @@ class Sliders(Protocol):
         """By so much from where it stands. It returns once the slider has stopped."""
 
     def close(self) -> None: ...
+
+
+class Table(Sliders, Protocol):
+    def swing(self, number: int, from_the_stop: bool, /) -> Log: ...
+
+
+def left_alone(config: Config) -> Config:
+    """Nothing may drive the table while it swings, or spoil its samples."""
+    keys: dict[str, Any] = dict.fromkeys(['cage', 'requirements', 'procedure', 'candidates'])
+    keys |= {
+        'sensors': {name: {'faults': []} for name in config.sensors},
+        'environment': {'lab': {}},
+    }
+    if config.cage and config.cage.reference:  # it is not on the table
+        keys['sensors'][config.cage.reference] = None
+    if not config.board_sensors():
+        keys['link'] = None
+    if config.lamp:
+        keys['lamp'] = {'follows_orbit': False}
+    return resolve([Layer('the configuration', config.stored()), Layer('a free table', keys)])
 
 
 Swing = Callable[[int, bool], Log]
@@ -117,7 +138,14 @@ class Balancing:
         slack = self.config.table.slack
         for slider in np.argsort(self.belief.effects[2] * moves).tolist():
             if move := float(moves[slider]):
-                for part in [move] if move >= slack else [move - slack, slack]:
-                    sliders.move(slider, part)
-                self.belief.move(move * np.eye(len(moves))[slider])
-                save()
+                made = 0.0
+                try:
+                    for part in [move] if move >= slack else [move - slack, slack]:
+                        sliders.move(slider, part)
+                        made += part
+                except KeyboardInterrupt:  # a motor finishes the move that it has been sent
+                    made += part * bool(self.config.table.slider_drive)
+                    raise
+                finally:
+                    self.belief.move(made * np.eye(len(moves))[slider])
+                    save()

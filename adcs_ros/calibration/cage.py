@@ -25,13 +25,13 @@ _DETERMINED = 0.02
 _START_UP = 1.0  # s in which the field still shows what came before the log
 _EARLY = 0.3  # s before the first cage/wanted, since the coils come on a step before it
 _ROOM_SPAN, _FEWEST_OFF = 2.0, 5  # s, and samples, that show the room's field
-_SWEEP_ADVICE = 'Record a minute of "adcs run" with the preset cage_sweep on top of your testbed.'
+SWEEP_ADVICE = 'Record a minute of "adcs run" with the preset cage_sweep on top of your testbed.'
 
 
 def calibrate(log: Log) -> Outcome:
     if not log.cage_current:
         raise Undetermined(
-            f'{log.name} has no coil currents. {_SWEEP_ADVICE} In a CSV log, name them in '
+            f'{log.name} has no coil currents. {SWEEP_ADVICE} In a CSV log, name them in '
             'csv.cage_current.'
         )
     name, field = _field_in_laboratory(log)
@@ -41,7 +41,7 @@ def calibrate(log: Log) -> Outcome:
         first, last = log.cage_wanted.t[[0, -1]] - cage.lag
     field = inputs.at_most(20_000, field[(field.t >= first + _START_UP) & (field.t <= last)])
     if len(field) < 30:
-        raise Undetermined(f'{name} and the currents hardly overlap in time. {_SWEEP_ADVICE}')
+        raise Undetermined(f'{name} and the currents hardly overlap in time. {SWEEP_ADVICE}')
     if not 1e-6 < (size := float(rms(field.values))) < 1e-2:
         raise Undetermined(f'{name} reads about {size:.2g} T; check its "unit".')
 
@@ -60,7 +60,7 @@ def calibrate(log: Log) -> Outcome:
     if swings[0][0] < _LEAST_SWING**2:
         weak = 'xyz'[np.abs(swings[1][:, 0]).argmax()]
         raise Undetermined(
-            f'The current in {weak} hardly varies, or only with the others. {_SWEEP_ADVICE}'
+            f'The current in {weak} hardly varies, or only with the others. {SWEEP_ADVICE}'
         )
     lag = min(_LAGS, key=lambda lag: solved(lag)[0])
     found = fit(
@@ -98,7 +98,7 @@ def calibrate(log: Log) -> Outcome:
     if found.sigma[12] < 0.05:
         outcome.fitted('cage.lag', max(found.x[12], 0.0), found.sigma[12], 's')
     else:
-        outcome.advice.append(f'The currents change too slowly to show the lag. {_SWEEP_ADVICE}')
+        outcome.advice.append(f'The currents change too slowly to show the lag. {SWEEP_ADVICE}')
     outcome.note('cage.residual', rms(residuals, axis=0), None, 'T')
     if (np.diag(matrix) < 0.9 * gains).any():
         outcome.advice.append(
@@ -125,7 +125,7 @@ def _measure_room(outcome: Outcome, name: str, off: Samples | None) -> None:
     """`off` is the field before the first command."""
     off = off[off.t > off.t[-1] - _ROOM_SPAN] if off else None
     if not off or len(off) < _FEWEST_OFF:
-        why = f'{name} has too few samples from before the first command. {_SWEEP_ADVICE}'
+        why = f'{name} has too few samples from before the first command. {SWEEP_ADVICE}'
     elif np.linalg.norm(room := off.values.mean(axis=0)) < LEAST_ROOM_FIELD:
         why = (
             f'before the first command {name} read only {in_microtesla(room)}, so the controller '

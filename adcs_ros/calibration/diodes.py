@@ -15,6 +15,7 @@ import numpy as np
 from adcs_ros.analysis.accuracy import attitude_at
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import Fit, fit
+from adcs_ros.calibration.joint_fit import across
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, rotate, unit
 from adcs_ros.recordings.log import Log
@@ -75,8 +76,8 @@ class _Light:
             raise Undetermined('it never reads above zero; a lit diode must read more.')
         self.size, self.read, self.most = size, raw.values / size, self.most / size
         self.start, self.prior = (
-            [0.0] * 3 + [*sensor.parallax],
-            [_LAMP_SIGMA] * 3 + [_PARALLAX_SIGMA] * 3,
+            [0.0] * 2 + [*sensor.parallax],
+            [_LAMP_SIGMA] * 2 + [_PARALLAX_SIGMA] * 3,
         )
         if isinstance(self.world, Space):
             self.start, self.prior = [sensor.albedo], [1.0]
@@ -89,10 +90,10 @@ class _Light:
         if isinstance(self.world, Space):
             return self._sensor.in_sensor_axes(rotate(self._ref_to_body, self._sun_ref))
         at_pivot = rotate(self._ref_to_body, self.lamp(extra))
-        return self._sensor.in_sensor_axes(unit(at_pivot - extra[3:]))
+        return self._sensor.in_sensor_axes(unit(at_pivot - extra[2:]))
 
     def lamp(self, extra: Array) -> Array:
-        return rotate(from_rotation_vector(extra[:3]), self._sun_ref[0])
+        return rotate(from_rotation_vector(extra[:2] @ across(self._sun_ref[0])), self._sun_ref[0])
 
     def earth(self, v: Array, extra: Array) -> Array:
         if not isinstance(self.world, Space):
@@ -185,8 +186,8 @@ def _write(
         outcome.note(f'{key}.gains.{k}', gains[k], gain / typical, '')
     if isinstance(light.world, Laboratory):
         extra, sigma = found.x[count:], found.sigma[count:]
-        outcome.set('environment.lab.sun', light.lamp(extra))
-        outcome.fitted(f'{key}.parallax', extra[3:], sigma[3:], '')
+        outcome.fitted('environment.lab.sun', light.lamp(extra), np.full(3, sigma[:2].max()), '')
+        outcome.fitted(f'{key}.parallax', extra[2:], sigma[2:], '')
     outcome.verdicts.append(
         f'{len(diodes)} of the {sensor.channels} diodes of {name} face up to {moved.max():.2f}° '
         f'from where they were said to, known to {np.degrees(angle_sigma[sure].max()):.2f}°. Their '

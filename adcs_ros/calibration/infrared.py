@@ -9,7 +9,7 @@ from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import chart, colour, points
-from adcs_ros.samples import Array
+from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import SUN, InfraredArray
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 from adcs_ros.sensors.infrared.reading import FrameReader
@@ -32,27 +32,26 @@ def calibrate(log: Log) -> Outcome:
     return outcome.try_each(names, lambda name: _fit(log, name, outcome))
 
 
+def clear_spots(log: Log, name: str, array: InfraredArray) -> Samples | None:
+    """The source's directions in body axes, where it is not at the edge of the view."""
+    frames, reader = log.sensors.get(name), FrameReader({name: array}, inputs.world_of(log))
+    if not (seen := reader.read({name: frames}).get(SUN) if frames else None):
+        return None
+    row, column = array.optics.project(array.in_sensor_axes(seen.values))
+    return seen[np.min([row, ROWS - 1 - row, column, COLUMNS - 1 - column], axis=0) > _EDGE]
+
+
 def _spots(log: Log, name: str, array: InfraredArray) -> tuple[Array, Array, Array]:
     """The row and the column of the source in each frame, and its true direction in body axes."""
-    world = inputs.world_of(log)
-    frames = log.sensors.get(name)
-    seen = FrameReader({name: array}, world).read({name: frames}).get(SUN) if frames else None
-    if not seen:
+    if (seen := clear_spots(log, name, array)) is None:
         raise Undetermined(f'it never shows the source. {_SWEEP_ADVICE}')
     known, q = attitude_at(seen.t + array.time_offset, log.truth)
-    row, column = array.optics.project(array.in_sensor_axes(seen.values[known]))
-    clear = (np.minimum(row, ROWS - 1 - row) > _EDGE) & (
-        np.minimum(column, COLUMNS - 1 - column) > _EDGE
-    )
-    if clear.sum() < _FEWEST_SPOTS:
+    if len(seen := seen[known]) < _FEWEST_SPOTS:
         raise Undetermined(
-            f'it shows the source clearly in only {clear.sum()} frames. {_SWEEP_ADVICE}'
+            f'it shows the source clearly in only {len(seen)} frames. {_SWEEP_ADVICE}'
         )
-    return (
-        row[clear],
-        column[clear],
-        quat.rotate(quat.conjugate(q), world.sun(seen.t[known]))[clear],
-    )
+    row, column = array.optics.project(array.in_sensor_axes(seen.values))
+    return row, column, quat.rotate(quat.conjugate(q), inputs.world_of(log).sun(seen.t))
 
 
 def _fit(log: Log, name: str, outcome: Outcome) -> None:

@@ -90,7 +90,7 @@ class Outcome:
             for name, f in self.findings.items()
         ]
 
-    def write_overlay(self, path: Path, kind: str) -> None:
+    def write_overlay(self, path: Path, kind: str, heading: str = '') -> None:
         findings = {
             name: f.model_dump(mode='json', exclude_defaults=True)
             for name, f in self.findings.items()
@@ -99,7 +99,7 @@ class Outcome:
         text = yaml.safe_dump(
             data, sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
         )
-        comments = [f'{_MARK} {kind}. Give it as a later --config.']
+        comments = [f'# {heading}' if heading else f'{_MARK} {kind}. Give it as a later --config.']
         comments += [f'# {line}' for line in self.remarks()]
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as partial:

@@ -12,6 +12,7 @@ import yaml
 from pydantic import ValidationError
 
 from adcs_ros import limits
+from adcs_ros.configuration.commissioned import with_folders_opened
 from adcs_ros.configuration.explanation import explain
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
@@ -87,7 +88,7 @@ def load_config(*sources: ConfigSource, overrides: Iterable[str] = ()) -> Config
 
 
 def read_layers(sources: Iterable[ConfigSource], overrides: Iterable[str] = ()) -> list[Layer]:
-    return [*map(_read_file, sources), *map(_read_override, overrides)]
+    return [*map(_read_file, with_folders_opened(sources)), *map(_read_override, overrides)]
 
 
 def parse_layer(text: str, origin: str) -> Layer:

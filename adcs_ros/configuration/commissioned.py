@@ -1,0 +1,62 @@
+"""The folder of `adcs commission` as a configuration: its equipment, then each step's overlay."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from adcs_ros.configuration.testbed import FORMAT
+from adcs_ros.errors import InputError
+from adcs_ros.files import shared_folder
+
+EQUIPMENT, RECORD = 'equipment.yaml', 'commission.json'
+SETTLED = 'done', 'skipped'
+"""The states of a step that needs no more work."""
+
+
+def with_folders_opened(
+    sources: Iterable[str | os.PathLike[str]],
+) -> Iterator[str | os.PathLike[str]]:
+    """Files and presets pass as they are."""
+    for source in sources:
+        folder = Path(source)
+        if (folder / RECORD).is_file():
+            yield from _files_in(folder)
+        elif folder.is_dir() and not (shared_folder('config') / f'{source}.yaml').is_file():
+            raise InputError(
+                f'{source}: is a folder, and not one that adcs commission has made; name the YAML '
+                'file in it'
+            )
+        else:
+            yield source
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """Its `steps` are in order. Each has a `state`, and an `overlay` if one is in force."""
+    path = folder / RECORD
+    try:
+        record = json.loads(path.read_bytes())
+        if record['format'] != FORMAT:
+            raise InputError(f'{path}: format {record["format"]} is not known to this release')
+        for step in record['steps'].values():
+            if not isinstance(step['state'], str) or not isinstance(step.get('overlay', ''), str):
+                raise TypeError('a step has no state, or no path to its overlay')
+    except (ValueError, TypeError, KeyError, AttributeError) as problem:
+        raise InputError(
+            f'{path}: is damaged ({problem}). The overlays in {folder / "steps"} still work as '
+            f'files, after {EQUIPMENT}.'
+        ) from None
+    return record
+
+
+def _files_in(folder: Path) -> list[Path]:
+    steps = read_record(folder)['steps']
+    if owed := [name for name, step in steps.items() if step['state'] not in SETTLED]:
+        print(
+            f'Warning: {folder} is not fully calibrated, since these steps are not done: '
+            f'{", ".join(owed)}. Finish them with adcs commission --out {folder}.',
+            file=sys.stderr,
+        )
+    return [folder / EQUIPMENT, *(folder / s['overlay'] for s in steps.values() if 'overlay' in s)]
