@@ -120,7 +120,7 @@ class Folder:
 
     def note(self, step: Step, state: str, remarks: Sequence[str], **files: Path) -> None:
         """With an `overlay` among the files, the step has a new result."""
-        entry = {
+        entry: dict[str, Any] = {
             'state': state,
             'date': time.strftime('%Y-%m-%dT%H:%M:%S%z'),
             'remarks': list(remarks),
