@@ -12,6 +12,7 @@ from adcs_ros.cli import (
     bench,
     calibrate,
     check,
+    commission,
     compare,
     demo,
     estimate,
@@ -41,6 +42,7 @@ app = typer.Typer(
 app.command(context_settings=_PASS_ON)(demo.demo)
 app.command(context_settings=_PASS_ON)(run.run)
 app.command(context_settings=_PASS_ON)(check.check)
+app.command(context_settings=_PASS_ON)(commission.commission)
 app.command()(calibrate.calibrate)
 app.command(context_settings=_PASS_ON)(balance.balance)
 app.command()(simulate.simulate)
