@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
@@ -84,6 +85,23 @@ def test_stale_commands_pause_it_and_the_emergency_stop_ends_it(probe, sweeping,
     probe.pause(1)
     assert cage.is_off()
     sweeping.ctrl_c()
+
+
+def test_a_live_sweep_calibrates_the_cage(adcs, start, cage, overlay):
+    fixed = overlay(
+        sensors={'gyro': None, 'accel': None, 'sun': None, 'nadir': None}, cage={'reference': 'mag'}
+    )
+    configs = [
+        word
+        for name in ('table_cage', cage.config, fixed, 'cage_sweep')
+        for word in ('--config', name)
+    ]
+    run = start(*configs, '--duration', '9')
+    assert run.process.wait(120) == 0
+    done = adcs('calibrate', 'cage', run.out / 'bag', '--out', run.out / 'cage.yaml')
+    assert done.returncode == 0, done.stderr
+    matrix = yaml.safe_load((run.out / 'cage.yaml').read_text('utf-8'))['cage']['matrix']
+    assert np.array(matrix) == pytest.approx(8.1e-5 * np.eye(3), abs=2e-6)
 
 
 def test_the_example_controller_may_come_late_and_is_released(start):
