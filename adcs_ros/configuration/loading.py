@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from adcs_ros import limits
 from adcs_ros.arguments import described, expect
+from adcs_ros.configuration.commissioned import with_folders_opened
 from adcs_ros.configuration.explanation import explain
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
@@ -144,7 +145,7 @@ def _as_yaml_has_it(value: Any, origin: str, depth: int) -> Any:
 
 
 def read_layers(sources: Iterable[ConfigSource], overrides: Iterable[str] = ()) -> list[Layer]:
-    return [*map(_read_file, sources), *map(_read_override, overrides)]
+    return [*map(_read_file, with_folders_opened(sources)), *map(_read_override, overrides)]
 
 
 def parse_layer(text: str, origin: str) -> Layer:
