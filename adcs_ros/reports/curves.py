@@ -41,7 +41,7 @@ def envelope(
         buckets = np.column_stack([t[firsts], t[lasts], low, high])
         cuts = np.flatnonzero(after_gap[firsts])
         found.append(np.insert(buckets, cuts, buckets[cuts, :1] * _NO_BUCKET, axis=0))
-    return dict(zip(('x', 'until', 'low', 'y'), np.concatenate(found).T, strict=True))
+    return dict(zip(('x', 'until', 'low', 'y'), np.concatenate(found).T.copy(), strict=True))
 
 
 def sprinkled(
@@ -55,7 +55,7 @@ def sprinkled(
         firsts = np.arange(len(buckets)) * size
         kept = np.union1d(firsts, firsts + buckets.argmax(axis=1))
         found.append(np.column_stack([x[rows][kept] - origin, values[kept]]))
-    t, values = np.concatenate(found).T
+    t, values = np.concatenate(found).T.copy()
     return {'x': t, 'y': values, 'sprinkled': True}
 
 

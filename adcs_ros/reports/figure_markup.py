@@ -52,6 +52,9 @@ class Chart:
     figure: Figure
     _packed: list[Figure] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.figure = self.figure | {'data': list(map(_with_arrays, self.figure['data']))}
+
     def pack(self, store: Store) -> set[str]:
         """Returns the keys of the arrays that it needs."""
         self._packed = self._packed or [_packed(trace, store) for trace in self.figure['data']]
@@ -120,6 +123,13 @@ class Chart:
                 'the largest between each two.'
             )
         return found
+
+
+def _with_arrays(trace: Figure) -> Figure:
+    """A figure that was stored as JSON has lists, with null for NaN."""
+    if 'line' not in trace:
+        return trace
+    return trace | {key: np.asarray(trace[key], float) for key in _ARRAYS if key in trace}
 
 
 def _packed(trace: Figure, store: Store) -> Figure:
