@@ -55,6 +55,7 @@ function draw(figure, width = figure.element.parentElement.clientWidth) {
   for (const key of Object.keys(layout).filter((key) => key.startsWith('yaxis'))) {
     const axis = layout[key], own = data.filter((one) => axisKey(one) === key);
     axis.fixedrange = true;
+    axis.automargin ??= !isOverTime; // those over time keep one margin, so that they line up
     if (isOverTime && zoom && axis.visible !== false) delete axis.range;
     if (axis.type !== 'log' || axis.range) continue;
     if (isOverTime) axis.range = logRange(own.filter((one) => one.visible !== false));
