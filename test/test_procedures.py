@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from adcs_ros import InputError, estimate, load_config, read_log
 from adcs_ros.analysis.accuracy import accuracy
 from adcs_ros.analysis.phases import judge_phases
+from adcs_ros.campaigns.trial import alarms
 from adcs_ros.flight.lockstep import Software, fly
 from adcs_ros.hardware.lamp import LampRelay, LampSettings
 from adcs_ros.nodes.graph import for_playback, plan
@@ -304,3 +305,12 @@ def test_a_played_bag_is_given_only_the_faults_that_it_lacks(tmp_path):
         'estimator',
         'recorder',
     }
+
+
+def test_a_campaign_takes_the_alarm_of_a_phases_fault_for_a_true_one():
+    config = scripted(
+        '{name: a, seconds: 10}', '{name: b, seconds: 10, faults: {mag: {kind: silent}}}'
+    )
+    log = simulate(config, 20).log
+    found = alarms(log.config, estimate(log).events, log.truth.t[0], 20)
+    assert found['false_alarms'] == 0 and 0.5 < found['faults'][0]['delay_s'] < 2

@@ -242,15 +242,13 @@ class _Run:
             if len(samples) and not set(config.sensors[name].faults) & set(log.faults.get(name, ()))
         }
         spans = [np.add(span, self._began) for span in fault_spans(config, delays)]
-        for fault in (fault for name in log.sensors for fault in config.phase_faults(name)):
-            start, end = config.timeline.spans.get(fault.phase, (math.inf, math.inf))
-            if (start := start + fault.start) < end:
-                spans.append(np.array([start, min(start + (fault.duration or math.inf), end)]))
+        scripted = (fault for name in log.sensors for fault in config.phase_faults(name))
+        spans += [np.array(fault.span(self._began, config.timeline)) for fault in scripted]
         length = self._t[-1]
         return [
             (max(start, 0.0), max(end if end < length - ROUNDING else start, 0.0))
             for start, end in (np.round(span - self._truth.t[0], 5).tolist() for span in spans)
-            if start < length and end > -_LONGEST_HOLE
+            if start < min(end, length) and end > -_LONGEST_HOLE
         ]
 
     def _settled_from(self, share: float) -> float:

@@ -77,12 +77,12 @@ def _write_results(balancing: Balancing, folder: Path, extra: dict[str, Any]) ->
     page.items(sentences[1:])
     page.heading('Rounds')
     page.table(
-        ['round', 'centre of mass (µm)', 'torque when level (N·m)', 'moves that followed (mm)'],
+        ['round', 'centre of mass (µm)', 'torque when level (µN·m)', 'moves that followed (mm)'],
         [
             [
                 number,
                 ', '.join(f'{part * 1e6:.1f}' for part in one.offset),
-                '{:.2g} ± {:.1g}'.format(*balancing.torque(one)),
+                ' ± '.join(map(_micro, balancing.torque(one))),
                 '' if one.moves is None else ', '.join(f'{d * 1e3:+.3f}' for d in one.moves),
             ]
             for number, one in enumerate(balancing.rounds, 1)
@@ -121,27 +121,32 @@ def _figures(balancing: Balancing) -> dict[str, Any]:
     }
 
 
+def _micro(torque: float) -> str:
+    """In µN·m, to two figures and with no exponent."""
+    return np.format_float_positional(torque * 1e6, 2, fractional=False, trim='-')
+
+
 def _sentences(balancing: Balancing, summary: dict[str, Any]) -> list[str]:
     state = 'The table is balanced' if summary['balanced'] else 'The table is NOT balanced'
     if summary['residual_torque'] is None:
         return [f'{state}: {summary.get("failure", "no swing was fitted").rstrip(".")}.']
     friction, rods = summary['friction_time'], summary['magnetorquer_torque']
     found = [
-        f'{state}: when level it feels {summary["residual_torque"]:.2g} ± '
-        f'{summary["residual_torque_sigma"]:.1g} N·m, against a goal of '
-        f'{balancing.config.table.balanced_torque:.2g}.',
+        f'{state}: when level it feels {_micro(summary["residual_torque"])} ± '
+        f'{_micro(summary["residual_torque_sigma"])} µN·m, against a goal of '
+        f'{_micro(balancing.config.table.balanced_torque)} µN·m.',
         f'At a tilt of {summary["tilt_deg"]:.0f}°, the most in its last swings, it feels up to '
-        f'{summary["tilted_torque"]:.2g} N·m.',
+        f'{_micro(summary["tilted_torque"])} µN·m.',
         f'Friction slows it to 1/e in {friction:.0f} s.'
         if friction
         else 'The swings do not show its friction.',
-        f'The steady torque about the vertical is {summary["yaw_torque"]:.2g} ± '
-        f'{summary["yaw_torque_sigma"]:.1g} N·m.',
+        f'The steady torque about the vertical is {_micro(summary["yaw_torque"])} ± '
+        f'{_micro(summary["yaw_torque_sigma"])} µN·m.',
     ]
     if rods:
         yaw = abs(summary['yaw_torque']) + 2 * summary['yaw_torque_sigma']
         found.append(
-            f"In an orbit's {_ORBIT_FIELD * 1e6:.0f} µT, the magnetorquers give {rods:.2g} N·m."
+            f"In an orbit's {_ORBIT_FIELD * 1e6:.0f} µT, the magnetorquers give {_micro(rods)} µN·m."
             + _verdict('about the vertical', rods, yaw)
             + _verdict('about the level axes', rods, summary['tilted_torque'])
         )

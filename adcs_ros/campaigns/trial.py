@@ -1,6 +1,5 @@
 """One run, reduced to figures that can be pooled with those of others."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -81,20 +80,22 @@ def alarms(
     raised = _onsets(events, lambda event: event.condition.is_fault)
     isolations = _onsets(events, lambda event: event.isolated)
     delays, explained = [], set[Event]()
-    for name, sensor in config.fused().sensors.items():
-        for fault in (fault for fault in sensor.faults if fault.start < duration):
-            end = fault.start + (fault.duration or math.inf) + _GRACE
+    for name in config.fused().sensors:
+        for fault in config.faults_of(name):
+            begin, end = (t - start for t in fault.span(start, config.timeline))
+            if not begin < min(end, duration):
+                continue
             about = [
                 e
                 for e in events
                 if e.sensor == name
                 and e.condition.is_fault
-                and fault.start <= e.t - start + 1e-4 <= end
+                and begin <= e.t - start + 1e-4 <= end + _GRACE
             ]
             delays.append(
                 {
                     'fault': f'{name} {fault.kind}',
-                    'delay_s': max(about[0].t - start - fault.start, 0.0) if about else None,
+                    'delay_s': max(about[0].t - start - begin, 0.0) if about else None,
                 }
             )
             explained.update(about)

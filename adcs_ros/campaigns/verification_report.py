@@ -36,7 +36,8 @@ def clear_folder(folder: Path) -> Path | None:
 def headline(verification: Verification) -> str:
     failed = [outcome.worst.name for outcome in verification.outcomes if outcome.failures]
     count = len(verification.runs)
-    runs = f'{count} run{"s" * (count > 1)} of {verification.duration:g} s'
+    varies = any(phase.until for phase in verification.config.procedure)
+    runs = f'{count} run{"s" * (count > 1)} of {"up to " * varies}{verification.duration:g} s'
     if failed:
         return f'Fails on {", ".join(failed)}, over {runs}'
     return f'Meets every requirement, over {runs}'

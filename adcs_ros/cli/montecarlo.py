@@ -50,7 +50,8 @@ def montecarlo(
 
     layers = read_layers(config or ['orbit'], overrides or [])
     folder = run_folder(out)
-    resolve(layers)  # while a mistake can still be blamed on its file
+    testbed = resolve(layers)  # while a mistake can still be blamed on its file
+    duration = min(duration, testbed.procedure_seconds() or duration)
     plan = Plan.of(merge(layers), duration, seed, fixed_start, vary or [])
     try:
         summary = run_campaign(

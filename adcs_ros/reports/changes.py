@@ -188,6 +188,8 @@ def _drift(first: Mapping[str, Any] | None, later: Mapping[str, Any] | None) -> 
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, list) and value:
+        return ('; ' if isinstance(value[0], list) else ', ').join(map(_cell, value))
     return _ABSENT if value is None else f'{value:.4g}' if isinstance(value, float) else str(value)
 
 

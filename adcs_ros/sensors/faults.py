@@ -37,6 +37,10 @@ class Fault(Settings):
         elapsed = t - began
         return (elapsed >= self.start) & (elapsed < self.start + (self.duration or np.inf))
 
+    def span(self, began: float, timeline: Timeline) -> tuple[float, float]:
+        """The stamps of its start and its end."""
+        return began + self.start, began + self.start + (self.duration or np.inf)
+
 
 class PhaseFault(Fault):
     """Its `start` counts from the start of a phase, and it ends with the phase at the latest."""
@@ -46,3 +50,9 @@ class PhaseFault(Fault):
     def active(self, t: Array, began: float, timeline: Timeline) -> Array:
         start = timeline.spans.get(self.phase, (np.inf, np.inf))[0]
         return timeline.during(self.phase, t) & super().active(t, start - ROUNDING, timeline)
+
+    def span(self, began: float, timeline: Timeline) -> tuple[float, float]:
+        """It ends before it starts if its phase never came that far."""
+        opens, closes = timeline.spans.get(self.phase, (np.inf, np.inf))
+        start, end = super().span(opens, timeline)
+        return start, min(end, closes)
