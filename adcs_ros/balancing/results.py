@@ -146,7 +146,8 @@ def _sentences(balancing: Balancing, summary: dict[str, Any]) -> list[str]:
     if rods:
         yaw = abs(summary['yaw_torque']) + 2 * summary['yaw_torque_sigma']
         found.append(
-            f"In an orbit's {_ORBIT_FIELD * 1e6:.0f} µT, the magnetorquers give {_micro(rods)} µN·m."
+            f"In an orbit's {_ORBIT_FIELD * 1e6:.0f} µT, the magnetorquers give "
+            f'{_micro(rods)} µN·m.'
             + _verdict('about the vertical', rods, yaw)
             + _verdict('about the level axes', rods, summary['tilted_torque'])
         )
