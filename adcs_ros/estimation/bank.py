@@ -15,11 +15,11 @@ from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.monitors import glr, pooling, sliding_window, suite
 from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
 from adcs_ros.estimation.monitors.glr import Hypothesis
-from adcs_ros.estimation.monitors.persistence import Persistence
 from adcs_ros.estimation.monitors.pulses import Pulses
 from adcs_ros.estimation.monitors.score import Score
 from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.monitors.suite import Suite
+from adcs_ros.estimation.monitors.whiteness import Whiteness
 from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.estimation.state import (
@@ -53,7 +53,7 @@ class Bank:
     realignments: int
 
     noise_levels: Annotated[list[NoiseLevel], MAX_SOURCES]
-    persistence: Annotated[list[Persistence], MAX_SOURCES]
+    whiteness: Annotated[list[Whiteness], MAX_SOURCES]
     pulses: Annotated[list[Pulses], MAX_SOURCES]
     scores: Annotated[list[Score], MAX_SOURCES]
     monitors: Suite

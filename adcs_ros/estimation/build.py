@@ -41,14 +41,14 @@ from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD, Laboratory, Space
 _NO_NOISE = 1e-9  # stands in for a gyro's, until its period is known
 
 
-def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array, Layout]:
+def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Array, Layout]:
     """An array of one `EstimatorState`, and where its state blocks are."""
     memory = records(EstimatorState, 1)
     estimator: EstimatorState = memory[0]
     settings, kinds, in_orbit = setup.estimator, setup.kinds, isinstance(setup.world, Space)
     model = estimator.bank.model
-    model.is_trial = is_trial
-    model.unscented = settings.filter == 'usque' and not is_trial
+    model.is_fit_pass = is_fit_pass
+    model.unscented = settings.filter == 'usque' and not is_fit_pass
     model.adaptive = settings.adaptive is True
     model.handles_faults = settings.fault_handling
     model.skips_pulses = model.allows_for_rounding = setup.calibrates
@@ -70,20 +70,20 @@ def build(setup: FilterSetup, plan: Plan, is_trial: bool = False) -> tuple[Array
     estimator.hypotheses.enabled = in_orbit or (
         Kind.CAGE_FIELD in kinds and Kind.SPECIFIC_FORCE not in kinds
     )
-    if setup.has_only_a_magnetometer and not is_trial:
+    if setup.has_only_a_magnetometer and not is_fit_pass:
         estimator.search.length = settings.search_window
     estimator.gyro.agility, estimator.gyro.agility_time = ORBIT_AGILITY if in_orbit else LAB_AGILITY
     estimator.gyro.clipping.enabled = setup.calibrates
-    if setup.gyro and setup.calibrates and not is_trial:  # a fit weighs each gap instead
+    if setup.gyro and setup.calibrates and not is_fit_pass:  # a fit weighs each gap instead
         estimator.gyro.reboot_variance = 2 * setup.gyro.bias_sigma**2
     estimator.dynamics.doubts_gaps = bool(setup.gyro) and (
         setup.calibrates or setup.chooses_process
     )
-    estimator.room.rest.is_alone = sum(kind.is_observation for kind in kinds) == 1
-    estimator.suspicion.watches = setup.calibrates and not is_trial
+    estimator.ahrs.rest.is_alone = sum(kind.is_observation for kind in kinds) == 1
+    estimator.trigger.watches = setup.calibrates and not is_fit_pass
 
     estimator.t = estimator.reviewed = estimator.gyro.end = estimator.gyro.lost_since = -math.inf
-    for block in estimator.room.tilt.force_ref, estimator.room.heading.field_ref:
+    for block in estimator.ahrs.tilt.force_ref, estimator.ahrs.heading.field_ref:
         block.end = block.last_stamp = -math.inf
     return memory, follow_plan(estimator, setup, plan)
 
@@ -114,7 +114,7 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> La
 
     gated = [i for i, kind in enumerate(kinds) if kind in (Kind.DIRECTION, Kind.ATTITUDE)]
     suspects = gated + [glr.GYRO_BIAS] * bool(setup.gyro) + [glr.BODY_RATE] * structure.dynamics
-    bank.monitors.glr.count = len(suspects) if model.adaptive and not model.is_trial else 0
+    bank.monitors.glr.count = len(suspects) if model.adaptive and not model.is_fit_pass else 0
     for index, who in enumerate(suspects):
         bank.monitors.glr.suspects[index].who = who
     return layout
@@ -162,7 +162,7 @@ def _cope_in_a_room(estimator: EstimatorState, setup: FilterSetup, kinds: list[K
     """With clipped samples and with travel."""
     moves = Kind.SPECIFIC_FORCE in kinds and not estimator.bank.model.uses_dynamics
     copes = moves and zero_velocity.adapts(setup)
-    estimator.gyro.bridge.enabled = estimator.room.tilt.travel.enabled = copes
+    estimator.gyro.saturation.enabled = estimator.ahrs.tilt.sustained.enabled = copes
     smallest = {Kind.RATE: SMALLEST_GYRO_RANGE, Kind.SPECIFIC_FORCE: SMALLEST_FORCE_RANGE}
     for index, kind in enumerate(kinds):
         stream, to_si = estimator.streams[index], estimator.sensors.each[index].spec.to_si

@@ -31,7 +31,7 @@ from adcs_ros.estimation.results import (
     SensorHealth,
 )
 from adcs_ros.estimation.self_calibration import adoption
-from adcs_ros.estimation.self_calibration.adoption import Hindsight
+from adcs_ros.estimation.self_calibration.adoption import SmootherPrior
 from adcs_ros.estimation.self_calibration.calibrator import Calibrator
 from adcs_ros.estimation.self_calibration.findings import Findings
 from adcs_ros.estimation.settings import Setup
@@ -58,9 +58,16 @@ class Estimator:
     """Fuses samples in stamp order. How they are cut into batches does not change the result."""
 
     def __init__(
-        self, setup: Setup, smoothing: bool = False, known: Hindsight | None = None
+        self,
+        setup: Setup,
+        smoothing: bool = False,
+        known: SmootherPrior | None = None,
+        keeps_all: bool = False,
     ) -> None:
-        """`known` is what an earlier pass over the same samples has learnt."""
+        """`known` is what an earlier pass over the same samples has learnt.
+
+        With `keeps_all`, fits use every sample, and the memory grows with the log.
+        """
         inner = self._setup = FilterSetup(setup)
         self.names = list(inner.models)
         self.log = HealthLog(inner)
@@ -81,7 +88,7 @@ class Estimator:
         if known:
             adoption.prepare(self.state, known)
         elif inner.calibrates or inner.chooses_process:
-            self._calibrator = Calibrator(inner, self.state, plan)
+            self._calibrator = Calibrator(inner, self.state, plan, keeps_all)
         self.has_fitted = False
         """Whether a fit has ever taken the place of the configured model."""
         self._announced: set[tuple[str, ...]] = set()
@@ -192,7 +199,7 @@ class Estimator:
             stand_in = functools.partial(self._stand_in, order[: taken + step])
             if self._calibrator:
                 self._calibrator.history.add(table[batch[:step]])
-                if state.suspicion.due:
+                if state.trigger.due:
                     yield stand_in
                     self.fit_calibration(forced=False)
             if self._batch:
@@ -218,13 +225,13 @@ class Estimator:
         other = self.fork()
         other._queue.remove(fused)
         other._batch, other.state.search.end = None, math.inf
-        other.state.suspicion.due = other.state.suspicion.may_stop = False
+        other.state.trigger.due = other.state.trigger.may_stop = False
         return other
 
     def fit_calibration(self, forced: bool = True) -> None:
         """Fit the samples so far, and go on with the result if it explains them."""
         calibrator, state = self._calibrator, self.state
-        if not calibrator or not state.suspicion.observations:
+        if not calibrator or not state.trigger.observations:
             return
         before = calibrator.plan.structure
         if layout := calibrator.review(state, self.log.isolations, forced):
@@ -235,8 +242,10 @@ class Estimator:
             self._queue.follow_plan(calibrator.plan)
             if calibrator.plan.structure.dynamics and not before.dynamics:
                 self.log.announce(state.t, 'the motion fits spacecraft.inertia; the dynamics lead')
-            noises = calibrator.fit.trial.model.noises if calibrator.fit else {}
-            self.log.wandering = [i for i, noise in noises.items() if noise.follows_currents]
+            noises = calibrator.fit.problem.model.noises if calibrator.fit else {}
+            self.log.wandering = [
+                i for i, noise in noises.items() if noise.systematic == 'field_wander'
+            ]
             self.log.orbit_time_offset = 0.0
             for finding in self.findings():
                 if (finding.sensor, finding.kind) == ('orbit', 'time_offset'):
@@ -259,17 +268,17 @@ class Estimator:
         findings = self._findings()
         return (findings.body_axes(), findings.as_configuration()) if findings else ('', {})
 
-    def hindsight(self) -> Hindsight | None:
+    def smoother_prior(self) -> SmootherPrior | None:
         """What a second pass should start from, if it would do better than this one."""
         calibrator, configured = self._calibrator, Plan.configured(self._setup)
         if not calibrator or not calibrator.fit:
             if self._batch and self._batch.first_state:
                 t, q, x, P = self._batch.first_state
-                return Hindsight(configured, t=t, q=q, x=x, covariance=P)
-            return Hindsight(configured) if self.has_fitted else None
+                return SmootherPrior(configured, t=t, q=q, x=x, covariance=P)
+            return SmootherPrior(configured) if self.has_fitted else None
         fit, whole = calibrator.whole_fit or calibrator.fit, bool(calibrator.whole_fit)
-        model = calibrator.fit.trial.model
-        return adoption.hindsight(self.state, calibrator.plan, self._layout, fit, model, whole)
+        model = calibrator.fit.problem.model
+        return adoption.smoother_prior(self.state, calibrator.plan, self._layout, fit, model, whole)
 
     def fork(self) -> 'Estimator':
         """A copy that can be given samples of its own."""

@@ -7,16 +7,16 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.dynamics import Dynamics
 from adcs_ros.estimation.aiding.gyro import GyroTrack
 from adcs_ros.estimation.aiding.housekeeping import Housekeeping
-from adcs_ros.estimation.aiding.imu.room import Room
+from adcs_ros.estimation.aiding.imu.ahrs import Ahrs
 from adcs_ros.estimation.aiding.star_trackers import StarTrackers
 from adcs_ros.estimation.alignment import search_window
 from adcs_ros.estimation.alignment.multi_hypothesis import Hypotheses
 from adcs_ros.estimation.alignment.search_window import SearchWindow
 from adcs_ros.estimation.bank import Bank
 from adcs_ros.estimation.faults import response
-from adcs_ros.estimation.faults.recovery import Dispute
+from adcs_ros.estimation.faults.recovery import BackupTest
 from adcs_ros.estimation.faults.screening import Stream
-from adcs_ros.estimation.faults.suspicion import Suspicion
+from adcs_ros.estimation.faults.trigger import Trigger
 from adcs_ros.estimation.filters.triad import Triad
 from adcs_ros.estimation.sample_clock import SampleClock
 from adcs_ros.estimation.sensor_status import Sensors
@@ -29,16 +29,16 @@ class EstimatorState:
     triad: Triad
     sensors: Sensors
     streams: Annotated[list[Stream], MAX_SOURCES]
-    dispute: Dispute
+    backup_test: BackupTest
     hypotheses: Hypotheses
     search: SearchWindow
     clock: SampleClock
     gyro: GyroTrack
     dynamics: Dynamics
-    room: Room
+    ahrs: Ahrs
     trackers: StarTrackers
     housekeeping: Housekeeping
-    suspicion: Suspicion
+    trigger: Trigger
 
     t: float
     """The stamp to which the filters have been propagated."""
@@ -54,7 +54,7 @@ class EstimatorState:
     young_samples: float
     """With this many observations, a calibration is so young that σ is doubled."""
     cost: float
-    """In a trial: −2 ln of the observations' likelihood."""
+    """In a fit: −2 ln of the observations' likelihood."""
     cage_field: Vector
     triad_is_due: bool
     innovations_logged: int
@@ -71,5 +71,5 @@ def restart(estimator: EstimatorState) -> None:
 def begin_search(estimator: EstimatorState, t: float) -> None:
     restart(estimator)
     search_window.open_at(estimator.search, t, False)
-    estimator.dispute.unresolved = False
+    estimator.backup_test.unresolved = False
     estimator.inconsistency_variance = 0.0

@@ -5,12 +5,12 @@ import math
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding import calibrated, dynamics, housekeeping, star_trackers
-from adcs_ros.estimation.aiding.imu import room
+from adcs_ros.estimation.aiding.imu import ahrs
 from adcs_ros.estimation.aiding.star_trackers import TrackerFusion
 from adcs_ros.estimation.alignment import multi_hypothesis, search_window
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState, begin_search
-from adcs_ros.estimation.faults import gating, recovery, response, screening, suspicion
+from adcs_ros.estimation.faults import gating, recovery, response, screening, trigger
 from adcs_ros.estimation.filters import triad
 from adcs_ros.estimation.models import dispatch, photodiodes, smoothing
 from adcs_ros.estimation.monitors import adaptive_r
@@ -43,17 +43,17 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
             housekeeping.take(bank, estimator.housekeeping, sensor.index, sample[CHANNELS:])
             dynamics.hold_input(estimator.dynamics.inputs[sensor.index], sensors.now, value_body)
         else:
-            estimator.suspicion.observations += 1
+            estimator.trigger.observations += 1
         return
     reference = g.vec(estimator.cage_field) if spec.caged else g.vec(sample, REFERENCE)
     q = g.quat(bank.filters[MAIN].state.q)
     if not screening.is_news(sensors, sensor, stream, q, reference, bank.realignments):
         return
-    estimator.suspicion.observations += 1
+    estimator.trigger.observations += 1
     if spec.kind in (Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD) and not estimator.triad.enabled:
         gyro = g.vec(estimator.gyro.sample)
-        if room.take(
-            bank, estimator.room, estimator.gyro.bridge, sensors, sensor, value_body, gyro
+        if ahrs.take(
+            bank, estimator.ahrs, estimator.gyro.saturation, sensors, sensor, value_body, gyro
         ):
             _log_innovation(estimator, sensor, True, log)
     elif not _describe(estimator, sensor, sample, raw, reference):
@@ -89,15 +89,15 @@ def _describe(
 
 @kernel
 def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> None:
-    bank, sensors, dispute = estimator.bank, estimator.sensors, estimator.dispute
+    bank, sensors, backup_test = estimator.bank, estimator.sensors, estimator.backup_test
     measurement, main = bank.measurement, bank.filters[MAIN]
     if sensor.spec.correlation_time and measurement.model != photodiodes.ID:
         noise = adaptive_r.discount_lasting_error(g.mat(measurement.noise), sensor, bank.model)
         g.put_mat(measurement.noise, noise)
-    admitted = gating.admit(bank, sensors, sensor, dispute)
-    if bank.model.is_trial:
+    admitted = gating.admit(bank, sensors, sensor, backup_test)
+    if bank.model.is_fit_pass:
         # An outlier that is far from the one before is noise, and shows no change in the sensor.
-        outlier = bank.persistence[sensor.index].was_outlier and not sensor.large_steps & 1
+        outlier = bank.whiteness[sensor.index].was_outlier and not sensor.large_steps & 1
         nis = bank.work.innovation.nis if admitted else bank.model.gate
         estimator.cost += nis - 2 * math.log(g.determinant(g.mat(bank.work.innovation.whitener)))
         _log_innovation(estimator, sensor, admitted and not outlier, log)
@@ -117,13 +117,15 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
         if estimator.hypotheses.enabled:
             multi_hypothesis.follow(bank, estimator.hypotheses, sensor)
         response.review(bank, sensors, estimator.dynamics.record)
-    if bank.model.handles_faults and not bank.model.is_trial:
-        recovery.settle(bank, sensors, sensor, dispute)
-        estimator.inconsistency_variance = recovery.inconsistency_variance(bank, sensors, dispute)
-    if estimator.suspicion.watches:
-        suspicion.follow(estimator.suspicion, bank, sensors, sensor)
+    if bank.model.handles_faults and not bank.model.is_fit_pass:
+        recovery.settle(bank, sensors, sensor, backup_test)
+        estimator.inconsistency_variance = recovery.inconsistency_variance(
+            bank, sensors, backup_test
+        )
+    if estimator.trigger.watches:
+        trigger.follow(estimator.trigger, bank, sensors, sensor)
     if estimator.search.length:
-        if dispute.unresolved or has_large_angle(main):
+        if backup_test.unresolved or has_large_angle(main):
             begin_search(estimator, sensors.now)
         else:
             search_window.check_if_strained(estimator.search, sensors.now, main.q_scale_white)

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from adcs_ros.estimation.estimator_state import EstimatorState
-from adcs_ros.estimation.faults.suspicion import gyro_wanders
+from adcs_ros.estimation.faults.trigger import gyro_wanders
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.monitors import persistence, pulses
-from adcs_ros.estimation.monitors.persistence import Persistence
+from adcs_ros.estimation.monitors import pulses, whiteness
+from adcs_ros.estimation.monitors.whiteness import Whiteness
 from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
 from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES, SAMPLES_TO_READMIT
 from adcs_ros.estimation.queue import Tally
@@ -143,17 +143,19 @@ class HealthLog:
         found = self._setup.world.warnings(estimator.t) if math.isfinite(estimator.t) else []
         for index, name in enumerate(self._names):
             found += self._sensor_warnings(name, estimator.sensors.each[index])
-            record = estimator.bank.persistence[index]
+            record = estimator.bank.whiteness[index]
             found += _lasting_errors(name, estimator.sensors.each[index], record, estimator)
             if pulses.recur(estimator.bank.pulses[index]):
                 advice = self._advice_on_pulses(name)
                 found.append(f'{name} is disturbed in pulses, which are skipped.{advice}')
         gyro, track = estimator.sensors.each[estimator.sensors.gyro], estimator.gyro
-        bridged = track.bridge.ceiling and gyro.counts.saturated
-        if bridged or track.clipping.samples > PROOF_SAMPLES:
-            ceiling = (track.bridge if bridged else track.clipping).ceiling * gyro.spec.to_si
+        compensated = track.saturation.full_scale and gyro.counts.saturated
+        if compensated or track.clipping.samples > PROOF_SAMPLES:
+            full_scale = (
+                track.saturation if compensated else track.clipping
+            ).full_scale * gyro.spec.to_si
             found.append(
-                f'{self._names[gyro.index]} clips at {ceiling:.3g} rad/s, and the uncertainty '
+                f'{self._names[gyro.index]} clips at {full_scale:.3g} rad/s, and the uncertainty '
                 'allows for that; choose a wider range on the chip.'
             )
         found += self._wandering(estimator)
@@ -162,7 +164,7 @@ class HealthLog:
                 'Several attitudes fit the samples so far, and the uncertainty covers them all. '
                 'More motion, or more of the orbit, will tell them apart.'
             )
-        if estimator.dispute.unresolved:
+        if estimator.backup_test.unresolved:
             found.append(
                 'The sensors contradict each other or the gyro; check their mounts, signs and '
                 'units.'
@@ -193,7 +195,7 @@ class HealthLog:
 
     def _wandering(self, estimator: EstimatorState) -> list[str]:
         causes = {self._names[index]: 'a current' for index in self.wandering}
-        if gyro_wanders(estimator.suspicion):
+        if gyro_wanders(estimator.trigger):
             causes[self._names[estimator.sensors.gyro]] = 'the temperature'
         return [
             f'The offset of {name} keeps changing, so the uncertainty is widened. If it follows '
@@ -219,14 +221,12 @@ class HealthLog:
 
 
 def _lasting_errors(
-    name: str, status: SensorStatus, record: Persistence, estimator: EstimatorState
+    name: str, status: SensorStatus, record: Whiteness, estimator: EstimatorState
 ) -> list[str]:
-    counts = (
-        estimator.suspicion.watches and not status.spec.correlation_time and not status.isolated
-    )
-    if not counts or persistence.share(record) < EXPLAINED_SHARE:
+    counts = estimator.trigger.watches and not status.spec.correlation_time and not status.isolated
+    if not counts or whiteness.share(record) < EXPLAINED_SHARE:
         return []
-    degrees = math.degrees(math.sqrt(persistence.lasting_variance(record)))
+    degrees = math.degrees(math.sqrt(whiteness.lasting_variance(record)))
     return [
         f'{name} has errors of about {degrees:.2g}° that last and that no calibration explains, so '
         'the uncertainty is widened. If they follow a current or a temperature, record it and name '

@@ -31,7 +31,7 @@ class LookAhead:
     def restart(self, memory: Array, table: Array, order: Array) -> Estimates:
         """Go from the settled filter through those rows of its table."""
         self.memory.view(np.uint8)[:] = memory.view(np.uint8)
-        self.memory[0].suspicion.may_stop = False
+        self.memory[0].trigger.may_stop = False
         rows = np.empty(len(order), ROW)
         count = self._run(table, order, rows, np.empty(len(order), INNOVATION))
         if count:

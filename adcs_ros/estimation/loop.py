@@ -9,7 +9,7 @@ from adcs_ros.estimation.aiding import calibrated, dynamics, gyro
 from adcs_ros.estimation.alignment import search_window
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState, begin_search, restart
-from adcs_ros.estimation.faults import screening, suspicion
+from adcs_ros.estimation.faults import screening, trigger
 from adcs_ros.estimation.filters import kalman, smoother
 from adcs_ros.estimation.parameters.faults import REVIEW_PERIOD
 from adcs_ros.estimation.results import Condition
@@ -42,7 +42,7 @@ def run(
     if estimator.t == -math.inf and not estimator.seeded:
         restart(estimator)
     first = upcoming = row = node = estimator.innovations_logged = 0
-    while first < len(order) and sensors.entries < LOG_LENGTH // 2 and not estimator.suspicion.due:
+    while first < len(order) and sensors.entries < LOG_LENGTH // 2 and not estimator.trigger.due:
         if sensors.gyro != NOBODY and not sample_clock.look_for_burst(
             clock, sensors.each[sensors.gyro], table, order[first:], estimator.t, complete_until
         ):
@@ -74,9 +74,9 @@ def run(
                 node += 1
             row += 1
             if not sample_clock.is_within_burst(clock, stamp):  # a fit must see all of it
-                suspicion.ask_for_fit(estimator.suspicion, sensors)
+                trigger.ask_for_fit(estimator.trigger, sensors)
         first = last
-    if bank.model.is_trial:
+    if bank.model.is_fit_pass:
         banks.propagate_covariance(bank)
     return first, row, estimator.innovations_logged, node
 
@@ -102,9 +102,9 @@ def _read_gyro(estimator: EstimatorState, sample: Array, t: float) -> None:
     usable, period = status.usable, status.period
     gyro.take(bank, sensors, estimator.gyro, stream, t, raw)
     is_back = status.usable > usable > 1 and gyro.may_have_rebooted(stream.interval, period)
-    if is_back and estimator.suspicion.watches:
+    if is_back and estimator.trigger.watches:
         banks.widen(bank, bank.model.index.gyro_bias, estimator.gyro.reboot_variance)
-        suspicion.ask_what_changed(estimator.suspicion)
+        trigger.ask_what_changed(estimator.trigger)
 
 
 @kernel

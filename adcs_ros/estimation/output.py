@@ -7,10 +7,10 @@ from typing import Any
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.aiding import star_trackers
-from adcs_ros.estimation.aiding.imu import room
+from adcs_ros.estimation.aiding.imu import ahrs
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.estimator_state import EstimatorState
-from adcs_ros.estimation.faults.suspicion import gyro_wanders
+from adcs_ros.estimation.faults.trigger import gyro_wanders
 from adcs_ros.estimation.models.gyro import corrected_rate
 from adcs_ros.estimation.parameters.calibrated_models import RAMP_FACTOR
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
@@ -29,11 +29,11 @@ def write_row(row: Any, estimator: EstimatorState, stamp: float) -> None:
     in_doubt = estimator.search.checking or estimator.triad.contradictory
     inconsistency = UNKNOWN_VARIANCE if in_doubt else estimator.inconsistency_variance
     inconsistency += estimator.ambiguity_variance
-    unmodelled = estimator.suspicion.lasting_variance + estimator.calibration_variance
-    youth = 1 + estimator.young_samples / max(estimator.suspicion.observations, 1)
-    widening = youth * (RAMP_FACTOR if gyro_wanders(estimator.suspicion) else 1.0)
-    P_ref = g.mat_add(room.unmodelled_covariance(estimator.room), covariance(main, 0), widening**2)
-    if estimator.gyro.bridge.active:
+    unmodelled = estimator.trigger.lasting_variance + estimator.calibration_variance
+    youth = 1 + estimator.young_samples / max(estimator.trigger.observations, 1)
+    widening = youth * (RAMP_FACTOR if gyro_wanders(estimator.trigger) else 1.0)
+    P_ref = g.mat_add(ahrs.unmodelled_covariance(estimator.ahrs), covariance(main, 0), widening**2)
+    if estimator.gyro.saturation.active:
         P_ref = g.mat_add(P_ref, g.mat(summed.clipping_covariance))
     glr = estimator.bank.monitors.glr
     if estimator.bank.monitors.valid and glr.suspected_covariance[0, 0]:

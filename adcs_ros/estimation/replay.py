@@ -27,13 +27,13 @@ def replay(
     calibrate: bool = False,
 ) -> Result:
     """With `calibrate`, the findings are from a fit of the whole log, whatever asked for one."""
-    estimator = Estimator(setup, smooth)
+    estimator = Estimator(setup, smooth, keeps_all=calibrate)
     result = _run(estimator, streams, setup, None if smooth else keep)
     if calibrate or (smooth and estimator.has_fitted):
         estimator.fit_calibration()
     body_axes, calibration = estimator.calibration()
     found: dict[str, Any] = {'findings': estimator.findings(), 'learnt': estimator.learnt()}
-    if smooth and (known := estimator.hindsight()):  # again, with all that from the first row
+    if smooth and (known := estimator.smoother_prior()):  # again, with all that from the first row
         estimator = Estimator(setup, smooth, known)
         result = _run(estimator, streams, setup, None)
     if smooth:

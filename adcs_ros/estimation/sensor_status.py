@@ -148,9 +148,9 @@ class Sensors:
     gyro: int
     """Its index, or NOBODY."""
     now: float
-    presumed_sound: bool
+    fits_before_isolating: bool
     """While a calibration may yet explain a sensor, it is not isolated for disagreeing..."""
-    accused: bool
+    fault_pending: bool
     """...and this asks for the fit that will tell."""
     event_log: Annotated[list[LogEntry], LOG_LENGTH]
     entries: int

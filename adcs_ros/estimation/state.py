@@ -147,7 +147,7 @@ class FilterModel:
     skips_pulses: bool
     allows_for_rounding: bool
     """Whether the step of a coarse sensor is added to its noise."""
-    is_trial: bool
+    is_fit_pass: bool
     """Whether it is a pass of a fit, which weakens outliers and blames no sensor."""
     gyro_snapshots: bool
     """Whether a gyro sample is the rate at its stamp, and not the mean since the last one."""

@@ -18,7 +18,7 @@ from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Structure
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.self_calibration.candidates import Candidates
-from adcs_ros.estimation.self_calibration.evidence import Evidence, Likelihood
+from adcs_ros.estimation.self_calibration.evidence import Likelihood, choose
 from adcs_ros.estimation.self_calibration.history import History
 from adcs_ros.samples import Samples
 from adcs_ros.sensors.model import Kind
@@ -184,7 +184,7 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_model():
     z[candidates.indices(mount)] = 1, -0.5, 0.7
     H = 300 * rng.normal(size=(200, len(z)))
     y = H @ z + rng.normal(size=200)
-    choice = Evidence(candidates, Likelihood(y @ y, H.T @ y, H.T @ H), 1.0).choose()
+    choice = choose(candidates, Likelihood(y @ y, H.T @ y, H.T @ H), 1.0, True)
     assert (choice.found, choice.undecided) == ((mount,), ())
 
     sigma = candidates.off_sigma / candidates.sigma
@@ -195,12 +195,11 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_model():
 
 
 def test_the_history_is_bounded_and_the_same_however_it_is_cut(monkeypatch):
-    monkeypatch.setattr(tuning, 'HISTORY_SAMPLES', 100)
     monkeypatch.setattr(tuning, 'HISTORY_PARTS', 5)
     rows, kept = np.zeros((730, 9)), []
     rows[:, 0] = np.arange(730)
     for pieces in 1, 7, 400:
-        history = History([Kind.RATE])
+        history = History([Kind.RATE], {}, 100)
         for part in np.array_split(rows, pieces):
             history.add(part)
         kept.append(history.for_fit().rows[:, 0].tolist())

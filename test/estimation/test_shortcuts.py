@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.estimation.interpolation import Cubics
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.self_calibration.subsets import costs_of_subsets
+from adcs_ros.estimation.self_calibration.evidence import weigh_subsets
 from adcs_ros.geometry import kernels as g
 from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, SUN, changed, orbit, run
@@ -32,16 +33,21 @@ def test_a_small_turns_series_is_exact(angle):
     assert turn == pytest.approx((0, 0, angle), rel=1e-15, abs=0)
 
 
-def test_the_cost_of_a_subset_is_that_of_its_own_matrix():
+def test_conditioning_gives_each_subset_the_cost_of_its_own_model():
     rng = np.random.default_rng(0)
-    H, d = rng.normal(size=(20, 9)), rng.normal(size=9)
-    priors, free = rng.uniform(0.1, 9, (6, 9)), rng.random((6, 9)) < 0.7
-    for cost, prior, at in zip(
-        costs_of_subsets(d, H.T @ H, priors, free), priors, free, strict=True
-    ):
-        A = H[:, at].T @ H[:, at] + np.diag(prior[at])
-        exact = np.log(np.linalg.det(A) / prior[at].prod()) - d[at] @ np.linalg.solve(A, d[at])
-        assert cost == pytest.approx(exact)
+    H, y = rng.normal(size=(20, 9)), rng.normal(size=20)
+    members, off = np.split(rng.permutation(9)[:8], [3, 5, 6]), rng.choice([1e-10, 0.1], 9)
+    covariance = np.linalg.inv(H.T @ H + np.eye(9))
+    subsets, costs = weigh_subsets(covariance @ H.T @ y, covariance, members, off)
+
+    def cost_of(subset):
+        variance = np.ones(9)
+        for at, is_in in zip(members, subset, strict=True):
+            variance[at] = 1 if is_in else off[at]
+        return -2 * multivariate_normal(cov=H * variance @ H.T + np.eye(20)).logpdf(y)
+
+    assert len(np.unique(subsets, axis=0)) == 16
+    assert costs == pytest.approx([cost_of(subset) - cost_of([True] * 4) for subset in subsets])
 
 
 def settled(log, config, cuts=()):

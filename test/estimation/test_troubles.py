@@ -12,6 +12,8 @@ from test_self_calibration import BY_GYRO, OFFSET, TUMBLE, tumbling
 from adcs_ros import InputError, estimate, load_config
 from adcs_ros.estimation.estimator import Estimator
 from adcs_ros.estimation.live import LiveEstimator
+from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.replay import replay
 from adcs_ros.estimation.results import Condition
 from adcs_ros.samples import Samples
 from adcs_ros.simulation import simulate
@@ -100,6 +102,38 @@ def test_noise_that_wanders_is_no_calibration_error_and_sigma_covers_it(what, sm
     unaware = Trial(log, changed(log.config, estimator={'self_calibration': False}))
     assert not trial.result.findings and not [e for e in trial.faults if e.isolated]
     assert trial.nees(800) < 6 < unaware.nees(800)
+
+
+def test_a_body_that_stays_steady_keeps_its_attitude_through_a_reboot():
+    spin = {'angular_velocity': [0.01, 0, 0]}
+    craft = {'inertia': [0.04, 0.03, 0.02]}
+    log = simulate(orbit(truth=spin, spacecraft=craft, estimator=BY_GYRO), 700).log
+    log = edited(log, 'gyro', lambda v: v + 3e-3 * after(log, 'gyro', 500)[:, None])
+    kept = {n: s[~after(log, n, 500) | after(log, n, 620)] for n, s in log.sensors.items()}
+    kept['sun'] = log.sensors['sun'][~after(log, 'sun', 500)]
+    trial = Trial(dataclasses.replace(log, sensors=kept))
+    # The new bias alone turns it by 9° about some axis in the 30 s after the gap.
+    assert trial.rms_deg(645, 650) < 10 and trial.fooled_share(620) == 0
+
+
+def test_a_reflection_in_the_sun_sensor_is_not_blamed_on_the_other_mounts():
+    log = table(150, accel={'type': 'accelerometer', 'sigma': 0.03, 'rate': 10, 'at_pivot': True})
+    heading = np.arctan2(*log.sensors['sun'].values[:, 1::-1].T)
+    pull = np.radians(5) * np.maximum(np.cos(heading) - 0.7, 0) / 0.3
+    turn = Rotation.from_rotvec(np.outer(pull, [0, 0, 1]))
+    trial = Trial(edited(log, 'sun', turn.apply))
+    assert kinds(trial) <= {('sun', 'parallax')}
+    assert trial.rms_deg(75) < 0.3 and trial.fooled_share(75) == 0
+
+
+def test_a_whole_log_is_fitted_for_a_calibration(monkeypatch):
+    """Only its beginning has the magnetometer."""
+    monkeypatch.setattr(tuning, 'HISTORY_SAMPLES', 400)
+    log = edited(tumbling(900), 'mag', lambda v: v + OFFSET)
+    sensors = log.sensors | {'mag': log.sensors['mag'][~after(log, 'mag', 300)]}
+    result = replay(sensors, log.config.for_estimator(), calibrate=True)
+    (iron,) = (finding for finding in result.findings if finding.kind == 'hard_iron')
+    assert iron.value == pytest.approx(OFFSET, abs=5e-7)
 
 
 def test_a_sensor_that_is_smoothed_from_zero_is_named_and_undone():

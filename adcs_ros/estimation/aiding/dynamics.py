@@ -46,7 +46,7 @@ class Dynamics:
     """The position and the field, in reference axes, at the last stamp and at this one."""
     inputs: Annotated[list[Input], MAX_SOURCES]
     spare_steps: int
-    """That a trial pass may still take. Below zero, it has been given up."""
+    """That a fit's pass may still take. Below zero, it has been given up."""
     steps_per_stamp: int
     """What each stamp adds to those."""
     momentum_body: Vector
@@ -90,7 +90,7 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
         g.put(forcing.torque_body, g.add(torque, reaction))
         steps = dt / longest_step(bank.filters[MAIN].state, model, forcing)
         count = 1 + int(steps) if steps < MOST_STEPS else 0
-        if model.is_trial and dynamics.spare_steps >= 0:
+        if model.is_fit_pass and dynamics.spare_steps >= 0:
             dynamics.spare_steps += dynamics.steps_per_stamp - count
         count = count if dynamics.spare_steps >= 0 else 0
         variance_before = attitude_variance(bank.filters[MAIN])

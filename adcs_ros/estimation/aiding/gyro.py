@@ -7,8 +7,8 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding import clipping
 from adcs_ros.estimation.aiding.clipping import Clipping
-from adcs_ros.estimation.aiding.imu import blocks, bridge
-from adcs_ros.estimation.aiding.imu.bridge import Bridge
+from adcs_ros.estimation.aiding.imu import blocks, saturation
+from adcs_ros.estimation.aiding.imu.saturation import Saturation
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults.screening import Stream, longest_interval, screen
 from adcs_ros.estimation.models.gyro import integrate
@@ -27,6 +27,8 @@ from adcs_ros.geometry.kernels import Quat
 class GyroTrack:
     sample: Vector
     """The last one worth having, in body axes."""
+    held: Vector
+    """What stands in for it if it is not trusted. After a gap, it may have a new bias."""
     start: float
     end: float
     """The interval of the last sample taken."""
@@ -35,9 +37,11 @@ class GyroTrack:
     extra_variance: float
     """rad² a second in that interval, beyond the configured noise."""
     clipping: Clipping
-    bridge: Bridge
+    saturation: Saturation
     """It takes the place of `clipping` in a room."""
     lost_since: float
+    stays_steady: bool
+    """The hypothesis that the body keeps its rate until the gyro is back."""
     reboot_variance: float
     """What a gap may add to the bias, if the gyro was switched off and on."""
     agility: float
@@ -75,13 +79,14 @@ def take(
     track.clipping.active = False
     if usable or (saturated and gyro.usable_stamp == t):
         g.put(track.sample, g.apply(g.mat(gyro.spec.to_body), g.vec(raw)))
+    g.put(track.held, before if may_have_rebooted(dt, period) and period else g.vec(track.sample))
     if not usable:
         if saturated:  # the rate is wrong from the start, not in time
             track.lost_since = -math.inf
         return
     gyro.counts.fused += 1
-    if track.trusted and track.bridge.enabled and dt < math.inf:
-        excess = bridge.follow(bank, track.bridge, sensors, stream, g.vec(raw), dt)
+    if track.trusted and track.saturation.enabled and dt < math.inf:
+        excess = saturation.follow(bank, track.saturation, sensors, stream, g.vec(raw), dt)
         g.put(track.sample, g.add(g.vec(track.sample), excess))
     elif track.trusted and track.clipping.enabled:
         excess = clipping.follow(
@@ -120,7 +125,7 @@ def _judge(bank: Bank, sensors: Sensors, gyro: SensorStatus) -> None:
     drift = 1.0 if bank.model.uses_dynamics else bank.filters[MAIN].q_scale_white
     scale = max(gyro.noise_scale, drift)
     gyro.good_samples += 1
-    if gyro.condition == Condition.SATURATED:  # and bridged; the screening clears that
+    if gyro.condition == Condition.SATURATED:  # and compensated; the screening clears that
         return
     if scale > tuning.NOISY_GYRO_SCALE and gyro.condition != Condition.BIASED:
         why = Reason.SCATTER if gyro.noise_scale > drift else Reason.DRIFT
@@ -133,14 +138,15 @@ def _judge(bank: Bank, sensors: Sensors, gyro: SensorStatus) -> None:
 @kernel
 def propagate(bank: Bank, track: GyroTrack, start: float, end: float) -> None:
     """Turn the attitude from one time to the next. Without a good sample, hold the last rate."""
-    dt, sample = end - start, g.vec(track.sample)
-    trusted = track.trusted and end <= track.end
+    dt, trusted = end - start, track.trusted and end <= track.end
+    sample = g.vec(track.held if not trusted and end <= track.end else track.sample)
     if trusted:
         variance = track.extra_variance * dt
-        track.lost_since = end
+        track.lost_since, track.stays_steady = end, False
     else:
         age = min(start - track.lost_since, 2 * track.agility_time)
         variance = _blind_turn(track, age + dt) ** 2 - _blind_turn(track, age) ** 2
+        variance *= tuning.STEADY_SHARE**2 if track.stays_steady else 1.0
     for k in range(banks.running(bank)):
         integrate(bank.filters[k], bank.model, sample, dt, trusted)
         bank.filters[k].preintegration.angle_variance += min(variance, UNKNOWN_VARIANCE)

@@ -4,10 +4,10 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.faults import isolation, recovery
-from adcs_ros.estimation.faults.recovery import Dispute
+from adcs_ros.estimation.faults.recovery import BackupTest
 from adcs_ros.estimation.filters import selection
 from adcs_ros.estimation.models import dispatch
-from adcs_ros.estimation.monitors import adaptive_r, persistence, pulses, score, sliding_window
+from adcs_ros.estimation.monitors import adaptive_r, pulses, score, sliding_window, whiteness
 from adcs_ros.estimation.monitors.sliding_window import Rule
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
@@ -17,12 +17,12 @@ from adcs_ros.geometry.kernels import Mat
 
 
 @kernel
-def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> bool:
+def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: BackupTest) -> bool:
     """Set the measurement in hand against the main filter, and say whether to fuse it."""
     model, measurement, innovation = bank.model, bank.measurement, bank.work.innovation
-    is_suspect = sensor.index == dispute.suspect
+    is_suspect = sensor.index == backup_test.suspect
     for_backup = bank.backup_active and (is_suspect or not sensor.isolated)
-    backup_nis = recovery.feed_backup(bank, sensor, dispute) if for_backup else 0.0
+    backup_nis = recovery.feed_backup(bank, sensor, backup_test) if for_backup else 0.0
     nis = banks.innovate(bank, MAIN, sensor.noise_scale)
     if bank.window.rule == Rule.WINDOW_R and not innovation.large_angle:
         noise = sliding_window.matched_noise(
@@ -31,14 +31,14 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
         g.put_mat(measurement.noise, noise)
         nis = banks.innovate(bank, MAIN, sensor.noise_scale)
     if for_backup and not is_suspect:
-        dispute.vote = max(dispute.vote + min(nis, model.gate) - backup_nis, 0.0)
+        backup_test.vote = max(backup_test.vote + min(nis, model.gate) - backup_nis, 0.0)
 
-    if model.is_trial:
+    if model.is_fit_pass:
         score.add(bank.scores[sensor.index], innovation, measurement.dof, model.gate)
         if sensor.distrusted and not nis <= model.gate:
             sensor.has_residual = False
             return False
-    gates = model.handles_faults and not model.is_trial
+    gates = model.handles_faults and not model.is_fit_pass
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
     series = bank.pulses[sensor.index]
@@ -56,7 +56,7 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) 
             sensors, sensor, measurement, innovation, _response(bank), model.gate
         )
         if was_isolated and not sensor.isolated:  # the filter never took those residuals in
-            persistence.forget(bank.persistence[sensor.index])
+            whiteness.forget(bank.whiteness[sensor.index])
     elif sensor.noise_scale > tuning.NOISY_SCALE and not sensor.large_steps | sensor.outliers:
         isolation.call_noisy(sensors, sensor)
     return admitted
@@ -83,8 +83,8 @@ def _remember(bank: Bank, sensor: SensorStatus, outlier: bool, admitted: bool) -
     sensor.large_steps = remembered(sensor.large_steps, large_step)
     sensor.residual_angle = g.norm(g.vec(innovation.residual)) / measurement.angle_scale
     if not innovation.large_angle:
-        record = bank.persistence[sensor.index]
-        persistence.update(record, innovation, measurement.angle_scale, model.gate)
+        record = bank.whiteness[sensor.index]
+        whiteness.update(record, innovation, measurement.angle_scale, model.gate)
     if outlier and not sensor.proven:
         sensor.consistent_samples = 0
     elif admitted and not innovation.large_angle and sensor.noise_scale < tuning.NOISY_SCALE:

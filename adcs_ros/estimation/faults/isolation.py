@@ -65,15 +65,15 @@ def _isolate_as_noisy(sensors: Sensors, sensor: SensorStatus, measurement: Measu
 
 
 @kernel
-def is_excused(sensors: Sensors) -> bool:
+def defers_fault(sensors: Sensors) -> bool:
     """Call when a sensor is about to be blamed."""
-    sensors.accused = sensors.presumed_sound
-    return sensors.presumed_sound
+    sensors.fault_pending = sensors.fits_before_isolating
+    return sensors.fits_before_isolating
 
 
 @kernel
 def isolate(sensors: Sensors, sensor: SensorStatus, measurement: Measurement) -> None:
-    if is_excused(sensors):
+    if defers_fault(sensors):
         return
     if scatters(sensor):
         _isolate_as_noisy(sensors, sensor, measurement)

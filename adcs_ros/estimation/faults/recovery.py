@@ -33,7 +33,7 @@ from adcs_ros.sensors.model import Kind
 _RUN_OF_OUTLIERS = (1 << tuning.OUTLIERS_IN_A_ROW) - 1
 
 
-class Dispute:
+class BackupTest:
     suspect: int
     opened: float
     first_residual_angle: float
@@ -48,33 +48,35 @@ class Dispute:
 
 
 @kernel
-def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> None:
-    """After a sample was fused or rejected: open, pursue or decide the dispute about its sensor."""
-    if bank.backup_active and not is_live(sensors, sensors.each[dispute.suspect]):
+def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: BackupTest) -> None:
+    """After a sample was fused or rejected: begin, go on with or end the test of its sensor."""
+    if bank.backup_active and not is_live(sensors, sensors.each[backup_test.suspect]):
         bank.backup_active = False
     if not bank.backup_active:
         if sensor.isolated or _keeps_missing(sensor):
-            dispute.failures = dispute.failures if sensor.isolated else 0
-            _start_backup(bank, sensors, sensor, dispute)
-    elif sensor.index == dispute.suspect:
+            backup_test.failures = backup_test.failures if sensor.isolated else 0
+            _start_backup(bank, sensors, sensor, backup_test)
+    elif sensor.index == backup_test.suspect:
         if not sensor.isolated and sensor.outliers == 0:
             bank.backup_active = False
-        elif dispute.excess > tuning.BACKUP_FAILURE * bank.model.gate:
-            _backup_failed(bank, sensors, sensor, dispute)
-        elif _backup_wins(bank, sensors, sensor, dispute):
+        elif backup_test.excess > tuning.BACKUP_FAILURE * bank.model.gate:
+            _backup_failed(bank, sensors, sensor, backup_test)
+        elif _backup_wins(bank, sensors, sensor, backup_test):
             _take_over(bank, sensors, sensor)
-        elif dispute.held >= tuning.HELD_TO_BLAME and not sensor.isolated:
+        elif backup_test.held >= tuning.HELD_TO_BLAME and not sensor.isolated:
             isolation.isolate(sensors, sensor, bank.measurement)
 
 
 @kernel
 def _keeps_missing(sensor: SensorStatus) -> bool:
     in_a_row = sensor.outliers & _RUN_OF_OUTLIERS == _RUN_OF_OUTLIERS
-    return in_a_row or count_in(sensor.outliers) >= tuning.OUTLIERS_TO_DISPUTE
+    return in_a_row or count_in(sensor.outliers) >= tuning.OUTLIERS_TO_TEST
 
 
 @kernel
-def _start_backup(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> None:
+def _start_backup(
+    bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: BackupTest
+) -> None:
     banks.copy_filter(bank, BACKUP, MAIN)
     unknown = g.mat_scale(g.IDENTITY, UNKNOWN_VARIANCE)
     banks.set_attitude(bank, BACKUP, g.quat(bank.filters[MAIN].state.q), unknown)
@@ -85,46 +87,50 @@ def _start_backup(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: D
             banks.inflate(bank, BACKUP, at, drift**2, 0.0)
     bank.backup_active = True
     bank.multi_hypothesis_active = False
-    dispute.suspect = sensor.index
-    dispute.opened = sensors.now
-    dispute.first_residual_angle = sensor.residual_angle
-    dispute.held = 0
-    dispute.excess = dispute.vote = 0.0
+    backup_test.suspect = sensor.index
+    backup_test.opened = sensors.now
+    backup_test.first_residual_angle = sensor.residual_angle
+    backup_test.held = 0
+    backup_test.excess = backup_test.vote = 0.0
 
 
 @kernel
-def feed_backup(bank: Bank, sensor: SensorStatus, dispute: Dispute) -> float:
+def feed_backup(bank: Bank, sensor: SensorStatus, backup_test: BackupTest) -> float:
     """Give it the measurement in hand. Returns its NIS, capped at the gate."""
     nis = min(banks.innovate(bank, BACKUP, sensor.noise_scale), bank.model.gate)
-    dispute.excess = max(dispute.excess + nis - tuning.BACKUP_ALLOWANCE * bank.measurement.dof, 0.0)
+    backup_test.excess = max(
+        backup_test.excess + nis - tuning.BACKUP_ALLOWANCE * bank.measurement.dof, 0.0
+    )
     if nis < bank.model.gate:
         banks.update_other(bank, BACKUP)
-        dispute.held += sensor.index == dispute.suspect
+        backup_test.held += sensor.index == backup_test.suspect
     return nis
 
 
 @kernel
-def _backup_wins(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> bool:
+def _backup_wins(
+    bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: BackupTest
+) -> bool:
     too_noisy = sensor.condition == Condition.NOISY and sensor.isolated
-    if dispute.held < tuning.HELD_TO_WIN or too_noisy:
+    if backup_test.held < tuning.HELD_TO_WIN or too_noisy:
         return False
-    if dispute.vote > tuning.DECISIVE_VOTE:
+    if backup_test.vote > tuning.DECISIVE_VOTE:
         return True
-    needed = tuning.HELD_TO_WIN << min(dispute.failures, tuning.MOST_FAILURE_DOUBLINGS)
+    needed = tuning.HELD_TO_WIN << min(backup_test.failures, tuning.MOST_FAILURE_DOUBLINGS)
     if sensor.residual_angle**2 > tuning.CONFIDENT_NIS * attitude_variance(bank.filters[MAIN]):
         for i in range(sensors.count):  # the suspect may have come back from silence faulty
             other = sensors.each[i]
             if i != sensor.index and _is_established(other) and isolation.agrees(other):
                 needed = max(needed, tuning.HELD_AGAINST_WITNESS)
     unopposed = isolation.poll_others(sensors, sensor)[0] == 0 or not _is_established(sensor)
-    if unopposed and dispute.held >= needed:
+    if unopposed and backup_test.held >= needed:
         return True
-    growing = sensor.residual_angle > tuning.DRIFT_GROWTH * dispute.first_residual_angle
-    drifting = growing and dispute.failures == 0 and not sensor.isolated
-    if drifting and dispute.held >= tuning.HELD_TO_DRIFT:
+    growing = sensor.residual_angle > tuning.DRIFT_GROWTH * backup_test.first_residual_angle
+    drifting = growing and backup_test.failures == 0 and not sensor.isolated
+    if drifting and backup_test.held >= tuning.HELD_TO_DRIFT:
         return True
-    lasting = sensors.now - dispute.opened > tuning.TIME_TO_OVERRULE
-    return lasting and dispute.held >= tuning.HELD_TO_OVERRULE
+    lasting = sensors.now - backup_test.opened > tuning.TIME_TO_OVERRULE
+    return lasting and backup_test.held >= tuning.HELD_TO_OVERRULE
 
 
 @kernel
@@ -133,19 +139,21 @@ def _is_established(sensor: SensorStatus) -> bool:
 
 
 @kernel
-def _backup_failed(bank: Bank, sensors: Sensors, sensor: SensorStatus, dispute: Dispute) -> None:
-    dispute.failures += 1
+def _backup_failed(
+    bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: BackupTest
+) -> None:
+    backup_test.failures += 1
     bank.backup_active = False
     agreeing, dissenting = isolation.poll_others(sensors, sensor)
     scattered = sensor.condition == Condition.NOISY or isolation.scatters(sensor)
-    hopeless = not sensor.proven or dispute.failures > tuning.FAILURES_TO_RESTART
+    hopeless = not sensor.proven or backup_test.failures > tuning.FAILURES_TO_RESTART
     if agreeing == 0 and (dissenting > 0 or (hopeless and not scattered)):
         # Everything is rejected and nothing adds up, so it is the propagation that fails.
         if bank.model.adaptive:
             response.raise_process_noise(bank, 0.0)
-        _start_backup(bank, sensors, sensor, dispute)
+        _start_backup(bank, sensors, sensor, backup_test)
         _take_over(bank, sensors, sensor)
-        dispute.unresolved = True
+        backup_test.unresolved = True
     elif not sensor.isolated:
         isolation.isolate(sensors, sensor, bank.measurement)
 
@@ -171,9 +179,9 @@ def _take_over(bank: Bank, sensors: Sensors, sensor: SensorStatus) -> None:
 
 
 @kernel
-def inconsistency_variance(bank: Bank, sensors: Sensors, dispute: Dispute) -> float:
+def inconsistency_variance(bank: Bank, sensors: Sensors, backup_test: BackupTest) -> float:
     """A variance to add to the reported one while it is unclear which sensor is right."""
-    largest, disputed, agreeing, witnesses, newcomers = 0.0, 0.0, 0, 0, 0
+    largest, contested, agreeing, witnesses, newcomers = 0.0, 0.0, 0, 0, 0
     for i in range(sensors.count):
         sensor = sensors.each[i]
         if sensor.spec.kind in (Kind.ATTITUDE, Kind.DIRECTION) and is_live(sensors, sensor):
@@ -185,10 +193,12 @@ def inconsistency_variance(bank: Bank, sensors: Sensors, dispute: Dispute) -> fl
                 error = tuning.UNPROVEN_ERROR_FACTOR * sensor.residual_angle
                 largest = max(largest, error, tuning.UNPROVEN_LEAST_ERROR)
             elif not sensor.isolated and not isolation.scatters(sensor):
-                disputed = max(disputed, sensor.residual_angle)
-    if dispute.unresolved:
-        dispute.unresolved = newcomers > 0 or witnesses == 0 or has_large_angle(bank.filters[MAIN])
+                contested = max(contested, sensor.residual_angle)
+    if backup_test.unresolved:
+        backup_test.unresolved = (
+            newcomers > 0 or witnesses == 0 or has_large_angle(bank.filters[MAIN])
+        )
         return UNKNOWN_VARIANCE
     if agreeing == 0 and bank.backup_active:
-        largest = max(largest, disputed)
+        largest = max(largest, contested)
     return min(largest**2, UNKNOWN_VARIANCE) if witnesses < tuning.WITNESSES else 0.0

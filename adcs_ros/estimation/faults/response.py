@@ -86,7 +86,7 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         if not bank.model.handles_faults or _is_negligible(hypothesis):
             glr.reset(bank.monitors.glr, bank.model.index)
             return
-        if isolation.is_excused(sensors):
+        if isolation.defers_fault(sensors):
             return
         sensor = sensors.each[who]
         angle = size / (sensor.magnitude * sensor.spec.to_si) if sensor.spec.has_length else size

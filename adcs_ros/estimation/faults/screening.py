@@ -48,7 +48,7 @@ class Stream:
     finest_step: float
     typical_step: float
     peak: float
-    ceiling: float
+    full_scale: float
     """A value at which an axis was pinned, and which none has passed since."""
     zeros: int
     attitude_then: Quaternion
@@ -168,15 +168,15 @@ def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: Stream, raw: Q
         and stream.changes[largest] > tuning.CHANGES_TO_KNOW
     )
     if stream.repeats == 0 and (pinned >> largest & 1 or clipped_gyro):
-        stream.ceiling = size
-    elif size > stream.ceiling:
-        stream.ceiling = 0.0
-    if size >= stream.limit or size == stream.ceiling > 0:
+        stream.full_scale = size
+    elif size > stream.full_scale:
+        stream.full_scale = 0.0
+    if size >= stream.limit or size == stream.full_scale > 0:
         if not 0 < stream.least_range <= size or pinned == _EVERY_AXIS:
             sensor.counts.saturated += 1
             report(sensors, sensor, Condition.SATURATED, True, Reason.AT_LIMIT, size)
             return False
-        if sensor.spec.kind != Kind.RATE:  # whose bridge tells
+        if sensor.spec.kind != Kind.RATE:  # whose saturation compensation tells
             note_clipped(sensors, sensor, stream, size)
     if pinned == _EVERY_AXIS:
         sensor.counts.repeated += 1

@@ -96,10 +96,10 @@ def whiten_innovation(
         x, y, z = g.vec(Ht[k])
         if x != 0 or y != 0 or z != 0:  # a measurement depends on few of the states
             for j in range(n):
-                tie = kf.P[k, j]
-                HP[0, j] += x * tie
-                HP[1, j] += y * tie
-                HP[2, j] += z * tie
+                cross = kf.P[k, j]
+                HP[0, j] += x * cross
+                HP[1, j] += y * cross
+                HP[2, j] += z * cross
     for k in range(n):
         S = g.mat_add(S, g.outer(g.vec(Ht[k]), g.vec(HP[:, k])))
     W = algebra.whitener(S)
@@ -152,6 +152,6 @@ def is_sound(kf: FilterState, index: StateIndex) -> bool:
         total += kf.P[i, i] + kf.state.x[i]
     # The pivots of Gaussian elimination keep digits that a determinant would lose.
     P = covariance(kf, 0)
-    second, tie = P[1][1] - P[0][1] ** 2 / P[0][0], P[1][2] - P[0][1] * P[0][2] / P[0][0]
-    third = P[2][2] - P[0][2] ** 2 / P[0][0] - tie**2 / second
+    second, cross = P[1][1] - P[0][1] ** 2 / P[0][0], P[1][2] - P[0][1] * P[0][2] / P[0][0]
+    third = P[2][2] - P[0][2] ** 2 / P[0][0] - cross**2 / second
     return math.isfinite(total) and second > 0 and third > 0

@@ -123,11 +123,11 @@ def update(kf: FilterState, work: Solution, index: StateIndex, error: Array) -> 
     for i in range(3, n):  # ...and put back what the new one does; its axes have twisted with it
         slope = g.rotate(twist, g.apply_transposed(whitener, g.vec(work.regression[i])))
         g.put(work.regression[i], slope)
-        tie = g.apply(after, slope)
+        cross = g.apply(after, slope)
         for j in range(3):
-            P[i, j] = P[j, i] = tie[j]
+            P[i, j] = P[j, i] = cross[j]
         for j in range(3, i + 1):
-            P[i, j] = P[j, i] = P[i, j] + g.dot(tie, g.vec(work.regression[j]))
+            P[i, j] = P[j, i] = P[i, j] + g.dot(cross, g.vec(work.regression[j]))
     g.put_mat(P, after)
     g.put(kf.state.q, g.multiply(turn, g.quat(kf.state.q)))
     boxplus(kf.state, error, 1.0, index)

@@ -86,10 +86,10 @@ def _calibration_share(innovation: Innovation, kf: FilterState, index: StateInde
     """The variance that the sensor's calibration gives its residual, over that of its noise."""
     undo, total = g.inverse(g.mat(innovation.whitener)), (g.ZERO, g.ZERO, g.ZERO)
     for i in range(3, index.states):
-        row, tied = g.vec(innovation.whitened_Ht[i]), g.ZERO
+        row, cross = g.vec(innovation.whitened_Ht[i]), g.ZERO
         for j in range(3, index.states if row != g.ZERO else 0):
-            tied = g.add(tied, g.scale(g.vec(innovation.whitened_Ht[j]), kf.P[i, j]))
-        total = g.mat_add(total, g.outer(row, tied))
+            cross = g.add(cross, g.scale(g.vec(innovation.whitened_Ht[j]), kf.P[i, j]))
+        total = g.mat_add(total, g.outer(row, cross))
     return max(g.trace(g.sandwich(undo, total)), 0.0) / g.trace(g.mat(innovation.R))
 
 

@@ -47,7 +47,7 @@ def condense(
         g.rotate(to_body, g.vec(measurement.reference)),
     )
     information = (g.ZERO, g.ZERO, g.ZERO)
-    tie, albedo_information = g.ZERO, 1 / tuning.ALBEDO_SIGMA**2
+    cross, albedo_information = g.ZERO, 1 / tuning.ALBEDO_SIGMA**2
     views = context.light  # until the readings take their place
     for i in range(sensor.diodes):
         normal = g.vec(sensor.normals[i])
@@ -57,19 +57,19 @@ def condense(
         weight = used / (sensor.diode_variance + (tuning.UNEVENNESS_SIGMA * E) ** 2)
         weighted = g.scale(normal, weight * lit)
         information = g.mat_add(information, g.outer(weighted, normal))
-        tie = g.add(tie, g.scale(weighted, E))
+        cross = g.add(cross, g.scale(weighted, E))
         albedo_information += weight * E**2
         g.put(context.weights[i], weighted)
         views[i] = weight * E
     if not g.trace(information) > 0:
         return False
-    information = g.mat_add(information, g.outer(tie, tie), -1 / albedo_information)
+    information = g.mat_add(information, g.outer(cross, cross), -1 / albedo_information)
     C = algebra.inverse_covariance(g.mat_add(information, g.IDENTITY, tuning.UNSEEN_INFORMATION))
     for i in range(sensor.diodes):  # Σ⁻¹ by Sherman and Morrison's formula
-        weighted = g.sub(g.vec(context.weights[i]), g.scale(tie, views[i] / albedo_information))
+        weighted = g.sub(g.vec(context.weights[i]), g.scale(cross, views[i] / albedo_information))
         g.put(context.weights[i], g.apply(C, weighted))
         context.light[i] = light[i]
-    earthshine = g.scale(tie, sensor.albedo / tuning.ALBEDO_SIGMA**2 / albedo_information)
+    earthshine = g.scale(cross, sensor.albedo / tuning.ALBEDO_SIGMA**2 / albedo_information)
 
     measurement.model = ID
     measurement.dof = 3

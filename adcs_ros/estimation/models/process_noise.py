@@ -24,12 +24,12 @@ def add_walk(Q: Array, variance: Mat, at: int, angle: Mat, follower: int, follow
     `angle` is the attitude's response to a jump of the block at the start of the step. A second
     angle, if any, is at `follower`, and `follows` is its response.
     """
-    angle_tie = g.product(angle, variance)
+    angle_cross = g.product(angle, variance)
     algebra.add_block(Q, variance, at, at)
-    algebra.add_block(Q, g.mat_scale(angle_tie, 1 / 2), 0, at)
+    algebra.add_block(Q, g.mat_scale(angle_cross, 1 / 2), 0, at)
     algebra.add_block(Q, g.mat_scale(g.sandwich(angle, variance), 1 / 3), 0, 0)
     if follower:
-        both = g.product(angle_tie, g.transposed(follows))
+        both = g.product(angle_cross, g.transposed(follows))
         algebra.add_block(Q, g.mat_scale(g.product(follows, variance), 1 / 2), follower, at)
         algebra.add_block(Q, g.mat_scale(both, 1 / 3), 0, follower)
         algebra.add_block(Q, g.mat_scale(g.sandwich(follows, variance), 1 / 3), follower, follower)

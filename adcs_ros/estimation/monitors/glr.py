@@ -208,4 +208,4 @@ def advance(glr: Glr, index: StateIndex) -> None:
 def fault_uncertainty(hypothesis: Hypothesis) -> Mat:
     """The covariance of `fault`, widened since the onset is a guess."""
     size = fault(hypothesis)
-    return g.mat_add(fault_covariance(hypothesis), g.outer(size, size), tuning.GLR_ONSET_DOUBT)
+    return g.mat_add(fault_covariance(hypothesis), g.outer(size, size), tuning.GLR_ONSET_VARIANCE)

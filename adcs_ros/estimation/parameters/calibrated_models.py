@@ -1,13 +1,13 @@
 """Parameters of the calibrated models, and of the watch for errors that call for them."""
 
-PERSISTENCE_WEIGHT = 0.1
+WHITENESS_WEIGHT = 0.1
 """[1] Of each residual in the running mean that the next one is compared with."""
-PERSISTENCE_MEMORY = 500
+WHITENESS_MEMORY = 500
 """[samples] Of that comparison."""
-PERSISTENCE_SCORE = 4.0
+WHITENESS_SCORE = 4.0
 """[σ] At which residuals are not white. A false alarm costs only the time of a fit."""
 CONFIRMING_SAMPLES = 200
-"""[samples] Without suspicion. What goes wrong later is a fault, unless a fit explains all."""
+"""[samples] Without a trigger. What goes wrong later is a fault, unless a fit explains all."""
 CHANGE_SAMPLES = 5
 """[samples] Outliers in a row that ask what has changed. Fewer may be a pulse."""
 SAMPLES_AFTER_A_GAP = 20

@@ -1,41 +1,9 @@
 """Parameters of self-calibration."""
 
-# How large an error is expected to be, if there is one. These are typical of cheap sensors.
+# Priors. That of each error is in `self_calibration/terms.py`.
 
-HARD_IRON_SIGMA = 1e-5
-"""[T] Screws and batteries near the sensor. It is widened if the field's strength shows more."""
-SOFT_IRON_SIGMA = (0.1,) * 3 + (0.03,) * 3
-"""[1] Of the gain of each axis, which is the chip's tolerance, and of the terms across axes."""
-MOUNT_SIGMA = 0.05
-"""[rad] About 3°, as a board that was glued by eye."""
-DELAY_SIGMA = 0.3
-"""[s] A sensor that is polled once a second is late by about this."""
-CLOCK_SIGMA = 40.0
-"""[s] A clock that was set weeks ago, or the along-track error of a TLE of that age."""
-GYRO_GAIN_SIGMA = 0.02
-"""[1] The scale tolerance and cross-axis sensitivity of a MEMS gyro."""
-GYRO_BIAS_SIGMA = 0.05
-"""[rad/s] About 3 °/s, the zero-rate tolerance of a MEMS gyro."""
-GYRO_SWING_SIGMA = 0.01
-"""[rad/s] Of the bias, over the range that a housekeeping channel has shown."""
-FIELD_SWING_SIGMA = 1e-5
-"""[T] The same for a magnetometer's offset."""
 IDLE_SHARE = 0.1
 """[1] Of the widest range among a sensor's channels. One with less has not shown its own yet."""
-DIODE_GAIN_SIGMA = 0.1
-"""[1] The spread of photodiodes from one batch, behind their covers."""
-LEVER_ARM_SIGMA = 0.15
-"""[m] A table's sensors are this far from its pivot."""
-FORCE_BIAS_SIGMA = 0.2
-"""[m/s²] The zero-g tolerance of a MEMS accelerometer, 20 mg."""
-PARALLAX_SIGMA = 0.1
-"""[1] A sensor 15 cm from the pivot, and a lamp 1.5 m away."""
-FIELD_OFFSET_SIGMA = 2e-6
-"""[T] A room's field changes by this much over a metre, so a survey is no better."""
-CAGE_GAIN_SIGMA = 0.03
-"""[1] Of a coil's constant."""
-CAGE_GRADIENT_SIGMA = 0.03
-"""[1] Of each element, at the sensor's distance from the centre of a cage that is a metre wide."""
 FIRST_ATTITUDE_SIGMA = 2.0
 """[rad] Stands for an attitude of which nothing is known."""
 CONSTANT_WALK = 1e-5
@@ -55,8 +23,8 @@ motion, and find a scale error or a delay that partly undoes it."""
 
 FEWEST_OBSERVATIONS = 12
 """[samples] Before the first fit, and between any two."""
-SUSPICION_GROWTH = 1.1
-"""[1] The samples must have grown by this factor before a suspicion can ask for a fit."""
+TRIGGER_GROWTH = 1.1
+"""[1] The samples must have grown by this factor before a trigger can ask for a fit."""
 FRUITLESS_GROWTH = 1.5
 """[1] The same after a fit that explained nothing, so that a true fault costs few fits."""
 SCHEDULE_GROWTH = 2.5
@@ -67,9 +35,9 @@ PIVOT_TRIAL_TIME = 20.0
 """[s] After which an accelerometer is first tested for being on a table."""
 PROCESS_TRIAL_TIME = 300.0
 """[s] After which the dynamics are first tried: long enough for the inertia to show."""
-TRIAL_STEPS_PER_STAMP = 200
+PASS_STEPS_PER_STAMP = 200
 """[steps] Of the dynamics, on average: three turns. A pass that needs more has run away."""
-TRIAL_SPARE_STEPS = 10_000
+PASS_SPARE_STEPS = 10_000
 """[steps] Allowed on top of those, for gaps at the start of a log."""
 STEP_ALLOWANCE = 200_000, 300
 """[steps, steps for each observation] For all fits by the dynamics, where the gyro could lead
@@ -146,9 +114,11 @@ SOUND_SAMPLES = 20
 """[samples] Before a run of outliers. With fewer, the pass had not found the sensor sound."""
 SETTLING_SAMPLES = 1000
 """[observations] After a moment. Once it has been weighed with so many, that is not done again."""
+RECURRING_CHANGES = 3
+"""[changes] Of one kind that have settled, as a heater's do. The next are weighed only once."""
 MOST_MOMENTS = 4
 """[moments] That are weighed in one fit, which bounds its time."""
-MOST_CHANGES = 12
+MOST_CHANGES = 40
 """[changes] In the kept samples. A sensor that steps more often is wandering, or faulty."""
 CHANGE_GROWTH = 4.0
 """[1] Of the time since a change, until it is weighed again."""
@@ -187,17 +157,17 @@ CONVERGED_STEP = 3.0
 """[χ² for each parameter] A step that is no larger than noise alone would give is the last."""
 PASS_SHARE = 0.1
 """[1] Of the last pass's information, in the next one's prior: its guess may be 3σ off."""
-LAST_SHARE = 0.03
-"""[1] Of its prior σ, for an error in the last pass. One that moved further within a pass would
-change the Jacobians, and the change would pass for information."""
+LINEAR_SHARE = 0.03
+"""[1] Of its prior σ, for an error in a pass. One that moved further within the pass would change
+the Jacobians, and the change would pass for information, or for wander."""
 FOUND_EVIDENCE = 14.0
 """[χ²] Twice the log of the odds, 1,000 to 1, at which a group of errors counts as found."""
 EXCLUDED_EVIDENCE = 6.0
 """[χ²] The odds, 20 to 1, at which the wider of two changes gives way to the narrower."""
-ERROR_CHANCE = 0.3
-"""[1] Of each group, once any is found: whoever left one error in has left others."""
-CHANCE_ROUNDS = 2
-"""[rounds] Of updating each group's chance from the others'. They hardly move after that."""
+SPLIT_EVIDENCE = 3.0
+"""[χ²] Against one part of a block being there without the others: odds of 4 to 1."""
+MOST_SUBSETS = 128
+"""[subsets] Of the groups, that are weighed at a time. The others hardly add to any chance."""
 LEAST_CHANCE = 0.02
 """[1] A group that is less likely is left out of the filter, to save its time."""
 UNSEEN_SHARE = 0.25

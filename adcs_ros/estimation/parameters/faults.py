@@ -96,8 +96,8 @@ GYRO_SAMPLES_TO_CLEAR = 200
 # Isolation
 
 OUTLIERS_IN_A_ROW = 3
-"""[samples] They open a dispute, as do..."""
-OUTLIERS_TO_DISPUTE = 4
+"""[samples] They start a backup filter, as do..."""
+OUTLIERS_TO_TEST = 4
 """[samples] ...this many in the history. Single outliers are only skipped."""
 OUTLIERS_TO_DISSENT = 2
 """[samples] In the history. With fewer, a sensor vouches for the filter."""
@@ -127,7 +127,7 @@ MOST_FAILURE_DOUBLINGS = 5
 HELD_TO_DRIFT = 20
 """[samples] To take over when the residual keeps growing, as it does when the gyro is at fault."""
 HELD_TO_BLAME = 30
-"""[samples] After which the suspect is isolated while the dispute goes on."""
+"""[samples] After which the suspect is isolated while the backup filter runs on."""
 HELD_AGAINST_WITNESS = 120
 """[samples] To take over from a confident filter that a trusted sensor vouches for."""
 HELD_TO_OVERRULE = 400
@@ -141,7 +141,7 @@ BACKUP_ALLOWANCE = 1.5
 BACKUP_FAILURE = 1.5
 """[gates] The sum at which it has failed. One outlier alone cannot reach it."""
 DRIFT_GROWTH = 2.5
-"""[1] Of the residual since the dispute began. A sensor's offset would stay the same."""
+"""[1] Of the residual since the backup filter started. A sensor's offset would stay the same."""
 CONFIDENT_NIS = 400.0
 """[χ²] A filter that misses by 20σ cannot merely have been uncertain."""
 FAILURES_TO_RESTART = 10
@@ -188,14 +188,16 @@ LAB_AGILITY = 0.3, 1.0
 """[rad/s, s] A hand can change a body's rate by this, beyond its own size, in this time."""
 ORBIT_AGILITY = 0.02, 20.0
 """[rad/s, s] The same for a satellite, which only its wheels and its nutation move."""
+STEADY_SHARE = 0.05
+"""[1] Of either, for a body that is left alone, or that its controller goes on holding."""
 
 # A gyro's range
 
-CEILING_REPEATS = 2
+FULL_SCALE_REPEATS = 2
 """[samples] An axis that sets a record and then repeats it so often has reached its range..."""
-CEILING_STEPS = 20.0
+FULL_SCALE_STEPS = 20.0
 """[converter steps] ...if it came by a step of this size, so that it is not merely at rest."""
 LARGEST_EXCESS = 1.0
 """[ranges] By which the true rate is taken to pass the range at most."""
-SPAN_DOUBT = 0.25
+SPAN_TOLERANCE = 0.25
 """[1] By which clipped stretches may differ and count as alike, and the doubt of their excess."""

@@ -167,15 +167,15 @@ CLIPPED_DENSITY = 1.0
 """[(m/s)² s] A clipped jolt may hide about 1 m/s, about once a second."""
 CLIPPED_TILT_FLOOR = 0.05
 """[rad] The least tilt error that is reported meanwhile: half of that, against gravity."""
-CEILING_SIGMAS = 6.0
+FULL_SCALE_SIGMAS = 6.0
 """[σ] Of a gyro's noise. Samples that are closer count as the same rate."""
-CEILING_SLOPE = 5.0
+FULL_SCALE_SLOPE = 5.0
 """[1] Derived: a smooth peak cannot rise by more of those widths, and then stay within one."""
-CEILING_SPREAD = 0.01
+FULL_SCALE_SPREAD = 0.01
 """[1] A driver that calibrates the chip leaves each axis and each sign a range of its own."""
 BRIEF_CLIPPING = 0.5
 """[s] A jerk is over by then. After it, the slope at its start says nothing of the rate."""
-RISE_DOUBT = 0.3
+RISE_SIGMA = 0.3
 """[1] Derived: the σ of a share of the rise that may be anything from 0 to 1."""
 REALIGNING_TIME = 2.0
 """[s] After clipping. The field from before it is then too old to return to."""
@@ -186,7 +186,7 @@ VELOCITY_SPOILING_TURN = 0.1
 FLUNG_FORCE = 0.2
 """[g] A force that is further from gravity is no vertical to start again from."""
 
-# Travel
+# Sustained acceleration
 
 LEAST_TRAVEL_SPEED = 0.3
 """[m/s] The velocity must be beyond this..."""
@@ -197,7 +197,7 @@ VEHICLE_RATE = 0.5
 TURNING_MEMORY = 5.0
 """[s] ...and it is the mean rate over this time."""
 RUN_UP_GATE = 0.5
-"""[χ²] Corrections since the velocity was last within this are undone when a travel shows..."""
+"""[χ²] An acceleration undoes the corrections since the velocity was last within this..."""
 RUN_UP_MEMORY = 5.0
 """[s] ...as far as they are this recent."""
 SETTLED_TILT = 0.03

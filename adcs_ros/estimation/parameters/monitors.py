@@ -84,5 +84,5 @@ GLR_MARGIN = 5.0
 """[χ²] By which the best suspect must beat any other: odds of 12 to 1."""
 GLR_PRIOR_SHARE = 0.02
 """[1] Of the information's trace: the prior of a fault that is just large enough to notice."""
-GLR_ONSET_DOUBT = 0.25
+GLR_ONSET_VARIANCE = 0.25
 """[1] The onset is a guess, so a correction is uncertain by half its own size."""

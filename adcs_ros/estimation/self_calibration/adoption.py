@@ -13,7 +13,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.models.gyro import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.faults import NOISY_GYRO_SCALE, NOISY_SCALE, PROOF_SAMPLES
+from adcs_ros.estimation.parameters.faults import NOISY_GYRO_SCALE, PROOF_SAMPLES, QUIET_AGAIN_SCALE
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.plan import Plan
 from adcs_ros.estimation.results import Condition
@@ -26,6 +26,7 @@ from adcs_ros.estimation.self_calibration.candidates import (
 from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import covariance_if_held
+from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.sensor_status import Reason, clear, report
 from adcs_ros.estimation.state import Key, Prior
 from adcs_ros.samples import Array
@@ -33,16 +34,16 @@ from adcs_ros.samples import Array
 
 def plan_of(fit: Fit) -> Plan:
     """With the groups that were found or are undecided, and no other."""
-    trial, (_, x, P) = fit.trial, fit.at_end()
-    configured = configured_priors(trial.setup, trial.structure)
+    problem, (_, x, P) = fit.problem, fit.at_end()
+    configured = configured_priors(problem.setup, problem.structure)
     keys = {group.key for group in (*fit.choice.found, *fit.choice.undecided)}
-    keys |= trial.model.changed()
+    keys |= problem.model.changed()
     keys |= {('mag_bias', sensor) for name, sensor in keys if name == 'slopes'}
     learnt: dict[Key, Prior] = {}
-    for key, at in trial.candidates.slices.items():
+    for key, at in problem.candidates.slices.items():
         if key in OF_THE_PROCESS or (key not in keys and key not in configured):
             continue
-        block, sigma = trial.layout.slices[key], trial.candidates.sigma[at]
+        block, sigma = problem.layout.slices[key], problem.candidates.sigma[at]
         walk = tuning.CLOCK_WALK if key == CLOCK else tuning.CONSTANT_WALK * sigma
         walk = tuning.HARD_IRON_WALK if key[0] == 'mag_bias' else walk
         learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
@@ -51,10 +52,12 @@ def plan_of(fit: Fit) -> Plan:
     for name, sensor in list(learnt):
         if name in ('mag_bias', 'soft_iron'):
             key = 'mag_sensitivity', sensor
-            learnt[key] = replace(trial.plan.learnt[key], initial=x[trial.layout.slices[key]])
-    for key, prior in trial.model.wanders().items():
-        learnt[key] = replace(prior, initial=x[trial.layout.slices[key]])
-    return replace(trial.plan, learnt=learnt, clock=trial.plan.clock if CLOCK in learnt else 0.0)
+            learnt[key] = replace(problem.plan.learnt[key], initial=x[problem.layout.slices[key]])
+    for key, prior in problem.model.wanders().items():
+        learnt[key] = replace(prior, initial=x[problem.layout.slices[key]])
+    return replace(
+        problem.plan, learnt=learnt, clock=problem.plan.clock if CLOCK in learnt else 0.0
+    )
 
 
 def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, ...]) -> Layout:
@@ -62,11 +65,11 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, 
 
     Of the fit's changes, those that were not `known` are reported.
     """
-    trial, fitted, (q, x, P) = fit.trial, fit.last_pass.estimator, fit.at_end()
+    problem, fitted, (q, x, P) = fit.problem, fit.last_pass.estimator, fit.at_end()
     before = _bias(estimator)
-    layout = follow_plan(estimator, trial.setup, plan)
+    layout = follow_plan(estimator, problem.setup, plan)
     active = [key for key in layout.slices if key in layout.priors]
-    kept = np.r_[(slice(0, 3), *(trial.layout.slices[key] for key in active))]
+    kept = np.r_[(slice(0, 3), *(problem.layout.slices[key] for key in active))]
     banks.start_from_fit(estimator.bank, q, x[kept[3:]], P[np.ix_(kept, kept)])
     if fitted.bank.multi_hypothesis_active:  # one filter would settle that angle too soon
         axis = np.linalg.eigh(P[:3, :3])[1][:, -1]
@@ -76,17 +79,17 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, 
         if link.slope and link.bias >= layout.states:  # a held bias is back at zero housekeeping
             banks.move_bias(estimator.bank, link.bias, link.slope, link.value)
     main.q_scale_white, main.q_scale_bias_walk = last.q_scale_white, last.q_scale_bias_walk
-    estimator.dynamics, estimator.room = fitted.dynamics, fitted.room
-    estimator.bank.persistence, estimator.bank.pulses = fitted.bank.persistence, fitted.bank.pulses
+    estimator.dynamics, estimator.ahrs = fitted.dynamics, fitted.ahrs
+    estimator.bank.whiteness, estimator.bank.pulses = fitted.bank.whiteness, fitted.bank.pulses
     estimator.search.searching = estimator.search.checking = False
-    estimator.dispute.unresolved, estimator.dispute.failures = False, 0
+    estimator.backup_test.unresolved, estimator.backup_test.failures = False, 0
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance
     estimator.calibration_variance = _unseen_variance(fit) if plan.learnt else 0.0
-    if len(fit.choice.found + fit.choice.undecided) < max(len(trial.candidates.groups), 1):
-        estimator.calibration_variance += trial.setup.estimator.calibration_sigma**2
+    if len(fit.choice.found + fit.choice.undecided) < max(len(problem.candidates.groups), 1):
+        estimator.calibration_variance += problem.setup.estimator.calibration_sigma**2
     learnt_states = sum(np.size(prior.sigma) for prior in plan.learnt.values())
     estimator.young_samples = tuning.YOUNG_SAMPLES * learnt_states
-    for index in sorted(set(range(estimator.sensors.count)) - trial.faulty):
+    for index in sorted(set(range(estimator.sensors.count)) - problem.faulty):
         sensor, theirs = estimator.sensors.each[index], fitted.sensors.each[index]
         estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
         sensor.noise_scale, sensor.has_residual = theirs.noise_scale, False
@@ -94,13 +97,13 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, 
         sensor.consistent_samples = max(theirs.consistent_samples, PROOF_SAMPLES * sensor.proven)
         sensor.proven = True
         drifts = index == estimator.sensors.gyro and main.q_scale_white > NOISY_GYRO_SCALE
-        quiet = sensor.noise_scale < NOISY_SCALE and not drifts
+        quiet = sensor.noise_scale < QUIET_AGAIN_SCALE and not drifts
         if sensor.condition == Condition.BIASED or (sensor.condition == Condition.NOISY and quiet):
             clear(estimator.sensors, sensor)
-    if gaps := changes.gaps(trial):  # the next is taken to be like the last
-        steps = [dict(change.sigmas) for change in trial.model.changes if change.t == gaps[-1]]
+    if gaps := changes.gaps(problem):  # the next is taken to be like the last
+        steps = [dict(change.sigmas) for change in problem.model.changes if change.t == gaps[-1]]
         estimator.gyro.reboot_variance = sum(step[GYRO_BIAS] ** 2 for step in steps)
-    for change in trial.model.changes:
+    for change in problem.model.changes:
         if change.sigmas and change not in known:
             _report(estimator, change, before)
     return layout
@@ -126,9 +129,9 @@ def _report(estimator: EstimatorState, change: Change, before: tuple[Array, Arra
 
 def _unseen_variance(fit: Fit) -> float:
     """What errors that no state covers may do to the attitude, rad² about each axis."""
-    turn = tuning.UNSEEN_SHARE * tuning.DELAY_SIGMA * fit.trial.candidates.steady_rate
-    tilt = float(np.linalg.norm(fit.trial.candidates.hidden_soft_iron_sigma()))
-    return (turn**2 + tilt**2) / 3 + fit.systematic_variance
+    turn = tuning.UNSEEN_SHARE * TERMS['delay'].sigma * fit.problem.candidates.steady_rate
+    tilt = float(np.linalg.norm(fit.problem.candidates.hidden_soft_iron_sigma()))
+    return (turn**2 + tilt**2) / 3
 
 
 def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> Layout:
@@ -139,15 +142,15 @@ def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> 
         link.value = 0.0  # as the configured biases are
     estimator.ambiguity_variance = estimator.young_samples = 0.0
     estimator.calibration_variance = setup.estimator.calibration_sigma**2
-    estimator.sensors.presumed_sound = False
-    estimator.suspicion.longest_quiet = 0
+    estimator.sensors.fits_before_isolating = False
+    estimator.trigger.longest_quiet = 0
     for sensor in estimator.sensors.each[: estimator.sensors.count]:
         sensor.proven, sensor.consistent_samples, sensor.has_residual = False, 0, False
     return layout
 
 
 @dataclass(frozen=True)
-class Hindsight:
+class SmootherPrior:
     """What a whole log has shown, for a second pass over it."""
 
     plan: Plan
@@ -165,12 +168,12 @@ class Hindsight:
     periods: tuple[float, ...] = ()
 
 
-def hindsight(
+def smoother_prior(
     estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit, model: ErrorModel, whole: bool
-) -> Hindsight:
+) -> SmootherPrior:
     """The constants are held at their last values, and the biases start from their first."""
     x = banks.main_estimate(estimator.bank)[1]
-    candidates, guess = fit.trial.candidates, fit.next_guess()
+    candidates, guess = fit.problem.candidates, fit.next_guess()
     covariance = fit.choice.covariance * np.outer(candidates.sigma, candidates.sigma)
     covariance = tuning.SMOOTHING_INFLATION * covariance
     first, learnt = candidates.known + guess.z * candidates.sigma, {}
@@ -185,20 +188,20 @@ def hindsight(
     learnt |= {key: replace(plan.learnt[key], initial=0.0) for key in drifting}
     held = {key: x[layout.slices[key]] for key in plan.learnt if key not in learnt}
     narrowing = min(1.0, tuning.START_SIGMA**2 / np.trace(covariance[:3, :3]))
-    return Hindsight(
+    return SmootherPrior(
         replace(plan, learnt=learnt, held=dict(plan.held) | held),
         np.linalg.eigvalsh(covariance_if_held(estimator, layout, held))[-1],  # the worst axis
         estimator.ambiguity_variance,
-        fit.trial.first_t if whole else np.inf,
+        fit.problem.first_t if whole else np.inf,
         guess.q,
         narrowing * covariance[:3, :3],
         candidates.first_channels,
         changes=model.changes,
-        periods=tuple(fit.trial.periods),
+        periods=tuple(fit.problem.periods),
     )
 
 
-def prepare(estimator: EstimatorState, known: Hindsight) -> None:
+def prepare(estimator: EstimatorState, known: SmootherPrior) -> None:
     estimator.calibration_variance = known.calibration_variance
     estimator.ambiguity_variance = known.ambiguity_variance
     estimator.gyro.reboot_variance = 0.0  # the changes say which gaps were reboots
@@ -207,7 +210,7 @@ def prepare(estimator: EstimatorState, known: Hindsight) -> None:
             link.value = known.first_channels.get((link.source, link.channel), 0.0)
 
 
-def start_again(estimator: EstimatorState, known: Hindsight) -> None:
+def start_again(estimator: EstimatorState, known: SmootherPrior) -> None:
     """Call just before the stamp of the first state."""
     bank, n = estimator.bank, estimator.bank.model.index.states
     P = np.diag(bank.model.initial_variance[:n])

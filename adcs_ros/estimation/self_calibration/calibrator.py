@@ -1,6 +1,7 @@
 """When a fit is made, under which structure, and whether the filter takes it."""
 
 import math
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.estimator_state import EstimatorState
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout, TooManyStates
-from adcs_ros.estimation.monitors import persistence
+from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
 from adcs_ros.estimation.parameters.faults import NOISY_SCALE
@@ -20,8 +21,9 @@ from adcs_ros.estimation.self_calibration.candidates import CLOCK
 from adcs_ros.estimation.self_calibration.error_model import ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
 from adcs_ros.estimation.self_calibration.history import History, Recording
+from adcs_ros.estimation.self_calibration.problem import Allowance, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between
-from adcs_ros.estimation.self_calibration.trial import Allowance, Trial
+from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.sensor_status import Isolation
 from adcs_ros.estimation.state import has_large_angle
 from adcs_ros.sensors.accelerometer import Accelerometer
@@ -32,10 +34,14 @@ from adcs_ros.sensors.photodiodes import Photodiodes
 
 
 class Calibrator:
-    def __init__(self, setup: FilterSetup, estimator: EstimatorState, plan: Plan) -> None:
+    def __init__(
+        self, setup: FilterSetup, estimator: EstimatorState, plan: Plan, keeps_all: bool
+    ) -> None:
         self._setup, self.plan = setup, plan
         lags = {index: -sensor.time_offset for index, sensor in setup.indexed(Sensor).items()}
-        self.history = History(setup.kinds, lags)
+        self.history = History(
+            setup.kinds, lags, sys.maxsize if keeps_all else tuning.HISTORY_SAMPLES
+        )
         self.fit: Fit | None = None
         """The last one that the filter took."""
         self.whole_fit: Fit | None = None
@@ -53,12 +59,12 @@ class Calibrator:
         self._table_time = tuning.PIVOT_TRIAL_TIME if self._may_be_on_table else math.inf
         self._process_time = tuning.PROCESS_TRIAL_TIME if setup.chooses_process else math.inf
         self._diode_time = tuning.PROCESS_TRIAL_TIME if diodes else math.inf
-        suspicion = estimator.suspicion
-        suspicion.has_calibrator = suspicion.may_stop = True
-        suspicion.allowed_at = suspicion.accused_at = tuning.FEWEST_OBSERVATIONS
-        estimator.sensors.presumed_sound = setup.calibrates
-        suspicion.scheduled_at = math.inf
-        suspicion.scheduled_t = -math.inf if self._next_time() < math.inf else math.inf
+        trigger = estimator.trigger
+        trigger.has_calibrator = trigger.may_stop = True
+        trigger.allowed_at = trigger.fault_allowed_at = tuning.FEWEST_OBSERVATIONS
+        estimator.sensors.fits_before_isolating = setup.calibrates
+        trigger.scheduled_at = math.inf
+        trigger.scheduled_t = -math.inf if self._next_time() < math.inf else math.inf
 
     def constant_parts(self) -> list[object]:
         """What is replaced and never changed, and so need not be copied."""
@@ -76,58 +82,58 @@ class Calibrator:
         # Any other sensor's fault would only mislead it.
         explicable = self._setup.indexed(Magnetometer) | self._setup.indexed(Accelerometer)
         faults = [one for one in isolations if one.sensor not in explicable]
-        suspicion, recording = estimator.suspicion, self.history.for_fit(faults)
+        trigger, recording = estimator.trigger, self.history.for_fit(faults)
         if self.history.is_whole:
             self._first_t = recording.rows[0, columns.T]
         age = estimator.t - self._first_t
         self._allowance.steps += tuning.STEP_ALLOWANCE[1] * (
-            suspicion.observations - self._observations
+            trigger.observations - self._observations
         )
-        self._observations = suspicion.observations
+        self._observations = trigger.observations
         calibrated = bool(self.plan.learnt)
-        asked = forced or suspicion.raised or suspicion.observations >= suspicion.scheduled_at
+        asked = forced or trigger.raised or trigger.observations >= trigger.scheduled_at
         sought = age >= min(self._table_time, self._diode_time)
         full = self._setup.calibrates and (asked or sought or calibrated)
         layout, before = None, self.fit
         if full or age >= self._process_time:
             fit = self._choose_structure(estimator, recording, full, age)
             if fit and full and fit.leaves_white_residuals and not fit.shows_a_fault:
-                self._model = fit.trial.model
+                self._model = fit.problem.model
             if fit and self._is_better(fit, estimator):
-                known = self.fit.trial.model.changes if self.fit else ()
-                self.fit, self.plan, self._model = fit, adoption.plan_of(fit), fit.trial.model
+                known = self.fit.problem.model.changes if self.fit else ()
+                self.fit, self.plan, self._model = fit, adoption.plan_of(fit), fit.problem.model
                 self.whole_fit = fit if self.history.is_whole else self.whole_fit
                 layout = adoption.adopt(estimator, fit, self.plan, known)
-                long = fit.trial.observations >= CONFIRMING_SAMPLES
+                long = fit.problem.observations >= CONFIRMING_SAMPLES
                 self._proven = self._proven or (long and fit.leaves_white_residuals)
             elif self.fit and not self._proven and fit and fit.is_implausible:
                 self.fit, self.whole_fit, self.plan = None, None, Plan.configured(self._setup)
                 layout = adoption.abandon(estimator, self._setup, self.plan)
             self._schedule(estimator, self.fit if layout else None, before, age)
-        suspicion.raised = suspicion.due = estimator.sensors.accused = False
-        suspicion.scheduled_t = self._first_t + self._next_time()
+        trigger.raised = trigger.due = estimator.sensors.fault_pending = False
+        trigger.scheduled_t = self._first_t + self._next_time()
         return layout
 
     def _schedule(
         self, estimator: EstimatorState, taken: Fit | None, before: Fit | None, age: float
     ) -> None:
-        suspicion, count = estimator.suspicion, estimator.suspicion.observations
+        trigger, count = estimator.trigger, estimator.trigger.observations
         explained = taken and taken.leaves_white_residuals
         is_news = not (taken and before and taken.choice.found == before.choice.found)
-        growth = tuning.SUSPICION_GROWTH if explained and is_news else tuning.FRUITLESS_GROWTH
-        suspicion.accused_at = count + tuning.FEWEST_OBSERVATIONS
-        if estimator.sensors.accused:  # it has had its hearing
-            estimator.sensors.presumed_sound = bool(explained)
-        span = min(count, tuning.HISTORY_SAMPLES)
-        suspicion.allowed_at = count + max(int((growth - 1) * span), tuning.FEWEST_OBSERVATIONS)
-        suspicion.gap_allowed_at = count + int((tuning.SUSPICION_GROWTH - 1) * span)
+        growth = tuning.TRIGGER_GROWTH if explained and is_news else tuning.FRUITLESS_GROWTH
+        trigger.fault_allowed_at = count + tuning.FEWEST_OBSERVATIONS
+        if estimator.sensors.fault_pending:  # a fit has now been tried for it
+            estimator.sensors.fits_before_isolating = bool(explained)
+        span = min(count, self.history.limit)
+        trigger.allowed_at = count + max(int((growth - 1) * span), tuning.FEWEST_OBSERVATIONS)
+        trigger.gap_allowed_at = count + int((tuning.TRIGGER_GROWTH - 1) * span)
         growth = tuning.AMBIGUOUS_GROWTH if estimator.ambiguity_variance else tuning.SCHEDULE_GROWTH
-        again = self.plan.learnt and (self.history.is_whole or estimator.ambiguity_variance)
-        suspicion.scheduled_at = growth * count if again else math.inf
+        again = estimator.ambiguity_variance or (self.plan.learnt and self.history.is_whole)
+        trigger.scheduled_at = growth * count if again else math.inf
         if taken and (young := _observations_since_change(taken)) < span / tuning.CHANGE_GROWTH:
             wait = max((tuning.CHANGE_GROWTH - 1) * young, tuning.FEWEST_OBSERVATIONS)
-            suspicion.scheduled_at = min(suspicion.scheduled_at, count + wait)
-            suspicion.allowed_at = min(suspicion.allowed_at, count + int(wait))
+            trigger.scheduled_at = min(trigger.scheduled_at, count + wait)
+            trigger.allowed_at = min(trigger.allowed_at, count + int(wait))
 
         def later(time: float, settled: bool) -> float:
             if settled or not self.history.is_whole and age >= time:
@@ -147,19 +153,20 @@ class Calibrator:
         start, clock = self._starts.get(structure), 0.0
         if full and self.fit and CLOCK in self.plan.learnt:
             clock = (
-                tuning.CLOCK_SIGMA * self.fit.choice.z[self.fit.trial.candidates.slices[CLOCK]][0]
+                TERMS['clock'].sigma
+                * self.fit.choice.z[self.fit.problem.candidates.slices[CLOCK]][0]
             )
         is_optional = structure.dynamics and self._setup.chooses_process
         allowance = self._allowance if is_optional else Allowance()
         try:
-            model = like.trial.model if like and not like.shows_a_fault else self._model
-            trial = Trial(self._setup, structure, recording, full, clock, model, allowance)
-            fit = best_fit(trial, start, full and not like)
+            model = like.problem.model if like and not like.shows_a_fault else self._model
+            problem = Problem(self._setup, structure, recording, full, clock, model, allowance)
+            fit = best_fit(problem, start, full and not like)
         except (TooManyStates, np.linalg.LinAlgError):  # the filter goes on as it was
             return None
         if not fit:
             return None
-        fit.trial.release_samples()
+        fit.problem.release_samples()
         if not fit.shows_a_fault:
             self._starts = self._starts | {structure: fit.start()}
         return fit
@@ -175,7 +182,7 @@ class Calibrator:
                 fit = None
             structure = replace(structure, on_table=bool(fit))
             settled = not self.plan.structure.on_table and age < self._process_time
-            if not fit and settled and not estimator.suspicion.raised and not self.plan.learnt:
+            if not fit and settled and not estimator.trigger.raised and not self.plan.learnt:
                 return None
         fit = fit or self._fit(structure, recording, full)
         if not self._setup.chooses_process:
@@ -194,24 +201,29 @@ class Calibrator:
     def _stays_on_table(self, fit: Fit) -> bool:
         """Otherwise it travels or shakes, and the model of an IMU in a room serves it better."""
         index, estimator = self._setup.kinds.index(Kind.SPECIFIC_FORCE), fit.last_pass.estimator
-        lasting = persistence.lasting_variance(estimator.bank.persistence[index])
-        lasting += (fit.trial.noise(index).wander / estimator.bank.model.gravity) ** 2
+        lasting = whiteness.lasting_variance(estimator.bank.whiteness[index])
+        lasting += (fit.problem.noise(index).wander / estimator.bank.model.gravity) ** 2
         quiet = estimator.sensors.each[index].noise_scale < NOISY_SCALE
         # Another sensor's fault is no reason to leave the table, but no proof of being on it.
         misfits = fit.misfits(index) if self.plan.structure.on_table else fit.shows_a_fault
         return quiet and lasting < tuning.PIVOT_ANGLE**2 and not misfits
 
     def _is_better(self, fit: Fit, estimator: EstimatorState) -> bool:
-        left_the_table = self.plan.structure.on_table and not fit.trial.structure.on_table
-        confirmed = estimator.suspicion.longest_quiet >= CONFIRMING_SAMPLES
+        left_the_table = self.plan.structure.on_table and not fit.problem.structure.on_table
+        confirmed = estimator.trigger.longest_quiet >= CONFIRMING_SAMPLES
         # Wander and steps can half explain a mistake in the set-up, so at first they must do more.
-        must_explain = confirmed or not (fit.trial.model.is_plain or self._proven)
+        must_explain = confirmed or not (fit.problem.model.is_plain or self._proven)
         if fit.shows_a_fault or (must_explain and not fit.leaves_white_residuals):
             return left_the_table
         if estimator.search.searching:
             return fit.leaves_white_residuals
-        richer = fit.choice.found or (fit.leaves_white_residuals and not fit.trial.model.is_plain)
-        if richer or self.plan.learnt or fit.trial.structure != self.plan.structure:
+        # A sensor that was sound for long has not always wandered. It has a fault that is small.
+        is_late = estimator.trigger.longest_quiet > tuning.SETTLING_SAMPLES
+        model, is_blamed = fit.problem.model, is_late and estimator.sensors.fault_pending
+        explains = bool(model.changed()) if is_blamed else not model.is_plain
+        richer = fit.choice.found or (fit.leaves_white_residuals and explains)
+        is_fitted = self.plan.learnt or estimator.ambiguity_variance
+        if richer or is_fitted or fit.problem.structure != self.plan.structure:
             return True
         # With nothing found, the fit may still have reached a solution that the filter has missed.
         (q, _, P), (fitted_q, _, fitted_P) = banks.main_estimate(estimator.bank), fit.at_end()
@@ -219,14 +231,15 @@ class Calibrator:
         stalled = has_large_angle(estimator.bank.filters[banks.MAIN]) and any(
             model.bias_sigma for model in self._setup.models.values()
         )
-        lost = stalled or estimator.dispute.unresolved or fit.ambiguity_variance > 0
+        lost = stalled or estimator.backup_test.unresolved or fit.ambiguity_variance > 0
         gate = estimator.bank.model.gate
         return not confirmed and (lost or angle_between(q, fitted_q) ** 2 > gate * variance)
 
 
 def _observations_since_change(fit: Fit) -> float:
-    changes, t = fit.trial.model.changes, fit.last_pass.innovations['t']
-    return float(np.count_nonzero(t > changes[-1].t)) if changes else math.inf
+    model, t = fit.problem.model, fit.last_pass.innovations['t']
+    young = [change.t for change in model.changes if change.t not in model.settled]
+    return float(np.count_nonzero(t > young[-1])) if young else math.inf
 
 
 def _is_sparse(estimator: EstimatorState) -> bool:

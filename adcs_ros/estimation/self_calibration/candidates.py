@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.aiding.gyro import may_have_rebooted
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.plan import Structure, known_values
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
+from adcs_ros.estimation.self_calibration.terms import SLOPES, TERMS
 from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.estimation.state import BLOCKS, MAX_CORE, MAX_STATES, Key
 from adcs_ros.samples import Array
@@ -104,7 +106,7 @@ class Candidates:
             for sensor in setup.sensors.values()
         )
         if full and moving and isinstance(setup.world, Space) and not setup.world.gps:
-            self._add(CLOCK, 'time_offset', tuning.CLOCK_SIGMA)
+            self._add_term(CLOCK)
         # With no gyro, an unknown torque can pass for any of these. It cannot alter the strength.
         if setup.has_only_a_magnetometer:
             ((index, magnetometer),) = setup.indexed(Magnetometer).items()
@@ -124,7 +126,7 @@ class Candidates:
         """
         across = np.array([i != j and self._spin_axis in (i, j) for i, j in SOFT_IRON_ELEMENTS])
         share = (1 - tuning.HIDDEN_SHARE) * self.spins_with_one_direction
-        return np.asarray(share * across * tuning.SOFT_IRON_SIGMA)
+        return np.asarray(share * across * TERMS['soft_iron'].sigma)
 
     def indices(self, group: Group) -> Array:
         return self.slices[group.key].start + np.array(group.elements)
@@ -157,6 +159,9 @@ class Candidates:
         if kind:
             self.groups.append(Group(key, kind, tuple(range(size))))
 
+    def _add_term(self, key: Key, share: float = 1.0, size: int = 0) -> None:
+        self._add(key, TERMS[key[0]].kind, share * TERMS[key[0]].sigma, size=size)
+
     def _values(self, index: int) -> Array:
         return self._rows[self._rows[:, columns.SENSOR] == index]
 
@@ -167,22 +172,26 @@ class Candidates:
             first = self.first_channels[source, channel] = readings[0] if len(readings) else 0.0
             if ('slopes', index) in self._known:
                 bias = bias + first * self._known['slopes', index][3 * k : 3 * k + 3]
-        configured = max(gyro.bias_sigma, tuning.OFF_SHARE * tuning.GYRO_BIAS_SIGMA**2)
-        self._add(GYRO_BIAS, 'bias', tuning.GYRO_BIAS_SIGMA * full, configured, mean=bias)
+        configured = max(gyro.bias_sigma, tuning.OFF_SHARE * TERMS['gyro_bias'].sigma ** 2)
+        self._add(GYRO_BIAS, 'bias', TERMS['gyro_bias'].sigma * full, configured, mean=bias)
         if not full:
             return
-        self._measure_excitation(self._values(index)[:, columns.VALUE :][:, :3] @ gyro.to_body.T)
-        key, sigma = ('gyro_gain', NOBODY), np.full(9, tuning.GYRO_GAIN_SIGMA)
+        rows = self._values(index)
+        self._measure_excitation(
+            rows[:, columns.T], rows[:, columns.VALUE :][:, :3] @ gyro.to_body.T
+        )
+        key, sigma = ('gyro_gain', NOBODY), np.full(9, TERMS['gyro_gain'].sigma)
         sigma[~np.tile(self.excited, 3)] *= tuning.OFF_SHARE
         crossed: tuple[int, ...] = (1, 2, 3, 5, 6, 7)
         if self._setup.sensors.get(self._fixed or '') is gyro:  # its x axis and xy plane are exact
-            crossed, sigma[[1, 2, 5]] = (3, 6, 7), tuning.OFF_SHARE * tuning.GYRO_GAIN_SIGMA
+            crossed, sigma[[1, 2, 5]] = (3, 6, 7), tuning.OFF_SHARE * TERMS['gyro_gain'].sigma
         self._add(key, '', sigma, gyro.calibration_sigma().ravel())
         self.groups += [Group(key, 'scale', (0, 4, 8)), Group(key, 'misalignment', crossed)]
-        self._add_slopes(index, gyro, tuning.GYRO_SWING_SIGMA)
+        self._add_slopes(index, gyro, SLOPES['gyro_bias'][0])
 
-    def _measure_excitation(self, rates: Array) -> None:
-        rates = rates[np.isfinite(rates).all(axis=1)]
+    def _measure_excitation(self, t: Array, rates: Array) -> None:
+        is_read = np.isfinite(rates).all(axis=1)
+        t, rates = t[is_read], rates[is_read]
         if len(rates) <= 3:
             self.excited[:] = False
             return
@@ -190,7 +199,10 @@ class Candidates:
         noise = np.median(np.square(np.diff(rates, 2, axis=0)), axis=0) / _CHI_SQUARE_MEDIAN / 6
         steps = np.abs(np.diff(rates, axis=0))  # a coarse gyro may keep its value for long
         noise = np.maximum(noise, np.min(steps, where=steps > 0, initial=steps.max()) ** 2 / 12)
-        low, high = np.percentile(rates, (5, 95), axis=0)
+        # A reboot's new bias is no motion.
+        reboots = np.flatnonzero(may_have_rebooted(np.diff(t), float(np.median(np.diff(t))))) + 1
+        varying = np.vstack([part - np.median(part, axis=0) for part in np.split(rates, reboots)])
+        low, high = np.percentile(varying, (5, 95), axis=0)
         self.excited = np.square((high - low) / _SPAN_IN_SIGMAS) > tuning.LEAST_EXCITATION * noise
         if not self.excited.any():
             self.steady_rate = float(np.linalg.norm(spin := np.median(rates, axis=0)))
@@ -235,14 +247,12 @@ class Candidates:
         elif isinstance(sensor, Magnetometer):
             self._add_magnetometer(index, sensor, rows, float(np.median(length)))
         elif isinstance(sensor, Accelerometer):
-            self._add(('lever_arm', index), 'lever_arm', tuning.LEVER_ARM_SIGMA)
-            self._add(('force_bias', index), 'bias', tuning.FORCE_BIAS_SIGMA)
+            self._add_term(('lever_arm', index))
+            self._add_term(('force_bias', index))
         elif on_ground and hasattr(sensor, 'parallax'):
-            self._add(('parallax', index), 'parallax', tuning.PARALLAX_SIGMA)
+            self._add_term(('parallax', index))
         if isinstance(sensor, Photodiodes) and setup.keeps_diodes(sensor):
-            self._add(
-                ('diode_gains', index), 'scale', tuning.DIODE_GAIN_SIGMA, size=sensor.channels
-            )
+            self._add_term(('diode_gains', index), size=sensor.channels)
         if name not in setup.configured_names:  # a direction from thermal frames has no keys
             return
         model = setup.models[name]
@@ -252,13 +262,12 @@ class Candidates:
             self.lengths[index] = float(np.median(length))
         self._add_mount(index)
         if self._gyro_keeps_time or name != self._fixed:
-            sigma = tuning.DELAY_SIGMA * (1 if self.excited.any() else tuning.OFF_SHARE)
-            self._add(('delay', index), 'time_offset', sigma)
+            self._add_term(('delay', index), 1 if self.excited.any() else tuning.OFF_SHARE)
 
     def _add_mount(self, index: int) -> None:
         # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.
         if list(self._setup.models)[index] != self._fixed and not self.spins_with_one_direction:
-            self._add(('mount', index), 'mount', tuning.MOUNT_SIGMA)
+            self._add_term(('mount', index))
 
     def _add_magnetometer(self, index: int, sensor: Magnetometer, rows: Array, read: float) -> None:
         caged = Kind.CAGE_FIELD in self._setup.kinds
@@ -270,18 +279,18 @@ class Candidates:
         strengths = np.linalg.norm(fields, axis=1)
         strengths = strengths[np.isfinite(strengths)]
         excess = abs(read - float(np.median(strengths))) if len(strengths) else 0.0
-        sigma = max(tuning.HARD_IRON_SIGMA, excess)
+        sigma = max(TERMS['mag_bias'].sigma, excess)
         self._add(('mag_bias', index), 'hard_iron', sigma, sensor.bias_sigma)
-        soft_sigma = tuning.SOFT_IRON_SIGMA - self.hidden_soft_iron_sigma()
+        soft_sigma = TERMS['soft_iron'].sigma - self.hidden_soft_iron_sigma()
         self._add(key := ('soft_iron', index), '', soft_sigma)
         if key in self.slices:  # a chip may have gain errors with no iron near it
             self.groups += [Group(key, 'soft_iron', part) for part in ((0, 1, 2), (3, 4, 5))]
-        self._add_slopes(index, sensor, tuning.FIELD_SWING_SIGMA)
+        self._add_slopes(index, sensor, SLOPES['mag_bias'][0])
         if isinstance(self._setup.world, Laboratory):
-            self._add(('field_offset', index), 'field_offset', tuning.FIELD_OFFSET_SIGMA)
+            self._add_term(('field_offset', index))
         if caged:
-            self._add(('cage_gain', index), 'scale', tuning.CAGE_GAIN_SIGMA)
+            self._add_term(('cage_gain', index))
             # The place is a unit vector at first, and none of its components may start at zero.
-            place, gradient = np.full(3, 3**-0.5), np.full(27, tuning.CAGE_GRADIENT_SIGMA)
+            place, gradient = np.full(3, 3**-0.5), np.full(27, TERMS['cage_gradient'].sigma)
             sigmas, mean = np.append(place, gradient), np.append(place, np.zeros(27))
             self._add(('cage_gradient', index), 'gradient', sigmas, mean=mean)

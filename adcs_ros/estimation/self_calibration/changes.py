@@ -6,6 +6,7 @@ compete with the hypothesis that nothing stepped, under which the outliers are a
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,15 +17,16 @@ from adcs_ros.estimation.parameters.calibrated_models import CHANGE_SAMPLES
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.error_model import Change
+from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between
-from adcs_ros.estimation.self_calibration.trial import Guess, Pass, Trial
+from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.sensors.model import Kind
 
 
 @dataclass(frozen=True)
 class Weighed:
-    trial: Trial
+    problem: Problem
     result: Pass
     spread: float = 0.0
     """Of the last attitude over the hypotheses, by their weights, rad²."""
@@ -33,65 +35,69 @@ class Weighed:
     def cost(self) -> float:
         if not math.isfinite(self.result.cost):
             return math.inf
-        prices = sum(map(_price, self.trial.model.changes))
+        prices = sum(map(_price, self.problem.model.changes))
         return float(sum(score.cost for score in self.result.estimator.bank.scores) + prices)
 
 
-def weigh(trial: Trial, guess: Guess) -> Weighed:
-    """The likeliest changes: those of the trial, the young ones weighed again, and new ones."""
-    best, tried = Weighed(trial, trial.run(guess)), set(trial.model.settled)
+def weigh(problem: Problem, guess: LinearisationPoint) -> Weighed:
+    """The likeliest changes: those of the problem, the young ones weighed again, and new ones."""
+    best, tried = Weighed(problem, problem.run(guess)), set(problem.model.settled)
     for _ in range(tuning.MOST_MOMENTS):
-        taken = [change for change in best.trial.model.changes if change.t >= trial.first_t]
+        taken = [change for change in best.problem.model.changes if change.t >= problem.first_t]
         moments = [(change.t, change.sensor) for change in reversed(taken)]
         if len(taken) < tuning.MOST_CHANGES:
-            moments += [(t, NOBODY) for t in reversed(gaps(trial))] + _onsets(best)
+            moments += [(t, NOBODY) for t in reversed(gaps(problem))] + _onsets(best)
         if not (moment := next((m for m in moments if m[0] not in tried), None)):
             break
         tried.add(moment[0])
         best = _weigh_at(best, *moment)
     stamps = best.result.innovations['t']
     old = stamps[-tuning.SETTLING_SAMPLES] if len(stamps) > tuning.SETTLING_SAMPLES else -math.inf
-    settled = frozenset(t for t in tried if trial.first_t <= t < old)
-    return replace(best, trial=best.trial.under(replace(best.trial.model, settled=settled)))
+    changes = best.problem.model.changes
+    kinds = Counter(change.sigmas for change in changes if change.t in problem.model.settled)
+    usual = {c.t for c in changes if c.sigmas and kinds[c.sigmas] >= tuning.RECURRING_CHANGES}
+    settled = frozenset(t for t in tried if problem.first_t <= t and (t < old or t in usual))
+    return replace(best, problem=best.problem.under(replace(best.problem.model, settled=settled)))
 
 
 def _weigh_at(present: Weighed, t: float, sensor: int) -> Weighed:
-    trial, model = present.trial, present.trial.model
+    problem, model = present.problem, present.problem.model
     others = [change for change in model.changes if change.t != t]
     rivals = [present]
-    for new in [[], *([change] for change in _hypotheses(trial, t, sensor))]:
+    for new in [[], *([change] for change in _hypotheses(problem, t, sensor))]:
         changes = tuple(sorted(others + new, key=lambda change: change.t))
         if changes != model.changes:
-            other = trial.under(replace(model, changes=changes))
+            other = problem.under(replace(model, changes=changes))
             rivals.append(Weighed(other, other.run(present.result.guess)))
     costs = np.array([rival.cost for rival in rivals])
     if not np.isfinite(costs).any():
         return present
     best = rivals[int(costs.argmin())]
-    if ATTITUDE in best.trial.model.changed():  # which is for the running filter's backup to mend
-        return next(rival for rival in rivals if rival.trial.model.changes == tuple(others))
+    if ATTITUDE in best.problem.model.changed():  # which is for the running filter's backup to mend
+        return next(rival for rival in rivals if rival.problem.model.changes == tuple(others))
     weights = np.exp(tuning.RIVAL_TEMPER * (costs.min() - costs) / 2)
     angles = np.nan_to_num([angle_between(best.result.q, rival.result.q) for rival in rivals])
     return replace(best, spread=max(present.spread, weights @ np.square(angles) / weights.sum()))
 
 
-def _hypotheses(trial: Trial, t: float, sensor: int) -> list[Change]:
+def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
     """`sensor` is the one that showed it."""
-    gyro, slices = trial.setup.gyro, trial.candidates.slices
-    index = trial.setup.kinds.index(Kind.RATE) if gyro else NOBODY
-    if gyro and t in gaps(trial):  # two biases, each drawn at a switch-on, differ by this
+    gyro, slices = problem.setup.gyro, problem.candidates.slices
+    index = problem.setup.kinds.index(Kind.RATE) if gyro else NOBODY
+    if gyro and t in gaps(problem):  # two biases, each drawn at a switch-on, differ by this
         sigmas = [math.sqrt(2) * share * gyro.bias_sigma for share in tuning.REBOOT_SHARES]
-        return [Change(t, index, ((GYRO_BIAS, sigma),)) for sigma in sigmas]
+        motions = [False, True][: 2 - problem.structure.dynamics]
+        return [Change(t, index, ((GYRO_BIAS, s),), steady) for s in sigmas for steady in motions]
     found = [Change(t, sensor, ())] if sensor != index else []
     for i in (i for block, i in slices if block == 'mag_bias' and i == sensor):
-        iron = ('mag_bias', i), tuning.HARD_IRON_SIGMA
+        iron = ('mag_bias', i), TERMS['mag_bias'].sigma
         room = ('field_offset', i), tuning.FIELD_STEP_SIGMA
         steps = [(iron,), (room,), (iron, room)] if room[0] in slices else [(iron,)]
         found += [Change(t, i, sigmas) for sigmas in steps]
     lost = (
         (ATTITUDE, math.sqrt(UNKNOWN_VARIANCE)),
-        (GYRO_BIAS, tuning.GYRO_BIAS_SIGMA),
-        (RATE, tuning.GYRO_BIAS_SIGMA),
+        (GYRO_BIAS, TERMS['gyro_bias'].sigma),
+        (RATE, TERMS['gyro_bias'].sigma),
     )
     # It is only the rival of a step, so that a magnetometer is not blamed for the gyro's fault.
     may_be_lost = bool(gyro) and any(change.sigmas for change in found)
@@ -107,17 +113,17 @@ def _price(change: Change) -> float:
     return tuning.CHANGE_EVIDENCE - tuning.EXCLUDED_EVIDENCE * is_either
 
 
-def gaps(trial: Trial) -> list[float]:
+def gaps(problem: Problem) -> list[float]:
     """The last stamp before each."""
-    if not trial.setup.gyro:
+    if not problem.setup.gyro:
         return []
-    t, period = trial.pauses, trial.periods[trial.setup.kinds.index(Kind.RATE)]
+    t, period = problem.pauses, problem.periods[problem.setup.kinds.index(Kind.RATE)]
     return list(t[:-1][may_have_rebooted(np.diff(t), period)].tolist())
 
 
 def _onsets(weighed: Weighed) -> list[tuple[float, int]]:
     """The last stamp before each run of outliers that follows sound samples, and its sensor."""
-    innovations, stamps, runs = weighed.result.innovations, weighed.trial.pauses, []
+    innovations, stamps, runs = weighed.result.innovations, weighed.problem.pauses, []
     for index in np.unique(innovations['sensor']).tolist():
         own = innovations[innovations['sensor'] == index]
         outliers = ~(own['nis'] <= weighed.result.estimator.bank.model.gate)

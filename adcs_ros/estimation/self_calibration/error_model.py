@@ -24,10 +24,11 @@ class Noise:
     wander_time: float = 0.0
     block: str = 'wander'
     """It is `field_wander` if the error stays in reference axes as the body turns."""
-    follows_currents: bool = False
-    """Whether it is a magnetometer's offset that wanders by more than the white noise.
+    systematic: str = ''
+    """The block that holds the lasting part of a wander as large as the white noise.
 
-    The usual cause is currents, which follow the Sun, so a part of it stays in reference axes.
+    Such a wander has a cause, which may follow the attitude and so not average out. A reflection
+    acts like a wrong `mount`. Currents follow the Sun, so they act like a `field_wander`.
     """
 
     @property
@@ -47,8 +48,11 @@ class Change:
     sensor: int
     sigmas: tuple[tuple[Key, float], ...]
     """Of each block's step."""
+    stays_steady: bool = False
+    """Whether the body keeps its rate through the gap that begins here."""
 
     def apply(self, estimator: EstimatorState, layout: Layout) -> None:
+        estimator.gyro.stays_steady = self.stays_steady
         if not self.sigmas:
             estimator.sensors.each[self.sensor].distrusted = True
         for key, sigma in self.sigmas:
@@ -66,11 +70,14 @@ class ErrorModel:
     """In the order of their stamps."""
     settled: frozenset[float] = frozenset()
     """The stamps at which a change has been weighed for good."""
+    noises_weighed_at: float = -math.inf
 
     def wanders(self) -> dict[Key, Prior]:
         priors = {(n.block, index): n.prior() for index, n in self.noises.items() if n.wander}
         for index, noise in self.noises.items():
-            if noise.follows_currents:
+            if noise.systematic == 'mount':
+                priors['mount', index] = Prior(noise.wander, walk=0.0)
+            elif noise.systematic:
                 lasting = Noise(0.0, tuning.SYSTEMATIC_SHARE * noise.wander, tuning.SUNWARD_TIME)
                 priors['field_wander', index] = lasting.prior()
         return priors

@@ -5,21 +5,21 @@ prior, z = (θ − known) / σ, with the information J and the gradient d (Eq. 8
 
     −2 ln L(z) = c − 2 dᵀz + zᵀ J z
 
-Any choice of groups is a prior Λ, in which the others are pinned at zero. Its cost, −2 ln of its
-evidence, and its estimate follow without another pass (Eq. 8.7):
+With every group in, z has the mean m and the covariance C. Leaving a group out conditions that
+estimate on the group being zero, to within the variance V that the configuration gives it. The cost
+of doing so, which is −2 ln of the odds, needs no further pass (Eq. 8.7):
 
-    cost = c − dᵀ (J + Λ)⁻¹ d + ln det (J + Λ) − ln det Λ,    ẑ = (J + Λ)⁻¹ d
+    cost = mᵀ (C + V)⁻¹ m + ln det (C + V) − ln det (I + V),    over the group's own elements
 """
 
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import betaln, softmax
 
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.candidates import Candidates, Group
-from adcs_ros.estimation.self_calibration.subsets import costs_of_subsets
 from adcs_ros.samples import Array
 
 
@@ -40,67 +40,85 @@ class Choice:
     cost: float
 
 
-class Evidence:
-    def __init__(self, candidates: Candidates, likelihood: Likelihood, discount: float) -> None:
-        """`discount` is how many samples count as one, since their residuals are alike."""
-        self._likelihood, self._discount = likelihood, discount
-        self._d, self._J = likelihood.d / discount, likelihood.J / discount
-        self._off = candidates.off_sigma / candidates.sigma
-        self._indices = {group: candidates.indices(group) for group in candidates.groups}
-        self._groups = [group for group in candidates.groups if not candidates.is_configured(group)]
-        self._members = np.zeros((len(self._groups), len(self._d)), bool)
-        for row, group in zip(self._members, self._groups, strict=True):
-            row[self._indices[group]] = True
+def choose(
+    candidates: Candidates, likelihood: Likelihood, discount: float, is_plain: bool
+) -> Choice:
+    """`discount` is how many samples count as one. `is_plain` is that of the error model."""
+    d, J = likelihood.d / discount, likelihood.J / discount
+    groups = [group for group in candidates.groups if not candidates.is_configured(group)]
+    groups.sort(key=lambda group: -len(group.elements))  # while the subsets are still few
+    members = [candidates.indices(group) for group in groups]
+    off = np.square(candidates.off_sigma / candidates.sigma)
 
-    def _priors(self, shares: Array) -> Array:
-        """The diagonal of Λ, for rows that give each group a share of its prior variance."""
-        return 1 / np.maximum(shares @ self._members, self._off**2)
+    def prior(shares: Array) -> Array:
+        """The diagonal of Λ, where each group has a share of its prior variance."""
+        variance = off.copy()
+        for at, share in zip(members, shares, strict=True):
+            variance[at] = np.maximum(off[at], share)
+        return 1 / variance
 
-    def _misfits(self, shares: Array) -> Array:
-        """Eq. 8.7 without c."""
-        priors = self._priors(shares.astype(float))
-        return costs_of_subsets(self._d, self._J, priors, priors < tuning.OFF_SHARE**-2 / 2)
+    full = np.linalg.inv(J + np.diag(prior(np.ones(len(groups)))))
+    subsets, costs = weigh_subsets(full @ d, full, members, off)
+    found = subsets[np.argmin(costs + tuning.FOUND_EVIDENCE * subsets.sum(axis=1))]
+    chances = np.zeros(len(groups))
+    if found.any() or discount > 1 or not is_plain:  # sensors with one error tend to have more
+        chances = softmax(_log_prior(groups, subsets) - costs / 2) @ subsets
+    is_kept = found | (chances > tuning.LEAST_CHANCE)
+    information = prior(is_kept * np.maximum(chances, tuning.LEAST_CHANCE))
+    covariance = np.linalg.inv(J + np.diag(information))
+    cost = likelihood.c + _cost(likelihood.d, likelihood.J, information)
+    return Choice(
+        tuple(compress(groups, found)),
+        tuple(compress(groups, is_kept & ~found)),
+        covariance @ d,
+        covariance,
+        cost + tuning.FOUND_EVIDENCE * found.sum(),
+    )
 
-    def _costs(self, choices: Array) -> Array:
-        """With the price of each group. A choice has a flag for each."""
-        return np.asarray(self._misfits(choices) + tuning.FOUND_EVIDENCE * choices.sum(axis=1))
 
-    def _chances(self, found: Array) -> Array:
-        """Of each group being there, where the sensors are uncalibrated (Eq. 8.14)."""
-        chances, prior_odds = np.where(found, 1.0, tuning.ERROR_CHANCE), logit(tuning.ERROR_CHANCE)
-        for k in [*range(len(chances))] * tuning.CHANCE_ROUNDS:
-            shares = np.tile(chances, (2, 1))
-            shares[:, k] = 0.0, 1.0
-            without, with_it = self._misfits(shares)
-            chances[k] = expit((without - with_it) / 2 + prior_odds)
-        is_kept = found | (chances > tuning.LEAST_CHANCE)
-        return np.asarray(is_kept * np.maximum(chances, tuning.LEAST_CHANCE))
+def weigh_subsets(
+    mean: Array, covariance: Array, members: list[Array], off: Array
+) -> tuple[Array, Array]:
+    """The likely subsets, with a flag for each group that is in, and the cost of each (Eq. 8.7).
 
-    def _descend(self, choice: Array) -> Array:
-        """Drop, add or swap one group while that lowers the cost."""
-        flips = np.eye(len(choice), dtype=bool)
-        while len(choice):
-            options = np.vstack([choice, choice ^ flips])
-            if not (best := np.argmin(self._costs(options))):
-                swaps = flips[choice][:, None] | flips[~choice]
-                options = np.vstack([choice, choice ^ swaps.reshape(-1, len(choice))])
-                if not (best := np.argmin(self._costs(options))):
-                    break
-            choice = options[best]
-        return choice
+    `off` is the prior variance of each element when its group is out. The groups are decided in
+    turn, and the later ones are in meanwhile, so a subset that is dropped early is truly unlikely.
+    """
+    at = np.concatenate([np.empty(0, int), *members])
+    m, C = mean[at][None], covariance[np.ix_(at, at)][None]
+    subsets, costs = np.ones((1, len(members)), bool), np.zeros(1)
+    for k, own in enumerate(members):
+        n, V = len(own), off[own] / np.maximum(1 - off[own], tuning.OFF_SHARE)
+        root = np.linalg.cholesky(C[:, :n, :n] + np.diag(V))
+        whitened = np.linalg.solve(root, np.concatenate([m[:, :n, None], C[:, :n, n:]], axis=2))
+        e, G = whitened[:, :, :1], whitened[:, :, 1:].transpose(0, 2, 1)
+        log_det = 2 * np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1) - np.log1p(V).sum()
+        costs = np.append(costs, costs + np.square(e).sum(axis=(1, 2)) + log_det)
+        subsets = np.vstack([subsets, subsets & (np.arange(len(members)) != k)])
+        m = np.vstack([m[:, n:], m[:, n:] - (G @ e)[:, :, 0]])
+        C = np.vstack([C[:, n:, n:], C[:, n:, n:] - G @ G.transpose(0, 2, 1)])
+        priced = costs + tuning.FOUND_EVIDENCE * subsets.sum(axis=1)
+        kept = np.union1d(_likeliest(costs), _likeliest(priced))
+        subsets, costs, m, C = subsets[kept], costs[kept], m[kept], C[kept]
+    return subsets, costs
 
-    def choose(self) -> Choice:
-        """Start with every group, and keep those that are worth their price."""
-        groups = self._groups
-        choice = self._descend(np.ones(len(groups), bool))
-        suspect = choice.any() or self._discount > 1  # sensors with one error tend to have more
-        chances = self._chances(choice) if suspect else np.zeros(len(groups))
-        found = tuple(compress(groups, choice))
-        undecided = tuple(compress(groups, ~choice & (chances > 0)))
-        prior, whole = self._priors(chances), self._likelihood
-        covariance = np.linalg.inv(self._J + np.diag(prior))
-        cost = whole.c + _cost(whole.d, whole.J, prior) + tuning.FOUND_EVIDENCE * len(found)
-        return Choice(found, undecided, covariance @ self._d, covariance, cost)
+
+def _likeliest(costs: Array) -> Array:
+    order = np.argsort(costs)[: tuning.MOST_SUBSETS]
+    return order[~(costs[order] > costs[order[0]] + tuning.SEARCH_MARGIN)]
+
+
+def _log_prior(groups: list[Group], subsets: Array) -> Array:
+    """Any share of the groups is as likely as any other, and a block's parts tend to go together.
+
+    So whoever has left many errors in is expected to have left the hidden ones in too (Eq. 8.14).
+    """
+    count, keys = subsets.sum(axis=1), [group.key for group in groups]
+    first_part = [keys.index(key) for key in keys]
+    splits = (subsets != subsets[:, first_part]).sum(axis=1)
+    return np.asarray(
+        betaln(1 + count, 1 + len(groups) - count) - tuning.SPLIT_EVIDENCE * splits / 2
+    )
 
 
 def _cost(d: Array, J: Array, prior: Array) -> float:

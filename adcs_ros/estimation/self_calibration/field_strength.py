@@ -12,7 +12,7 @@ import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.calibrated_models import PERSISTENCE_SCORE
+from adcs_ros.estimation.parameters.calibrated_models import WHITENESS_SCORE
 from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
 from adcs_ros.estimation.self_calibration.learnt import SYMMETRIC
 from adcs_ros.samples import Array
@@ -69,5 +69,5 @@ class FieldSamples:
         excess = self.fit_iron(np.append(np.full(3, self._sensor.bias_sigma), np.zeros(6))).excess
         squares, root = excess @ excess, math.sqrt(len(self))
         too_large = (squares / (len(self) * self._sensor.sigma**2) - 1) * root / math.sqrt(2)
-        lasting = excess[1:] @ excess[:-1] * root > PERSISTENCE_SCORE * squares
-        return bool(too_large < PERSISTENCE_SCORE and not lasting)
+        lasting = excess[1:] @ excess[:-1] * root > WHITENESS_SCORE * squares
+        return bool(too_large < WHITENESS_SCORE and not lasting)

@@ -15,7 +15,13 @@ from adcs_ros.estimation.self_calibration.candidates import GYRO_BIAS, Group, fi
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import Learnt
 from adcs_ros.estimation.self_calibration.overlay import as_configuration
-from adcs_ros.estimation.self_calibration.wording import describe
+from adcs_ros.estimation.self_calibration.terms import (
+    MISALIGNMENT,
+    SLOPES,
+    SMOOTHING,
+    TERMS,
+    Wording,
+)
 from adcs_ros.samples import Array
 from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Kind
@@ -23,28 +29,17 @@ from adcs_ros.world.surroundings import Space
 
 _TOLD_SIGMAS = 3.0  # a group nearer to zero is still estimated, but is no news to the user
 _SHOWN = np.zeros(1, bool)
-_UNITS = {
-    'gyro_bias': 'rad/s',
-    'mag_bias': 'T',
-    'force_bias': 'm/s^2',
-    'field_offset': 'T',
-    'mount': 'rad',
-    'delay': 's',
-    'clock': 's',
-    'lever_arm': 'm',
-}
 
 
 class Findings:
     """The groups that the last fit found, at the running filter's present values."""
 
     def __init__(self, estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit) -> None:
-        self._learnt = Learnt(estimator, fit.trial.setup, plan, layout)
-        self._setup, self._candidates = fit.trial.setup, fit.trial.candidates
-        self._systematic_variance = fit.systematic_variance
-        changed = fit.trial.model.changed() - {GYRO_BIAS}
+        self._learnt = Learnt(estimator, fit.problem.setup, plan, layout)
+        self._setup, self._candidates = fit.problem.setup, fit.problem.candidates
+        changed = fit.problem.model.changed() - {GYRO_BIAS}
         self._smoothing = {
-            index: (lag, (tuning.SMOOTHING_STEP - 1) / 2 * (lag + fit.trial.periods[index]))
+            index: (lag, (tuning.SMOOTHING_STEP - 1) / 2 * (lag + fit.problem.periods[index]))
             for index, lag in plan.smoothing_times.items()
             if lag != self._setup.indexed(Sensor)[index].smoothing_time
         }
@@ -88,12 +83,12 @@ class Findings:
         """What the filter's covariance leaves out."""
         if group.key[0] == 'gyro_gain':  # a column that the motion has not excited is held at zero
             to_own = np.square(self._learnt.to_own_axes(group.key))[list(group.elements)]
-            return tuning.GYRO_GAIN_SIGMA * np.sqrt(to_own @ ~np.tile(self._candidates.excited, 3))
+            return TERMS['gyro_gain'].sigma * np.sqrt(
+                to_own @ ~np.tile(self._candidates.excited, 3)
+            )
         if group.key[0] == 'soft_iron':
             to_own = np.square(self._learnt.to_own_axes(group.key))
             return np.asarray(np.sqrt(to_own @ self._candidates.hidden_soft_iron_sigma() ** 2))
-        if group.kind in ('mount', 'parallax'):
-            return np.full(size, math.sqrt(self._systematic_variance))
         clouded = group.key[0] == 'diode_gains' and isinstance(self._setup.world, Space)
         return np.full(size, tuning.CLOUD_GAIN_SIGMA * clouded)
 
@@ -120,25 +115,26 @@ class Findings:
             _, name, sensor = self._learnt.sensor(group.key)
             in_cage = Kind.CAGE_FIELD in self._setup.kinds and block == 'field_offset'
             name = 'orbit' if block == 'clock' else 'cage' if 'cage' in block or in_cage else name
-            unit_name, source = _UNITS.get(block, '1'), ''
-            topic = group.kind if block == 'gyro_gain' else block
             if block == 'slopes':
-                source = list(self._setup.models)[
-                    self._setup.channels_of(sensor)[group.elements[0] // 3][0]
-                ]
-                topic = 'gyro_slopes' if sensor is self._setup.gyro else 'mag_slopes'
-                unit_name = f'{"rad/s" if sensor is self._setup.gyro else "T"} per unit of {source}'
+                channel = self._setup.channels_of(sensor)[group.elements[0] // 3]
+                source, bias = list(self._setup.models)[channel[0]], self._learnt.bias_of(group.key)
+                unit, wording = f'{TERMS[bias[0]].unit} per unit of {source}', SLOPES[bias[0]][1]
+            else:
+                source, unit = '', TERMS[block].unit
+                wording = MISALIGNMENT if group.kind == 'misalignment' else TERMS[block].wording
             prior = self._candidates.sigma[self._candidates.indices(group)].max()
             hidden = sigma > tuning.SHOWN_SHARE * prior
-            text = describe(name, topic, value, covariance, hidden, source)
+            text = _describe(name, wording, value, covariance, hidden, source)
             number, spread = value.squeeze().tolist(), sigma.squeeze().tolist()
-            found.append(Finding(name, group.kind, number, spread, unit_name, text))
-        for index, (lag, doubt) in self._smoothing.items():
+            found.append(Finding(name, group.kind, number, spread, unit, text))
+        for index, (lag, lag_sigma) in self._smoothing.items():
             name = list(self._setup.models)[index]
             more = lag - self._setup.sensors[name].smoothing_time
-            text = describe(name, 'smoothing', np.array([lag]), np.array([[doubt**2]]), _SHOWN, '')
-            if abs(more) > _TOLD_SIGMAS * doubt:
-                found.append(Finding(name, 'smoothing', float(more), float(doubt), 's', text))
+            text = _describe(
+                name, SMOOTHING, np.array([lag]), np.array([[lag_sigma**2]]), _SHOWN, ''
+            )
+            if abs(more) > _TOLD_SIGMAS * lag_sigma:
+                found.append(Finding(name, 'smoothing', float(more), float(lag_sigma), 's', text))
         return found
 
     def body_axes(self) -> str:
@@ -163,3 +159,31 @@ class Findings:
             )
             settings['smoothing_time'] = float(lag)
         return layer
+
+
+def _describe(
+    name: str, wording: Wording, value: Array, covariance: Array, hidden: Array, source: str
+) -> str:
+    """`hidden` marks the elements that the motion has not shown, which the sentence leaves out."""
+    sentence, factor, unit, as_length = wording
+    shown = np.where(hidden, 0.0, value) if not hidden.all() and value[~hidden].any() else value
+    element = int(np.abs(shown).argmax())
+    along = shown if as_length else np.eye(len(value))[element] * shown[element]
+    size = float(np.linalg.norm(along))
+    sigma = math.sqrt(abs(along @ covariance @ along)) / (size or 1.0)
+    text = sentence.format(
+        name=name,
+        size=_with_sigma(size * factor, sigma * factor, unit),
+        axis='xyz'[element % 3],
+        element=element,
+        sense='early' if value[0] > 0 else 'late',
+        source=source,
+    )
+    return text + ', as far as the motion has shown' * bool(hidden.any())
+
+
+def _with_sigma(size: float, sigma: float, unit: str) -> str:
+    """Both to the first digit of σ."""
+    known = 0 < sigma < math.inf
+    digits = max(-math.floor(math.log10(sigma)), 0) if known else 2
+    return f'{size:.{digits}f}{unit} ± {sigma:.{digits}f}{unit}'

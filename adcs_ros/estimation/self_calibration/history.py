@@ -30,16 +30,16 @@ class Recording:
 class History:
     """Rows of the sample table, in order. What it holds does not depend on how they were cut."""
 
-    def __init__(self, kinds: list[Kind], lags: Mapping[int, float] | None = None) -> None:
-        """`lags` have been taken out of the sensors' stamps."""
-        self._kinds, self._lags = kinds, lags or {}
+    def __init__(self, kinds: list[Kind], lags: Mapping[int, float], limit: int) -> None:
+        """`lags` have been taken out of the sensors' stamps. `limit` is the most rows kept."""
+        self._kinds, self._lags, self.limit = kinds, lags, limit
         self.parts: list[Array] = []
         self._count = self._dropped = 0
 
     @property
     def is_whole(self) -> bool:
         """Whether it still has the first sample."""
-        return self._count <= tuning.HISTORY_SAMPLES
+        return self._count <= self.limit
 
     def add(self, rows: Array) -> None:
         if rows.shape[1] == columns.WIDE and not rows[:, columns.NOISE :].any():
@@ -55,7 +55,7 @@ class History:
 
     def _first_kept(self) -> int:
         """It moves in steps, so that one fit can mostly start from the one before."""
-        half = tuning.HISTORY_SAMPLES // 2
+        half = self.limit // 2
         return max((self._count - 1) // half - 1, 0) * half
 
     def _joined(self) -> Array:

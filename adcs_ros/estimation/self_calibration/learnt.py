@@ -11,6 +11,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.plan import Plan, offset_to_body
+from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.estimation.state import Key
 from adcs_ros.geometry.quaternions import to_matrix, unit
@@ -50,12 +51,17 @@ class Learnt:
     def to_own_axes(self, key: Key) -> Array:
         """From a block to the axes and the sign in which it is reported."""
         size, sensor = len(np.r_[self.layout.slices[key]]), self.sensor(key)[2]
-        if key[0] in ('gyro_bias', 'mag_bias', 'force_bias', 'slopes'):
+        axes = 'offset' if key[0] == 'slopes' else TERMS[key[0]].axes
+        if axes == 'offset':
             return np.kron(np.eye(size // 3), np.linalg.inv(offset_to_body(sensor)))
-        if key[0] in ('gyro_gain', 'soft_iron'):
+        if axes == 'matrix':
             to_own = to_matrix(unit(sensor.mount)).T
             return np.kron(to_own, to_own) @ (SYMMETRIC if key[0] == 'soft_iron' else np.eye(9))
-        return -np.eye(1) if key[0] == 'delay' else np.eye(size)
+        return -np.eye(size) if axes == 'negated' else np.eye(size)
+
+    def bias_of(self, slopes: Key) -> Key:
+        is_gyro = slopes[1] == self.estimator.sensors.gyro
+        return ('gyro_bias', NOBODY) if is_gyro else ('mag_bias', slopes[1])
 
 
 def covariance_if_held(estimator: EstimatorState, layout: Layout, keys: Iterable[Key]) -> Array:
@@ -66,6 +72,6 @@ def covariance_if_held(estimator: EstimatorState, layout: Layout, keys: Iterable
     P = banks.main_estimate(estimator.bank)[2]
     held = np.r_[(slice(0, 0), *(layout.slices[key] for key in keys))].astype(int)
     scale = np.sqrt(P.diagonal()[held])
-    tie, own = P[:3, held] / scale, P[np.ix_(held, held)] / np.outer(scale, scale)
-    explained = tie @ np.linalg.pinv(own, hermitian=True) @ tie.T if len(held) else 0.0
+    cross, own = P[:3, held] / scale, P[np.ix_(held, held)] / np.outer(scale, scale)
+    explained = cross @ np.linalg.pinv(own, hermitian=True) @ cross.T if len(held) else 0.0
     return np.asarray(explained + estimator.calibration_variance * np.eye(3))

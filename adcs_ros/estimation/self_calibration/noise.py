@@ -13,103 +13,109 @@ import numpy as np
 
 from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.bank import MAIN
-from adcs_ros.estimation.monitors import persistence
+from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.error_model import Noise
-from adcs_ros.estimation.self_calibration.trial import Guess, Pass, Trial
+from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.sensors.base import Sensor
 
 
-def likelier(trial: Trial, result: Pass, sensors: list[int]) -> dict[int, Noise]:
+def likelier(problem: Problem, result: Pass, sensors: list[int]) -> dict[int, Noise]:
     """Of these sensors, those for which one step gives a likelier noise than that of the pass."""
     dof = {index: result.estimator.bank.scores[index].dof for index in sensors}
-    steps = {i: _steps(trial, result, i) for i in sensors if dof[i] >= tuning.NOISE_SAMPLES}
-    best = {i: _cost(trial, result, i, dof[i]) - tuning.STEP_EVIDENCE for i in steps}
+    steps = {i: _steps(problem, result, i) for i in sensors if dof[i] >= tuning.NOISE_SAMPLES}
+    best = {i: _cost(problem, result, i, dof[i]) - tuning.STEP_EVIDENCE for i in steps}
     chosen = {}
     for options in zip_longest(*steps.values()):
         noises = {index: noise for index, noise in zip(steps, options, strict=True) if noise}
-        other = with_noises(trial, noises)
-        tried = other.run(guess_for(other, trial, result.guess))
+        other = with_noises(problem, noises)
+        tried = other.run(guess_for(other, problem, result.guess))
         for index, noise in noises.items():
             if (cost := _cost(other, tried, index, dof[index])) < best[index]:
                 best[index], chosen[index] = cost, noise
     return chosen
 
 
-def with_likelier_gyro(trial: Trial, result: Pass) -> tuple[Trial, Pass] | None:
+def with_likelier_gyro(problem: Problem, result: Pass) -> tuple[Problem, Pass] | None:
     """Try the factors on the gyro's noise with which the pass ended, from its start.
 
     A pass takes a while to raise them, and a sensor's wander would be blamed for that while.
     """
     main = result.estimator.bank.filters[MAIN]
     ended = float(main.q_scale_white), float(main.q_scale_bias_walk)
-    steps = np.abs(np.log(np.divide(ended, trial.model.gyro_scales))) / 2
-    if trial.structure.dynamics or not steps.max() > math.log(tuning.WANDER_STEP):
+    steps = np.abs(np.log(np.divide(ended, problem.model.gyro_scales))) / 2
+    if problem.structure.dynamics or not steps.max() > math.log(tuning.WANDER_STEP):
         return None
-    other = trial.under(replace(trial.model, gyro_scales=ended))
+    other = problem.under(replace(problem.model, gyro_scales=ended))
     tried = other.run(result.guess)
     return (other, tried) if tried.cost < result.cost - tuning.STEP_EVIDENCE else None
 
 
-def with_noises(trial: Trial, noises: dict[int, Noise]) -> Trial:
-    return trial.under(replace(trial.model, noises={**trial.model.noises, **noises}))
+def with_noises(problem: Problem, noises: dict[int, Noise]) -> Problem:
+    return problem.under(replace(problem.model, noises={**problem.model.noises, **noises}))
 
 
-def guess_for(trial: Trial, before: Trial, guess: Guess) -> Guess:
+def guess_for(problem: Problem, before: Problem, guess: LinearisationPoint) -> LinearisationPoint:
     """What has been taken for a delay may now be smoothing."""
     z = guess.z.copy()
-    for index in trial.model.noises:
-        if at := trial.candidates.slices.get(('delay', index)):
-            more = trial.noise(index).smoothing_time - before.noise(index).smoothing_time
-            z[at] = np.clip(z[at] - more / trial.candidates.sigma[at], -abs(z[at]), abs(z[at]))
+    for index in problem.model.noises:
+        if at := problem.candidates.slices.get(('delay', index)):
+            more = problem.noise(index).smoothing_time - before.noise(index).smoothing_time
+            z[at] = np.clip(z[at] - more / problem.candidates.sigma[at], -abs(z[at]), abs(z[at]))
     return replace(guess, z=z)
 
 
-def _cost(trial: Trial, result: Pass, index: int, dof: int) -> float:
+def _cost(problem: Problem, result: Pass, index: int, dof: int) -> float:
     """For `dof` numbers, since not every hypothesis can use every sample."""
-    score, noise = result.estimator.bank.scores[index], trial.noise(index)
-    is_ruled_out = noise.smoothing_time and _cannot_be_smoothed(trial, index)
+    score, noise = result.estimator.bank.scores[index], problem.noise(index)
+    is_ruled_out = noise.smoothing_time and _cannot_be_smoothed(problem, index)
     if is_ruled_out or not score.dof or not math.isfinite(result.cost):
         return math.inf
     # At the level of noise that the residuals show, or a wrong σ would pass for one of these.
     level = max(score.nis / score.dof, tuning.LEAST_NOISE_LEVEL)
     mean = (score.cost + score.tail + score.nis * (1 / level - 1)) / score.dof + math.log(level)
-    magnified = 2 * np.log1p(noise.smoothing_time / trial.intervals(index)).mean()
-    return float(dof * (mean - magnified) + _price(trial, noise))
+    magnified = 2 * np.log1p(noise.smoothing_time / problem.intervals(index)).mean()
+    return float(dof * (mean - magnified) + _price(problem, noise))
 
 
-def _price(trial: Trial, noise: Noise) -> float:
+def _price(problem: Problem, noise: Noise) -> float:
     """The slow part of a wander does the most harm and shows the least, so it is assumed."""
     slowness = 0.0
     if noise.wander:
-        longest = (trial.rows[-1, columns.T] - trial.first_t) / tuning.WANDERS_TO_SHOW
+        longest = (problem.rows[-1, columns.T] - problem.first_t) / tuning.WANDERS_TO_SHOW
         slowness = math.log(min(noise.wander_time / longest, 1.0), tuning.WANDER_TIME_STEP)
     return tuning.FOUND_EVIDENCE * noise.terms - tuning.SLOWER_EVIDENCE * slowness
 
 
-def _cannot_be_smoothed(trial: Trial, index: int) -> bool:
+def _cannot_be_smoothed(problem: Problem, index: int) -> bool:
     """Its noise is too rough, which the cost cannot tell where the gyro makes the residuals.
 
     Or else the configuration has already taken a lag of a period or more out of its stamps.
     """
-    sensor = trial.setup.indexed(Sensor)[index]
-    is_rough = trial.roughness[index] > tuning.SMOOTHED_ROUGHNESS
-    return (is_rough or -sensor.time_offset > trial.periods[index]) and not sensor.smoothing_time
+    sensor = problem.setup.indexed(Sensor)[index]
+    is_rough = problem.roughness[index] > tuning.SMOOTHED_ROUGHNESS
+    return (is_rough or -sensor.time_offset > problem.periods[index]) and not sensor.smoothing_time
 
 
-def _steps(trial: Trial, result: Pass, index: int) -> list[Noise]:
-    now = trial.noise(index)
-    steps = _wander_steps(trial, index, now) + _smoothing_steps(trial, result, index, now)
-    steps = [n for n in steps if n.wander < tuning.MOST_WANDER * trial.candidates.lengths[index]]
-    is_magnetometer = ('mag_bias', index) in trial.candidates.slices
-    white = trial.candidates.white_sigmas[index] if is_magnetometer else math.inf
-    return [replace(n, follows_currents=n.block == 'wander' and n.wander > white) for n in steps]
+def _steps(problem: Problem, result: Pass, index: int) -> list[Noise]:
+    now = problem.noise(index)
+    steps = _wander_steps(problem, index, now) + _smoothing_steps(problem, result, index, now)
+    steps = [n for n in steps if n.wander < tuning.MOST_WANDER * problem.candidates.lengths[index]]
+    return [replace(n, systematic=_systematic_block(problem, index, n)) for n in steps]
 
 
-def _wander_steps(trial: Trial, index: int, now: Noise) -> list[Noise]:
-    white, period = trial.candidates.white_sigmas[index], trial.periods[index]
+def _systematic_block(problem: Problem, index: int, noise: Noise) -> str:
+    slices, white = problem.candidates.slices, problem.candidates.white_sigmas[index]
+    if ('mag_bias', index) in slices:
+        return 'field_wander' * (noise.block == 'wander' and noise.wander > white)
+    is_direction = problem.setup.indexed(Sensor)[index].type in ('sun', 'nadir', 'thermopiles')
+    return 'mount' * (is_direction and ('mount', index) not in slices and noise.wander >= white)
+
+
+def _wander_steps(problem: Problem, index: int, now: Noise) -> list[Noise]:
+    white, period = problem.candidates.white_sigmas[index], problem.periods[index]
     period = max(period, tuning.FIT_PERIOD)
-    blocks = ['wander', 'field_wander'][: 1 + (('mag_bias', index) in trial.candidates.slices)]
+    blocks = ['wander', 'field_wander'][: 1 + (('mag_bias', index) in problem.candidates.slices)]
     least, size, time = tuning.LEAST_WANDER * white, tuning.WANDER_STEP, tuning.WANDER_TIME_STEP
     if not now.wander:
         first = replace(now, wander=size * least, wander_time=tuning.WANDER_SAMPLES * period)
@@ -123,16 +129,16 @@ def _wander_steps(trial: Trial, index: int, now: Noise) -> list[Noise]:
     ]
 
 
-def _smoothing_steps(trial: Trial, result: Pass, index: int, now: Noise) -> list[Noise]:
-    period, at = trial.periods[index], trial.candidates.slices.get(('delay', index))
+def _smoothing_steps(problem: Problem, result: Pass, index: int, now: Noise) -> list[Noise]:
+    period, at = problem.periods[index], problem.candidates.slices.get(('delay', index))
     lag, step = now.smoothing_time, tuning.SMOOTHING_STEP
-    if _cannot_be_smoothed(trial, index):
+    if _cannot_be_smoothed(problem, index):
         return [replace(now, smoothing_time=0.0)] if lag else []
-    delay = float((result.z * trial.candidates.sigma)[at][0]) if at else 0.0
-    lags = [lag + delay] if abs(delay) > tuning.LEAST_SMOOTHING * period else []
+    delay = float((result.z * problem.candidates.sigma)[at][0]) if at else 0.0
+    lags = [lag + delay] if lag or abs(delay) > tuning.LEAST_SMOOTHING * period else []
     if lag:
         lags += [(lag + period) * factor - period for factor in (step, 1 / step)]
-    elif now.wander or persistence.share(result.estimator.bank.persistence[index]):
+    elif now.wander or whiteness.share(result.estimator.bank.whiteness[index]):
         lags += [periods * period for periods in tuning.FIRST_SMOOTHING]
     lags = [new * (new > tuning.LEAST_SMOOTHING * period) for new in lags]
     # Smoothed noise lasts too, and may have been taken for wander.

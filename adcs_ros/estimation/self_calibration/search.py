@@ -12,7 +12,8 @@ from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
-from adcs_ros.estimation.self_calibration.trial import Guess, Pass, Trial
+from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
+from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, multiply, unit
 from adcs_ros.samples import Array
@@ -23,46 +24,51 @@ from adcs_ros.sensors.model import Kind
 _WIDE = 'mag_bias', 'slopes', 'clock'  # linear in any attitude, or needed whole to get near
 
 
-def search(trial: Trial) -> list[Pass]:
+def search(problem: Problem) -> list[Pass]:
     """The distinct solutions that are left, the best first."""
-    candidates = trial.candidates
+    candidates = problem.candidates
     z, sigma = np.zeros(len(candidates.sigma)), np.full(len(candidates.sigma), tuning.SEARCH_SHARE)
     for key, at in candidates.slices.items():
         sigma[at] = 1.0 if key[0] in _WIDE else sigma[at]
     sigma = np.maximum(sigma, candidates.off_sigma / candidates.sigma)
     sigma[candidates.slices[ATTITUDE]] = tuning.START_SIGMA / tuning.FIRST_ATTITUDE_SIGMA
     if CLOCK in candidates.slices:
-        z[candidates.slices[CLOCK]] = trial.plan.clock / tuning.CLOCK_SIGMA
-    _start_from_rest(trial, z, sigma)
-    blank = Guess(np.eye(4)[3], z, np.diag(sigma**-2))
-    guesses = [replace(blank, q=q) for q in _first_attitudes(trial)]
-    if trial.setup.has_only_a_magnetometer:
-        guesses = _round_the_field(trial, blank) or guesses
+        z[candidates.slices[CLOCK]] = problem.plan.clock / TERMS['clock'].sigma
+    _start_from_rest(problem, z, sigma)
+    blank = LinearisationPoint(np.eye(4)[3], z, np.diag(sigma**-2))
+    guesses = [replace(blank, q=q) for q in _first_attitudes(problem)]
+    if problem.setup.has_only_a_magnetometer:
+        guesses = _round_the_field(problem, blank) or guesses
     passes: list[Pass] = []
     for observations, most in tuning.SEARCH_STAGES:
-        passes = distinct([trial.run(guess, observations) for guess in guesses])[:most]
+        passes = distinct([problem.run(guess, observations) for guess in guesses])[:most]
         passes = [
             p for p in passes if p.cost < passes[0].cost + tuning.SEARCH_MARGIN + observations
         ]
         guesses = [result.guess for result in passes]
-        if observations >= trial.observations:
+        if observations >= problem.observations:
             break
     return passes
 
 
-def _start_from_rest(trial: Trial, z: Array, sigma: Array) -> None:
+def _start_from_rest(problem: Problem, z: Array, sigma: Array) -> None:
     """If the gyro's reading may all be bias, and no filter could find that from samples so rare."""
-    if not (gyro := trial.setup.gyro):
+    if not (gyro := problem.setup.gyro):
         return
-    index, at = trial.setup.kinds.index(Kind.RATE), trial.candidates.slices[GYRO_BIAS]
-    rates = trial.rows[trial.rows[:, columns.SENSOR] == index, columns.VALUE : columns.VALUE + 3]
-    rates, linear = rates[np.isfinite(rates).all(axis=1)], tuning.START_SIGMA / trial.periods[index]
+    index, at = problem.setup.kinds.index(Kind.RATE), problem.candidates.slices[GYRO_BIAS]
+    rates = problem.rows[
+        problem.rows[:, columns.SENSOR] == index, columns.VALUE : columns.VALUE + 3
+    ]
+    rates, linear = (
+        rates[np.isfinite(rates).all(axis=1)],
+        tuning.START_SIGMA / problem.periods[index],
+    )
     if not len(rates) or gyro.bias_sigma < tuning.ALIASING_FACTOR * linear:
         return
-    bias = gyro.to_body @ np.median(rates, axis=0) - trial.candidates.known[at]
+    bias = gyro.to_body @ np.median(rates, axis=0) - problem.candidates.known[at]
     if np.abs(bias).max() < tuning.REST_SIGMAS * gyro.bias_sigma:
-        z[at] = bias / trial.candidates.sigma[at]
-        sigma[at] = tuning.SEARCH_SHARE * linear / trial.candidates.sigma[at]
+        z[at] = bias / problem.candidates.sigma[at]
+        sigma[at] = tuning.SEARCH_SHARE * linear / problem.candidates.sigma[at]
 
 
 def distinct(passes: list[Pass]) -> list[Pass]:
@@ -85,10 +91,10 @@ def _twists(seen_body: Array, reference: Array, count: int) -> Array:
     return multiply(twists, from_rotation_vector(onto))
 
 
-def _round_the_field(trial: Trial, blank: Guess) -> list[Guess]:
+def _round_the_field(problem: Problem, blank: LinearisationPoint) -> list[LinearisationPoint]:
     """With no gyro, a filter cannot find the iron and the motion at once. So the iron is first."""
-    candidates, ((index, sensor),) = trial.candidates, trial.setup.indexed(Magnetometer).items()
-    samples = FieldSamples(sensor, trial.rows[trial.rows[:, columns.SENSOR] == index])
+    candidates, ((index, sensor),) = problem.candidates, problem.setup.indexed(Magnetometer).items()
+    samples = FieldSamples(sensor, problem.rows[problem.rows[:, columns.SENSOR] == index])
     if ('soft_iron', index) not in candidates.slices or not samples:
         return []
     at = np.r_[candidates.slices['mag_bias', index], candidates.slices['soft_iron', index]]
@@ -100,13 +106,16 @@ def _round_the_field(trial: Trial, blank: Guess) -> list[Guess]:
     for spin in tuning.LONE_SPINS:
         z = blank.z.copy()
         z[at], z[candidates.slices[RATE]] = iron.z, spin * seen
-        guesses += [Guess(q, z, J) for q in _twists(seen, samples.field_ref[0], tuning.LONE_TWISTS)]
+        guesses += [
+            LinearisationPoint(q, z, J)
+            for q in _twists(seen, samples.field_ref[0], tuning.LONE_TWISTS)
+        ]
     return guesses
 
 
-def _first_attitudes(trial: Trial) -> Array:
+def _first_attitudes(problem: Problem) -> Array:
     """One if a star tracker gives it, a circle if a direction does, and otherwise sixty."""
-    setup, rows = trial.setup, trial.rows
+    setup, rows = problem.setup, problem.rows
     early = rows[:, columns.T] <= rows[0, columns.T] + tuning.FIRST_SAMPLE_TIME
     for index, sensor in setup.indexed(Sensor).items():
         kind, own = setup.kinds[index], rows[early & (rows[:, columns.SENSOR] == index)]

@@ -46,7 +46,7 @@ class FieldErrors:
     turning_time: float
     """The mean of R̂ᵀ over the time in which iron could show, and that time."""
     misfit_variance: float
-    tie: PerUnknown
+    cross: PerUnknown
     """Room to work in."""
 
 
@@ -136,7 +136,7 @@ def _note_attitude(errors: FieldErrors, dt: float) -> None:
 @kernel
 def _update(errors: FieldErrors, change: Vec, misfit: float, dt: float) -> None:
     """One axis at a time. The noise is the misfit itself, so a passing magnet teaches little."""
-    covariance, slopes, tie = errors.covariance, errors.slopes, errors.tie
+    covariance, slopes, cross = errors.covariance, errors.slopes, errors.cross
     errors.misfit_variance = blocks.low_pass(
         errors.misfit_variance, misfit, dt, tuning.FIELD_MISFIT_MEMORY
     )
@@ -152,15 +152,15 @@ def _update(errors: FieldErrors, change: Vec, misfit: float, dt: float) -> None:
     for axis in range(3):
         residual, variance = change[axis], noise * tuning.FIELD_MISFIT_TIME / dt
         for i in range(_UNKNOWNS):
-            tie[i] = 0.0
+            cross[i] = 0.0
             for j in range(_UNKNOWNS):
-                tie[i] += covariance[i, j] * slopes[j, axis]
-            variance += slopes[i, axis] * tie[i]
+                cross[i] += covariance[i, j] * slopes[j, axis]
+            variance += slopes[i, axis] * cross[i]
             residual -= slopes[i, axis] * errors.estimate[i]
         for i in range(_UNKNOWNS):
-            errors.estimate[i] += tie[i] * residual / variance
+            errors.estimate[i] += cross[i] * residual / variance
             for j in range(_UNKNOWNS):
-                covariance[i, j] -= tie[i] * tie[j] / variance
+                covariance[i, j] -= cross[i] * cross[j] / variance
 
 
 @kernel

@@ -6,9 +6,9 @@ from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.imu import blocks, field_errors
 from adcs_ros.estimation.aiding.imu.blocks import Block
-from adcs_ros.estimation.aiding.imu.bridge import Bridge, note_realigned
 from adcs_ros.estimation.aiding.imu.field_errors import FieldErrors
 from adcs_ros.estimation.aiding.imu.rest import Rest
+from adcs_ros.estimation.aiding.imu.saturation import Saturation, note_realigned
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.models import heading as heading_model
 from adcs_ros.estimation.parameters import imu as tuning
@@ -57,7 +57,7 @@ def take_field(
     bank: Bank,
     heading: Heading,
     rest: Rest,
-    bridge: Bridge,
+    saturation: Saturation,
     sensors: Sensors,
     sensor: SensorStatus,
     field_body: Vec,
@@ -69,7 +69,9 @@ def take_field(
     if learns:
         rate_body = g.sub(gyro, g.vec(state.x, bank.model.index.gyro_bias))
         field_body = field_errors.corrected(heading.errors, field_body, rate_body)
-        if bridge.variance and _realign(bank, heading, bridge, sensor, field_body, rate_body):
+        if saturation.variance and _realign(
+            bank, heading, saturation, sensor, field_body, rate_body
+        ):
             sensor.counts.fused += 1
             return True
     if not blocks.is_level(bank):
@@ -80,7 +82,7 @@ def take_field(
         sensor.counts.fused += 1
         return True
     if learns:
-        if bridge.active or heading.realignments != bank.realignments:
+        if saturation.active or heading.realignments != bank.realignments:
             heading.realignments = bank.realignments
             _start_block_again(heading)
         field_ref = field_errors.gather(heading.errors, g.quat(state.q), field_body, rate_body, dt)
@@ -91,9 +93,9 @@ def take_field(
         sensor.counts.rejected += 1
     else:
         sensor.counts.fused += 1
-    if sensors.now < heading.field_ref.end or bridge.active:
+    if sensors.now < heading.field_ref.end or saturation.active:
         return False
-    return _end_block(bank, heading, rest, bridge, sensors, sensor, g.norm(gyro))
+    return _end_block(bank, heading, rest, saturation, sensors, sensor, g.norm(gyro))
 
 
 @kernel
@@ -109,16 +111,21 @@ def _white_variance(sensor: SensorStatus) -> float:
 
 @kernel
 def _realign(
-    bank: Bank, heading: Heading, bridge: Bridge, sensor: SensorStatus, field_body: Vec, rate: Vec
+    bank: Bank,
+    heading: Heading,
+    saturation: Saturation,
+    sensor: SensorStatus,
+    field_body: Vec,
+    rate: Vec,
 ) -> bool:
     """Put the field back where it was before the gyro clipped, if it is the surer of the two."""
     variance = _white_variance(sensor) + tuning.FIELD_UNEVENNESS**2 + heading.disturbance_variance
     variance += field_errors.lag_variance(heading.errors, rate)
     before = g.vec(heading.last_field_ref)
-    if heading.quarantine > 0 or before == g.ZERO or variance > bridge.variance:
+    if heading.quarantine > 0 or before == g.ZERO or variance > saturation.variance:
         return False
     blocks.align(bank, sensor, field_body, before, variance)
-    note_realigned(bridge, variance)
+    note_realigned(saturation, variance)
     _start_block_again(heading)
     return True
 
@@ -128,7 +135,7 @@ def _end_block(
     bank: Bank,
     heading: Heading,
     rest: Rest,
-    bridge: Bridge,
+    saturation: Saturation,
     sensors: Sensors,
     sensor: SensorStatus,
     rate: float,
@@ -138,7 +145,7 @@ def _end_block(
     mean, dt = blocks.close(bank, heading.field_ref, sensors.now)
     if learns:
         blocks.drop_idle_axes(bank, sensors.each[sensors.gyro])
-        if bridge.variance > tuning.FIELD_UNEVENNESS**2:  # a missed turn would pass for iron
+        if saturation.variance > tuning.FIELD_UNEVENNESS**2:  # a missed turn would pass for iron
             heading.errors.has_slow = False
         _doubt_heading(bank, field_errors.learn(heading.errors, mean, dt))
     g.put(rest.field_body, g.rotate(g.conjugate(q), mean))
@@ -157,7 +164,7 @@ def _end_block(
         banks.turn_heading(bank, angle, min(variance, tuning.FIRST_HEADING_VARIANCE))
         g.put(heading.last_field_ref, (0.0, horizontal, mean[2]))
         return False
-    if bridge.variance < tuning.FIELD_UNEVENNESS**2:
+    if saturation.variance < tuning.FIELD_UNEVENNESS**2:
         g.put(heading.last_field_ref, mean)
     coloured = tuning.FIELD_NOISE_MOVING[learns] ** 2
     coloured += (tuning.FIELD_NOISE_TURNING[learns] * rate) ** 2

@@ -94,8 +94,8 @@ def _look_back(bank: Bank, rest: Rest, sensor: SensorStatus, noise_density: floa
     gyro_rate.put(bank.measurement, rate, variance)
     nis = banks.innovate(bank, MAIN, 1.0)
     if nis < tuning.REST_GATE:
-        doubt = tuning.FALSE_REST_SHARE * nis * g.norm(excess)
-        gyro_rate.put(bank.measurement, rate, variance + doubt**2)
+        sigma = tuning.FALSE_REST_SHARE * nis * g.norm(excess)
+        gyro_rate.put(bank.measurement, rate, variance + sigma**2)
         blocks.fuse(bank, sensor, False)
 
 

@@ -8,11 +8,11 @@ import math
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation.aiding.imu import blocks, travel
+from adcs_ros.estimation.aiding.imu import blocks, sustained_acceleration
 from adcs_ros.estimation.aiding.imu.blocks import Block
-from adcs_ros.estimation.aiding.imu.bridge import Bridge
 from adcs_ros.estimation.aiding.imu.rest import Rest, watch_for_rest
-from adcs_ros.estimation.aiding.imu.travel import Travel
+from adcs_ros.estimation.aiding.imu.saturation import Saturation
+from adcs_ros.estimation.aiding.imu.sustained_acceleration import SustainedAcceleration
 from adcs_ros.estimation.bank import BACKUP, MAIN, Bank
 from adcs_ros.estimation.models import zero_velocity
 from adcs_ros.estimation.parameters import imu as tuning
@@ -31,7 +31,7 @@ class Tilt:
     unmodelled_variance: float
     false_vertical_variance: float
     """Of a vertical that clipping or a gentle acceleration may have bent."""
-    travel: Travel
+    sustained: SustainedAcceleration
 
 
 @kernel
@@ -39,7 +39,7 @@ def take_force(
     bank: Bank,
     tilt: Tilt,
     rest: Rest,
-    bridge: Bridge,
+    saturation: Saturation,
     sensors: Sensors,
     sensor: SensorStatus,
     force_body: Vec,
@@ -54,11 +54,11 @@ def take_force(
         force_body = g.scale(force_body, gravity / magnitude)
     if not blocks.is_level(bank):
         flung = abs(g.norm(force_body) / gravity - 1) > tuning.FLUNG_FORCE
-        if bridge.active or (bridge.variance and flung):  # wait for the end of the jerk
+        if saturation.active or (saturation.variance and flung):  # wait for the end of the jerk
             return False
         blocks.align(bank, sensor, force_body, g.UP, tuning.LEVELLING_VARIANCE)
         _forget_velocity(bank)
-        tilt.travel.active = False
+        tilt.sustained.active = False
         g.put(tilt.slow_force_ref, (0.0, 0.0, gravity))
         return True
     if bank.backup_active:
@@ -67,7 +67,10 @@ def take_force(
     blocks.gather(rest.rate, gyro, dt)
     if sensors.now < tilt.force_ref.end:
         return False
-    if bridge.age < tilt.force_ref.dt and bridge.variance > tuning.VELOCITY_SPOILING_TURN**2:
+    if (
+        saturation.age < tilt.force_ref.dt
+        and saturation.variance > tuning.VELOCITY_SPOILING_TURN**2
+    ):
         banks.propagate_covariance(bank)
         _forget_velocity(bank)
         blocks.close(bank, tilt.force_ref, sensors.now)
@@ -94,21 +97,21 @@ def _end_block(
     shake = g.norm(g.sub(mean, slow))
     if not bank.model.uses_dynamics:
         force_body = g.rotate(g.conjugate(g.quat(main.state.q)), mean)
-        accelerates = tilt.travel.active and tilt.travel.certain
+        accelerates = tilt.sustained.active and tilt.sustained.certain
         watch_for_rest(bank, rest, sensors, sensor, force_body, math.inf if accelerates else shake)
         if rest.duration == 0:
             main.preintegration.angle_variance += tuning.MOTION_NOISE**2 * dt
     # The noise follows the shaking. Following the velocity itself would hide a wrong tilt.
     tilt.shake_variance = blocks.low_pass(tilt.shake_variance, shake**2, dt, tuning.SHAKE_MEMORY)
     density = tuning.STILL_DENSITY + tuning.SHAKE_DENSITY[learns] * tilt.shake_variance
-    clipped = tilt.travel.enabled and sensor.condition == Condition.SATURATED
+    clipped = tilt.sustained.enabled and sensor.condition == Condition.SATURATED
     zero_velocity.put(bank.measurement, (density + clipped * tuning.CLIPPED_DENSITY) / dt)
     lean = g.angle_between(slow, g.UP)
-    travels = tilt.travel.enabled and _travels(bank, tilt, sensors, mean, gyro, lean, dt)
+    travels = tilt.sustained.enabled and _travels(bank, tilt, sensors, mean, gyro, lean, dt)
     if not travels:
         blocks.fuse(bank, sensor, False)
-        if tilt.travel.enabled:
-            travel.note_correction(bank, tilt.travel, dt)
+        if tilt.sustained.enabled:
+            sustained_acceleration.note_correction(bank, tilt.sustained, dt)
     _judge(bank, tilt, sensors, lean, travels, clipped, dt)
     return not travels
 
@@ -118,16 +121,16 @@ def _judge(
     bank: Bank, tilt: Tilt, sensors: Sensors, lean: float, travels: bool, clipped: bool, dt: float
 ) -> None:
     """Widen the reported uncertainty by what the filter cannot see, and restart it if lost."""
-    suspect = not tilt.travel.certain if travels else lean > tuning.LEANING_ANGLE
+    suspect = not tilt.sustained.certain if travels else lean > tuning.LEANING_ANGLE
     tilt.unmodelled_variance = blocks.follow_unmodelled(
         tilt.unmodelled_variance, tuning.TILT_FLOOR, lean * suspect, dt
     )
-    followed = math.hypot(tilt.travel.run_up[0], tilt.travel.run_up[1])
+    followed = math.hypot(tilt.sustained.run_up[0], tilt.sustained.run_up[1])
     floor = max(followed, clipped * tuning.CLIPPED_TILT_FLOOR)
     tilt.false_vertical_variance = blocks.follow_unmodelled(
         tilt.false_vertical_variance, floor, 0.0, dt
     )
-    toppled = lean > tuning.TOPPLED_ANGLE and not (travels and tilt.travel.certain)
+    toppled = lean > tuning.TOPPLED_ANGLE and not (travels and tilt.sustained.certain)
     tilt.toppled_time = tilt.toppled_time + dt if toppled else 0.0
     if tilt.toppled_time > tuning.TOPPLED_TIME:
         blocks.restart(bank, sensors, 0, 3, lean)
@@ -139,16 +142,16 @@ def _travels(
     bank: Bank, tilt: Tilt, sensors: Sensors, mean: Vec, gyro: Vec, lean: float, dt: float
 ) -> bool:
     """Whether to leave the tilt to the gyro. The zero velocity is the measurement in hand."""
-    main, trip = bank.filters[MAIN], tilt.travel
-    if not trip.active and not travel.begins(bank, trip, mean, gyro, dt):
+    main, sustained = bank.filters[MAIN], tilt.sustained
+    if not sustained.active and not sustained_acceleration.begins(bank, sustained, mean, gyro, dt):
         return False
     banks.propagate_covariance(bank)
     _forget_velocity(bank)
     P, shake = covariance(main, 0), math.sqrt(tilt.shake_variance)
-    travel.follow_bend(trip, g.quat(main.state.q), g.vec(tilt.slow_force_ref))
+    sustained_acceleration.follow_bend(sustained, g.quat(main.state.q), g.vec(tilt.slow_force_ref))
     if lean**2 < tuning.UPRIGHT_ANGLE**2 + tuning.UPRIGHT_SIGMAS**2 * (P[0][0] + P[1][1]):
-        trip.active = False
-    elif travel.tilt_is_wrong(trip, g.vec(tilt.slow_force_ref), shake, dt):
-        trip.active = False
+        sustained.active = False
+    elif sustained_acceleration.tilt_is_wrong(sustained, g.vec(tilt.slow_force_ref), shake, dt):
+        sustained.active = False
         blocks.doubt_attitude(bank, sensors, lean)
     return True

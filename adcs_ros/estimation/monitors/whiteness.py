@@ -17,7 +17,7 @@ from adcs_ros.estimation.state import Vector
 from adcs_ros.geometry import kernels as g
 
 
-class Persistence:
+class Whiteness:
     recent: Vector
     products: float
     squared_products: float
@@ -29,12 +29,12 @@ class Persistence:
 
 
 @kernel
-def update(record: Persistence, innovation: Innovation, angle_scale: float, gate: float) -> None:
+def update(record: Whiteness, innovation: Innovation, angle_scale: float, gate: float) -> None:
     record.was_outlier = not innovation.nis <= gate
     if not innovation.nis < math.inf:
         return
     clipping = math.sqrt(gate / innovation.nis) if record.was_outlier else 1.0
-    e, keep = g.scale(g.vec(innovation.whitened), clipping), 1 - 1 / tuning.PERSISTENCE_MEMORY
+    e, keep = g.scale(g.vec(innovation.whitened), clipping), 1 - 1 / tuning.WHITENESS_MEMORY
     product = g.dot(e, g.vec(record.recent))
     angle = g.norm(g.vec(innovation.residual)) * clipping / angle_scale
     record.products = keep * record.products + product
@@ -42,24 +42,24 @@ def update(record: Persistence, innovation: Innovation, angle_scale: float, gate
     record.squares = keep * record.squares + g.dot(e, e)
     record.angle_squares = keep * record.angle_squares + angle**2
     record.weight = keep * record.weight + 1
-    g.put(record.recent, g.between(g.vec(record.recent), e, tuning.PERSISTENCE_WEIGHT))
+    g.put(record.recent, g.between(g.vec(record.recent), e, tuning.WHITENESS_WEIGHT))
 
 
 @kernel
-def forget(record: Persistence) -> None:
+def forget(record: Whiteness) -> None:
     g.put(record.recent, g.ZERO)
     record.products = record.squared_products = record.squares = 0.0
     record.angle_squares = record.weight = 0.0
 
 
 @kernel
-def share(record: Persistence) -> float:
+def share(record: Whiteness) -> float:
     """It is 0 unless the score is significant."""
-    significant = record.products > tuning.PERSISTENCE_SCORE * math.sqrt(record.squared_products)
+    significant = record.products > tuning.WHITENESS_SCORE * math.sqrt(record.squared_products)
     return record.products / record.squares if significant else 0.0
 
 
 @kernel
-def lasting_variance(record: Persistence) -> float:
+def lasting_variance(record: Whiteness) -> float:
     """Of the residuals as angles, rad²."""
     return share(record) * record.angle_squares / max(record.weight, 1.0)

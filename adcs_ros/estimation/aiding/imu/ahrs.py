@@ -2,9 +2,9 @@
 
 from adcs_ros.compiled import kernel
 from adcs_ros.estimation.aiding.imu import heading, tilt
-from adcs_ros.estimation.aiding.imu.bridge import Bridge
 from adcs_ros.estimation.aiding.imu.heading import Heading
 from adcs_ros.estimation.aiding.imu.rest import Rest
+from adcs_ros.estimation.aiding.imu.saturation import Saturation
 from adcs_ros.estimation.aiding.imu.tilt import Tilt
 from adcs_ros.estimation.bank import Bank
 from adcs_ros.estimation.sensor_status import Sensors, SensorStatus
@@ -12,7 +12,7 @@ from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.sensors.model import Kind
 
 
-class Room:
+class Ahrs:
     tilt: Tilt
     heading: Heading
     rest: Rest
@@ -21,8 +21,8 @@ class Room:
 @kernel
 def take(
     bank: Bank,
-    room: Room,
-    bridge: Bridge,
+    ahrs: Ahrs,
+    saturation: Saturation,
     sensors: Sensors,
     sensor: SensorStatus,
     value_body: Vec,
@@ -31,18 +31,18 @@ def take(
     """Use a sample of the force or the field. Returns whether the filter was updated."""
     if sensor.spec.kind == Kind.SPECIFIC_FORCE:
         return tilt.take_force(
-            bank, room.tilt, room.rest, bridge, sensors, sensor, value_body, gyro
+            bank, ahrs.tilt, ahrs.rest, saturation, sensors, sensor, value_body, gyro
         )
     return heading.take_field(
-        bank, room.heading, room.rest, bridge, sensors, sensor, value_body, gyro
+        bank, ahrs.heading, ahrs.rest, saturation, sensors, sensor, value_body, gyro
     )
 
 
 @kernel
-def unmodelled_covariance(room: Room) -> Mat:
+def unmodelled_covariance(ahrs: Ahrs) -> Mat:
     """In reference axes: the errors that last too long for the filter to see."""
-    level, north = room.tilt.unmodelled_variance, room.heading.unmodelled_variance
+    level, north = ahrs.tilt.unmodelled_variance, ahrs.heading.unmodelled_variance
     # A tilt about north turns the field that shows the heading.
-    level += room.tilt.false_vertical_variance
-    north += room.tilt.false_vertical_variance * room.heading.dip_slope**2
+    level += ahrs.tilt.false_vertical_variance
+    north += ahrs.tilt.false_vertical_variance * ahrs.heading.dip_slope**2
     return (level, 0.0, 0.0), (0.0, level, 0.0), (0.0, 0.0, north)

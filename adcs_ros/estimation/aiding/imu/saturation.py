@@ -19,7 +19,7 @@ from adcs_ros.estimation.faults import screening
 from adcs_ros.estimation.faults.screening import Stream
 from adcs_ros.estimation.parameters import imu as tuning
 from adcs_ros.estimation.parameters.faults import (
-    CEILING_REPEATS,
+    FULL_SCALE_REPEATS,
     LARGEST_EXCESS,
 )
 from adcs_ros.estimation.sensor_status import Sensors
@@ -48,17 +48,17 @@ class Stretch:
     axis_ref: Vector
     """Summed too. It turns a rate into SI units."""
     duration: float
-    doubt: float
+    angle_sigma: float
     added_variance: float
     """Of the angle: its σ since the field last showed it, and all that the filter was told."""
 
 
-class Bridge:
+class Saturation:
     enabled: bool
     previous: Vector
     earlier: Vector
     """The last two samples."""
-    ceiling: float
+    full_scale: float
     """It is 0 while none has shown."""
     peak: float
     axes: Annotated[list[Stretch], 3]
@@ -71,105 +71,105 @@ class Bridge:
 
 @kernel
 def follow(
-    bank: Bank, bridge: Bridge, sensors: Sensors, stream: Stream, raw: Vec, dt: float
+    bank: Bank, saturation: Saturation, sensors: Sensors, stream: Stream, raw: Vec, dt: float
 ) -> Vec:
     """Call with each usable sample. Returns what to add to it, in body axes."""
     gyro, excess_body = sensors.each[sensors.gyro], g.ZERO
     size = max(abs(raw[0]), abs(raw[1]), abs(raw[2]))
-    bridge.age += dt
-    if bridge.active or size >= stream.least_range:
-        noise = tuning.CEILING_SIGMAS * stream.sigma
-        band = noise + tuning.CEILING_SPREAD * size
-        _find_ceiling(bridge, stream, raw, size, noise, band)
-        bridge.active = False
+    saturation.age += dt
+    if saturation.active or size >= stream.least_range:
+        noise = tuning.FULL_SCALE_SIGMAS * stream.sigma
+        band = noise + tuning.FULL_SCALE_SPREAD * size
+        _find_full_scale(saturation, stream, raw, size, noise, band)
+        saturation.active = False
         for i in range(3):
             axis_body = g.transposed(g.mat(gyro.spec.to_body))[i]
-            excess = _follow_axis(bank, bridge, i, raw[i], band, axis_body, dt)
+            excess = _follow_axis(bank, saturation, i, raw[i], band, axis_body, dt)
             excess_body = g.add(excess_body, g.scale(axis_body, excess))
-        if bridge.age == 0:
+        if saturation.age == 0:
             screening.note_clipped(sensors, gyro, stream, size)
-    elif bridge.age > tuning.REALIGNING_TIME:
-        bridge.variance = 0.0
-    g.put(bridge.earlier, g.vec(bridge.previous))
-    g.put(bridge.previous, raw)
+    elif saturation.age > tuning.REALIGNING_TIME:
+        saturation.variance = 0.0
+    g.put(saturation.earlier, g.vec(saturation.previous))
+    g.put(saturation.previous, raw)
     return excess_body
 
 
 @kernel
-def _find_ceiling(
-    bridge: Bridge, stream: Stream, raw: Vec, size: float, noise: float, band: float
+def _find_full_scale(
+    saturation: Saturation, stream: Stream, raw: Vec, size: float, noise: float, band: float
 ) -> None:
     """A record rate that is reached steeply and then held. A driver may leave some noise on it."""
-    if size > bridge.peak + band:
-        bridge.ceiling = 0.0
-    bridge.peak = max(bridge.peak, size)
+    if size > saturation.peak + band:
+        saturation.full_scale = 0.0
+    saturation.peak = max(saturation.peak, size)
     for i in range(3):
-        stretch, previous = bridge.axes[i], bridge.previous[i]
-        if abs(raw[i] - previous) > noise or abs(raw[i]) < bridge.peak - band:
+        stretch, previous = saturation.axes[i], saturation.previous[i]
+        if abs(raw[i] - previous) > noise or abs(raw[i]) < saturation.peak - band:
             stretch.level = 0
             if not stretch.clipped:
-                _note_approach(bridge, i, abs(raw[i]))
+                _note_approach(saturation, i, abs(raw[i]))
         elif stream.repeats == 0:
             stretch.level += 1
-        steep = stretch.slope > tuning.CEILING_SLOPE * noise
+        steep = stretch.slope > tuning.FULL_SCALE_SLOPE * noise
         gradual = stretch.before > stretch.slope  # a step from nothing is no turn of a real body
-        if stretch.level == CEILING_REPEATS and steep and gradual and not bridge.ceiling:
-            bridge.ceiling = abs(raw[i])
-            stretch.clipped, stretch.read = stretch.level, stretch.level * bridge.ceiling
-    if stream.ceiling or stream.limit < math.inf:
-        bridge.ceiling = min(stream.ceiling or math.inf, stream.limit)
+        if stretch.level == FULL_SCALE_REPEATS and steep and gradual and not saturation.full_scale:
+            saturation.full_scale = abs(raw[i])
+            stretch.clipped, stretch.read = stretch.level, stretch.level * saturation.full_scale
+    if stream.full_scale or stream.limit < math.inf:
+        saturation.full_scale = min(stream.full_scale or math.inf, stream.limit)
 
 
 @kernel
-def _note_approach(bridge: Bridge, i: int, size: float) -> None:
-    stretch, previous = bridge.axes[i], bridge.previous[i]
+def _note_approach(saturation: Saturation, i: int, size: float) -> None:
+    stretch, previous = saturation.axes[i], saturation.previous[i]
     stretch.before = abs(previous)
-    stretch.slope = max(abs(previous - bridge.earlier[i]), size - abs(previous))
+    stretch.slope = max(abs(previous - saturation.earlier[i]), size - abs(previous))
 
 
 @kernel
 def _follow_axis(
-    bank: Bank, bridge: Bridge, i: int, rate: float, band: float, axis_body: Vec, dt: float
+    bank: Bank, saturation: Saturation, i: int, rate: float, band: float, axis_body: Vec, dt: float
 ) -> float:
-    stretch = bridge.axes[i]
+    stretch = saturation.axes[i]
     if stretch.ended:
-        slope = max(stretch.after - stretch.sign * rate, bridge.ceiling - stretch.after)
+        slope = max(stretch.after - stretch.sign * rate, saturation.full_scale - stretch.after)
         _close(bank, stretch, _missed(stretch, slope))
-    clipped = abs(rate) >= bridge.ceiling - band and bridge.ceiling > 0
+    clipped = abs(rate) >= saturation.full_scale - band and saturation.full_scale > 0
     if stretch.duration and (not clipped or rate * stretch.sign < 0):
         stretch.after, stretch.ended = stretch.sign * rate, True
-        bridge.active = True
+        saturation.active = True
         return 0.0
     if not clipped:
         return 0.0
     if not stretch.clipped:
-        _note_approach(bridge, i, abs(rate))
-    bridge.active, bridge.age = True, 0.0
+        _note_approach(saturation, i, abs(rate))
+    saturation.active, saturation.age = True, 0.0
     stretch.sign = math.copysign(1.0, rate)
     stretch.clipped += 1
     stretch.duration += dt
-    rise, most = stretch.slope * (stretch.clipped - 0.5), LARGEST_EXCESS * bridge.ceiling
-    excess, sigma = min(rise, most) / 2, min(tuning.RISE_DOUBT * rise, most)
+    rise, most = stretch.slope * (stretch.clipped - 0.5), LARGEST_EXCESS * saturation.full_scale
+    excess, sigma = min(rise, most) / 2, min(tuning.RISE_SIGMA * rise, most)
     if stretch.duration > tuning.BRIEF_CLIPPING:
         excess, sigma = 0.0, min(rise, most)
     stretch.read += abs(rate)
     stretch.guessed += excess
-    _doubt(bank, bridge, stretch, axis_body, sigma * dt, dt)
+    _doubt(bank, saturation, stretch, axis_body, sigma * dt, dt)
     return stretch.sign * excess
 
 
 @kernel
 def _doubt(
-    bank: Bank, bridge: Bridge, stretch: Stretch, axis_body: Vec, sigma: float, dt: float
+    bank: Bank, saturation: Saturation, stretch: Stretch, axis_body: Vec, sigma: float, dt: float
 ) -> None:
     """The errors of one stretch's samples are alike, so they add in full."""
     axis_ref = g.rotate(g.quat(bank.filters[MAIN].state.q), axis_body)
     g.put(stretch.axis_ref, g.add(g.vec(stretch.axis_ref), g.scale(axis_ref, dt)))
     step = sigma * g.norm(axis_body)
-    variance = step * (2 * stretch.doubt + step)
-    stretch.doubt += step
+    variance = step * (2 * stretch.angle_sigma + step)
+    stretch.angle_sigma += step
     stretch.added_variance += variance
-    bridge.variance += variance
+    saturation.variance += variance
     for k in range(banks.running(bank)):
         kf = bank.filters[k]
         axis = g.unit(g.rotate(g.quat(kf.state.q), axis_body))
@@ -199,14 +199,14 @@ def _close(bank: Bank, stretch: Stretch, missed: float) -> None:
         g.put(bank.filters[k].state.q, g.multiply(turn, g.quat(bank.filters[k].state.q)))
     stretch.clipped, stretch.ended = 0, False
     stretch.read = stretch.guessed = stretch.duration = 0.0
-    stretch.doubt = stretch.added_variance = 0.0
+    stretch.angle_sigma = stretch.added_variance = 0.0
     g.put(stretch.axis_ref, g.ZERO)
 
 
 @kernel
-def note_realigned(bridge: Bridge, variance: float) -> None:
+def note_realigned(saturation: Saturation, variance: float) -> None:
     """A direction of this variance has shown the missed turn."""
-    kept = variance / (variance + bridge.variance)
-    bridge.variance *= kept
+    kept = variance / (variance + saturation.variance)
+    saturation.variance *= kept
     for i in range(3):
-        bridge.axes[i].doubt *= math.sqrt(kept)
+        saturation.axes[i].angle_sigma *= math.sqrt(kept)

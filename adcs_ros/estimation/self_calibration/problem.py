@@ -43,7 +43,7 @@ _FIRST_VALUES: Key = ('first_values', NOBODY)
 
 
 @dataclass(frozen=True)
-class Guess:
+class LinearisationPoint:
     q: Array
     """The first attitude, from which z's first three elements count."""
     z: Array
@@ -52,7 +52,7 @@ class Guess:
 
 @dataclass(frozen=True)
 class Pass:
-    guess: Guess
+    guess: LinearisationPoint
     cost: float
     q: Array
     x: Array
@@ -76,7 +76,7 @@ class Allowance:
     steps: float = math.inf
 
 
-class Trial:
+class Problem:
     def __init__(
         self,
         setup: FilterSetup,
@@ -111,7 +111,7 @@ class Trial:
         self._as_read = References(setup, self.plan).renewed(rows)
         self._undo_smoothing()
 
-    def under(self, model: ErrorModel) -> 'Trial':
+    def under(self, model: ErrorModel) -> 'Problem':
         """The same samples under another hypothesis."""
         other = copy.copy(self)
         other.model = model
@@ -145,7 +145,7 @@ class Trial:
         self.model = replace(model, noises=noises)
         copied = [at for key, at in candidates.slices.items() if key[0] in _DRIFTING]
         self.plan = self._plan(sum(at.stop - at.start for at in copied))
-        self._template, self.layout = build(self.setup, self.plan, is_trial=True)
+        self._template, self.layout = build(self.setup, self.plan, is_fit_pass=True)
 
         # Where each parameter acts in the state, and where its first value can be read at the end.
         slices = {ATTITUDE: slice(0, 3)} | self.layout.slices
@@ -192,7 +192,7 @@ class Trial:
     def observations(self) -> int:
         return len(self._observed_stamps)
 
-    def run(self, guess: Guess, observations: int | None = None) -> Pass:
+    def run(self, guess: LinearisationPoint, observations: int | None = None) -> Pass:
         """Over the first so many observations, or over all."""
         memory = self._template.view(np.uint8).copy().view(self._template.dtype)
         estimator: EstimatorState = memory[0]
@@ -215,8 +215,8 @@ class Trial:
         changes = {change.t: change for change in self.model.changes if change.t >= self.first_t}
         taken = logged = knocks = 0
         dynamics, is_limited = estimator.dynamics, self._allowance.steps < math.inf
-        dynamics.steps_per_stamp = 1 if is_limited else tuning.TRIAL_STEPS_PER_STAMP
-        spare = int(self._allowance.steps) if is_limited else tuning.TRIAL_SPARE_STEPS
+        dynamics.steps_per_stamp = 1 if is_limited else tuning.PASS_STEPS_PER_STAMP
+        spare = int(self._allowance.steps) if is_limited else tuning.PASS_SPARE_STEPS
         dynamics.spare_steps = spare
         for t in *changes, math.inf:
             stop = np.searchsorted(self.rows[:count, columns.T], t, 'right')
