@@ -23,6 +23,8 @@ motion, and find a scale error or a delay that partly undoes it."""
 
 FEWEST_OBSERVATIONS = 12
 """[samples] Before the first fit, and between any two."""
+FIRST_OBSERVATIONS = 60
+"""[samples] A fit of fewer may fail for want of samples, so that is no reason to isolate."""
 TRIGGER_GROWTH = 1.1
 """[1] The samples must have grown by this factor before a trigger can ask for a fit."""
 FRUITLESS_GROWTH = 1.5

@@ -123,7 +123,8 @@ class Calibrator:
         growth = tuning.TRIGGER_GROWTH if explained and is_news else tuning.FRUITLESS_GROWTH
         trigger.fault_allowed_at = count + tuning.FEWEST_OBSERVATIONS
         if estimator.sensors.fault_pending:  # a fit has now been tried for it
-            estimator.sensors.fits_before_isolating = bool(explained)
+            is_early = count < tuning.FIRST_OBSERVATIONS
+            estimator.sensors.fits_before_isolating = bool(explained) or is_early
         span = min(count, self.history.limit)
         trigger.allowed_at = count + max(int((growth - 1) * span), tuning.FEWEST_OBSERVATIONS)
         trigger.gap_allowed_at = count + int((tuning.TRIGGER_GROWTH - 1) * span)
