@@ -59,4 +59,4 @@ def i2c(monkeypatch, tmp_path):
 
 def pytest_collection_modifyitems(items):
     """The longest first, so that no worker is left with one at the end."""
-    items.sort(key=lambda item: item.path.name != 'test_install.py')
+    items.sort(key=lambda item: item.path.name not in ('test_install.py', 'test_set_up.py'))

@@ -51,6 +51,7 @@ def with_iron():
 def here(tmp_path, monkeypatch, capsys):
     """Runs a command in this process, in a folder with a log that has no truth."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr('sys.argv', ['adcs'])  # which the commands that it suggests begin with
 
     def save(log):
         table = np.column_stack([log.sensors['gyro'].t, *(log.sensors[n].values for n in SENSORS)])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import sys
 import time
@@ -232,7 +233,7 @@ def test_a_field_by_hand_is_followed_in_a_replay(adcs, probe, commander, start, 
 @both
 def test_a_sweep_measures_the_room_with_the_controller_off(adcs, start, bench):
     lab = bench()
-    wrong = ['--set', 'environment.lab.field=[5e-6, 1.5e-5, -4e-5]', '--duration', '8']
+    wrong = ['--set', 'environment.lab.field=[5e-6, 1.5e-5, -4e-5]', '--duration', '13']
     run = sweep(start, lab, *wrong)
     assert run.process.wait(120) == 0
     done = adcs('calibrate', 'cage', run.out / 'bag', '--out', run.out / 'cage.yaml')
@@ -257,7 +258,9 @@ def test_a_check_finds_the_controller_or_fails_and_energises_nothing(spawn, benc
     words = [sys.executable, '-m', 'adcs_ros', 'check', '--duration=1', '--config=table_cage']
     check = spawn(*words, '--config', lab.config)
     assert check.process.wait(60) == 0 and 'cage          ok' in check.output()
-    assert '20, -44) µT' in check.output() and not lab.loop.targets
+    measured = re.search(r'\((\S+), (\S+), (\S+)\) µT', check.output()).groups()
+    assert list(map(float, measured)) == pytest.approx(ROOM_UT, abs=0.25)  # it has noise
+    assert not lab.loop.targets
     lab.line.unplug()
     check = spawn(*words, '--config', lab.config)
     assert check.process.wait(60) == 1 and 'cage          PROBLEM' in check.output()
