@@ -11,10 +11,11 @@ from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import difference_body, slerp, unit
 from adcs_ros.samples import Array, Samples
 from adcs_ros.spool import Spool, excerpt, in_stamp_order, is_rising, parts, stretches, transformed
+from adcs_ros.world.timeline import ROUNDING
 
 SETTLING_SHARE = 0.1
 """Of a run, in which a filter may still converge."""
-SAME_STAMP = 1e-5
+SAME_STAMP = ROUNDING
 """Seconds by which rounding may part two copies of a stamp."""
 ROUNDING_DEG = 1e-3
 """The error that comes of writing a quaternion to five decimals."""

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from adcs_ros.configuration.link import LinkSettings
 from adcs_ros.sensors.base import Sensor
+from adcs_ros.world.timeline import ROUNDING
 
-_ROUNDING = 1e-5  # s by which two copies of a stamp may differ
 _SILENT_PERIODS = 3  # after which a sensor is no longer waited for
 _LEAST_SILENCE = 0.5  # s without a gyro sample before the timer steps in; a busy host stalls less
 _LONGEST_HOLD = 1.0  # s for which a sample with a stamp in the future is kept back
@@ -46,7 +46,7 @@ class _Rhythm:
 
     def owes(self, t: float) -> bool:
         """Whether its next sample should have a stamp up to t."""
-        return self.period - _ROUNDING <= t - self.latest <= _SILENT_PERIODS * self.period
+        return self.period - ROUNDING <= t - self.latest <= _SILENT_PERIODS * self.period
 
 
 class Pacer:
@@ -80,7 +80,7 @@ class Pacer:
         if paces and due < rhythm.latest - _CLOCK_JUMP:
             self._last = -math.inf
         rhythm.latest = due
-        self.late_samples += due <= self._last + _ROUNDING
+        self.late_samples += due <= self._last + ROUNDING
         self._samples.append(Waiting(due, self._ranks[name], name, t, values, real))
         if paces:
             self._steps.append((due, real + self._settings.max_wait))
@@ -116,7 +116,7 @@ class Pacer:
             return []
         self._last, ready, held = t, list[Waiting](), list[Waiting]()
         for sample in self._samples:
-            is_ready = sample.due <= t + _ROUNDING or real - sample.arrived > _LONGEST_HOLD
+            is_ready = sample.due <= t + ROUNDING or real - sample.arrived > _LONGEST_HOLD
             (ready if is_ready else held).append(sample)
         self._samples = held
         return [Step(t, period, sorted(ready, key=lambda one: (round(one.due, 5), one.rank)))]
