@@ -48,13 +48,7 @@ class LinkNode(TestbedNode):
             types[config.topic(name)] = config.sensors[name].payload.message_type
         self._outputs = {topic: self._output(kind, topic) for topic, kind in types.items()}
 
-        lossy = self.parameter('best_effort', False)
-        for topic, sharing in sensor_topics(config).items():
-            if names := [name for name in sharing if name in self._link.sent]:
-                sensor = config.sensors[names[0]]
-                take = in_configured_units(config, topic, functools.partial(self._offer, names))
-                qos = ANY_PUBLISHER if lossy else sensor_qos(config, names)
-                self.listen(sensor.payload.message_type, topic, take, qos, sensor.field)
+        self._is_lossy = self.parameter('best_effort', False)
         if config.cage:
             self.listen(wire.MAGNETIC_FIELD, topics.CAGE_FIELD, self._feel_cage, LATEST)
         self._stop, self._show_at = threading.Event(), 0.0
@@ -74,16 +68,22 @@ class LinkNode(TestbedNode):
         return self.advertise(message_type, topic)
 
     def _start(self) -> None:
+        """The sensors wait for these subscriptions, so the board misses none of their samples."""
+        config = self._config
         self._thread.start()
         self.every(_REPORT_PERIOD, self._watch)
+        for topic, sharing in sensor_topics(config).items():
+            if names := [name for name in sharing if name in self._link.sent]:
+                sensor = config.sensors[names[0]]
+                take = in_configured_units(config, topic, functools.partial(self._offer, names))
+                qos = ANY_PUBLISHER if self._is_lossy else sensor_qos(config, names)
+                self.listen(sensor.payload.message_type, topic, take, qos, sensor.field)
 
     def _watch(self) -> None:
         if not self._thread.is_alive():
             raise RunError('the thread that serves the link has ended')
 
     def _offer(self, names: list[str], data: bytes) -> None:
-        if not self._thread.is_alive():
-            return
         sensors = self._config.sensors
         try:
             t, numbers = wire.decode_one(sensors[names[0]].payload.message_type, data)
