@@ -22,25 +22,25 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from adcs_ros.analysis.references import vectors
+    from adcs_ros.analysis.expected_vectors import vectors
     from adcs_ros.analysis.scoring import score
-    from adcs_ros.analysis.stepping import Estimator
+    from adcs_ros.analysis.stepwise_estimator import Estimator
     from adcs_ros.calibration.overlays import calibrate
     from adcs_ros.configuration.loading import load_config
-    from adcs_ros.errors import InputError
     from adcs_ros.recordings.reading import read_log
     from adcs_ros.reports.notebook import estimate
+    from adcs_ros.validation.errors import InputError
 
 # Loaded on first use, so that importing a message does not import numba.
 _HOMES = {
-    'Estimator': 'analysis.stepping',
-    'InputError': 'errors',
+    'Estimator': 'analysis.stepwise_estimator',
+    'InputError': 'validation.errors',
     'calibrate': 'calibration.overlays',
     'estimate': 'reports.notebook',
     'load_config': 'configuration.loading',
     'read_log': 'recordings.reading',
     'score': 'analysis.scoring',
-    'vectors': 'analysis.references',
+    'vectors': 'analysis.expected_vectors',
 }
 
 

@@ -7,21 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from adcs_ros import limits, topics
 from adcs_ros.configuration.as_built import AsBuilt
-from adcs_ros.configuration.injection import emulated_faults
+from adcs_ros.configuration.pending_faults import emulated_faults
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.true_errors import TrueError, true_errors
-from adcs_ros.errors import InputError
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.procedures.rehearsal import Rehearsal, steps_in
 from adcs_ros.procedures.simulated_cage import SimulatedCage
 from adcs_ros.recordings import irregular, phase_marks
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.messages import Messenger, recorded_topics
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.emulation import Emulator
 from adcs_ros.sensors.model import Payload
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space
 from adcs_ros.world.tabulated import TabulatedSpace

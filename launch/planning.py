@@ -25,7 +25,7 @@ _ARGUMENTS = {
 # As -m would, but without putting the current folder's files before the libraries.
 _PLANNER = (
     'import runpy, sys; del sys.path[0]; '
-    'runpy.run_module("adcs_ros.nodes.launching", run_name="__main__")'
+    'runpy.run_module("adcs_ros.nodes.starting.launching", run_name="__main__")'
 )
 
 

@@ -20,7 +20,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
-from adcs_ros import interfaces  # noqa: E402
+from adcs_ros.middleware import interfaces  # noqa: E402
 
 HOME = ROOT / '.adcs'
 VENV = HOME / 'venv'
@@ -163,7 +163,7 @@ def install_packages(compilation: Compilation) -> None:
 
 def build(compilation: Compilation) -> None:
     compilation.start()
-    run(*GIVING_WAY, VENV / 'bin/python', '-m', 'adcs_ros.interfaces', HOME / 'install')
+    run(*GIVING_WAY, VENV / 'bin/python', '-m', 'adcs_ros.middleware.interfaces', HOME / 'install')
     if sys.dont_write_bytecode:  # uv writes none either, so every start would be slow
         run(*GIVING_WAY, VENV / 'bin/python', '-c', BYTECODE)
     compilation.finish()

@@ -9,8 +9,16 @@ import numpy as np
 from adcs_ros.analysis import readable
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import difference_body, slerp, unit
-from adcs_ros.samples import Array, Samples
-from adcs_ros.spool import Spool, excerpt, in_stamp_order, is_rising, parts, stretches, transformed
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.spool import (
+    Spool,
+    excerpt,
+    in_stamp_order,
+    is_rising,
+    parts,
+    stretches,
+    transformed,
+)
 from adcs_ros.world.timeline import ROUNDING
 
 SETTLING_SHARE = 0.1

@@ -1,9 +1,9 @@
 """The proof of a cage's field, from a log."""
 
-from adcs_ros.analysis.references import corrected
+from adcs_ros.analysis.expected_vectors import corrected
 from adcs_ros.hardware.cage import proof
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Samples
 
 
 def prove_field(log: Log) -> proof.Proof | None:

@@ -10,7 +10,7 @@ from adcs_ros.analysis import moments, readable
 from adcs_ros.analysis.course import Course, Span, whole_deg
 from adcs_ros.analysis.trust import Trust, recovered_at
 from adcs_ros.estimation.results import Condition, Result
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _AFTERMATH = 0.02  # of a run, for which an error outlasts its cause
 _ORDINARY = 3.0  # times the typical angle; noise alone reaches that in a long run

@@ -6,12 +6,12 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from adcs_ros.analysis.references import known_world, lvlh_angles
+from adcs_ros.analysis.expected_vectors import known_world, lvlh_angles
 from adcs_ros.estimation.results import Estimates
 from adcs_ros.geometry.quaternions import ra_dec_roll, roll_pitch_yaw
+from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.spool import Spool, stretches
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array
-from adcs_ros.spool import Spool, stretches
 from adcs_ros.world.surroundings import Space
 
 Span = tuple[float, float]

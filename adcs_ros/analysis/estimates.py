@@ -7,17 +7,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from adcs_ros import topics
 from adcs_ros.checks.audit import audit
-from adcs_ros.configuration.injection import injectors
+from adcs_ros.configuration.pending_faults import injectors
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep, in_order, replay
 from adcs_ros.estimation.results import Result
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Samples
+from adcs_ros.numerics.spool import release
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.tf_mounts import keeping_tf_mounts
-from adcs_ros.samples import Samples
-from adcs_ros.spool import release
+from adcs_ros.validation.errors import InputError
 
 CAGE_LEAD = 0.4
 """Seconds for which `cage/field` counts after the last sensor: too few for one to seem silent."""

@@ -12,11 +12,11 @@ import numpy as np
 from adcs_ros.analysis import moments
 from adcs_ros.analysis.course import Course
 from adcs_ros.estimation.results import Finding
+from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.spool import excerpt
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.magnetometer import Magnetometer
-from adcs_ros.spool import excerpt
 
 _GRAVITY = 9.81  # m/s²
 _TYPICAL_FIELD = 4e-5  # T, if no magnetometer shows it

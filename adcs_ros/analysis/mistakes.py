@@ -22,7 +22,7 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import ROUNDING_DEG, KnownAttitude, degrees, rms_deg
 from adcs_ros.geometry import quaternions as quat
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 _EXPLAINS = 3.0  # times by which an explanation must cut the RMS error: 89 % of its square
 _AS_GOOD = 1.5  # times the least residual: a model within this cannot be told from the best

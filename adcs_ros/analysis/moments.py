@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.course import Course, Span, whole_deg
-from adcs_ros.analysis.references import known_world
-from adcs_ros.errors import InputError
+from adcs_ros.analysis.expected_vectors import known_world
 from adcs_ros.estimation.results import Event, Result, Status
 from adcs_ros.geometry.quaternions import to_matrix
+from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.spool import excerpt, stretches
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.notes import RESET
-from adcs_ros.samples import Array
-from adcs_ros.spool import excerpt, stretches
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Space
 
 _STEADY_SAMPLES = 10

@@ -19,7 +19,7 @@ import numpy as np
 from adcs_ros.analysis.accuracy import SETTLING_SHARE
 from adcs_ros.analysis.course import Course
 from adcs_ros.analysis.estimates import reconfigured
-from adcs_ros.analysis.references import Vectors, known_world, vectors_of
+from adcs_ros.analysis.expected_vectors import Vectors, known_world, vectors_of
 from adcs_ros.configuration.loading import Layer, resolve
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import (
@@ -30,11 +30,11 @@ from adcs_ros.geometry.quaternions import (
     rotate,
     unit,
 )
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.spool import release
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import NADIR, SUN
 from adcs_ros.sensors.model import Kind
-from adcs_ros.spool import release
 
 _HORIZON = 2.0  # s; a filter that follows a hand's shaking would predict the very next sample well
 _MOST_STEPS = 1000  # rows of that horizon

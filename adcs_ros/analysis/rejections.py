@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from adcs_ros.analysis import moments
-from adcs_ros.analysis.references import known_world
+from adcs_ros.analysis.expected_vectors import known_world
 from adcs_ros.estimation.results import Condition, Result
+from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.spool import excerpt, in_stamp_order, spooled, stretches
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array
-from adcs_ros.spool import excerpt, in_stamp_order, spooled, stretches
 
 _SCREENED = (Condition.STUCK, Condition.SATURATED, Condition.SILENT)
 _ONE_EACH = 0.9  # innovations for each fused sample; there are fewer where samples are pooled

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy, KnownAttitude, is_attitude
-from adcs_ros.analysis.candidates import longest_pause
+from adcs_ros.analysis.candidate_scores import longest_pause
 from adcs_ros.analysis.scoring import sigma_and_nees
 from adcs_ros.geometry.quaternions import difference_body, unit
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 WINDOW = 10.0
 """Seconds."""

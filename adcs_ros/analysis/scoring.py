@@ -20,15 +20,15 @@ from adcs_ros.analysis.accuracy import (
     rms_deg,
 )
 from adcs_ros.analysis.mistakes import Explanation, explanations
-from adcs_ros.errors import InputError
 from adcs_ros.geometry.quaternions import difference_body, slerp, unit
 from adcs_ros.geometry.time import iso
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.attitudes import Attitudes, diagonal_covariance
 from adcs_ros.recordings.csv_log import is_date
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.reading import read_log, read_truth
 from adcs_ros.recordings.tables.dataframes import is_dataframe
-from adcs_ros.samples import Array, Samples
+from adcs_ros.validation.errors import InputError
 
 _UNIT_TOLERANCE = 0.01  # of a quaternion's length: more than rounding to two decimals gives
 _SMALL_GUESS = 0.05  # of the RMS error: interpolation within this adds about 0.1 % to it

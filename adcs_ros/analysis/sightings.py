@@ -6,8 +6,8 @@ import numpy as np
 
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import multiply, rotate, unit
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array
 from adcs_ros.sensors.directions import SunSensor
 
 

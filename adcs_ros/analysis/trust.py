@@ -18,8 +18,8 @@ from adcs_ros.analysis.accuracy import SETTLING_SHARE
 from adcs_ros.analysis.course import Course, Span, joined, length, whole_deg
 from adcs_ros.analysis.estimates import Replayed
 from adcs_ros.estimation.results import Condition, Innovations, Status
-from adcs_ros.samples import Array
-from adcs_ros.spool import release
+from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.spool import release
 
 _WINDOW_SAMPLES = 50  # whose mean NIS chance moves by 0.14
 _MOST_WINDOWS = 2000
@@ -45,7 +45,7 @@ _OF_STATUS = {
 
 
 @dataclass(frozen=True)
-class Stretch:
+class DistrustedStretch:
     start: float
     end: float
     """Stamps of the log."""
@@ -61,7 +61,7 @@ class Trust:
     verdict: Literal['good', 'doubtful', 'bad']
     reasons: list[str]
     """Sentences, with the weightiest first."""
-    stretches: list[Stretch]
+    stretches: list[DistrustedStretch]
 
     def figures(self) -> dict[str, Any]:
         """As summary.json has them."""
@@ -160,27 +160,31 @@ def judge_trust(result: Replayed, course: Course, resets: Sequence[float] = ()) 
 
 def _stretches(
     result: Replayed, course: Course, windows: list[_Windows], resets: Sequence[float]
-) -> Iterator[Stretch]:
+) -> Iterator[DistrustedStretch]:
     for one in windows:
         reason = f'the samples of {one.name} missed their predictions by more than σ allows'
-        yield from (Stretch(*span, reason, True) for span in one.beyond(_MISSED_NIS))
+        yield from (DistrustedStretch(*span, reason, True) for span in one.beyond(_MISSED_NIS))
     for status, reason in _OF_STATUS.items():
         for span in _having(status, course):
-            yield Stretch(*span, reason, status != Status.ALIGNING)
+            yield DistrustedStretch(*span, reason, status != Status.ALIGNING)
 
     def is_wide(rows: slice) -> Array:
         is_told = np.isin(course.status[rows], list(_OF_STATUS))
         return ~is_told & ~(whole_deg(course.sigma[rows]) <= _WIDE_SIGMA_DEG)
 
-    yield from (Stretch(*span, _WIDE, True) for span in course.spans(is_wide))
+    yield from (DistrustedStretch(*span, _WIDE, True) for span in course.spans(is_wide))
     for event, end in moments.conditions(result.events, float(course.t[-1])):
         # The filter allows for a sensor that is only noisy, or else its innovations show it.
         if event.condition.is_fault and (event.isolated or event.condition != Condition.NOISY):
             state = event.condition.name.lower() + ', and left out' * event.isolated
             is_learnt = event.condition == Condition.BIASED and not event.isolated
-            yield Stretch(event.t, end, f'{event.sensor} was {state}', is_failure=not is_learnt)
+            yield DistrustedStretch(
+                event.t, end, f'{event.sensor} was {state}', is_failure=not is_learnt
+            )
     for t in resets:
-        yield Stretch(t, recovered_at(course, t), 'the estimator had been reset', is_failure=True)
+        yield DistrustedStretch(
+            t, recovered_at(course, t), 'the estimator had been reset', is_failure=True
+        )
 
 
 def _having(status: Status, course: Course) -> list[Span]:
@@ -196,7 +200,7 @@ def recovered_at(course: Course, reset: float) -> float:
     return float(course.t[-1]) if found is None else found
 
 
-def _tidied(stretches: list[Stretch], course: Course) -> list[Stretch]:
+def _tidied(stretches: list[DistrustedStretch], course: Course) -> list[DistrustedStretch]:
     kinds: dict[tuple[str, bool, bool], list[Span]] = {}
     for one in stretches:
         span = max(one.start, course.start), min(one.end, float(course.t[-1]))
@@ -204,14 +208,14 @@ def _tidied(stretches: list[Stretch], course: Course) -> list[Stretch]:
             kinds.setdefault((one.reason, one.is_grave, one.is_failure), []).append(span)
     gap = min(_SAME_STRETCH * course.duration, _LONGEST_BRIDGE)
     found = [
-        Stretch(start, end, *kind)
+        DistrustedStretch(start, end, *kind)
         for kind, spans in kinds.items()
         for start, end in joined(spans, gap)
     ]
     return sorted(found, key=lambda one: (one.start, one.end))
 
 
-def _end_of_start(stretches: list[Stretch], course: Course) -> float:
+def _end_of_start(stretches: list[DistrustedStretch], course: Course) -> float:
     """A filter may take a while to find the attitude and the sensors' errors."""
     end = course.start + SETTLING_SHARE * course.duration
     for one in stretches:
@@ -221,7 +225,7 @@ def _end_of_start(stretches: list[Stretch], course: Course) -> float:
     return end
 
 
-def _told(stretches: list[Stretch], settled: float, course: Course) -> list[str]:
+def _told(stretches: list[DistrustedStretch], settled: float, course: Course) -> list[str]:
     """A sentence for each kind of stretch after the start, with the longest first."""
     kinds: dict[str, list[Span]] = {}
     for one in stretches:
@@ -241,7 +245,7 @@ def _told(stretches: list[Stretch], settled: float, course: Course) -> list[str]
     return found
 
 
-def _caveats(stretches: list[Stretch], settled: float, course: Course) -> list[str]:
+def _caveats(stretches: list[DistrustedStretch], settled: float, course: Course) -> list[str]:
     """What the verdict does not cover."""
     found = []
     ends = [one.end for one in stretches if one.end <= settled and not one.is_failure]

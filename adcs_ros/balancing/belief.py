@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array
-from adcs_ros.world.settings import TableSettings
+from adcs_ros.numerics.samples import Array
+from adcs_ros.world.world_settings import TableSettings
 
 _UNKNOWN_OFFSET = 0.01  # m; a table that is further off cannot float
 _MASS_SIGMA = 0.15  # of a slider's effect, which also takes up an error of the inertia

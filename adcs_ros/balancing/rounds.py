@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from adcs_ros.balancing.belief import Belief
-from adcs_ros.calibration.balance import Swings, fit_swings
+from adcs_ros.calibration.centre_of_mass import Swings, fit_swings
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.configuration.loading import Layer, resolve
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Laboratory
 
 _MARGIN = 2.0  # standard deviations by which the torque must be below its goal
@@ -30,7 +30,7 @@ class Sliders(Protocol):
     def close(self) -> None: ...
 
 
-class Table(Sliders, Protocol):
+class SwingingTable(Sliders, Protocol):
     def swing(self, number: int, from_the_stop: bool, /) -> Log: ...
 
 

@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 
-from adcs_ros.processes import end_with_parent
+from adcs_ros.host.processes import end_with_parent
 
 _NAMES = ('chromium', 'chromium-browser', 'google-chrome')
 _FLAGS = (

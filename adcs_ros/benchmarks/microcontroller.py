@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from adcs_ros.benchmarks.timing import Comparison
+from adcs_ros.benchmarks.stopwatch import Comparison
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import RunError
-from adcs_ros.export.folder import export as write_library
+from adcs_ros.export.library_folder import export as write_library
 from adcs_ros.flight.playback import recorded_steps
 from adcs_ros.simulation import simulate
+from adcs_ros.validation.errors import RunError
 
 FLASH, RAM, INSTRUCTIONS = 32_000, 4_000, 50_000
 """The budget: bytes, bytes with the stack, and instructions for a step with two vectors."""

@@ -3,30 +3,30 @@
 from collections.abc import Callable
 
 from adcs_ros.calibration import (
-    balance,
-    cage,
-    clock,
+    allan_variance,
+    centre_of_mass,
+    coil_constants,
     diodes,
     dipole,
     everything,
-    gyro,
     inertia,
     infrared,
-    magnetometer,
-    mocap,
+    iron,
+    mocap_alignment,
+    time_offsets,
 )
 from adcs_ros.calibration.outcome import Outcome
 from adcs_ros.recordings.log import Log
 
 FITS: dict[str, Callable[[Log], Outcome]] = {
     'all': everything.calibrate,
-    'mag': magnetometer.calibrate,
-    'gyro': gyro.calibrate,
+    'mag': iron.calibrate,
+    'gyro': allan_variance.calibrate,
     'ir': infrared.calibrate,
-    'cage': cage.calibrate,
-    'balance': balance.calibrate,
-    'clock': clock.calibrate,
-    'mocap': mocap.calibrate,
+    'cage': coil_constants.calibrate,
+    'balance': centre_of_mass.calibrate,
+    'clock': time_offsets.calibrate,
+    'mocap': mocap_alignment.calibrate,
     'inertia': inertia.calibrate,
     'dipole': dipole.calibrate,
     'diodes': diodes.calibrate,

@@ -14,13 +14,13 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import attitude_at
 from adcs_ros.calibration import inputs
-from adcs_ros.calibration.fitting import Fit, fit
+from adcs_ros.calibration.fitting import LeastSquaresFit, fit
 from adcs_ros.calibration.joint_fit import across
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, rotate, unit
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import chart, colour, points
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.earth_light import earth_view
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Laboratory, Space
@@ -150,7 +150,9 @@ def _calibrate(log: Log, name: str, attitude: Samples, outcome: Outcome) -> None
     outcome.figures.append((name, 'What the cosine law does not explain.', figure))
 
 
-def _fit(light: _Light, read: Array, lit: Array, v: Array, noise: float) -> tuple[Fit, Array]:
+def _fit(
+    light: _Light, read: Array, lit: Array, v: Array, noise: float
+) -> tuple[LeastSquaresFit, Array]:
     weights = noise / np.hypot(noise, _CLOUDS * light.earth(v, np.array(light.start)))
 
     def misses(x: Array) -> Array:
@@ -163,7 +165,12 @@ def _fit(light: _Light, read: Array, lit: Array, v: Array, noise: float) -> tupl
 
 
 def _write(
-    outcome: Outcome, name: str, sensor: Photodiodes, light: _Light, diodes: Array, found: Fit
+    outcome: Outcome,
+    name: str,
+    sensor: Photodiodes,
+    light: _Light,
+    diodes: Array,
+    found: LeastSquaresFit,
 ) -> None:
     """A diode that the motion does not show keeps what it had."""
     count = 3 * len(diodes)

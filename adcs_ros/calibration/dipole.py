@@ -7,14 +7,14 @@ quite level. The size of the inertia is taken as configured, and m is in proport
 
 import numpy as np
 
-from adcs_ros.calibration.fitting import Fit, fit
-from adcs_ros.calibration.impulses import Impulses, Motion
+from adcs_ros.calibration.fitting import LeastSquaresFit, fit
+from adcs_ros.calibration.impulses import Impulses, MomentumTerms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.calibration.rates import every_source
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array
-from adcs_ros.world.settings import inertia_tensor
 from adcs_ros.world.surroundings import Laboratory
+from adcs_ros.world.world_settings import inertia_tensor
 
 _WINDOWS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0)  # s; the one that gives the least uncertainty is kept
 _DIPOLE, _OFFSET, _BIAS, _STEADY = slice(3), slice(3, 6), slice(6, 9), slice(9, 12)
@@ -45,7 +45,7 @@ def _sides(log: Log, impulses: Impulses, x: Array) -> tuple[Array, Array]:
     return left, impulses.of_dipole(x[_DIPOLE])
 
 
-def _fit(log: Log, impulses: Impulses) -> Fit:
+def _fit(log: Log, impulses: Impulses) -> LeastSquaresFit:
     on_table = isinstance(log.config.world(), Laboratory)
     start, prior = np.zeros(_FRICTION + 1), np.full(_FRICTION + 1, _FIXED)
     prior[_DIPOLE], prior[_BIAS] = np.inf, impulses.motion.rates.bias_sigma
@@ -63,7 +63,7 @@ def calibrate(log: Log) -> Outcome:
             'The motion shows only the dipole over the inertia: give spacecraft.inertia, or find '
             'it with adcs calibrate inertia.'
         )
-    motions = [Motion(log, rates, magnetic=True) for rates in every_source(log)]
+    motions = [MomentumTerms(log, rates, magnetic=True) for rates in every_source(log)]
     if not (motions := [motion for motion in motions if motion.has_field]):
         raise Undetermined(
             'The field and the attitude must be known. Record in a cage, or give '

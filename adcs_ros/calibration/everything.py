@@ -6,7 +6,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.results import Result, Status
 from adcs_ros.recordings.log import Log
-from adcs_ros.reports.findings import findings_summary, sentences
+from adcs_ros.reports.findings_section import findings_summary, sentences
 from adcs_ros.reports.plots import Plots
 from adcs_ros.sensors.model import Kind
 

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _STRETCHES = 20
 _OUTLIER = 5.0  # robust standard deviations, beyond which a residual counts for less and less
 
 
 @dataclass(frozen=True)
-class Fit:
+class LeastSquaresFit:
     x: Array
     sigma: Array
     residuals: Array
@@ -31,7 +31,9 @@ def rms(values: Array, axis: int | None = None) -> Array:
     return np.sqrt(np.square(values).mean(axis=axis))
 
 
-def fit(residuals: Callable[[Array], Array], start: ArrayLike, prior: ArrayLike = np.inf) -> Fit:
+def fit(
+    residuals: Callable[[Array], Array], start: ArrayLike, prior: ArrayLike = np.inf
+) -> LeastSquaresFit:
     """Parameters should be of order 1, and rows in order of time.
 
     `prior` is how far each parameter may be from its start, as a standard deviation.
@@ -65,7 +67,7 @@ def fit(residuals: Callable[[Array], Array], start: ArrayLike, prior: ArrayLike 
     lasting = np.square(pulls @ white).sum(axis=0) * _STRETCHES / (_STRETCHES - 1)
     weakest = np.linalg.svd(slopes, compute_uv=False)[-1] * scatter / np.sqrt(len(missed))
     variance = np.maximum(np.abs(np.diag(white)), lasting)
-    return Fit(
+    return LeastSquaresFit(
         x, np.sqrt(variance), missed, scatter, float(weakest), np.sqrt(np.abs(np.diag(white)))
     )
 

@@ -19,10 +19,10 @@ from adcs_ros.calibration import inputs
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.calibration.rates import Rates
 from adcs_ros.geometry.quaternions import to_matrix
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import Figure, axis_lines, chart
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.actuators import ActuatorReport
+from adcs_ros.sensors.actuator_telemetry import ActuatorReport
 from adcs_ros.world.orbit import EARTH_GM
 from adcs_ros.world.surroundings import Laboratory, Space
 
@@ -39,7 +39,7 @@ def _axial(moments: Array) -> Array:
     return (moments - moments.transpose(0, 2, 1))[:, [1, 2, 0], [2, 0, 1]]
 
 
-class Motion:
+class MomentumTerms:
     """The terms of the equation at each sample, before they are cut into windows.
 
     If `magnetic`, samples with no known field are left out; otherwise the field is then zero.
@@ -162,7 +162,7 @@ def _held_integral(t: Array, commands: Samples, timeout: float | None) -> Array:
 class Impulses:
     """Each method gives a row in N·m·s for each pair of neighbouring windows."""
 
-    def __init__(self, motion: Motion, window: float) -> None:
+    def __init__(self, motion: MomentumTerms, window: float) -> None:
         self.motion, self.window = motion, window
         edges = np.unique(motion.t // window, return_index=True)[1]
         if len(edges) <= _FEWEST_WINDOWS:

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.calibration.fitting import Fit, fit
-from adcs_ros.calibration.impulses import Impulses, Motion
+from adcs_ros.calibration.fitting import LeastSquaresFit, fit
+from adcs_ros.calibration.impulses import Impulses, MomentumTerms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.calibration.rates import every_source
 from adcs_ros.geometry.quaternions import unit
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array
-from adcs_ros.settings import Vector
-from adcs_ros.world.settings import TYPICAL_INERTIA, inertia_tensor
+from adcs_ros.validation.section import Vector
 from adcs_ros.world.surroundings import Laboratory
+from adcs_ros.world.world_settings import TYPICAL_INERTIA, inertia_tensor
 
 _WINDOWS = (1.0, 2.0, 4.0, 8.0)  # s; the one that gives the least uncertainty is kept
 _SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
@@ -74,7 +74,7 @@ class _Problem:
         start[_FRICTION] = bool(self._gravity) / self._table.friction_time
         prior[_FRICTION] = _FRICTION_SIGMA if self._gravity else _FIXED
         prior[_BIASES:] = np.repeat([part.motion.rates.bias_sigma for part in parts], 3)
-        self.found: Fit = fit(lambda x: np.subtract(*self.sides(x)), start, prior)
+        self.found: LeastSquaresFit = fit(lambda x: np.subtract(*self.sides(x)), start, prior)
         self.inertia = self.found.x[_SYMMETRIC] * self._unit
         self.offset = self._offset(self.found.x)
         self.offset_sigma = self.found.sigma[_OFFSET] * _OFFSET_UNIT
@@ -127,7 +127,7 @@ def calibrate(log: Log, added: AddedMass | None = None) -> Outcome:
     advice = _SWING_ADVICE if added else _WHEEL_ADVICE
     problems = []
     for sources in zip(*map(every_source, logs), strict=False):
-        motions = [Motion(one, rates) for one, rates in zip(logs, sources, strict=True)]
+        motions = [MomentumTerms(one, rates) for one, rates in zip(logs, sources, strict=True)]
         if not added and not motions[0].is_driven:
             raise Undetermined(
                 'Free motion does not show the size of the inertia. Record the wheels, as listed '

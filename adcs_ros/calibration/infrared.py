@@ -4,15 +4,15 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import attitude_at
 from adcs_ros.calibration import inputs
-from adcs_ros.calibration.fitting import Fit, fit, rms
+from adcs_ros.calibration.fitting import LeastSquaresFit, fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry import quaternions as quat
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import chart, colour, points
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import SUN, InfraredArray
+from adcs_ros.sensors.infrared.frame_directions import FrameReader
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
-from adcs_ros.sensors.infrared.reading import FrameReader
 
 _FEWEST_SPOTS = 15
 _EDGE = 1.5  # pixels; nearer the edge a spot is cut, and pulled inward
@@ -113,5 +113,5 @@ def _fit(log: Log, name: str, outcome: Outcome) -> None:
     )
 
 
-def _is_determined(found: Fit, angle: float) -> bool:
+def _is_determined(found: LeastSquaresFit, angle: float) -> bool:
     return bool(found.sigma[:3].max() < angle and found.excitation > 3 * found.scatter)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.references import corrected, known_world, varying_offset
+from adcs_ros.analysis.expected_vectors import corrected, known_world, varying_offset
 from adcs_ros.calibration.outcome import Undetermined
-from adcs_ros.checks.sizes import size_warning
+from adcs_ros.checks.sample_sizes import size_warning
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Status
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.world.surroundings import Space, Surroundings
 

@@ -24,11 +24,11 @@ from adcs_ros.calibration.fitting import fit
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.configuration.as_built import defining_sensor
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
 from adcs_ros.geometry import quaternions as quat
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import SUN, InfraredArray
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Laboratory
 
 UP, FIELD, LAMP, PLATE = 'up', 'field', 'sun', 'nadir'
@@ -59,7 +59,7 @@ _TRACELESS = np.array([
 
 
 @dataclass
-class Stream:
+class FittedStream:
     name: str
     target: str
     t: Array
@@ -158,7 +158,7 @@ class JointFit:
         edges = np.searchsorted(self._gaps.ravel(), t)
         return np.where(edges % 2, -1, (t // _WINDOW).astype(int) + edges)
 
-    def _read_streams(self) -> list[Stream]:
+    def _read_streams(self) -> list[FittedStream]:
         """Photodiodes are too coarse until they are calibrated, so they are a last resort."""
         sensors = self._log.config.fused().sensors
         found = [
@@ -168,7 +168,7 @@ class JointFit:
             found += [self._stream(n, LAMP) for n, s in sensors.items() if s.type == 'photodiodes']
         return [stream for stream in found if stream]
 
-    def _stream(self, name: str, target: str) -> Stream | None:
+    def _stream(self, name: str, target: str) -> FittedStream | None:
         log, sensor = self._log, self._log.config.sensors[name]
         if isinstance(sensor, InfraredArray):
             if not (seen := infrared.clear_spots(log, name, sensor)):
@@ -187,7 +187,9 @@ class JointFit:
             return None
         seen = inputs.at_most(_MOST_SAMPLES, Samples(t, seen.values)[rows])
         size = {UP: self._lab.gravity, FIELD: FIELD_UNIT}.get(target)
-        return Stream(name, target, seen.t, seen.values / size if size else quat.unit(seen.values))
+        return FittedStream(
+            name, target, seen.t, seen.values / size if size else quat.unit(seen.values)
+        )
 
     def _add(self, owner: str, kind: str, size: int, prior: ArrayLike, start: float = 0.0) -> None:
         self._slices[owner, kind] = slice(len(self._start), len(self._start) + size)
@@ -316,7 +318,7 @@ class JointFit:
 
         return self._remembered('', errors, integrate)
 
-    def _to_start(self, x: Array, stream: Stream) -> Array:
+    def _to_start(self, x: Array, stream: FittedStream) -> Array:
         delay = self._part(x, stream.name, 'delay')
         return self._remembered(
             stream.name,
@@ -324,7 +326,7 @@ class JointFit:
             lambda: quat.to_matrix(quat.interpolate(stream.t + delay, self._t, self._turned(x))),
         )
 
-    def _body(self, x: Array, stream: Stream) -> Array:
+    def _body(self, x: Array, stream: FittedStream) -> Array:
         """The left side of its equation."""
         own, body = functools.partial(self._part, x, stream.name), stream.body
         if stream.target in (UP, FIELD):
@@ -342,7 +344,7 @@ class JointFit:
             return place + body * (np.sqrt(np.abs(along**2 + 1 - place @ place)) - along)[:, None]
         return body
 
-    def _swing(self, stream: Stream, delay: Array) -> Array:
+    def _swing(self, stream: FittedStream, delay: Array) -> Array:
         """The matrices that take a lever arm to its acceleration."""
 
         def work() -> Array:
@@ -352,7 +354,7 @@ class JointFit:
 
         return self._remembered(f'{stream.name} swing', delay, work)
 
-    def _reference(self, x: Array, stream: Stream) -> Array:
+    def _reference(self, x: Array, stream: FittedStream) -> Array:
         if stream.target != FIELD:
             fixed = (0.0, 0.0, 1.0) if stream.target == UP else self.direction(stream.target, x)
             return np.broadcast_to(fixed, stream.body.shape)

@@ -15,12 +15,12 @@ from adcs_ros.calibration.joint_fit import (
     sets_currents,
 )
 from adcs_ros.calibration.outcome import Outcome, Undetermined
-from adcs_ros.errors import InputError
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.hardware.cage.coils import in_microtesla
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import axis_lines, chart
-from adcs_ros.samples import Array, Samples
+from adcs_ros.validation.errors import InputError
 
 SHOWN = 4.0  # standard deviations, within which a configured direction is kept
 _DETERMINED = np.radians(1)  # and as a share of the field

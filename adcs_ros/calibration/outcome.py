@@ -9,13 +9,13 @@ import numpy as np
 import yaml
 from numpy.typing import ArrayLike
 
-from adcs_ros.configuration.sections import Finding
+from adcs_ros.configuration.file_sections import StoredFinding
 from adcs_ros.configuration.testbed import FORMAT
-from adcs_ros.errors import InputError
-from adcs_ros.files import replacing
+from adcs_ros.host.files import replacing
 from adcs_ros.reports.charts import Figure
-from adcs_ros.reports.findings import in_handy_unit
+from adcs_ros.reports.findings_section import in_handy_unit
 from adcs_ros.reports.page import Page
+from adcs_ros.validation.errors import InputError
 
 _MARK = '# Written by adcs calibrate'
 
@@ -38,7 +38,7 @@ def _rounded(layer: Any) -> Any:
 @dataclass
 class Outcome:
     overlay: dict[str, Any] = field(default_factory=dict)
-    findings: dict[str, Finding] = field(default_factory=dict)
+    findings: dict[str, StoredFinding] = field(default_factory=dict)
     verdicts: list[str] = field(default_factory=list)
     details: list[str] = field(default_factory=list)
     """The findings as sentences, where their numbers are too many for a terminal."""
@@ -61,7 +61,7 @@ class Outcome:
             return _plain(np.ravel(numbers) if np.ndim(numbers) else numbers, digits)
 
         spread = None if sigma is None else flat(sigma, 2)
-        self.findings[name] = Finding(value=flat(value, 7), sigma=spread, unit=unit)
+        self.findings[name] = StoredFinding(value=flat(value, 7), sigma=spread, unit=unit)
 
     def fitted(self, key: str, value: ArrayLike, sigma: ArrayLike, unit: str) -> None:
         self.set(key, value)

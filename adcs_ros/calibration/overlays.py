@@ -3,14 +3,14 @@
 from typing import Any
 
 from adcs_ros.analysis.estimates import reconfigured
-from adcs_ros.arguments import described, expect
 from adcs_ros.calibration import FITS
 from adcs_ros.configuration.loading import Overlay
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
-from adcs_ros.errors import InputError
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.reading import read_for_calibration
+from adcs_ros.validation.arguments import described, expect
+from adcs_ros.validation.errors import InputError
 
 
 def calibrate(kind: str, log: Any, config: Config | None = None) -> Overlay:

@@ -10,8 +10,8 @@ from adcs_ros.analysis.accuracy import attitude_at, is_attitude
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.geometry.quaternions import conjugate, multiply, rotate, unit
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
 from adcs_ros.world.surroundings import Space
 
 _SMOOTHING, _DEGREE = 0.5, 4  # s, and of the polynomial: a swing of 2 s keeps 99.9 % of its rate

@@ -9,21 +9,21 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from adcs_ros.campaigns.plan import Plan
-from adcs_ros.campaigns.report import report, summarise
+from adcs_ros.campaigns.campaign_report import report, summarise
 from adcs_ros.campaigns.trial import trial
+from adcs_ros.campaigns.variations import CampaignPlan
 from adcs_ros.campaigns.workers import Failure, on_a_cluster, on_this_host
 from adcs_ros.configuration.testbed import FORMAT
-from adcs_ros.errors import InputError
 from adcs_ros.reports import folders
 from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
+from adcs_ros.validation.errors import InputError
 
 Records = dict[tuple[int, int], dict[str, Any]]
 """By case and run."""
 
 
 def run_campaign(
-    plan: Plan,
+    plan: CampaignPlan,
     runs: int,
     folder: Path,
     progress: Callable[[int, int], None],
@@ -66,7 +66,7 @@ def run_campaign(
     return summary
 
 
-def _check(plan: Plan) -> None:
+def _check(plan: CampaignPlan) -> None:
     """A mistake that is in every run is bad input, rather than so many failures."""
     if not plan.config({}).is_simulated():
         raise InputError('A campaign needs a simulated truth, such as "truth: {mode: orbit}".')
@@ -81,13 +81,13 @@ def _check(plan: Plan) -> None:
     raise mistakes[0]
 
 
-def _warm_up(plan: Plan, values: dict[str, Any]) -> None:
+def _warm_up(plan: CampaignPlan, values: dict[str, Any]) -> None:
     """Load the compiled code once, before the workers are forked."""
     with contextlib.suppress(Exception):  # the run itself will report it
         trial(dataclasses.replace(plan, duration=min(plan.duration, 2.0)), values)
 
 
-def _claim(plan: Plan, folder: Path) -> None:
+def _claim(plan: CampaignPlan, folder: Path) -> None:
     described = json.loads(json.dumps({'format': FORMAT, **dataclasses.asdict(plan)}, default=str))
     path = folder / 'campaign.json'
     if path.exists():

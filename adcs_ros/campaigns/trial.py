@@ -8,13 +8,13 @@ import numpy as np
 from adcs_ros.analysis.accuracy import accuracy
 from adcs_ros.analysis.estimates import estimate
 from adcs_ros.analysis.moments import convergence_time
-from adcs_ros.campaigns.findings import judged
-from adcs_ros.campaigns.plan import Plan
+from adcs_ros.campaigns.found_errors import judged
+from adcs_ros.campaigns.variations import CampaignPlan
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Event
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.simulation import simulate
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Surroundings
 
 BIN_EDGES = np.geomspace(1e-6, 180, 801)
@@ -25,7 +25,7 @@ _GRACE = 60.0  # s after a fault's end in which an alarm is still about that fau
 _LONGEST_NIGHT = 4400.0
 
 
-def trial(plan: Plan, values: dict[str, Any]) -> dict[str, Any]:
+def trial(plan: CampaignPlan, values: dict[str, Any]) -> dict[str, Any]:
     simulation = simulate(plan.config(values), plan.duration)
     log = simulation.log
     result = estimate(log)

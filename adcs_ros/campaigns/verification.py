@@ -12,17 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from adcs_ros.analysis.accuracy import accuracy
-from adcs_ros.analysis.candidates import score_candidates
+from adcs_ros.analysis.candidate_scores import score_candidates
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.analysis.phases import PhaseVerdict, judge_phases
-from adcs_ros.analysis.requirements import Judgement, fault_spans, judge, limits
-from adcs_ros.campaigns.plan import Plan
+from adcs_ros.analysis.judging import Judgement, fault_spans, judge, limits
+from adcs_ros.analysis.phase_verdicts import PhaseVerdict, judge_phases
+from adcs_ros.campaigns.variations import CampaignPlan
 from adcs_ros.campaigns.workers import Failure, on_a_cluster, on_this_host
-from adcs_ros.configuration.candidates import SOFTWARE
+from adcs_ros.configuration.candidate_settings import SOFTWARE
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
 from adcs_ros.flight.lockstep import Software, fly
 from adcs_ros.simulation import simulate
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.timeline import ROUNDING
 
 _ORBIT_DURATION, _TABLE_DURATION = 5700.0, 600.0  # s: one low orbit, and one session
@@ -65,7 +65,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RequirementVerdict:
     """On one requirement."""
 
     worst: Judgement
@@ -90,12 +90,12 @@ class Verification:
     runs: list[Run]
 
     @functools.cached_property
-    def verdicts(self) -> list[Verdict]:
+    def verdicts(self) -> list[RequirementVerdict]:
         found = []
         for name, limit in limits(self.config.requirements).items():
             judged = [(run.judgement(name, limit), run) for run in self.runs]
             worst = max(judged, key=lambda pair: (pair[0].value is None, -(pair[0].margin or 0)))
-            found.append(Verdict(*worst, sum(not one.passed for one, _ in judged)))
+            found.append(RequirementVerdict(*worst, sum(not one.passed for one, _ in judged)))
         return found
 
     @functools.cached_property
@@ -108,14 +108,14 @@ class Verification:
         return found
 
     @property
-    def outcomes(self) -> list[Verdict | PhaseOutcome]:
+    def outcomes(self) -> list[RequirementVerdict | PhaseOutcome]:
         return [*self.phases, *self.verdicts]
 
     @property
     def passed(self) -> bool:
         return not any(outcome.failures for outcome in self.outcomes)
 
-    def telling(self) -> Sequence[Verdict | PhaseOutcome]:
+    def telling(self) -> Sequence[RequirementVerdict | PhaseOutcome]:
         """Those that fail, or else the one that comes nearest to it."""
         if failed := [outcome for outcome in self.outcomes if outcome.failures]:
             return failed
@@ -141,7 +141,7 @@ def usual_duration(config: Config) -> float:
     return _ORBIT_DURATION if config.truth and config.truth.mode == 'orbit' else _TABLE_DURATION
 
 
-def usual_runs(plan: Plan) -> int:
+def usual_runs(plan: CampaignPlan) -> int:
     """Of each case."""
     config = plan.config({})
     assert config.truth
@@ -153,7 +153,7 @@ def usual_runs(plan: Plan) -> int:
     return min(max(int(_STEP_BUDGET / steps), _FEWEST_RUNS), _MOST_RUNS)
 
 
-def check(plan: Plan, software: Software | None) -> None:
+def check(plan: CampaignPlan, software: Software | None) -> None:
     """Refuse now what no run could pass."""
     if not (base := plan.config({})).is_simulated():
         raise InputError('To verify, the truth must be simulated, as in "truth: {mode: orbit}".')
@@ -190,7 +190,7 @@ def check(plan: Plan, software: Software | None) -> None:
 
 
 def judged_run(
-    plan: Plan, values: dict[str, Any], duration: float, software: Software | None
+    plan: CampaignPlan, values: dict[str, Any], duration: float, software: Software | None
 ) -> Flown | Failure:
     config, knowledge = plan.config(values), None
     needs_knowledge = _needs_knowledge(config)
@@ -217,7 +217,7 @@ def _needs_knowledge(config: Config) -> bool:
 
 
 def verify(
-    plan: Plan,
+    plan: CampaignPlan,
     runs: int,
     software: Software | None,
     options: Sequence[str],
@@ -254,7 +254,7 @@ def verify(
     return Verification(plan.config({}), plan.duration, software, done)
 
 
-def _warm_up(plan: Plan, values: dict[str, Any], software: Software | None) -> None:
+def _warm_up(plan: CampaignPlan, values: dict[str, Any], software: Software | None) -> None:
     """Load the compiled code before the workers are forked. The software is not needed for that."""
     with contextlib.suppress(Exception):  # the run itself will report it
         if software:

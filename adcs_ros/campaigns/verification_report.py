@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.analysis.requirements import KINDS, Judgement
-from adcs_ros.campaigns.verification import PhaseOutcome, Run, Verdict, Verification
+from adcs_ros.analysis.judging import KINDS, Judgement
+from adcs_ros.campaigns.verification import PhaseOutcome, RequirementVerdict, Run, Verification
 from adcs_ros.campaigns.workers import Failure
+from adcs_ros.numerics.samples import Array
 from adcs_ros.reports import folders
 from adcs_ros.reports.charts import BAD, GOOD, Figure, chart, colour, label, line, points
 from adcs_ros.reports.junit import Case, write_junit
 from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
 from adcs_ros.reports.page import Page
-from adcs_ros.samples import Array
 
 _FILES = 'junit.xml', 'summary.json', 'report.html'
 _MOST_WARNINGS, _MOST_FAILURES = 10, 30
@@ -43,7 +43,7 @@ def headline(verification: Verification) -> str:
     return f'Meets every requirement, over {runs}'
 
 
-def account(verdict: Verdict | PhaseOutcome, runs: int) -> str:
+def account(verdict: RequirementVerdict | PhaseOutcome, runs: int) -> str:
     return (
         f'{verdict.worst.sentence()} That is {verdict.worst_run.name}, the worst; '
         f'{runs - verdict.failures} of {runs} pass.'
@@ -83,7 +83,7 @@ def _summary(verification: Verification) -> dict[str, Any]:
     }
 
 
-def _figures(outcome: Verdict | PhaseOutcome) -> dict[str, Any]:
+def _figures(outcome: RequirementVerdict | PhaseOutcome) -> dict[str, Any]:
     """Those of its worst run."""
     run = outcome.worst_run
     about = {'failed_runs': outcome.failures, 'worst_run': run.number, 'command': run.command}
@@ -93,7 +93,7 @@ def _figures(outcome: Verdict | PhaseOutcome) -> dict[str, Any]:
 def _cases(verification: Verification) -> Iterator[Case]:
     """One for each phase and each requirement."""
     for outcome in verification.outcomes:
-        group = 'requirements' if isinstance(outcome, Verdict) else 'phases'
+        group = 'requirements' if isinstance(outcome, RequirementVerdict) else 'phases'
         said, run = account(outcome, len(verification.runs)), outcome.worst_run
         cause = [run.outcome.reason] if isinstance(run.outcome, Failure) else []
         details = [*cause, 'To repeat it:', run.command]

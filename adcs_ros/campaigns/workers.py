@@ -10,9 +10,9 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from adcs_ros.errors import InputError, RunError
-from adcs_ros.extras import require
-from adcs_ros.processes import end_with_parent
+from adcs_ros.host.extras import require
+from adcs_ros.host.processes import end_with_parent
+from adcs_ros.validation.errors import InputError, RunError
 
 Key = TypeVar('Key')
 Job = Callable[[], Any]

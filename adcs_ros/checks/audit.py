@@ -8,18 +8,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from adcs_ros.checks.clipping import is_unsure
+from adcs_ros.checks.clipped_stretches import is_unsure
 from adcs_ros.checks.relabelling import UNCHANGED, Adviser
-from adcs_ros.checks.sizes import size_warning
+from adcs_ros.checks.sample_sizes import size_warning
 from adcs_ros.estimation.parameters.timing import CLOCK_JUMP
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.middleware.topics import CAGE_FIELD
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.field_sphere import field_sphere
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.model import Payload
-from adcs_ros.topics import CAGE_FIELD
+from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.world.surroundings import Surroundings
 
 _PAIRS, _FEWEST_PAIRS = 200, 20

@@ -14,15 +14,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.checks.clipping import is_unsure
+from adcs_ros.checks.clipped_stretches import is_unsure
 from adcs_ros.checks.relabelling import DIPPING_LATITUDE, RELABELLINGS, Adviser, axes_line
 from adcs_ros.checks.verdicts import Verdict
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry import quaternions
 from adcs_ros.geometry.quaternions import rotate, to_matrix, unit
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
+from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.world.mocap import Mocap
 
 _DIRECTION_TYPES = ('accelerometer', 'magnetometer', 'sun', 'nadir')

@@ -7,8 +7,8 @@ from pathlib import Path
 from adcs_ros.checks.verdicts import Verdict
 from adcs_ros.hardware.drivers import by_port
 from adcs_ros.hardware.drivers.mlx90640 import REFRESH_RATES, SUBPAGE_BYTES, chip_rate
-from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.infrared import arrays_among
+from adcs_ros.sensors.sensor_base import Sensor
 
 ADAPTERS = Path('/sys/class/i2c-dev')
 _STOCK_CLOCK, _FAST_CLOCK = 100e3, 400e3  # Hz: a Raspberry Pi's own, and the most for the EEPROM

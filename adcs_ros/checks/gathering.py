@@ -8,24 +8,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adcs_ros import topics
 from adcs_ros.checks.axes import judge_axes
 from adcs_ros.checks.bus_load import judge_buses
-from adcs_ros.checks.cage import controller_topics, greet_cage, judge_controller_node, judge_lamp
-from adcs_ros.checks.sections import mistaken_sections
-from adcs_ros.checks.units import mistaken_units
+from adcs_ros.checks.cage_equipment import (
+    controller_topics,
+    greet_cage,
+    judge_controller_node,
+    judge_lamp,
+)
+from adcs_ros.checks.missing_keys import mistaken_sections
+from adcs_ros.checks.setting_sizes import mistaken_units
 from adcs_ros.checks.verdicts import Verdict, judge_stamps, judge_values
 from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.drivers import by_port, drivers_on
-from adcs_ros.hardware.drivers.base import Driver, describe
+from adcs_ros.hardware.drivers.driver_base import Driver, describe
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.messages import BOOL, inner_parts, mocap_topic, mocap_type
-from adcs_ros.recordings.units import samples_in_unit
-from adcs_ros.samples import Samples
+from adcs_ros.recordings.topic_units import samples_in_unit
 from adcs_ros.world.mocap import Mocap
 
 if TYPE_CHECKING:
-    from adcs_ros.nodes.listener import Heard
+    from adcs_ros.nodes.clients.listener import Heard
 
 Listen = Callable[[dict[str, tuple[str, str | None]], float], Mapping[str, 'Heard']]
 """Listens for some seconds to topics, each given with its message type and field."""

@@ -2,10 +2,10 @@
 
 import os
 
-from adcs_ros import network
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
-from adcs_ros.topics import ESTIMATOR_OUTPUTS
+from adcs_ros.middleware import network
+from adcs_ros.middleware.topics import ESTIMATOR_OUTPUTS
+from adcs_ros.validation.errors import InputError
 
 
 def is_estimating(config: Config) -> bool:

@@ -10,12 +10,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Laboratory
 
 RELABELLINGS = np.array(

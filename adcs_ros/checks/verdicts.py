@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from adcs_ros.checks.sizes import size_warning
+from adcs_ros.checks.sample_sizes import size_warning
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
 
 _SUSPECT_SHARE = 0.05

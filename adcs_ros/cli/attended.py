@@ -8,13 +8,13 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from adcs_ros import journal
-from adcs_ros.cli.console import say, warn
+from adcs_ros.cli.printing import say, warn
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError, RunError
-from adcs_ros.processes import end_with_parent
+from adcs_ros.host import journal
+from adcs_ros.host.processes import end_with_parent
 from adcs_ros.recordings.reading import read_layered
 from adcs_ros.reports.outputs import make_folder, write_config
+from adcs_ros.validation.errors import InputError, RunError
 
 _ALWAYS_HEARD = 'gyro', 'accelerometer', 'magnetometer'  # the others may have nothing in view
 _FIRST_PATIENCE, _PATIENCE = 45.0, 8.0  # s without a sample; a driver tries its port again in 5
@@ -54,7 +54,7 @@ def start_adcs(words: Sequence[object], output: Path | None = None) -> 'subproce
         )
 
 
-class Recording:
+class RecordingRun:
     """`adcs run` in a process of its own, with no estimator, for as long as a `with` block lasts.
 
     That process is in charge of the coils, so no fit in this one can hold it up.
@@ -70,7 +70,7 @@ class Recording:
         self._latest: dict[str, tuple[float, float]] = {}
         """By stream: its span in seconds, and the moment at which that last grew."""
 
-    def __enter__(self) -> 'Recording':
+    def __enter__(self) -> 'RecordingRun':
         make_folder(self._folder)
         settings = write_config(self._folder, self._config)
         self._run = start_adcs(['run', '--config', settings, *self._words], self._folder / _OUTPUT)

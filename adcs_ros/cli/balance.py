@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import say
 from adcs_ros.cli.options import Configs, Duration, Out, Overrides, ros_arguments
-from adcs_ros.errors import InputError, RunError
+from adcs_ros.cli.printing import say
+from adcs_ros.validation.errors import InputError, RunError
 
 
 def balance(
@@ -16,8 +16,8 @@ def balance(
     overrides: Overrides = None,
 ) -> None:
     """Swing the table, fit, move its sliders and repeat. Takes --ros-args."""
-    from adcs_ros.balancing.emulated import EmulatedTable
-    from adcs_ros.balancing.results import OVERLAY, balance_table
+    from adcs_ros.balancing.balancing_run import OVERLAY, balance_table
+    from adcs_ros.balancing.emulated_table import EmulatedTable
     from adcs_ros.balancing.rounds import Balancing
     from adcs_ros.cli.attended import interrupt_on_any_signal
     from adcs_ros.cli.real_bench import RealTable

@@ -5,21 +5,21 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import say, warn
 from adcs_ros.cli.options import find_ros
-from adcs_ros.errors import InputError
+from adcs_ros.cli.printing import say, warn
+from adcs_ros.validation.errors import InputError
 
 _HOMES = {
-    'steps': 'filters',
-    'bag': 'commands',
-    'scale': 'commands',
-    'campaign': 'commands',
-    'lockstep': 'commands',
+    'steps': 'filter_steps',
+    'bag': 'whole_commands',
+    'scale': 'whole_commands',
+    'campaign': 'whole_commands',
+    'lockstep': 'whole_commands',
     'export': 'microcontroller',
-    'latency': 'live',
-    'console': 'live',
-    'rate': 'live',
-    'memory': 'live',
+    'latency': 'live_graph',
+    'console': 'live_graph',
+    'rate': 'live_graph',
+    'memory': 'live_graph',
 }
 
 
@@ -44,11 +44,11 @@ def bench(
 
     if unknown := set(names or []) - set(_HOMES):
         raise InputError(f'there is no benchmark "{unknown.pop()}"; there are {", ".join(_HOMES)}')
-    has_ros = any(_HOMES[name] == 'live' for name in names or _HOMES) and find_ros()
+    has_ros = any(_HOMES[name] == 'live_graph' for name in names or _HOMES) and find_ros()
     say(f'{"":<36}{"ours":>12}   {"peer":<23}{"":>12}{"ratio":>8}')
     rows = []
     for name in names or _HOMES:
-        if _HOMES[name] == 'live' and not has_ros:
+        if _HOMES[name] == 'live_graph' and not has_ros:
             warn(f'{name} is left out, since it needs ROS 2')
             continue
         if name == 'console' and not find_chromium():

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adcs_ros.cli.console import Heartbeat, say, warn
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Overrides, above_zero
-from adcs_ros.errors import InputError
+from adcs_ros.cli.printing import Heartbeat, say, warn
+from adcs_ros.validation.errors import InputError
 
 if TYPE_CHECKING:
     from adcs_ros.configuration.loading import Layer
     from adcs_ros.recordings.log import Log
 
 
-class Kind(str, Enum):
+class CalibrationKind(str, Enum):
     ALL = 'all'
     MAG = 'mag'
     GYRO = 'gyro'
@@ -28,12 +28,12 @@ class Kind(str, Enum):
     DIODES = 'diodes'
 
 
-_OF_MOTION = (Kind.BALANCE, Kind.INERTIA, Kind.DIPOLE)
+_OF_MOTION = (CalibrationKind.BALANCE, CalibrationKind.INERTIA, CalibrationKind.DIPOLE)
 _FARTHEST_MASS = 2.0  # m from the pivot; more is a place in mm or cm
 
 
 def calibrate(
-    kind: Kind,
+    kind: CalibrationKind,
     log: LogPaths,
     out: Annotated[
         Path, typer.Option(metavar='FILE.yaml', help='The overlay; its plots go beside it.')
@@ -62,7 +62,7 @@ def calibrate(
     protect(out, kind.value)
     layers = read_layers(config or [], overrides or [])
     if added_mass or at or without:
-        if not (kind is Kind.INERTIA and added_mass and at):
+        if not (kind is CalibrationKind.INERTIA and added_mass and at):
             raise InputError(
                 'an added mass is for calibrate inertia, and needs --added-mass and --at'
             )
@@ -80,11 +80,11 @@ def calibrate(
     say('\n'.join([*outcome.remarks(), f'Overlay: {out}', f'Plots: {plots}']))
 
 
-def _read(kind: Kind, paths: list[Path], layers: 'list[Layer]') -> 'Log':
+def _read(kind: CalibrationKind, paths: list[Path], layers: 'list[Layer]') -> 'Log':
     from adcs_ros.recordings.reading import read_layered, read_truth
 
     try:
-        log = read_layered(paths, layers, whole=kind is Kind.ALL)
+        log = read_layered(paths, layers, whole=kind is CalibrationKind.ALL)
     except InputError as refusal:
         if kind not in _OF_MOTION or len(paths) > 1:
             raise

@@ -4,9 +4,9 @@ from typing import Any
 
 import typer
 
-from adcs_ros.cli.console import say, warn
 from adcs_ros.cli.options import Configs, Duration, Overrides, ros_arguments
-from adcs_ros.errors import InputError, RunError
+from adcs_ros.cli.printing import say, warn
+from adcs_ros.validation.errors import InputError, RunError
 
 _IN_SI = '. Settings are in SI units: 81 µT/A is written 8.1e-5, and 500 ms is 0.5'
 
@@ -16,7 +16,7 @@ def check(
 ) -> None:
     """Listen to each sensor and greet each device, without energising a coil. Takes --ros-args."""
     from adcs_ros.checks.gathering import verdicts
-    from adcs_ros.checks.sections import cautions
+    from adcs_ros.checks.missing_keys import cautions
     from adcs_ros.checks.verdicts import Verdict
     from adcs_ros.configuration.loading import read_layers, resolve
     from adcs_ros.flight.greeting import Greeting
@@ -31,8 +31,8 @@ def check(
 
     def listen(types: dict[str, tuple[str, str | None]], seconds: float) -> Any:
         arguments = ros_arguments(context)  # says so if there is no ROS, before the import fails
-        from adcs_ros.nodes.listener import listen_to
-        from adcs_ros.nodes.reach import variables_for
+        from adcs_ros.nodes.base.reach import variables_for
+        from adcs_ros.nodes.clients.listener import listen_to
 
         os.environ.update(variables_for(testbed))
         return listen_to(types, seconds, arguments)

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import say
 from adcs_ros.cli.options import OptionalConfigs, Overrides, above_zero, ros_arguments
-from adcs_ros.errors import InputError, RunError
+from adcs_ros.cli.printing import say
+from adcs_ros.validation.errors import InputError, RunError
 
 
 def commission(
@@ -31,8 +31,8 @@ def commission(
     from adcs_ros.cli.attended import interrupt_on_any_signal
     from adcs_ros.cli.real_bench import RealBench
     from adcs_ros.commissioning.emulated_bench import EmulatedBench
-    from adcs_ros.commissioning.folder import Folder
     from adcs_ros.commissioning.guide import Bench, Guide
+    from adcs_ros.commissioning.lab_folder import Folder
     from adcs_ros.commissioning.overview import verdict
 
     folder = Folder(out, config or [], overrides or [])

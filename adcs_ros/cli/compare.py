@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import Heartbeat, say
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
-from adcs_ros.errors import InputError
+from adcs_ros.cli.printing import Heartbeat, say
+from adcs_ros.validation.errors import InputError
 
 
 def compare(
@@ -23,16 +23,16 @@ def compare(
 ) -> None:
     """Show what changed between runs' folders, or replay one log under each --variant."""
     from adcs_ros.configuration.loading import read_layers
-    from adcs_ros.reports import changes, comparison, folders
+    from adcs_ros.reports import comparison, folders, run_changes
     from adcs_ros.reports.invocation import option_words
 
     if not variant:
         if config or overrides or len(log) < 2:
             raise InputError('give two or more folders of results, or a log and a --variant')
-        if strays := [path for path in log if not changes.is_run(path)]:
+        if strays := [path for path in log if not run_changes.is_run(path)]:
             raise InputError(f'{strays[0]} is no folder of results with a summary.json')
         folders.refuse_other_results(out, folders.CHANGES)
-        say(f'{changes.compare_runs(log, out, say)}.\nReport: {out / "report.html"}')
+        say(f'{run_changes.compare_runs(log, out, say)}.\nReport: {out / "report.html"}')
         return
     base = read_layers(config or [], overrides or [])
     variants = {'as given': comparison.Variant(base, option_words(config, overrides))}

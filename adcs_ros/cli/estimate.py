@@ -2,8 +2,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adcs_ros.cli.console import Heartbeat, print_summary, say
 from adcs_ros.cli.options import LogPaths, OptionalConfigs, Out, Overrides
+from adcs_ros.cli.printing import Heartbeat, print_summary, say
 from adcs_ros.cli.simulate import SoftwareCommand, Timeout
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def estimate(
     """Replay a log without ROS. With no configuration, its sensors are found."""
     from adcs_ros.analysis.estimates import replay_log
     from adcs_ros.configuration.loading import read_layers
-    from adcs_ros.recordings.candidates import read_candidates
+    from adcs_ros.recordings.candidate_topics import read_candidates
     from adcs_ros.recordings.notes import read_notes
     from adcs_ros.recordings.reading import read_layered
     from adcs_ros.reports.invocation import Shell, option_words

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from adcs_ros.cli.options import find_ros
-from adcs_ros.errors import InputError
+from adcs_ros.validation.errors import InputError
 
 _NODES = (
     'cage',
@@ -33,7 +33,7 @@ def execute(
     """Run a command, such as your own node or estimator_node, in the ROS environment."""
     find_ros()
     if (kind := command[0].removesuffix('_node')) in _NODES and kind != command[0]:
-        command = [sys.executable, '-c', _RUN.format(kind), *command[1:]]
+        command = [sys.executable, '-c', _RUN.format(command[0]), *command[1:]]
     try:
         os.execvp(command[0], command)
     except OSError as error:

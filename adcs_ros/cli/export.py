@@ -1,15 +1,15 @@
 import shlex
 
-from adcs_ros.cli.console import say
 from adcs_ros.cli.options import Configs, Out, Overrides
+from adcs_ros.cli.printing import say
 
 
 def export(config: Configs, out: Out, overrides: Overrides = None) -> None:
     """Write the filter as a C library for a flight computer, with your calibration."""
     from adcs_ros.configuration.loading import load_config
-    from adcs_ros.export import folder, uplink
+    from adcs_ros.export import library_folder, uplink
 
-    done = folder.export(load_config(*config, overrides=overrides or []), out)
+    done = library_folder.export(load_config(*config, overrides=overrides or []), out)
     lab = done.roster.lab
     place = 'an orbit' if not lab else 'a cage' if lab.caged else 'a laboratory'
     say(f'Wrote the filter for {place} to {out}.')

@@ -5,13 +5,13 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from adcs_ros.cli.console import say
+from adcs_ros.cli.printing import say
 from adcs_ros.console.played_bag import Playback
-from adcs_ros.errors import RunError
-from adcs_ros.nodes.graph import console_node, for_playback, journal_in, plan, player_node
-from adcs_ros.nodes.process import StopRequest
-from adcs_ros.nodes.supervisor import Supervisor
+from adcs_ros.nodes.base.spinning import StopRequest
+from adcs_ros.nodes.starting.graph import console_node, for_playback, journal_in, plan, player_node
+from adcs_ros.nodes.starting.supervisor import Supervisor
 from adcs_ros.recordings.reading import read_layered
+from adcs_ros.validation.errors import RunError
 
 _LOOK_PERIOD = 0.25  # s
 

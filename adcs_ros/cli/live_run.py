@@ -8,23 +8,23 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from adcs_ros.cli.console import print_summary, say, warn
 from adcs_ros.cli.keyboard import Keyboard
+from adcs_ros.cli.printing import print_summary, say, warn
 from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import RunError
-from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.flight.wiring import link_warnings
-from adcs_ros.journal import Journal
-from adcs_ros.nodes.graph import Share, console_node, journal_in, lease_term, plan
-from adcs_ros.nodes.monitor import Monitor, Snapshot
-from adcs_ros.nodes.parameters import with_parameters
-from adcs_ros.nodes.process import StopRequest, ros
-from adcs_ros.nodes.reach import variables_for
-from adcs_ros.nodes.supervisor import Supervisor
+from adcs_ros.host.journal import Journal
+from adcs_ros.nodes.base.declared_parameters import with_parameters
+from adcs_ros.nodes.base.reach import variables_for
+from adcs_ros.nodes.base.spinning import StopRequest, ros
+from adcs_ros.nodes.clients.monitor import Monitor, Snapshot
+from adcs_ros.nodes.starting.graph import Share, console_node, journal_in, lease_term, plan
+from adcs_ros.nodes.starting.supervisor import Supervisor
 from adcs_ros.procedures.conductor import abort_sentence
 from adcs_ros.reports.live_results import write_live_results
-from adcs_ros.reports.requirements import unmet
+from adcs_ros.reports.requirements_section import unmet
+from adcs_ros.validation.errors import RunError
 from adcs_ros.world.timeline import PhaseState, Timeline
 
 _LONGEST_START = 40.0  # seconds after which the duration counts, even with no estimate
@@ -70,7 +70,7 @@ def _run(
         monitor.follow(config)
         kinds = {node.kind for node in nodes}
         if 'estimator' in kinds:
-            Estimator(config.fused())  # compile here, once, while no node is waiting for it
+            EstimatorCore(config.fused())  # compile here, once, while no node is waiting for it
         for text in config.cage_warnings(config.start_stamp(), duration) + link_warnings(config):
             warn(text)
         recording = f'Recording to {folder / "bag"}. ' * ('recorder' in kinds)

@@ -6,7 +6,6 @@ import sys
 
 import typer
 
-from adcs_ros import network
 from adcs_ros.cli import (
     balance,
     bench,
@@ -27,8 +26,9 @@ from adcs_ros.cli import (
     test,
     verify,
 )
-from adcs_ros.errors import InputError, RunError
-from adcs_ros.files import spell_out_what_cannot_be_printed
+from adcs_ros.host.files import spell_out_what_cannot_be_printed
+from adcs_ros.middleware import network
+from adcs_ros.validation.errors import InputError, RunError
 
 _PASS_ON = {'allow_extra_args': True, 'ignore_unknown_options': True}
 

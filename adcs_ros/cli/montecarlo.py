@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import Progress, say, warn
 from adcs_ros.cli.options import (
     Duration,
     OptionalConfigs,
@@ -11,7 +10,8 @@ from adcs_ros.cli.options import (
     Workers,
     run_folder,
 )
-from adcs_ros.errors import RunError
+from adcs_ros.cli.printing import ProgressBar, say, warn
+from adcs_ros.validation.errors import RunError
 
 Vary = Annotated[
     list[str] | None,
@@ -43,8 +43,8 @@ def montecarlo(
 ) -> None:
     """Simulate and replay a testbed many times; by default, orbit. The same command resumes."""
     from adcs_ros.campaigns.campaign import run_campaign
-    from adcs_ros.campaigns.plan import Plan
-    from adcs_ros.campaigns.report import extremes, failure_lines, honesty_line, verdict
+    from adcs_ros.campaigns.campaign_report import extremes, failure_lines, honesty_line, verdict
+    from adcs_ros.campaigns.variations import CampaignPlan
     from adcs_ros.configuration.loading import merge, read_layers, resolve
     from adcs_ros.reports.invocation import option_words
 
@@ -52,13 +52,13 @@ def montecarlo(
     folder = run_folder(out)
     testbed = resolve(layers)  # while a mistake can still be blamed on its file
     duration = min(duration, testbed.procedure_seconds() or duration)
-    plan = Plan.of(merge(layers), duration, seed, fixed_start, vary or [])
+    plan = CampaignPlan.of(merge(layers), duration, seed, fixed_start, vary or [])
     try:
         summary = run_campaign(
             plan,
             runs,
             folder,
-            Progress('Campaign'),
+            ProgressBar('Campaign'),
             workers,
             scheduler,
             option_words(config or ['orbit'], overrides),

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.errors import InputError
-from adcs_ros.files import as_unicode
+from adcs_ros.host.files import as_unicode
+from adcs_ros.validation.errors import InputError
 
 
 def above_zero(value: float | None) -> float | None:
@@ -82,7 +82,7 @@ def find_ros() -> bool:
     if not importlib.util.find_spec('rclpy'):
         return False
     if not importlib.util.find_spec('adcs_ros.msg'):
-        from adcs_ros import interfaces
+        from adcs_ros.middleware import interfaces
 
         prefix = interfaces.cached()
         if str(prefix) in os.environ.get('AMENT_PREFIX_PATH', ''):

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import say
 from adcs_ros.cli.options import WithConsole, above_zero, ros_arguments
+from adcs_ros.cli.printing import say
 
 
 def play(
@@ -22,7 +22,7 @@ def play(
 
         replay_live(bag, rate, arguments)
         return
-    from adcs_ros.nodes import player
+    from adcs_ros.nodes import player_node
 
     say(f'Playing {bag}')
-    say(f'Played {player.play(bag, rate, arguments, say)} messages.')
+    say(f'Played {player_node.play(bag, rate, arguments, say)} messages.')

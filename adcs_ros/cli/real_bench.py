@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from adcs_ros.balancing.rounds import Sliders, left_alone
-from adcs_ros.cli.attended import Recording, answer, start_adcs, wait_for
-from adcs_ros.commissioning.folder import Folder
-from adcs_ros.commissioning.steps import CHECK, Step
+from adcs_ros.cli.attended import RecordingRun, answer, start_adcs, wait_for
+from adcs_ros.commissioning.lab_folder import Folder
+from adcs_ros.commissioning.steps import CHECK, CommissioningStep
 from adcs_ros.configuration.commissioned import EQUIPMENT
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import RunError
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.reading import read_log
+from adcs_ros.validation.errors import RunError
 
 _FALL_TIME = 20.0  # s in which to lift a table off its stop, and let it fall
 _CHECK_TIME = 10.0  # s in which to turn the table and rock it
@@ -41,7 +41,7 @@ class RealTable:
             wait_for('Tilt the table by 10°, and let it go with a slight push across the tilt.')
         folder = self._folder / f'round_{number}'
         seconds = _FALL_TIME if from_the_stop else self._seconds
-        with Recording(self._config, folder, seconds, self._arguments) as recording:
+        with RecordingRun(self._config, folder, seconds, self._arguments) as recording:
             recording.wait_until(seconds)
         return read_log(folder / 'bag', self._config)
 
@@ -63,7 +63,7 @@ def _motors(config: Config, ros_arguments: Sequence[str]) -> Sliders | None:
     if not (drive := config.table.slider_drive):
         return None
     if drive.type == 'topic':
-        from adcs_ros.nodes.sliders import TopicSliders
+        from adcs_ros.nodes.clients.sliders import TopicSliders
 
         return TopicSliders(len(config.table.sliders), drive.speed, ros_arguments)
     from adcs_ros.hardware.gcode import GcodeSliders
@@ -93,7 +93,7 @@ class RealBench:
     def ask(self, request: str) -> None:
         wait_for(request, 'To begin,')
 
-    def after_failure(self, step: Step) -> Literal['repeat', 'skip', 'stop']:
+    def after_failure(self, step: CommissioningStep) -> Literal['repeat', 'skip', 'stop']:
         """The check guards the coils against a wrong unit, so only --skip passes it by."""
         skip = 's to skip it, ' * (step.name != CHECK)
         while True:
@@ -105,7 +105,7 @@ class RealBench:
     def recording(
         self, take: str, config: Config, place: Path, longest: float
     ) -> Iterator[Callable[[float], None]]:
-        with Recording(config, place, longest, self._arguments) as recording:
+        with RecordingRun(config, place, longest, self._arguments) as recording:
             yield recording.wait_until
 
     def table(self, config: Config, place: Path, seconds: float) -> RealTable:

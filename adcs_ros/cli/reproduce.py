@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import Progress, say
 from adcs_ros.cli.options import OptionalOut, Workers, run_folder
-from adcs_ros.errors import InputError
+from adcs_ros.cli.printing import ProgressBar, say
+from adcs_ros.validation.errors import InputError
 
 
 def reproduce(
@@ -28,7 +28,7 @@ def reproduce(
     folder = run_folder(out)
     if not names:
         raise InputError(f'there is no paper "{paper}"; there are {", ".join(PAPERS)}')
-    chapters = reproduction.reproduce(names, folder, runs, workers, Progress('Experiments'))
+    chapters = reproduction.reproduce(names, folder, runs, workers, ProgressBar('Experiments'))
     for chapter in chapters.values():
         say(f"\n{chapter.title}: the paper's best method here | our default | published")
         for row in tally.counted(chapter.rows):

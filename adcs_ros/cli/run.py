@@ -38,7 +38,7 @@ def run(
     arguments = ros_arguments(context)
     from adcs_ros.cli.live_run import run_live
     from adcs_ros.configuration.loading import load_config
-    from adcs_ros.nodes.graph import Share
+    from adcs_ros.nodes.starting.graph import Share
 
     testbed = load_config(*config, overrides=overrides or [])
     share = Share(only or (), without or ())

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import say, warn
 from adcs_ros.cli.options import OptionalConfigs, Out, Overrides
+from adcs_ros.cli.printing import say, warn
 
 
 def score(
@@ -37,7 +37,7 @@ def score(
     """Score your own filter's attitudes against a truth. No configuration is needed."""
     from adcs_ros.analysis.scoring import score_attitudes
     from adcs_ros.configuration.loading import read_layers
-    from adcs_ros.files import as_unicode
+    from adcs_ros.host.files import as_unicode
     from adcs_ros.recordings.attitudes import read_attitudes
     from adcs_ros.recordings.reading import csv_settings, read_truth
     from adcs_ros.reports.first_screen import honesty, verdict

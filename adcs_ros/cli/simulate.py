@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adcs_ros.cli.console import print_summary, say, warn
 from adcs_ros.cli.options import Configs, Out, Overrides, above_zero
-from adcs_ros.errors import InputError, RunError
+from adcs_ros.cli.printing import print_summary, say, warn
+from adcs_ros.validation.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from adcs_ros.flight.lockstep import Flight
@@ -72,7 +72,7 @@ def simulate(
 
 def _keep(flight: 'Flight', out: Path) -> None:
     from adcs_ros.analysis.estimates import replay_log
-    from adcs_ros.configuration.candidates import SOFTWARE
+    from adcs_ros.configuration.candidate_settings import SOFTWARE
     from adcs_ros.reports.outputs import write_config, write_results
 
     log, t = flight.simulation.log, flight.simulation.scene.t

@@ -11,13 +11,13 @@ from rich.table import Table
 from rich.text import Text
 
 from adcs_ros.analysis.accuracy import degrees
-from adcs_ros.cli.console import say, skipped
-from adcs_ros.configuration.candidates import OURS
+from adcs_ros.cli.printing import say, skipped
+from adcs_ros.configuration.candidate_settings import OURS
 from adcs_ros.estimation.results import Condition, SensorHealth, Status
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
-from adcs_ros.nodes.health import gist
-from adcs_ros.nodes.monitor import Snapshot
-from adcs_ros.reports.candidates import milliseconds
+from adcs_ros.nodes.clients.monitor import Snapshot
+from adcs_ros.nodes.estimator.health_messages import gist
+from adcs_ros.reports.candidates_section import milliseconds
 
 _LINE_PERIOD = 2.0
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from adcs_ros.errors import InputError
+from adcs_ros.validation.errors import InputError
 
 
 def test(context: typer.Context) -> None:

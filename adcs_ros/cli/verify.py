@@ -2,11 +2,11 @@ from typing import Annotated
 
 import typer
 
-from adcs_ros.cli.console import Progress, say, warn
 from adcs_ros.cli.montecarlo import FixedStart, Scheduler, Seed, Vary
 from adcs_ros.cli.options import Configs, OptionalOut, Overrides, Workers, above_zero, run_folder
+from adcs_ros.cli.printing import ProgressBar, say, warn
 from adcs_ros.cli.simulate import SoftwareCommand, Timeout
-from adcs_ros.errors import RunError
+from adcs_ros.validation.errors import RunError
 
 _MOST_WARNINGS = 3
 
@@ -39,14 +39,14 @@ def verify(
 ) -> None:
     """Judge many runs against the configuration's requirements. Exits with 1 if any fails."""
     from adcs_ros.campaigns import verification, verification_report
-    from adcs_ros.campaigns.plan import Plan
+    from adcs_ros.campaigns.variations import CampaignPlan
     from adcs_ros.configuration.loading import merge, read_layers, resolve
     from adcs_ros.flight.lockstep import Software
     from adcs_ros.reports.invocation import option_words
 
     layers, folder = read_layers(config, overrides or []), run_folder(out)
     usual = verification.usual_duration(resolve(layers))
-    plan = Plan.of(merge(layers), duration or usual, seed, fixed_start, vary or [])
+    plan = CampaignPlan.of(merge(layers), duration or usual, seed, fixed_start, vary or [])
     program = None if software is None else Software(software, timeout)
     verification.check(plan, program)
     if aside := verification_report.clear_folder(folder):
@@ -55,7 +55,7 @@ def verify(
     runs = runs or verification.usual_runs(plan)
     try:
         result = verification.verify(
-            plan, runs, program, options, folder, Progress('Verifying'), workers, scheduler
+            plan, runs, program, options, folder, ProgressBar('Verifying'), workers, scheduler
         )
     except KeyboardInterrupt:
         raise RunError('interrupted, so there is no verdict') from None

@@ -10,19 +10,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adcs_ros.balancing.emulated import EmulatedTable
-from adcs_ros.checks.sections import mistaken_sections
-from adcs_ros.checks.units import mistaken_units
-from adcs_ros.commissioning.folder import Folder
-from adcs_ros.commissioning.steps import CHECK, Step
+from adcs_ros.balancing.emulated_table import EmulatedTable
+from adcs_ros.checks.missing_keys import mistaken_sections
+from adcs_ros.checks.setting_sizes import mistaken_units
+from adcs_ros.commissioning.lab_folder import Folder
+from adcs_ros.commissioning.steps import CHECK, CommissioningStep
 from adcs_ros.commissioning.takes import ROCKING, TURNING
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.uncalibrated import errors_seed, keys_to_keep
-from adcs_ros.errors import RunError
 from adcs_ros.geometry.quaternions import difference_body, from_rotation_vector, multiply
+from adcs_ros.numerics.samples import Array
 from adcs_ros.reports.outputs import write_config
-from adcs_ros.samples import Array
 from adcs_ros.simulation import Stage, write_bag
+from adcs_ros.validation.errors import RunError
 
 _REACH = 0.8  # of the tilt at which the table meets its stop
 _WIDEST = math.radians(40)  # to which anybody would rock a table
@@ -65,7 +65,7 @@ class EmulatedBench:
     def ask(self, request: str) -> None:
         self._say(f'At a real table: {request}')
 
-    def after_failure(self, step: Step) -> Literal['go on', 'stop']:
+    def after_failure(self, step: CommissioningStep) -> Literal['go on', 'stop']:
         return 'stop' if step.name == CHECK else 'go on'
 
     @contextlib.contextmanager

@@ -8,17 +8,17 @@ from typing import Any, Literal, Protocol
 
 import orjson
 
-from adcs_ros.balancing.results import OVERLAY, balance_table
-from adcs_ros.balancing.rounds import Balancing, Table
-from adcs_ros.calibration.cage import SWEEP_ADVICE
+from adcs_ros.balancing.balancing_run import OVERLAY, balance_table
+from adcs_ros.balancing.rounds import Balancing, SwingingTable
+from adcs_ros.calibration.coil_constants import SWEEP_ADVICE
 from adcs_ros.calibration.outcome import Outcome, Undetermined
-from adcs_ros.commissioning.folder import Folder
+from adcs_ros.commissioning.lab_folder import Folder
 from adcs_ros.commissioning.overview import DETAILS, write_overview
-from adcs_ros.commissioning.steps import BALANCE, CHECK, Step
+from adcs_ros.commissioning.steps import BALANCE, CHECK, CommissioningStep
 from adcs_ros.commissioning.takes import read_take, set_for, with_field_program
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError, RunError
 from adcs_ros.recordings.log import Log
+from adcs_ros.validation.errors import InputError, RunError
 
 _SPARE = 300.0  # s of the cage's program for the start, and for fits while a recording goes on
 _SWING_TIME, _ROUNDS = 120.0, 8  # as adcs balance has them
@@ -33,14 +33,16 @@ class Bench(Protocol):
     def ask(self, request: str) -> None:
         """Returns once it has been done."""
 
-    def after_failure(self, step: Step) -> Literal['repeat', 'skip', 'go on', 'stop']: ...
+    def after_failure(
+        self, step: CommissioningStep
+    ) -> Literal['repeat', 'skip', 'go on', 'stop']: ...
 
     def recording(
         self, take: str, config: Config, place: Path, longest: float
     ) -> AbstractContextManager[Callable[[float], None]]:
         """It gives a function that returns once the bag in that place has so many seconds."""
 
-    def table(self, config: Config, place: Path, seconds: float) -> Table: ...
+    def table(self, config: Config, place: Path, seconds: float) -> SwingingTable: ...
 
     def world_keys(self, config: Config, overlay: dict[str, Any]) -> dict[str, Any]:
         """What an overlay needs besides, so that it does not change an emulated testbed."""
@@ -91,7 +93,7 @@ class Guide:
             elif choice == 'stop':
                 return
 
-    def _attempt(self, step: Step) -> bool:
+    def _attempt(self, step: CommissioningStep) -> bool:
         """A step that is being redone keeps its earlier result until it has a new one."""
         folder = self._folder
         try:
@@ -114,7 +116,7 @@ class Guide:
         self.succeeded.add(step.name)
         return True
 
-    def _fit(self, step: Step) -> tuple[Outcome, Path]:
+    def _fit(self, step: CommissioningStep) -> tuple[Outcome, Path]:
         """From the recording that the step before has used, if that is of the same kind."""
         assert step.take and step.fit
         folder, take = self._folder, step.take
@@ -131,7 +133,7 @@ class Guide:
                     raise
         return self._record_and_fit(step, config)
 
-    def _record_and_fit(self, step: Step, config: Config) -> tuple[Outcome, Path]:
+    def _record_and_fit(self, step: CommissioningStep, config: Config) -> tuple[Outcome, Path]:
         """The recording goes on during each fit, and ends with the first that succeeds."""
         assert step.take and step.fit
         folder, take = self._folder, step.take
@@ -156,7 +158,7 @@ class Guide:
             folder.share_take(take.name, place)
         return step.fit(read_take(place, config)), place
 
-    def _judge_for_later_steps(self, step: Step, log: Log) -> None:
+    def _judge_for_later_steps(self, step: CommissioningStep, log: Log) -> None:
         """What more motion cannot mend is left for the later step to say."""
         for other in self._folder.owed():
             if other.fit and other.judges_motion and other.take == step.take and other != step:
@@ -167,7 +169,7 @@ class Guide:
                 except InputError:
                     pass
 
-    def _keep(self, step: Step, outcome: Outcome, recording: Path) -> None:
+    def _keep(self, step: CommissioningStep, outcome: Outcome, recording: Path) -> None:
         folder, place = self._folder, self._folder.new_place('steps', step.name)
         outcome.advice = list(map(_for_here, outcome.advice))
         outcome.overlay |= self._bench.world_keys(folder.equipment, outcome.overlay)
@@ -179,7 +181,7 @@ class Guide:
         folder.note(step, 'done', said, overlay=overlay, recording=recording)
         self._say('\n'.join(outcome.remarks()))
 
-    def _balance(self, step: Step) -> None:
+    def _balance(self, step: CommissioningStep) -> None:
         folder, place = self._folder, self._folder.new_place('steps', step.name)
         config = folder.config_for(step)
         is_unaligned = folder.entries.get('mocap', {}).get('state') in ('failed', 'skipped')
@@ -203,7 +205,9 @@ def _for_here(text: str) -> str:
     return text.replace(f' {SWEEP_ADVICE}', '')
 
 
-def _refuse_strays(steps: Sequence[Step], redo: Collection[str], skip: Collection[str]) -> None:
+def _refuse_strays(
+    steps: Sequence[CommissioningStep], redo: Collection[str], skip: Collection[str]
+) -> None:
     names = [step.name for step in steps]
     if strays := [name for name in [*redo, *skip] if name not in names]:
         raise InputError(f'this lab has no step "{strays[0]}"; it has {", ".join(names)}')

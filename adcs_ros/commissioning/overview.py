@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from adcs_ros.commissioning.folder import Folder
+from adcs_ros.commissioning.lab_folder import Folder
 from adcs_ros.reports.page import Page
 
 DETAILS = 'details.json'

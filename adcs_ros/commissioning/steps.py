@@ -27,7 +27,7 @@ _SEES = {
 
 
 @dataclass(frozen=True)
-class Step:
+class CommissioningStep:
     name: str
     title: str
     applies: Callable[[Config], bool]
@@ -103,9 +103,11 @@ def _without_truth(fit: Callable[[Log], Outcome]) -> Callable[[Log], Outcome]:
 
 _ROOM = 'cage', 'lab'
 STEPS = (
-    Step(CHECK, 'The wiring and the configuration', lambda _: True),
-    Step('gyro', "The gyro's noise", _has('gyro'), ('gyro',), take=STILL, fit=FITS['gyro']),
-    Step(
+    CommissioningStep(CHECK, 'The wiring and the configuration', lambda _: True),
+    CommissioningStep(
+        'gyro', "The gyro's noise", _has('gyro'), ('gyro',), take=STILL, fit=FITS['gyro']
+    ),
+    CommissioningStep(
         'mag',
         "The magnetometer's iron",
         _has('magnetometer'),
@@ -113,7 +115,7 @@ STEPS = (
         take=TURNING,
         fit=_without_truth(FITS['mag']),
     ),
-    Step(
+    CommissioningStep(
         'cage',
         "The coils, their lag and the room's field",
         _can_sweep,
@@ -122,14 +124,14 @@ STEPS = (
         take=SWEEP,
         fit=_without_truth(FITS['cage']),
     ),
-    Step(
+    CommissioningStep(
         'clock',
         "The sensors' delays",
         _shows_attitude,
         take=ROCKING,
         fit=_without_truth(sensor_fits.fit_delays),
     ),
-    Step(
+    CommissioningStep(
         'lab',
         'The lamp and the field, against gravity',
         _shows_attitude,
@@ -139,7 +141,7 @@ STEPS = (
         fit=laboratory.calibrate,
         judges_motion=True,
     ),
-    Step(
+    CommissioningStep(
         'diodes',
         "The photodiodes' normals and gains",
         lambda config: _shows_attitude(config) and _has('photodiodes')(config),
@@ -147,7 +149,7 @@ STEPS = (
         take=ROCKING,
         fit=sensor_fits.fit_diodes,
     ),
-    Step(
+    CommissioningStep(
         'ir',
         "The thermal arrays' mounts and optics",
         lambda config: _shows_attitude(config) and _has('infrared')(config),
@@ -155,7 +157,7 @@ STEPS = (
         take=ROCKING,
         fit=sensor_fits.fit_arrays,
     ),
-    Step(
+    CommissioningStep(
         'sensors',
         "Every sensor's remaining errors",
         _shows_attitude,
@@ -164,7 +166,7 @@ STEPS = (
         take=ROCKING,
         fit=_without_truth(sensor_fits.fit_the_rest),
     ),
-    Step(
+    CommissioningStep(
         'mocap',
         "The motion capture's axes and delay",
         _is_filmed,
@@ -173,7 +175,7 @@ STEPS = (
         take=ROCKING,
         fit=FITS['mocap'],
     ),
-    Step(
+    CommissioningStep(
         BALANCE,
         "The table's balance",
         lambda config: bool(config.table.sliders),

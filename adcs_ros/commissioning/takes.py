@@ -11,9 +11,9 @@ from adcs_ros.balancing.rounds import left_alone
 from adcs_ros.calibration.joint_fit import sets_currents
 from adcs_ros.configuration.loading import Layer, load_config, resolve
 from adcs_ros.configuration.schema import Config
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.reading import read_layered
-from adcs_ros.samples import Samples
 
 _FIELD = 3e-5  # T on each axis: that of an orbit, so that the fit is best where runs will be
 _FIELD_PERIODS = np.array([50.0, 70.0, 110.0])  # s; unrelated, and slow against any cage's lag

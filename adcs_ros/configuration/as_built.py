@@ -9,17 +9,17 @@ import numpy as np
 
 from adcs_ros.configuration.testbed import Testbed
 from adcs_ros.configuration.uncalibrated import cage_error, errors_seed, uncalibrated
-from adcs_ros.errors import InputError
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.accelerometer import Accelerometer
-from adcs_ros.sensors.base import DependentSensor, Sensor
 from adcs_ros.sensors.emulation import Emulator, Influences
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.photodiodes import Photodiodes
+from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.clouds import Clouds
 from adcs_ros.world.onboard import COLUMNS, MEAN_TEMPERATURE, WIDTH, Onboard
 from adcs_ros.world.surroundings import Laboratory, Space

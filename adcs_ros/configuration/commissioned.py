@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from adcs_ros.configuration.testbed import FORMAT
-from adcs_ros.errors import InputError
-from adcs_ros.files import shared_folder
+from adcs_ros.host.files import shared_folder
+from adcs_ros.validation.errors import InputError
 
 EQUIPMENT, RECORD = 'equipment.yaml', 'commission.json'
 SETTLED = 'done', 'skipped'

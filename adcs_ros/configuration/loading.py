@@ -11,16 +11,16 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from adcs_ros import limits
-from adcs_ros.arguments import described, expect
 from adcs_ros.configuration.commissioned import with_folders_opened
 from adcs_ros.configuration.explanation import explain
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
-from adcs_ros.errors import InputError
-from adcs_ros.files import shared_folder, text_blocks
-from adcs_ros.hardware.cage.settings import is_table
-from adcs_ros.settings import changes_form
+from adcs_ros.hardware.cage.cage_settings import is_table
+from adcs_ros.host.files import shared_folder, text_blocks
+from adcs_ros.validation import limits
+from adcs_ros.validation.arguments import described, expect
+from adcs_ros.validation.errors import InputError
+from adcs_ros.validation.section import changes_form
 
 ConfigSource = str | os.PathLike[str]
 _EXPONENT_FLOAT = re.compile(r'[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$')

@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from adcs_ros import limits
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.sensors import AnySensor
-from adcs_ros.sensors.actuators import ActuatorReport
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.actuator_telemetry import ActuatorReport
 from adcs_ros.sensors.infrared import NADIR, SUN
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation import limits
 from adcs_ros.world.actuator_settings import Actuator, AnyActuator, momentum_sensor
 
 _NAME = re.compile(r'[A-Za-z](_?[A-Za-z0-9])*')

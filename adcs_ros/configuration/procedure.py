@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from adcs_ros.configuration.requirements import Requirements
-from adcs_ros.hardware.cage.settings import LARGEST_FIELD
+from adcs_ros.hardware.cage.cage_settings import LARGEST_FIELD
 from adcs_ros.sensors.faults import Fault
-from adcs_ros.settings import Settings, Vector
+from adcs_ros.validation.section import Settings, Vector
 from adcs_ros.world.hand import HOLDING_TIME
 
 MOST_PHASES = 500

@@ -12,9 +12,9 @@ from adcs_ros.configuration.explanation import sections_in, type_name
 from adcs_ros.configuration.procedure import Phase
 from adcs_ros.configuration.requirements import Requirements
 from adcs_ros.configuration.schema import Config
-from adcs_ros.hardware.cage.settings import CageAxes, CageAxis
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.hardware.cage.cage_settings import CageAxes, CageAxis
 from adcs_ros.sensors.faults import Fault
+from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.world.actuator_settings import Actuator
 
 _INTRODUCTION = """# Configuration keys

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from adcs_ros.settings import Direction, Quaternion, Settings
+from adcs_ros.validation.section import Direction, Quaternion, Settings
 
 
 class Requirements(Settings):

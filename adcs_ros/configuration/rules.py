@@ -2,13 +2,14 @@
 
 from collections import Counter
 
-from adcs_ros import limits, topics
 from adcs_ros.configuration.names import TOPIC
 from adcs_ros.configuration.testbed import Testbed
 from adcs_ros.hardware.drivers import check_wiring
-from adcs_ros.sensors.base import DependentSensor
+from adcs_ros.middleware import topics
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import MOST_CHANNELS, Kind
+from adcs_ros.sensors.sensor_base import DependentSensor
+from adcs_ros.validation import limits
 from adcs_ros.world.surroundings import Space
 
 

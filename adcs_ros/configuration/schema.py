@@ -3,8 +3,8 @@
 from pydantic import model_validator
 
 from adcs_ros.configuration import rules
+from adcs_ros.configuration.file_sections import LogSettings
 from adcs_ros.configuration.procedure_rules import check_procedure
-from adcs_ros.configuration.sections import LogSettings
 from adcs_ros.configuration.testbed import Testbed
 
 

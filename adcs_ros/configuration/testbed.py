@@ -8,37 +8,37 @@ import yaml
 from pydantic import AfterValidator, PrivateAttr, ValidationInfo, field_validator
 from typing_extensions import Self
 
-from adcs_ros import topics
-from adcs_ros.configuration.candidates import SOFTWARE, Candidate, usable_candidates
-from adcs_ros.configuration.link import LinkSettings
+from adcs_ros.configuration.candidate_settings import SOFTWARE, Candidate, usable_candidates
+from adcs_ros.configuration.file_sections import CsvSettings, FrameSettings, StoredFinding
+from adcs_ros.configuration.link_settings import LinkSettings
 from adcs_ros.configuration.names import part_topic, usable_actuators, usable_names, with_actuators
 from adcs_ros.configuration.procedure import Phase, Procedure
 from adcs_ros.configuration.requirements import Requirements
-from adcs_ros.configuration.sections import CsvSettings, Finding, FrameSettings
-from adcs_ros.errors import InputError
 from adcs_ros.estimation.settings import EstimatorSettings
+from adcs_ros.hardware.cage.cage_settings import CageSettings, is_table
 from adcs_ros.hardware.cage.coils import Coils
+from adcs_ros.hardware.cage.field_program import FieldProgram
 from adcs_ros.hardware.cage.field_table import read_field_table
-from adcs_ros.hardware.cage.program import Program
 from adcs_ros.hardware.cage.proof import TOLERANCE
-from adcs_ros.hardware.cage.settings import CageSettings, is_table
 from adcs_ros.hardware.lamp import LampSettings
-from adcs_ros.samples import Samples
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.sensors import AnySensor
-from adcs_ros.sensors.actuators import ActuatorReport
+from adcs_ros.sensors.actuator_telemetry import ActuatorReport
 from adcs_ros.sensors.faults import Fault, PhaseFault
-from adcs_ros.settings import Settings
+from adcs_ros.validation.errors import InputError
+from adcs_ros.validation.section import Settings
+from adcs_ros.world.actuator_commands import Commands
 from adcs_ros.world.actuator_settings import AnyActuator
-from adcs_ros.world.commands import Commands
-from adcs_ros.world.settings import (
+from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
+from adcs_ros.world.timeline import Timeline
+from adcs_ros.world.world_settings import (
     EnvironmentSettings,
     LabSettings,
     SpacecraftSettings,
     TableSettings,
     TruthSettings,
 )
-from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
-from adcs_ros.world.timeline import Timeline
 
 FORMAT = 1
 """Of configurations, and of the bags and summaries that carry them."""
@@ -73,7 +73,7 @@ class Testbed(Settings):
     """The line to a flight computer. Absent for none."""
     frames: FrameSettings = FrameSettings()
     csv: CsvSettings = CsvSettings()
-    calibrations: dict[str, Finding] = {}
+    calibrations: dict[str, StoredFinding] = {}
     """What `adcs calibrate` found, by name, for the record. Nothing reads it."""
     _timeline: Timeline = PrivateAttr(default_factory=Timeline)
 
@@ -159,19 +159,19 @@ class Testbed(Settings):
         assert self.cage
         return Coils(self.cage, self.environment.lab.field if self.environment.lab else None)
 
-    def cage_program(self) -> Program | None:
+    def cage_program(self) -> FieldProgram | None:
         """None if the cage is left for someone else to command. A table is read from its file."""
         if not self.cage or not self.guards_cage():
             return None
         if is_table(self.cage.program):
-            return Program(self.cage, self.coils(), read_field_table(Path(self.cage.program)))
+            return FieldProgram(self.cage, self.coils(), read_field_table(Path(self.cage.program)))
         if self.cage.program == 'sweep':
-            return Program(self.cage, self.coils(), None)
+            return FieldProgram(self.cage, self.coils(), None)
         if self.cage.program == 'orbit' and (orbit := self.caged_orbit()):
-            return Program(self.cage, self.coils(), orbit)
+            return FieldProgram(self.cage, self.coils(), orbit)
         if any(phase.field for phase in self.procedure):  # between those, no current flows
             room = Samples(np.zeros(1), self.coils().room_field[None])
-            return Program(self.cage, self.coils(), room)
+            return FieldProgram(self.cage, self.coils(), room)
         return None
 
     def guards_cage(self) -> bool:

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from adcs_ros.configuration.as_built import AsBuilt
 from adcs_ros.geometry.quaternions import conjugate, multiply, to_rotation_vector, unit
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.accelerometer import Accelerometer
-from adcs_ros.sensors.base import DependentSensor
 from adcs_ros.sensors.emulation import Emulator
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.photodiodes import Photodiodes
+from adcs_ros.sensors.sensor_base import DependentSensor
 
 _ROUNDING = 1e-14  # what is left of no error after a product with an inverse
 

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from adcs_ros.configuration.testbed import Testbed
-from adcs_ros.errors import InputError
-from adcs_ros.samples import Array
-from adcs_ros.settings import Settings
-from adcs_ros.world.settings import LabSettings
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.errors import InputError
+from adcs_ros.validation.section import Settings
+from adcs_ros.world.world_settings import LabSettings
 
 _ABSENT = 'absent'  # since a null in a layer would remove its key
 _Section = TypeVar('_Section', bound=Settings)

@@ -10,7 +10,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.console.recent import Recent, RecentAttitudes
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.geometry.quaternions import difference_body, interpolate, roll_pitch_yaw, rotate, unit
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.infrared import observers
 
 _MARGIN = 3.0  # s of attitudes that are kept, beyond the time that a sample takes to settle
@@ -42,7 +42,7 @@ def vector_sensors(config: Config) -> list[str]:
     ]
 
 
-class Attitudes:
+class ShownAttitudes:
     def __init__(self, config: Config) -> None:
         seconds = config.estimator.max_delay + _MARGIN
         self.ours, self.truth = RecentAttitudes(seconds), RecentAttitudes(seconds)

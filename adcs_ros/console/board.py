@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.checks.readiness import is_estimating
-from adcs_ros.configuration.candidates import SOFTWARE
+from adcs_ros.configuration.candidate_settings import SOFTWARE
 from adcs_ros.configuration.schema import Config
-from adcs_ros.console import layout
-from adcs_ros.console.attitude import Attitudes
+from adcs_ros.console import page_layout
+from adcs_ros.console.attitude import ShownAttitudes
 from adcs_ros.console.bulletin import Bulletin
 from adcs_ros.console.coverage import Coverage
+from adcs_ros.console.live_requirements import RunningRequirements
 from adcs_ros.console.played_bag import Playback
 from adcs_ros.console.recent import Recent
-from adcs_ros.console.requirements import RunningRequirements
 from adcs_ros.console.thermal import ThermalFrames
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 _SLOW_PERIOD = 1.0  # s, for what is costly and changes slowly
 _LONGEST_TEXT = 1000  # characters of an event, since any node may publish one
@@ -31,11 +31,11 @@ class Board:
         self._config, self._began, self._playback = config, now, playback
         self._played: float | None = None
         self.bulletin = Bulletin()
-        self.attitudes, self.thermal = Attitudes(config), ThermalFrames(config)
+        self.attitudes, self.thermal = ShownAttitudes(config), ThermalFrames(config)
         self.reports = {name: Recent[Any]() for name in ('health', 'scores', 'link', 'proof')}
         self.cage = {name: Recent[Any]() for name in ('status', 'wanted', 'field', 'setpoints')}
-        self.commands = {topic: Recent[Array]() for topic in layout.command_plots(config)}
-        self._innovating = layout.innovating(config)
+        self.commands = {topic: Recent[Array]() for topic in page_layout.command_plots(config)}
+        self._innovating = page_layout.innovating(config)
         self._innovations: dict[str, list[float]] = {}
         self._requirements = RunningRequirements(config)
         self._sweeps, self._swept = bool(config.cage and config.cage.program == 'sweep'), 0.0
@@ -48,7 +48,7 @@ class Board:
             and not self._sweeps
         }
         self._ticked, self._slow_at = now, -math.inf
-        self.bulletin.post(layout=layout.describe(config, is_estimating(config)))
+        self.bulletin.post(layout=page_layout.describe(config, is_estimating(config)))
 
     def remount(self, config: Config) -> None:
         """The same testbed, with the mounts that TF has given its sensors."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.quaternions import unit
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
 
 SIDE = 3
 """The directions are cut up as a cube is, with this many cells along the side of a face."""
@@ -85,14 +85,14 @@ class Coverage:
         }
 
     def _try_fit(self, rows: Array) -> tuple[int, Array | None]:
-        from adcs_ros.calibration import magnetometer  # slow, and the page need not wait for it
+        from adcs_ros.calibration import iron  # slow, and the page need not wait for it
         from adcs_ros.calibration.outcome import Undetermined
 
         t, key = rows[:, 0], f'sensors.{self._name}'
         cage = Samples(t, rows[:, 4:]) if self._config.cage else None
         log = Log('', self._config, {self._name: Samples(t, rows[:, 1:4])}, cage_field=cage)
         try:
-            found = magnetometer.calibrate(log).findings
+            found = iron.calibrate(log).findings
         except (Undetermined, ValueError):  # the second is NumPy's, for a fit that is singular
             return 0, None
         return 1 + (f'{key}.soft_iron' in found), np.array(found[f'{key}.hard_iron'].value)

@@ -8,14 +8,14 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from adcs_ros.console.commands import AddNote, Command, Refused, SetFault, SetField
-from adcs_ros.settings import Vector
+from adcs_ros.console.page_commands import AddNote, Command, Refused, SetFault, SetField
+from adcs_ros.validation.section import Vector
 
 LONGEST_SILENCE = 3.0
 """Seconds. A page that is alive asks for a frame ten times a second, even in a hidden tab."""
 
 
-class Testbed(Protocol):
+class RunControls(Protocol):
     """What the console can do to a run. Each may raise `Refused`; a text is for the page."""
 
     async def stop_cage(self) -> str: ...
@@ -39,7 +39,7 @@ class Visitor(Protocol):
 
 
 class Desk:
-    def __init__(self, testbed: Testbed, clock: Callable[[], float]) -> None:
+    def __init__(self, testbed: RunControls, clock: Callable[[], float]) -> None:
         self._testbed, self._clock = testbed, clock
         self._holder: Visitor | None = None
         self._field: Vector | None = None

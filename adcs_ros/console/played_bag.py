@@ -5,9 +5,9 @@ import os
 from dataclasses import astuple, dataclass
 from typing import Any
 
-from adcs_ros.files import as_unicode
+from adcs_ros.host.files import as_unicode
+from adcs_ros.numerics.spool import span
 from adcs_ros.recordings.log import Log
-from adcs_ros.spool import span
 
 _VARIABLE = 'ADCS_CONSOLE_PLAYBACK'
 _AT_THE_END = 0.5  # s; the last estimate may be for an earlier stamp than the last sample's

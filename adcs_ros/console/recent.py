@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from adcs_ros.analysis.accuracy import KnownAttitude, is_attitude
-from adcs_ros.samples import Samples
+from adcs_ros.numerics.samples import Samples
 
 T = TypeVar('T')
 

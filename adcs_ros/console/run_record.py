@@ -3,7 +3,7 @@
 from typing import Any
 
 from adcs_ros.console.board import Board
-from adcs_ros.journal import Journal
+from adcs_ros.host.journal import Journal
 
 _EVENT_KINDS = {'note': 'note', 'incident': 'fault', 'failure': 'fault', 'order': 'fault'}
 

@@ -10,11 +10,11 @@ from aiohttp.http import HttpProcessingError
 
 from adcs_ros.console.access import ADDRESS, gate
 from adcs_ros.console.bulletin import Bulletin
-from adcs_ros.console.commands import LARGEST_MESSAGE
 from adcs_ros.console.desk import Desk
-from adcs_ros.console.viewer import Viewer
-from adcs_ros.errors import RunError
+from adcs_ros.console.open_page import OpenPage
+from adcs_ros.console.page_commands import LARGEST_MESSAGE
 from adcs_ros.reports.page import plotly_script
+from adcs_ros.validation.errors import RunError
 
 USUAL_PORT = 8765
 MOST_PAGES = 16
@@ -42,7 +42,7 @@ _REPORT_POLICY = (
 class Server:
     def __init__(self, token: str, bulletin: Bulletin, desk: Desk) -> None:
         self._token, self._bulletin, self._desk = token, bulletin, desk
-        self.viewers: set[Viewer] = set()
+        self.viewers: set[OpenPage] = set()
         self.report: Path | None = None
         self._files = {path.name: path for path in _PAGE_FOLDER.iterdir() if path.suffix in _TYPES}
         self._files |= {'': _PAGE_FOLDER / 'index.html', 'plotly.js': plotly_script()}
@@ -94,7 +94,7 @@ class Server:
         socket = web.WebSocketResponse(
             max_msg_size=LARGEST_MESSAGE, heartbeat=_PING_PERIOD, compress=False
         )
-        viewer = Viewer(socket, self._bulletin, self._desk)
+        viewer = OpenPage(socket, self._bulletin, self._desk)
         self.viewers.add(viewer)
         try:
             await socket.prepare(request)

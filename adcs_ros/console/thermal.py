@@ -9,8 +9,8 @@ from adcs_ros.analysis.accuracy import KnownAttitude
 from adcs_ros.configuration.schema import Config
 from adcs_ros.console.recent import Recent
 from adcs_ros.geometry.quaternions import conjugate, interpolate, multiply, rotate, unit
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.reports.frame_plots import marks_at
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import NADIR, SUN, arrays_among
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 

@@ -5,34 +5,35 @@ The policies above this layer change a covariance only through these functions.
 
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.filters import kalman, selection, smoother
-from adcs_ros.estimation.filters.selection import Workspace
-from adcs_ros.estimation.filters.smoother import Segment
-from adcs_ros.estimation.models import dispatch, gyro, process_noise
-from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.monitors import glr, pooling, sliding_window, suite
-from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
-from adcs_ros.estimation.monitors.glr import Hypothesis
-from adcs_ros.estimation.monitors.pulses import Pulses
-from adcs_ros.estimation.monitors.score import Score
-from adcs_ros.estimation.monitors.sliding_window import Rule, SlidingWindow
-from adcs_ros.estimation.monitors.suite import Suite
-from adcs_ros.estimation.monitors.whiteness import Whiteness
-from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
-from adcs_ros.estimation.settings import MAX_SOURCES
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.baselines import sliding_window
+from adcs_ros.estimation.baselines.sliding_window import Rule, SlidingWindow
+from adcs_ros.estimation.core.state import (
     FilterModel,
     FilterState,
     attitude_variance,
     boxplus,
     clear_preintegration,
 )
+from adcs_ros.estimation.filters import kalman, selection, smoother
+from adcs_ros.estimation.filters.selection import Workspace
+from adcs_ros.estimation.filters.smoother import Segment
+from adcs_ros.estimation.models import dispatch, kinematics, process_noise
+from adcs_ros.estimation.models.dynamics import Forcing
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.monitors import glr, pooling, suite
+from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
+from adcs_ros.estimation.monitors.glr import Hypothesis
+from adcs_ros.estimation.monitors.pass_cost import PassCost
+from adcs_ros.estimation.monitors.pulses import Pulses
+from adcs_ros.estimation.monitors.suite import Suite
+from adcs_ros.estimation.monitors.whiteness import Whiteness
+from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
+from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 MAIN, BACKUP = 0, 1
 
@@ -55,7 +56,7 @@ class Bank:
     noise_levels: Annotated[list[NoiseLevel], MAX_SOURCES]
     whiteness: Annotated[list[Whiteness], MAX_SOURCES]
     pulses: Annotated[list[Pulses], MAX_SOURCES]
-    scores: Annotated[list[Score], MAX_SOURCES]
+    scores: Annotated[list[PassCost], MAX_SOURCES]
     monitors: Suite
     window: SlidingWindow
     smoothing: bool
@@ -232,7 +233,7 @@ def add_unknown_torque(bank: Bank, rate_variance: float, dt: float) -> None:
     """Let a torque have changed the rate during the last dt, after the fact."""
     main, index = bank.filters[MAIN], bank.model.index
     turn = g.scale(g.vec(main.state.x, index.rate), -dt)
-    response_body = g.mat_scale(gyro.mean_rotation(turn), dt)
+    response_body = g.mat_scale(kinematics.mean_rotation(turn), dt)
     response_ref = g.product(g.to_matrix(g.quat(main.state.q)), response_body)
     variance = g.mat_scale(g.IDENTITY, rate_variance)
     process_noise.add_walk(

@@ -8,20 +8,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from adcs_ros.compiled import telling_if_compiled
-from adcs_ros.estimation import loop
-from adcs_ros.estimation import sample_table as columns
-from adcs_ros.estimation.alignment import search_window
-from adcs_ros.estimation.alignment.magnetometer_batch import MagnetometerBatch
 from adcs_ros.estimation.bank import MAIN
-from adcs_ros.estimation.build import build
-from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.baselines import search_window
+from adcs_ros.estimation.baselines.magnetometer_batch import MagnetometerBatch
+from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.state import BLOCKS, covariance
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters import smoother
 from adcs_ros.estimation.health import HealthLog
-from adcs_ros.estimation.look_ahead import LookAhead
-from adcs_ros.estimation.plan import Plan
-from adcs_ros.estimation.queue import SampleQueue
+from adcs_ros.estimation.planning.build import build
+from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.results import (
     INNOVATION,
     ROW,
@@ -30,19 +26,23 @@ from adcs_ros.estimation.results import (
     Innovations,
     SensorHealth,
 )
+from adcs_ros.estimation.runtime.look_ahead import LookAhead
+from adcs_ros.estimation.runtime.queue import SampleQueue
 from adcs_ros.estimation.self_calibration import adoption
 from adcs_ros.estimation.self_calibration.adoption import SmootherPrior
 from adcs_ros.estimation.self_calibration.calibrator import Calibrator
 from adcs_ros.estimation.self_calibration.findings import Findings
 from adcs_ros.estimation.settings import Setup
-from adcs_ros.estimation.state import BLOCKS, covariance
-from adcs_ros.samples import Array, Samples
+from adcs_ros.estimation.step import loop
+from adcs_ros.estimation.step.estimator_state import EstimatorState
+from adcs_ros.numerics.compiled import telling_if_compiled
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.infrared import arrays_among
 from adcs_ros.sensors.magnetometer import Magnetometer
 
 Outcome = TypeVar('Outcome')
-Pausing = Generator[Callable[[], 'Estimator'], None, Outcome]
+Pausing = Generator[Callable[[], 'EstimatorCore'], None, Outcome]
 """Work that pauses before each fit, and then offers to make a stand-in for the estimator."""
 
 
@@ -54,7 +54,7 @@ def complete(work: Pausing[Outcome]) -> Outcome:
             return end.value
 
 
-class Estimator:
+class EstimatorCore:
     """Fuses samples in stamp order. How they are cut into batches does not change the result."""
 
     def __init__(
@@ -220,7 +220,7 @@ class Estimator:
             self._thermal.follow(Estimates.of(rows[:row]))
         return rows[:row], innovations[:logged]
 
-    def _stand_in(self, fused: Array) -> 'Estimator':
+    def _stand_in(self, fused: Array) -> 'EstimatorCore':
         """A copy that goes on without the fit that is due, and makes none."""
         other = self.fork()
         other._queue.remove(fused)
@@ -280,7 +280,7 @@ class Estimator:
         model = calibrator.fit.problem.model
         return adoption.smoother_prior(self.state, calibrator.plan, self._layout, fit, model, whole)
 
-    def fork(self) -> 'Estimator':
+    def fork(self) -> 'EstimatorCore':
         """A copy that can be given samples of its own."""
         shared = [self._layout, self.ahead.memory, *self._setup.constant_parts()]
         shared += self._calibrator.constant_parts() if self._calibrator else []

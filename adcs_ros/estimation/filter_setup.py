@@ -8,13 +8,13 @@ import numpy as np
 from adcs_ros.estimation.parameters.filters import DISTINCT_ANGLE
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.sensors.base import DependentSensor, Sensor
+from adcs_ros.middleware.topics import CAGE_FIELD
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import MOST_CHANNELS, Kind, Model
 from adcs_ros.sensors.photodiodes import Photodiodes
-from adcs_ros.topics import CAGE_FIELD
+from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 from adcs_ros.world.surroundings import Laboratory, Space
 
 SensorType = TypeVar('SensorType', bound=Sensor)

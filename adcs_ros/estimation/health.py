@@ -5,16 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from adcs_ros.estimation.estimator_state import EstimatorState
-from adcs_ros.estimation.faults.trigger import gyro_wanders
-from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.monitors import pulses, whiteness
-from adcs_ros.estimation.monitors.whiteness import Whiteness
-from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
-from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES, SAMPLES_TO_READMIT
-from adcs_ros.estimation.queue import Tally
-from adcs_ros.estimation.results import Condition, Event, SensorHealth
-from adcs_ros.estimation.sensor_status import (
+from adcs_ros.estimation.core.sensor_status import (
     EXPLANATIONS,
     LOG_LENGTH,
     NOBODY,
@@ -25,7 +16,16 @@ from adcs_ros.estimation.sensor_status import (
     SensorStatus,
     patience,
 )
-from adcs_ros.samples import Array
+from adcs_ros.estimation.faults.trigger import gyro_wanders
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.monitors import pulses, whiteness
+from adcs_ros.estimation.monitors.whiteness import Whiteness
+from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
+from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES, SAMPLES_TO_READMIT
+from adcs_ros.estimation.results import Condition, Event, SensorHealth
+from adcs_ros.estimation.runtime.queue import Tally
+from adcs_ros.estimation.step.estimator_state import EstimatorState
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 
 

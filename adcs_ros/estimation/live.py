@@ -14,7 +14,8 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from adcs_ros.estimation.estimator import Estimator, complete
+from adcs_ros.estimation.core.sensor_status import patience
+from adcs_ros.estimation.estimator import EstimatorCore, complete
 from adcs_ros.estimation.parameters import timing as tuning
 from adcs_ros.estimation.results import (
     Condition,
@@ -24,10 +25,9 @@ from adcs_ros.estimation.results import (
     Innovations,
     SensorHealth,
 )
-from adcs_ros.estimation.sensor_status import patience
 from adcs_ros.estimation.settings import Setup
-from adcs_ros.processes import return_free_memory
-from adcs_ros.samples import Array, Samples
+from adcs_ros.host.processes import return_free_memory
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
 
 
@@ -44,7 +44,7 @@ class _Arrivals:
 class _Fitting:
     """The estimator that is busy with a fit, and the samples that it has yet to be given."""
 
-    estimator: Estimator
+    estimator: EstimatorCore
     settled: Future[Estimates]
     backlog: list[Mapping[str, Samples]]
 
@@ -66,7 +66,7 @@ class LiveEstimator:
         self.reset()
 
     def reset(self) -> None:
-        self._estimator = Estimator(self._setup)
+        self._estimator = EstimatorCore(self._setup)
         self._fitting: _Fitting | None = None
         self._inbox: dict[str, list[tuple[float, Sequence[float]]]] = {}
         self._arrivals = {

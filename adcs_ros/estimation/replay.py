@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.parameters.timing import BATCH_SAMPLES
 from adcs_ros.estimation.results import ROW_WIDTH, Estimates, Innovations, Result
 from adcs_ros.estimation.settings import Setup
-from adcs_ros.samples import Samples
-from adcs_ros.spool import Spool, in_stamp_order, release, shifted
+from adcs_ros.numerics.samples import Samples
+from adcs_ros.numerics.spool import Spool, in_stamp_order, release, shifted
 
 Keep = Callable[[Estimates], Estimates]
 """Sees every row, a batch at a time and in order, and returns those that the result is to have."""
@@ -27,14 +27,14 @@ def replay(
     calibrate: bool = False,
 ) -> Result:
     """With `calibrate`, the findings are from a fit of the whole log, whatever asked for one."""
-    estimator = Estimator(setup, smooth, keeps_all=calibrate)
+    estimator = EstimatorCore(setup, smooth, keeps_all=calibrate)
     result = _run(estimator, streams, setup, None if smooth else keep)
     if calibrate or (smooth and estimator.has_fitted):
         estimator.fit_calibration()
     body_axes, calibration = estimator.calibration()
     found: dict[str, Any] = {'findings': estimator.findings(), 'learnt': estimator.learnt()}
     if smooth and (known := estimator.smoother_prior()):  # again, with all that from the first row
-        estimator = Estimator(setup, smooth, known)
+        estimator = EstimatorCore(setup, smooth, known)
         result = _run(estimator, streams, setup, None)
     if smooth:
         estimator.smooth(result)
@@ -43,7 +43,7 @@ def replay(
 
 
 def _run(
-    estimator: Estimator, streams: Mapping[str, Samples], setup: Setup, keep: Keep | None
+    estimator: EstimatorCore, streams: Mapping[str, Samples], setup: Setup, keep: Keep | None
 ) -> Result:
     ordered = in_order(streams, setup)
     for name, samples in streams.items():

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 
 class Status(IntEnum):

@@ -5,10 +5,10 @@ from typing import Literal, Protocol
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from adcs_ros.sensors.base import Sensor
-from adcs_ros.settings import Settings
-from adcs_ros.world.settings import SpacecraftSettings, TableSettings
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.section import Settings
 from adcs_ros.world.surroundings import Surroundings
+from adcs_ros.world.world_settings import SpacecraftSettings, TableSettings
 
 MAX_SOURCES = 16
 

@@ -8,13 +8,13 @@ import numpy as np
 from adcs_ros.export.roster import Member, Role, Roster
 from adcs_ros.geometry.frames import gcrs_to_itrs, transform
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.scene import Scene
-from adcs_ros.world.settings import LabSettings
 from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
 from adcs_ros.world.surroundings import Laboratory
+from adcs_ros.world.world_settings import LabSettings
 
 START = 1.8e9
 """Unix seconds; as large as real stamps are, so that a float in place of a double shows."""
@@ -42,7 +42,7 @@ _ORBIT_RADIUS = 6.9e6  # m
 
 
 @dataclass(frozen=True)
-class Row:
+class SelfTestRow:
     sensor: int
     seconds: float
     reference: Array
@@ -94,10 +94,12 @@ class KnownTurn:
             return np.zeros(3)
         return self._direction(self._observers[0])
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[SelfTestRow]:
         roster, none = self._roster, np.zeros(3)
         rows = [
-            Row(roster.members.index(one), -1 - one.sensor.time_offset, none, _channels(one))
+            SelfTestRow(
+                roster.members.index(one), -1 - one.sensor.time_offset, none, _channels(one)
+            )
             for one in roster.inputs
             if not isinstance(one.sensor, Gps)
         ]
@@ -106,14 +108,14 @@ class KnownTurn:
         raw = {one.name: self._raw(one, self._start, taken[one.name]) for one in self._observers}
         gyro = self._raw(roster.sensors[0], self._start, self._seconds)
         for k, seconds in enumerate(self._seconds):
-            rows.append(Row(0, seconds, none, gyro[k]))
+            rows.append(SelfTestRow(0, seconds, none, gyro[k]))
             for one in self._observers * (k >= _FIRST_OBSERVED):
                 stamp, number = (
                     taken[one.name][k] - one.sensor.time_offset,
                     roster.members.index(one),
                 )
-                rows.append(Row(number, stamp, self._reference(one), raw[one.name][k]))
-            rows.append(Row(STEP, seconds, none, none[:1]))
+                rows.append(SelfTestRow(number, stamp, self._reference(one), raw[one.name][k]))
+            rows.append(SelfTestRow(STEP, seconds, none, none[:1]))
         return rows
 
     @functools.cached_property

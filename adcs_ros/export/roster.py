@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
-from adcs_ros.sensors.base import DependentSensor, Sensor
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
 
 

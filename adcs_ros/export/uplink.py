@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.errors import InputError
 from adcs_ros.export.roster import Member, Role, Roster
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.photodiodes import Photodiodes
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Space
 
 VERSION = 1

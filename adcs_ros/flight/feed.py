@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from adcs_ros.flight.protocol import Encoder, command_line, line_format, step_line
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.stepping import SteppedSensor
+from adcs_ros.flight.protocol import LineEncoder, command_line, line_format, step_line
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.sensors.stepwise_emulation import SteppedSensor
 from adcs_ros.simulation import Stage
 from adcs_ros.world.scene import Scene
 
@@ -19,7 +19,7 @@ _Letter = tuple[int, float, int, bytes]
 class _Source:
     """One emulated sensor."""
 
-    def __init__(self, stage: Stage, encoder: Encoder, name: str) -> None:
+    def __init__(self, stage: Stage, encoder: LineEncoder, name: str) -> None:
         config, told = stage.config, stage.config.sensors[name]
         self._name, self._encoder, self._place = name, encoder, list(config.sensors).index(name)
         self._stage = stage
@@ -56,7 +56,7 @@ class _Source:
 
 class Feed:
     def __init__(self, stage: Stage) -> None:
-        config, encoder = stage.config, Encoder(stage.config)
+        config, encoder = stage.config, LineEncoder(stage.config)
         self._stage, self._course = stage, stage.course
         self._sources = {
             name: _Source(stage, encoder, name)

@@ -7,8 +7,8 @@ from adcs_ros.checks.verdicts import Verdict
 from adcs_ros.configuration.schema import Config
 from adcs_ros.flight.link import Link
 from adcs_ros.flight.protocol import Sample
-from adcs_ros.hardware.drivers.base import Reading
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.hardware.drivers.driver_base import Reading
+from adcs_ros.sensors.sensor_base import Sensor
 
 _BOOTING = 5.0  # s to wait for a first line; opening its port resets an Arduino
 

@@ -16,13 +16,13 @@ import numpy as np
 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.flight import protocol
-from adcs_ros.flight.pacing import Pacer, Step
-from adcs_ros.flight.protocol import Attitude, Command, Comment, Done, Nonsense, Sample
-from adcs_ros.flight.timing import BoardClock, RoundTrips
+from adcs_ros.flight.board_timing import BoardClock, RoundTrips
+from adcs_ros.flight.pacing import BoardStep, Pacer
+from adcs_ros.flight.protocol import ActuatorCommand, Attitude, Comment, Done, Nonsense, Sample
 from adcs_ros.flight.wiring import refuse_bad_link, to_board
-from adcs_ros.hardware.drivers.base import describe
+from adcs_ros.hardware.drivers.driver_base import describe
 from adcs_ros.hardware.ports import Port
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 _RETRY_PAUSE = 0.5  # s
 _LONGEST_TURN = 0.1  # s
@@ -39,7 +39,7 @@ class Notice(NamedTuple):
     text: str
 
 
-Event = protocol.Line | Step | Notice
+Event = protocol.Line | BoardStep | Notice
 """A line has a stamp on our clock. A step is given whether or not it could be sent."""
 
 
@@ -51,7 +51,7 @@ class Link:
         refuse_bad_link(config)
         assert config.link
         self._settings, self._now = config.link, clock
-        self._encoder, self._own = protocol.Encoder(config), config.board_sensors()
+        self._encoder, self._own = protocol.LineEncoder(config), config.board_sensors()
         self.sent = {name: config.sensors[name] for name in to_board(config) if fed}
         """The sensors whose samples are to be offered."""
         self.cage_field: Array | None = None
@@ -202,7 +202,7 @@ class Link:
             self._unanswered_since = min(self._unanswered_since, real)
             port.flush()
 
-    def _text_of(self, step: Step) -> bytes:
+    def _text_of(self, step: BoardStep) -> bytes:
         lines = []
         while self._works and self._commands and self._commands[0][0] <= step.t:
             t, text = self._commands.popleft()
@@ -225,7 +225,7 @@ class Link:
             self._lines += 1
             try:
                 line = self._parser.parse(text)
-                if isinstance(line, Attitude | Command):
+                if isinstance(line, Attitude | ActuatorCommand):
                     self._trips.stamped(line.t, real)
                 if isinstance(line, Attitude | Sample):
                     line = self._on_our_clock(line, text, now)

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
 from adcs_ros.flight import records
 from adcs_ros.flight.feed import Feed
-from adcs_ros.flight.program import Broken, Program
-from adcs_ros.flight.protocol import DONE, Attitude, Command, Comment, Nonsense, Parser
-from adcs_ros.recordings.candidates import Track
-from adcs_ros.samples import Samples
+from adcs_ros.flight.protocol import DONE, ActuatorCommand, Attitude, Comment, Nonsense, Parser
+from adcs_ros.flight.software_process import Broken, SoftwareProcess
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Samples
+from adcs_ros.recordings.candidate_topics import Track
 from adcs_ros.simulation import Simulation, Stage, write_bag
+from adcs_ros.validation.errors import InputError
 
 _MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
 
@@ -33,7 +33,7 @@ class _Answers:
 
     attitudes: list[tuple[float, Attitude]] = field(default_factory=list)
     comments: list[tuple[float, str]] = field(default_factory=list)
-    commands: list[tuple[float, Command]] = field(default_factory=list)
+    commands: list[tuple[float, ActuatorCommand]] = field(default_factory=list)
 
     def commands_to(self, actuator: str) -> Samples:
         own = [(t, one.values) for t, one in self.commands if one.actuator == actuator]
@@ -76,7 +76,7 @@ def fly(config: Config, duration: float, software: Software) -> Flight:
     """A program that fails, or Ctrl-C, ends the flight early but loses none of it."""
     loop, failure = _Loop(Stage(config, duration, stepwise=True)), None
     assert config.truth
-    with Program(software.command, software.timeout, config.truth.seed) as program:
+    with SoftwareProcess(software.command, software.timeout, config.truth.seed) as program:
         try:
             loop.run(program)
         except (Broken, Nonsense) as problem:
@@ -105,7 +105,7 @@ class _Loop:
     def elapsed(self) -> float:
         return (self.stamps - 1) / self._stage.config.truth_rate()
 
-    def run(self, program: Program) -> None:
+    def run(self, program: SoftwareProcess) -> None:
         stage = self._stage
         for rows in stage.legs():
             self._feed.prepare(rows)
@@ -122,14 +122,14 @@ class _Loop:
             if isinstance(said, Comment):
                 self.answers.comments.append((t, said.text))
 
-    def _hear(self, program: Program, t: float) -> None:
+    def _hear(self, program: SoftwareProcess, t: float) -> None:
         for _ in range(_MOST_LINES):
             said = self._parser.parse(program.line())
             if said is DONE:
                 return
             if isinstance(said, Attitude):
                 self.answers.attitudes.append((t, said))
-            elif isinstance(said, Command):
+            elif isinstance(said, ActuatorCommand):
                 self.answers.commands.append((t, said))
                 self._commands.give(said.actuator, said.values, t)
             elif isinstance(said, Comment):

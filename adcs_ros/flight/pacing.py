@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from adcs_ros.configuration.link import LinkSettings
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.configuration.link_settings import LinkSettings
+from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.world.timeline import ROUNDING
 
 _SILENT_PERIODS = 3  # after which a sensor is no longer waited for
@@ -32,7 +32,7 @@ class Waiting(NamedTuple):
     arrived: float
 
 
-class Step(NamedTuple):
+class BoardStep(NamedTuple):
     t: float
     period: float
     """Seconds until the next is expected."""
@@ -92,7 +92,7 @@ class Pacer:
         """When `due` will have a step, if no more samples come."""
         return self._steps[0][1] if self._steps else self._tick
 
-    def due(self, now: float, real: float) -> list[Step]:
+    def due(self, now: float, real: float) -> list[BoardStep]:
         steps = []
         while self._steps:
             t, deadline = self._steps[0]
@@ -110,7 +110,7 @@ class Pacer:
             steps += self._step(now + self._gyro_offset - self._lag, period, real)
         return steps
 
-    def _step(self, t: float, period: float, real: float) -> list[Step]:
+    def _step(self, t: float, period: float, real: float) -> list[BoardStep]:
         """Stamps only grow, so one that repeats gives none."""
         if t <= self._last:
             return []
@@ -119,4 +119,4 @@ class Pacer:
             is_ready = sample.due <= t + ROUNDING or real - sample.arrived > _LONGEST_HOLD
             (ready if is_ready else held).append(sample)
         self._samples = held
-        return [Step(t, period, sorted(ready, key=lambda one: (round(one.due, 5), one.rank)))]
+        return [BoardStep(t, period, sorted(ready, key=lambda one: (round(one.due, 5), one.rank)))]

@@ -6,25 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
-from adcs_ros.configuration.candidates import SOFTWARE
-from adcs_ros.configuration.injection import injectors
-from adcs_ros.errors import InputError, RunError
+from adcs_ros.configuration.candidate_settings import SOFTWARE
+from adcs_ros.configuration.pending_faults import injectors
 from adcs_ros.flight import records
-from adcs_ros.flight.program import Broken, Program
 from adcs_ros.flight.protocol import (
     DONE,
     Attitude,
     Comment,
-    Encoder,
+    LineEncoder,
     Nonsense,
     Parser,
     line_format,
     step_line,
 )
-from adcs_ros.recordings.candidates import Track
+from adcs_ros.flight.software_process import Broken, SoftwareProcess
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.spool import in_stamp_order
+from adcs_ros.recordings.candidate_topics import Track
 from adcs_ros.recordings.log import Log
-from adcs_ros.samples import Array, Samples
-from adcs_ros.spool import in_stamp_order
+from adcs_ros.validation.errors import InputError, RunError
 
 _STEPS_AT_A_TIME = 2000
 _MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
@@ -44,7 +44,7 @@ def play_to(command: str, timeout: float, log: Log, folder: Path) -> dict[str, T
         raise InputError(f'{log.name}: has no sample to give to the software.')
     t = start = first[0]
     seed = config.truth.seed if config.truth else 0
-    with Program(command, timeout, seed) as program:
+    with SoftwareProcess(command, timeout, seed) as program:
         try:
             for t, lines in itertools.chain([first], steps):
                 program.send(lines)
@@ -79,7 +79,7 @@ def _keep(path: Path, data: bytes) -> None:
         path.write_bytes(data)
 
 
-def _answer(program: Program, parser: Parser) -> Iterator[Attitude | Comment]:
+def _answer(program: SoftwareProcess, parser: Parser) -> Iterator[Attitude | Comment]:
     for _ in range(_MOST_LINES):
         line = parser.parse(program.line())
         if line is DONE:
@@ -94,7 +94,7 @@ def recorded_steps(log: Log) -> Iterator[tuple[float, bytes]]:
 
     The actuators' recorded commands are among them, since this software did not give those.
     """
-    config, encoder = log.config, Encoder(log.config)
+    config, encoder = log.config, LineEncoder(log.config)
     spoilers = injectors(config, log.faults)
     streams = {
         name: in_stamp_order(spoilers[name].spoil(samples) if name in spoilers else samples)
@@ -134,7 +134,7 @@ def _step_times(arrivals: Mapping[str, Array], gyro: str | None) -> Array:
 
 
 def _lines(
-    log: Log, encoder: Encoder, name: str, raw: Samples, cage: Samples | None
+    log: Log, encoder: LineEncoder, name: str, raw: Samples, cage: Samples | None
 ) -> list[bytes]:
     sensor, field = log.config.sensors[name], None
     if name not in encoder.sensors:

@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError, RunError
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gps import Gps, positions_itrs
 from adcs_ros.sensors.model import Kind, Payload
+from adcs_ros.validation.errors import InputError, RunError
 from adcs_ros.world.surroundings import Space
 
 LONGEST_LINE = 16384
@@ -42,7 +42,7 @@ class Attitude(NamedTuple):
     """Radians about the body axes."""
 
 
-class Command(NamedTuple):
+class ActuatorCommand(NamedTuple):
     actuator: str
     t: float
     values: Numbers
@@ -65,7 +65,7 @@ class Done:
 
 
 DONE = Done()
-Line = Attitude | Command | Sample | Comment | Done
+Line = Attitude | ActuatorCommand | Sample | Comment | Done
 
 
 class Nonsense(RunError):
@@ -96,7 +96,7 @@ def line_format(name: str, channels: int) -> bytes:
     return name.encode() + b',%.6f' + b',%.9g' * channels + b'\n'
 
 
-class Encoder:
+class LineEncoder:
     """Samples as lines for the software."""
 
     def __init__(self, config: Config) -> None:
@@ -221,7 +221,7 @@ class Parser:
             t, values = _numbers(line, cells, self._actuators[name])
             if not all(map(math.isfinite, values)):
                 raise Nonsense(line, 'commands a value that is not finite')
-            return Command(name.decode(), t, values)
+            return ActuatorCommand(name.decode(), t, values)
         if name in self._sensors:
             return Sample(name.decode(), *_numbers(line, cells, self._sensors[name]))
         if not line.isascii() or not line.expandtabs().decode().isprintable():

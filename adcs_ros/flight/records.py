@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Status
 from adcs_ros.flight.protocol import Attitude
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.attitudes import diagonal_covariance
-from adcs_ros.recordings.candidates import Track
+from adcs_ros.recordings.candidate_topics import Track
 from adcs_ros.recordings.messages import reference_frame
-from adcs_ros.samples import Samples
 
 SOFTWARE_TYPES = {topics.SOFTWARE: wire.ESTIMATE, topics.SOFTWARE_LOG: 'std_msgs/msg/String'}
 LINK_STATUS = 'adcs_ros/msg/LinkStatus'
@@ -44,7 +44,7 @@ def attitude_messages(config: Config, attitudes: Sequence[Attitude]) -> list[byt
         'orientation_covariance': samples.covariance.reshape(-1, 9),
         'state': np.full(len(samples), Status.TRACKING),
     }
-    return wire.Encoder(wire.ESTIMATE, reference_frame(config)).encode(samples.t, fields)
+    return wire.CdrEncoder(wire.ESTIMATE, reference_frame(config)).encode(samples.t, fields)
 
 
 def comment_message(text: str) -> bytes:

@@ -6,14 +6,14 @@ import re
 import socket
 from collections.abc import Iterator
 
-from adcs_ros import topics
-from adcs_ros.configuration.link import LinkSettings
+from adcs_ros.configuration.link_settings import LinkSettings
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
-from adcs_ros.extras import require
-from adcs_ros.flight.protocol import Encoder
+from adcs_ros.flight.protocol import LineEncoder
 from adcs_ros.hardware.drivers import by_port
 from adcs_ros.hardware.ports import address_of
+from adcs_ros.host.extras import require
+from adcs_ros.middleware import topics
+from adcs_ros.validation.errors import InputError
 
 _CAGE_TOPICS = (*topics.CAGE_INPUTS, *topics.CAGE_OUTPUTS)
 _STAMP_BYTES, _NUMBER_BYTES = 18, 14  # each with its comma; the second is typical
@@ -29,7 +29,7 @@ def is_cage_topic(topic: str) -> bool:
 
 def to_board(config: Config) -> list[str]:
     """The sensors whose samples are sent."""
-    return [name for name in Encoder(config).sensors if name not in config.from_link()]
+    return [name for name in LineEncoder(config).sensors if name not in config.from_link()]
 
 
 def refuse_bad_link(config: Config) -> None:
@@ -58,7 +58,7 @@ def refuse_bad_link(config: Config) -> None:
             raise InputError(f'link.port: {config.link.port} is already {key}.')
     if not config.link.address:
         require('serial', 'sensors')
-    Encoder(config)  # which refuses a sensor whose name the lines need
+    LineEncoder(config)  # which refuses a sensor whose name the lines need
 
 
 def _other_devices(config: Config) -> Iterator[tuple[str, str]]:
@@ -98,7 +98,7 @@ def _resolved(host: str) -> str:
 def traffic(config: Config) -> tuple[float, float]:
     """Bytes a second to the board and from it, at the configured rates."""
     assert config.link
-    encoder, sent, sensors = Encoder(config), to_board(config), config.sensors
+    encoder, sent, sensors = LineEncoder(config), to_board(config), config.sensors
 
     def line(name: str, numbers: int) -> int:
         return len(name) + _STAMP_BYTES + numbers * _NUMBER_BYTES + 1

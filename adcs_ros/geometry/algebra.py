@@ -2,10 +2,10 @@
 
 import math
 
-from adcs_ros.compiled import kernel
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 TINY = 1e-150  # keeps a divisor from being zero, and its square from underflowing
 _SMALLEST_PIVOT = 1e-14  # as a share of its diagonal element

@@ -8,7 +8,7 @@ import numpy as np
 
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.geometry.time import DAY, UNIX_EPOCH_JD, SlowlyVarying
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 # TT − UTC since 2017. A few leap seconds more or less move the Sun by under a second of arc.
 _TT_AHEAD = 69.184

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from adcs_ros.compiled import kernel
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 Vec = tuple[float, float, float]
 Quat = tuple[float, float, float, float]

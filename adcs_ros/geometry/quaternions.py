@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 
 def unit(vectors: ArrayLike) -> Array:

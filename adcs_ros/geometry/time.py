@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 DAY = 86400.0
 UNIX_EPOCH_JD = 2440587.5

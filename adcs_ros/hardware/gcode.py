@@ -5,9 +5,9 @@ import select
 import time
 from collections.abc import Sequence
 
-from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.ports import Port
-from adcs_ros.world.settings import SliderDrive
+from adcs_ros.validation.errors import DeviceError
+from adcs_ros.world.world_settings import SliderDrive
 
 _BOOT_TIME = 2.5  # s; opening its port restarts an Arduino, which loses what it is sent meanwhile
 _REPLY_TIME = 5.0  # s, on top of the time that a move takes

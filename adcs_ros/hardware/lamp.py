@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeInt, model_validator
 
-from adcs_ros.errors import DeviceError
-from adcs_ros.extras import require
 from adcs_ros.hardware.ports import Port, is_port
-from adcs_ros.settings import Settings
+from adcs_ros.host.extras import require
+from adcs_ros.validation.errors import DeviceError
+from adcs_ros.validation.section import Settings
 
 _LCUS_BAUD, _LCUS_START = 9600, 0xA0
 _LCUS_DELIVERY = 0.05  # s; a USB adapter says that it has sent a frame before it has

@@ -8,7 +8,7 @@ import socket
 import termios
 from typing import Any, NamedTuple
 
-from adcs_ros.extras import require
+from adcs_ros.host.extras import require
 
 _ADDRESS = re.compile(r'(tcp|udp)://(?:([\w.-]+)|\[([\w:.%]+)\]):(\d{1,5})', re.ASCII)
 _CONNECTING = 1.0  # s

@@ -13,8 +13,8 @@ from adcs_ros.papers.study import (
     Findings,
     Keys,
     Measures,
-    Outcome,
-    Row,
+    MethodOutcome,
+    TableRow,
     pooled,
     rms,
 )
@@ -106,13 +106,13 @@ def experiments() -> dict[str, Experiment]:
     return found
 
 
-def _measure_start(outcome: Outcome) -> Measures:
+def _measure_start(outcome: MethodOutcome) -> Measures:
     tracking = outcome.result.status == Status.TRACKING
     right = tracking[-1] and outcome.angle_deg[tracking].max() < _WRONG_START_DEG
     return {'wrong': [not right], 'began': [outcome.elapsed[tracking.argmax()]]}
 
 
-def _measure(outcome: Outcome) -> Measures:
+def _measure(outcome: MethodOutcome) -> Measures:
     t, angle = outcome.elapsed, outcome.angle_deg
     return {
         'error': np.degrees(outcome.scored.error[t >= _SETTLING, ::-1]),  # his (2.19): z, y, x
@@ -128,17 +128,23 @@ def chapter(findings: Findings) -> Chapter:
             rms(pooled(findings[case][method], 'error')) for method in (name, 'default')
         )
         what = 'φ / θ / ψ, RMS (°)'
-        rows.append(Row(what, published, theirs, ours, experiment=case, method=name))
+        rows.append(TableRow(what, published, theirs, ours, experiment=case, method=name))
     for case, means in (('magnetometer_alone', (14.8, 0.43)), ('alone_with_drag', (None, None))):
         alone = {name: float(pooled(runs, 'late').mean()) for name, runs in findings[case].items()}
         for name, mean in zip(('fixed_mekf', 'adaptive_mekf'), means, strict=True):
             figures = mean, alone[name], alone['default'], alone.get('smoothed')
-            row = Row('Mean angle (°)', *figures, indicative=True, experiment=case, method=name)
+            row = TableRow(
+                'Mean angle (°)', *figures, indicative=True, experiment=case, method=name
+            )
             rows.append(replace(row, handicap=_UNKNOWN_DRAG) if case == 'alone_with_drag' else row)
     starts = findings['starts']['default']
     rows += [
-        Row('Alone: wrong starts (%)', None, None, 100 * float(pooled(starts, 'wrong').mean())),
-        Row('Alone: first estimate (s)', None, None, float(np.median(pooled(starts, 'began')))),
+        TableRow(
+            'Alone: wrong starts (%)', None, None, 100 * float(pooled(starts, 'wrong').mean())
+        ),
+        TableRow(
+            'Alone: first estimate (s)', None, None, float(np.median(pooled(starts, 'began')))
+        ),
     ]
     cases = {
         'magnetometer_x100': ('Figs. 5.14 and 5.16', (_ONSET, _ONSET + _LASTING)),

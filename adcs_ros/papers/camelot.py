@@ -6,19 +6,19 @@ import numpy as np
 
 from adcs_ros.campaigns.trial import QUARTERS, phases_of
 from adcs_ros.geometry.quaternions import ra_dec_roll
+from adcs_ros.numerics.samples import Array
 from adcs_ros.papers.study import (
     FIXED,
     Chapter,
     Experiment,
     Findings,
     Measures,
-    Outcome,
-    Row,
+    MethodOutcome,
+    TableRow,
     pooled,
     rms,
 )
 from adcs_ros.reports.charts import Figure, chart, colour, line, shade
-from adcs_ros.samples import Array
 
 _GYROS = {'low': 0.1, 'standard': 0.3, 'high': 1.0}
 _PUBLISHED_DAY = {'low': 18.0, 'standard': 22.0, 'high': 32.0}
@@ -44,7 +44,7 @@ def experiments() -> dict[str, Experiment]:
     }
 
 
-def _measure(outcome: Outcome) -> Measures:
+def _measure(outcome: MethodOutcome) -> Measures:
     ours = ra_dec_roll(outcome.result.q)
     true = ra_dec_roll(outcome.simulation.scene.q_body_to_ref)
     miss = np.degrees((ours - true + np.pi) % (2 * np.pi) - np.pi).astype(np.float32)
@@ -68,10 +68,12 @@ def chapter(findings: Findings) -> Chapter:
     rows, standard = [], findings['standard_gyro']
     for name, published in _PUBLISHED_DAY.items():
         day = [60 * _sigma(runs, 'day') for runs in findings[f'{name}_gyro'].values()]
-        rows.append(Row('Day, right ascension, 1σ (′)', published, *day, experiment=f'{name} gyro'))
+        rows.append(
+            TableRow('Day, right ascension, 1σ (′)', published, *day, experiment=f'{name} gyro')
+        )
     peaks = [float(np.median(pooled(runs, 'worst'))) for runs in standard.values()]
     rows.append(
-        Row(
+        TableRow(
             "A night's worst error, median (°): standard gyro",
             25.0,
             peaks[0],
@@ -81,10 +83,12 @@ def chapter(findings: Findings) -> Chapter:
     )
     for name in _GYROS:
         night = [rms(pooled(runs, 'night')) for runs in findings[f'{name}_gyro'].values()]
-        rows.append(Row(f'Night, whole angle, RMS (°): {name} gyro', None, *night))
+        rows.append(TableRow(f'Night, whole angle, RMS (°): {name} gyro', None, *night))
     for number, quarter in enumerate(QUARTERS, 1):
         spreads = [_sigma(runs, quarter) for runs in standard.values()]
-        rows.append(Row(f'Quarter {number} of the night, right ascension, 1σ (°)', None, *spreads))
+        rows.append(
+            TableRow(f'Quarter {number} of the night, right ascension, 1σ (°)', None, *spreads)
+        )
     return Chapter(
         'CAMELOT: Takátsy et al. (2021)',
         rows,

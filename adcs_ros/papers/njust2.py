@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from adcs_ros.campaigns.trial import convergence_time
+from adcs_ros.numerics.samples import Array
 from adcs_ros.papers.study import (
     FIXED,
     Chapter,
@@ -14,13 +15,12 @@ from adcs_ros.papers.study import (
     Findings,
     Keys,
     Measures,
-    Outcome,
-    Row,
+    MethodOutcome,
+    TableRow,
     pooled,
     rms,
 )
 from adcs_ros.reports.charts import axis_lines, chart
-from adcs_ros.samples import Array
 from adcs_ros.simulation import simulate
 
 _PUBLISHED = {  # yaw, roll and pitch (°); bias on x, y and z (°/s); seconds to run
@@ -83,7 +83,7 @@ def _true_bias(seed: int) -> Array:
     return biased - perfect
 
 
-def _measure(outcome: Outcome) -> Measures:
+def _measure(outcome: MethodOutcome) -> Measures:
     truth = outcome.simulation.log.config.truth
     assert truth
     settled, angle = outcome.elapsed >= _SETTLING, outcome.angle_deg
@@ -107,20 +107,24 @@ def chapter(findings: Findings) -> Chapter:
     for name, published in _PUBLISHED.items():
         theirs, ours = (rms(pooled(runs, 'attitude')) for runs in both(name))
         experiment = 'three trackers' if name == 'federated_ekf' else 'two trackers'
-        rows.append(Row(angles, published[0], theirs, ours, experiment=experiment, method=name))
+        rows.append(
+            TableRow(angles, published[0], theirs, ours, experiment=experiment, method=name)
+        )
     theirs, ours = (rms(pooled(runs, 'attitude')) for runs in findings['sun_exclusion'].values())
     rows.append(
-        Row(angles, None, theirs, ours, experiment='blinded by the Sun', method='centralised_2')
+        TableRow(
+            angles, None, theirs, ours, experiment='blinded by the Sun', method='centralised_2'
+        )
     )
     for name, published in _PUBLISHED.items():
         theirs, ours = (rms(pooled(runs, 'bias')) for runs in both(name))
-        rows.append(Row('Bias, RMS (°/s)', published[1], theirs, ours, method=name))
+        rows.append(TableRow('Bias, RMS (°/s)', published[1], theirs, ours, method=name))
     for key, what, figure in [
         ('converged', 'Convergence (s)', 1.0),
         ('seconds', 'Time for 5,000 steps (s)', _PUBLISHED['centralised_2'][2]),
     ]:
         theirs, ours = (float(np.median(pooled(runs, key))) for runs in both('centralised_2'))
-        row = Row(what, figure, theirs, ours, method='centralised_2')
+        row = TableRow(what, figure, theirs, ours, method='centralised_2')
         rows.append(replace(row, indicative=True, handicap=_SLOWER) if key == 'seconds' else row)
     figures = []
     for title, runs in zip(

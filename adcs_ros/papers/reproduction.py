@@ -10,12 +10,12 @@ import numpy as np
 
 from adcs_ros.analysis.estimates import estimate
 from adcs_ros.campaigns.workers import Failure, on_this_host
-from adcs_ros.errors import InputError, RunError
 from adcs_ros.papers import PAPERS, tally
-from adcs_ros.papers.study import Chapter, Experiment, Row
+from adcs_ros.papers.study import Chapter, Experiment, TableRow
 from adcs_ros.reports.outputs import prepare_folder, write_config, write_json
 from adcs_ros.reports.page import Page
 from adcs_ros.simulation import simulate
+from adcs_ros.validation.errors import InputError, RunError
 
 
 def reproduce(
@@ -73,7 +73,7 @@ def cell(value: float | Sequence[float] | None) -> str:
     return '–' if value is None else '/'.join(f'{part:.3g}' for part in np.atleast_1d(value))
 
 
-def _table(page: Page, rows: Sequence[Row], best_setting: str = '') -> None:
+def _table(page: Page, rows: Sequence[TableRow], best_setting: str = '') -> None:
     best = [f'With {best_setting}'] * bool(best_setting)
     page.table(
         ['', "The paper's method here", 'Our default', '', *best, 'Published', 'Our default is'],

@@ -9,12 +9,12 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import Accuracy, accuracy
 from adcs_ros.analysis.estimates import estimate
-from adcs_ros.campaigns.plan import random_start
+from adcs_ros.campaigns.variations import random_start
 from adcs_ros.configuration.loading import layer_at, read_layers, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Result
+from adcs_ros.numerics.samples import Array
 from adcs_ros.reports.charts import Figure
-from adcs_ros.samples import Array
 from adcs_ros.simulation import Simulation, simulate
 
 Keys = Mapping[str, Any]
@@ -30,7 +30,7 @@ FIXED: Keys = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MethodOutcome:
     """Of one method, on one run."""
 
     simulation: Simulation
@@ -56,7 +56,7 @@ class Experiment:
     methods: Mapping[str, Keys]
     duration: float
     runs: int
-    measure: Callable[[Outcome], Measures]
+    measure: Callable[[MethodOutcome], Measures]
     random_start: bool = False
     smoothed: bool = False
     """Whether the default is also run with `--smooth`, as the method `smoothed`."""
@@ -82,12 +82,12 @@ class Experiment:
             seconds = time.process_time() - began
             scored = accuracy(result, simulation.log.truth)
             assert scored
-            found[name] = self.measure(Outcome(simulation, result, scored, seconds))
+            found[name] = self.measure(MethodOutcome(simulation, result, scored, seconds))
         return found
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     """Lower is better. Several numbers are the axes of one error."""
 
     what: str
@@ -113,7 +113,7 @@ class Row:
 @dataclass
 class Chapter:
     title: str
-    rows: list[Row]
+    rows: list[TableRow]
     explanations: list[str]
     assumptions: list[str]
     best_setting: str = ''

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adcs_ros.papers.study import Row
+from adcs_ros.papers.study import TableRow
 
 _TIE = 0.05  # a smaller difference is within the scatter of a few tens of runs
 _UNEXPLAINED = 'No cause is known. With few runs it may be chance.'
@@ -25,17 +25,17 @@ def _standing(ours: Figures, theirs: Figures) -> str:
     return 'better' if _size(ours) < _size(theirs) else 'WORSE'
 
 
-def against_method(row: Row) -> str:
+def against_method(row: TableRow) -> str:
     return _standing(row.our_default, row.their_method)
 
 
-def against_published(row: Row) -> str:
+def against_published(row: TableRow) -> str:
     if row.indicative and row.published is not None:
         return 'indicative'
     return _standing(row.our_default, row.published)
 
 
-def counted(rows: Sequence[Row]) -> list[Row]:
+def counted(rows: Sequence[TableRow]) -> list[TableRow]:
     """One row for each experiment: its best method here, and its best published figure."""
     found = []
     for experiment in dict.fromkeys(row.experiment for row in rows if row.experiment):
@@ -46,7 +46,7 @@ def counted(rows: Sequence[Row]) -> list[Row]:
     return found
 
 
-def losses(rows: Sequence[Row]) -> list[str]:
+def losses(rows: Sequence[TableRow]) -> list[str]:
     """A sentence for each row that we lose, whether it counts or not."""
     return [
         f'{row.title}. {row.handicap or _UNEXPLAINED}'
@@ -63,7 +63,7 @@ def _in_words(standings: Sequence[str]) -> str:
     )
 
 
-def verdict(experiments: Sequence[Row]) -> str:
+def verdict(experiments: Sequence[TableRow]) -> str:
     """Of the rows that `counted` gives."""
     return (
         "Against each paper's best method on the same samples, our default is "
@@ -71,7 +71,7 @@ def verdict(experiments: Sequence[Row]) -> str:
     )
 
 
-def published_verdict(experiments: Sequence[Row]) -> str:
+def published_verdict(experiments: Sequence[TableRow]) -> str:
     return (
         'Against the best published figures, which come from other samples, it is '
         f'{_in_words(list(map(against_published, experiments)))} that can be compared'

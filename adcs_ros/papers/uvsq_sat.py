@@ -13,8 +13,8 @@ from adcs_ros.papers.study import (
     Findings,
     Keys,
     Measures,
-    Outcome,
-    Row,
+    MethodOutcome,
+    TableRow,
     pooled,
     rms,
 )
@@ -36,7 +36,7 @@ def experiments() -> dict[str, Experiment]:
     }
 
 
-def _measure(outcome: Outcome) -> Measures:
+def _measure(outcome: MethodOutcome) -> Measures:
     log = outcome.simulation.log
     result = outcome.result
     angle = outcome.angle_deg
@@ -64,14 +64,14 @@ def chapter(findings: Findings) -> Chapter:
         )
         what = 'Sunlight / eclipse, whole angle, RMS (°)'
         figures = published, by_method, by_default
-        rows.append(Row(what, *figures, indicative=True, experiment='half a day', method=name))
+        rows.append(TableRow(what, *figures, indicative=True, experiment='half a day', method=name))
     for key in ('accuracy', 'precision'):
         for name in ('optimised_triad', 'mekf'):
             theirs, ours = (
                 100 * (1 - (_seen(found[method]).figures(_HALF_VIEW)[key] or 0))
                 for method in (name, 'default')
             )
-            rows.append(Row(f'Without a truth, 100 − {key} (%): {name}', None, theirs, ours))
+            rows.append(TableRow(f'Without a truth, 100 − {key} (%): {name}', None, theirs, ours))
     course = [
         points(t / 3600, angle, name, colour(i))
         for i, name in enumerate(('optimised_triad', 'default'))

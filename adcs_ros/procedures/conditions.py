@@ -7,7 +7,7 @@ import numpy as np
 
 from adcs_ros.configuration.procedure import Until
 from adcs_ros.estimation.results import Estimates, Status
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _RATE_SPAN = 1.0  # s, over which the jitter of motion capture averages out
 _STALE = 5.0  # s after which a rate or a σ says nothing about the present

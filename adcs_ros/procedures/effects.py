@@ -3,14 +3,14 @@
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.hardware.cage.program import Program
-from adcs_ros.samples import Array
+from adcs_ros.hardware.cage.field_program import FieldProgram
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.hand import Hand
 from adcs_ros.world.surroundings import Laboratory, Space
 from adcs_ros.world.timeline import Mark, PhaseState
 
 
-def cage_commands(config: Config, program: Program, t: Array, began: float) -> Array:
+def cage_commands(config: Config, program: FieldProgram, t: Array, began: float) -> Array:
     """The orbit goes on behind a field that a phase holds."""
     fields = program.commands(t, began, _gained(config, t))
     for phase in config.procedure:

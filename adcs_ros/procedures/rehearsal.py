@@ -10,11 +10,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.replay import in_order
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.procedures.conductor import Conductor
 from adcs_ros.procedures.effects import command_at, hand_at, lamp_wanted
-from adcs_ros.samples import Array, Samples
 from adcs_ros.world.hand import Hand
 from adcs_ros.world.scene import Scene
 
@@ -35,7 +35,7 @@ class Rehearsal:
         self.command: str | None = None
         """For the flight software, at the start of this leg."""
         self._waiting = {p.name for p in config.procedure if p.until and p.until.sigma_below_deg}
-        self._estimator = Estimator(config.for_estimator()) if self._waiting else None
+        self._estimator = EstimatorCore(config.for_estimator()) if self._waiting else None
 
     def legs(self) -> Iterator[slice]:
         first, count = 0, len(self._t)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.hardware.cage.emulated import emulated_rig
+from adcs_ros.hardware.cage.emulated_coils import emulated_rig
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP, Guard
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.procedures.effects import cage_commands
-from adcs_ros.samples import Array, Samples
 from adcs_ros.world.timeline import ROUNDING
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from adcs_ros.configuration.file_sections import CsvSettings, LogSettings
 from adcs_ros.configuration.schema import Config
-from adcs_ros.configuration.sections import CsvSettings, LogSettings
-from adcs_ros.errors import InputError
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
@@ -22,7 +22,7 @@ from adcs_ros.recordings.tables.locating import QUATERNION, Locator, Parts
 from adcs_ros.recordings.tables.opening import holds_bag
 from adcs_ros.recordings.tables.recognition import recognise
 from adcs_ros.recordings.tables.table import Selection, Table
-from adcs_ros.samples import Array, Samples
+from adcs_ros.validation.errors import InputError
 
 ATTITUDE_TYPES = [
     name

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros import topics
-from adcs_ros.configuration.injection import Faults, emulated_faults
 from adcs_ros.configuration.loading import parse_layer, resolve
+from adcs_ros.configuration.pending_faults import Faults, emulated_faults
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
 from adcs_ros.estimation.results import Estimates
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Samples
+from adcs_ros.numerics.spool import SampleSpool
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.bag_sources import (
@@ -32,11 +33,10 @@ from adcs_ros.recordings.markers import Marker
 from adcs_ros.recordings.messages import mocap_marker, mocap_topic
 from adcs_ros.recordings.phase_marks import LAMP, PHASE, read_timeline
 from adcs_ros.recordings.tf_mounts import with_tf_mounts
-from adcs_ros.recordings.units import samples_in_unit
-from adcs_ros.samples import Samples
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.recordings.topic_units import samples_in_unit
 from adcs_ros.sensors.model import Payload
-from adcs_ros.spool import SampleSpool
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.timeline import Timeline
 
 __all__ = ['BagLog', 'imu_topics']

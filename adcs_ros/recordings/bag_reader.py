@@ -13,10 +13,11 @@ from heapq import merge
 from operator import itemgetter
 from pathlib import Path
 
-from adcs_ros import limits, topics
-from adcs_ros.errors import InputError
+from adcs_ros.middleware import topics
 from adcs_ros.recordings.mcap_reader import McapFile
 from adcs_ros.recordings.storage import LibraryFile, Storage, Topic, unpack, unpack_file
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 _ROS1_MAGIC, _ZSTD_MAGIC = b'#ROSBAG V', b'\x28\xb5\x2f\xfd'
 _SUFFIXES = {

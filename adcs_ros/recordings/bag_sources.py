@@ -5,12 +5,12 @@ from itertools import compress, islice
 
 import numpy as np
 
-from adcs_ros import topics
-from adcs_ros.errors import InputError
+from adcs_ros.middleware import topics
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.markers import Marker, pose_of, sightings
 from adcs_ros.sensors.model import Payload
+from adcs_ros.validation.errors import InputError
 
 _GLANCE, _LISTED = 2000, 20  # messages, and names
 _CAGE = (*topics.CAGE_INPUTS, *topics.CAGE_OUTPUTS)

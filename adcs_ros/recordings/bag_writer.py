@@ -9,13 +9,13 @@ from pathlib import Path
 
 import yaml
 
-from adcs_ros import topics
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
-from adcs_ros.errors import InputError, RunError
-from adcs_ros.files import replacing
+from adcs_ros.host.files import replacing
+from adcs_ros.middleware import topics
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.mcap_writer import McapWriter
+from adcs_ros.validation.errors import InputError, RunError
 
 _DUMPER = getattr(yaml, 'CSafeDumper', yaml.SafeDumper)
 

@@ -11,12 +11,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from adcs_ros import limits
-from adcs_ros.configuration.sections import LogSettings
-from adcs_ros.errors import InputError
+from adcs_ros.configuration.file_sections import LogSettings
 from adcs_ros.geometry.time import DAY
-from adcs_ros.samples import Array, Samples
-from adcs_ros.spool import excerpt, parts, span, spooled_samples, stretches
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.spool import excerpt, parts, span, spooled_samples, stretches
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 _LEAST_STEP = 0.1  # s; stamps taken on arrival, or for a burst of samples, jitter by less
 _FEWEST = 3  # samples of each stretch in the overlap; fewer are stray stamps

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros import spool
+from adcs_ros.configuration.file_sections import CsvSettings
 from adcs_ros.configuration.schema import Config
-from adcs_ros.configuration.sections import CsvSettings
-from adcs_ros.errors import InputError
+from adcs_ros.numerics import spool
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings.log import Log
-from adcs_ros.recordings.tables import sensor_units, sizes
+from adcs_ros.recordings.tables import numeric_clues, sensor_units
 from adcs_ros.recordings.tables.axis_sets import AxisSet
-from adcs_ros.recordings.tables.clock import is_date
 from adcs_ros.recordings.tables.locating import OTHERS, Locator, Parts
 from adcs_ros.recordings.tables.opening import open_tables
+from adcs_ros.recordings.tables.row_times import Timing
 from adcs_ros.recordings.tables.sources import Source
+from adcs_ros.recordings.tables.stamp_column import is_date
 from adcs_ros.recordings.tables.streams import join_parts, read_streams
 from adcs_ros.recordings.tables.table import Table
-from adcs_ros.recordings.tables.timing import Timing
-from adcs_ros.samples import Samples
-from adcs_ros.sensors.base import Sensor
-from adcs_ros.world.settings import TruthSettings
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Space
+from adcs_ros.world.world_settings import TruthSettings
 
 __all__ = ['CsvLog', 'NoSensors', 'is_date']
 
@@ -162,8 +162,10 @@ class CsvLog:
         for name, sensor in config.sensors.items():
             if up and sensor.type == 'accelerometer' and name in streams:
                 first = next(spool.parts(poses))
-                force_body = sensor.in_body_si(sizes.during(streams[name], first), config.world())
-                up = 'z' if sizes.is_z_up(first, force_body) else up
+                force_body = sensor.in_body_si(
+                    numeric_clues.during(streams[name], first), config.world()
+                )
+                up = 'z' if numeric_clues.is_z_up(first, force_body) else up
         if up or isinstance(parts[0], AxisSet):
             vertical = f', with {up} up (truth.mocap.up)' * bool(up)
             self._choices.append(f'{self._locator.describe(parts)} as the truth{vertical}')

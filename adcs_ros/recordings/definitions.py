@@ -9,10 +9,10 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from adcs_ros.errors import InputError
-from adcs_ros.files import shared_folder
+from adcs_ros.host.files import shared_folder
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.storage import Topic
+from adcs_ros.validation.errors import InputError
 
 _DEEPEST, _MOST_FIELDS = 4, 10_000  # searched in a definition, which may refer to itself
 _TF_TYPES = ('tf2_msgs/msg/TFMessage', 'tf/msg/tfMessage')

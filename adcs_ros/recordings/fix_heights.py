@@ -3,9 +3,9 @@
 import erfa
 import numpy as np
 
-from adcs_ros.errors import InputError
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gps import ORBIT_HEIGHTS, WGS84, Gps
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.orbit import EARTH_GM, EARTH_RADIUS
 from adcs_ros.world.surroundings import EARTH_RATE
 

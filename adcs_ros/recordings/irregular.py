@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from adcs_ros.geometry.time import from_stamp, to_stamp
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 from adcs_ros.sensors.model import Payload
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from adcs_ros.configuration.injection import Faults
+from adcs_ros.configuration.pending_faults import Faults
 from adcs_ros.configuration.schema import Config
-from adcs_ros.samples import Samples
+from adcs_ros.numerics.samples import Samples
 
 
 @dataclass(frozen=True)

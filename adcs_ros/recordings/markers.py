@@ -65,7 +65,7 @@ def pose_of(message: Any, marker: str) -> bytes | None:
                 'position': np.array([place.x, place.y, place.z]),
                 'orientation': np.array([q.x, q.y, q.z, q.w]),
             }
-            encoder = wire.Encoder(wire.POSE, header.frame_id if header else '')
+            encoder = wire.CdrEncoder(wire.POSE, header.frame_id if header else '')
             return encoder.encode(np.array([_stamp(header) if header else 0.0]), fields)[0]
     return None
 

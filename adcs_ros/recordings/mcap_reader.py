@@ -12,10 +12,10 @@ from collections.abc import Collection, Iterator
 from operator import itemgetter
 from pathlib import Path
 
-from adcs_ros import limits
-from adcs_ros.errors import InputError
 from adcs_ros.recordings.mcap_format import CHUNK, MAGIC, MESSAGE, RECORD, STATISTICS, Op
 from adcs_ros.recordings.storage import Message, Topic, unpack
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 _LOOSE_BYTES = 2**20  # messages outside chunks are taken this much at a time
 _MOST_HELD = 2_000_000  # messages that wait for an earlier chunk

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from adcs_ros import topics
 from adcs_ros.configuration.names import part_topic
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.results import Estimates, row_bytes
 from adcs_ros.geometry.time import to_stamp
+from adcs_ros.middleware import topics
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.markers import MARKER_PART, Marker
 from adcs_ros.recordings.phase_marks import LAMP, PHASE
-from adcs_ros.recordings.units import fields_in_si
-from adcs_ros.samples import Array, Samples
+from adcs_ros.recordings.topic_units import fields_in_si
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.sensors.model import Payload
 from adcs_ros.world.scene import Scene
@@ -96,15 +96,15 @@ class Messenger:
         self._configured = config.sensors
         self._payloads = {name: sensor.payload for name, sensor in sensors.items()}
         self._sensors = {
-            name: wire.Encoder(payload.message_type, name if name in config.sensors else body)
+            name: wire.CdrEncoder(payload.message_type, name if name in config.sensors else body)
             for name, payload in self._payloads.items()
             if payload.message_type in wire.SHAPES
         }
-        self._truth = wire.Encoder(wire.ODOMETRY, reference, body)
-        self._field = wire.Encoder(wire.MAGNETIC_FIELD, reference)
-        self._current = wire.Encoder(wire.VECTOR, reference)
-        self._estimate = wire.Encoder(wire.ESTIMATE, reference)
-        self._imu = wire.Encoder(wire.IMU, body)
+        self._truth = wire.CdrEncoder(wire.ODOMETRY, reference, body)
+        self._field = wire.CdrEncoder(wire.MAGNETIC_FIELD, reference)
+        self._current = wire.CdrEncoder(wire.VECTOR, reference)
+        self._estimate = wire.CdrEncoder(wire.ESTIMATE, reference)
+        self._imu = wire.CdrEncoder(wire.IMU, body)
         self._rate_covariance = self._force_covariance = _UNKNOWN
 
     def sensor(self, name: str, samples: Samples) -> list[bytes]:

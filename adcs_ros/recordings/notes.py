@@ -6,8 +6,8 @@ from typing import Any
 
 from rosbags.serde import SerdeError
 
-from adcs_ros import topics
 from adcs_ros.geometry.time import from_stamp
+from adcs_ros.middleware import topics
 from adcs_ros.recordings.bag_reader import Bag, is_bag
 from adcs_ros.recordings.definitions import typestore
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from rosbags.serde import SerdeError
 
-from adcs_ros import topics
-from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import from_stamp, to_stamp
+from adcs_ros.middleware import topics
 from adcs_ros.recordings import irregular
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.sensors.model import Payload
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.timeline import Mark, PhaseState, Timeline
 
 PHASE, LAMP = 'adcs_ros/msg/Phase', Payload.CHANNELS.message_type

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros import limits
-from adcs_ros.arguments import expect
+from adcs_ros.configuration.file_sections import CsvSettings
 from adcs_ros.configuration.loading import Layer, lists_sensors, merge, parse_layer, resolve
 from adcs_ros.configuration.schema import Config
-from adcs_ros.configuration.sections import CsvSettings
-from adcs_ros.errors import InputError
 from adcs_ros.geometry.time import DAY
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.spool import parts, shifted, transformed
 from adcs_ros.procedures.conductor import laid_over
 from adcs_ros.recordings.attitudes import BagAttitudes, CsvAttitudes
 from adcs_ros.recordings.bag_log import BagLog
@@ -27,9 +26,10 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.tables.dataframes import dataframe_source, is_dataframe
 from adcs_ros.recordings.tables.opening import holds_bag
 from adcs_ros.recordings.tables.sources import Source
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.gps import Gps
-from adcs_ros.spool import parts, shifted, transformed
+from adcs_ros.validation import limits
+from adcs_ros.validation.arguments import expect
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.mocap import Mocap
 from adcs_ros.world.surroundings import Space
 

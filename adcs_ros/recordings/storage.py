@@ -13,8 +13,8 @@ from typing import Any, Protocol
 
 import lz4.frame
 
-from adcs_ros import limits
-from adcs_ros.errors import InputError
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -14,10 +14,10 @@ import numpy as np
 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.quaternions import conjugate, multiply, unit
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.bag_sources import Source, first_messages, unwrapped
-from adcs_ros.samples import Array
 
 _BODY_FRAMES = ('base_link', 'base_footprint', 'body')
 _MOST_MESSAGES = 1000  # each publisher sends its own once, though a split bag repeats them

@@ -13,8 +13,8 @@ import numpy as np
 
 from adcs_ros.estimation.results import Estimates
 from adcs_ros.geometry.time import from_stamp, to_stamp
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings import irregular
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
 
 IMU = 'sensor_msgs/msg/Imu'
@@ -169,7 +169,7 @@ def value_in(payload: Payload, numbers: Sequence[float]) -> Sequence[float] | No
     )
 
 
-class Encoder:
+class CdrEncoder:
     """Writes CDR messages of one type. Fields that are not given are zero, or absent in an Imu."""
 
     def __init__(self, message_type: str, *frames: str) -> None:

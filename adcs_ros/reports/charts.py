@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.files import as_unicode
+from adcs_ros.host.files import as_unicode
+from adcs_ros.numerics.samples import Array
 from adcs_ros.reports import curves
-from adcs_ros.samples import Array
 
 Figure = dict[str, Any]
 COLOURS = ('#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#666666')

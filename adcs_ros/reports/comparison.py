@@ -15,19 +15,19 @@ from adcs_ros.analysis.accuracy import KnownAttitude, degrees
 from adcs_ros.analysis.estimates import replay_log
 from adcs_ros.configuration.loading import Layer
 from adcs_ros.geometry.quaternions import difference_body
+from adcs_ros.numerics.samples import Samples
+from adcs_ros.numerics.spool import Spool, stretches
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.reading import read_layered
 from adcs_ros.reports import folders
 from adcs_ros.reports.charts import TIME, Figure, chart, colour
-from adcs_ros.reports.findings import sentences, with_impact
+from adcs_ros.reports.findings_section import sentences, with_impact
 from adcs_ros.reports.first_screen import verdict
 from adcs_ros.reports.invocation import Shell
 from adcs_ros.reports.outputs import prepare_folder, write_json, write_results
 from adcs_ros.reports.page import Page
 from adcs_ros.reports.plots import timeline, whole_angle
 from adcs_ros.reports.review import Review
-from adcs_ros.samples import Samples
-from adcs_ros.spool import Spool, stretches
 
 _SAME_ERROR = 0.02  # of the RMS error, within which two variants are level
 _OWN_FILES = ('estimate.csv', 'summary.json', 'config.yaml', 'report.html', 'junit.xml')

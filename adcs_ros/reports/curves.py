@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.samples import Array
-from adcs_ros.spool import excerpt, stretches
+from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.spool import excerpt, stretches
 
 Convert = Callable[[Array], Array]
 """From some rows of a long array to the values that are drawn."""

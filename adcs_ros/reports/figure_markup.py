@@ -37,7 +37,7 @@ class Marks:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class SharedTimeAxis:
     """What all of a page's charts over time have in common."""
 
     duration: float
@@ -72,7 +72,7 @@ class Chart:
             data.append(trace)
         self.figure = self.figure | {'data': data}
 
-    def html(self, timeline: Timeline | None) -> str:
+    def html(self, timeline: SharedTimeAxis | None) -> str:
         layout = dict(self.figure['layout'])
         marks, notes = [], [self.note, layout.pop('remark', ''), *self._limits()]
         if timeline and layout.get('xaxis', {}).get('title', {}).get('text') == TIME:

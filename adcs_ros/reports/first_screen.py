@@ -5,11 +5,11 @@ from typing import Any
 
 from adcs_ros.analysis import readable
 from adcs_ros.analysis.accuracy import degrees
-from adcs_ros.analysis.candidates import AGAINST
-from adcs_ros.configuration.candidates import SOFTWARE
-from adcs_ros.reports.page import Answer, Command
-from adcs_ros.reports.phases import phases_headline, phases_in
-from adcs_ros.reports.requirements import requirement_sentences, unmet
+from adcs_ros.analysis.candidate_scores import AGAINST
+from adcs_ros.configuration.candidate_settings import SOFTWARE
+from adcs_ros.reports.page import Answer, TypedCommand
+from adcs_ros.reports.phases_section import phases_headline, phases_in
+from adcs_ros.reports.requirements_section import requirement_sentences, unmet
 
 Summary = Mapping[str, Any]
 MOST_REASONS = 3
@@ -186,5 +186,5 @@ def _next(summary: Summary) -> Answer:
     lines: list[str] = []
     for step in summary['next_steps'][:_MOST_STEPS]:
         title = f'Then {step["title"][:1].lower()}{step["title"][1:]}' if lines else step['title']
-        lines += [title, *step['details'], *map(Command, step['commands'])]
+        lines += [title, *step['details'], *map(TypedCommand, step['commands'])]
     return Answer('What should I do next?', lines[0], lines[1:])

@@ -6,8 +6,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from adcs_ros.errors import InputError
 from adcs_ros.reports.junit import is_of_suite
+from adcs_ros.validation.errors import InputError
 
 RUN, VERIFICATION, CAMPAIGN = 'a run', 'adcs verify', 'adcs montecarlo'
 COMPARISON, CHANGES, SCORE = 'adcs compare --variant', 'adcs compare', 'adcs score'

@@ -7,9 +7,9 @@ import numpy as np
 from adcs_ros.analysis.course import Course
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import conjugate, interpolate, multiply, rotate, unit
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import Figure
-from adcs_ros.samples import Array, Samples
 from adcs_ros.sensors.infrared import NADIR, SUN, InfraredArray, arrays_among
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 from adcs_ros.world.surroundings import Surroundings

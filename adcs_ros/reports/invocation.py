@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from adcs_ros.files import as_unicode
+from adcs_ros.host.files import as_unicode
 
 
 def program() -> list[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from adcs_ros.files import as_unicode, replacing
+from adcs_ros.host.files import as_unicode, replacing
 
 
 class Case(NamedTuple):

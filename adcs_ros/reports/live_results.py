@@ -8,31 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros import topics
 from adcs_ros.analysis.cage_field import prove_field
 from adcs_ros.analysis.estimates import Replayed, estimate
-from adcs_ros.analysis.phases import judge_phases
-from adcs_ros.analysis.requirements import judge
+from adcs_ros.analysis.judging import judge
+from adcs_ros.analysis.phase_verdicts import judge_phases
+from adcs_ros.configuration.file_sections import LogSettings
 from adcs_ros.configuration.loading import Layer
-from adcs_ros.configuration.sections import LogSettings
-from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
 from adcs_ros.flight.records import LINK_STATUS
 from adcs_ros.geometry.quaternions import difference_body
+from adcs_ros.middleware import topics
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
-from adcs_ros.recordings.candidates import read_candidates
+from adcs_ros.recordings.candidate_topics import read_candidates
 from adcs_ros.recordings.clock_steps import first_step
 from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.notes import read_notes
 from adcs_ros.recordings.reading import read_layered
-from adcs_ros.reports.cage import add_cage, cage_figures, cage_warnings
-from adcs_ros.reports.link import late_warnings, link_figures
+from adcs_ros.reports.cage_section import add_cage, cage_figures, cage_warnings
+from adcs_ros.reports.link_section import late_warnings, link_figures
 from adcs_ros.reports.outputs import write_json, write_results
-from adcs_ros.reports.phases import add_phases, write_run_junit
-from adcs_ros.reports.report import add_logbook, titled
-from adcs_ros.reports.requirements import add_requirements, requirement_cases
+from adcs_ros.reports.phases_section import add_phases, write_run_junit
+from adcs_ros.reports.requirements_section import add_requirements, requirement_cases
+from adcs_ros.reports.run_report import add_logbook, titled
+from adcs_ros.validation.errors import InputError
 
 # The live estimates keep their stamps, so the truth and the replay have to keep theirs.
 _AS_STAMPED = Layer('a live run', {'log': {'clock_steps': 'sort'}})

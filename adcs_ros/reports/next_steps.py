@@ -8,10 +8,10 @@ from adcs_ros.analysis import moments, readable
 from adcs_ros.analysis.accuracy import degrees
 from adcs_ros.analysis.course import Course
 from adcs_ros.analysis.estimates import Replayed
-from adcs_ros.configuration.candidates import SOFTWARE
+from adcs_ros.configuration.candidate_settings import SOFTWARE
 from adcs_ros.estimation.results import Condition
 from adcs_ros.recordings.log import Log
-from adcs_ros.reports.findings import with_impact
+from adcs_ros.reports.findings_section import with_impact
 from adcs_ros.reports.invocation import Speller
 from adcs_ros.world.surroundings import Laboratory
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from adcs_ros.analysis.course import Tabulator
 from adcs_ros.analysis.estimates import Replayed, reconfigured, replay_log
-from adcs_ros.arguments import expect
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports import first_screen
 from adcs_ros.reports.invocation import Python
 from adcs_ros.reports.page import answers_html, asset
-from adcs_ros.reports.report import about, other_warnings, overview, run_timeline
 from adcs_ros.reports.review import Digest, Review
+from adcs_ros.reports.run_report import about, other_warnings, overview, run_timeline
 from adcs_ros.reports.still_chart import still_chart
+from adcs_ros.validation.arguments import expect
+from adcs_ros.validation.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

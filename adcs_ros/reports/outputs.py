@@ -12,18 +12,18 @@ from adcs_ros.analysis.accuracy import Accuracy
 from adcs_ros.analysis.estimates import Replayed
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
-from adcs_ros.errors import InputError
 from adcs_ros.estimation.replay import Keep
-from adcs_ros.files import replacing
-from adcs_ros.recordings.candidates import Track
+from adcs_ros.host.files import replacing
+from adcs_ros.numerics.samples import Array
+from adcs_ros.recordings.candidate_topics import Track
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports import folders
 from adcs_ros.reports.invocation import Shell
-from adcs_ros.reports.phases import write_run_junit
-from adcs_ros.reports.report import report
-from adcs_ros.reports.requirements import requirement_cases
+from adcs_ros.reports.phases_section import write_run_junit
+from adcs_ros.reports.requirements_section import requirement_cases
 from adcs_ros.reports.review import Digest, Review
-from adcs_ros.samples import Array
+from adcs_ros.reports.run_report import report
+from adcs_ros.validation.errors import InputError
 
 _RESOLVED = '# The configuration of this run, with every default filled in. Written by adcs.\n'
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _BLOCK = 32
 _MOST_STEPS = 2.0**48  # so that second differences are still exact in a browser's numbers

@@ -10,9 +10,9 @@ from itertools import zip_longest
 from pathlib import Path
 
 from adcs_ros.analysis import readable
-from adcs_ros.files import as_unicode, replacing
+from adcs_ros.host.files import as_unicode, replacing
 from adcs_ros.reports.charts import Figure
-from adcs_ros.reports.figure_markup import Chart, Timeline
+from adcs_ros.reports.figure_markup import Chart, SharedTimeAxis
 from adcs_ros.reports.packing import Store
 
 _MOST_PACKED = 14e6  # characters, which with Plotly's own keep a page under 20 MB
@@ -32,7 +32,7 @@ _TOOLS = {
 }
 
 
-class Command(str):
+class TypedCommand(str):
     """A line to type, among sentences."""
 
 
@@ -41,7 +41,7 @@ class Answer:
     question: str
     lead: str
     more: Sequence[str] = ()
-    """Sentences and `Command`s."""
+    """Sentences and `TypedCommand`s."""
     tone: str = ''
     """good, doubtful or bad."""
     zoom: tuple[float, float] | None = None
@@ -59,7 +59,7 @@ class Answer:
 class Page:
     def __init__(self, verdict: str, about: str, failed: bool = False) -> None:
         self.verdict = verdict
-        self.timeline: Timeline | None = None
+        self.timeline: SharedTimeAxis | None = None
         self._parts: list[str | Chart] = [headline(verdict, failed)]
         self.note(about)
 
@@ -85,7 +85,7 @@ class Page:
         self._parts.append(f'<pre>{escape(text)}</pre>')
 
     def command(self, text: str) -> None:
-        self._parts.append(_line(Command(text)))
+        self._parts.append(_line(TypedCommand(text)))
 
     def answers(self, answers: Iterable[Answer]) -> None:
         self._parts.append(answers_html(answers))
@@ -180,6 +180,6 @@ def _element(tag: str, text: str, attributes: str = '') -> str:
 
 
 def _line(text: str) -> str:
-    if isinstance(text, Command):
+    if isinstance(text, TypedCommand):
         return f'<div class="command"><code>{escape(text)}</code><button>Copy</button></div>'
     return _element('p', text)

@@ -11,6 +11,8 @@ from adcs_ros.analysis.causes import Story
 from adcs_ros.analysis.course import Course, Span, joined, whole_deg
 from adcs_ros.analysis.rejections import unpredicted
 from adcs_ros.estimation.results import Condition, Event, Innovations, Result
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.spool import excerpt, in_stamp_order, parts, spooled, stretches
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import (
     BAD,
@@ -28,9 +30,7 @@ from adcs_ros.reports.charts import (
     level,
     points,
 )
-from adcs_ros.reports.figure_markup import Marks, Timeline
-from adcs_ros.samples import Array, Samples
-from adcs_ros.spool import excerpt, in_stamp_order, parts, spooled, stretches
+from adcs_ros.reports.figure_markup import Marks, SharedTimeAxis
 
 _LEAST_REACH_DEG = 1e-4  # of an error's axis, so that rounding is not drawn as if it were error
 _MOST_BARS = 2000  # of the sensors' health; Plotly is slow with more
@@ -43,7 +43,7 @@ LVLH_NOTE = (
 ERROR_NOTE = 'The start may be off the scale, until you zoom.'
 
 
-def timeline(story: Story, distrust: str = 'do not trust') -> Timeline:
+def timeline(story: Story, distrust: str = 'do not trust') -> SharedTimeAxis:
     def marks(name: str, paint: str, spans: Sequence[Span]) -> Marks:
         return Marks(
             name, paint, [(a - story.course.start, b - story.course.start) for a, b in spans]
@@ -51,7 +51,7 @@ def timeline(story: Story, distrust: str = 'do not trust') -> Timeline:
 
     stretches = joined([(one.start, one.end) for one in story.trust.stretches])
     dark = marks('eclipse' if story.in_orbit else 'lamp off', DARK, story.dark)
-    return Timeline(story.course.duration, [dark, marks(distrust, BAD, stretches)])
+    return SharedTimeAxis(story.course.duration, [dark, marks(distrust, BAD, stretches)])
 
 
 def whole_angle(

@@ -10,23 +10,23 @@ import numpy as np
 from adcs_ros.analysis import moments
 from adcs_ros.analysis.accuracy import SETTLING_SHARE, Accuracy, Scorer
 from adcs_ros.analysis.cage_field import prove_field
-from adcs_ros.analysis.candidates import CandidateScore, score_candidates
+from adcs_ros.analysis.candidate_scores import CandidateScore, score_candidates
 from adcs_ros.analysis.causes import Story, worst_moment
 from adcs_ros.analysis.course import Course, Tabulator
 from adcs_ros.analysis.estimates import Replayed
 from adcs_ros.analysis.sightings import Sightings, sightings, witnesses
 from adcs_ros.analysis.trust import judge_trust, recovered_at
-from adcs_ros.configuration.candidates import SOFTWARE
+from adcs_ros.configuration.candidate_settings import SOFTWARE
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.hardware.cage.proof import Proof
-from adcs_ros.recordings.candidates import Track
+from adcs_ros.numerics.samples import Array
+from adcs_ros.recordings.candidate_topics import Track
 from adcs_ros.recordings.log import Log
-from adcs_ros.reports.cage import cage_figures, cage_warnings
-from adcs_ros.reports.findings import ranked_findings
+from adcs_ros.reports.cage_section import cage_figures, cage_warnings
+from adcs_ros.reports.findings_section import ranked_findings
 from adcs_ros.reports.invocation import Speller
 from adcs_ros.reports.next_steps import next_steps
-from adcs_ros.reports.requirements import judge_run
-from adcs_ros.samples import Array
+from adcs_ros.reports.requirements_section import judge_run
 from adcs_ros.world.surroundings import Space
 
 _ROWS_AT_A_TIME = 20_000

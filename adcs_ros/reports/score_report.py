@@ -6,13 +6,14 @@ import numpy as np
 
 from adcs_ros.analysis import moments, readable
 from adcs_ros.analysis.accuracy import degrees
-from adcs_ros.analysis.references import known_world, lvlh_angles
+from adcs_ros.analysis.expected_vectors import known_world, lvlh_angles
 from adcs_ros.analysis.scoring import Score
 from adcs_ros.geometry.quaternions import roll_pitch_yaw
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports import folders
 from adcs_ros.reports.charts import COLOURS, TIME, Figure, axis, chart, colour
-from adcs_ros.reports.figure_markup import Marks, Timeline
+from adcs_ros.reports.figure_markup import Marks, SharedTimeAxis
 from adcs_ros.reports.first_screen import verdict
 from adcs_ros.reports.outputs import make_folder, write_json
 from adcs_ros.reports.page import Page
@@ -26,8 +27,7 @@ from adcs_ros.reports.plots import (
     three_panels,
     whole_angle,
 )
-from adcs_ros.reports.report import dated
-from adcs_ros.samples import Array
+from adcs_ros.reports.run_report import dated
 from adcs_ros.world.surroundings import Space
 
 _GREY = COLOURS[-1]
@@ -62,7 +62,7 @@ def _report(score: Score, log: Log) -> Page:
         bounds = 'The band is the 3σ that was given.'
     page.table(list(figures), [list(figures.values())])
     settling = Marks('left for settling', _GREY, [(0.0, summary['settled_from'] - start)])
-    page.timeline = Timeline(end, [settling])
+    page.timeline = SharedTimeAxis(end, [settling])
     whole = chart(
         [whole_angle(scored.t, scored.error, start, 'error', colour(0))], TIME, 'angle (°)', 'y'
     )

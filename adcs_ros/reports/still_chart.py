@@ -6,14 +6,14 @@ import numpy as np
 
 from adcs_ros.analysis import readable
 from adcs_ros.reports.charts import Figure
-from adcs_ros.reports.figure_markup import Timeline
+from adcs_ros.reports.figure_markup import SharedTimeAxis
 
 _WIDTH, _HEIGHT = 760, 210
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 745, 24, 186
 _LOWEST_PERCENT = 2  # of a curve's values, which may dip below the axis
 
 
-def still_chart(figure: Figure, timeline: Timeline) -> str:
+def still_chart(figure: Figure, timeline: SharedTimeAxis) -> str:
     """Its angles are on a logarithmic axis."""
     angles = [y for trace in figure['data'] if len(y := trace['y'][trace['y'] > 0])]
     if not angles or not timeline.duration:

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from adcs_ros.sensors.accelerometer import Accelerometer
-from adcs_ros.sensors.actuators import ActuatorReport, Torque, WheelMomentum
+from adcs_ros.sensors.actuator_telemetry import ActuatorReport, Torque, WheelMomentum
 from adcs_ros.sensors.directions import NadirSensor, SunSensor
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro

@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat
 
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, ThreeAxisSensor
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind, Model, Payload
-from adcs_ros.settings import Vector
+from adcs_ros.sensors.sensor_base import Instrument, ThreeAxisSensor
+from adcs_ros.validation.section import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from adcs_ros.geometry.frames import transform
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.surroundings import Space
 
 _RAYS = 48  # over the Earth's disc; the ground below is then sampled about each 300 km

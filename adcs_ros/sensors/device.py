@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from adcs_ros.settings import Settings
+from adcs_ros.validation.section import Settings
 
 Source = Literal[
     'emulated',

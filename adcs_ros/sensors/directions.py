@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Instrument, ThreeAxisSensor, by_lamplight
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.model import Kind, Model, Payload
-from adcs_ros.settings import Vector
+from adcs_ros.sensors.sensor_base import Instrument, ThreeAxisSensor, by_lamplight
+from adcs_ros.validation.section import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Instrument, Sensor, ThreeAxisSensor
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.faults import Fault, PhaseFault
+from adcs_ros.sensors.sensor_base import Instrument, Sensor, ThreeAxisSensor
 from adcs_ros.world.onboard import WIDTH, Onboard
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings

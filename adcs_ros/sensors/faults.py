@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from adcs_ros.samples import Array
-from adcs_ros.settings import Settings, Vector
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.section import Settings, Vector
 from adcs_ros.world.timeline import ROUNDING, Timeline
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _FITTED, _FEWEST_PLACES = 1000, 30  # samples; a resting chip's last bits take only a few values
 _CELLS = 20  # across the samples. One counts in each, so that a long rest outweighs no turn

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import PositiveFloat, field_validator
 
 from adcs_ros.geometry.frames import transform
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.sensors.sensor_base import Instrument, Sensor
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space, Surroundings
 

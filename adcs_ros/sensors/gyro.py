@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat
 
 from adcs_ros.geometry.quaternions import difference_body, to_matrix, unit
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import IDENTITY, DependentSensor, Instrument, Rows, invertible
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind, Model, Payload
-from adcs_ros.settings import Vector
+from adcs_ros.sensors.sensor_base import IDENTITY, DependentSensor, Instrument, Rows, invertible
+from adcs_ros.validation.section import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
 

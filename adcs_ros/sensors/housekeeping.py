@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS, Kind, Model, Payload
-from adcs_ros.settings import ColumnName
+from adcs_ros.sensors.sensor_base import Instrument, Sensor
+from adcs_ros.validation.section import ColumnName
 from adcs_ros.world.onboard import COLUMNS, Quantity
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings

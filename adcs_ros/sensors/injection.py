@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Sensor, ThreeAxisSensor
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.faults import Fault
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.model import Payload
+from adcs_ros.sensors.sensor_base import Sensor, ThreeAxisSensor
 from adcs_ros.world.surroundings import Surroundings
 from adcs_ros.world.timeline import ROUNDING, Timeline
 

@@ -7,10 +7,10 @@ from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat
 
 from adcs_ros.geometry.frames import transform
 from adcs_ros.geometry.quaternions import rotate
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import IDENTITY, DependentSensor, Instrument, Rows, invertible
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.model import Kind, Model, Payload
-from adcs_ros.settings import Vector
+from adcs_ros.sensors.sensor_base import IDENTITY, DependentSensor, Instrument, Rows, invertible
+from adcs_ros.validation.section import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 
-from adcs_ros.settings import Vector
+from adcs_ros.validation.section import Vector
 
 MOST_CHANNELS = 16
 """Of housekeeping, and of photodiodes whose gains are learnt."""

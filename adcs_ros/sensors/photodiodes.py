@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from adcs_ros.geometry.quaternions import rotate, unit
-from adcs_ros.samples import Array, Samples
-from adcs_ros.sensors.base import Instrument, Sensor, by_lamplight
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.cloud_light import ground_brightness
 from adcs_ros.sensors.earth_light import FACES, earth_view
 from adcs_ros.sensors.model import Kind, Model, Payload
-from adcs_ros.settings import Direction, Vector
+from adcs_ros.sensors.sensor_base import Instrument, Sensor, by_lamplight
+from adcs_ros.validation.section import Direction, Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space, Surroundings
 

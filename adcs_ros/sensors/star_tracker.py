@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, rotate, unit
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind, Model, Payload
-from adcs_ros.settings import PerAxis
+from adcs_ros.sensors.sensor_base import Instrument, Sensor
+from adcs_ros.validation.section import PerAxis
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
 

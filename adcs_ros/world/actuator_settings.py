@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array
-from adcs_ros.settings import Direction, Settings, Vector
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.section import Direction, Settings, Vector
 
 MOST_AXES = 8
 _BODY_AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))

@@ -14,11 +14,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from adcs_ros.compiled import kernel
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world import rigid_body
 from adcs_ros.world.actuator_settings import Actuator, Wheels
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _WAVES = 24
 _WAVE_NUMBERS = (4.0, 40.0)  # to the radian: from continents to weather systems 1,000 km long

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
-from adcs_ros.settings import Settings
+from adcs_ros.validation.section import Settings
 
 _Share = Annotated[float, Field(ge=0, le=0.2)]  # with more, a draw could turn a gain's sign
 

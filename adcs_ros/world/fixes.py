@@ -3,7 +3,7 @@
 import numpy as np
 
 from adcs_ros.geometry.quaternions import from_rotation_vector, rotate, unit
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 _BASELINE, _LONGEST_BASELINE = 30.0, 1500.0  # s between the two fixes that give the orbit's plane
 _LONGEST_COAST = 1800.0

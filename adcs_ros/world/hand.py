@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from adcs_ros.geometry.quaternions import conjugate, rotate, unit
-from adcs_ros.samples import Array
-from adcs_ros.settings import Vector
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.section import Vector
 from adcs_ros.world.timeline import ROUNDING
 
 HOLDING_TIME = 3.0

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from adcs_ros.compiled import entry_point
 from adcs_ros.geometry.time import decimal_year
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import entry_point
+from adcs_ros.numerics.samples import Array
 
 _DEGREE = 13
 _REFERENCE_RADIUS = 6371.2e3

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from adcs_ros.geometry.frames import teme_to_gcrs, transform
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.orbit import EARTH_GM, EARTH_RADIUS
-from adcs_ros.world.settings import KeplerSettings
+from adcs_ros.world.world_settings import KeplerSettings
 
 J2 = 1.08262668e-3
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from adcs_ros.geometry.quaternions import conjugate, multiply, unit
-from adcs_ros.samples import Array, Samples
-from adcs_ros.world.settings import TruthSettings
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.world.world_settings import TruthSettings
 
 _Y_TO_Z = (math.sqrt(0.5), 0.0, 0.0, math.sqrt(0.5))
 

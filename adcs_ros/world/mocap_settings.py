@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt
 
-from adcs_ros.settings import Quaternion, Settings
+from adcs_ros.validation.section import Quaternion, Settings
 
 
 class MocapSettings(Settings):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.geometry.quaternions import unit
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import entry_point, kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world import rigid_body
 from adcs_ros.world.actuator_settings import Actuator
 from adcs_ros.world.actuators import (
@@ -22,17 +22,17 @@ from adcs_ros.world.actuators import (
     step_with_wheels,
 )
 from adcs_ros.world.hand import Hand
-from adcs_ros.world.pointing import Wheels, orbit_frame, wheel_torque
+from adcs_ros.world.pointing import WheelController, orbit_frame, wheel_torque
 from adcs_ros.world.scene import Scene
-from adcs_ros.world.settings import (
+from adcs_ros.world.surface_torques import box_force, light_pressure, wind_pressure
+from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
+from adcs_ros.world.world_settings import (
     TYPICAL_INERTIA,
     SpacecraftSettings,
     TableSettings,
     TruthSettings,
     inertia_tensor,
 )
-from adcs_ros.world.surface_torques import box_force, light_pressure, wind_pressure
-from adcs_ros.world.surroundings import Laboratory, Space, Surroundings
 
 _LONGEST_TURN = 0.02  # rad a step
 _RESTITUTION = 0.3  # of the tilting speed, at the table's stop
@@ -56,12 +56,12 @@ class _Craft(NamedTuple):
     weight_arm: Vec
     friction: float
     tilt_limit: float
-    wheels: Wheels
+    wheels: WheelController
     axes_rate: Vec
     dipole: Vec
 
 
-class Course:
+class PlannedMotion:
     """The motion at stamps that are known beforehand, under commands that need not be."""
 
     def __init__(
@@ -146,7 +146,9 @@ class Motion:
             weight_arm,
             friction,
             tilt_limit,
-            Wheels(**truth.pointing.model_dump()) if truth.pointing else Wheels(0.0, 0.0, 0.0, 0.0),
+            WheelController(**truth.pointing.model_dump())
+            if truth.pointing
+            else WheelController(0.0, 0.0, 0.0, 0.0),
             world.turning,
             spacecraft.dipole,
         )
@@ -172,12 +174,12 @@ class Motion:
         course.follow_hand(hand, 0, len(t), (torque_body, dipole_body))
         return course.scene()
 
-    def course(self, t: Array, magnetic: bool = False) -> Course:
+    def course(self, t: Array, magnetic: bool = False) -> PlannedMotion:
         steps = np.diff(t, prepend=t[0] if math.isnan(self._t) else self._t)
         self._t = t[-1]
         magnetic = magnetic or any(self._craft.dipole) or len(self._actuators) > 0
         around = self._surroundings(t - steps / 2, magnetic)
-        return Course(t, steps, around, self._state, self._craft, self._actuators)
+        return PlannedMotion(t, steps, around, self._state, self._craft, self._actuators)
 
     def _surroundings(self, t: Array, magnetic: bool) -> Array:
         around, world = np.zeros((len(t), _WIDTH)), self._world

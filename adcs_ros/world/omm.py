@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
 from sgp4.api import SGP4_ERRORS, Satrec
 
-from adcs_ros.settings import Settings
+from adcs_ros.validation.section import Settings
 
 _FOR_SGP4 = {
     'CENTER_NAME': ('EARTH',),

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from adcs_ros import limits
-from adcs_ros.errors import InputError
-from adcs_ros.files import text_blocks
+from adcs_ros.host.files import text_blocks
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 Record = dict[str, Any]
 _KVN_LINE = re.compile(r'^[ \t]*(\w+)[ \t]*=(.*)$', re.M)

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.error_settings import OnboardSettings
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space, Surroundings

@@ -3,10 +3,10 @@
 import numpy as np
 from sgp4.api import SGP4_ERRORS, Satrec
 
-from adcs_ros.errors import InputError
 from adcs_ros.geometry.frames import teme_to_gcrs, transform
 from adcs_ros.geometry.time import DAY, UNIX_EPOCH_JD, iso
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.errors import InputError
 from adcs_ros.world.omm import OmmSettings
 
 EARTH_RADIUS = 6378137.0

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adcs_ros.compiled import kernel
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.frames import lvlh_to_gcrs
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.surroundings import Space
 
 
-class Wheels(NamedTuple):
+class WheelController(NamedTuple):
     bandwidth: float
     """0 for no wheels."""
     damping: float
@@ -31,7 +31,7 @@ def orbit_frame(space: Space, t: Array) -> tuple[Array, Array]:
 
 @kernel
 def wheel_torque(
-    wheels: Wheels,
+    wheels: WheelController,
     inertia: Mat,
     q: Quat,
     rate: Vec,
@@ -57,6 +57,6 @@ def wheel_torque(
 
 
 @kernel
-def _limited(wheels: Wheels, torque: float, momentum: float, dt: float) -> float:
+def _limited(wheels: WheelController, torque: float, momentum: float, dt: float) -> float:
     lowest = max(-wheels.max_torque, (momentum - wheels.max_momentum) / dt)
     return min(max(torque, lowest), wheels.max_torque, (momentum + wheels.max_momentum) / dt)

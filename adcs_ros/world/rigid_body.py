@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from adcs_ros.compiled import kernel
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
+from adcs_ros.numerics.compiled import kernel
 from adcs_ros.world.orbit import EARTH_GM
 
 

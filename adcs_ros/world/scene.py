@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from adcs_ros.geometry.quaternions import conjugate, rotate
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 
 @dataclass(frozen=True)

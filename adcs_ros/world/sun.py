@@ -5,7 +5,7 @@ import numpy as np
 
 from adcs_ros.geometry.frames import terrestrial_time
 from adcs_ros.geometry.time import SlowlyVarying
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.orbit import EARTH_RADIUS
 
 SUN_RADIUS = 6.957e8

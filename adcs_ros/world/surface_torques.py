@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from adcs_ros.compiled import kernel
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.orbit import EARTH_RADIUS
 from adcs_ros.world.surroundings import Space
 

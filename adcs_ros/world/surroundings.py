@@ -8,14 +8,14 @@ import numpy as np
 from adcs_ros.geometry.frames import gcrs_to_itrs, lvlh_to_gcrs, transform
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.geometry.time import DAY, decimal_year, iso
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.world.clouds import Clouds
 from adcs_ros.world.fixes import FixOrbit
 from adcs_ros.world.kepler import KeplerOrbit
 from adcs_ros.world.orbit import EARTH_RADIUS, TleOrbit
-from adcs_ros.world.settings import LabSettings, OrbitSettings
 from adcs_ros.world.sun import sun_position_gcrs, sunlit_fraction
 from adcs_ros.world.timeline import Timeline
+from adcs_ros.world.world_settings import LabSettings, OrbitSettings
 
 TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
 """Tesla. What an emulated laboratory has when no field is configured."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world.surroundings import Space
 
 _BLOCK = 500  # stamps that are worked out together, for little more than the cost of one

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 ROUNDING = 1e-5
 """Seconds by which two copies of a stamp may differ."""

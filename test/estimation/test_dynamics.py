@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from adcs_ros import load_config
 from adcs_ros.estimation.results import Condition, Status
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.papers import alfacrux
-from adcs_ros.samples import Samples
 from adcs_ros.sensors.emulation import Emulator
 from adcs_ros.simulation import simulate
 from adcs_ros.world.scene import Scene

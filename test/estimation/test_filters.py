@@ -14,14 +14,14 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from adcs_ros import InputError, estimate, load_config
-from adcs_ros.estimation.build import build
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters import selection
-from adcs_ros.estimation.models import magnetometer
-from adcs_ros.estimation.plan import Plan
+from adcs_ros.estimation.models import magnetic_field
+from adcs_ros.estimation.planning.build import build
+from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry.quaternions import difference_body, unit
-from adcs_ros.samples import Samples
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, NADIR, SUN, TRACKERS, Trial, changed, log_of, orbit, run
 
@@ -90,7 +90,7 @@ def test_usque_is_the_unscented_transform_where_the_mekf_is_not():
     kf, seen, n = bank.filters[0], bank.measurement, 9
     root = np.tril(np.random.default_rng(0).normal(size=(n, n))) * 0.03 + 0.08 * np.eye(n)
     prior = kf.P[:n, :n] = root @ root.T
-    kf.state.q[3], seen.model, seen.sensor = 1, magnetometer.ID, 1
+    kf.state.q[3], seen.model, seen.sensor = 1, magnetic_field.ID, 1
     seen.value[:3], seen.reference[:], seen.noise[:] = (0.1, 0.9, 0.2), (0, 1, 0), 1e-4 * np.eye(3)
 
     points = np.vstack([np.zeros(n), np.sqrt(n + 1) * root.T, -np.sqrt(n + 1) * root.T])

@@ -5,32 +5,9 @@ import pytest
 from scipy.linalg import expm
 
 from adcs_ros import load_config
-from adcs_ros.compiled import record
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation.build import build
-from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.filters import mekf
-from adcs_ros.estimation.models import (
-    calibrated_vector,
-    direction,
-    dispatch,
-    dynamics,
-    gyro,
-    gyro_increment,
-    gyro_rate,
-    heading,
-    magnetometer,
-    photodiodes,
-    placement,
-    process,
-    process_noise,
-    quaternion,
-    zero_velocity,
-)
-from adcs_ros.estimation.models.measurement import Context
-from adcs_ros.estimation.plan import Plan, Structure
-from adcs_ros.estimation.sensor_status import SensorSpec
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.core.sensor_status import SensorSpec
+from adcs_ros.estimation.core.state import (
     Prior,
     State,
     boxminus,
@@ -38,7 +15,30 @@ from adcs_ros.estimation.state import (
     clear_preintegration,
     copy_state,
 )
+from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.filters import mekf
+from adcs_ros.estimation.models import (
+    calibrated_vector,
+    diode_currents,
+    direction,
+    dispatch,
+    dynamics,
+    gyro_increment,
+    gyro_rate,
+    heading,
+    kinematics,
+    magnetic_field,
+    placement,
+    process,
+    process_noise,
+    quaternion,
+    zero_velocity,
+)
+from adcs_ros.estimation.models.measurement import Context
+from adcs_ros.estimation.planning.build import build
+from adcs_ros.estimation.planning.plan import Plan, Structure
 from adcs_ros.geometry import quaternions as quat
+from adcs_ros.numerics.compiled import record
 from adcs_ros.sensors.earth_light import FACES
 from scenarios import changed
 
@@ -110,7 +110,7 @@ def test_the_transition_is_the_slope_of_the_process(process_name):
     bank = bank_with_every_state(process_name)
     kf, model = bank.filters[0], bank.model
     if process_name == 'gyro':
-        gyro.integrate(kf, model, tuple(RATES[0]), 0.5, True)
+        kinematics.integrate(kf, model, tuple(RATES[0]), 0.5, True)
     else:
         kf.preintegration.dt = 0.01
     centre = record(State)
@@ -133,7 +133,7 @@ def test_the_summed_interval_is_the_slope_of_integrating_again(dt):
         copy_state(other.state, start, index)
         clear_preintegration(other.preintegration)
         for rate in RATES:
-            gyro.integrate(other, bank.model, tuple(rate), dt, True)
+            kinematics.integrate(other, bank.model, tuple(rate), dt, True)
         return other.state.q.copy()
 
     end = quat.conjugate(integrated(bank.filters[0].state))
@@ -141,7 +141,7 @@ def test_the_summed_interval_is_the_slope_of_integrating_again(dt):
         lambda point: quat.to_rotation_vector(quat.multiply(integrated(point), end)), bank
     )
     for rate in RATES:
-        gyro.integrate(bank.filters[0], bank.model, tuple(rate), dt, True)
+        kinematics.integrate(bank.filters[0], bank.model, tuple(rate), dt, True)
     assert analytic_transition(bank)[:3] == pytest.approx(slopes, abs=2e-6)
 
 
@@ -150,7 +150,7 @@ def measurement_that_fits(model, bank):
     seen, state, index = bank.measurement, bank.filters[0].state, bank.model.index
     reference = tuple(quat.unit([0.3, -0.5, 0.8]))
     value = quat.rotate(quat.conjugate(state.q), reference)
-    if model is magnetometer:
+    if model is magnetic_field:
         value += state.x[index.mag_bias[seen.sensor] :][:3]
     if hasattr(model, 'describe'):
         spec = record(SensorSpec)
@@ -159,7 +159,7 @@ def measurement_that_fits(model, bank):
         assert dispatch.describe(seen, spec, tuple(raw), reference, 1e-4 * np.eye(3))
     elif model is gyro_increment:
         model.put(seen, tuple(value), 2.0, 1.0)
-        rate = gyro.corrected_rate(state, index, tuple(value))
+        rate = kinematics.corrected_rate(state, index, tuple(value))
         state.delta_q[:] = quat.from_rotation_vector(np.multiply(rate, seen.dt))
     else:
         given = {heading: [tuple(state.q)], gyro_rate: [tuple(value)], zero_velocity: []}
@@ -169,7 +169,7 @@ def measurement_that_fits(model, bank):
 
 @pytest.mark.parametrize(
     'model',
-    [model for model in dispatch.MODELS if model not in (calibrated_vector, photodiodes)],
+    [model for model in dispatch.MODELS if model not in (calibrated_vector, diode_currents)],
     ids=lambda model: model.__name__.split('.')[-1],
 )
 def test_the_measurement_jacobian_is_the_slope_of_the_residual(model):
@@ -227,7 +227,7 @@ def test_the_calibrated_jacobians_are_the_slopes_of_their_residuals(kind):
         spec = record(SensorSpec)
         spec.diodes, spec.albedo, spec.diode_variance, spec.normals[:6] = 6, 0.3, 1e-4, FACES
         light = np.maximum(np.dot(FACES, seen.value[:3]), 0) + 0.05
-        assert photodiodes.condense(seen, spec, state, light, ((0.0, 0.6, -0.8), 0.1, 1.2))
+        assert diode_currents.condense(seen, spec, state, light, ((0.0, 0.6, -0.8), 0.1, 1.2))
     analytic = np.zeros((index.states, 3))
     dispatch.jacobian(seen, state, index, analytic)
     slopes = numerical(lambda point: dispatch.residual(seen, point, index), bank)
@@ -254,7 +254,7 @@ def test_the_constants_follow_the_core_as_in_the_whole_product():
     kf, index, step = bank.filters[0], bank.model.index, bank.work.step
     n, core, root = index.states, index.core, np.random.default_rng(3).normal(size=(99, 99))
     P = kf.P[:n, :n] = (root @ root.T)[:n, :n]
-    gyro.integrate(kf, bank.model, tuple(RATES[0]), 0.5, True)
+    kinematics.integrate(kf, bank.model, tuple(RATES[0]), 0.5, True)
     mekf.predict(kf, bank.model, bank.forcing, step)
     Phi, Q = np.eye(n), np.diag(0.5 * bank.model.walk_variance[:n])
     Phi[:core, :core], Q[:core, :core] = step.Phi[:core, :core], step.Q[:core, :core]
@@ -267,7 +267,7 @@ def test_an_unknown_model_is_an_error():
         dispatch.residual(bank.measurement, bank.filters[0].state, bank.model.index)
 
 
-@pytest.mark.parametrize('model', [direction, quaternion, magnetometer])
+@pytest.mark.parametrize('model', [direction, quaternion, magnetic_field])
 def test_the_error_response_is_the_slope_in_the_sensors_error(model):
     bank = bank_with_every_state('gyro')
     seen, state, index = measurement_that_fits(model, bank), bank.filters[0].state, bank.model.index

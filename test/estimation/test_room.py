@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from adcs_ros import estimate, load_config
 from adcs_ros.estimation.results import Condition, Status
-from adcs_ros.samples import Samples
+from adcs_ros.numerics.samples import Samples
 from scenarios import Trial, changed, edited, log_of
 
 T = 1.7e9 + np.arange(9000) / 100

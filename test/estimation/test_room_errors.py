@@ -6,14 +6,14 @@ from scipy.spatial.transform import Rotation
 from test_room import BIAS, ELAPSED, FIELD, STILL, WAVING, T, imu_log
 
 from adcs_ros import load_config
-from adcs_ros.compiled import record
-from adcs_ros.estimation.build import build
+from adcs_ros.estimation.core.state import State, boxplus, clear_preintegration, copy_state
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.models import dispatch, gyro, heading, process, zero_velocity
-from adcs_ros.estimation.plan import Plan
+from adcs_ros.estimation.models import dispatch, heading, kinematics, process, zero_velocity
+from adcs_ros.estimation.planning.build import build
+from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.state import State, boxplus, clear_preintegration, copy_state
-from adcs_ros.samples import Samples
+from adcs_ros.numerics.compiled import record
+from adcs_ros.numerics.samples import Samples
 from scenarios import Trial, changed, edited, log_of
 
 RANGE = 4.36
@@ -169,7 +169,7 @@ def test_the_velocity_follows_the_bias_as_when_integrated_again(bank):
         copy_state(other.state, start, index)
         clear_preintegration(other.preintegration)
         for _ in range(100):
-            gyro.integrate(other, model, rate, 0.003, True)
+            kinematics.integrate(other, model, rate, 0.003, True)
             zero_velocity.integrate(other.state, index, (1.0, 2.0, 9.0), 0.003)
         return other.state.x[velocity].copy()
 
@@ -179,7 +179,7 @@ def test_the_velocity_follows_the_bias_as_when_integrated_again(bank):
 
     bias = range(index.accel_bias, index.accel_bias + 3)
     exact = slopes(integrated, bank, bias)
-    gyro.integrate(kf, model, rate, 0.3, True)
+    kinematics.integrate(kf, model, rate, 0.3, True)
     process.transition(bank.work.step, kf, model, bank.forcing)
     assert bank.work.step.Phi[velocity, bias] == pytest.approx(exact, abs=1e-3)
     assert slopes(carried, bank, bias) == pytest.approx(exact, abs=1e-3)

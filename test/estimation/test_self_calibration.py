@@ -11,16 +11,16 @@ from scipy.stats import multivariate_normal
 from test_live_estimator import arrivals, feed
 
 from adcs_ros import estimate, load_config
-from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.plan import Structure
+from adcs_ros.estimation.planning.plan import Structure
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.self_calibration.candidates import Candidates
 from adcs_ros.estimation.self_calibration.evidence import Likelihood, choose
 from adcs_ros.estimation.self_calibration.history import History
-from adcs_ros.samples import Samples
+from adcs_ros.estimation.self_calibration.possible_errors import PossibleErrors
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.sensors.model import Kind
 from adcs_ros.simulation import simulate
 from rough import HARD_IRON, MOUNT_ERROR, rough_log
@@ -178,7 +178,7 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_model():
     config, rng = orbit(estimator=BY_GYRO), np.random.default_rng(0)
     rows = np.zeros((4, 9))
     rows[:, 1], rows[:, 2], rows[:, 6] = (0, 1, 2, 0), (0.1, 3e-5, 1, 0.1), (0, 3e-5, 1, 0)
-    candidates = Candidates(FilterSetup(config), Structure(False), rows, True)
+    candidates = PossibleErrors(FilterSetup(config), Structure(False), rows, True)
     (mount,) = (group for group in candidates.groups if group.kind == 'mount')
     z = np.zeros(len(candidates.sigma))
     z[candidates.indices(mount)] = 1, -0.5, 0.7
@@ -210,7 +210,7 @@ def test_a_fit_that_is_kept_does_not_keep_its_passes_rows():
     def kept_bytes(seconds):
         log = tumbling(seconds)
         mag = log.sensors['mag']
-        estimator = Estimator(log.config.for_estimator())
+        estimator = EstimatorCore(log.config.for_estimator())
         estimator.add(log.sensors | {'mag': Samples(mag.t, mag.values + OFFSET)})
         estimator.settle()
         tracemalloc.start()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from adcs_ros.estimation.estimator import Estimator
-from adcs_ros.estimation.interpolation import Cubics
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.results import Condition
+from adcs_ros.estimation.runtime.interpolation import Cubics
 from adcs_ros.estimation.self_calibration.evidence import weigh_subsets
 from adcs_ros.geometry import kernels as g
 from adcs_ros.simulation import simulate
@@ -51,7 +51,7 @@ def test_conditioning_gives_each_subset_the_cost_of_its_own_model():
 
 
 def settled(log, config, cuts=()):
-    estimator = Estimator(config.for_estimator())
+    estimator = EstimatorCore(config.for_estimator())
     estimator.add(log.sensors)
     for t in *cuts, np.inf:
         estimator.settle(log.truth.t[0] + t)

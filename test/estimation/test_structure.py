@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from adcs_ros.estimation.state import BLOCKS
+from adcs_ros.estimation.core.state import BLOCKS
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / 'adcs_ros/estimation'

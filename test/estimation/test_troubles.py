@@ -10,12 +10,12 @@ from test_live_estimator import arrivals, feed
 from test_self_calibration import BY_GYRO, OFFSET, TUMBLE, tumbling
 
 from adcs_ros import InputError, estimate, load_config
-from adcs_ros.estimation.estimator import Estimator
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.replay import replay
 from adcs_ros.estimation.results import Condition
-from adcs_ros.samples import Samples
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, SUN, TRACKERS, Trial, changed, edited, orbit, run
 
@@ -188,7 +188,10 @@ def test_samples_that_are_stamped_on_arrival_are_put_back_on_their_clock(every):
 def test_a_burst_gives_the_same_rows_wherever_a_batch_ends_in_it():
     log = table(8)
     rows = np.arange(len(log.sensors['gyro']))
-    stalled, estimator = on_arrival(log, abs(rows - 50) < 4), Estimator(log.config.for_estimator())
+    stalled, estimator = (
+        on_arrival(log, abs(rows - 50) < 4),
+        EstimatorCore(log.config.for_estimator()),
+    )
     estimator.add(stalled.sensors)
     parts = [estimator.settle(t).rows for t in [*stalled.sensors['gyro'].t, np.inf]]
     assert np.array_equal(np.concatenate(parts), estimate(stalled).rows)

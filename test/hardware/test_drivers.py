@@ -14,9 +14,9 @@ import rm3100
 from adcs_ros import InputError
 from adcs_ros.checks.gathering import verdicts
 from adcs_ros.configuration.loading import Layer, resolve
-from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.drivers import by_port, drivers_on
-from adcs_ros.hardware.drivers.base import keep_reading
+from adcs_ros.hardware.drivers.driver_base import keep_reading
+from adcs_ros.validation.errors import DeviceError
 from devices import chips
 from devices.chips import ByteRegisters, invented_mlx90640
 from waiting import wait

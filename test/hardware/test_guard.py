@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adcs_ros import load_config
-from adcs_ros.errors import DeviceError
+from adcs_ros.hardware.cage.cage_settings import CageSettings
 from adcs_ros.hardware.cage.coils import Coils
-from adcs_ros.hardware.cage.emulated import EmulatedSupply, EmulatedSwitch
-from adcs_ros.hardware.cage.guard import Guard, State
+from adcs_ros.hardware.cage.emulated_coils import EmulatedSupply, EmulatedSwitch
+from adcs_ros.hardware.cage.guard import Guard, GuardState
 from adcs_ros.hardware.cage.rig import Rig
-from adcs_ros.hardware.cage.settings import CageSettings
 from adcs_ros.simulation import simulate
+from adcs_ros.validation.errors import DeviceError
 
 ROOM, WANTED = (1e-6, 2e-5, -4e-5), np.array([-3e-5, 0, 1e-5])
 LIMIT, SLEW, ZERO, CONTACT = 1.5, 4.0, 0.02, 0.15
@@ -80,7 +80,7 @@ class Witness(EmulatedSupply):
     def set_current(self, amps):
         bench = self.bench
         allowed = SLEW * min(bench.now - self.set_at, 0.1) + 1e-9
-        stopping = amps == 0 and bench.guard.state is not State.DRIVING
+        stopping = amps == 0 and bench.guard.state is not GuardState.DRIVING
         if not self.lowest <= amps <= LIMIT or (
             abs(amps - self.setpoint) > allowed and not stopping
         ):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from adcs_ros import InputError, load_config
-from adcs_ros.errors import DeviceError
+from adcs_ros.hardware.cage.cage_settings import CageSettings, ControllerSettings
 from adcs_ros.hardware.cage.coils import Coils
-from adcs_ros.hardware.cage.emulated import controlled_rig
+from adcs_ros.hardware.cage.emulated_coils import controlled_rig
 from adcs_ros.hardware.cage.guard import Guard
 from adcs_ros.hardware.cage.line_controller import LineController, field_in
-from adcs_ros.hardware.cage.settings import CageSettings, ControllerSettings
+from adcs_ros.validation.errors import DeviceError
 from devices import controllers
 from devices.controllers import ROOM_UT, lines_for
 from devices.lines import Tcp

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from adcs_ros import load_config
-from adcs_ros.errors import DeviceError
+from adcs_ros.validation.errors import DeviceError
 from devices import supplies
 from devices.cages import GAIN, axis, cage, drive, started, step
 from waiting import wait

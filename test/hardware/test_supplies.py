@@ -8,9 +8,9 @@ import gpiod
 import pytest
 
 from adcs_ros import InputError, load_config
-from adcs_ros.errors import DeviceError
-from adcs_ros.hardware.cage.guard import State
+from adcs_ros.hardware.cage.guard import GuardState
 from adcs_ros.hardware.cage.supplies import channels, real_rig
+from adcs_ros.validation.errors import DeviceError
 from devices import supplies
 from devices.cages import axis, cage, drive, started
 from waiting import wait
@@ -48,7 +48,7 @@ def test_a_supply_is_driven_through_mishaps_and_left_off(one_axis):
         guard.step()
         assert not line.device.mishaps
         assert (guard.state, guard.currents(measured=True)[0]) == (
-            State.DRIVING,
+            GuardState.DRIVING,
             pytest.approx(0.75, abs=2e-3),
         )
     assert guard.close() == []

@@ -23,12 +23,12 @@ from rosbags.typesys import get_types_from_msg
 import foreign_bags
 from adcs_ros import InputError, estimate, load_config, read_log
 from adcs_ros.configuration.loading import parse_layer, presets, resolve
-from adcs_ros.errors import RunError
 from adcs_ros.recordings import irregular, wire
 from adcs_ros.recordings.bag_reader import Bag
 from adcs_ros.recordings.bag_writer import BagWriter
 from adcs_ros.recordings.storage import zstd
 from adcs_ros.simulation import simulate, write_bag
+from adcs_ros.validation.errors import RunError
 from devices.supplies import Kepco
 from foreign_bags import RATE, ROS2, START_NS
 
@@ -341,7 +341,7 @@ def test_a_mangled_configuration_is_read_or_refused(preset, edits):
 @given(st.sampled_from([*wire.SHAPES, *irregular.CODECS]), EDITS)
 def test_a_mangled_message_is_decoded_alike_live_and_in_bulk_or_refused(kind, edits):
     if kind in wire.SHAPES:
-        (data,) = wire.Encoder(kind, *'ab'[: wire.SHAPES[kind].strings]).encode(
+        (data,) = wire.CdrEncoder(kind, *'ab'[: wire.SHAPES[kind].strings]).encode(
             np.ones(1), {'state': 1}
         )
     else:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from adcs_ros import InputError, estimate, read_log
-from adcs_ros.checks.sizes import size_warning
+from adcs_ros.checks.sample_sizes import size_warning
 from adcs_ros.geometry.quaternions import difference_body
+from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings.fix_heights import with_heights
-from adcs_ros.samples import Samples
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.simulation import simulate
 from scenarios import GYRO, MAG, changed, orbit

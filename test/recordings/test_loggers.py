@@ -13,12 +13,13 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import adcs_ros
-from adcs_ros import InputError, limits, load_config, read_log
+from adcs_ros import InputError, load_config, read_log
 from adcs_ros.cli.estimate import estimate
 from adcs_ros.configuration.loading import read_layers
 from adcs_ros.recordings.attitudes import read_attitudes
 from adcs_ros.recordings.reading import read_layered
 from adcs_ros.recordings.tables.dates import seconds
+from adcs_ros.validation import limits
 from logger_files import (
     ACCEL,
     ATTITUDE,

@@ -7,7 +7,7 @@ from rosbags.highlevel import AnyReader
 from adcs_ros import estimate, load_config, read_log
 from adcs_ros.recordings import wire
 from adcs_ros.recordings.bag_reader import Bag
-from adcs_ros.recordings.units import in_configured_units
+from adcs_ros.recordings.topic_units import in_configured_units
 from unit_bags import DEGREES_A_SECOND, PRINTED, UNITS, board, write
 
 SI = {'gyro': 'rad/s', 'accel': 'm/s^2', 'mag': 'T'}

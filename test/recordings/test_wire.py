@@ -29,7 +29,7 @@ def test_what_we_write_is_read_by_rosbags(message_type, frame):
     shape, t = wire.SHAPES[message_type], np.array([1700000000.25])
     numbers = np.arange(shape.doubles) + 0.5
     fields = {name: numbers[columns] for name, columns in shape.fields.items()} | {'state': 2}
-    (data,) = wire.Encoder(message_type, *[frame] * shape.strings).encode(t, fields)
+    (data,) = wire.CdrEncoder(message_type, *[frame] * shape.strings).encode(t, fields)
     message = STORE.deserialize_cdr(data, message_type)
     assert (message.header.frame_id, message.header.stamp.nanosec) == (frame, 250_000_000)
     assert doubles_in(message) == list(numbers)

@@ -9,7 +9,7 @@ import pytest
 
 for package in ('launch_testing', 'launch_ros'):
     pytest.importorskip(package, reason=f'{package} is not in the ROS wheels; source a full ROS 2')
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[1] / 'support'))
 
 import launch_testing  # noqa: E402
 from launch import LaunchDescription, actions, launch_description_sources  # noqa: E402

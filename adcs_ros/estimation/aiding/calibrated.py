@@ -2,17 +2,17 @@
 
 import math
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation import sample_table as columns
-from adcs_ros.estimation.aiding.gyro import GyroTrack
+from adcs_ros.estimation.aiding.gyro_driven import GyroTrack
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.models import photodiodes
-from adcs_ros.estimation.models.gyro import corrected_rate
+from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.sensor_status import SensorSpec
+from adcs_ros.estimation.core.state import attitude_variance
+from adcs_ros.estimation.models import diode_currents
+from adcs_ros.estimation.models.kinematics import corrected_rate
 from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
-from adcs_ros.estimation.sensor_status import SensorSpec
-from adcs_ros.estimation.state import attitude_variance
 from adcs_ros.geometry import kernels as g
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 
 @kernel
@@ -52,6 +52,6 @@ def add_context(bank: Bank, gyro: GyroTrack, sensor: SensorSpec, sample: Array, 
     if not _goes_by_diodes(sensor, bank):
         return True
     earth = g.vec(sample, columns.NADIR), sample[columns.EARTHSHINE], sample[columns.LIMB_ANGLE]
-    return not math.isnan(earth[1]) and photodiodes.condense(
+    return not math.isnan(earth[1]) and diode_currents.condense(
         measurement, sensor, state, sample[columns.CHANNELS :], earth
     )

@@ -13,16 +13,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.state import covariance
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.parameters.faults import GAP_PERIODS
 from adcs_ros.estimation.parameters.timing import RATE_MEMORY
 from adcs_ros.estimation.results import Estimates
-from adcs_ros.estimation.state import covariance
 from adcs_ros.geometry.quaternions import accumulate, conjugate, from_rotation_vector, multiply
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.infrared import InfraredArray
+from adcs_ros.sensors.infrared.frame_directions import (
+    FrameReader,
+    Sighting,
+    as_samples,
+    is_too_noisy,
+)
 from adcs_ros.sensors.infrared.frame_sets import FrameGrouper, FrameSet
-from adcs_ros.sensors.infrared.reading import FrameReader, Sighting, as_samples, is_too_noisy
 
 
 class ThermalArrays:

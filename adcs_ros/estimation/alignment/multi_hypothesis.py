@@ -12,14 +12,14 @@ The main filter is the best of them, with their weighted spread added to its cov
 import math
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.sensor_status import SensorStatus
+from adcs_ros.estimation.core.state import attitude_variance, covariance
 from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.sensor_status import SensorStatus
-from adcs_ros.estimation.state import attitude_variance, covariance
 from adcs_ros.geometry import kernels as g
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 
 _END = 1 + tuning.HYPOTHESES  # they follow the main filter in the bank

@@ -1,19 +1,20 @@
 """Whether a measurement is fused. It is an outlier if its NIS is beyond the gate (Eq. 6.1)."""
 
-from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.baselines import sliding_window
+from adcs_ros.estimation.baselines.sliding_window import Rule
+from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, remembered
 from adcs_ros.estimation.faults import isolation, recovery
 from adcs_ros.estimation.faults.recovery import BackupTest
 from adcs_ros.estimation.filters import selection
 from adcs_ros.estimation.models import dispatch
-from adcs_ros.estimation.monitors import adaptive_r, pulses, score, sliding_window, whiteness
-from adcs_ros.estimation.monitors.sliding_window import Rule
+from adcs_ros.estimation.monitors import adaptive_r, pass_cost, pulses, whiteness
 from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.sensor_status import Sensors, SensorStatus, remembered
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
+from adcs_ros.numerics.compiled import kernel
 
 
 @kernel
@@ -34,7 +35,7 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
         backup_test.vote = max(backup_test.vote + min(nis, model.gate) - backup_nis, 0.0)
 
     if model.is_fit_pass:
-        score.add(bank.scores[sensor.index], innovation, measurement.dof, model.gate)
+        pass_cost.add(bank.scores[sensor.index], innovation, measurement.dof, model.gate)
         if sensor.distrusted and not nis <= model.gate:
             sensor.has_residual = False
             return False

@@ -2,12 +2,7 @@
 
 import math
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.sensor_status import (
+from adcs_ros.estimation.core.sensor_status import (
     Reason,
     Sensors,
     SensorStatus,
@@ -17,8 +12,13 @@ from adcs_ros.estimation.sensor_status import (
     is_unusable,
     report,
 )
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
+from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
 

@@ -9,14 +9,9 @@ If it fails, it could not reconcile the sensors either, so the sensor is at faul
 the other sensors do not vouch for the main filter, it takes over.
 """
 
-from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import BACKUP, MAIN, Bank
-from adcs_ros.estimation.faults import isolation, response
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
-from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.sensor_status import (
+from adcs_ros.estimation.core.sensor_status import (
     Reason,
     Sensors,
     SensorStatus,
@@ -25,9 +20,14 @@ from adcs_ros.estimation.sensor_status import (
     is_live,
     log_filter_event,
 )
-from adcs_ros.estimation.state import attitude_variance, covariance, has_large_angle
+from adcs_ros.estimation.core.state import attitude_variance, covariance, has_large_angle
+from adcs_ros.estimation.faults import isolation, response
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
+from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
+from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
 _RUN_OF_OUTLIERS = (1 << tuning.OUTLIERS_IN_A_ROW) - 1

@@ -2,15 +2,9 @@
 
 import math
 
-from adcs_ros.compiled import kernel
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.faults import isolation
-from adcs_ros.estimation.monitors import adaptive_q, bias_step, glr
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
-from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.sensor_status import (
+from adcs_ros.estimation.core.sensor_status import (
     NOBODY,
     Reason,
     Sensors,
@@ -18,7 +12,13 @@ from adcs_ros.estimation.sensor_status import (
     log_filter_event,
     report,
 )
+from adcs_ros.estimation.faults import isolation
+from adcs_ros.estimation.monitors import adaptive_q, bias_step, glr
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
+from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
+from adcs_ros.numerics.compiled import kernel
 
 
 class DynamicsRecord:

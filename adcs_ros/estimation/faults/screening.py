@@ -6,11 +6,7 @@ implausibly small (Eq. 6.2).
 
 import math
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.imu import CLIPPING_NEWS_TIME
-from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.sensor_status import (
+from adcs_ros.estimation.core.sensor_status import (
     Reason,
     Sensors,
     SensorStatus,
@@ -19,15 +15,19 @@ from adcs_ros.estimation.sensor_status import (
     is_unusable,
     report,
 )
-from adcs_ros.estimation.state import Quaternion, Vector
+from adcs_ros.estimation.core.state import Quaternion, Vector
+from adcs_ros.estimation.parameters import faults as tuning
+from adcs_ros.estimation.parameters.imu import CLIPPING_NEWS_TIME
+from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
+from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
 _EVERY_AXIS = 0b111
 
 
-class Stream:
+class RawStream:
     """What one sensor's raw samples have looked like, in its own unit."""
 
     sigma: float
@@ -61,7 +61,7 @@ class Stream:
 
 
 @kernel
-def screen(sensors: Sensors, sensor: SensorStatus, stream: Stream, t: float, raw: Quat) -> bool:
+def screen(sensors: Sensors, sensor: SensorStatus, stream: RawStream, t: float, raw: Quat) -> bool:
     """Count a sample, and say whether it may be used."""
     spec, counts = sensor.spec, sensor.counts
     counts.received += 1
@@ -96,7 +96,7 @@ def screen(sensors: Sensors, sensor: SensorStatus, stream: Stream, t: float, raw
 
 
 @kernel
-def _is_placeholder(gyro: Stream) -> bool:
+def _is_placeholder(gyro: RawStream) -> bool:
     """A gyro can truly read zero, but not for a moment in the middle of a turn."""
     gyro.zeros += 1
     resting = tuning.TURNING_SIGMAS * max(gyro.sigma, gyro.finest_step)
@@ -124,7 +124,7 @@ def longest_interval(sensor: SensorStatus) -> float:
 
 
 @kernel
-def _pinned_axes(sensor: SensorStatus, stream: Stream, raw: Quat) -> int:
+def _pinned_axes(sensor: SensorStatus, stream: RawStream, raw: Quat) -> int:
     """A bit for each axis that has kept its value for longer than its noise would allow."""
     pinned = unchanged = 0
     for i in range(3):
@@ -152,7 +152,7 @@ def _pinned_axes(sensor: SensorStatus, stream: Stream, raw: Quat) -> int:
 
 
 @kernel
-def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: Stream, raw: Quat) -> bool:
+def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: RawStream, raw: Quat) -> bool:
     """False if it is frozen, or an axis is at a limit: the configured one, or one that shows."""
     pinned = _pinned_axes(sensor, stream, raw)
     largest = 0
@@ -186,7 +186,7 @@ def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: Stream, raw: Q
 
 
 @kernel
-def note_clipped(sensors: Sensors, sensor: SensorStatus, stream: Stream, size: float) -> None:
+def note_clipped(sensors: Sensors, sensor: SensorStatus, stream: RawStream, size: float) -> None:
     """Of a sample that is used all the same. Clipping that keeps coming back is one event."""
     sensor.counts.saturated += 1
     stream.saturated_until = stream.stamp + CLIPPING_NEWS_TIME
@@ -194,13 +194,13 @@ def note_clipped(sensors: Sensors, sensor: SensorStatus, stream: Stream, size: f
 
 
 @kernel
-def is_coarse(stream: Stream) -> bool:
+def is_coarse(stream: RawStream) -> bool:
     """Whether it has shown the step of its converter."""
     return stream.coarseness > tuning.CHANGES_TO_KNOW and stream.finest_step > 0
 
 
 @kernel
-def has_just_frozen(stream: Stream) -> bool:
+def has_just_frozen(stream: RawStream) -> bool:
     """Whether a sample repeats the last, though the sensor is too fine to do so by chance."""
     fine = stream.finest_step < tuning.FROZEN_STEP_SHARE * stream.sigma
     return stream.repeats > 0 and fine and stream.changes[0] > 1
@@ -210,7 +210,7 @@ def has_just_frozen(stream: Stream) -> bool:
 def is_news(
     sensors: Sensors,
     sensor: SensorStatus,
-    stream: Stream,
+    stream: RawStream,
     q: Quat,
     reference: Vec,
     realignments: int,
@@ -238,7 +238,7 @@ def is_news(
 
 
 @kernel
-def _has_turned(sensor: SensorStatus, stream: Stream, q: Quat, reference: Vec) -> bool:
+def _has_turned(sensor: SensorStatus, stream: RawStream, q: Quat, reference: Vec) -> bool:
     if stream.repeats * sensor.period < tuning.STUCK_TIME:
         return False
     then = g.quat(stream.attitude_then)

@@ -1,11 +1,11 @@
 """Asking "is it miscalibrated?" before "is it broken?": when the loop stops for a fit."""
 
-from adcs_ros.compiled import kernel
 from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, is_live
+from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.parameters import calibrated_models as tuning
-from adcs_ros.estimation.sensor_status import Sensors, SensorStatus, is_live
-from adcs_ros.estimation.state import has_large_angle
+from adcs_ros.numerics.compiled import kernel
 
 _RUN = (1 << tuning.CHANGE_SAMPLES) - 1
 

@@ -14,11 +14,7 @@ This keeps P exactly symmetric, and hands the monitors a residual of unit covari
 import math
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models import process_noise
-from adcs_ros.estimation.models.process import Step
-from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.core.state import (
     MAX_STATES,
     FilterModel,
     FilterState,
@@ -32,10 +28,14 @@ from adcs_ros.estimation.state import (
     copy_state,
     covariance,
 )
+from adcs_ros.estimation.models import process_noise
+from adcs_ros.estimation.models.process import LinearStep
+from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 
 class Innovation:
@@ -61,7 +61,7 @@ class Innovation:
 
 
 @kernel
-def propagate_covariance(kf: FilterState, model: FilterModel, step: Step) -> None:
+def propagate_covariance(kf: FilterState, model: FilterModel, step: LinearStep) -> None:
     """Eq. 4.1, for a step whose Φ is known."""
     P, core, n = kf.P, model.index.core, model.index.states
     process_noise.add(step, kf, model)

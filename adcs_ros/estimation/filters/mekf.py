@@ -8,20 +8,20 @@ attitude block is the identity. The covariance is propagated only when a measure
 all the gyro samples since the last one (Eq. 2.3). Large angles are left to `q_method`.
 """
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.state import FilterModel, FilterState, StateIndex
 from adcs_ros.estimation.filters import kalman
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models import dispatch, process
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.models.process import Step
-from adcs_ros.estimation.state import FilterModel, FilterState, StateIndex
+from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry.kernels import Mat
+from adcs_ros.numerics.compiled import kernel
 
 
 @kernel
-def predict(kf: FilterState, model: FilterModel, forcing: Forcing, step: Step) -> None:
+def predict(kf: FilterState, model: FilterModel, forcing: Forcing, step: LinearStep) -> None:
     process.transition(step, kf, model, forcing)
     if model.uses_dynamics:  # a gyro has already moved the mean, sample by sample
         process.propagate(kf.state, kf, model, forcing)

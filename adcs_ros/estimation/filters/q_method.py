@@ -15,11 +15,7 @@ For small angles this is the Kalman update.
 import math
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models import dispatch, quaternion
-from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.core.state import (
     FilterState,
     Matrix,
     Quaternion,
@@ -28,10 +24,14 @@ from adcs_ros.estimation.state import (
     boxplus,
     covariance,
 )
+from adcs_ros.estimation.models import dispatch, quaternion
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 
 class Solution:

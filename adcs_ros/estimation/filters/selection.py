@@ -1,31 +1,31 @@
 """Which method makes a step: the MEKF or USQUE as configured, or the q-method at large angles."""
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.filters import kalman, mekf, q_method, usque
-from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.filters.q_method import Solution
-from adcs_ros.estimation.filters.usque import SigmaPoints
-from adcs_ros.estimation.models import dispatch, magnetometer
-from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.models.process import Step
-from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.core.state import (
     FilterModel,
     FilterState,
     StateIndex,
     attitude_variance,
     has_large_angle,
 )
+from adcs_ros.estimation.filters import kalman, mekf, q_method, usque
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.filters.q_method import Solution
+from adcs_ros.estimation.filters.usque import SigmaPoints
+from adcs_ros.estimation.models import dispatch, magnetic_field
+from adcs_ros.estimation.models.dynamics import Forcing
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.models.process import LinearStep
+from adcs_ros.estimation.parameters import filters as tuning
+from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
+from adcs_ros.numerics.compiled import kernel
 
 
 class Workspace:
     """The last step and innovation, and the room that the methods need to work them out."""
 
-    step: Step
+    step: LinearStep
     innovation: Innovation
     points: SigmaPoints
     solution: Solution
@@ -66,7 +66,7 @@ def innovate(
     curved = (
         g.norm(g.vec(innovation.residual)) > tuning.LARGE_RESIDUAL
         and attitude_variance(kf) > tuning.LARGE_RESIDUAL_VARIANCE
-        and measurement.model != magnetometer.ID  # whose residual may be its offset
+        and measurement.model != magnetic_field.ID  # whose residual may be its offset
     )
     if dispatch.is_calibrated(measurement):
         large_angle, curved = attitude_variance(kf) > LINEAR_VARIANCE, False

@@ -12,11 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.compiled import entry_point, kernel
-from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models.process import Step
-from adcs_ros.estimation.results import Status
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.core.state import (
     CoreSquare,
     FilterModel,
     FilterState,
@@ -24,9 +20,13 @@ from adcs_ros.estimation.state import (
     StateIndex,
     Thin,
 )
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.models.process import LinearStep
+from adcs_ros.estimation.results import Status
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import entry_point, kernel
+from adcs_ros.numerics.samples import Array
 
 # A stored node is an array [part, n, n]. The last part holds the adjoint, then the row's number.
 _TRANSITION, _INFORMATION, _COVARIANCE, _REST, NODE_PARTS = 0, 1, 2, 3, 4
@@ -64,7 +64,7 @@ def cut(segment: Segment, n: int, at: int, count: int) -> None:
 
 
 @kernel
-def predict(segment: Segment, step: Step, model: FilterModel, dt: float) -> None:
+def predict(segment: Segment, step: LinearStep, model: FilterModel, dt: float) -> None:
     core, n = model.index.core, model.index.states
     algebra.multiply(step.scratch, step.Phi, segment.transition, step.moving, core, n)
     algebra.copy(segment.transition, step.scratch, step.moving, n)

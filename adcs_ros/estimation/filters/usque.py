@@ -19,15 +19,7 @@ on those states only, such points have the centre's image, and need not be worke
 import math
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.filters import kalman
-from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models import dispatch, process
-from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.models.process import Step
-from adcs_ros.estimation.parameters.filters import SIGMA_POINT_LAMBDA as LAMBDA
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.core.state import (
     MAX_STATES,
     FilterModel,
     FilterState,
@@ -39,10 +31,18 @@ from adcs_ros.estimation.state import (
     boxplus,
     copy_state,
 )
+from adcs_ros.estimation.filters import kalman
+from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.models import dispatch, process
+from adcs_ros.estimation.models.dynamics import Forcing
+from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.models.process import LinearStep
+from adcs_ros.estimation.parameters.filters import SIGMA_POINT_LAMBDA as LAMBDA
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 
 class SigmaPoints:
@@ -97,7 +97,7 @@ def _regress(slope: Array, scatter: Array, points: SigmaPoints, m: int, used: in
 
 @kernel
 def predict(
-    kf: FilterState, model: FilterModel, forcing: Forcing, step: Step, points: SigmaPoints
+    kf: FilterState, model: FilterModel, forcing: Forcing, step: LinearStep, points: SigmaPoints
 ) -> None:
     index, n = model.index, model.index.core  # f depends on no other state
     algebra.factorise(points.root, kf.P, n)

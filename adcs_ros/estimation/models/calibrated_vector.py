@@ -7,14 +7,14 @@ S is the symmetric soft iron, and d is the hard iron or an accelerometer's bias.
 of a magnetometer's sensitivity.
 """
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.sensor_status import SensorSpec
+from adcs_ros.estimation.core.state import FilterState, State, StateIndex
 from adcs_ros.estimation.models import direction, placement
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.sensor_status import SensorSpec
-from adcs_ros.estimation.state import FilterState, State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 ID = model_id(__name__)
 SOFT_IRON_ELEMENTS = ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))

@@ -9,13 +9,13 @@ The residual is exact at any angle, where the usual b − R̂ᵀ r shrinks again
 
 import math
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.sensor_status import SensorSpec
+from adcs_ros.estimation.core.state import FilterState, State, StateIndex
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.sensor_status import SensorSpec
-from adcs_ros.estimation.state import FilterState, State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Model
 
 ID = model_id(__name__)

@@ -8,29 +8,29 @@ copy. It may also have any of the other functions below, which all share a signa
 from collections.abc import Callable
 from typing import Any
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.state import State, StateIndex
 from adcs_ros.estimation.models import (
     calibrated_vector,
+    diode_currents,
     direction,
     gyro_increment,
     gyro_rate,
     heading,
-    magnetometer,
-    photodiodes,
+    magnetic_field,
     quaternion,
     zero_velocity,
 )
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.state import State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.numerics.compiled import kernel
 
 MODELS = (
     direction,
-    magnetometer,
+    magnetic_field,
     quaternion,
     calibrated_vector,
-    photodiodes,
+    diode_currents,
     gyro_increment,
     gyro_rate,
     heading,
@@ -38,7 +38,7 @@ MODELS = (
 )
 
 _ALIGNING = tuple(model.ID for model in MODELS if hasattr(model, 'attitude_profile'))
-_CALIBRATED = calibrated_vector.ID, photodiodes.ID
+_CALIBRATED = calibrated_vector.ID, diode_currents.ID
 
 
 def _switch(name: str, otherwise: Callable[..., Any] | None = None) -> Callable[..., Any]:

@@ -11,19 +11,19 @@ import math
 
 import numpy as np
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.sensor_status import NOBODY
+from adcs_ros.estimation.core.state import FilterModel, Key, Matrix, Prior, State, Vector
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.sensor_status import NOBODY
-from adcs_ros.estimation.state import FilterModel, Key, Matrix, Prior, State, Vector
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.world import rigid_body
 from adcs_ros.world.rigid_body import Body
-from adcs_ros.world.settings import inertia_tensor
 from adcs_ros.world.surroundings import Laboratory
+from adcs_ros.world.world_settings import inertia_tensor
 
 _INERTIA_ELEMENTS = ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))
 

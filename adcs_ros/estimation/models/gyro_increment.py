@@ -5,13 +5,13 @@ H = [I for the delta angle, G (I − C) for b, G ⊗ (sample − b) for C],  wit
 R = Σ dt²
 """
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models import gyro
+from adcs_ros.estimation.core.state import State, StateIndex
+from adcs_ros.estimation.models import kinematics
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.state import State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 ID = model_id(__name__)
 
@@ -30,13 +30,13 @@ def put(measurement: Measurement, mean_rate: Vec, dt: float, variance: float) ->
 def use_expected_sample(measurement: Measurement, state: State, index: StateIndex) -> None:
     """In H. The real one shares its noise with the residual, which would pull on the gain."""
     rate = g.scale(g.to_rotation_vector(g.quat(state.delta_q)), 1 / measurement.dt)
-    unbiased = g.apply(g.inverse(gyro.gain(state, index)), rate)
+    unbiased = g.apply(g.inverse(kinematics.gain(state, index)), rate)
     g.put(measurement.reference, g.add(unbiased, g.vec(state.x, index.gyro_bias)))
 
 
 @kernel
 def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
-    rate = gyro.corrected_rate(state, index, g.vec(measurement.value))
+    rate = kinematics.corrected_rate(state, index, g.vec(measurement.value))
     turn = g.from_rotation_vector(g.scale(rate, measurement.dt))
     return g.to_rotation_vector(g.multiply(g.conjugate(g.quat(state.delta_q)), turn))
 
@@ -44,15 +44,15 @@ def residual(measurement: Measurement, state: State, index: StateIndex) -> Vec:
 @kernel
 def error_response(measurement: Measurement, state: State, index: StateIndex) -> Mat:
     """G: how the end of the interval's turn moves with the rate, in body axes."""
-    rate = gyro.corrected_rate(state, index, g.vec(measurement.value))
-    return g.mat_scale(gyro.mean_rotation(g.scale(rate, -measurement.dt)), measurement.dt)
+    rate = kinematics.corrected_rate(state, index, g.vec(measurement.value))
+    return g.mat_scale(kinematics.mean_rotation(g.scale(rate, -measurement.dt)), measurement.dt)
 
 
 @kernel
 def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Array) -> None:
     Gt = g.transposed(error_response(measurement, state, index))
     g.put_mat(Ht, g.IDENTITY, index.delta_angle)
-    g.put_mat(Ht, g.product(g.transposed(gyro.gain(state, index)), Gt), index.gyro_bias)
+    g.put_mat(Ht, g.product(g.transposed(kinematics.gain(state, index)), Gt), index.gyro_bias)
     if index.gyro_gain:
         unbiased = g.sub(g.vec(measurement.reference), g.vec(state.x, index.gyro_bias))
         for j in range(9):

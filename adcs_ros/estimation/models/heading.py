@@ -6,12 +6,12 @@ The field dips, so a tilt about north also moves it east or west:
     residual = H · the rotation vector of q_m ⊗ q̂⁻¹
 """
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.state import State, StateIndex
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.state import State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 ID = model_id(__name__)
 

@@ -7,8 +7,8 @@ those that a measurement lacks are zero.
 import zlib
 from typing import Annotated
 
-from adcs_ros.estimation.state import Matrix, Quaternion, Vector
-from adcs_ros.samples import Array
+from adcs_ros.estimation.core.state import Matrix, Quaternion, Vector
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS
 
 

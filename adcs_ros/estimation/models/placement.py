@@ -9,13 +9,13 @@ accelerometer's lever arm, ρ a lamp's parallax, τ the sensor's delay and μ th
 The field wanders by u, and the sensor by w. A term whose block is absent is left out.
 """
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models.gyro import mean_rotation
+from adcs_ros.estimation.core.state import State, StateIndex
+from adcs_ros.estimation.models.kinematics import mean_rotation
 from adcs_ros.estimation.models.measurement import Context, Measurement
-from adcs_ros.estimation.state import State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 
 @kernel

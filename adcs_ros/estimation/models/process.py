@@ -2,10 +2,7 @@
 
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models import dynamics, gyro, zero_velocity
-from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.state import (
+from adcs_ros.estimation.core.state import (
     MAX_CORE,
     MAX_STATES,
     CoreSquare,
@@ -13,13 +10,16 @@ from adcs_ros.estimation.state import (
     FilterState,
     State,
 )
+from adcs_ros.estimation.models import dynamics, kinematics, zero_velocity
+from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.geometry import algebra
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
-MODELS = (gyro, dynamics)
+MODELS = (kinematics, dynamics)
 
 
-class Step:
+class LinearStep:
     """A step made linear: error ← Φ · error + noise of covariance Q, for the core states."""
 
     Phi: CoreSquare
@@ -42,18 +42,18 @@ def propagate(point: State, kf: FilterState, model: FilterModel, forcing: Forcin
     if model.uses_dynamics:
         dynamics.propagate(point, model, forcing, dt)
     else:
-        gyro.propagate(point, kf.state, kf.preintegration, model.index)
+        kinematics.propagate(point, kf.state, kf.preintegration, model.index)
 
 
 @kernel
-def transition(step: Step, kf: FilterState, model: FilterModel, forcing: Forcing) -> None:
+def transition(step: LinearStep, kf: FilterState, model: FilterModel, forcing: Forcing) -> None:
     """Φ = ∂f/∂error."""
     index, dt, Phi = model.index, kf.preintegration.dt, step.Phi
     algebra.fill(Phi, index.core, index.core, 1.0)
     if model.uses_dynamics:
         dynamics.transition(Phi, kf.state, model, forcing, dt, step.Q, step.scratch)
     else:
-        gyro.transition(Phi, kf, index)
+        kinematics.transition(Phi, kf, index)
     if index.velocity:
         zero_velocity.transition(Phi, kf, model)
     if index.second_attitude:  # it drifts as the first does

@@ -7,14 +7,14 @@ The first is the gyro's white noise. The second is a random walk of variance V i
 gyro's bias or the body's rate, where A = Φ_θx is how the attitude responds to that block.
 """
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.core.state import FilterModel, FilterState, StateIndex
+from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.estimation.parameters.filters import MOST_DIPOLE_SCALE
-from adcs_ros.estimation.state import FilterModel, FilterState, StateIndex
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 
 @kernel
@@ -44,7 +44,7 @@ def _add_white(Q: Array, variance: float, index: StateIndex) -> None:
 
 
 @kernel
-def _add_dipole_walk(step: Step, kf: FilterState, model: FilterModel) -> None:
+def _add_dipole_walk(step: LinearStep, kf: FilterState, model: FilterModel) -> None:
     """An unknown torque may be a dipole that has changed, so one factor raises both noises."""
     at, scale = model.index.dipole, min(kf.q_scale_white, MOST_DIPOLE_SCALE)
     for i in range(at, at + 3):
@@ -54,7 +54,7 @@ def _add_dipole_walk(step: Step, kf: FilterState, model: FilterModel) -> None:
 
 
 @kernel
-def add(step: Step, kf: FilterState, model: FilterModel) -> None:
+def add(step: LinearStep, kf: FilterState, model: FilterModel) -> None:
     """Add the process noise to whatever `step.Q` holds."""
     index = model.index
     summed = kf.preintegration

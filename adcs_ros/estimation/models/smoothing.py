@@ -8,8 +8,8 @@ undoes both exactly (Eq. 8.12):
 
 from typing import Any
 
-from adcs_ros.compiled import kernel
 from adcs_ros.geometry.kernels import Vec
+from adcs_ros.numerics.compiled import kernel
 
 
 @kernel

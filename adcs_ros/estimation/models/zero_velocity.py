@@ -9,16 +9,16 @@ It integrates the specific force f, less its bias a (Eq. 2.8), and is measured a
 
 import numpy as np
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.sensor_status import NOBODY
+from adcs_ros.estimation.core.state import FilterModel, FilterState, Key, Prior, State, StateIndex
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.models.gyro import as_gain
+from adcs_ros.estimation.models.kinematics import as_gain
 from adcs_ros.estimation.models.measurement import Measurement, model_id
 from adcs_ros.estimation.parameters import imu as tuning
-from adcs_ros.estimation.sensor_status import NOBODY
-from adcs_ros.estimation.state import FilterModel, FilterState, Key, Prior, State, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Laboratory
 

@@ -16,14 +16,14 @@ Since only a positive factor changes, Q stays positive definite.
 
 import math
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.core.state import CoreSquare, CoreThin
+from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.estimation.monitors.pooling import Pool
 from adcs_ros.estimation.parameters import monitors as tuning
-from adcs_ros.estimation.state import CoreSquare, CoreThin
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 
 class NoiseFit:
@@ -46,7 +46,7 @@ def reset(fit: NoiseFit, n: int) -> None:
 
 
 @kernel
-def predict(fit: NoiseFit, step: Step, Q_share: Array, n: int) -> None:
+def predict(fit: NoiseFit, step: LinearStep, Q_share: Array, n: int) -> None:
     algebra.transform(fit.P_slope, step.Phi, (step.moving, n), n, step.scratch)
     algebra.accumulate(fit.P_slope, Q_share, n, 1.0)
     algebra.multiply(step.scratch, step.Phi, fit.state_slope, step.moving, n, 1)

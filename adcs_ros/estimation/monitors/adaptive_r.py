@@ -7,14 +7,14 @@ left of the last residual, and ρ the sensor's share of S (Eq. 5.1):
     step = |W (r − r⁺)|² / (1 + ρ²),   level ← level + ρ w (scale · step / dof − level)
 """
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.sensor_status import SensorStatus
+from adcs_ros.estimation.core.state import FilterModel, Vector
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.sensor_status import SensorStatus
-from adcs_ros.estimation.state import FilterModel, Vector
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.numerics.compiled import kernel
 
 
 class NoiseLevel:

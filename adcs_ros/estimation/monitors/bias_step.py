@@ -11,11 +11,11 @@ e = V f̂, has the probability w (Eq. 7.2). The sum in w also runs over the sens
 
 import math
 
-from adcs_ros.compiled import kernel
 from adcs_ros.estimation.monitors import glr as glrs
 from adcs_ros.estimation.monitors.glr import Glr, Suspect
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.geometry import kernels as g
+from adcs_ros.numerics.compiled import kernel
 
 
 @kernel

@@ -16,15 +16,15 @@ The hypothesis that explains the residuals best takes the blame, and V f̂ undoe
 import math
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
-from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.core.state import CoreThin, Matrix, StateIndex, Vector
+from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.estimation.monitors.pooling import Pool
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.settings import MAX_SOURCES
-from adcs_ros.estimation.state import CoreThin, Matrix, StateIndex, Vector
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.numerics.compiled import kernel
 
 GYRO_BIAS, BODY_RATE = -1, -2
 """Suspects that are no sensor's offset; those are the sensors' indices."""
@@ -86,7 +86,7 @@ def reset(glr: Glr, index: StateIndex) -> None:
 
 
 @kernel
-def predict(glr: Glr, step: Step, n: int) -> None:
+def predict(glr: Glr, step: LinearStep, n: int) -> None:
     for s in range(glr.count):
         for k in range(tuning.GLR_ONSETS):
             signature = glr.suspects[s].onsets[k].signature

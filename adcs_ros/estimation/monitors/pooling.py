@@ -12,15 +12,15 @@ pool has one sample, and the monitors are then exact.
 import math
 from typing import Annotated
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.state import CoreThin, FilterModel, Matrix, Vector
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.settings import MAX_SOURCES
-from adcs_ros.estimation.state import CoreThin, FilterModel, Matrix, Vector
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
+from adcs_ros.numerics.compiled import kernel
 
 
 class Pool:
@@ -40,7 +40,7 @@ class Pool:
 
 class Pools:
     each: Annotated[list[Pool], MAX_SOURCES]
-    step: Step
+    step: LinearStep
     step_dt: float
     """The steps that the monitors have yet to follow."""
     t: float
@@ -60,7 +60,7 @@ def discard_samples(pools: Pools) -> None:
 
 
 @kernel
-def add_step(pools: Pools, step: Step, dt: float, model: FilterModel) -> None:
+def add_step(pools: Pools, step: LinearStep, dt: float, model: FilterModel) -> None:
     total, n, noisy = pools.step, model.index.monitored, model.index.noisy
     if not pools.step_dt:
         total.moving = step.moving

@@ -4,9 +4,9 @@ A pulse is a run of outliers that begins abruptly and ends by itself. Between pu
 sound, so only their samples need be left out.
 """
 
-from adcs_ros.compiled import kernel
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.parameters import calibrated_models as tuning
+from adcs_ros.numerics.compiled import kernel
 
 
 class Pulses:

@@ -1,15 +1,15 @@
 """The monitors that follow the main filter's own steps and updates: the fits of Q, and the GLR."""
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.state import FilterModel, Matrix, StateIndex
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models.process import Step
+from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.estimation.monitors import adaptive_q, glr, pooling
 from adcs_ros.estimation.monitors.adaptive_q import NoiseFit
 from adcs_ros.estimation.monitors.glr import Glr
 from adcs_ros.estimation.monitors.pooling import Pools
-from adcs_ros.estimation.state import FilterModel, Matrix, StateIndex
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
+from adcs_ros.numerics.compiled import kernel
 
 
 class Suite:
@@ -36,7 +36,7 @@ def reset(suite: Suite, index: StateIndex) -> None:
 
 
 @kernel
-def predict(suite: Suite, step: Step, dt: float, model: FilterModel) -> None:
+def predict(suite: Suite, step: LinearStep, dt: float, model: FilterModel) -> None:
     suite.pools.t += dt
     if suite.valid and pooling.may_wait(model, dt):
         pooling.add_step(suite.pools, step, dt, model)
@@ -46,7 +46,7 @@ def predict(suite: Suite, step: Step, dt: float, model: FilterModel) -> None:
 
 
 @kernel
-def _follow(suite: Suite, step: Step, model: FilterModel) -> None:
+def _follow(suite: Suite, step: LinearStep, model: FilterModel) -> None:
     n = model.index.monitored
     glr.predict(suite.glr, step, n)
     if model.adaptive:

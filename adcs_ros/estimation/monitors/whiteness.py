@@ -10,11 +10,11 @@ residuals' variance that lasts.
 
 import math
 
-from adcs_ros.compiled import kernel
+from adcs_ros.estimation.core.state import Vector
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.parameters import calibrated_models as tuning
-from adcs_ros.estimation.state import Vector
 from adcs_ros.geometry import kernels as g
+from adcs_ros.numerics.compiled import kernel
 
 
 class Whiteness:

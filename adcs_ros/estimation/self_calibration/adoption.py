@@ -6,30 +6,26 @@ import numpy as np
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN
-from adcs_ros.estimation.build import configured_priors, follow_plan
-from adcs_ros.estimation.estimator_state import EstimatorState, restart
+from adcs_ros.estimation.core.sensor_status import Reason, clear, report
+from adcs_ros.estimation.core.state import Key, Prior
 from adcs_ros.estimation.faults import isolation
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.layout import Layout
-from adcs_ros.estimation.models.gyro import as_gain
+from adcs_ros.estimation.models.kinematics import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.faults import NOISY_GYRO_SCALE, PROOF_SAMPLES, QUIET_AGAIN_SCALE
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
-from adcs_ros.estimation.plan import Plan
+from adcs_ros.estimation.planning.build import configured_priors, follow_plan
+from adcs_ros.estimation.planning.plan import Plan
+from adcs_ros.estimation.planning.state_layout import StateLayout
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.self_calibration import changes
-from adcs_ros.estimation.self_calibration.candidates import (
-    CLOCK,
-    GYRO_BIAS,
-    OF_THE_PROCESS,
-)
 from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import covariance_if_held
+from adcs_ros.estimation.self_calibration.possible_errors import CLOCK, GYRO_BIAS, OF_THE_PROCESS
 from adcs_ros.estimation.self_calibration.terms import TERMS
-from adcs_ros.estimation.sensor_status import Reason, clear, report
-from adcs_ros.estimation.state import Key, Prior
-from adcs_ros.samples import Array
+from adcs_ros.estimation.step.estimator_state import EstimatorState, restart
+from adcs_ros.numerics.samples import Array
 
 
 def plan_of(fit: Fit) -> Plan:
@@ -60,7 +56,9 @@ def plan_of(fit: Fit) -> Plan:
     )
 
 
-def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, ...]) -> Layout:
+def adopt(
+    estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, ...]
+) -> StateLayout:
     """The filter goes on from the end of the fit, and forgets what it held against the sensors.
 
     Of the fit's changes, those that were not `known` are reported.
@@ -134,7 +132,7 @@ def _unseen_variance(fit: Fit) -> float:
     return (turn**2 + tilt**2) / 3
 
 
-def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> Layout:
+def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> StateLayout:
     """Back to the configured model, from nothing, and with the sensors to prove themselves."""
     layout = follow_plan(estimator, setup, configured)
     restart(estimator)
@@ -169,7 +167,12 @@ class SmootherPrior:
 
 
 def smoother_prior(
-    estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit, model: ErrorModel, whole: bool
+    estimator: EstimatorState,
+    plan: Plan,
+    layout: StateLayout,
+    fit: Fit,
+    model: ErrorModel,
+    whole: bool,
 ) -> SmootherPrior:
     """The constants are held at their last values, and the biases start from their first."""
     x = banks.main_estimate(estimator.bank)[1]

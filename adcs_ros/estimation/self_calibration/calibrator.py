@@ -7,30 +7,30 @@ from dataclasses import replace
 import numpy as np
 
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation import sample_table as columns
-from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.sensor_status import Isolation
+from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.layout import Layout, TooManyStates
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
 from adcs_ros.estimation.parameters.faults import NOISY_SCALE
-from adcs_ros.estimation.plan import Plan, Structure
+from adcs_ros.estimation.planning.plan import Plan, Structure
+from adcs_ros.estimation.planning.state_layout import StateLayout, TooManyStates
 from adcs_ros.estimation.self_calibration import adoption, process_choice
-from adcs_ros.estimation.self_calibration.candidates import CLOCK
 from adcs_ros.estimation.self_calibration.error_model import ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
-from adcs_ros.estimation.self_calibration.history import History, Recording
+from adcs_ros.estimation.self_calibration.history import History, KeptSamples
+from adcs_ros.estimation.self_calibration.possible_errors import CLOCK
 from adcs_ros.estimation.self_calibration.problem import Allowance, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between
 from adcs_ros.estimation.self_calibration.terms import TERMS
-from adcs_ros.estimation.sensor_status import Isolation
-from adcs_ros.estimation.state import has_large_angle
+from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.sensors.accelerometer import Accelerometer
-from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
+from adcs_ros.sensors.sensor_base import Sensor
 
 
 class Calibrator:
@@ -76,7 +76,7 @@ class Calibrator:
     @np.errstate(all='ignore')  # absurd samples end as a cost that is not finite
     def review(
         self, estimator: EstimatorState, isolations: list[Isolation], forced: bool
-    ) -> Layout | None:
+    ) -> StateLayout | None:
         """Call when the loop has stopped for a fit. Returns the new layout, if there is one."""
         # A fit may explain a magnetometer's step, or that an accelerometer has left the table.
         # Any other sensor's fault would only mislead it.
@@ -148,7 +148,7 @@ class Calibrator:
         self._diode_time = later(self._diode_time, self.plan.by_diodes)
 
     def _fit(
-        self, structure: Structure, recording: Recording, full: bool, like: Fit | None = None
+        self, structure: Structure, recording: KeptSamples, full: bool, like: Fit | None = None
     ) -> Fit | None:
         """Under the error model of the fit that it is to be `like`, or else the likeliest."""
         start, clock = self._starts.get(structure), 0.0
@@ -173,7 +173,7 @@ class Calibrator:
         return fit
 
     def _choose_structure(
-        self, estimator: EstimatorState, recording: Recording, full: bool, age: float
+        self, estimator: EstimatorState, recording: KeptSamples, full: bool, age: float
     ) -> Fit | None:
         structure = self.plan.structure
         fit = None

@@ -11,16 +11,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adcs_ros.estimation.aiding.gyro import may_have_rebooted
+from adcs_ros.estimation.aiding.gyro_driven import may_have_rebooted
+from adcs_ros.estimation.core.sensor_status import NOBODY
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import CHANGE_SAMPLES
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
-from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.error_model import Change
+from adcs_ros.estimation.self_calibration.possible_errors import ATTITUDE, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between
 from adcs_ros.estimation.self_calibration.terms import TERMS
-from adcs_ros.estimation.sensor_status import NOBODY
 from adcs_ros.sensors.model import Kind
 
 

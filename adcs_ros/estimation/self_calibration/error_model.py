@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation.estimator_state import EstimatorState
-from adcs_ros.estimation.layout import Layout
+from adcs_ros.estimation.core.state import Key, Prior
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.state import Key, Prior
+from adcs_ros.estimation.planning.state_layout import StateLayout
+from adcs_ros.estimation.step.estimator_state import EstimatorState
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Change:
     stays_steady: bool = False
     """Whether the body keeps its rate through the gap that begins here."""
 
-    def apply(self, estimator: EstimatorState, layout: Layout) -> None:
+    def apply(self, estimator: EstimatorState, layout: StateLayout) -> None:
         estimator.gyro.stays_steady = self.stays_steady
         if not self.sigmas:
             estimator.sensors.each[self.sensor].distrusted = True

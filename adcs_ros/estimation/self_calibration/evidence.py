@@ -19,8 +19,8 @@ import numpy as np
 from scipy.special import betaln, softmax
 
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.self_calibration.candidates import Candidates, Group
-from adcs_ros.samples import Array
+from adcs_ros.estimation.self_calibration.possible_errors import Group, PossibleErrors
+from adcs_ros.numerics.samples import Array
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Choice:
 
 
 def choose(
-    candidates: Candidates, likelihood: Likelihood, discount: float, is_plain: bool
+    candidates: PossibleErrors, likelihood: Likelihood, discount: float, is_plain: bool
 ) -> Choice:
     """`discount` is how many samples count as one. `is_plain` is that of the error model."""
     d, J = likelihood.d / discount, likelihood.J / discount

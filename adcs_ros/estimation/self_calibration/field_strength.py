@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import WHITENESS_SCORE
 from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
 from adcs_ros.estimation.self_calibration.learnt import SYMMETRIC
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.magnetometer import Magnetometer
 
 

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.estimation.estimator_state import EstimatorState
-from adcs_ros.estimation.layout import Layout
-from adcs_ros.estimation.models.gyro import as_gain
+from adcs_ros.estimation.models.kinematics import as_gain
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.plan import Plan
+from adcs_ros.estimation.planning.plan import Plan
+from adcs_ros.estimation.planning.state_layout import StateLayout
 from adcs_ros.estimation.results import Finding
-from adcs_ros.estimation.self_calibration.candidates import GYRO_BIAS, Group, fixed_sensor
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import Learnt
 from adcs_ros.estimation.self_calibration.overlay import as_configuration
+from adcs_ros.estimation.self_calibration.possible_errors import GYRO_BIAS, Group, fixed_sensor
 from adcs_ros.estimation.self_calibration.terms import (
     MISALIGNMENT,
     SLOPES,
@@ -22,9 +21,10 @@ from adcs_ros.estimation.self_calibration.terms import (
     TERMS,
     Wording,
 )
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.estimation.step.estimator_state import EstimatorState
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.world.surroundings import Space
 
 _TOLD_SIGMAS = 3.0  # a group nearer to zero is still estimated, but is no news to the user
@@ -34,7 +34,9 @@ _SHOWN = np.zeros(1, bool)
 class Findings:
     """The groups that the last fit found, at the running filter's present values."""
 
-    def __init__(self, estimator: EstimatorState, plan: Plan, layout: Layout, fit: Fit) -> None:
+    def __init__(
+        self, estimator: EstimatorState, plan: Plan, layout: StateLayout, fit: Fit
+    ) -> None:
         self._learnt = Learnt(estimator, fit.problem.setup, plan, layout)
         self._setup, self._candidates = fit.problem.setup, fit.problem.candidates
         changed = fit.problem.model.changed() - {GYRO_BIAS}

@@ -13,7 +13,7 @@ from adcs_ros.estimation.self_calibration.evidence import Choice, Likelihood, ch
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between, search
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.sensor_status import Isolation
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
-from adcs_ros.estimation.references import widened
-from adcs_ros.estimation.sensor_status import Isolation
-from adcs_ros.samples import Array
+from adcs_ros.estimation.runtime.references import widened
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 
 
 @dataclass(frozen=True)
-class Recording:
+class KeptSamples:
     rows: Array
     changes: Array
     intervals: Array
@@ -63,7 +63,7 @@ class History:
         rows = np.concatenate([widened(part, width) for part in self.parts])
         return rows[self._first_kept() - self._dropped :]
 
-    def for_fit(self, faults: Sequence[Isolation] = ()) -> Recording:
+    def for_fit(self, faults: Sequence[Isolation] = ()) -> KeptSamples:
         """With fast sensors thinned, and without faults, or strays from long before the rest."""
         rows = self._joined()
         gaps = np.flatnonzero(np.diff(rows[: tuning.STRAY_SAMPLES, columns.T]) > tuning.STRAY_TIME)
@@ -93,7 +93,7 @@ class History:
             if start > CONFIRMING_SAMPLES:  # before that, it may only have been uncalibrated
                 keep[own[start - tuning.SOUND_SAMPLES : end]] = False  # it took a while to show
                 faulty |= {fault.sensor} if fault.end == np.inf else set()
-        return Recording(rows[keep], changes[keep], intervals[keep], periods, roughness, faulty)
+        return KeptSamples(rows[keep], changes[keep], intervals[keep], periods, roughness, faulty)
 
     def _are_independent(self, t: Array, lag: float) -> Array:
         """A running mean may cause that lag. It then repeats itself, and may have risen from 0."""

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.core.sensor_status import NOBODY
+from adcs_ros.estimation.core.state import Key
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.layout import Layout
 from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
-from adcs_ros.estimation.plan import Plan, offset_to_body
+from adcs_ros.estimation.planning.plan import Plan, offset_to_body
+from adcs_ros.estimation.planning.state_layout import StateLayout
 from adcs_ros.estimation.self_calibration.terms import TERMS
-from adcs_ros.estimation.sensor_status import NOBODY
-from adcs_ros.estimation.state import Key
+from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.geometry.quaternions import to_matrix, unit
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 SYMMETRIC = np.array([
     [float({i, j} == set(element)) for element in SOFT_IRON_ELEMENTS]
@@ -27,7 +27,7 @@ SYMMETRIC = np.array([
 
 class Learnt:
     def __init__(
-        self, estimator: EstimatorState, setup: FilterSetup, plan: Plan, layout: Layout
+        self, estimator: EstimatorState, setup: FilterSetup, plan: Plan, layout: StateLayout
     ) -> None:
         self.estimator, self.setup, self.plan, self.layout = estimator, setup, plan, layout
         _, x, P = banks.main_estimate(estimator.bank)
@@ -64,7 +64,9 @@ class Learnt:
         return ('gyro_bias', NOBODY) if is_gyro else ('mag_bias', slopes[1])
 
 
-def covariance_if_held(estimator: EstimatorState, layout: Layout, keys: Iterable[Key]) -> Array:
+def covariance_if_held(
+    estimator: EstimatorState, layout: StateLayout, keys: Iterable[Key]
+) -> Array:
     """What a filter that took these blocks c as exact would not know of its attitude.
 
     That is P_θc P_cc⁻¹ P_cθ, in rad², and what is already allowed for besides the states.

@@ -11,13 +11,13 @@ from itertools import zip_longest
 
 import numpy as np
 
-from adcs_ros.estimation import sample_table as columns
 from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.error_model import Noise
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.sensors.sensor_base import Sensor
 
 
 def likelier(problem: Problem, result: Pass, sensors: list[int]) -> dict[int, Noise]:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.estimation.self_calibration.candidates import GYRO_BIAS
+from adcs_ros.estimation.core.state import Key
 from adcs_ros.estimation.self_calibration.learnt import Learnt, covariance_if_held
+from adcs_ros.estimation.self_calibration.possible_errors import GYRO_BIAS
 from adcs_ros.estimation.self_calibration.terms import TERMS
-from adcs_ros.estimation.state import Key
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.sensor_base import Sensor
 
 
 def as_configuration(learnt: Learnt, found: set[Key]) -> dict[str, Any]:

@@ -11,32 +11,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation import loop
-from adcs_ros.estimation import sample_table as columns
-from adcs_ros.estimation.build import build, configured_priors
-from adcs_ros.estimation.estimator_state import EstimatorState
+from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.sensor_status import NOBODY, Reason
+from adcs_ros.estimation.core.state import Key, Prior
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters.smoother import NO_NODES
 from adcs_ros.estimation.models import smoothing
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.timing import BURST_SHARE
-from adcs_ros.estimation.plan import Plan, Structure, known_values
-from adcs_ros.estimation.references import References
+from adcs_ros.estimation.planning.build import build, configured_priors
+from adcs_ros.estimation.planning.plan import Plan, Structure, known_values
 from adcs_ros.estimation.results import INNOVATION, ROW
-from adcs_ros.estimation.self_calibration.candidates import (
+from adcs_ros.estimation.runtime.references import References
+from adcs_ros.estimation.self_calibration.error_model import ErrorModel, Noise
+from adcs_ros.estimation.self_calibration.evidence import Likelihood
+from adcs_ros.estimation.self_calibration.history import KeptSamples
+from adcs_ros.estimation.self_calibration.possible_errors import (
     ATTITUDE,
     CLOCK,
     OF_THE_PROCESS,
-    Candidates,
+    PossibleErrors,
 )
-from adcs_ros.estimation.self_calibration.error_model import ErrorModel, Noise
-from adcs_ros.estimation.self_calibration.evidence import Likelihood
-from adcs_ros.estimation.self_calibration.history import Recording
-from adcs_ros.estimation.sensor_status import NOBODY, Reason
-from adcs_ros.estimation.state import Key, Prior
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.estimation.step import loop
+from adcs_ros.estimation.step.estimator_state import EstimatorState
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.sensor_base import Sensor
 
 _DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'field_offset', 'rate', 'dipole'
 _FIRST_VALUES: Key = ('first_values', NOBODY)
@@ -81,7 +81,7 @@ class Problem:
         self,
         setup: FilterSetup,
         structure: Structure,
-        recording: Recording,
+        recording: KeptSamples,
         full: bool,
         clock: float,
         model: ErrorModel,
@@ -92,7 +92,7 @@ class Problem:
         self.roughness, self.faulty = recording.roughness, recording.faulty
         self._changes, self._intervals = recording.changes, recording.intervals
         rows, self._full, self._clock = recording.rows, full, clock
-        self.candidates = candidates = Candidates(setup, structure, rows, full)
+        self.candidates = candidates = PossibleErrors(setup, structure, rows, full)
         self.known = candidates.known.copy()
         """The prior's mean as the states have it, for which the clock counts from the plan's."""
         if CLOCK in candidates.slices:

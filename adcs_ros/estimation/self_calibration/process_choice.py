@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.plan import Structure
-from adcs_ros.estimation.self_calibration.candidates import Group
+from adcs_ros.estimation.planning.plan import Structure
 from adcs_ros.estimation.self_calibration.fit import Fit
+from adcs_ros.estimation.self_calibration.possible_errors import Group
 
 
 def options(structure: Structure, sparse: bool) -> list[Structure]:

@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from adcs_ros.estimation import sample_table as columns
+from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.self_calibration.candidates import ATTITUDE, CLOCK, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
+from adcs_ros.estimation.self_calibration.possible_errors import ATTITUDE, CLOCK, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, multiply, unit
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind
+from adcs_ros.sensors.sensor_base import Sensor
 
 _WIDE = 'mag_bias', 'slopes', 'clock'  # linear in any attitude, or needed whole to get near
 

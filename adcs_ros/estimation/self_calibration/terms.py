@@ -11,9 +11,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from adcs_ros.estimation.models.gyro import as_gain
+from adcs_ros.estimation.models.kinematics import as_gain
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _DEGREES = 180 / math.pi
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from adcs_ros.hardware.cage.settings import CageSettings
-from adcs_ros.samples import Array
-from adcs_ros.settings import Vector
+from adcs_ros.hardware.cage.cage_settings import CageSettings
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.section import Vector
 from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD
 
 _SWEEP_PERIODS = (5.0, 7.0, 11.0)  # s; unrelated, so that the axes can be told apart

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adcs_ros.errors import DeviceError
+from adcs_ros.hardware.cage.cage_settings import CageSettings
 from adcs_ros.hardware.cage.coils import Coils, in_microtesla
-from adcs_ros.hardware.cage.settings import CageSettings
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.errors import DeviceError
 
 SETTLING_TIME = 3.5
 """Seconds in which the field must be back at the room's. `ros2 launch` waits 5 s for a node."""

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from adcs_ros.settings import Settings
+from adcs_ros.validation.section import Settings
 
 _BLANK = re.compile(r'\{(channel|volts|amps|centivolts|milliamps)(?::(\d{0,2}\.\df))?\}')
 

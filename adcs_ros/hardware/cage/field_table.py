@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from adcs_ros.errors import InputError
-from adcs_ros.files import text_blocks
-from adcs_ros.hardware.cage.settings import LARGEST_FIELD, TESLA_IN
-from adcs_ros.samples import Samples
+from adcs_ros.hardware.cage.cage_settings import LARGEST_FIELD, TESLA_IN
+from adcs_ros.host.files import text_blocks
+from adcs_ros.numerics.samples import Samples
+from adcs_ros.validation.errors import InputError
 
 _UNIT = re.compile(r'(?:^|[\W_])(t|mt|[uµμ]t|nt|g|mg|gauss)\W*$', re.I)
 _TIME = re.compile(r'(t|time|seconds)([\W_]+(s|sec|seconds))?\W*', re.I)

@@ -16,14 +16,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from adcs_ros.errors import DeviceError
+from adcs_ros.hardware.cage.cage_settings import CageAxis, CageSettings
 from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.controller import Controller
 from adcs_ros.hardware.cage.readback import Readback
 from adcs_ros.hardware.cage.rig import Rig, Supply
-from adcs_ros.hardware.cage.settings import CageAxis, CageSettings
-from adcs_ros.journal import BY_HAND
-from adcs_ros.samples import Array
+from adcs_ros.host.journal import BY_HAND
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.errors import DeviceError
 
 Result = TypeVar('Result')
 LONGEST_RAMP = 5.0
@@ -39,7 +39,7 @@ def by_hand(axes: list[str]) -> str:
     return f'The current in {", ".join(axes)} could not be seen at zero: {BY_HAND}.'
 
 
-class State(Enum):
+class GuardState(Enum):
     IDLE = 'off, until a command comes'
     DRIVING = 'driving'
     STOPPED = 'stopped'
@@ -94,7 +94,7 @@ class Guard:
             self._axes.append(_Axis(name, limits, supply, readback, switched, int(not switched)))
         self._wanted = coils.room_field
         self._commanded_at = self._stepped_at = -math.inf
-        self.state, self.reason = State.IDLE, ''
+        self.state, self.reason = GuardState.IDLE, ''
         self.trim = np.zeros(3)
         """What a reference magnetometer has shown the field to be, beyond the model."""
         self.limited = False
@@ -125,7 +125,7 @@ class Guard:
 
     def step(self) -> None:
         """Measure, then move each current a step toward the command."""
-        if self.state is State.STOPPED:
+        if self.state is GuardState.STOPPED:
             return
         with self._stopping_on_failure():
             for axis in self._axes:
@@ -138,15 +138,15 @@ class Guard:
             self._stepped_at = now
             if is_ready and now - self._commanded_at <= self._settings.command_timeout:
                 self._drive(now, elapsed)
-            elif self.state is State.DRIVING:
-                self.state, self.reason = State.IDLE, 'the commands have stopped'
+            elif self.state is GuardState.DRIVING:
+                self.state, self.reason = GuardState.IDLE, 'the commands have stopped'
                 if unsure := self._switch_off():
                     raise DeviceError(f'{", ".join(unsure)} did not go off')
 
     def stop(self, reason: str) -> list[str]:
         """Zero and off, for good. Returns the axes that could not be seen at zero."""
-        if self.state is not State.STOPPED:
-            self.state, self.reason = State.STOPPED, reason
+        if self.state is not GuardState.STOPPED:
+            self.state, self.reason = GuardState.STOPPED, reason
         return self._switch_off()
 
     def close(self) -> list[str]:
@@ -207,7 +207,7 @@ class Guard:
     def _hear(self, controller: Controller) -> bool:
         """Returns whether it is ready for commands."""
         self.answered = controller.measure()
-        if self.answered and self.state is State.DRIVING:
+        if self.answered and self.state is GuardState.DRIVING:
             for axis, amps in zip(self._axes, controller.currents(), strict=True):
                 if axis.is_overloaded_by(amps):
                     raise DeviceError(
@@ -217,8 +217,8 @@ class Guard:
         return controller.is_ready()
 
     def _drive(self, now: float, elapsed: float) -> None:
-        if self.state is State.IDLE:
-            self.state, self.reason = State.DRIVING, ''
+        if self.state is GuardState.IDLE:
+            self.state, self.reason = GuardState.DRIVING, ''
             for axis in self._axes:
                 self._ask(axis, axis.supply.switch_on)
                 axis.followed_at = now

@@ -8,12 +8,12 @@ import time
 
 import numpy as np
 
-from adcs_ros.errors import DeviceError
+from adcs_ros.hardware.cage.cage_settings import LARGEST_FIELD, CageSettings
 from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.controller import SETTLING_TIME, Controller
-from adcs_ros.hardware.cage.settings import LARGEST_FIELD, CageSettings
 from adcs_ros.hardware.ports import Port
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
+from adcs_ros.validation.errors import DeviceError
 
 _NUMBER = re.compile(r'(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?')
 _LONGEST_LINE = 1024  # bytes

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adcs_ros.hardware.cage.cage_settings import CageSettings
 from adcs_ros.hardware.cage.coils import Coils
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP
-from adcs_ros.hardware.cage.settings import CageSettings
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 REFERENCE = 'the reference magnetometer'
 ANSWER = "the controller's answer"

@@ -4,12 +4,12 @@ import math
 import re
 import time
 
-from adcs_ros.errors import DeviceError
+from adcs_ros.hardware.cage.cage_settings import CageSettings
 from adcs_ros.hardware.cage.dialects import Dialect, fill
-from adcs_ros.hardware.cage.link import Link
+from adcs_ros.hardware.cage.instrument_line import InstrumentLine
 from adcs_ros.hardware.cage.rig import Rig
-from adcs_ros.hardware.cage.settings import CageSettings
 from adcs_ros.hardware.cage.switches import make_switch
+from adcs_ros.validation.errors import DeviceError
 
 _DEEPEST_QUEUE = 32
 _ERROR_PERIOD = 1.0  # s between looks at the error queue while driving; each costs a reply
@@ -21,7 +21,12 @@ class Channel:
     """One output of an instrument. With `unpair`, its paired channel feeds another axis."""
 
     def __init__(
-        self, link: Link, dialect: Dialect, number: int, volts: float, unpair: bool = False
+        self,
+        link: InstrumentLine,
+        dialect: Dialect,
+        number: int,
+        volts: float,
+        unpair: bool = False,
     ) -> None:
         self.link = link
         self._dialect = dialect
@@ -115,12 +120,14 @@ def _error_in(reply: str) -> tuple[int, str]:
 
 
 def channels(settings: CageSettings) -> dict[str, Channel]:
-    links: dict[str, Link] = {}
+    links: dict[str, InstrumentLine] = {}
     found = {}
     for name, axis in settings.by_axis.items():
         if axis.resource and (dialect := settings.dialect_of(axis)):
             if axis.resource not in links:
-                links[axis.resource] = Link(axis.resource, dialect, settings.reply_timeout)
+                links[axis.resource] = InstrumentLine(
+                    axis.resource, dialect, settings.reply_timeout
+                )
             volts = settings.voltage_limit(axis)
             unpair = len(settings.axes_among(axis, dialect.paired_channels)) > 1
             found[name] = Channel(links[axis.resource], dialect, axis.channel, volts, unpair)

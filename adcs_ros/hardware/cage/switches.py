@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from adcs_ros.errors import DeviceError
-from adcs_ros.extras import require
-from adcs_ros.hardware.cage.settings import CageSettings, PolaritySettings
+from adcs_ros.hardware.cage.cage_settings import CageSettings, PolaritySettings
+from adcs_ros.host.extras import require
+from adcs_ros.validation.errors import DeviceError
 
 _BOOT_TIME = 3.0  # s: opening the port resets the Arduino
 

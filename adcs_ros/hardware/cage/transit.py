@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from adcs_ros.hardware.cage.guard import LONGEST_RAMP
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 _LEAST_JUMP = 3e-6  # T, which is ten times a cheap magnetometer's noise
 _JUMP_FACTOR = 3.0  # over the step before, so that an orbit at a high speed is no jump

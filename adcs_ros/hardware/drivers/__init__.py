@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from adcs_ros.hardware.drivers import chips, mlx90640
-from adcs_ros.hardware.drivers.base import Driver
+from adcs_ros.hardware.drivers.driver_base import Driver
 from adcs_ros.hardware.drivers.i2c import Bus, Chip
 from adcs_ros.hardware.drivers.serial_lines import SerialLines
-from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.device import DeviceSettings
+from adcs_ros.sensors.sensor_base import Sensor
 
 _CHIPS: dict[str, type[Chip]] = {
     'mlx90640': mlx90640.Mlx90640,

@@ -6,10 +6,10 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from adcs_ros.errors import DeviceError
-from adcs_ros.extras import require
 from adcs_ros.hardware.drivers.i2c import Chip
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.host.extras import require
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import DeviceError
 
 _MICROTESLA, _GAUSS, _G, _DEGREE = 1e-6, 1e-4, 9.80665, math.pi / 180
 

@@ -12,12 +12,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from adcs_ros.errors import DeviceError
-from adcs_ros.extras import require
-from adcs_ros.hardware.drivers.base import Reading
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.hardware.drivers.driver_base import Reading
+from adcs_ros.host.extras import require
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.device import DeviceSettings
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import DeviceError
 
 _OPENING_TIME, _READING_TIME = 5.0, 1.0  # s
 _FROZEN_TIME, _FROZEN_SAMPLES = 2.0, 10

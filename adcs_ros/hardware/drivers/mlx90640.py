@@ -6,13 +6,13 @@ import time
 
 import numpy as np
 
-from adcs_ros.errors import DeviceError
 from adcs_ros.hardware.drivers.i2c import Chip
 from adcs_ros.hardware.drivers.mlx90640_calibration import SUBPAGE, WORDS, Calibration
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.infrared import InfraredArray
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import DeviceError
 
 REFRESH_RATES = tuple(2.0**power for power in range(-1, 7))
 """Sub-pages a second, by the code in the control register."""

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.errors import DeviceError
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
+from adcs_ros.validation.errors import DeviceError
 
 WORDS = 832
 _ROW, _COLUMN = np.indices((ROWS, COLUMNS))

@@ -6,10 +6,10 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from adcs_ros.errors import DeviceError
-from adcs_ros.extras import require
-from adcs_ros.hardware.drivers.base import Reading
-from adcs_ros.sensors.base import Sensor
+from adcs_ros.hardware.drivers.driver_base import Reading
+from adcs_ros.host.extras import require
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import DeviceError
 
 _PATIENCE = 5.0  # s without a usable line; an Arduino takes two to boot
 _LONGEST_LINE = 16384

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from adcs_ros.errors import InputError
 from adcs_ros.recordings.tables.sources import Source
+from adcs_ros.validation.errors import InputError
 
 _BLOCK_ROWS = 20_000
 

@@ -4,16 +4,16 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+from adcs_ros.configuration.file_sections import CsvSettings
 from adcs_ros.configuration.schema import Config
-from adcs_ros.configuration.sections import CsvSettings
-from adcs_ros.errors import InputError
 from adcs_ros.recordings.tables.axis_sets import UNITS_OF, AxisSet, axis_sets
 from adcs_ros.recordings.tables.column import words
 from adcs_ros.recordings.tables.recognition import mixed_sources, own_sensors, recognise
 from adcs_ros.recordings.tables.table import Selection, Table
 from adcs_ros.recordings.tables.vocabulary import NAMES
-from adcs_ros.sensors.base import Sensor
 from adcs_ros.sensors.model import Payload
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import InputError
 
 VECTOR, QUATERNION = ('x', 'y', 'z'), ('qx', 'qy', 'qz', 'qw')
 OTHERS = {

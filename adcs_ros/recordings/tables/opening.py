@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from adcs_ros import limits
-from adcs_ros.configuration.sections import CsvSettings
-from adcs_ros.errors import InputError
-from adcs_ros.files import as_unicode
+from adcs_ros.configuration.file_sections import CsvSettings
+from adcs_ros.host.files import as_unicode
 from adcs_ros.recordings.bag_reader import is_bag
-from adcs_ros.recordings.tables.layout import find_layout
+from adcs_ros.recordings.tables.header_layout import find_layout
 from adcs_ros.recordings.tables.sources import Source, levels, may_be_table, sources_in
 from adcs_ros.recordings.tables.table import Table
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 _IN_A_BAG = ('*.mcap', '*.db3', '*.bag', '*.zstd', 'bag/*')  # the last is the folder of a run
 

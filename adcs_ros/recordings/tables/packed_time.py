@@ -6,16 +6,16 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from adcs_ros import limits
-from adcs_ros.configuration.sections import CsvSettings
-from adcs_ros.errors import InputError
+from adcs_ros.configuration.file_sections import CsvSettings
 from adcs_ros.geometry.time import DAY
+from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.spool import excerpt, parts, spooled, stretches
 from adcs_ros.recordings.tables.cells import number
-from adcs_ros.recordings.tables.clock import NEAREST_DATE, Clock, unwrapped, written_form
 from adcs_ros.recordings.tables.column import words
+from adcs_ros.recordings.tables.stamp_column import NEAREST_DATE, Clock, unwrapped, written_form
 from adcs_ros.recordings.tables.table import Parsers, Table
-from adcs_ros.samples import Array
-from adcs_ros.spool import excerpt, parts, spooled, stretches
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 _FORMS = {'hhmmss': 1.0, 'hhmmsscc': 100.0, 'hhmmssmmm': 1000.0, 'hhmm': 0.01}
 """How many of the last digit's unit a second of hhmmss has."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from adcs_ros.recordings.tables.axis_sets import UNITS_OF, AxisSet, axis_sets
 from adcs_ros.recordings.tables.column import words
-from adcs_ros.recordings.tables.sizes import shows_gravity, typical_size
+from adcs_ros.recordings.tables.numeric_clues import shows_gravity, typical_size
 from adcs_ros.recordings.tables.table import Selection, Table
 from adcs_ros.recordings.tables.vocabulary import OWN_SENSORS, SECOND_CHOICE, SOURCE
 

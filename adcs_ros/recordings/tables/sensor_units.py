@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from adcs_ros.configuration.schema import Config
-from adcs_ros.errors import InputError
-from adcs_ros.recordings.tables import sizes
+from adcs_ros.numerics.samples import Samples
+from adcs_ros.numerics.spool import excerpt, transformed
+from adcs_ros.recordings.tables import numeric_clues
 from adcs_ros.recordings.tables.axis_sets import AxisSet
 from adcs_ros.recordings.tables.recognition import own_sensors
 from adcs_ros.recordings.tables.table import Selection
-from adcs_ros.samples import Samples
-from adcs_ros.sensors.base import Sensor
-from adcs_ros.spool import excerpt, transformed
+from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.validation.errors import InputError
 
 _DIRECTIONS = ('accelerometer', 'magnetometer', 'sun')
 """The types of sensor that show how the body turns."""
@@ -63,15 +63,15 @@ def unstated_unit(
     values = excerpt(samples.values)
     if sensor.type == 'gyro':
         directions = [one for n, one in streams.items() if config.sensors[n].type in _DIRECTIONS]
-        unit = sizes.rate_unit(samples, directions)
+        unit = numeric_clues.rate_unit(samples, directions)
     elif sensor.type == 'accelerometer':
-        unit = sizes.acceleration_unit(values)
+        unit = numeric_clues.acceleration_unit(values)
     else:  # where only north is taken from the field, its unit hardly matters
         lab = config.environment.lab
         is_known = config.environment.orbit or config.cage or (lab and lab.field)
-        unit = sizes.field_unit(values, roughly=not is_known)
+        unit = numeric_clues.field_unit(values, roughly=not is_known)
     is_named = not isinstance(first, AxisSet) or sensor.type in own_sensors(first.table).values()
-    size = sizes.typical_size(values)
+    size = numeric_clues.typical_size(values)
     if unit or is_named or not size:
         return unit, 'by its size'
     raise InputError(

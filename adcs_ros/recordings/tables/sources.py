@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
-from adcs_ros import limits
-from adcs_ros.errors import InputError
-from adcs_ros.files import as_unicode, text_blocks
+from adcs_ros.host.files import as_unicode, text_blocks
 from adcs_ros.recordings.tables.workbook import Workbook
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 _TEXT_SUFFIXES = ('', '.csv', '.tsv', '.txt', '.dat', '.log')
 _SUFFIXES = (*_TEXT_SUFFIXES, '.gz', '.xlsx', '.xlsm')

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from adcs_ros.errors import InputError
+from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.spool import Spool, parts, span, spooled, spooled_samples, stretches
 from adcs_ros.recordings.tables.cells import EMPTY
-from adcs_ros.recordings.tables.clock import is_date, typical_step
+from adcs_ros.recordings.tables.row_times import Timing
+from adcs_ros.recordings.tables.stamp_column import is_date, typical_step
 from adcs_ros.recordings.tables.table import Selection, Table
-from adcs_ros.recordings.tables.timing import Timing
-from adcs_ros.samples import Array, Samples
-from adcs_ros.spool import Spool, parts, span, spooled, spooled_samples, stretches
+from adcs_ros.validation.errors import InputError
 
 _LONGEST_BREAK = 10.0  # s, or steps if those are longer, between two parts of a log with no date
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.errors import InputError
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.tables.cells import BLANK, COMMENT, EMPTY, number, split
 from adcs_ros.recordings.tables.column import Column
-from adcs_ros.recordings.tables.layout import Layout
+from adcs_ros.recordings.tables.header_layout import HeaderLayout
 from adcs_ros.recordings.tables.loggers import logger_of
 from adcs_ros.recordings.tables.sources import Source
-from adcs_ros.samples import Array
+from adcs_ros.validation.errors import InputError
 
 Parsers = Mapping[int, Callable[[str], float]]
 """For the columns of stamps, which need not be plain numbers."""
@@ -26,7 +26,7 @@ _ODD = re.compile(r'\n\D')  # a line that may be no row
 class Table:
     """Its rows are read when they are asked for."""
 
-    def __init__(self, source: Source, layout: Layout) -> None:
+    def __init__(self, source: Source, layout: HeaderLayout) -> None:
         self.source, self.layout, self.header = source, layout, layout.header
         self.remarks = '\n'.join(layout.above)
         self.logger = logger_of([column.title[-200:] for column in self.header], self.remarks)

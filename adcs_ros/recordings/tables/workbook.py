@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from adcs_ros import limits
-from adcs_ros.errors import InputError
+from adcs_ros.validation import limits
+from adcs_ros.validation.errors import InputError
 
 _BLOCK_ROWS = 2000
 _AS_SPACES = str.maketrans('\t\r\n', '   ')

@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from adcs_ros.sensors.base import Instrument, Sensor
 from adcs_ros.sensors.directions import NadirSensor, SunSensor
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS, Optics
 from adcs_ros.sensors.infrared.rendering import ArrayInstrument
 from adcs_ros.sensors.model import Kind, Model, Payload
+from adcs_ros.sensors.sensor_base import Instrument, Sensor
 from adcs_ros.world.surroundings import Surroundings
 
 SUN, NADIR = 'ir_sun', 'ir_nadir'

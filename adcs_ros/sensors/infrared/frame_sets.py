@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adcs_ros.samples import Array
+from adcs_ros.numerics.samples import Array
 
 ROWS, COLUMNS = 24, 32
 _KELVIN, _UNIT_TEMPERATURE = 273.15, 300.0

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, to_matrix, unit
-from adcs_ros.samples import Array
-from adcs_ros.sensors.base import Instrument, Sensor
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS, Optics, celsius, radiance
+from adcs_ros.sensors.sensor_base import Instrument, Sensor
 from adcs_ros.world.orbit import EARTH_RADIUS
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space, Surroundings

@@ -2,11 +2,11 @@
 
 import math
 
-from adcs_ros.compiled import entry_point, kernel
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
-from adcs_ros.samples import Array
+from adcs_ros.numerics.compiled import entry_point, kernel
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.infrared.limb import look
 from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 

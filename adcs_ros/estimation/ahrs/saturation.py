@@ -1,0 +1,217 @@
+"""The turn that a gyro in a room misses while an axis is beyond its range.
+
+A hand never clips twice in the same way, so each stretch is taken by itself. While it lasts, the
+axis is given half of the rise that its slope s₁ would make. Once it is back, at the slope s₂, an
+arch joins the free samples y₁ and y₂ on either side of the n clipped ones, which sum to (Eq. 9.2)
+
+    n (y₁ + y₂) / 2 + n (n + 1) s₁ s₂ / (3 (s₁ + s₂))
+
+Rates are in the gyro's own axes and unit, and slopes are changes from one sample to the next.
+"""
+
+import math
+from typing import Annotated
+
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.sensor_status import Sensors
+from adcs_ros.estimation.core.state import Vector, covariance
+from adcs_ros.estimation.faults import screening
+from adcs_ros.estimation.faults.screening import RawStream
+from adcs_ros.estimation.parameters import imu as tuning
+from adcs_ros.estimation.parameters.faults import (
+    FULL_SCALE_REPEATS,
+    LARGEST_EXCESS,
+)
+from adcs_ros.geometry import algebra
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Vec
+from adcs_ros.numerics.compiled import kernel
+
+
+class ClippedStretch:
+    """Of one axis. Rates and slopes here are sizes, without their sign."""
+
+    level: int
+    """Samples in a row that were no different from the one before."""
+    clipped: int
+    sign: float
+    before: float
+    slope: float
+    """y₁ and s₁."""
+    after: float
+    ended: bool
+    """y₂ has come, and the next sample gives s₂."""
+    read: float
+    guessed: float
+    """The sums of the clipped samples, and of what was added to them."""
+    axis_ref: Vector
+    """Summed too. It turns a rate into SI units."""
+    duration: float
+    angle_sigma: float
+    added_variance: float
+    """Of the angle: its σ since the field last showed it, and all that the filter was told."""
+
+
+class Saturation:
+    enabled: bool
+    previous: Vector
+    earlier: Vector
+    """The last two samples."""
+    full_scale: float
+    """It is 0 while none has shown."""
+    peak: float
+    axes: Annotated[list[ClippedStretch], 3]
+    active: bool
+    age: float
+    """Seconds since an axis was clipped."""
+    variance: float
+    """Of the missed turn, until the other sensors have shown it."""
+
+
+@kernel
+def follow(
+    bank: Bank, saturation: Saturation, sensors: Sensors, stream: RawStream, raw: Vec, dt: float
+) -> Vec:
+    """Call with each usable sample. Returns what to add to it, in body axes."""
+    gyro, excess_body = sensors.each[sensors.gyro], g.ZERO
+    size = max(abs(raw[0]), abs(raw[1]), abs(raw[2]))
+    saturation.age += dt
+    if saturation.active or size >= stream.least_range:
+        noise = tuning.FULL_SCALE_SIGMAS * stream.sigma
+        band = noise + tuning.FULL_SCALE_SPREAD * size
+        _find_full_scale(saturation, stream, raw, size, noise, band)
+        saturation.active = False
+        for i in range(3):
+            axis_body = g.transposed(g.mat(gyro.spec.to_body))[i]
+            excess = _follow_axis(bank, saturation, i, raw[i], band, axis_body, dt)
+            excess_body = g.add(excess_body, g.scale(axis_body, excess))
+        if saturation.age == 0:
+            screening.note_clipped(sensors, gyro, stream, size)
+    elif saturation.age > tuning.REALIGNING_TIME:
+        saturation.variance = 0.0
+    g.put(saturation.earlier, g.vec(saturation.previous))
+    g.put(saturation.previous, raw)
+    return excess_body
+
+
+@kernel
+def _find_full_scale(
+    saturation: Saturation, stream: RawStream, raw: Vec, size: float, noise: float, band: float
+) -> None:
+    """A record rate that is reached steeply and then held. A driver may leave some noise on it."""
+    if size > saturation.peak + band:
+        saturation.full_scale = 0.0
+    saturation.peak = max(saturation.peak, size)
+    for i in range(3):
+        stretch, previous = saturation.axes[i], saturation.previous[i]
+        if abs(raw[i] - previous) > noise or abs(raw[i]) < saturation.peak - band:
+            stretch.level = 0
+            if not stretch.clipped:
+                _note_approach(saturation, i, abs(raw[i]))
+        elif stream.repeats == 0:
+            stretch.level += 1
+        steep = stretch.slope > tuning.FULL_SCALE_SLOPE * noise
+        gradual = stretch.before > stretch.slope  # a step from nothing is no turn of a real body
+        if stretch.level == FULL_SCALE_REPEATS and steep and gradual and not saturation.full_scale:
+            saturation.full_scale = abs(raw[i])
+            stretch.clipped, stretch.read = stretch.level, stretch.level * saturation.full_scale
+    if stream.full_scale or stream.limit < math.inf:
+        saturation.full_scale = min(stream.full_scale or math.inf, stream.limit)
+
+
+@kernel
+def _note_approach(saturation: Saturation, i: int, size: float) -> None:
+    stretch, previous = saturation.axes[i], saturation.previous[i]
+    stretch.before = abs(previous)
+    stretch.slope = max(abs(previous - saturation.earlier[i]), size - abs(previous))
+
+
+@kernel
+def _follow_axis(
+    bank: Bank, saturation: Saturation, i: int, rate: float, band: float, axis_body: Vec, dt: float
+) -> float:
+    stretch = saturation.axes[i]
+    if stretch.ended:
+        slope = max(stretch.after - stretch.sign * rate, saturation.full_scale - stretch.after)
+        _close(bank, stretch, _missed(stretch, slope))
+    clipped = abs(rate) >= saturation.full_scale - band and saturation.full_scale > 0
+    if stretch.duration and (not clipped or rate * stretch.sign < 0):
+        stretch.after, stretch.ended = stretch.sign * rate, True
+        saturation.active = True
+        return 0.0
+    if not clipped:
+        return 0.0
+    if not stretch.clipped:
+        _note_approach(saturation, i, abs(rate))
+    saturation.active, saturation.age = True, 0.0
+    stretch.sign = math.copysign(1.0, rate)
+    stretch.clipped += 1
+    stretch.duration += dt
+    rise, most = stretch.slope * (stretch.clipped - 0.5), LARGEST_EXCESS * saturation.full_scale
+    excess, sigma = min(rise, most) / 2, min(tuning.RISE_SIGMA * rise, most)
+    if stretch.duration > tuning.BRIEF_CLIPPING:
+        excess, sigma = 0.0, min(rise, most)
+    stretch.read += abs(rate)
+    stretch.guessed += excess
+    _doubt(bank, saturation, stretch, axis_body, sigma * dt, dt)
+    return stretch.sign * excess
+
+
+@kernel
+def _doubt(
+    bank: Bank,
+    saturation: Saturation,
+    stretch: ClippedStretch,
+    axis_body: Vec,
+    sigma: float,
+    dt: float,
+) -> None:
+    """The errors of one stretch's samples are alike, so they add in full."""
+    axis_ref = g.rotate(g.quat(bank.filters[MAIN].state.q), axis_body)
+    g.put(stretch.axis_ref, g.add(g.vec(stretch.axis_ref), g.scale(axis_ref, dt)))
+    step = sigma * g.norm(axis_body)
+    variance = step * (2 * stretch.angle_sigma + step)
+    stretch.angle_sigma += step
+    stretch.added_variance += variance
+    saturation.variance += variance
+    for k in range(banks.running(bank)):
+        kf = bank.filters[k]
+        axis = g.unit(g.rotate(g.quat(kf.state.q), axis_body))
+        pending = kf.preintegration.clipping_covariance
+        algebra.add_block(pending, g.mat_scale(g.outer(axis, axis), variance), 0, 0)
+
+
+@kernel
+def _missed(stretch: ClippedStretch, slope_out: float) -> float:
+    """The sum of the true rates, less that of the clipped ones."""
+    n, slope_in = stretch.clipped, stretch.slope
+    arch = n * (n + 1) * slope_in * slope_out / (3 * max(slope_in + slope_out, algebra.TINY))
+    missed = n * (stretch.before + stretch.after) / 2 + arch - stretch.read
+    return min(max(missed, 0.0), LARGEST_EXCESS * stretch.read)
+
+
+@kernel
+def _close(bank: Bank, stretch: ClippedStretch, missed: float) -> None:
+    """Put the missed turn for the guessed one, as far as no other sensor has done so already."""
+    banks.propagate_covariance(bank)
+    axis = g.unit(g.vec(stretch.axis_ref))
+    left = g.dot(axis, g.apply(covariance(bank.filters[MAIN], 0), axis))
+    share = min(left / max(stretch.added_variance, algebra.TINY), 1.0)
+    rate = share * stretch.sign * (missed - stretch.guessed) / stretch.clipped
+    turn = g.from_rotation_vector(g.scale(g.vec(stretch.axis_ref), rate))
+    for k in range(banks.running(bank)):
+        g.put(bank.filters[k].state.q, g.multiply(turn, g.quat(bank.filters[k].state.q)))
+    stretch.clipped, stretch.ended = 0, False
+    stretch.read = stretch.guessed = stretch.duration = 0.0
+    stretch.angle_sigma = stretch.added_variance = 0.0
+    g.put(stretch.axis_ref, g.ZERO)
+
+
+@kernel
+def note_realigned(saturation: Saturation, variance: float) -> None:
+    """A direction of this variance has shown the missed turn."""
+    kept = variance / (variance + saturation.variance)
+    saturation.variance *= kept
+    for i in range(3):
+        saturation.axes[i].angle_sigma *= math.sqrt(kept)

@@ -1,0 +1,166 @@
+"""Running the dynamics-aided filter: known torques go in, and the gyro is a measurement."""
+
+from typing import Annotated
+
+from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.aiding.gyro_driven import GyroTrack
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.sensor_status import Sensors, count_in, is_live, remembered
+from adcs_ros.estimation.core.state import Vector, attitude_variance, covariance
+from adcs_ros.estimation.faults import response
+from adcs_ros.estimation.faults.response import DynamicsRecord
+from adcs_ros.estimation.faults.screening import RawStream, has_just_frozen
+from adcs_ros.estimation.models import gyro_increment, gyro_rate
+from adcs_ros.estimation.models.dynamics import interpolate_forcing, longest_step
+from adcs_ros.estimation.models.kinematics import corrected_rate
+from adcs_ros.estimation.parameters.calibrated_models import (
+    BLIND_VARIANCE,
+    GAP_PERIODS,
+    SNAPSHOT_SPAN,
+)
+from adcs_ros.estimation.parameters.faults import FIRST_RATE_SHARE, TOUCH_GATE
+from adcs_ros.estimation.parameters.filters import (
+    MOST_STEPS,
+    RESET_ANGLE_VARIANCE,
+    UNKNOWN_VARIANCE,
+)
+from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Vec
+from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
+from adcs_ros.sensors.model import Kind
+
+
+class Input:
+    """A torque, a dipole or a wheel momentum, in body axes."""
+
+    t: float
+    value: Vector
+    slope: Vector
+
+
+class Dynamics:
+    before: Annotated[Array, 6]
+    after: Annotated[Array, 6]
+    """The position and the field, in reference axes, at the last stamp and at this one."""
+    inputs: Annotated[list[Input], MAX_SOURCES]
+    spare_steps: int
+    """That a fit's pass may still take. Below zero, it has been given up."""
+    steps_per_stamp: int
+    """What each stamp adds to those."""
+    momentum_body: Vector
+    knows_rate: bool
+    doubts_gaps: bool
+    """Whether to start afresh after a gap that leaves the prediction beyond the linear range."""
+    record: DynamicsRecord
+
+
+@kernel
+def hold_input(held: Input, t: float, value: Vec) -> None:
+    g.put(held.slope, g.scale(g.sub(value, g.vec(held.value)), 1 / (t - held.t)))
+    g.put(held.value, value)
+    held.t = t
+
+
+@kernel
+def _sum_inputs(dynamics: Dynamics, sensors: Sensors) -> tuple[Vec, Vec, Vec]:
+    """The torque and the dipole since the last stamp, and the wheels' momentum now."""
+    torque = dipole = momentum = g.ZERO
+    for i in range(sensors.count):
+        sensor, held = sensors.each[i], dynamics.inputs[i]
+        if sensor.spec.kind == Kind.TORQUE and is_live(sensors, sensor):
+            torque = g.add(torque, g.vec(held.value))
+        elif sensor.spec.kind == Kind.DIPOLE and is_live(sensors, sensor):
+            dipole = g.add(dipole, g.vec(held.value))
+        elif sensor.spec.kind == Kind.MOMENTUM and sensor.usable:
+            ahead = min(sensors.now - held.t, 2 * sensor.period)
+            momentum = g.add(momentum, g.add(g.vec(held.value), g.scale(g.vec(held.slope), ahead)))
+    return torque, dipole, momentum
+
+
+@kernel
+def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> None:
+    """Take the filters through the dt that ends now."""
+    forcing, model, momentum_before = bank.forcing, bank.model, g.vec(dynamics.momentum_body)
+    torque, dipole, momentum = _sum_inputs(dynamics, sensors)
+    g.put(forcing.dipole_body, dipole)
+    if dt > 0:
+        reaction = g.scale(g.sub(momentum_before, momentum), 1 / dt)
+        g.put(forcing.torque_body, g.add(torque, reaction))
+        steps = dt / longest_step(bank.filters[MAIN].state, model, forcing)
+        count = 1 + int(steps) if steps < MOST_STEPS else 0
+        if model.is_fit_pass and dynamics.spare_steps >= 0:
+            dynamics.spare_steps += dynamics.steps_per_stamp - count
+        count = count if dynamics.spare_steps >= 0 else 0
+        variance_before = attitude_variance(bank.filters[MAIN])
+        for i in range(count):
+            share = (i + 0.5) / count
+            interpolate_forcing(forcing, dynamics.before, dynamics.after, share)
+            g.put(forcing.momentum_body, g.between(momentum_before, momentum, share))
+            for k in range(banks.running(bank)):
+                bank.filters[k].preintegration.dt = dt / count
+            banks.propagate_covariance(bank)
+        growth = attitude_variance(bank.filters[MAIN]) - variance_before
+        if count == 0 or (growth > BLIND_VARIANCE and _ends_a_gap(dynamics, sensors, dt)):
+            banks.reset_covariance(bank, 0, 3, UNKNOWN_VARIANCE)
+            _reset_rate(bank, g.ZERO, model.initial_variance[model.index.rate])
+            dynamics.knows_rate = False
+    for i in range(6):
+        dynamics.before[i] = dynamics.after[i]
+    g.put(dynamics.momentum_body, momentum)
+
+
+@kernel
+def _ends_a_gap(dynamics: Dynamics, sensors: Sensors, dt: float) -> bool:
+    return dynamics.doubts_gaps and dt > GAP_PERIODS * sensors.each[sensors.gyro].period > 0
+
+
+@kernel
+def _reset_rate(bank: Bank, rate: Vec, variance: float) -> None:
+    banks.reset_covariance(bank, bank.model.index.rate, 3, variance)
+    for k in range(banks.running(bank)):
+        g.put(bank.filters[k].state.x, rate, bank.model.index.rate)
+
+
+@kernel
+def measure_increment(
+    bank: Bank, dynamics: Dynamics, sensors: Sensors, track: GyroTrack, stream: RawStream
+) -> bool:
+    """Use the gyro sample just taken. Returns whether it was fused."""
+    main, model, index = bank.filters[MAIN], bank.model, bank.model.index
+    gyro, dt, sample = sensors.each[sensors.gyro], track.end - track.start, g.vec(track.sample)
+    # A gyro that has just frozen is not known for stuck yet, but must not pass for a knock.
+    usable = gyro.usable_stamp == track.end and not gyro.isolated
+    fused = usable if model.gyro_snapshots else track.trusted
+    fused = fused and dynamics.knows_rate and not has_just_frozen(stream)
+    if fused:
+        if model.gyro_snapshots:  # the rate changes by about its own square in a second
+            change = g.dot(sample, sample) * SNAPSHOT_SPAN / 2
+            gyro_rate.put(bank.measurement, sample, model.gyro_variance / SNAPSHOT_SPAN + change**2)
+        else:
+            variance = (model.gyro_variance + track.extra_variance) / dt
+            gyro_increment.put(bank.measurement, sample, dt, variance)
+            if model.unbiases_gain:
+                gyro_increment.use_expected_sample(bank.measurement, main.state, index)
+        if track.clipping.active:
+            noise = g.mat(bank.measurement.noise)
+            noise = g.mat_add(noise, g.mat(track.clipping.covariance_body), 1 / dt)
+            g.put_mat(bank.measurement.noise, noise)
+        banks.feed_others(bank, False)
+        nis = banks.innovate(bank, MAIN, 1.0)
+        touched = model.handles_faults and nis > TOUCH_GATE * model.gate
+        gyro.outliers = remembered(gyro.outliers, touched)
+        if touched:
+            repeated = count_in(gyro.outliers) > 1
+            response.give_way_to_gyro(bank, sensors, dynamics.record, dt, repeated)
+        banks.update(bank, gyro.index, True, False)
+    elif usable and not dynamics.knows_rate:
+        rate = corrected_rate(main.state, index, sample)
+        variance = g.trace(covariance(main, index.gyro_bias)) + FIRST_RATE_SHARE * g.dot(rate, rate)
+        _reset_rate(bank, rate, variance + model.gyro_variance)
+        dynamics.knows_rate = True
+    banks.reset_covariance(bank, index.delta_angle, 3, RESET_ANGLE_VARIANCE)
+    for k in range(banks.running(bank)):
+        g.put(bank.filters[k].state.delta_q, g.NO_TURN)
+    return fused

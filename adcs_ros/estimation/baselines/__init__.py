@@ -1,0 +1,1 @@
+"""The papers' own methods, as they were published."""

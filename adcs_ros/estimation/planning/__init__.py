@@ -1,0 +1,1 @@
+"""Which states the filter has, and building its records from a configuration."""

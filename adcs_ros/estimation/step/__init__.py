@@ -1,0 +1,1 @@
+"""The compiled route from a sample to a row."""

@@ -1,0 +1,1 @@
+"""What ROS 2 needs around the nodes: topic names, DDS's reach and built messages."""

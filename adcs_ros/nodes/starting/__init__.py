@@ -1,0 +1,1 @@
+"""Planning a testbed's graph, and starting and stopping its nodes."""

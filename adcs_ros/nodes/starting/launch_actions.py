@@ -1,0 +1,72 @@
+"""The graph that `launching` describes, as actions for `ros2 launch`.
+
+This runs on ros2's Python, which may see neither adcs_ros nor its libraries. So it is loaded by its
+path, and imports nothing of ours.
+"""
+
+import asyncio
+import functools
+import runpy
+from pathlib import Path
+from typing import Any
+
+from launch.actions import LogInfo, OpaqueCoroutine, Shutdown
+from launch.logging import get_logger
+from launch_ros.actions import Node
+
+_RENEWAL_PERIOD = 0.25  # s
+_PATIENCE = '20'  # s for a node to stop, since it first waits for those before it
+
+
+def start(graph: dict[str, Any], namespace: str) -> list[Any]:
+    lease = _load('processes.py')['Lease']()
+    nodes = [
+        Node(
+            package='adcs_ros',
+            executable=f'{node["kind"]}_node',
+            name=node['name'],
+            namespace=namespace or None,
+            parameters=[node['parameters']],
+            additional_env=node['environment'] | lease.environment,
+            output='screen',
+            respawn=node['restarts'],
+            respawn_delay=1.0,
+            sigterm_timeout=_PATIENCE,
+            on_exit=functools.partial(_on_exit, node),
+        )
+        for node in graph['nodes']
+    ]
+    warnings = [LogInfo(msg=text) for text in graph['warnings']]
+    return [*warnings, OpaqueCoroutine(coroutine=_renew, args=[lease, graph['lease_term']]), *nodes]
+
+
+def _load(file_name: str) -> dict[str, Any]:
+    return runpy.run_path(str(Path(__file__).parents[2] / 'host' / file_name))
+
+
+def _on_exit(node: dict[str, Any], event: Any, context: Any) -> list[Any]:
+    """The console learns from the journal why a node has ended."""
+    module, name, code = _load('journal.py'), node['name'], event.returncode
+    journal = module['Journal'](node['environment'].get(module['VARIABLE']))
+    fate = journal.fate(name, event.pid, code)
+    if node['restarts']:
+        if not context.is_shutdown:
+            journal.write('incident', f'The {fate}, and was restarted.', node=name)
+        return []
+    if code > 0 or (code and not context.is_shutdown):
+        journal.write('failure', f'the {fate}')
+    return [Shutdown(reason=f'{name} has ended')]
+
+
+async def _renew(_context: Any, lease: Any, term: float) -> None:
+    """Runs in launch's own loop, so it stops if that hangs. A shutdown cancels it."""
+    try:
+        lease.renew(term)
+        while not lease.lapse:
+            await asyncio.sleep(_RENEWAL_PERIOD)
+            lease.renew()
+        get_logger('adcs_ros').error(lease.explanation())
+    except asyncio.CancelledError:
+        pass  # launch would take it for its own, and leave without waiting for the nodes
+    finally:
+        lease.close()

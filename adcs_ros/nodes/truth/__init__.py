@@ -1,0 +1,1 @@
+"""The two sources of the truth node."""

@@ -1,0 +1,1 @@
+"""Arrays of samples, in memory or in scratch files, and compiling the code that reads them."""

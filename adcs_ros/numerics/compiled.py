@@ -1,0 +1,218 @@
+"""How this package uses numba.
+
+Kernels are plain Python that also compiles: they allocate nothing, keep small vectors in tuples and
+state in records, and give the same results with ``NUMBA_DISABLE_JIT=1``.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import re
+import sys
+import typing
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
+
+from adcs_ros.host.files import cache_folder
+
+Function = TypeVar('Function', bound=Callable[..., Any])
+Record = TypeVar('Record')
+
+_PACKAGE = Path(__file__).parents[1]
+# Without the runtime there is no reference counting, and an allocation is a compile error.
+_OPTIONS: dict[str, Any] = {'_nrt': False, 'error_model': 'numpy', 'no_cfunc_wrapper': True}
+_OPTIONS['fastmath'] = {'contract', 'arcp'}  # neither assumes anything about NaN or infinity
+
+
+class _ForLinkingOnly(Compiler):
+    """Leaves a kernel as LLVM code, for the entry point that calls it to optimise once.
+
+    numba would optimise and assemble each kernel together with all below it, which takes three
+    times as long in all. This uses two of its private hooks, and steps aside if they are gone.
+    """
+
+    def define_pipelines(self) -> Any:
+        state: Any = self.state
+        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+        if hasattr(library, '_optimize_final_module') and hasattr(
+            library, '_finalize_final_module'
+        ):
+            library._optimize_final_module = lambda: None
+            library._finalize_final_module = lambda: setattr(library, '_finalized', True)
+            state.library = library
+            state.targetctx = state.targetctx.subtarget()
+            state.targetctx.get_executable = lambda *_: [].copy  # any unique builtin: it is a key
+        return cast(Any, super()).define_pipelines()
+
+
+class _AsOneProgram(Compiler):
+    """Tells LLVM that nothing outside an entry point calls its kernels.
+
+    It then drops the arguments that they do not use, and inlines those that have one caller. This
+    too steps aside if numba's private hook is gone.
+    """
+
+    def define_pipelines(self) -> Any:
+        state: Any = self.state
+        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+        if optimise := getattr(library, '_optimize_final_module', None):
+
+            def hide_kernels_and_optimise() -> None:
+                for function in library.get_defined_functions():
+                    if function.linkage.name == 'linkonce_odr':
+                        function.linkage = 'internal'
+                optimise()
+
+            library._optimize_final_module = hide_kernels_and_optimise
+            library.enable_object_caching()
+            state.library = library
+        return cast(Any, super()).define_pipelines()
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code may call. Called from Python, it runs as Python."""
+    small = function.__module__.endswith('geometry.kernels')
+    register_jitable(pipeline_class=_ForLinkingOnly, forceinline=small, **_OPTIONS)(function)
+    return function
+
+
+_notices: list[str] = []
+"""What to tell the user if an entry point has to be compiled."""
+
+
+def _cache_path(function: Callable[..., Any]) -> str:
+    return str(cache_folder() / f'numba_{numba.__version__}' / _fingerprint(function.__module__))
+
+
+@functools.cache
+def _content_cache() -> Any:
+    """numba's cache goes by a file's path and date, which each new checkout or install changes."""
+    from numba.core import caching
+
+    class ByContent(caching._CacheLocator):
+        def __init__(self, function: Callable[..., Any], file: str) -> None:
+            self._function, self._py_file = function, file
+
+        @classmethod
+        def from_function(cls, function: Callable[..., Any], file: str) -> 'ByContent':
+            return cls(function, file)
+
+        def get_cache_path(self) -> str:
+            return _cache_path(self._function)
+
+        def get_source_stamp(self) -> int:
+            return 0
+
+        def get_disambiguator(self) -> str:
+            return '0'
+
+    class Cache(caching.FunctionCache):
+        _impl_class = type(
+            '_Files', (caching.CompileResultCacheImpl,), {'_locator_classes': [ByContent]}
+        )
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Without first loading the whole compiler, which takes longer than most replays."""
+            load: Any = getattr(self, '_load_overload', super().load_overload)
+            try:
+                loaded = load(signature, context)
+            except (EOFError, pickle.UnpicklingError):  # a power cut's empty file
+                loaded = self.flush()
+            if loaded is None and _notices:
+                print(_notices[-1], file=sys.stderr, flush=True)
+            return loaded
+
+    return Cache
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code in the user's cache."""
+    compiled: Any = numba.njit(nogil=True, pipeline_class=_AsOneProgram, **_OPTIONS)(function)
+    if compiled is function:  # as it is under NUMBA_DISABLE_JIT
+        return function
+    try:
+        compiled._cache = _content_cache()(function)
+    except (AttributeError, ImportError, TypeError):  # numba has changed its private classes
+        # Its plain cache watches only this one file, so it is given our folder, which watches all.
+        settings: Any = numba.config
+        theirs, settings.CACHE_DIR = settings.CACHE_DIR, _cache_path(function)
+        try:
+            compiled.enable_caching()
+        finally:
+            settings.CACHE_DIR = theirs
+    return cast(Function, compiled)
+
+
+@contextlib.contextmanager
+def telling_if_compiled(message: str) -> Iterator[None]:
+    """Around a first call: loading from the cache is quick, and compiling looks like a hang."""
+    _notices.append(message)
+    try:
+        yield
+    finally:
+        _notices.pop()
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    """Hash a module and all that it imports from this package.
+
+    numba watches only the entry point's own file, and would reuse code built from an older kernel.
+    """
+    sources: dict[str, str] = {}
+    pending = [module]
+    while pending:
+        name = pending.pop()
+        if name not in sources and name != cache_folder.__module__:
+            sources[name] = _source(name)
+            for parent, names in re.findall(
+                r'^from (adcs_ros\S*) import (\([^)]*|.*)', sources[name], re.M
+            ):
+                pending += [parent, *(f'{parent}.{child}' for child in re.findall(r'\w+', names))]
+    text = ''.join(sources[name] for name in sorted(sources))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _PACKAGE.joinpath(*module.split('.')[1:]).with_suffix('.py')
+    return path.read_text(encoding='utf-8') if path.is_file() else ''
+
+
+@functools.cache
+def _dtype(layout: type) -> np.dtype[Any]:
+    names, formats, offsets, size = [], [], [], 0
+    for name, hint in typing.get_type_hints(layout, include_extras=True).items():
+        assert not hasattr(np.record, name), f'NumPy would hide the field {name} from Python'
+        shape = tuple(note for note in getattr(hint, '__metadata__', ()) if isinstance(note, int))
+        hint = hint.__origin__ if typing.get_origin(hint) is typing.Annotated else hint
+        if shape:
+            hint = hint.__args__[0] if typing.get_origin(hint) is list else float
+        field = np.dtype((hint if hint in (bool, int, float) else _dtype(hint), shape))
+        names.append(name)
+        formats.append(field)
+        offsets.append(size)
+        size += max(field.itemsize, 8)  # NumPy's own alignment is lost in nested records
+    fields = {'names': names, 'formats': formats, 'offsets': offsets, 'itemsize': size}
+    return np.dtype((np.record, cast(Any, fields)))
+
+
+def records(layout: type, count: int) -> np.recarray[Any, Any]:
+    """Make zeroed records whose fields are a class's annotations.
+
+    A field is a bool, an int, a float, another layout, ``Annotated[Array, *shape]`` for floats,
+    or ``Annotated[list[Layout], count]``. Annotations that are no numbers are passed over.
+    """
+    return np.zeros(count, _dtype(layout)).view(np.recarray)
+
+
+def record(layout: type[Record]) -> Record:
+    """Make one zeroed record; see `records`."""
+    return cast(Record, records(layout, 1)[0])

@@ -1,0 +1,1 @@
+"""Refusing bad input with a message that names the cause."""
