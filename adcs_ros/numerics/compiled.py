@@ -17,10 +17,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 from adcs_ros.host.files import cache_folder
+from adcs_ros.numerics.numba_pipelines import AsOneProgram, ForLinkingOnly
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 Record = TypeVar('Record')
@@ -31,55 +31,10 @@ _OPTIONS: dict[str, Any] = {'_nrt': False, 'error_model': 'numpy', 'no_cfunc_wra
 _OPTIONS['fastmath'] = {'contract', 'arcp'}  # neither assumes anything about NaN or infinity
 
 
-class _ForLinkingOnly(Compiler):
-    """Leaves a kernel as LLVM code, for the entry point that calls it to optimise once.
-
-    numba would optimise and assemble each kernel together with all below it, which takes three
-    times as long in all. This uses two of its private hooks, and steps aside if they are gone.
-    """
-
-    def define_pipelines(self) -> Any:
-        state: Any = self.state
-        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
-        if hasattr(library, '_optimize_final_module') and hasattr(
-            library, '_finalize_final_module'
-        ):
-            library._optimize_final_module = lambda: None
-            library._finalize_final_module = lambda: setattr(library, '_finalized', True)
-            state.library = library
-            state.targetctx = state.targetctx.subtarget()
-            state.targetctx.get_executable = lambda *_: [].copy  # any unique builtin: it is a key
-        return cast(Any, super()).define_pipelines()
-
-
-class _AsOneProgram(Compiler):
-    """Tells LLVM that nothing outside an entry point calls its kernels.
-
-    It then drops the arguments that they do not use, and inlines those that have one caller. This
-    too steps aside if numba's private hook is gone.
-    """
-
-    def define_pipelines(self) -> Any:
-        state: Any = self.state
-        library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
-        if optimise := getattr(library, '_optimize_final_module', None):
-
-            def hide_kernels_and_optimise() -> None:
-                for function in library.get_defined_functions():
-                    if function.linkage.name == 'linkonce_odr':
-                        function.linkage = 'internal'
-                optimise()
-
-            library._optimize_final_module = hide_kernels_and_optimise
-            library.enable_object_caching()
-            state.library = library
-        return cast(Any, super()).define_pipelines()
-
-
 def kernel(function: Function) -> Function:
     """Mark a function that compiled code may call. Called from Python, it runs as Python."""
     small = function.__module__.endswith('geometry.kernels')
-    register_jitable(pipeline_class=_ForLinkingOnly, forceinline=small, **_OPTIONS)(function)
+    register_jitable(pipeline_class=ForLinkingOnly, forceinline=small, **_OPTIONS)(function)
     return function
 
 
@@ -134,7 +89,7 @@ def _content_cache() -> Any:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code in the user's cache."""
-    compiled: Any = numba.njit(nogil=True, pipeline_class=_AsOneProgram, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=True, pipeline_class=AsOneProgram, **_OPTIONS)(function)
     if compiled is function:  # as it is under NUMBA_DISABLE_JIT
         return function
     try:

@@ -172,3 +172,43 @@ def test_compiled_code_is_still_cached_if_numba_changes_its_private_classes(tmp_
     words = [sys.executable, tmp_path / 'doubling.py']
     said = [subprocess.check_output(words, env=environment, text=True) for _ in range(2)]
     assert said == ['42 0\n', '42 1\n'] and not (tmp_path / '__pycache__').exists()
+
+
+_KERNELS = """
+from numba.core import postproc, types
+import numpy as np
+from adcs_ros.numerics.compiled import entry_point, kernel
+{change}
+@kernel
+def least(values):
+    return min(values[0], values[1])
+@kernel
+def twice(values):
+    return 2 * least(values)
+before = vars(types.Record)['__repr__'], postproc.PostProcessor.run
+@entry_point
+def first(values):
+    return twice(values) + least(values)
+@entry_point
+def second(values):
+    return twice(values[1:])
+print(first(np.arange(1.0, 4.0)), second(np.arange(1.0, 4.0)))
+assert before == (vars(types.Record)['__repr__'], postproc.PostProcessor.run)
+"""
+
+
+@pytest.mark.parametrize(
+    'change',
+    [
+        '',
+        'from adcs_ros.numerics import numba_pipelines as ours; ours._LIBRARY_HOOKS += ("gone",)',
+        'from adcs_ros.numerics import numba_pipelines as ours; ours._FIRST_LLVM_PASSES = ["gone"]',
+    ],
+    ids=['all hooks', 'a hook is gone', 'a pass is gone'],
+)
+def test_entry_points_share_kernels_and_leave_numba_as_it_was(tmp_path, change):
+    (tmp_path / 'sharing.py').write_text(_KERNELS.format(change=change))
+    environment = os.environ | {'XDG_CACHE_HOME': str(tmp_path / 'cache')}
+    words = [sys.executable, tmp_path / 'sharing.py']
+    for _ in ('compiled', 'cached'):
+        assert subprocess.check_output(words, env=environment, text=True) == '3.0 4.0\n'
