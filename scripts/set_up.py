@@ -27,15 +27,27 @@ VENV = HOME / 'venv'
 CORE, LOCK = ROOT / 'requirements/core.txt', ROOT / 'requirements/locked.txt'
 REQUIREMENTS = sorted(set(LOCK.parent.glob('*.txt')) - {LOCK})
 GIVING_WAY = ('nice', '-n', '5')  # to the compilation, which all else waits for
-WARM_UP = """
-from adcs_ros import estimate, load_config
-from adcs_ros.simulation import simulate
-estimate(simulate(load_config('table_cage'), 1).log, smooth=True)
-estimate(simulate(load_config('orbit_infrared'), 1).log)
+FILTERS = """
+import gc, os
+gc.disable()  # the compiler makes millions of objects, and the process is short
+from adcs_ros import load_config
+from adcs_ros.estimation.estimator import EstimatorCore
+EstimatorCore(load_config('table_cage').fused())
+os._exit(0)
 """
-BYTECODE = """
-import compileall, re, sysconfig
-compileall.compile_dir(sysconfig.get_path('purelib'), rx=re.compile('/tests/'), quiet=2)
+WARM_UP = """
+import ast, contextlib, gc, os, pathlib, adcs_ros
+gc.disable()
+from adcs_ros.simulation import simulate
+for preset in ('table_cage', 'orbit_infrared'):
+    simulate(adcs_ros.load_config(preset), 1)
+# uv writes no bytecode. This writes it for the libraries that we use, and not for every tool.
+for path in pathlib.Path(adcs_ros.__file__).parent.rglob('*.py'):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, (ast.Import, ast.ImportFrom)):
+            with contextlib.suppress(Exception, SystemExit):  # optional ones may be absent
+                exec(ast.unparse(node), {})
+os._exit(0)
 """
 
 
@@ -106,6 +118,12 @@ def run(*command: str | Path) -> None:
         finish(HOME / 'set_up.log', process)
 
 
+def add_pip() -> None:
+    """This takes seconds, so it waits until pip is needed or the compilation has begun."""
+    if not (VENV / 'bin/pip').exists():
+        run(VENV / 'bin/python', '-m', 'ensurepip', '--default-pip')
+
+
 class Installer:
     """uv, which is several times faster, for as long as it works. After that, pip."""
 
@@ -129,6 +147,7 @@ class Installer:
         self._pip(*listed)
 
     def _pip(self, *words: str) -> None:
+        add_pip()
         run(VENV / 'bin/python', '-m', 'pip', 'install', *words)
 
 
@@ -140,7 +159,7 @@ class Compilation:
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> 'subprocess.Popen[bytes]':
-        self._process = self._process or start(self._log, VENV / 'bin/python', '-c', WARM_UP)
+        self._process = self._process or start(self._log, VENV / 'bin/python', '-c', FILTERS)
         return self._process
 
     def finish(self) -> None:
@@ -154,18 +173,19 @@ class Compilation:
 
 def install_packages(compilation: Compilation) -> None:
     shutil.rmtree(VENV, ignore_errors=True)
-    run(Path(sys.base_prefix, 'bin', f'python3.{sys.version_info.minor}'), '-m', 'venv', VENV)
+    python = Path(sys.base_prefix, 'bin', f'python3.{sys.version_info.minor}')
+    run(python, '-m', 'venv', '--without-pip', VENV)
     installer = Installer()
     installer.install([CORE])
     compilation.start()
     installer.install(REQUIREMENTS)  # the lock keeps this from replacing what is now in use
+    add_pip()
 
 
 def build(compilation: Compilation) -> None:
     compilation.start()
     run(*GIVING_WAY, VENV / 'bin/python', '-m', 'adcs_ros.middleware.interfaces', HOME / 'install')
-    if sys.dont_write_bytecode:  # uv writes none either, so every start would be slow
-        run(*GIVING_WAY, VENV / 'bin/python', '-c', BYTECODE)
+    run(*GIVING_WAY, VENV / 'bin/python', '-c', WARM_UP)
     compilation.finish()
 
 
@@ -207,7 +227,7 @@ def main(fingerprint: str) -> None:
             print('Waiting for another set-up to end.', file=sys.stderr)
             fcntl.flock(lock, fcntl.LOCK_EX)
         (HOME / 'ready').unlink(missing_ok=True)
-        print(f'Setting up {HOME}. The first time takes a minute or two.', file=sys.stderr)
+        print(f'Setting up {HOME}. The first time takes about a minute.', file=sys.stderr)
         definitions = [
             *sorted(ROOT.glob('msg/*')),
             *sorted(ROOT.glob('srv/*')),
