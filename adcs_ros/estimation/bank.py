@@ -3,36 +3,46 @@
 The policies above this layer change a covariance only through these functions.
 """
 
-from typing import Annotated
+from typing import Annotated, cast
+
+import numpy as np
 
 from adcs_ros.estimation.baselines import sliding_window
 from adcs_ros.estimation.baselines.sliding_window import Rule, SlidingWindow
+from adcs_ros.estimation.core.sensor_status import SensorStatus
 from adcs_ros.estimation.core.state import (
     FilterModel,
     FilterState,
     attitude_variance,
     boxplus,
     clear_preintegration,
+    has_large_angle,
 )
-from adcs_ros.estimation.filters import kalman, selection, smoother
+from adcs_ros.estimation.filters import kalman, pooling, selection, smoother
+from adcs_ros.estimation.filters.pooling import Pool
 from adcs_ros.estimation.filters.selection import Workspace
 from adcs_ros.estimation.filters.smoother import Segment
 from adcs_ros.estimation.models import dispatch, kinematics, process_noise
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.monitors import glr, pooling, suite
+from adcs_ros.estimation.monitors import glr, suite
 from adcs_ros.estimation.monitors.adaptive_r import NoiseLevel
 from adcs_ros.estimation.monitors.glr import Hypothesis
 from adcs_ros.estimation.monitors.pass_cost import PassCost
 from adcs_ros.estimation.monitors.pulses import Pulses
 from adcs_ros.estimation.monitors.suite import Suite
 from adcs_ros.estimation.monitors.whiteness import Whiteness
-from adcs_ros.estimation.parameters.filters import HYPOTHESES, UNKNOWN_VARIANCE
+from adcs_ros.estimation.parameters.filters import (
+    HYPOTHESES,
+    RESET_ANGLE_VARIANCE,
+    UNKNOWN_VARIANCE,
+)
+from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat
-from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.compiled import kernel, record
 from adcs_ros.numerics.samples import Array
 
 MAIN, BACKUP = 0, 1
@@ -50,6 +60,7 @@ class Bank:
     measurement: Measurement
     """The one in hand."""
     work: Workspace
+    pools: Annotated[list[Pool], MAX_SOURCES]
     observed: bool
     realignments: int
 
@@ -81,7 +92,8 @@ def propagate_covariance(bank: Bank) -> None:
     if bank.window.rule == Rule.WINDOW_Q:
         sliding_window.predict(bank.window, dt, n)
         algebra.accumulate(main.P, bank.window.extra_walk, n, dt)
-    suite.predict(bank.monitors, step, dt, bank.model)
+    if bank.monitors.valid:
+        suite.predict(bank.monitors, step, bank.model)
     if bank.smoothing:
         smoother.predict(bank.segment, step, bank.model, dt)
 
@@ -92,6 +104,46 @@ def innovate(bank: Bank, k: int, noise_scale: float) -> float:
     propagate_covariance(bank)
     selection.innovate(bank.measurement, noise_scale, bank.filters[k], bank.model, bank.work)
     return bank.work.innovation.nis
+
+
+@kernel
+def may_pool(bank: Bank, sensor: SensorStatus) -> bool:
+    """Only while nothing is in question."""
+    is_sound = sensor.condition == Condition.OK and not sensor.outliers
+    is_settled = running(bank) == 1 and not has_large_angle(bank.filters[MAIN])
+    is_fast = pooling.is_worthwhile(bank.pools[sensor.index], sensor.period)
+    return bank.model.pools_samples and is_fast and is_sound and is_settled
+
+
+@kernel
+def innovate_for_pool(bank: Bank, noise_scale: float) -> float:
+    """As if the main filter were exact. The NIS that it returns is a little too large."""
+    measurement, state, index = bank.measurement, bank.filters[MAIN].state, bank.model.index
+    R = g.mat_scale(dispatch.residual_noise(measurement, state, index), noise_scale)
+    residual = dispatch.residual(measurement, state, index)
+    kalman.put_residual(bank.work.innovation, residual, R, algebra.whitener(R))
+    bank.work.innovation.is_pooled = True
+    return bank.work.innovation.nis
+
+
+@kernel
+def innovate_pool(bank: Bank, pool: Pool) -> float:
+    """Set a pool's mean against the main filter. Returns what P adds to its samples' costs."""
+    innovation, share = bank.work.innovation, 1 / pool.count
+    mean, R = g.scale(g.vec(pool.residual), share), g.mat_scale(g.mat(pool.noise), share**2)
+    kalman.put_residual(innovation, mean, R, algebra.whitener(R))
+    if_exact = kalman.cost(innovation)
+    propagate_covariance(bank)
+    selection.innovate_linearly(bank.measurement, R, bank.filters[MAIN], bank.model, bank.work)
+    kalman.put_residual(innovation, mean, R, g.mat(innovation.whitener))
+    return kalman.cost(innovation) - if_exact
+
+
+@kernel
+def stop_pooling(bank: Bank) -> None:
+    """The filter has changed, so each sensor's next sample is to be fused by itself."""
+    for i in range(MAX_SOURCES):
+        bank.pools[i].capacity = 0.0
 
 
 @kernel
@@ -121,7 +173,9 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         bank.monitors.valid = False
     elif bank.monitors.valid:
         response = dispatch.error_response(bank.measurement, main.state, index)
-        suite.update(bank.monitors, innovation, response, sensor, white, bank.model)
+        samples = max(bank.pools[sensor].count, 1)
+        suite.update(bank.monitors, innovation, response, sensor, samples, white, bank.model)
+    pooling.note_update(bank.pools[sensor], innovation)
     selection.update(main, index, bank.work, attitude_only)
     bank.observed = True
     if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
@@ -164,6 +218,7 @@ def reset_linearisation(bank: Bank) -> None:
     n = bank.model.index.states
     bank.monitors.valid = False
     bank.realignments += 1
+    stop_pooling(bank)
     if bank.smoothing:
         smoother.cut(bank.segment, n, 0, n)
 
@@ -245,7 +300,8 @@ def add_unknown_torque(bank: Bank, rate_variance: float, dt: float) -> None:
 @kernel
 def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
     """x ← x ⊞ V f̂ and P ← P + V Σ Vᵀ, for a fault that the GLR has found."""
-    main, error, V = bank.filters[MAIN], bank.work.innovation.correction, hypothesis.signature
+    main, error = bank.filters[MAIN], bank.work.innovation.correction
+    V = bank.monitors.glr.signatures[:, hypothesis.column :]
     size, uncertainty = glr.fault(hypothesis), glr.fault_uncertainty(hypothesis)
     for i in range(bank.model.index.monitored, bank.model.index.states):
         error[i] = 0.0
@@ -255,7 +311,7 @@ def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
         for j in range(i + 1):
             main.P[i, j] = main.P[j, i] = main.P[i, j] + g.dot(spread, g.vec(V[j]))
     boxplus(main.state, error, 1.0, bank.model.index)
-    pooling.discard_samples(bank.monitors.pools)  # they still show the fault
+    stop_pooling(bank)  # its pools still show the fault
 
 
 @kernel
@@ -295,11 +351,16 @@ def start_from_nothing(bank: Bank) -> None:
 def start_from_fit(bank: Bank, q: Array, x: Array, P: Array) -> None:
     """Hand the main filter the result of a fit. `x` is the additive states that have errors."""
     main, n = bank.filters[MAIN], bank.model.index.states
-    main.state.x[:] = bank.model.initial
+    main.state.x[:], main.P[:] = bank.model.initial, 0.0
     main.state.q[:], main.state.x[3:n], main.P[:n, :n] = q, x, (P + P.T) / 2
     main.state.delta_q[:] = g.NO_TURN
+    if at := bank.model.index.delta_angle:  # the fit may have ended within a pool of the gyro
+        main.state.x[at : at + 3] = main.P[at : at + 3] = main.P[:, at : at + 3] = 0.0
+        main.P[at : at + 3, at : at + 3] = RESET_ANGLE_VARIANCE * np.eye(3)
+    cast(Array, bank.pools)[:] = record(Pool)
     summed = main.preintegration
     summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
+    summed.has_moved = False
     summed.R_integral[:] = summed.R_rate_integral[:] = summed.clipping_covariance[:] = 0.0
     main.q_scale_white, bank.observed = 1.0, True
     bank.backup_active = bank.multi_hypothesis_active = bank.monitors.valid = False
@@ -313,6 +374,7 @@ def widen(bank: Bank, at: int, variance: float) -> None:
     for k in range(running(bank)):
         inflate(bank, k, at, variance, 0.0)
     bank.monitors.valid = False
+    stop_pooling(bank)
 
 
 def main_estimate(bank: Bank) -> tuple[Array, Array, Array]:

@@ -35,6 +35,7 @@ from adcs_ros.estimation.self_calibration.findings import Findings
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.step import loop
 from adcs_ros.estimation.step.estimator_state import EstimatorState
+from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import telling_if_compiled
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
@@ -345,5 +346,5 @@ class EstimatorCore:
         """Correct all the rows so far, in place, with all the samples so far."""
         index = self.state.bank.model.index
         if self._nodes:
-            scratch = np.zeros((4, max(index.states, 4), max(index.states, 4)))
+            scratch = np.zeros((4, *[lanes.padded(index.states)] * 2))
             smoother.smooth(estimates.records, np.concatenate(self._nodes), index, scratch)

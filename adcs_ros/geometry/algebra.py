@@ -1,9 +1,14 @@
-"""Dense algebra on the leading n×n corner of fixed-size arrays."""
+"""Dense algebra on the leading n×n corner of fixed-size arrays.
+
+The products work on whole `lanes`. So their wide arrays must be padded, and what they leave in the
+padding means nothing.
+"""
 
 import math
 
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
+from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 
@@ -16,7 +21,9 @@ def fill(target: Array, rows: int, columns: int, diagonal: float) -> None:
     """Zeros, with a value on the diagonal."""
     for i in range(rows):
         for j in range(columns):
-            target[i, j] = diagonal if i == j else 0.0
+            target[i, j] = 0.0
+    for i in range(min(rows, columns)):
+        target[i, i] = diagonal
 
 
 @kernel
@@ -34,16 +41,51 @@ def accumulate(target: Array, source: Array, n: int, factor: float) -> None:
 
 
 @kernel
+def _clear(row: Array, columns: int) -> None:
+    for j in range(0, columns, lanes.WIDTH):
+        lanes.store(row, j, lanes.zeros())
+
+
+@kernel
 def multiply(target: Array, sparse: Array, dense: Array, rows: int, n: int, columns: int) -> None:
     """target = sparse · dense, skipping the zeros that fill a transition matrix."""
     for i in range(rows):
-        for j in range(columns):
-            target[i, j] = 0.0
+        row = target[i]
+        _clear(row, columns)
         for k in range(n):
-            factor = sparse[i, k]
+            factor, other = sparse[i, k], dense[k]
             if factor != 0:
-                for j in range(columns):
-                    target[i, j] += factor * dense[k, j]
+                for j in range(0, columns, lanes.WIDTH):
+                    total = lanes.add_scaled(lanes.load(row, j), factor, lanes.load(other, j))
+                    lanes.store(row, j, total)
+
+
+@kernel
+def multiply_transposed(target: Array, thin: Array, dense: Array, n: int, columns: int) -> None:
+    """target = thinᵀ · dense, where thin is n×3 and most of its rows are zero."""
+    for i in range(3):
+        _clear(target[i], columns)
+    first, second, third = target[0], target[1], target[2]
+    for k in range(n):
+        (x, y, z), row = g.vec(thin[k]), dense[k]
+        if x != 0 or y != 0 or z != 0:
+            for j in range(0, columns, lanes.WIDTH):
+                values = lanes.load(row, j)
+                lanes.store(first, j, lanes.add_scaled(lanes.load(first, j), x, values))
+                lanes.store(second, j, lanes.add_scaled(lanes.load(second, j), y, values))
+                lanes.store(third, j, lanes.add_scaled(lanes.load(third, j), z, values))
+
+
+@kernel
+def subtract_product(target: Array, thin: Array, wide: Array, rows: int, columns: int) -> None:
+    """target −= thin · wide, where thin has three columns and wide three rows."""
+    first, second, third = wide[0], wide[1], wide[2]
+    for i in range(rows):
+        (x, y, z), row = g.vec(thin[i]), target[i]
+        for j in range(0, columns, lanes.WIDTH):
+            total = lanes.add_scaled(lanes.load(row, j), -x, lanes.load(first, j))
+            total = lanes.add_scaled(total, -y, lanes.load(second, j))
+            lanes.store(row, j, lanes.add_scaled(total, -z, lanes.load(third, j)))
 
 
 @kernel
@@ -59,12 +101,13 @@ def transform(covariance: Array, by: Array, shape: tuple[int, int], n: int, scra
     rows, columns = shape
     multiply(scratch, by, covariance, rows, columns, n)
     for i in range(rows):
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(columns):
-                total += scratch[i, k] * by[j, k]
-            covariance[i, j] = covariance[j, i] = total
+        for j in range(n):
+            covariance[j, i] = scratch[i, j]
         for j in range(rows, n):
+            covariance[i, j] = scratch[i, j]
+    multiply(scratch, by, covariance, rows, columns, rows)
+    for i in range(rows):
+        for j in range(i + 1):
             covariance[i, j] = covariance[j, i] = scratch[i, j]
 
 
@@ -149,20 +192,9 @@ def inverse_covariance(s: Mat, floor: float = TINY) -> Mat:
 
 
 @kernel
-def project(left: Array, right: Array, n: int) -> Mat:
-    """leftᵀ · right, of two n×3 arrays."""
+def project(wide: Array, thin: Array, n: int) -> Mat:
+    """wide · thin, of a 3×n and an n×3 array."""
     total = (g.ZERO, g.ZERO, g.ZERO)
     for i in range(n):
-        total = g.mat_add(total, g.outer(g.vec(left[i]), g.vec(right[i])))
+        total = g.mat_add(total, g.outer(g.vec(wide[:, i]), g.vec(thin[i])))
     return total
-
-
-@kernel
-def multiply_thin(target: Array, symmetric: Array, thin: Array, n: int) -> None:
-    """target = symmetric · thin, where thin is n×3 and most of its rows are zero."""
-    fill(target, n, 3, 0.0)
-    for k in range(n):
-        row = g.vec(thin[k])
-        if row[0] != 0 or row[1] != 0 or row[2] != 0:
-            for i in range(n):
-                g.put(target[i], g.add(g.vec(target[i]), g.scale(row, symmetric[k, i])))

@@ -250,6 +250,7 @@ def _integrate(
                 g.vec(around, _FIELD),
                 tide,
                 craft.weight_arm,
+                g.UP,
                 craft.friction,
             )
             momentum = g.sub(momentum, g.scale(control, dt))

@@ -24,6 +24,8 @@ class Body(NamedTuple):
     """See `tide`."""
     weight_arm_body: Vec
     """On a table: the weight times the offset of the centre of mass, N·m."""
+    up_ref: Vec
+    """The direction that the weight acts against. Drag acts in the same way, against the flight."""
     friction: float
     """On a table: the share of the angular momentum lost each second."""
 
@@ -42,7 +44,7 @@ def outside_torque(body: Body, q_body_to_ref: Quat, rate: Vec) -> Vec:
     tide_body = g.apply_transposed(to_ref, body.tide_ref)
     torque = g.add(body.torque_body, g.cross(tide_body, g.apply(body.inertia, tide_body)))
     torque = g.add(torque, g.cross(body.dipole_body, g.apply_transposed(to_ref, body.field_ref)))
-    torque = g.sub(torque, g.cross(body.weight_arm_body, to_ref[2]))
+    torque = g.sub(torque, g.cross(body.weight_arm_body, g.apply_transposed(to_ref, body.up_ref)))
     return g.sub(torque, g.scale(g.apply(body.inertia, rate), body.friction))
 
 

@@ -5,11 +5,13 @@ from typing import Annotated
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.gyro_driven import GyroTrack
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.core.sensor_status import Sensors, count_in, is_live, remembered
-from adcs_ros.estimation.core.state import Vector, attitude_variance, covariance
+from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, is_live, remembered
+from adcs_ros.estimation.core.state import Quaternion, Vector, attitude_variance, covariance
 from adcs_ros.estimation.faults import response
 from adcs_ros.estimation.faults.response import DynamicsRecord
 from adcs_ros.estimation.faults.screening import RawStream, has_just_frozen
+from adcs_ros.estimation.filters import pooling
+from adcs_ros.estimation.models import dynamics as dynamics_model
 from adcs_ros.estimation.models import gyro_increment, gyro_rate
 from adcs_ros.estimation.models.dynamics import interpolate_forcing, longest_step
 from adcs_ros.estimation.models.kinematics import corrected_rate
@@ -40,7 +42,20 @@ class Input:
     slope: Vector
 
 
+class PooledTurn:
+    """The gyro's samples since the delta angle was last set to zero."""
+
+    turn: Quaternion
+    correction: Vector
+    """What the bias and the gain have taken off those samples, rad."""
+    dt: float
+    variance: float
+    residual: Vector
+    """Of the turn up to the sample before."""
+
+
 class Dynamics:
+    pooled: PooledTurn
     before: Annotated[Array, 6]
     after: Annotated[Array, 6]
     """The position and the field, in reference axes, at the last stamp and at this one."""
@@ -88,7 +103,8 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
     if dt > 0:
         reaction = g.scale(g.sub(momentum_before, momentum), 1 / dt)
         g.put(forcing.torque_body, g.add(torque, reaction))
-        steps = dt / longest_step(bank.filters[MAIN].state, model, forcing)
+        longest = longest_step(bank.filters[MAIN].state, model, forcing)
+        steps = dt / longest
         count = 1 + int(steps) if steps < MOST_STEPS else 0
         if model.is_fit_pass and dynamics.spare_steps >= 0:
             dynamics.spare_steps += dynamics.steps_per_stamp - count
@@ -98,17 +114,38 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
             share = (i + 0.5) / count
             interpolate_forcing(forcing, dynamics.before, dynamics.after, share)
             g.put(forcing.momentum_body, g.between(momentum_before, momentum, share))
-            for k in range(banks.running(bank)):
-                bank.filters[k].preintegration.dt = dt / count
-            banks.propagate_covariance(bank)
+            _step(bank, dt / count, longest)
         growth = attitude_variance(bank.filters[MAIN]) - variance_before
         if count == 0 or (growth > BLIND_VARIANCE and _ends_a_gap(dynamics, sensors, dt)):
+            banks.propagate_covariance(bank)
             banks.reset_covariance(bank, 0, 3, UNKNOWN_VARIANCE)
             _reset_rate(bank, g.ZERO, model.initial_variance[model.index.rate])
             dynamics.knows_rate = False
     for i in range(6):
         dynamics.before[i] = dynamics.after[i]
     g.put(dynamics.momentum_body, momentum)
+
+
+@kernel
+def _step(bank: Bank, dt: float, longest: float) -> None:
+    """The MEKF's covariance waits for the next update, for as long as it would hardly grow."""
+    main, model = bank.filters[MAIN], bank.model
+    summed, is_plain = main.preintegration, not model.unscented and not model.index.velocity
+    span, variance = summed.dt + dt, g.trace(covariance(main, model.index.rate))
+    waits = (
+        model.pools_samples and is_plain and banks.running(bank) == 1 and dt < pooling.POOL_PERIOD
+    )
+    waits = waits and variance * span**2 < pooling.POOL_GAIN**2 * attitude_variance(main)
+    if not waits or span > min(longest, pooling.POOL_TIME + dt / 2):
+        banks.propagate_covariance(bank)
+    if waits:
+        dynamics_model.propagate(main.state, model, bank.forcing, dt)
+        summed.dt += dt
+        summed.has_moved = True
+    else:
+        for k in range(banks.running(bank)):
+            bank.filters[k].preintegration.dt = dt
+        banks.propagate_covariance(bank)
 
 
 @kernel
@@ -135,27 +172,27 @@ def measure_increment(
     fused = usable if model.gyro_snapshots else track.trusted
     fused = fused and dynamics.knows_rate and not has_just_frozen(stream)
     if fused:
+        surprise = 0.0
         if model.gyro_snapshots:  # the rate changes by about its own square in a second
             change = g.dot(sample, sample) * SNAPSHOT_SPAN / 2
             gyro_rate.put(bank.measurement, sample, model.gyro_variance / SNAPSHOT_SPAN + change**2)
         else:
-            variance = (model.gyro_variance + track.extra_variance) / dt
-            gyro_increment.put(bank.measurement, sample, dt, variance)
-            if model.unbiases_gain:
-                gyro_increment.use_expected_sample(bank.measurement, main.state, index)
-        if track.clipping.active:
-            noise = g.mat(bank.measurement.noise)
-            noise = g.mat_add(noise, g.mat(track.clipping.covariance_body), 1 / dt)
-            g.put_mat(bank.measurement.noise, noise)
+            waits, surprise = _pool_increment(bank, dynamics.pooled, gyro, track)
+            if waits:
+                return True
         banks.feed_others(bank, False)
-        nis = banks.innovate(bank, MAIN, 1.0)
+        nis = max(banks.innovate(bank, MAIN, 1.0), surprise)
         touched = model.handles_faults and nis > TOUCH_GATE * model.gate
         gyro.outliers = remembered(gyro.outliers, touched)
         if touched:
-            repeated = count_in(gyro.outliers) > 1
-            response.give_way_to_gyro(bank, sensors, dynamics.record, dt, repeated)
+            miss = g.norm(g.vec(bank.work.innovation.residual))
+            rate_change = miss if model.gyro_snapshots else miss / dt
+            response.give_way_to_gyro(bank, sensors, dynamics.record, dt, rate_change)
         banks.update(bank, gyro.index, True, False)
-    elif usable and not dynamics.knows_rate:
+    else:
+        banks.propagate_covariance(bank)
+        bank.pools[gyro.index].count = 0
+    if usable and not dynamics.knows_rate:
         rate = corrected_rate(main.state, index, sample)
         variance = g.trace(covariance(main, index.gyro_bias)) + FIRST_RATE_SHARE * g.dot(rate, rate)
         _reset_rate(bank, rate, variance + model.gyro_variance)
@@ -164,3 +201,50 @@ def measure_increment(
     for k in range(banks.running(bank)):
         g.put(bank.filters[k].state.delta_q, g.NO_TURN)
     return fused
+
+
+@kernel
+def _pool_increment(
+    bank: Bank, pooled: PooledTurn, gyro: SensorStatus, track: GyroTrack
+) -> tuple[bool, float]:
+    """Put the pool's turn in hand, with the sample just taken, as one measurement.
+
+    Returns whether it may wait for more, and the NIS of this sample alone if others came before it.
+    """
+    state, model, pool = bank.filters[MAIN].state, bank.model, bank.pools[gyro.index]
+    dt, sample, is_first = track.end - track.start, g.vec(track.sample), pool.count == 0
+    if is_first:
+        g.put(pooled.turn, g.NO_TURN)
+        g.put(pooled.correction, g.ZERO)
+        g.put(pooled.residual, g.ZERO)
+        pooled.dt = pooled.variance = 0.0
+    rate = corrected_rate(state, model.index, sample)
+    turn = g.multiply(g.quat(pooled.turn), g.from_rotation_vector(g.scale(rate, dt)))
+    correction = g.add(g.vec(pooled.correction), g.scale(g.sub(sample, rate), dt))
+    variance = (model.gyro_variance + track.extra_variance) * dt
+    g.put(pooled.turn, turn)
+    g.put(pooled.correction, correction)
+    pooled.dt += dt
+    pooled.variance += variance
+    mean = g.scale(g.add(g.to_rotation_vector(turn), correction), 1 / pooled.dt)
+    measurement = bank.measurement
+    gyro_increment.put(
+        measurement, sample if is_first else mean, pooled.dt, pooled.variance / pooled.dt**2
+    )
+    residual = gyro_increment.residual(measurement, state, model.index)
+    own = g.sub(residual, g.vec(pooled.residual))
+    g.put(pooled.residual, residual)
+    nis = g.dot(own, own) / variance
+    is_full = pooling.count_sample(pool, track.end, g.quat(state.q)) or track.clipping.active
+    fits = max(nis, g.dot(residual, residual) / pooled.variance) <= model.gate
+    if fits and not is_full and banks.may_pool(bank, gyro):
+        bank.work.innovation.nis, bank.work.innovation.is_pooled = nis, True
+        return True, nis
+    if model.unbiases_gain:
+        gyro_increment.use_expected_sample(measurement, state, model.index)
+    if track.clipping.active:
+        clipped = g.mat(track.clipping.covariance_body)
+        g.put_mat(
+            measurement.noise, g.mat_add(g.mat(measurement.noise), clipped, dt / pooled.dt**2)
+        )
+    return False, 0.0 if is_first or track.clipping.active else nis

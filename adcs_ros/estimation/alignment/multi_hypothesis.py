@@ -16,6 +16,7 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.sensor_status import SensorStatus
 from adcs_ros.estimation.core.state import attitude_variance, covariance
+from adcs_ros.estimation.filters import kalman
 from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
@@ -64,8 +65,8 @@ def _start(bank: Bank, costs: Array) -> None:
 def _update(bank: Bank, costs: Array, noise_scale: float) -> None:
     best = 1
     for k in range(1, _END):
-        nis = banks.innovate(bank, k, noise_scale)
-        costs[k] += nis - 2 * math.log(g.determinant(g.mat(bank.work.innovation.whitener)))
+        banks.innovate(bank, k, noise_scale)
+        costs[k] += kalman.cost(bank.work.innovation)
         banks.update_other(bank, k)
         best = k if costs[k] < costs[best] else best
     total = spread = 0.0

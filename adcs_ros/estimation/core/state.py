@@ -20,6 +20,7 @@ from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
+from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS
@@ -74,6 +75,8 @@ class StateIndex:
     dipole: Annotated[int, StateBlock(3, 'A·m²', 'dipole')]
     weight_arm: Annotated[int, StateBlock(3, 'N·m', 'table_offset')]
     """A table's weight, times the offset of its centre of mass from the pivot."""
+    drag_arm: Annotated[int, StateBlock(3, 'N·m')]
+    """A satellite's drag, times the offset of its centre of pressure from its centre of mass."""
     second_attitude: Annotated[int, StateBlock(3, 'rad', integrates=True)]
     """A second attitude error, for Ma's third layout."""
 
@@ -104,7 +107,7 @@ BLOCKS: dict[str, StateBlock] = {
     for name, hint in typing.get_type_hints(StateIndex, include_extras=True).items()
     if hint is not int
 }
-MAX_CORE = 3 + sum(block.size for block in BLOCKS.values() if block.moves) + 8
+MAX_CORE = lanes.padded(3 + sum(block.size for block in BLOCKS.values() if block.moves) + 8)
 """With room for two more magnetometers."""
 MAX_STATES = MAX_CORE + 96
 """No testbed needs every block for every sensor, and this keeps a covariance small."""
@@ -117,6 +120,7 @@ Matrix = Annotated[Array, 3, 3]
 PerState = Annotated[Array, MAX_STATES]
 Thin = Annotated[Array, MAX_STATES, 3]
 Square = Annotated[Array, MAX_STATES, MAX_STATES]
+Wide = Annotated[Array, 3, MAX_STATES]
 CoreThin = Annotated[Array, MAX_CORE, 3]
 CoreSquare = Annotated[Array, MAX_CORE, MAX_CORE]
 
@@ -145,6 +149,7 @@ class FilterModel:
     adaptive: bool
     handles_faults: bool
     skips_pulses: bool
+    pools_samples: bool
     allows_for_rounding: bool
     """Whether the step of a coarse sensor is added to its noise."""
     is_fit_pass: bool
@@ -188,6 +193,8 @@ class Preintegration:
     """The motion that the covariance has yet to follow (Eq. 2.3)."""
 
     dt: float
+    has_moved: bool
+    """Under the dynamics: whether the mean has already been taken through dt."""
     R_integral: Matrix
     """∫ R dt, while the gyro drove the attitude."""
     R_rate_integral: Annotated[Array, 3, 9]
@@ -276,6 +283,7 @@ def copy_state(target: State, source: State, index: StateIndex) -> None:
 @kernel
 def clear_preintegration(summed: Preintegration) -> None:
     summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
+    summed.has_moved = False
     algebra.fill(summed.R_integral, 3, 3, 0.0)
     algebra.fill(summed.clipping_covariance, 3, 3, 0.0)
     algebra.fill(summed.R_rate_integral, 3, 9, 0.0)

@@ -7,7 +7,7 @@ from adcs_ros.estimation.baselines.sliding_window import Rule
 from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, remembered
 from adcs_ros.estimation.faults import isolation, recovery
 from adcs_ros.estimation.faults.recovery import BackupTest
-from adcs_ros.estimation.filters import selection
+from adcs_ros.estimation.filters import pooling, selection
 from adcs_ros.estimation.models import dispatch
 from adcs_ros.estimation.monitors import adaptive_r, pass_cost, pulses, whiteness
 from adcs_ros.estimation.parameters import faults as tuning
@@ -24,7 +24,7 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
     is_suspect = sensor.index == backup_test.suspect
     for_backup = bank.backup_active and (is_suspect or not sensor.isolated)
     backup_nis = recovery.feed_backup(bank, sensor, backup_test) if for_backup else 0.0
-    nis = banks.innovate(bank, MAIN, sensor.noise_scale)
+    nis = _innovate(bank, sensor, sensors.now)
     if bank.window.rule == Rule.WINDOW_R and not innovation.large_angle:
         noise = sliding_window.matched_noise(
             bank.window, sensor.index, g.mat(measurement.noise), innovation, _response(bank)
@@ -43,7 +43,7 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
     series = bank.pulses[sensor.index]
-    if not (model.skips_pulses and pulses.follow(series, innovation, model.gate)):
+    if not (model.skips_pulses and pulses.follow(series, nis / model.gate, sensors.now)):
         _remember(bank, sensor, outlier, admitted)
     elif gates:
         return False
@@ -61,6 +61,17 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
     elif sensor.noise_scale > tuning.NOISY_SCALE and not sensor.large_steps | sensor.outliers:
         isolation.call_noisy(sensors, sensor)
     return admitted
+
+
+@kernel
+def _innovate(bank: Bank, sensor: SensorStatus, t: float) -> float:
+    """A sample waits in a pool only if it is surely no outlier."""
+    pool = bank.pools[sensor.index]
+    may_pool = banks.may_pool(bank, sensor) and not (pool.count and pooling.is_stale(pool, t))
+    if may_pool and banks.innovate_for_pool(bank, sensor.noise_scale) <= bank.model.gate:
+        return bank.work.innovation.nis
+    pool.count = 0
+    return banks.innovate(bank, MAIN, sensor.noise_scale)
 
 
 @kernel

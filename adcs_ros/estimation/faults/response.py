@@ -8,6 +8,7 @@ from adcs_ros.estimation.core.sensor_status import (
     NOBODY,
     Reason,
     Sensors,
+    count_in,
     is_live,
     log_filter_event,
     report,
@@ -39,7 +40,7 @@ def forgive(dynamics: DynamicsRecord) -> None:
 @kernel
 def review(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     """Call after each update by a measurement with white noise."""
-    if bank.monitors.valid and bank.monitors.current and bank.model.adaptive:
+    if bank.monitors.valid and bank.model.adaptive:
         _adapt_q(bank, sensors, dynamics)
         if glr.is_due(bank.monitors.glr):
             _answer_glr(bank, sensors, dynamics)
@@ -160,15 +161,13 @@ def _suspend_dynamics(
 
 @kernel
 def give_way_to_gyro(
-    bank: Bank, sensors: Sensors, dynamics: DynamicsRecord, dt: float, repeated: bool
+    bank: Bank, sensors: Sensors, dynamics: DynamicsRecord, dt: float, rate_change: float
 ) -> None:
     """The gyro's innovation contradicts the model, as when someone touches the table.
 
     The model is made to know nothing about that interval. The update then does exactly what a
     gyro-driven filter would.
     """
-    residual = g.norm(g.vec(bank.work.innovation.residual))
-    rate_change = residual if bank.model.gyro_snapshots else residual / dt
     quiet_time = max(tuning.TOUCH_NEWS_SAMPLES * dt, tuning.TOUCH_NEWS_TIME)
     if sensors.now - dynamics.failed_at > quiet_time:
         log_filter_event(sensors, Condition.DISTURBED, Reason.KNOCKED, rate_change)
@@ -177,6 +176,6 @@ def give_way_to_gyro(
     banks.innovate(bank, MAIN, 1.0)
     _suspend_dynamics(bank, dynamics, sensors.now, dt, True)
     bank.multi_hypothesis_active = False
-    if repeated:  # no single knock: expect such torques until the fit finds that they have gone
+    if count_in(sensors.each[sensors.gyro].outliers) > 1:  # no single knock, so expect more
         impulse = g.trace(g.mat(bank.model.inertia)) / 3 * rate_change
         raise_process_noise(bank, impulse**2 / dt / bank.model.torque_variance / tuning.Q_RAISE)

@@ -12,10 +12,8 @@ This keeps P exactly symmetric, and hands the monitors a residual of unit covari
 """
 
 import math
-from typing import Annotated
 
 from adcs_ros.estimation.core.state import (
-    MAX_STATES,
     FilterModel,
     FilterState,
     Matrix,
@@ -23,6 +21,7 @@ from adcs_ros.estimation.core.state import (
     StateIndex,
     Thin,
     Vector,
+    Wide,
     boxplus,
     clear_preintegration,
     copy_state,
@@ -35,7 +34,6 @@ from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.numerics.compiled import kernel
-from adcs_ros.numerics.samples import Array
 
 
 class Innovation:
@@ -51,11 +49,13 @@ class Innovation:
     """(W H)ᵀ."""
     whitened_PHt: Thin
     """G."""
-    whitened_HP: Annotated[Array, 3, MAX_STATES]
+    whitened_HP: Wide
     """Gᵀ, since the processor works on a long row several numbers at a time."""
     nis: float
     large_angle: bool
     """The q-method has solved it. Only the residual, R and the NIS are then valid."""
+    is_pooled: bool
+    """The sample waits in a pool. S is then taken as R, and nothing of H is valid."""
     correction: PerState
     """K r, once it has been fused."""
 
@@ -90,24 +90,20 @@ def whiten_innovation(
     innovation: Innovation, residual: Vec, R: Mat, kf: FilterState, n: int
 ) -> None:
     """Complete an innovation whose `whitened_Ht` holds the plain Hᵀ."""
-    Ht, HP, S = innovation.whitened_Ht, innovation.whitened_HP, R
-    algebra.fill(HP, 3, n, 0.0)
-    for k in range(n):
-        x, y, z = g.vec(Ht[k])
-        if x != 0 or y != 0 or z != 0:  # a measurement depends on few of the states
-            for j in range(n):
-                cross = kf.P[k, j]
-                HP[0, j] += x * cross
-                HP[1, j] += y * cross
-                HP[2, j] += z * cross
-    for k in range(n):
-        S = g.mat_add(S, g.outer(g.vec(Ht[k]), g.vec(HP[:, k])))
-    W = algebra.whitener(S)
+    Ht, HP = innovation.whitened_Ht, innovation.whitened_HP
+    algebra.multiply_transposed(HP, Ht, kf.P, n, n)
+    W = algebra.whitener(g.mat_add(R, algebra.project(HP, Ht, n)))
     for i in range(n):
         g.put(Ht[i], g.apply(W, g.vec(Ht[i])))
         G = g.apply(W, g.vec(HP[:, i]))
         g.put(innovation.whitened_PHt[i], G)
         g.put(HP[:, i], G)
+    put_residual(innovation, residual, R, W)
+    innovation.is_pooled = False
+
+
+@kernel
+def put_residual(innovation: Innovation, residual: Vec, R: Mat, W: Mat) -> None:
     whitened = g.apply(W, residual)
     g.put(innovation.residual, residual)
     g.put(innovation.whitened, whitened)
@@ -118,17 +114,23 @@ def whiten_innovation(
 
 
 @kernel
+def cost(innovation: Innovation) -> float:
+    """NIS + ln det S, which is −2 ln of its likelihood but for a constant."""
+    return innovation.nis - 2 * math.log(g.determinant(g.mat(innovation.whitener)))
+
+
+@kernel
 def update(kf: FilterState, innovation: Innovation, index: StateIndex, attitude_only: bool) -> None:
     """Eq. 4.3. With `attitude_only` it is Schmidt's update, which leaves the other states alone."""
     P, G, whitened = kf.P, innovation.whitened_PHt, g.vec(innovation.whitened)
-    n, Gt = index.states, innovation.whitened_HP
+    n = index.states
+    updated = 3 if attitude_only else n
     for i in range(n):
-        row = g.vec(G[i])
-        held = attitude_only and i >= 3
-        innovation.correction[i] = 0.0 if held else g.dot(row, whitened)
+        innovation.correction[i] = g.dot(g.vec(G[i]), whitened) if i < updated else 0.0
         P[i, i] += tuning.ROUNDING_MARGIN * P[i, i]
-        for j in range(3 if held else n):
-            P[i, j] -= g.dot(row, g.vec(Gt[:, j]))
+    algebra.subtract_product(P, G, innovation.whitened_HP, updated, n)
+    for i in range(updated, n):
+        g.put(P[i], g.vec(P[:, i]))
     boxplus(kf.state, innovation.correction, 1.0, index)
 
 

@@ -23,7 +23,7 @@ from adcs_ros.numerics.compiled import kernel
 @kernel
 def predict(kf: FilterState, model: FilterModel, forcing: Forcing, step: LinearStep) -> None:
     process.transition(step, kf, model, forcing)
-    if model.uses_dynamics:  # a gyro has already moved the mean, sample by sample
+    if model.uses_dynamics and not kf.preintegration.has_moved:  # a gyro has always moved it
         process.propagate(kf.state, kf, model, forcing)
     algebra.fill(step.Q, model.index.core, model.index.core, 0.0)
     kalman.propagate_covariance(kf, model, step)

@@ -19,6 +19,7 @@ from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
+from adcs_ros.geometry.kernels import Mat
 from adcs_ros.numerics.compiled import kernel
 
 
@@ -48,6 +49,16 @@ def predict(kf: FilterState, model: FilterModel, forcing: Forcing, work: Workspa
 
 
 @kernel
+def innovate_linearly(
+    measurement: Measurement, R: Mat, kf: FilterState, model: FilterModel, work: Workspace
+) -> None:
+    if model.unscented and not has_large_angle(kf):
+        usque.innovate(work.innovation, measurement, R, kf, model.index, work.points)
+    else:
+        mekf.innovate(work.innovation, measurement, R, kf, model.index)
+
+
+@kernel
 def innovate(
     measurement: Measurement,
     noise_scale: float,
@@ -58,10 +69,7 @@ def innovate(
     """Leave in `work.innovation` how far a measurement is from a filter's prediction."""
     index, innovation, large_angle = model.index, work.innovation, has_large_angle(kf)
     R = g.mat_scale(dispatch.residual_noise(measurement, kf.state, index), noise_scale)
-    if model.unscented and not large_angle:
-        usque.innovate(innovation, measurement, R, kf, index, work.points)
-    else:
-        mekf.innovate(innovation, measurement, R, kf, index)
+    innovate_linearly(measurement, R, kf, model, work)
     # A large residual may be within the uncertainty, and yet beyond a straight line.
     curved = (
         g.norm(g.vec(innovation.residual)) > tuning.LARGE_RESIDUAL

@@ -18,7 +18,7 @@ from adcs_ros.estimation.core.state import (
     FilterState,
     PerState,
     StateIndex,
-    Thin,
+    Wide,
 )
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep
@@ -41,7 +41,8 @@ class Segment:
     """What the segment's observations say of the error at the last node..."""
     information: CoreSquare
     """...and how surely."""
-    observed: Thin
+    observed: Wide
+    """W H T."""
     changed: bool
 
 
@@ -77,13 +78,13 @@ def predict(segment: Segment, step: LinearStep, model: FilterModel, dt: float) -
 
 @kernel
 def update(segment: Segment, innovation: Innovation, n: int) -> None:
-    algebra.multiply_thin(segment.observed, segment.transition, innovation.whitened_Ht, n)
+    observed = segment.observed
+    algebra.multiply_transposed(observed, innovation.whitened_Ht, segment.transition, n, n)
     for i in range(n):
-        observed = g.vec(segment.observed[i])
-        segment.adjoint[i] += g.dot(observed, g.vec(innovation.whitened))
+        segment.adjoint[i] += g.dot(g.vec(observed[:, i]), g.vec(innovation.whitened))
         for j in range(n):
-            segment.information[i, j] += g.dot(observed, g.vec(segment.observed[j]))
-            segment.transition[j, i] -= g.dot(g.vec(innovation.whitened_PHt[j]), observed)
+            segment.information[i, j] += g.dot(g.vec(observed[:, i]), g.vec(observed[:, j]))
+    algebra.subtract_product(segment.transition, innovation.whitened_PHt, observed, n, n)
     segment.changed = True
 
 
@@ -108,7 +109,7 @@ def renumbered(nodes: Array, rows_before: int) -> Array:
 
 @entry_point
 def smooth(rows: Array, nodes: Array, index: StateIndex, scratch: Array) -> None:
-    """Correct records of `ROW` in place. `scratch` is (4, n, n) and zero."""
+    """Correct records of `ROW` in place. `scratch` is four padded squares of zeros."""
     n, end = index.states, len(rows)
     adjoint = scratch[0]
     information = scratch[1]

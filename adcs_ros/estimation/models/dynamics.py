@@ -4,7 +4,8 @@
     Φ = exp(F dt)                                                    Eq. 2.7
 
 τ is the known torque, h the wheels' momentum, u the gravity-gradient axis and m the dipole. On a
-table, a is the weight arm and T the friction time. `world/rigid_body.py` integrates the equation.
+table, a is the weight arm and T the friction time. In orbit, a is the drag arm and `up` is the
+direction of flight. `world/rigid_body.py` integrates the equation.
 """
 
 import math
@@ -12,7 +13,15 @@ import math
 import numpy as np
 
 from adcs_ros.estimation.core.sensor_status import NOBODY
-from adcs_ros.estimation.core.state import FilterModel, Key, Matrix, Prior, State, Vector
+from adcs_ros.estimation.core.state import (
+    FilterModel,
+    FilterState,
+    Key,
+    Matrix,
+    Prior,
+    State,
+    Vector,
+)
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
@@ -37,6 +46,8 @@ class Forcing:
     momentum_body: Vector
     position_ref: Vector
     field_ref: Vector
+    flight_ref: Vector
+    """The direction in which a satellite moves."""
 
 
 def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
@@ -73,6 +84,7 @@ def interpolate_forcing(forcing: Forcing, before: Array, after: Array, share: fl
     # The chord between two positions passes inside the orbit, and the torque goes as r⁻³.
     along = g.unit(g.between(g.vec(before), g.vec(after), share))
     g.put(forcing.position_ref, g.scale(along, g.norm(g.vec(after))))
+    g.put(forcing.flight_ref, g.unit(g.sub(g.vec(after), g.vec(before))))
     g.put(forcing.field_ref, g.between(g.vec(before, 3), g.vec(after, 3), share))
 
 
@@ -103,6 +115,7 @@ def _body(state: State, model: FilterModel, forcing: Forcing) -> Body:
     errors = state.x[index.inertia : index.inertia + 6] if index.inertia else state.x[:0]
     inertia = _inertia(model.inertia, errors)
     residual_dipole = g.vec(state.x, index.dipole) if index.dipole else g.vec(model.dipole)
+    arm = index.weight_arm or index.drag_arm
     return Body(
         inertia,
         g.inverse(inertia),
@@ -111,7 +124,8 @@ def _body(state: State, model: FilterModel, forcing: Forcing) -> Body:
         g.add(residual_dipole, g.vec(forcing.dipole_body)),
         g.vec(forcing.field_ref),
         rigid_body.tide(g.vec(forcing.position_ref)),
-        g.vec(state.x, index.weight_arm) if index.weight_arm else g.vec(model.weight_arm),
+        g.vec(state.x, arm) if arm else g.vec(model.weight_arm),
+        g.vec(forcing.flight_ref) if index.drag_arm else g.UP,
         model.friction,
     )
 
@@ -157,7 +171,7 @@ def error_rates(F: Array, model: FilterModel, body: Body, q: Quat, rate: Vec) ->
 
     # A reference vector seen from the body moves by [v×] Rᵀ δθ.
     axis = g.apply_transposed(to_ref, body.tide_ref)
-    field, up = g.apply_transposed(to_ref, body.field_ref), to_ref[2]
+    field, up = g.apply_transposed(to_ref, body.field_ref), g.apply_transposed(to_ref, body.up_ref)
     torque = g.product(g.skew(body.dipole_body), g.skew(field))
     torque = g.mat_add(torque, g.product(g.skew(body.weight_arm_body), g.skew(up)), -1.0)
     gradient = g.product(_gyroscopic_slope(body.inertia, axis, g.ZERO), g.skew(axis))
@@ -170,8 +184,8 @@ def error_rates(F: Array, model: FilterModel, body: Body, q: Quat, rate: Vec) ->
     if index.dipole:
         lever = g.product(mobility, g.skew(g.scale(field, -1.0)))
         g.put_mat(F, lever, index.rate, index.dipole)
-    if index.weight_arm:
-        g.put_mat(F, g.product(mobility, g.skew(up)), index.rate, index.weight_arm)
+    if arm := index.weight_arm or index.drag_arm:
+        g.put_mat(F, g.product(mobility, g.skew(up)), index.rate, arm)
     if index.inertia:
         resisted = g.add(
             rigid_body.angular_acceleration(body, q, rate), g.scale(rate, body.friction)
@@ -187,17 +201,20 @@ def error_rates(F: Array, model: FilterModel, body: Body, q: Quat, rate: Vec) ->
 @kernel
 def transition(
     Phi: Array,
-    state: State,
+    kf: FilterState,
     model: FilterModel,
     forcing: Forcing,
-    dt: float,
     F: Array,
     scratch: Array,
 ) -> None:
     """Turn an identity matrix into the Jacobian of `propagate`: exp(F dt), with F at mid-step."""
     moving, n = model.index.moving, model.index.core
-    body = _body(state, model, forcing)
-    q, rate = rigid_body.step(body, g.quat(state.q), g.vec(state.x, model.index.rate), dt / 2)
+    state, dt = kf.state, kf.preintegration.dt
+    body, to_middle = (
+        _body(state, model, forcing),
+        -dt / 2 if kf.preintegration.has_moved else dt / 2,
+    )
+    q, rate = rigid_body.step(body, g.quat(state.q), g.vec(state.x, model.index.rate), to_middle)
     error_rates(F, model, body, q, rate)
     for order in range(3, 0, -1):
         algebra.multiply(scratch, F, Phi, moving, n, n)

@@ -48,10 +48,10 @@ def propagate(point: State, kf: FilterState, model: FilterModel, forcing: Forcin
 @kernel
 def transition(step: LinearStep, kf: FilterState, model: FilterModel, forcing: Forcing) -> None:
     """Φ = ∂f/∂error."""
-    index, dt, Phi = model.index, kf.preintegration.dt, step.Phi
+    index, Phi = model.index, step.Phi
     algebra.fill(Phi, index.core, index.core, 1.0)
     if model.uses_dynamics:
-        dynamics.transition(Phi, kf.state, model, forcing, dt, step.Q, step.scratch)
+        dynamics.transition(Phi, kf, model, forcing, step.Q, step.scratch)
     else:
         kinematics.transition(Phi, kf, index)
     if index.velocity:

@@ -16,9 +16,9 @@ Since only a positive factor changes, Q stays positive definite.
 
 import math
 
-from adcs_ros.estimation.core.state import CoreSquare, CoreThin
+from adcs_ros.estimation.core.state import CoreSquare, CoreThin, PerState, Wide
+from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.monitors.pooling import Pool
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -29,9 +29,11 @@ from adcs_ros.numerics.samples import Array
 class NoiseFit:
     P_slope: CoreSquare
     """∂P/∂(ln s)."""
-    state_slope: CoreThin
-    """∂x/∂(ln s), in its first column."""
-    P_slope_Ht: CoreThin
+    state_slope: PerState
+    """∂x/∂(ln s)."""
+    HP_slope: Wide
+    gain_slope: CoreThin
+    """W H P′, and P′ (W H)ᵀ − G S′."""
     score: float
     information: float
     updates: int
@@ -40,7 +42,8 @@ class NoiseFit:
 @kernel
 def reset(fit: NoiseFit, n: int) -> None:
     algebra.fill(fit.P_slope, n, n, 0.0)
-    algebra.fill(fit.state_slope, n, 1, 0.0)
+    for i in range(n):
+        fit.state_slope[i] = 0.0
     fit.score = fit.information = 0.0
     fit.updates = 0
 
@@ -49,39 +52,42 @@ def reset(fit: NoiseFit, n: int) -> None:
 def predict(fit: NoiseFit, step: LinearStep, Q_share: Array, n: int) -> None:
     algebra.transform(fit.P_slope, step.Phi, (step.moving, n), n, step.scratch)
     algebra.accumulate(fit.P_slope, Q_share, n, 1.0)
-    algebra.multiply(step.scratch, step.Phi, fit.state_slope, step.moving, n, 1)
-    algebra.copy(fit.state_slope, step.scratch, step.moving, 1)
+    before = step.scratch[0]
+    for j in range(n):
+        before[j] = fit.state_slope[j]
+    for i in range(step.moving):
+        total = 0.0
+        for j in range(n):
+            total += step.Phi[i, j] * before[j]
+        fit.state_slope[i] = total
 
 
 @kernel
 def clear_states(fit: NoiseFit, n: int, at: int, count: int) -> None:
     algebra.reset_covariance(fit.P_slope, n, at, count, 0.0)
     for i in range(at, at + count):
-        fit.state_slope[i, 0] = 0.0
+        fit.state_slope[i] = 0.0
 
 
 @kernel
-def update(fit: NoiseFit, innovation: Pool, n: int, white: bool) -> None:
-    algebra.multiply_thin(fit.P_slope_Ht, fit.P_slope, innovation.whitened_Ht, n)
-    S_slope = algebra.project(innovation.whitened_Ht, fit.P_slope_Ht, n)
+def update(fit: NoiseFit, innovation: Innovation, n: int, white: bool) -> None:
+    algebra.multiply_transposed(fit.HP_slope, innovation.whitened_Ht, fit.P_slope, n, n)
+    S_slope = algebra.project(fit.HP_slope, innovation.whitened_Ht, n)
+    S_slope = g.mat_scale(g.mat_add(S_slope, g.transposed(S_slope)), 0.5)  # or rounding would grow
     h_slope, whitened = g.ZERO, g.vec(innovation.whitened)
     for i in range(n):
-        h_slope = g.add(h_slope, g.scale(g.vec(innovation.whitened_Ht[i]), fit.state_slope[i, 0]))
+        h_slope = g.add(h_slope, g.scale(g.vec(innovation.whitened_Ht[i]), fit.state_slope[i]))
     S_slope_r = g.apply(S_slope, whitened)
     if white:
         fit.score += g.dot(h_slope, whitened) + (g.dot(whitened, S_slope_r) - g.trace(S_slope)) / 2
         fit.information += g.dot(h_slope, h_slope) + g.trace(g.product(S_slope, S_slope)) / 2
         fit.updates += 1
     for i in range(n):
-        G, P_slope_Ht = g.vec(innovation.whitened_PHt[i]), g.vec(fit.P_slope_Ht[i])
-        fit.state_slope[i, 0] += g.dot(P_slope_Ht, whitened) - g.dot(G, g.add(h_slope, S_slope_r))
-        lead = g.sub(g.apply(S_slope, G), P_slope_Ht)
-        for j in range(i + 1):
-            change = g.dot(lead, g.vec(innovation.whitened_PHt[j])) - g.dot(
-                G, g.vec(fit.P_slope_Ht[j])
-            )
-            fit.P_slope[j, i] = fit.P_slope[i, j] + change
-            fit.P_slope[i, j] = fit.P_slope[j, i]
+        G, P_slope_Ht = g.vec(innovation.whitened_PHt[i]), g.vec(fit.HP_slope[:, i])
+        fit.state_slope[i] += g.dot(P_slope_Ht, whitened) - g.dot(G, g.add(h_slope, S_slope_r))
+        g.put(fit.gain_slope[i], g.sub(P_slope_Ht, g.apply(S_slope, G)))
+    algebra.subtract_product(fit.P_slope, fit.gain_slope, innovation.whitened_HP, n, n)
+    algebra.subtract_product(fit.P_slope, innovation.whitened_PHt, fit.HP_slope, n, n)
 
 
 @kernel

@@ -47,7 +47,8 @@ def weigh(glr: Glr) -> None:
             )
             total += odds
             if _may_be_leant_on(glr.suspects[s], k):
-                V, covariance = g.mat(hypothesis.signature), glrs.fault_covariance(hypothesis)
+                V = g.mat(glr.signatures, 0, hypothesis.column)
+                covariance = glrs.fault_covariance(hypothesis)
                 error = g.apply(V, g.apply(covariance, g.vec(hypothesis.evidence)))
                 square = g.mat_add(g.sandwich(V, covariance), g.outer(error, error))
                 mean, moment = g.add(mean, g.scale(error, odds)), g.mat_add(moment, square, odds)

@@ -16,24 +16,28 @@ The hypothesis that explains the residuals best takes the blame, and V f̂ undoe
 import math
 from typing import Annotated
 
-from adcs_ros.estimation.core.state import CoreThin, Matrix, StateIndex, Vector
+from adcs_ros.estimation.core.state import MAX_CORE, Matrix, StateIndex, Vector
+from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.monitors.pooling import Pool
 from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import kernel
+from adcs_ros.numerics.samples import Array
 
 GYRO_BIAS, BODY_RATE = -1, -2
 """Suspects that are no sensor's offset; those are the sensors' indices."""
 _NEGLIGIBLE = 1e-100  # keeps the prior from being zero, and its cube from underflowing
+_MOST_SUSPECTS = MAX_SOURCES + 2
+_COLUMNS = lanes.padded(3 * tuning.GLR_ONSETS * _MOST_SUSPECTS)
 
 
 class Hypothesis:
-    signature: CoreThin
-    """The filter's error for a unit of the fault."""
+    column: int
+    """Where its V starts in `Glr.signatures`."""
     evidence: Vector
     information: Matrix
     own_samples: int
@@ -49,7 +53,10 @@ class Suspect:
 
 class Glr:
     count: int
-    suspects: Annotated[list[Suspect], MAX_SOURCES + 2]
+    suspects: Annotated[list[Suspect], _MOST_SUSPECTS]
+    signatures: Annotated[Array, MAX_CORE, _COLUMNS]
+    """Every hypothesis's V, side by side, so that one product moves them all."""
+    scratch: Annotated[Array, MAX_CORE, _COLUMNS]
     updates: int
     is_pooled: bool
     """Whether some update since the reset has stood for several samples."""
@@ -62,12 +69,14 @@ class Glr:
 
 
 @kernel
-def _open(hypothesis: Hypothesis, who: int, index: StateIndex) -> None:
-    algebra.fill(hypothesis.signature, index.monitored, 3, 0.0)
+def _open(glr: Glr, suspect: int, onset: int, index: StateIndex) -> None:
+    who, hypothesis = glr.suspects[suspect].who, glr.suspects[suspect].onsets[onset]
+    column = hypothesis.column = 3 * (suspect * tuning.GLR_ONSETS + onset)
+    for i in range(index.monitored):
+        g.put(glr.signatures[i], g.ZERO, column)
     if who < 0:
-        g.put_mat(
-            hypothesis.signature, g.IDENTITY, index.gyro_bias if who == GYRO_BIAS else index.rate
-        )
+        at = index.gyro_bias if who == GYRO_BIAS else index.rate
+        g.put_mat(glr.signatures, g.IDENTITY, at, column)
     g.put(hypothesis.evidence, g.ZERO)
     algebra.fill(hypothesis.information, 3, 3, 0.0)
     hypothesis.own_samples = hypothesis.updates = 0
@@ -82,46 +91,43 @@ def reset(glr: Glr, index: StateIndex) -> None:
     algebra.fill(glr.suspected_covariance, 3, 3, 0.0)
     for s in range(glr.count):
         for k in range(tuning.GLR_ONSETS):
-            _open(glr.suspects[s].onsets[k], glr.suspects[s].who, index)
+            _open(glr, s, k, index)
+
+
+@kernel
+def _columns(glr: Glr) -> int:
+    return 3 * tuning.GLR_ONSETS * glr.count
 
 
 @kernel
 def predict(glr: Glr, step: LinearStep, n: int) -> None:
-    for s in range(glr.count):
-        for k in range(tuning.GLR_ONSETS):
-            signature = glr.suspects[s].onsets[k].signature
-            for i in range(step.moving):
-                row = g.ZERO
-                for j in range(n):
-                    row = g.add(row, g.scale(g.vec(signature[j]), step.Phi[i, j]))
-                g.put(step.scratch[i], row)
-            for i in range(step.moving):
-                g.put(signature[i], g.vec(step.scratch[i]))
+    algebra.multiply(glr.scratch, step.Phi, glr.signatures, step.moving, n, _columns(glr))
+    algebra.copy(glr.signatures, glr.scratch, step.moving, _columns(glr))
 
 
 @kernel
 def clear_states(glr: Glr, at: int, count: int) -> None:
     """The filter has forgotten these states, and with them their errors."""
-    for s in range(glr.count):
-        for k in range(tuning.GLR_ONSETS):
-            for i in range(at, at + count):
-                g.put(glr.suspects[s].onsets[k].signature[i], g.ZERO)
+    algebra.fill(glr.signatures[at:], count, _columns(glr), 0.0)
 
 
 @kernel
-def update(glr: Glr, innovation: Pool, sensor: int, n: int, white: bool) -> None:
+def update(
+    glr: Glr, innovation: Innovation, response: Mat, sensor: int, samples: int, n: int, white: bool
+) -> None:
+    """`response` is E for the sensor whose `samples` the innovation is of."""
     glr.updates += 1 if white else 0
-    glr.is_pooled = glr.is_pooled or innovation.count > 1
-    felt = 0  # an observation depends on few of the states
-    for i in range(n):
-        felt = i + 1 if g.vec(innovation.whitened_Ht[i]) != g.ZERO else felt
+    glr.is_pooled = glr.is_pooled or samples > 1
+    responses, own = glr.scratch, g.product(g.mat(innovation.whitener), response)
+    algebra.multiply_transposed(responses, innovation.whitened_Ht, glr.signatures, n, _columns(glr))
     for s in range(glr.count):
         for k in range(tuning.GLR_ONSETS):
             hypothesis = glr.suspects[s].onsets[k]
-            D = algebra.project(innovation.whitened_Ht, hypothesis.signature, felt)
+            D = g.mat(responses, 0, hypothesis.column)
             if glr.suspects[s].who == sensor and sensor >= 0:
-                D = g.mat_add(D, g.mat(innovation.whitened_response))
-                hypothesis.own_samples += innovation.count
+                D = g.mat_add(D, own)
+                g.put_mat(responses, D, 0, hypothesis.column)
+                hypothesis.own_samples += samples
             if white:
                 hypothesis.updates += 1
                 evidence = g.apply_transposed(D, g.vec(innovation.whitened))
@@ -130,9 +136,7 @@ def update(glr: Glr, innovation: Pool, sensor: int, n: int, white: bool) -> None
                 g.put_mat(
                     hypothesis.information, g.mat_add(g.mat(hypothesis.information), information)
                 )
-            for i in range(n):
-                absorbed = g.apply_transposed(D, g.vec(innovation.whitened_PHt[i]))
-                g.put(hypothesis.signature[i], g.sub(g.vec(hypothesis.signature[i]), absorbed))
+    algebra.subtract_product(glr.signatures, innovation.whitened_PHt, responses, n, _columns(glr))
 
 
 @kernel
@@ -201,7 +205,7 @@ def advance(glr: Glr, index: StateIndex) -> None:
         tick, k = tick // 2, k + 1
     if k < tuning.GLR_ONSETS - 1 or tick % 2:
         for s in range(glr.count):
-            _open(glr.suspects[s].onsets[k], glr.suspects[s].who, index)
+            _open(glr, s, k, index)
 
 
 @kernel

@@ -4,19 +4,24 @@ A pulse is a run of outliers that begins abruptly and ends by itself. Between pu
 sound, so only their samples need be left out.
 """
 
-from adcs_ros.estimation.filters.kalman import Innovation
+from typing import Any
+
 from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.numerics.compiled import kernel
 
 
 class Pulses:
     count: int
-    longest: int
-    """Of the pulses so far, in samples."""
-    length: int
+    longest: float
+    """Of the pulses so far, in seconds, since a fit sees fewer samples than the filter does."""
+    samples: int
     """Of the present one, or 0."""
+    began: float
+    ended: float
+    """The stamps of the sample before the last pulse, and of that pulse's last sample."""
     sound: int
     """Samples since the last outlier."""
+    last_stamp: float
 
 
 @kernel
@@ -25,22 +30,30 @@ def recur(pulses: Pulses) -> bool:
 
 
 @kernel
-def follow(pulses: Pulses, innovation: Innovation, gate: float) -> bool:
-    """Returns whether this sample is in one of a series of pulses."""
-    nis = innovation.nis
-    outlier = not nis <= gate
+def covers(pulses: Pulses, duration: Any) -> Any:
+    """Whether outliers that last so long are one more of a series. It may be an array."""
+    return recur(pulses) & (duration <= tuning.PULSE_GROWTH * pulses.longest)
+
+
+@kernel
+def follow(pulses: Pulses, gates: float, t: float) -> bool:
+    """Returns whether a sample, whose NIS is so many gates, is in one of a series of pulses."""
+    outlier = not gates <= 1
     if outlier:
-        abrupt = pulses.sound > 0 and nis > tuning.PULSE_ONSET * gate
-        pulses.length += pulses.length > 0 or abrupt or recur(pulses)
+        abrupt = pulses.sound > 0 and gates > tuning.PULSE_ONSET
+        pulses.began = pulses.began if pulses.samples else pulses.last_stamp
+        pulses.samples += pulses.samples > 0 or abrupt or recur(pulses)
         pulses.sound = 0
     else:
         pulses.sound += 1
-    too_long = recur(pulses) and pulses.length > tuning.PULSE_GROWTH * pulses.longest
-    if pulses.sound == tuning.SAMPLES_BETWEEN_PULSES:
-        if not too_long:
-            pulses.count += pulses.length > 1  # single outliers are skipped anyway
-            pulses.longest = max(pulses.longest, pulses.length)
-        pulses.length = 0
-    if pulses.sound > tuning.PULSE_MEMORY * max(pulses.longest, 1):
-        pulses.count = pulses.longest = pulses.length = 0
-    return outlier and recur(pulses) and not too_long
+        pulses.ended = pulses.last_stamp if pulses.sound == 1 else pulses.ended
+    pulses.last_stamp = t
+    if pulses.sound == tuning.SAMPLES_BETWEEN_PULSES and pulses.samples:
+        duration = pulses.ended - pulses.began
+        if covers(pulses, duration) or not recur(pulses):
+            pulses.count += pulses.samples > 1  # single outliers are skipped anyway
+            pulses.longest = max(pulses.longest, duration)
+        pulses.samples = 0
+    if not pulses.samples and t - pulses.ended > tuning.PULSE_MEMORY * pulses.longest:
+        pulses.count, pulses.longest = 0, 0.0
+    return outlier and covers(pulses, t - pulses.began)

@@ -14,6 +14,10 @@ SENSITIVITY_WALK = 5e-4
 """[1/√s] A magnetoresistive chip loses 0.3 % for each kelvin, and half an orbit is about 10 K."""
 CLOCK_WALK = 0.01
 """[s/√s] A second an orbit, as a TLE's error grows."""
+DRAG_ACCELERATION = 1e-5
+"""[rad/s²] The prior of drag's torque over the inertia: a CubeSat's at 500 km, 1 cm off centre."""
+DRAG_WALK = 5e-3
+"""[prior σ/√s] The area that meets the air changes as it tumbles, and the air's density by night."""
 
 LEAST_EXCITATION = 100.0
 """[1] The variance of a gyro's rate over its noise's. With less, a fit would take the noise for

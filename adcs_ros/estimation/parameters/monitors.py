@@ -50,15 +50,6 @@ Q_CAUTIOUS_FACTOR = 0.1
 Q_LEAK = 0.995
 """[1] At each review, so that a factor which the data say nothing about returns to 1."""
 
-# Pooling samples for the monitors
-
-FAST_PERIOD = 0.06
-"""[s] Samples and steps that are closer are pooled. With slower ones it would save little."""
-POOL_TIME = 0.25
-"""[s] The longest that a pool is filled, and so the most by which it delays a fault's finding."""
-POOL_GAIN = 0.15
-"""[1] A pool is full once its samples have removed this much error, summed over three axes."""
-
 # Mello's sliding windows
 
 WINDOW_LENGTH = 100

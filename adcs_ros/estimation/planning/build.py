@@ -52,6 +52,7 @@ def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Ar
     model.adaptive = settings.adaptive is True
     model.handles_faults = settings.fault_handling
     model.skips_pulses = model.allows_for_rounding = setup.calibrates
+    model.pools_samples = model.adaptive and settings.fault_handling and settings.layout == 'joint'
     model.gate = settings.gate**2
     model.axes_rate[:] = setup.world.turning
     estimator.bank.window.rule = Rule.__members__.get(str(settings.adaptive).upper(), Rule.NONE)

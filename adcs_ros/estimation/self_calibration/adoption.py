@@ -41,7 +41,7 @@ def plan_of(fit: Fit) -> Plan:
             continue
         block, sigma = problem.layout.slices[key], problem.candidates.sigma[at]
         walk = tuning.CLOCK_WALK if key == CLOCK else tuning.CONSTANT_WALK * sigma
-        walk = tuning.HARD_IRON_WALK if key[0] == 'mag_bias' else walk
+        walk = problem.plan.learnt[key].walk if key[0] in ('mag_bias', 'drag_arm') else walk
         learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
         if key[0] == 'gyro_gain':
             learnt[key] = replace(learnt[key], to_learnt=as_gain)
@@ -181,7 +181,9 @@ def smoother_prior(
     covariance = tuning.SMOOTHING_INFLATION * covariance
     first, learnt = candidates.known + guess.z * candidates.sigma, {}
     for key, at in candidates.slices.items():
-        moves = key in OF_THE_PROCESS or key[0] == 'mag_bias' or key in model.changed()
+        moves = (
+            key in OF_THE_PROCESS or key[0] in ('mag_bias', 'drag_arm') or key in model.changed()
+        )
         if moves and key in layout.priors:
             sigma = np.minimum(np.sqrt(covariance.diagonal()[at]), candidates.sigma[at])
             walk = np.sqrt(estimator.bank.model.walk_variance[layout.slices[key]])

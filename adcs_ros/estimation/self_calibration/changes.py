@@ -13,6 +13,7 @@ import numpy as np
 
 from adcs_ros.estimation.aiding.gyro_driven import may_have_rebooted
 from adcs_ros.estimation.core.sensor_status import NOBODY
+from adcs_ros.estimation.monitors import pulses
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import CHANGE_SAMPLES
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
@@ -130,6 +131,8 @@ def _onsets(weighed: Weighed) -> list[tuple[float, int]]:
         edges = np.flatnonzero(np.diff(outliers, prepend=False, append=False)).reshape(-1, 2)
         starts, ends = edges[edges[:, 1] - edges[:, 0] >= CHANGE_SAMPLES].T
         sound = starts - np.append(0, ends[:-1]) >= tuning.SOUND_SAMPLES
+        duration = own['t'][ends - 1] - own['t'][starts - 1]
+        sound &= ~pulses.covers(weighed.result.estimator.bank.pulses[index], duration)
         before = np.searchsorted(stamps, own['t'][starts[sound]]) - 1
         runs += [(float(t), index) for t in stamps[before[before >= 0]]]
     return sorted(runs)

@@ -13,7 +13,12 @@ from adcs_ros.estimation.results import Finding
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import Learnt
 from adcs_ros.estimation.self_calibration.overlay import as_configuration
-from adcs_ros.estimation.self_calibration.possible_errors import GYRO_BIAS, Group, fixed_sensor
+from adcs_ros.estimation.self_calibration.possible_errors import (
+    DRAG,
+    GYRO_BIAS,
+    Group,
+    fixed_sensor,
+)
 from adcs_ros.estimation.self_calibration.terms import (
     MISALIGNMENT,
     SLOPES,
@@ -48,12 +53,13 @@ class Findings:
         shown = {
             (group.key, group.elements if group.kind != 'soft_iron' else ()): group  # one matrix
             for group in self._candidates.groups
+            if group.key != DRAG  # which is no error of a sensor, and has no key
             if group in fit.choice.found
             or group.key in changed
             or self._is_configured_and_clear(group)
         }
         self._groups = list(shown.values())
-        self._undecided = {group.key for group in fit.choice.undecided}
+        self._undecided = {group.key for group in fit.choice.undecided} - {DRAG}
 
     def _is_configured_and_clear(self, group: Group) -> bool:
         if group.key == GYRO_BIAS or not self._candidates.is_configured(group):

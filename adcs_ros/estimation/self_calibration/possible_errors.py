@@ -23,6 +23,7 @@ from adcs_ros.sensors.model import Kind, Payload
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 from adcs_ros.world.surroundings import Laboratory, Space
+from adcs_ros.world.world_settings import inertia_tensor
 
 ATTITUDE: Key = ('attitude', NOBODY)
 GYRO_BIAS: Key = ('gyro_bias', NOBODY)
@@ -30,6 +31,7 @@ CLOCK: Key = ('clock', NOBODY)
 RATE: Key = ('rate', NOBODY)
 INERTIA: Key = ('inertia', NOBODY)
 DIPOLE: Key = ('dipole', NOBODY)
+DRAG: Key = ('drag_arm', NOBODY)
 OF_THE_PROCESS = GYRO_BIAS, RATE, INERTIA, DIPOLE
 """Blocks that the filter has whatever is found."""
 _CHI_SQUARE_MEDIAN, _SPAN_IN_SIGMAS = 0.455, 3.29  # of a normal number's square, and from 5 to 95 %
@@ -112,6 +114,9 @@ class PossibleErrors:
             ((index, magnetometer),) = setup.indexed(Magnetometer).items()
             if FieldSamples(magnetometer, self._values(index)).are_as_configured():
                 self.sigma, self.groups, self.white_sigmas = self.off_sigma, [], {}
+        if full and not setup.gyro and isinstance(setup.world, Space):
+            inertia = np.trace(inertia_tensor(setup.spacecraft.inertia)) / 3
+            self._add(DRAG, 'drag', tuning.DRAG_ACCELERATION * inertia)
 
     @property
     def spins_with_one_direction(self) -> bool:

@@ -29,6 +29,7 @@ from adcs_ros.estimation.self_calibration.history import KeptSamples
 from adcs_ros.estimation.self_calibration.possible_errors import (
     ATTITUDE,
     CLOCK,
+    DRAG,
     OF_THE_PROCESS,
     PossibleErrors,
 )
@@ -38,7 +39,7 @@ from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.sensor_base import Sensor
 
-_DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'field_offset', 'rate', 'dipole'
+_DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'field_offset', 'rate', 'dipole', 'drag_arm'
 _FIRST_VALUES: Key = ('first_values', NOBODY)
 
 
@@ -171,7 +172,8 @@ class Problem:
             if key in OF_THE_PROCESS:
                 learnt[key] = replace(configured[key], sigma=sigma)
             elif key != ATTITUDE:
-                learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK * (key[0] == 'mag_bias'))
+                walk = tuning.HARD_IRON_WALK * (key[0] == 'mag_bias')
+                learnt[key] = Prior(sigma, tuning.DRAG_WALK * sigma if key == DRAG else walk)
             if key[0] == 'mag_bias':
                 learnt['mag_sensitivity', key[1]] = Prior(0.0, tuning.SENSITIVITY_WALK)
         return Plan(

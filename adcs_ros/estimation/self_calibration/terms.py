@@ -1,7 +1,7 @@
 """Each error that a fit can learn, declared once: its prior, its report and its configuration keys.
 
 A term has the name of its block in `state.StateIndex`, and `models/` has its Jacobian.
-`candidates` says which sensors have it. The priors are typical of cheap sensors.
+`possible_errors` says which sensors have it. The priors are typical of cheap sensors.
 """
 
 import math

@@ -13,6 +13,7 @@ from adcs_ros.estimation.core.sample_table import CHANNELS, NOISE, REFERENCE, VA
 from adcs_ros.estimation.core.sensor_status import NOBODY, SensorStatus
 from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.faults import gating, recovery, response, screening, trigger
+from adcs_ros.estimation.filters import pooling
 from adcs_ros.estimation.models import diode_currents, dispatch, smoothing
 from adcs_ros.estimation.monitors import adaptive_r
 from adcs_ros.estimation.step.estimator_state import EstimatorState, begin_search
@@ -113,7 +114,7 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
     )
     if admitted and with_others and not bank.work.innovation.large_angle:
         star_trackers.hold(estimator.trackers, sensor, measurement)
-    elif admitted:
+    elif admitted and _is_due(estimator, sensor):
         banks.update(bank, sensor.index, True, False)
         _unbias_gain(estimator)
         if estimator.hypotheses.enabled:
@@ -134,6 +135,21 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
 
 
 @kernel
+def _is_due(estimator: EstimatorState, sensor: SensorStatus) -> bool:
+    """False if the sample in hand waits in a pool. If it fills one, the pool takes its place."""
+    bank, pool = estimator.bank, estimator.bank.pools[sensor.index]
+    if not bank.work.innovation.is_pooled:
+        return True
+    q = g.quat(bank.filters[MAIN].state.q)
+    if not pooling.add(pool, bank.work.innovation, estimator.sensors.now, q):
+        return False
+    cost = banks.innovate_pool(bank, pool)
+    estimator.cost += cost
+    bank.scores[sensor.index].cost += cost
+    return True
+
+
+@kernel
 def _unbias_gain(estimator: EstimatorState) -> None:
     bank = estimator.bank
     if bank.model.unbiases_gain and not bank.model.uses_dynamics:
@@ -148,7 +164,8 @@ def take_gyro_increment(estimator: EstimatorState, log: Array) -> None:
     stream = estimator.streams[sensors.gyro]
     if dynamics_driven.measure_increment(bank, estimator.dynamics, sensors, estimator.gyro, stream):
         _log_innovation(estimator, sensors.each[sensors.gyro], True, log)
-        response.review(bank, sensors, estimator.dynamics.record)
+        if not bank.work.innovation.is_pooled:
+            response.review(bank, sensors, estimator.dynamics.record)
 
 
 @kernel
