@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from adcs_ros.estimation.parameters.faults import LAB_AGILITY, ORBIT_AGILITY
 from adcs_ros.estimation.parameters.filters import DISTINCT_ANGLE
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.geometry.quaternions import unit
@@ -30,6 +31,7 @@ class FilterSetup:
             for name, sensor in observers(setup.sensors, self.world).items()
             if not isinstance(sensor, Gps)
         }
+        self.agility = ORBIT_AGILITY if isinstance(world, Space) else LAB_AGILITY
         self.configured_names = set(setup.sensors)
         self.time_offset = world.time_offset if isinstance(world, Space) else 0.0
         self.gyro = next((s for s in self.sensors.values() if isinstance(s, Gyro)), None)

@@ -38,7 +38,9 @@ def add_context(bank: Bank, gyro: GyroTrack, sensor: SensorSpec, sample: Array, 
         rate = g.vec(state.x, index.rate)
     else:  # a sample is the rate in the middle of its interval
         since_middle = t - (gyro.start + gyro.end) / 2 if gyro.trusted else 0.0
-        rate = corrected_rate(state, index, g.vec(gyro.sample))
+        rate = corrected_rate(
+            state, index, g.vec(gyro.smooth_rate if gyro.trusted else gyro.sample)
+        )
         rate = g.add(rate, g.scale(acceleration, since_middle))
     g.put(context.rate_body, rate)
     g.put(context.angular_acceleration_body, acceleration)

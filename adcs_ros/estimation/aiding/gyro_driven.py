@@ -15,7 +15,7 @@ from adcs_ros.estimation.faults.screening import RawStream, longest_interval, sc
 from adcs_ros.estimation.models.kinematics import integrate
 from adcs_ros.estimation.monitors import adaptive_r
 from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.calibrated_models import ACCELERATION_MEMORY
+from adcs_ros.estimation.parameters.calibrated_models import RATE_MEMORY_SHARE
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.parameters.imu import LONGEST_PREINTEGRATION
 from adcs_ros.estimation.results import Condition
@@ -32,7 +32,9 @@ class GyroTrack:
     start: float
     end: float
     """The interval of the last sample taken."""
+    smooth_rate: Vector
     angular_acceleration: Vector
+    """These two follow the samples, but not a fast gyro's noise."""
     trusted: bool
     extra_variance: float
     """rad² a second in that interval, beyond the configured noise."""
@@ -93,12 +95,12 @@ def take(
             track.clipping, g.vec(raw), dt, g.mat(gyro.spec.to_body), stream.finest_step
         )
         g.put(track.sample, g.add(g.vec(track.sample), excess))
+    if not (track.trusted and was_trusted):
+        g.put(track.smooth_rate, g.vec(track.sample))
     if track.trusted:
         change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance
         if was_trusted:
-            share = min(dt / ACCELERATION_MEMORY, 1.0)
-            smoothed = g.between(g.vec(track.angular_acceleration), g.scale(change, 1 / dt), share)
-            g.put(track.angular_acceleration, smoothed)
+            _follow_motion(track, dt)
         if dt > tuning.DROPPED_PERIODS * period > 0:  # the rate in between is a guess
             track.extra_variance = g.dot(change, change) * (dt - period) ** 2 / (4 * dt)
         elif bank.model.adaptive and was_trusted:
@@ -108,6 +110,17 @@ def take(
         track.extra_variance += max((gyro.noise_scale - 1) * variance, rounding - variance)
         stream.sigma = math.sqrt(variance / gyro.period) / gyro.spec.to_si
     _judge(bank, sensors, gyro)
+
+
+@kernel
+def _follow_motion(track: GyroTrack, dt: float) -> None:
+    """A critically damped α-β filter. In a Jacobian, the gyro's noise would pass for motion."""
+    share = min(dt / (RATE_MEMORY_SHARE * track.agility_time), 1.0)
+    expected = g.add(g.vec(track.smooth_rate), g.scale(g.vec(track.angular_acceleration), dt))
+    miss = g.sub(g.vec(track.sample), expected)
+    g.put(track.smooth_rate, g.add(expected, g.scale(miss, share * (2 - share))))
+    acceleration = g.add(g.vec(track.angular_acceleration), g.scale(miss, share**2 / dt))
+    g.put(track.angular_acceleration, acceleration)
 
 
 @kernel

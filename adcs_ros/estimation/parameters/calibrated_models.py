@@ -28,8 +28,8 @@ GAP_PERIODS = 5.0
 """[gyro periods] A longer step of the dynamics is a gap in the telemetry."""
 BLIND_VARIANCE = 0.5**2
 """[rad²] If a gap adds more, the errors have curved away from what the covariance describes."""
-ACCELERATION_MEMORY = 0.05
-"""[s] Smooths the gyro's differences, which a fast gyro's noise would drown."""
+RATE_MEMORY_SHARE = 0.025
+"""[1] Of the time in which a body's rate can change: the span over which the gyro is smoothed."""
 
 # Pulses
 

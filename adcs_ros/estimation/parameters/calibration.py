@@ -17,7 +17,7 @@ CLOCK_WALK = 0.01
 DRAG_ACCELERATION = 1e-5
 """[rad/s²] The prior of drag's torque over the inertia: a CubeSat's at 500 km, 1 cm off centre."""
 DRAG_WALK = 5e-3
-"""[prior σ/√s] The area that meets the air changes as it tumbles, and the air's density by night."""
+"""[prior σ/√s] The area that meets the air changes as it tumbles, and so does the density."""
 
 LEAST_EXCITATION = 100.0
 """[1] The variance of a gyro's rate over its noise's. With less, a fit would take the noise for

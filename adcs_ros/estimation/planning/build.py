@@ -19,8 +19,6 @@ from adcs_ros.estimation.models import (
 )
 from adcs_ros.estimation.monitors import glr
 from adcs_ros.estimation.parameters.faults import (
-    LAB_AGILITY,
-    ORBIT_AGILITY,
     RANGE_MARGIN,
     SMALLEST_GYRO_RANGE,
 )
@@ -73,7 +71,7 @@ def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Ar
     )
     if setup.has_only_a_magnetometer and not is_fit_pass:
         estimator.search.length = settings.search_window
-    estimator.gyro.agility, estimator.gyro.agility_time = ORBIT_AGILITY if in_orbit else LAB_AGILITY
+    estimator.gyro.agility, estimator.gyro.agility_time = setup.agility
     estimator.gyro.clipping.enabled = setup.calibrates
     if setup.gyro and setup.calibrates and not is_fit_pass:  # a fit weighs each gap instead
         estimator.gyro.reboot_variance = 2 * setup.gyro.bias_sigma**2

@@ -12,6 +12,7 @@ from adcs_ros.estimation.core.state import BLOCKS, MAX_CORE, MAX_STATES, Key
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.parameters.calibrated_models import RATE_MEMORY_SHARE
 from adcs_ros.estimation.planning.plan import Structure, known_values
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
 from adcs_ros.estimation.self_calibration.terms import SLOPES, TERMS
@@ -200,6 +201,14 @@ class PossibleErrors:
         if len(rates) <= 3:
             self.excited[:] = False
             return
+        # As the filter smooths them, or a fast gyro would seem to show less than a slow one.
+        span = RATE_MEMORY_SHARE * self._setup.agility[1] / np.median(np.diff(t))
+        count = int(np.clip(np.nan_to_num(span), 1, len(t) // 4))
+        t, rates = (
+            t[count - 1 :: count],
+            np.add.reduceat(rates, np.arange(0, len(t), count)) / count,
+        )
+        rates = rates[: len(t)]
         # Both are robust to outliers. A second difference has six times the noise's variance.
         noise = np.median(np.square(np.diff(rates, 2, axis=0)), axis=0) / _CHI_SQUARE_MEDIAN / 6
         steps = np.abs(np.diff(rates, axis=0))  # a coarse gyro may keep its value for long
