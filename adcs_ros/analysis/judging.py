@@ -11,7 +11,7 @@ from adcs_ros.analysis.accuracy import SETTLING_SHARE, Accuracy, KnownAttitude
 from adcs_ros.analysis.cage_field import prove_field, why_unproved
 from adcs_ros.analysis.expected_vectors import known_world
 from adcs_ros.configuration.as_built import AsBuilt
-from adcs_ros.configuration.requirements import Requirements
+from adcs_ros.configuration.requirements import RATE_SPAN, Requirements
 from adcs_ros.configuration.schema import Config
 from adcs_ros.geometry.quaternions import difference_body, rotate, unit
 from adcs_ros.hardware.cage.proof import LEAST_COVERAGE
@@ -33,7 +33,6 @@ _LEAST_COVERAGE = 0.9  # or software could pass by speaking only when it is sure
 _RECOVERED_FACTOR = 2.0  # an error with a given RMS is nearly always within twice that
 _RECOVERED_TIME = 60.0  # s for which it must stay there, so that passing through does not count
 _LONGEST_HOLE = 1.0  # s between two samples that is only their rate, and no gap
-_RATE_SPAN = 1.0  # s, over which the jitter of motion capture averages out
 
 
 @dataclass(frozen=True)
@@ -215,7 +214,7 @@ class _JudgedRun:
         truth = self._settled_truth()
         q = unit(truth.values)
         turned = np.cumsum(difference_body(np.vstack([q[:1], q[:-1]]), q), axis=0)
-        ends = np.searchsorted(truth.t, truth.t + _RATE_SPAN * (1 - 1e-3))
+        ends = np.searchsorted(truth.t, truth.t + RATE_SPAN * (1 - 1e-3))
         starts = np.flatnonzero(ends < len(q))
         if not len(starts):
             raise _NoFigure('less than a second is left after the settling time')

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.analysis.accuracy import ROUNDING_DEG, KnownAttitude, degrees, rms_deg
+from adcs_ros.analysis.procrustes import nearest_rotation
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.numerics.samples import Array, Samples
 
@@ -206,20 +207,14 @@ def _fit(moments: Array, kinds: tuple[str, ...]) -> tuple[Array, Array, Array]:
     if both:  # the trace is bilinear in A and B, so its first singular vectors are near them
         bilinear = moments.transpose(0, 1, 3, 4, 2).reshape(-1, 9, 9)
         first = np.linalg.svd(bilinear)[0][:, :, 0].reshape(-1, 3, 3)
-        a = _nearest_rotation(first * np.copysign(1, np.linalg.det(first))[:, None, None])
+        a = nearest_rotation(first * np.copysign(1, np.linalg.det(first))[:, None, None])
     for _ in range(_ALTERNATIONS if both else 1):
         if 'body_turn' in kinds:
-            b = _nearest_rotation(np.einsum('nijkl,nik->nlj', moments, a))
+            b = nearest_rotation(np.einsum('nijkl,nik->nlj', moments, a))
         if 'reference_turn' in kinds:
-            a = _nearest_rotation(np.einsum('nijkl,nlj->nik', moments, b))
+            a = nearest_rotation(np.einsum('nijkl,nlj->nik', moments, b))
     trace = np.einsum('nijkl,nik,nlj->n', moments, a, b)
     return 2 * np.arcsin(np.sqrt((3 - trace).clip(0, 4)) / 2), a, b
-
-
-def _nearest_rotation(matrices: Array) -> Array:
-    left, _, right = np.linalg.svd(matrices)
-    left[:, :, 2] *= np.linalg.det(left @ right)[:, None]
-    return left @ right
 
 
 def _quaternion(matrix: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from adcs_ros.checks.audit import Audit
 from adcs_ros.configuration.schema import Config
-from adcs_ros.estimation.estimator import EstimatorCore as BatchEstimator
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.results import Estimates, Finding, Status
 from adcs_ros.middleware import topics
 from adcs_ros.numerics.samples import Array, Samples
@@ -42,7 +42,7 @@ class Estimator:
     def __init__(self, config: Config) -> None:
         expect(config, Config, 'config', 'come from load_config')
         fused = config.for_estimator()
-        self._settled, self._audit = BatchEstimator(fused), Audit(fused)
+        self._settled, self._audit = EstimatorCore(fused), Audit(fused)
         self._channels = {name: sensor.channels for name, sensor in config.sensors.items()}
         self._offsets = {name: sensor.time_offset for name, sensor in fused.sensors.items()}
         if config.cage:
@@ -50,7 +50,7 @@ class Estimator:
         self._delay = fused.estimator.max_delay - min(0.0, *self._offsets.values())
         self._newest = -math.inf
         self._backlog: list[tuple[str, float, Array]] = []
-        self._ahead: BatchEstimator | None = None
+        self._ahead: EstimatorCore | None = None
         self._given_ahead = 0
         self._latest: Estimate | None = None
 

@@ -14,8 +14,7 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import attitude_at
 from adcs_ros.calibration import inputs
-from adcs_ros.calibration.fitting import LeastSquaresFit, fit
-from adcs_ros.calibration.joint_fit import across
+from adcs_ros.calibration.fitting import LeastSquaresFit, across, fit
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, rotate, unit
 from adcs_ros.numerics.samples import Array, Samples

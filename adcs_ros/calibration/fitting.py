@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
+from adcs_ros.geometry.quaternions import unit
 from adcs_ros.numerics.samples import Array
 
-_STRETCHES = 20
-_OUTLIER = 5.0  # robust standard deviations, beyond which a residual counts for less and less
+SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+"""Indexes six unknowns into a symmetric matrix, with the diagonal first."""
+_STRETCHES = 20  # into which a log is cut, to show errors that are correlated in time
+OUTLIER = 5.0  # robust standard deviations, beyond which a residual counts for less and less
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,13 @@ class LeastSquaresFit:
 
 def rms(values: Array, axis: int | None = None) -> Array:
     return np.sqrt(np.square(values).mean(axis=axis))
+
+
+def across(directions: Array) -> Array:
+    """Two unit vectors perpendicular to each direction: one level, and one that points upward."""
+    sideways = np.cross((0.0, 0.0, 1.0), directions)
+    sideways = np.where(sideways.any(axis=-1, keepdims=True), sideways, (1.0, 0.0, 0.0))
+    return unit(np.stack([sideways, np.cross(directions, sideways)], axis=-2))
 
 
 def fit(
@@ -52,7 +62,7 @@ def fit(
     for round_number in range(4):
         if round_number:
             scatter = _scatter(missed)
-            weights = 1 / np.maximum(np.abs(missed.ravel()) / (_OUTLIER * scatter), 1)
+            weights = 1 / np.maximum(np.abs(missed.ravel()) / (OUTLIER * scatter), 1)
         solution = least_squares(whitened, np.zeros(len(x)), ftol=1e-6, max_nfev=40)
         x = x + solution.x
         missed = residuals(x)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.calibration.fitting import LeastSquaresFit, fit
+from adcs_ros.calibration.fitting import SYMMETRIC, LeastSquaresFit, fit
 from adcs_ros.calibration.impulses import Impulses, MomentumTerms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.calibration.rates import every_source
@@ -21,8 +21,7 @@ from adcs_ros.world.surroundings import Laboratory
 from adcs_ros.world.world_settings import TYPICAL_INERTIA, inertia_tensor
 
 _WINDOWS = (1.0, 2.0, 4.0, 8.0)  # s; the one that gives the least uncertainty is kept
-_SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
-_INERTIA, _OFFSET, _FRICTION, _DIPOLE, _BIASES = slice(6), slice(6, 9), 9, slice(10, 13), 13
+_OFFSET, _FRICTION, _DIPOLE, _BIASES = slice(6, 9), 9, slice(10, 13), 13  # in x, after J
 _OFFSET_UNIT = 1e-4  # m
 _FRICTION_SIGMA, _DIPOLE_SIGMA, _FIXED = 0.01, 1.0, 1e-9  # 1/s and A·m²: more than any table has
 _DETERMINED = 0.05  # standard uncertainty, as a share of the moments
@@ -75,7 +74,7 @@ class _Problem:
         prior[_FRICTION] = _FRICTION_SIGMA if self._gravity else _FIXED
         prior[_BIASES:] = np.repeat([part.motion.rates.bias_sigma for part in parts], 3)
         self.found: LeastSquaresFit = fit(lambda x: np.subtract(*self.sides(x)), start, prior)
-        self.inertia = self.found.x[_SYMMETRIC] * self._unit
+        self.inertia = self.found.x[SYMMETRIC] * self._unit
         self.offset = self._offset(self.found.x)
         self.offset_sigma = self.found.sigma[_OFFSET] * _OFFSET_UNIT
 
@@ -89,7 +88,7 @@ class _Problem:
             zip(self.parts, x[_BIASES:].reshape(-1, 3), strict=True)
         ):
             carried = number == 0
-            inertia = x[_SYMMETRIC] * self._unit + carried * self._added.inertia
+            inertia = x[SYMMETRIC] * self._unit + carried * self._added.inertia
             moment = self._table.mass * self._offset(x) + carried * self._added.moment
             taken.append(part.of_body(inertia, bias, x[_FRICTION]))
             given.append(
@@ -106,11 +105,9 @@ class _Problem:
         if not np.linalg.eigvalsh(self.inertia)[0] > 0:
             return np.full((3, 3), np.inf)
         size = np.sqrt(np.outer(moments, moments))
-        fitted = self.found.sigma[_SYMMETRIC] * self._unit / size
+        fitted = self.found.sigma[SYMMETRIC] * self._unit / size
         # Noise in the rates passes for motion that took no torque, and so lowers J by this much.
-        lowered = (
-            len(self.found.residuals) * (self.found.white[_SYMMETRIC] * self._unit / size) ** 2
-        )
+        lowered = len(self.found.residuals) * (self.found.white[SYMMETRIC] * self._unit / size) ** 2
         scale = self.parts[0].motion.rates.scale_sigma
         if self.trusts_offset:
             moment = self._table.mass * self.offset + self._added.moment

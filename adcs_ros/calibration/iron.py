@@ -6,7 +6,7 @@ import numpy as np
 
 from adcs_ros.analysis.accuracy import attitude_at
 from adcs_ros.calibration import inputs
-from adcs_ros.calibration.fitting import LeastSquaresFit, fit, rms
+from adcs_ros.calibration.fitting import SYMMETRIC, LeastSquaresFit, fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry.quaternions import conjugate, rotate
 from adcs_ros.numerics.samples import Array, Samples
@@ -14,7 +14,6 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import chart, colour, points
 from adcs_ros.sensors.model import Kind
 
-_SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 _DETERMINED = 0.03  # standard uncertainty, as a share of the field
 _SOFT_DETERMINED = 0.01  # soft iron is itself only a few hundredths
 _ABOVE_NOISE = 2.5  # noise alone spreads the samples, and would pass for motion
@@ -139,14 +138,14 @@ def _by_strength(read: Array, strength: Array | None) -> _Iron:
     sphere = fit(
         misses(lambda x: np.eye(3) * (x[3] if free_size else 1)), [*centre / radius, *free_size]
     )
-    ellipsoid = fit(misses(lambda x: x[3:][_SYMMETRIC]), [*sphere.x[:3], 1, 1, 1, 0, 0, 0])
-    soft = ellipsoid.x[3:][_SYMMETRIC]
+    ellipsoid = fit(misses(lambda x: x[3:][SYMMETRIC]), [*sphere.x[:3], 1, 1, 1, 0, 0, 0])
+    soft = ellipsoid.x[3:][SYMMETRIC]
     sharp = ellipsoid.sigma[3:].max() < _SOFT_DETERMINED
     if sharp and _is_determined(ellipsoid) and np.linalg.eigvalsh(soft)[0] > 0.3:
         scale = np.cbrt(np.linalg.det(soft)) if strength is None else 1.0
         return (ellipsoid.x[:3] * radius, soft / scale), (
             ellipsoid.sigma[:3] * radius,
-            ellipsoid.sigma[3:][_SYMMETRIC],
+            ellipsoid.sigma[3:][SYMMETRIC],
         )
     if not _is_determined(sphere):
         raise Undetermined(

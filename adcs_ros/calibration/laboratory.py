@@ -5,15 +5,8 @@ A cage's coils define the laboratory's x and y. Without a cage the lamp does, or
 
 import numpy as np
 
-from adcs_ros.calibration.joint_fit import (
-    FIELD,
-    FIELD_UNIT,
-    LAMP,
-    MOTION_ADVICE,
-    PLATE,
-    JointFit,
-    sets_currents,
-)
+from adcs_ros.calibration.joint_fit import MOTION_ADVICE, JointFit
+from adcs_ros.calibration.joint_samples import FIELD, FIELD_UNIT, LAMP, PLATE
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.hardware.cage.coils import in_microtesla
@@ -83,12 +76,11 @@ def _configured(log: Log, target: str) -> Array:
 def _heading(log: Log, found: JointFit) -> Array:
     """The turn about the vertical from the fit's axes to the laboratory's."""
     angle, is_caged = 0.0, FIELD in found.seen and bool(log.cage_field)
-    if is_caged and sets_currents(
-        log.config
-    ):  # times four, so that swapped or reversed coils agree
+    if is_caged and log.config.sets_currents():
         x, y, _ = quat.unit((found.coil_gain() @ log.config.coils().matrix).T).T
+        # The angles are multiplied by four, so that swapped or reversed coils give the same.
         angle = -np.angle(((x + 1j * y) ** 4).sum()) / 4
-    if LAMP in found.seen and not (is_caged and not sets_currents(log.config)):
+    if LAMP in found.seen and not (is_caged and not log.config.sets_currents()):
         told, seen = (complex(*v[:2]) for v in (_configured(log, LAMP), found.direction(LAMP)))
         by_lamp = np.angle(told * seen.conjugate())
         sideways = abs(np.angle(np.exp(1j * (by_lamp - angle)))) * abs(seen)
@@ -103,7 +95,7 @@ def _write_field(log: Log, found: JointFit, to_lab: Array, outcome: Outcome) -> 
     room, room_sigma = to_lab @ found.room_field(), found.sigma(FIELD, 'room').max() * FIELD_UNIT
     if log.cage_field:
         sigma = max(found.sigma(FIELD, 'shape').max(), found.sigma(FIELD, 'turn').max())
-        if not sets_currents(log.config):
+        if not log.config.sets_currents():
             _judge_axes(found, outcome)
             return
         if sigma > _DETERMINED:

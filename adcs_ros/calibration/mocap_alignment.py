@@ -4,9 +4,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs_ros.analysis.accuracy import attitude_at, is_attitude
+from adcs_ros.analysis.procrustes import nearest_rotation
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import LeastSquaresFit, fit, rms
-from adcs_ros.calibration.outcome import Outcome, Undetermined
+from adcs_ros.calibration.outcome import Outcome, Undetermined, late_or_early
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
@@ -83,9 +84,7 @@ def calibrate(log: Log) -> Outcome:
         outcome.note('truth.time_offset', total, offset_sigma, 's')
     if is_off:
         outcome.set('truth.time_offset', total)
-        outcome.verdicts.append(
-            f'They are stamped {abs(total) * 1e3:.1f} ms {"late" if total < 0 else "early"}.'
-        )
+        outcome.verdicts.append(f'They are stamped {late_or_early(total)}.')
     angles = np.linalg.norm(found.residuals, axis=1)
     if (wild := (angles > max(_FLIP, _FLIP_SCATTERS * found.scatter)).mean()) > 0:
         outcome.advice.append(
@@ -138,8 +137,7 @@ def _aligned(
     spread = np.linalg.svd(turns[0][small], compute_uv=False) if small.sum() > 3 else np.zeros(3)
     if not spread[1] > 1e-6 * spread[0]:
         raise Undetermined(f'The table turned about one axis at most. {_ADVICE}')
-    left, _, right = np.linalg.svd(turns[0][small].T @ turns[1][small])
-    mount = Rotation.from_matrix(left * (1, 1, np.linalg.det(left @ right)) @ right).as_quat()
+    mount = Rotation.from_matrix(nearest_rotation(turns[0][small].T @ turns[1][small])).as_quat()
     world = (
         Rotation.from_quat(quat.multiply(quat.multiply(ours.values, mount), quat.conjugate(theirs)))
         .mean()

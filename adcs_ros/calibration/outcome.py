@@ -24,6 +24,11 @@ class Undetermined(InputError):
     """The recording cannot give the answer. The message says what to record instead."""
 
 
+def late_or_early(time_offset: float) -> str:
+    """How a sensor with this `time_offset` is stamped, as in "30.0 ms late"."""
+    return f'{abs(time_offset) * 1e3:.1f} ms {"late" if time_offset < 0 else "early"}'
+
+
 def _plain(values: ArrayLike, digits: int) -> Any:
     rounded = np.vectorize(lambda value: float(f'{value:.{digits}g}') + 0.0, otypes=[float])
     return rounded(values).tolist()
@@ -90,14 +95,17 @@ class Outcome:
             for name, f in self.findings.items()
         ]
 
-    def write_overlay(self, path: Path, kind: str, heading: str = '') -> None:
+    def as_layer(self) -> dict[str, Any]:
+        """The overlay as it is saved, with the findings under `calibrations`."""
         findings = {
             name: f.model_dump(mode='json', exclude_defaults=True)
             for name, f in self.findings.items()
         }
-        data = {'format': FORMAT, **self.overlay, 'calibrations': findings}
+        return {'format': FORMAT, **self.overlay, 'calibrations': findings}
+
+    def write_overlay(self, path: Path, kind: str, heading: str = '') -> None:
         text = yaml.safe_dump(
-            data, sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
+            self.as_layer(), sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
         )
         comments = [f'# {heading}' if heading else f'{_MARK} {kind}. Give it as a later --config.']
         comments += [f'# {line}' for line in self.remarks()]

@@ -6,7 +6,6 @@ from adcs_ros.analysis.estimates import reconfigured
 from adcs_ros.calibration import FITS
 from adcs_ros.configuration.loading import Overlay
 from adcs_ros.configuration.schema import Config
-from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.recordings.log import Log
 from adcs_ros.recordings.reading import read_for_calibration
 from adcs_ros.validation.arguments import described, expect
@@ -24,10 +23,6 @@ def calibrate(kind: str, log: Any, config: Config | None = None) -> Overlay:
     else:
         log = read_for_calibration(log, config, whole=kind == 'all')
     outcome = FITS[kind](log)
-    found = {
-        name: one.model_dump(mode='json', exclude_defaults=True)
-        for name, one in outcome.findings.items()
-    }
-    overlay = Overlay({'format': FORMAT, **outcome.overlay, 'calibrations': found})
+    overlay = Overlay(outcome.as_layer())
     overlay.base, overlay.remarks = log.config, outcome.remarks()
     return overlay

@@ -9,9 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from adcs_ros.analysis.procrustes import nearest_rotation
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import fit, rms
-from adcs_ros.calibration.outcome import Outcome, Undetermined
+from adcs_ros.calibration.outcome import Outcome, Undetermined, late_or_early
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
@@ -31,8 +32,8 @@ def calibrate(log: Log) -> Outcome:
     world, outcome = inputs.world_of(log), Outcome()
     gyro_name = inputs.names_of(log, 'gyro')[0]
     gyro = inputs.in_body(log, gyro_name)
-    second = max(round(1 / np.median(np.diff(gyro.t)) / 4), 1)
-    means = gyro.values[: len(gyro) // second * second].reshape(-1, second, 3).mean(axis=1)
+    quarter = max(round(1 / np.median(np.diff(gyro.t)) / 4), 1)  # samples in 0.25 s
+    means = gyro.values[: len(gyro) // quarter * quarter].reshape(-1, quarter, 3).mean(axis=1)
     if len(means) < 20 or np.linalg.norm(means.std(axis=0)) < _LEAST_CHANGE:
         raise Undetermined(
             f'At a steady rate, a late stamp looks like a turned mount. {_SHAKE_ADVICE}'
@@ -89,9 +90,8 @@ def _disagreement(
         attitude = quat.multiply(undrift, quat.interpolate(t + x[0], gyro.t, turned))
         to_start = quat.to_matrix(quat.multiply(attitude, quat.from_rotation_vector(x[4:])))
         carried = body @ to_start.transpose(0, 2, 1)
-        left, _, right = np.linalg.svd(np.add.reduceat(carried.transpose(0, 2, 1) @ fixed, starts))
-        left[..., 2] *= np.linalg.det(left @ right)[:, None]
-        expected_body = fixed @ (left @ right)[window].transpose(0, 2, 1) @ to_start
+        firsts = nearest_rotation(np.add.reduceat(carried.transpose(0, 2, 1) @ fixed, starts))
+        expected_body = fixed @ firsts[window].transpose(0, 2, 1) @ to_start
         aside = (expected_body * across).sum(axis=3)
         return aside.transpose(1, 0, 2).reshape(len(t), -1)
 
@@ -126,7 +126,6 @@ def _fit(log: Log, name: str, gyro: Samples, outcome: Outcome) -> None:
             f'its offset is uncertain by {sigma * 1e3:.0f} ms, or over a second. {_SHAKE_ADVICE}'
         )
 
-    config = log.config
     timed = log.config.sensors.get(name) or log.config.truth
     key = 'truth' if name == 'truth' else f'sensors.{name}'
     total = offset + (timed.time_offset if timed else 0.0)
@@ -135,11 +134,9 @@ def _fit(log: Log, name: str, gyro: Samples, outcome: Outcome) -> None:
         outcome.verdicts.append(f'{name} needs no change, to {3 * sigma * 1e3:.2g} ms.')
     else:
         if not timed:
-            outcome.set('truth.mode', 'orbit' if isinstance(config.world(), Space) else 'mocap')
+            outcome.set('truth.mode', 'orbit' if isinstance(log.config.world(), Space) else 'mocap')
         outcome.set(f'{key}.time_offset', total)
-        outcome.verdicts.append(
-            f'{name} is stamped {abs(total) * 1e3:.1f} ms {"late" if total < 0 else "early"}.'
-        )
+        outcome.verdicts.append(f'{name} is stamped {late_or_early(total)}.')
     profile = np.array([rms(misses(np.array([tried, *found.x[1:]]))) for tried in _TRIED])
     curve = line((_TRIED + total - offset) * 1e3, np.degrees(profile), name, colour(0))
     figure = chart([curve], 'offset (ms)', 'disagreement (° RMS)')

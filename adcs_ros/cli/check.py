@@ -18,7 +18,7 @@ def check(
     from adcs_ros.checks.gathering import verdicts
     from adcs_ros.checks.missing_keys import cautions
     from adcs_ros.checks.verdicts import Verdict
-    from adcs_ros.configuration.loading import read_layers, resolve
+    from adcs_ros.configuration.loading import read_layers, removed_sections, resolve
     from adcs_ros.flight.greeting import Greeting
     from adcs_ros.flight.wiring import link_warnings, refuse_bad_link
 
@@ -27,7 +27,7 @@ def check(
         testbed = resolve(layers)
     except InputError as error:
         raise InputError(f'{error}{_IN_SI * ("should be less than" in str(error))}') from None
-    removed = {key for layer in layers for key, value in layer.data.items() if value is None}
+    removed = removed_sections(layers)
 
     def listen(types: dict[str, tuple[str, str | None]], seconds: float) -> Any:
         arguments = ros_arguments(context)  # says so if there is no ROS, before the import fails

@@ -1,5 +1,4 @@
 import functools
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,12 +51,11 @@ def simulate(
     duration = duration or testbed.procedure_seconds() or _USUAL_DURATION
     refuse_to_overwrite(out / 'bag')
     if software is not None:
+        from adcs_ros.cli.attended import interrupt_on_any_signal
         from adcs_ros.flight.lockstep import Software, fly
 
         prepare_folder(out)
-        for number in (signal.SIGTERM, signal.SIGHUP):  # so that these keep the bag, as Ctrl-C does
-            if signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, signal.default_int_handler)
+        interrupt_on_any_signal()  # so that a closed terminal keeps the bag, as Ctrl-C does
         _keep(fly(testbed, duration, Software(software, timeout)), out)
         return
     simulated = simulation.simulate(testbed, duration)

@@ -17,7 +17,7 @@ from adcs_ros.balancing.balancing_run import OVERLAY
 from adcs_ros.calibration.outcome import Outcome
 from adcs_ros.commissioning.steps import BALANCE, CHECK, STEPS, CommissioningStep
 from adcs_ros.configuration.commissioned import EQUIPMENT, RECORD, SETTLED, read_record
-from adcs_ros.configuration.loading import Layer, merge, read_layers, resolve
+from adcs_ros.configuration.loading import Layer, merge, read_layers, removed_sections, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.host.files import replacing
 from adcs_ros.reports.outputs import make_folder, write_json
@@ -67,11 +67,11 @@ class Folder:
 
     def changed(self) -> list[CommissioningStep]:
         """The steps whose results were for other equipment."""
+        noted = [step for step in self.steps if 'fingerprint' in self.entries[step.name]]
         return [
             step
-            for step in self.steps
-            if self.entries[step.name].get('fingerprint', (now := step.fingerprint(self.equipment)))
-            != now
+            for step in noted
+            if self.entries[step.name]['fingerprint'] != step.fingerprint(self.equipment)
         ]
 
     def adopt(self) -> None:
@@ -150,10 +150,8 @@ class Folder:
 
         That is unless the equipment gives a slider a new position, as after homing it.
         """
-        entry, layer = (
-            self.entries[BALANCE],
-            read_layers([self.path / self.entries[BALANCE]['overlay']])[0],
-        )
+        entry = self.entries[BALANCE]
+        layer = read_layers([self.path / entry['overlay']])[0]
         sliders = [
             s.model_dump(mode='json', exclude_none=True) for s in self.equipment.table.sliders
         ]
@@ -204,5 +202,4 @@ class Folder:
         return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
     def removed(self) -> set[str]:
-        """The sections that were set to null, and so are absent on purpose."""
-        return {key for layer in self._layers for key, value in layer.data.items() if value is None}
+        return removed_sections(self._layers)

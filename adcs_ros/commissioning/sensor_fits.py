@@ -9,8 +9,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs_ros.calibration import FITS, inputs, laboratory
-from adcs_ros.calibration.joint_fit import LAMP, JointFit
-from adcs_ros.calibration.outcome import Outcome, Undetermined
+from adcs_ros.calibration.joint_fit import JointFit
+from adcs_ros.calibration.joint_samples import LAMP
+from adcs_ros.calibration.outcome import Outcome, Undetermined, late_or_early
 from adcs_ros.configuration.as_built import defining_sensor
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.recordings.log import Log
@@ -49,9 +50,7 @@ def fit_arrays(log: Log) -> Outcome:
         if abs(delay) > laboratory.SHOWN * sigma:
             total = log.config.sensors[name].time_offset + delay
             delays.fitted(f'sensors.{name}.time_offset', total, sigma, 's')
-            delays.verdicts.append(
-                f'{name} is stamped {abs(total) * 1e3:.1f} ms {"late" if total < 0 else "early"}.'
-            )
+            delays.verdicts.append(f'{name} is stamped {late_or_early(total)}.')
     return _timed('ir', dataclasses.replace(log, truth=laboratory.attitude(log, found)), delays)
 
 

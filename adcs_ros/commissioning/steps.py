@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from adcs_ros.calibration import FITS, laboratory
+from adcs_ros.calibration.joint_samples import TARGETS
 from adcs_ros.calibration.outcome import Outcome
 from adcs_ros.commissioning import sensor_fits
 from adcs_ros.commissioning.takes import ROCKING, STILL, SWEEP, TURNING, Take
@@ -20,10 +21,6 @@ _NO_MATTER = {
     'faults', 'program', 'speed', 'slider_drive',
 }  # fmt: skip
 """Keys that say how equipment is reached or used, and so outdate no calibration."""
-_SEES = {
-    'accelerometer': 'up', 'magnetometer': 'field', 'nadir': 'nadir',
-    'sun': 'lamp', 'photodiodes': 'lamp', 'infrared': 'lamp',
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -89,7 +86,7 @@ def _can_sweep(config: Config) -> bool:
 
 def _shows_attitude(config: Config) -> bool:
     kinds = {sensor.type for sensor in config.fused().sensors.values()}
-    return 'gyro' in kinds and len({_SEES[kind] for kind in kinds & _SEES.keys()}) > 1
+    return 'gyro' in kinds and len({TARGETS[kind] for kind in kinds & TARGETS.keys()}) > 1
 
 
 def _is_filmed(config: Config) -> bool:

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from adcs_ros.balancing.rounds import left_alone
-from adcs_ros.calibration.joint_fit import sets_currents
 from adcs_ros.configuration.loading import Layer, load_config, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.numerics.samples import Samples
@@ -108,7 +107,7 @@ def with_field_program(
 def read_take(folder: Path, config: Config) -> Log:
     """With the calibration as it is now, which may be newer than the recording's."""
     log = read_layered(folder / 'bag', [Layer('the configuration', config.stored())], whole=False)
-    if log.cage_field and sets_currents(config):
+    if log.cage_field and config.sets_currents():
         currents = load_config(folder / 'config.yaml').coils().currents(log.cage_field.values)
         made = Samples(log.cage_field.t, config.coils().field(currents))
         log = dataclasses.replace(log, cage_field=made)

@@ -44,9 +44,8 @@ class _Loader(yaml.SafeLoader):
                 else children
             )
             pending += [(child, depth + 1) for child in children]
-            if (
-                count := count + len(children)
-            ) > limits.CONFIG_VALUES or depth > limits.CONFIG_DEPTH:
+            count += len(children)
+            if count > limits.CONFIG_VALUES or depth > limits.CONFIG_DEPTH:
                 raise ValueError(_TOO_LARGE)
         return super().construct_document(node)
 
@@ -91,10 +90,8 @@ class Overlay(dict[str, Any]):
     remarks: Sequence[str] = ()
 
 
-for _dumper in (
-    yaml.SafeDumper,
-    yaml.Dumper,
-):  # so that it is saved as the plain mapping that it is
+# An overlay is saved as a plain mapping, with no Python tag.
+for _dumper in (yaml.SafeDumper, yaml.Dumper):
     yaml.add_representer(Overlay, yaml.SafeDumper.represent_dict, _dumper)
 
 
@@ -157,6 +154,11 @@ def parse_layer(text: str, origin: str) -> Layer:
 
 def merge(layers: Iterable[Layer]) -> dict[str, Any]:
     return functools.reduce(_merge, (layer.data for layer in layers), {})
+
+
+def removed_sections(layers: Iterable[Layer]) -> set[str]:
+    """The sections that a layer sets to null, and that are therefore absent on purpose."""
+    return {key for layer in layers for key, value in layer.data.items() if value is None}
 
 
 def resolve(layers: Sequence[Layer]) -> Config:

@@ -6,6 +6,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from adcs_ros.validation.section import Direction, Quaternion, Settings
 
+RATE_SPAN = 1.0
+"""Seconds over which a judged rate is averaged, so that motion capture's jitter cancels."""
+
 
 class Requirements(Settings):
     knowledge_deg: PositiveFloat | None = None

@@ -125,13 +125,15 @@ class Testbed(Settings):
             sensors = {}
         return self.model_copy(update={'sensors': sensors})
 
+    def may_use_dynamics(self) -> bool:
+        """Whether the estimator is told to propagate the rigid body, or is free to choose that."""
+        process = self.estimator.process
+        return process == 'dynamics' or bool(not process and self.spacecraft.inertia)
+
     def for_estimator(self) -> Self:
         """The same, if they are enough. A calibration or a check can do with fewer."""
-        fused, settings = self.fused(), self.estimator
-        dynamics = settings.process == 'dynamics' or (
-            not settings.process and self.spacecraft.inertia
-        )
-        driven = not dynamics and not settings.filter.endswith('triad')
+        fused = self.fused()
+        driven = not self.may_use_dynamics() and not self.estimator.filter.endswith('triad')
         if driven and not any(sensor.type == 'gyro' for sensor in fused.sensors.values()):
             raise InputError(
                 'There is no gyro: add one, or set estimator.process to dynamics and give '
@@ -177,6 +179,11 @@ class Testbed(Settings):
     def guards_cage(self) -> bool:
         """Whether a cage node runs. None does for a bag."""
         return bool(self.cage and self.cage.backend != 'none')
+
+    def sets_currents(self) -> bool:
+        """Whether our coil model sets the currents, with no controller or `cage.reference`."""
+        cage = self.cage
+        return bool(cage and self.guards_cage() and not cage.has_controller and not cage.reference)
 
     def cage_warnings(self, start: float, duration: float | None = None) -> list[str]:
         if not self.cage or not self.guards_cage():

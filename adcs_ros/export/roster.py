@@ -168,9 +168,7 @@ def _of_the_estimator(roster: Roster) -> list[str]:
     settings, found = roster.config.estimator, []
     if settings.filter != 'mekf':
         found.append(f'estimator.filter is {settings.filter}, but the library is a MEKF.')
-    if settings.process == 'dynamics' or (
-        not settings.process and roster.config.spacecraft.inertia
-    ):
+    if roster.config.may_use_dynamics():
         found.append(
             'The dynamics are not used: the gyro alone carries the attitude. To compare like with '
             'like, set estimator.process to gyro.'

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from adcs_ros.campaigns.trial import convergence_time
+from adcs_ros.analysis.moments import convergence_time
 from adcs_ros.numerics.samples import Array
 from adcs_ros.papers.study import (
     FIXED,
@@ -91,9 +91,8 @@ def _measure(outcome: MethodOutcome) -> Measures:
     return {
         'attitude': np.degrees(outcome.scored.error[settled][:, [2, 0, 1]]),
         'bias': np.degrees(outcome.result.bias - _true_bias(truth.seed))[settled],
-        'converged': [
-            _DURATION if converged is None else converged + 1
-        ],  # with that sample's second
+        # The + 1 counts the second that the converged sample itself took.
+        'converged': [_DURATION if converged is None else converged + 1],
         'seconds': [outcome.seconds],
     }
 

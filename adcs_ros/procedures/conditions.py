@@ -6,10 +6,10 @@ from collections import deque
 import numpy as np
 
 from adcs_ros.configuration.procedure import Until
+from adcs_ros.configuration.requirements import RATE_SPAN
 from adcs_ros.estimation.results import Estimates, Status
 from adcs_ros.numerics.samples import Array
 
-_RATE_SPAN = 1.0  # s, over which the jitter of motion capture averages out
 _STALE = 5.0  # s after which a rate or a σ says nothing about the present
 _KEPT_COMMENTS = 1000
 
@@ -23,9 +23,9 @@ class Observations:
         self._comments: deque[tuple[float, str]] = deque(maxlen=_KEPT_COMMENTS)
 
     def add_rates(self, t: Array, rates_body: Array) -> None:
-        recent = t >= t[-1] - _RATE_SPAN
+        recent = t >= t[-1] - RATE_SPAN
         self._rates.extend(zip(t[recent].tolist(), rates_body[recent], strict=True))
-        while self._rates[0][0] < t[-1] - _RATE_SPAN:
+        while self._rates[0][0] < t[-1] - RATE_SPAN:
             self._rates.popleft()
 
     def add_estimates(self, estimates: Estimates) -> None:

@@ -12,8 +12,9 @@ import pytest
 
 from adcs_ros import estimate
 from adcs_ros.analysis.accuracy import accuracy
+from adcs_ros.analysis.moments import convergence_time
 from adcs_ros.campaigns.found_errors import judged, pooled
-from adcs_ros.campaigns.trial import alarms, convergence_time
+from adcs_ros.campaigns.trial import alarms
 from adcs_ros.campaigns.variations import CampaignPlan
 from adcs_ros.configuration.loading import merge, read_layers
 from adcs_ros.configuration.true_errors import TrueError
