@@ -21,6 +21,7 @@ from adcs_ros.analysis.course import Course
 from adcs_ros.analysis.estimates import reconfigured
 from adcs_ros.analysis.expected_vectors import Vectors, known_world, vectors_of
 from adcs_ros.configuration.loading import Layer, resolve
+from adcs_ros.configuration.names import without_array_directions
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import (
     conjugate,
@@ -51,8 +52,8 @@ Misses = dict[str, Samples]
 
 def misses(log: Log, result: Result, course: Course) -> Misses:
     """With the errors that the filter had learnt by the end taken out of the samples."""
-    if result.calibration:
-        layers = [log.config.model_dump(exclude_unset=True), result.calibration]
+    if learnt := without_array_directions(result.calibration):
+        layers = [log.config.model_dump(exclude_unset=True), learnt]
         log = reconfigured(log, resolve([Layer('a calibration', one) for one in layers]))
     world, found = known_world(log), {}
     for name, sensor in log.config.sensors.items():

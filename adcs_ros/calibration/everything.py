@@ -2,12 +2,14 @@
 
 from adcs_ros.analysis.estimates import replay_log
 from adcs_ros.calibration.outcome import Outcome, Undetermined
+from adcs_ros.configuration.names import without_array_directions
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.results import Result, Status
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.findings_section import findings_summary, sentences
 from adcs_ros.reports.plots import Plots
+from adcs_ros.sensors.infrared import SUN
 from adcs_ros.sensors.model import Kind
 
 _FITTING = {
@@ -19,6 +21,10 @@ _FITTING = {
 }
 """The fit needs these, whatever the runs that use its overlay have."""
 _MOTION_ADVICE = 'Record for longer, turning about all three axes at a changing rate.'
+_NEAR_LAMP = (
+    'Thermal arrays have no key for parallax, so the overlay cannot correct it. Put the lamp '
+    'further from the table, or check their mounts with adcs calibrate ir.'
+)
 
 
 def calibrate(log: Log) -> Outcome:
@@ -34,7 +40,7 @@ def calibrate(log: Log) -> Outcome:
         )
 
     outcome = Outcome(details=sentences(findings_summary(result)))
-    outcome.merge(result.calibration)
+    outcome.merge(without_array_directions(result.calibration))
     _note_findings(outcome, result)
     if count := len(result.findings):
         outcome.verdicts.append(f'The log shows {count} error{"s" * (count > 1)} to correct.')
@@ -42,6 +48,7 @@ def calibrate(log: Log) -> Outcome:
         outcome.verdicts.append('The log shows no error beyond the configuration.')
         outcome.advice.append(f'An error shows only in a motion that it affects. {_MOTION_ADVICE}')
     _qualify_the_clock(outcome, config)
+    outcome.advice += [_NEAR_LAMP] * any(one.sensor == SUN for one in result.findings)
     outcome.advice += warnings
     outcome.advice += [
         f'{health.name} ended {health.condition.name.lower()}, which no calibration explains: '

@@ -12,6 +12,7 @@ from adcs_ros.cli.keyboard import Keyboard
 from adcs_ros.cli.printing import print_summary, say, warn
 from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
 from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.host.journal import Journal
@@ -73,6 +74,8 @@ def _run(
             EstimatorCore(config.fused())  # compile here, once, while no node is waiting for it
         for text in config.cage_warnings(config.start_stamp(), duration) + link_warnings(config):
             warn(text)
+        if caution := redrawn_errors_warning(config):
+            warn(caution)
         recording = f'Recording to {folder / "bag"}. ' * ('recorder' in kinds)
         say(f'Starting {", ".join(node.name for node in nodes)}. {recording}Ctrl-C ends the run.')
         stop = StopRequest()

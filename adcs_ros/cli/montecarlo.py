@@ -46,11 +46,14 @@ def montecarlo(
     from adcs_ros.campaigns.campaign_report import extremes, failure_lines, honesty_line, verdict
     from adcs_ros.campaigns.variations import CampaignPlan
     from adcs_ros.configuration.loading import merge, read_layers, resolve
+    from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
     from adcs_ros.reports.invocation import option_words
 
     layers = read_layers(config or ['orbit'], overrides or [])
     folder = run_folder(out)
     testbed = resolve(layers)  # while a mistake can still be blamed on its file
+    if caution := redrawn_errors_warning(testbed):
+        warn(caution)
     duration = min(duration, testbed.procedure_seconds() or duration)
     plan = CampaignPlan.of(merge(layers), duration, seed, fixed_start, vary or [])
     try:

@@ -44,12 +44,15 @@ def simulate(
     """Emulate a testbed, seeded and as fast as possible, into a bag."""
     from adcs_ros import simulation
     from adcs_ros.configuration.loading import load_config
+    from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
     from adcs_ros.recordings.bag_writer import refuse_to_overwrite
     from adcs_ros.reports.outputs import prepare_folder, write_config
 
     testbed = load_config(*config, overrides=overrides or [])
     duration = duration or testbed.procedure_seconds() or _USUAL_DURATION
     refuse_to_overwrite(out / 'bag')
+    if caution := redrawn_errors_warning(testbed):
+        warn(caution)
     if software is not None:
         from adcs_ros.cli.attended import interrupt_on_any_signal
         from adcs_ros.flight.lockstep import Software, fly

@@ -41,11 +41,14 @@ def verify(
     from adcs_ros.campaigns import verification, verification_report
     from adcs_ros.campaigns.variations import CampaignPlan
     from adcs_ros.configuration.loading import merge, read_layers, resolve
+    from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
     from adcs_ros.flight.lockstep import Software
     from adcs_ros.reports.invocation import option_words
 
     layers, folder = read_layers(config, overrides or []), run_folder(out)
-    usual = verification.usual_duration(resolve(layers))
+    usual = verification.usual_duration(testbed := resolve(layers))
+    if caution := redrawn_errors_warning(testbed):
+        warn(caution)
     plan = CampaignPlan.of(merge(layers), duration or usual, seed, fixed_start, vary or [])
     program = None if software is None else Software(software, timeout)
     verification.check(plan, program)

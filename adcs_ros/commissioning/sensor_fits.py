@@ -15,7 +15,7 @@ from adcs_ros.calibration.outcome import Outcome, Undetermined, late_or_early
 from adcs_ros.configuration.as_built import defining_sensor
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.recordings.log import Log
-from adcs_ros.sensors.infrared import NADIR, SUN, arrays_among
+from adcs_ros.sensors.infrared import arrays_among
 from adcs_ros.sensors.photodiodes import Photodiodes
 
 _SAME_FACE = np.cos(np.radians(20))  # within this of a configured normal, a diode is on that face
@@ -124,8 +124,7 @@ def _until_nothing_is_left(log: Log) -> Outcome:
     keys: dict[str, dict[str, Any]] = {}
     for passes in range(1, _MOST_PASSES + 1):
         for name, own in latest.overlay.get('sensors', {}).items():
-            if name not in (SUN, NADIR):  # the directions that thermal arrays give have no keys
-                keys[name] = keys.get(name, {}) | own
+            keys[name] = keys.get(name, {}) | own
         if not latest.findings or passes == _MOST_PASSES:
             break
         latest = FITS['all'](_with_keys(log, keys))

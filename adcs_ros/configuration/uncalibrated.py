@@ -16,12 +16,31 @@ from adcs_ros.validation.section import Settings
 from adcs_ros.world.world_settings import LabSettings
 
 _ABSENT = 'absent'  # since a null in a layer would remove its key
+_NOT_OF_SENSORS = {'seed', 'slider_mass', 'slider_backlash'}  # keys of `truth.errors`
+_OF_NOISE = {'noise_density', 'bias_walk', 'mean_rate'}  # findings that correct no drawn error
 _Section = TypeVar('_Section', bound=Settings)
 
 
 def errors_seed(config: Testbed) -> int:
     assert config.truth
     return config.truth.seed if config.truth.errors.seed is None else config.truth.errors.seed
+
+
+def redrawn_errors_warning(config: Testbed) -> str | None:
+    """A warning if the emulation puts back the errors that an overlay was fitted to correct."""
+    if not config.truth or config.truth.as_built:
+        return None
+    findings = [name.removeprefix('sensors.').split('.') for name in config.calibrations]
+    corrected = {owner for owner, *kind in findings if not _OF_NOISE.intersection(kind)}
+    names = [name for name in config.emulated() if name in corrected]
+    if not names or not any(config.truth.errors.model_dump(exclude=_NOT_OF_SENSORS).values()):
+        return None
+    return (
+        f'truth.errors are drawn again on top of the calibration of {", ".join(names)}, so this '
+        'run cannot show what that calibration gains. To try an overlay, simulate without it, and '
+        'give it to adcs estimate. For sensors that have only the calibrated errors, give --set '
+        'truth.errors=null.'
+    )
 
 
 def keys_to_keep(config: Testbed, overlay: dict[str, Any]) -> dict[str, Any]:
