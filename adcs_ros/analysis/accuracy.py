@@ -22,9 +22,9 @@ from adcs_ros.numerics.spool import (
 from adcs_ros.world.timeline import ROUNDING
 
 SETTLING_SHARE = 0.1
-"""Of a run, in which a filter may still converge."""
+"""The first share of a run, which is not scored because a filter may still be converging."""
 SAME_STAMP = ROUNDING
-"""Seconds by which rounding may part two copies of a stamp."""
+"""Seconds by which rounding may make two copies of one stamp differ."""
 ROUNDING_DEG = 1e-3
 """The error that comes of writing a quaternion to five decimals."""
 _LONGEST_STEP = 2.0  # s between two attitudes, beyond which the motion between them is a guess
@@ -36,14 +36,14 @@ class Accuracy:
     error: Array
     """(n, 3) rad about the body axes, from the estimate to the truth."""
     sigma: Array
-    """NaN where none was given. If that is everywhere, so are the last two figures."""
+    """NaN where no σ was given. With no σ at all, `within_3_sigma` and `nees` are NaN too."""
     settled: slice
     """Which rows the figures below cover: from a tenth of the run after the first alignment."""
     rms_deg: float
     max_deg: float
     within_3_sigma: float
     nees: float
-    """Its expectation is 3."""
+    """The mean normalised estimation error squared. An honest filter has 3."""
 
     @staticmethod
     def of(t: Array, error: Array, sigma: Array, nees: Array, start: float) -> 'Accuracy':
@@ -70,7 +70,7 @@ class Accuracy:
         )
 
     def rms_from(self, start: float, without: Sequence[tuple[float, float]] = ()) -> float:
-        """In degrees, of the rows from a stamp on that are in none of some spans."""
+        """The RMS error in degrees from the stamp `start` on, leaving out the spans `without`."""
         count, squares = 0, 0.0
         for rows in stretches(len(self.t)):
             t = self.t[rows]
@@ -98,7 +98,7 @@ def degrees(angle_deg: float) -> str:
 
 
 def rms_deg(error: Array) -> float:
-    """Of the whole angle of (n, 3) rotation vectors."""
+    """The RMS angle of (n, 3) rotation vectors, in degrees."""
     return math.degrees(math.sqrt(np.einsum('ij,ij->i', error, error).mean(dtype=float)))
 
 
@@ -121,7 +121,7 @@ def _first_of_each_stamp(ordered: Samples) -> Samples:
 
 
 class KnownAttitude:
-    """Attitudes at some stamps, and between those that are near each other."""
+    """Attitudes that are interpolated between their samples, but not across a gap."""
 
     def __init__(self, samples: Samples | None, longest_step: float = _LONGEST_STEP) -> None:
         samples = samples or Samples(np.empty(0), np.empty((0, 4)))
@@ -153,7 +153,7 @@ def attitude_at(t: Array, known: Samples | None) -> tuple[Array, Array]:
 
 
 class Scorer:
-    """Takes estimates a batch at a time, and keeps little of each."""
+    """Scores estimates a batch at a time, and keeps only each row's error, σ and NEES."""
 
     def __init__(self, truth: Samples | None) -> None:
         self._truth = KnownAttitude(truth)

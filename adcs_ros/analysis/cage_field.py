@@ -1,4 +1,4 @@
-"""The proof of a cage's field, from a log."""
+"""How well a cage made the wanted field, judged from a log."""
 
 from adcs_ros.analysis.expected_vectors import corrected
 from adcs_ros.hardware.cage import proof
@@ -15,7 +15,7 @@ def prove_field(log: Log) -> proof.Proof | None:
 
 
 def measurements(log: Log) -> dict[str, Samples]:
-    """Of the field in laboratory axes, by what measured it, with the best first."""
+    """The measured field in laboratory axes, by what measured it, with the best source first."""
     config, found = log.config, {}
     assert config.cage
     if (name := config.cage.reference) and (raw := log.sensors.get(name)):

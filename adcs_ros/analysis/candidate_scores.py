@@ -26,7 +26,7 @@ AGAINST = {
 }
 """What a candidate can be compared with: its name in summary.json, and in a sentence."""
 _DROPOUT_PERIODS = 2.5  # so two attitudes in a row are missing, whatever the jitter
-_SHORTEST_DROPOUT = 0.1  # s; stamps that a busy computer takes on arrival are off by less
+_SHORTEST_DROPOUT = 0.1  # s; a busy computer that stamps on arrival jitters by less than this
 _STOPPING = 1.0  # s by which a candidate may end before the log, as a run's nodes stop in turn
 _MOST_SMOOTHED = 1_000_000  # samples of one sensor; the smoother keeps a few kB for each
 
@@ -44,7 +44,7 @@ class CandidateScore:
 @dataclass(frozen=True)
 class _Yardstick:
     log: Log
-    """With the attitudes to compare with as its truth."""
+    """Its `truth` has the attitudes that the candidates are compared with."""
     figures: dict[str, Any]
 
 
@@ -112,7 +112,7 @@ def _score(name: str, track: Track, yardstick: _Yardstick | None, end: float) ->
 
 
 def _timing(t: Array, delays: Array, end: float) -> dict[str, Any]:
-    """One that stops before the log does has dropped out too. A late start is no dropout."""
+    """Delay, rate and dropouts. Stopping before the log ends is a dropout; a late start is not."""
     figures: dict[str, Any] = {}
     if len(delays):
         figures |= {'delay_s': float(np.median(delays)), 'max_delay_s': float(delays.max())}

@@ -35,7 +35,7 @@ class Story:
 def worst_moment(
     story: Story, t: Array, vectors: Array, since: float, is_ours: bool = True
 ) -> dict[str, Any]:
-    """Of errors or sigmas from the stamp `since`, as summary.json has it."""
+    """The largest error or σ from the stamp `since` on, and its cause, as summary.json has them."""
     row, first = moments.peak(t, vectors, since), moments.peak(t, vectors)
     angle, at_start = whole_deg(vectors[[row, first]]).tolist()
     when = float(t[row])
@@ -62,7 +62,7 @@ def worst_moment(
 
 
 Cause = tuple[str, str] | None
-"""Its name in summary.json, and a sentence."""
+"""The cause's name in summary.json, and a sentence."""
 
 
 def _is_near(story: Story, span: Span, t: float) -> bool:
@@ -78,7 +78,7 @@ def _reset(story: Story, t: float) -> Cause:
 
 
 def _fault(story: Story, t: float) -> Cause:
-    """A fault is noticed only once it has done something, so one that follows counts too."""
+    """A fault is detected only after it has done harm, so one reported soon after `t` counts."""
     lead = _AFTERMATH * story.course.duration / 2
     near = [
         (event, end)

@@ -89,13 +89,13 @@ def vectors_of(log: Log, name: str, world: Surroundings) -> Vectors:
 
 
 def _in_order(samples: Samples) -> Samples:
-    """Those that are all numbers, with no stamp twice."""
+    """The finite samples, in order of time and with no stamp twice."""
     samples = samples[np.isfinite(samples.t) & np.isfinite(samples.values).all(axis=1)]
     return samples[np.unique(samples.t, return_index=True)[1]]
 
 
 def _latest(samples: Samples | None, t: Array) -> Array:
-    """At each stamp; NaN before the first."""
+    """The latest sample at each stamp, and NaN before the first."""
     held = _in_order(samples or Samples(np.empty(0), np.empty((0, 3))))
     before = np.full(held.values.shape[1], np.nan)
     return np.vstack([before, held.values])[np.searchsorted(held.t, t, 'right')]

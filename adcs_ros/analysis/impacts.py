@@ -21,7 +21,7 @@ from adcs_ros.sensors.magnetometer import Magnetometer
 _GRAVITY = 9.81  # m/s²
 _TYPICAL_FIELD = 4e-5  # T, if no magnetometer shows it
 _FIELD_TURN = 2.2e-3  # rad/s; in a low orbit the field turns twice in each revolution
-_RELIANCE = 1.0, 60.0  # s, within which that estimate means something
+_RELIANCE = 1.0, 60.0  # s; the limits of the time for which the filter relies on the gyro
 _SPIN_UP_SPAN = 0.5  # s, over which the gyro's noise does not pass for an angular acceleration
 
 
@@ -85,7 +85,7 @@ def _swing(log: Log, source: str, slopes: Array) -> float:
 
 
 def _field_strength(log: Log, finding: Finding) -> float:
-    """As measured, less the offset in question."""
+    """The median measured strength of the field, with the finding's hard iron taken out."""
     for name, sensor in log.config.sensors.items():
         is_meant = finding.sensor in (name, 'cage')
         if is_meant and isinstance(sensor, Magnetometer) and (samples := log.sensors.get(name)):

@@ -28,11 +28,12 @@ KINDS = {
 }
 """Each requirement's key, its unit, and what kind of figure it limits."""
 _CONTROL_SETTLING_SHARE = 0.5  # of a run: detumbling takes far longer than aligning a filter
-_STALE = 5.0  # s after which an attitude is no knowledge any more
-_LEAST_COVERAGE = 0.9  # or software could pass by speaking only when it is sure
+_STALE = 5.0  # s after which an attitude is too old to count as knowledge
+_LEAST_COVERAGE = 0.9  # of the time, or software could pass by reporting only when it is sure
 _RECOVERED_FACTOR = 2.0  # an error with a given RMS is nearly always within twice that
-_RECOVERED_TIME = 60.0  # s for which it must stay there, so that passing through does not count
-_LONGEST_HOLE = 1.0  # s between two samples that is only their rate, and no gap
+# Seconds for which the error must stay within bounds, so that a brief dip does not count.
+_RECOVERED_TIME = 60.0
+_LONGEST_HOLE = 1.0  # s; a longer interval between two samples is a gap
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class _NoFigure(Exception):
 
 
 def limits(requirements: Requirements | None) -> dict[str, float]:
-    """Of those that are asked for, by name."""
+    """The limit of each requirement that is set, by its name in `KINDS`."""
     found = {name: getattr(requirements, key, None) for name, (key, _, _) in KINDS.items()}
     return {name: limit for name, limit in found.items() if limit}
 
@@ -168,7 +169,8 @@ class _JudgedRun:
     def knowledge(self) -> float:
         t, error_deg = self._errors()
         start, spans = self._settled_from(SETTLING_SHARE), []
-        if allowed := self._asked.recovery_s:  # that requirement answers for these times
+        # the time after a fault is judged by recovery_s instead
+        if allowed := self._asked.recovery_s:
             spans = [
                 (begin, since + min(self._time_to_recover(since), allowed))
                 for begin, since in self._fault_spans()
@@ -273,7 +275,7 @@ class _JudgedRun:
         return np.where((latest >= 0) & (self._t - t[latest] <= _STALE), error_deg[latest], np.inf)
 
     def _time_to_recover(self, since: float) -> float:
-        """Until the error is within bounds, and stays so for a minute or to the end of the run."""
+        """Seconds until the error is within bounds, and stays so for a minute or to the end."""
         bound = self._asked.recovered_deg or _RECOVERED_FACTOR * (self._asked.knowledge_deg or 0.0)
         after = self._t >= since - 1e-5
         t, within = self._t[after], self._latest_error_deg()[after] <= bound

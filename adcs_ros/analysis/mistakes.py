@@ -103,11 +103,11 @@ def _axis_angle(q: Array) -> dict[str, Any]:
 
 
 def explanations(given: Samples, truth: KnownAttitude) -> list[Explanation]:
-    """Several, if the motion cannot tell them apart. The truth is known at each given stamp."""
+    """The simplest mistakes that explain the error. The truth must cover each given stamp."""
     error = _NO_MISTAKE.residuals_deg(given, truth)
     if len(given) < _FEWEST_ROWS or _rms(error) < ROUNDING_DEG:
         return []
-    # Drawn rather than evenly spaced, since a spin could keep step with those.
+    # The rows are drawn at random, since evenly spaced ones could alias with a spin.
     count = min(len(given), _FITTED_ROWS)
     drawn = np.sort(np.random.default_rng(0).choice(len(given), count, replace=False))
     fits = [
@@ -130,7 +130,7 @@ def _unbeaten(fits: list[tuple[Explanation, Array]], factor: float) -> list[Expl
 
 
 def _beats(left: Array, error: Array, factor: float) -> bool:
-    """On the rows that both have, so that a delay gets no credit for losing the bad ones."""
+    """Whether `left` is smaller by the factor. Only shared rows count, as a delay loses some."""
     rows = np.isfinite(left + error)
     return bool(rows.any()) and _rms(error[rows]) > max(factor * _rms(left[rows]), ROUNDING_DEG)
 

@@ -23,7 +23,8 @@ _SHADOW_STEP = 2.0  # s; the Earth's limb takes about ten to cross the Sun
 _LAMP_STEP = 0.05  # s
 _MOST_SHADOW_STEPS = 50_000
 _MOTION_ROWS = 2000
-_KEPT_DIRECTION = math.cos(math.radians(10))  # one that stays this near its mean has not turned
+# an axis that stays this near its mean direction has not turned
+_KEPT_DIRECTION = math.cos(math.radians(10))
 
 
 def convergence_time(t: Array, angle: Array, typical: float) -> float | None:
@@ -39,7 +40,7 @@ def typical_deg(t: Array, vectors: Array, since: float) -> float:
 
 
 def settled_at(t: Array, vectors: Array, typical: float, since: float = -math.inf) -> float | None:
-    """The stamp of `convergence_time`, of errors or sigmas of any length."""
+    """As `convergence_time`, for errors or sigmas of a run that may be too long for memory."""
     first = int(np.searchsorted(t, since))
     for rows in stretches(len(t) - first):
         stamps, angle = t[first:][rows], whole_deg(vectors[first:][rows])
@@ -58,9 +59,9 @@ def peak(t: Array, vectors: Array, since: float = -math.inf) -> int:
 
 
 def resets(course: Course, logbook: Sequence[dict[str, Any]]) -> list[float]:
-    """When a live estimator began again from nothing, as after its service or a crash.
+    """The stamps at which a live estimator restarted, after its reset service or a crash.
 
-    Its rows show that: nothing has been observed, or the gyro's bias is exactly the first again.
+    A restart shows as the status WAITING, or as a gyro bias that is back at its first value.
     """
     found = []
     for holds in (
@@ -77,7 +78,7 @@ def resets(course: Course, logbook: Sequence[dict[str, Any]]) -> list[float]:
 
 
 def eclipses(log: Log, course: Course, result: Result) -> list[Span]:
-    """By the orbit, with any clock that was learnt for it, or by the lamp's switch."""
+    """The spans with no Sun: from the orbit and its learnt clock, or from the lamp's switch."""
     world = known_world(log)
     learnt = [f.value for f in result.findings if f.sensor == 'orbit']
     step = _SHADOW_STEP if isinstance(world, Space) else _LAMP_STEP

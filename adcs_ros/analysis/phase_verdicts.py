@@ -14,7 +14,8 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.world.timeline import PhaseState, Timeline
 
 _AFTERGLOW = 1.0  # s in which a relay drops out and a filament goes dark
-_AT_THE_LAMP = math.radians(15)  # wider than a cheap sensor's error; noise is so near once in 60
+# wider than a cheap sensor's error; a random direction is this near once in 60
+_AT_THE_LAMP = math.radians(15)
 _LEAST_SIGHTINGS = 5  # of the lamp, so that chance fails no phase
 
 
@@ -25,17 +26,17 @@ class PhaseVerdict:
     end: float | None
     """Seconds of the run. None if it never began."""
     rms_deg: float | None
-    """Over all of it, of the attitude that is judged: the flight software's, or else ours."""
+    """The error over the whole phase: of the flight software's attitude, or else of ours."""
     judgements: list[Judgement]
     remark: str = ''
-    """Why it has failed, whatever its figures."""
+    """Why the phase has failed regardless of its figures, such as a time-out. Else empty."""
 
     @property
     def passed(self) -> bool:
         return not self.remark and all(one.passed for one in self.judgements)
 
     def severity(self) -> tuple[bool, float]:
-        """Of several runs, the one with the most is the worst."""
+        """A sort key, which is largest for the run in which this phase went worst."""
         used = [math.inf if j.value is None else j.value / j.limit for j in self.judgements]
         return not self.passed, max(used, default=self.rms_deg or 0.0)
 
@@ -106,7 +107,7 @@ def _why_unfinished(timeline: Timeline, name: str) -> str:
 
 
 def _why_not_dark(log: Log, start: float, end: float) -> str:
-    """No relay tells its position, and flight software would pass an eclipse by a lit lamp."""
+    """Checks by the Sun sensors that the lamp went off, since no relay reports its position."""
     config = log.config
     if config.timeline.is_lit(np.array([(start + end) / 2]))[0]:
         return 'the log does not show that the lamp was switched off'

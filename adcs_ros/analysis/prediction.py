@@ -1,6 +1,6 @@
 """How well an estimate predicts samples that it has not seen: a test that needs no truth.
 
-The attitude of a little while before each sample is turned on by the gyro, and gives what the
+The attitude of two seconds before each sample is propagated with the gyro, and gives what the
 sensor should read. The miss is an angle, so a filter gains nothing by claiming a small σ or a large
 one, and sensors that it did not fuse count too. Two filters are compared sample by sample, on
 
@@ -38,7 +38,7 @@ from adcs_ros.sensors.infrared import NADIR, SUN
 from adcs_ros.sensors.model import Kind
 
 _HORIZON = 2.0  # s; a filter that follows a hand's shaking would predict the very next sample well
-_MOST_STEPS = 1000  # rows of that horizon
+_MOST_STEPS = 1000  # rows that are propagated within the horizon
 _TESTED = 2000  # samples of each sensor, spread over the run
 _BLOCKS = 20  # of the run, whose scores count as independent
 _CLEAR_SIGMAS = 3.0
@@ -51,7 +51,7 @@ Misses = dict[str, Samples]
 
 
 def misses(log: Log, result: Result, course: Course) -> Misses:
-    """With the errors that the filter had learnt by the end taken out of the samples."""
+    """Each sensor's misses, after correcting its samples for the errors that the filter learnt."""
     if learnt := without_array_directions(result.calibration):
         layers = [log.config.model_dump(exclude_unset=True), learnt]
         log = reconfigured(log, resolve([Layer('a calibration', one) for one in layers]))
@@ -154,7 +154,7 @@ class Ranking:
 
 
 def rank(filters: Sequence[Mapping[str, Samples]]) -> Ranking | None:
-    """On the samples that all of them predicted. None if there are too few."""
+    """Ranks the filters on the samples that all of them predicted. None if there are too few."""
     scores, typical, sensors = [], [], []
     for name in filters[0]:
         angles = _in_common([one.get(name) for one in filters])
@@ -178,7 +178,7 @@ def rank(filters: Sequence[Mapping[str, Samples]]) -> Ranking | None:
 
 
 def _in_common(own: Sequence[Samples | None]) -> Array | None:
-    """(filters, samples)."""
+    """The misses at the stamps that all the filters share, as (filters, samples)."""
     if not all(own):
         return None
     stamps = [np.round(one.t, 4) for one in own if one]

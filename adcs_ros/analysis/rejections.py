@@ -16,13 +16,13 @@ from adcs_ros.numerics.spool import excerpt, in_stamp_order, spooled, stretches
 from adcs_ros.recordings.log import Log
 
 _SCREENED = (Condition.STUCK, Condition.SATURATED, Condition.SILENT)
-_ONE_EACH = 0.9  # innovations for each fused sample; there are fewer where samples are pooled
-_ROW_BYTES = 200  # that reading a sample takes on the way
-_SAME_COUNT = 0.1  # by which those that are found may differ from the filter's count
+_ONE_EACH = 0.9  # innovations for each fused sample; fewer mean that samples were pooled
+_ROW_BYTES = 200  # of memory that reading one sample needs
+_SAME_COUNT = 0.1  # the share by which the samples found here may differ from the filter's count
 
 
 def unpredicted(log: Log, result: Result, name: str) -> Array:
-    """Their stamps, or none if the log does not show which they were."""
+    """The stamps of a sensor's samples that were so rejected. Empty if the log cannot tell."""
     counts = next(health.counts for health in result.health if health.name == name)
     found, nothing = result.innovations[name], np.empty(0)
     fused = sum(int(found.fused[rows].sum()) for rows in stretches(len(found.t)))

@@ -12,12 +12,12 @@ from adcs_ros.geometry.quaternions import difference_body, unit
 from adcs_ros.numerics.samples import Array, Samples
 
 WINDOW = 10.0
-"""Seconds."""
+"""Seconds that the figures cover."""
 _LEAST_SILENCE = 1.0  # s, so that a busy computer does not make a status flicker
 
 
 class RunningScore:
-    """It forgets by the time of arrival, so that wrong stamps cannot fill it."""
+    """Samples are dropped by their time of arrival, so that wrong stamps cannot fill the memory."""
 
     def __init__(self) -> None:
         self.samples = Samples(np.empty(0), np.empty((0, 4)), np.empty((0, 3, 3)))

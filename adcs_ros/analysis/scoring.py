@@ -43,7 +43,7 @@ class Score:
     accuracy: Accuracy
     q: Array
     true_q: Array
-    """Both at the stamps of `accuracy`."""
+    """`q` and `true_q` are both at the stamps of `accuracy`."""
 
 
 def score(
@@ -135,7 +135,7 @@ def _is_credible(explanation: Explanation, error_deg: float) -> bool:
 
 
 def _usable(attitudes: Attitudes, warnings: list[str]) -> Samples:
-    """In stamp order and of unit length. Of rows with one stamp, the last knows the most."""
+    """The attitudes in order and of unit length. Of rows with the same stamp, the last is kept."""
     rows = attitudes.samples
     sound = rows[is_attitude(rows)]
     if not sound:
@@ -201,7 +201,7 @@ def _pair(
 
 
 def _interpolation_error_deg(truth: Samples, t: Array) -> float:
-    """RMS at those stamps, from how far each sample is from the line between its neighbours.
+    """The RMS error of interpolating the truth at `t`, judged by the curvature of its samples.
 
     Under an angular acceleration α, slerp from t₀ to t₁ is wrong by α (t − t₀)(t₁ − t) / 2.
     """
@@ -232,7 +232,7 @@ def _no_overlap(name: str, t: Array, true_t: Array) -> str:
 
 
 def sigma_and_nees(paired: Samples, error: Array, warnings: list[str]) -> tuple[Array, Array]:
-    """For each row; NaN where it states no uncertainty, which ROS writes as zeros."""
+    """σ and NEES of each row. They are NaN without a covariance, which ROS writes as zeros."""
     sigma, nees = np.full(error.shape, np.nan), np.full(len(error), np.nan)
     if paired.covariance is None:
         return sigma, nees

@@ -57,6 +57,6 @@ def sightings(log: Log, name: str, estimates: Estimates) -> Sightings:
         return Sightings(np.empty(0), np.empty(0, bool))
     axis = rotate(multiply(known.q, unit(sensor.mount)), (0.0, 0.0, 1.0))
     angle = np.degrees(np.arccos(np.clip((axis * world.sun(known.t)).sum(axis=1), -1, 1)))
-    reach = 0.5 / sensor.rate  # its own stamps may be too few to show that
+    reach = 0.5 / sensor.rate  # s; from the configured rate, since its samples may be few
     early, late = np.searchsorted(stamps, [known.t - reach, known.t + reach])
     return Sightings(angle, late > early)

@@ -36,7 +36,7 @@ class Estimator:
     """Give it samples with `add`, and read `latest`. It needs no ROS, and reads no clock.
 
     One filter stays `estimator.max_delay` behind the newest stamp, where no more samples can come.
-    A copy runs on to the present. A sample that the copy has passed starts a new copy.
+    A copy runs on to the present. If a sample is older than the copy, the copy is made again.
     """
 
     def __init__(self, config: Config) -> None:
@@ -57,7 +57,7 @@ class Estimator:
     def add(self, sensor: str, t: float, values: ArrayLike) -> None:
         """Take a raw sample, in the sensor's own axes and unit, stamped in Unix seconds."""
         t, numbers = self._checked(sensor, t, values)
-        if sensor not in self._offsets:  # it is recorded only
+        if sensor not in self._offsets:  # it has `fuse: false`
             return
         self._newest = max(self._newest, t)
         t += self._offsets[sensor]

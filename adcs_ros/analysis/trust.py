@@ -2,8 +2,8 @@
 
 An honest filter's innovations have a mean NIS of 1. Where its σ is too small, or a sensor has an
 error that it does not know of, the samples miss their predictions by more. So the run is searched
-for stretches with such a miss, with a faulty sensor, or with an attitude that is not settled on.
-The verdict is from how much of the run they take up once it has settled.
+for stretches with such a miss, with a faulty sensor, or with an attitude that is uncertain.
+The verdict depends on how much of the run those stretches take up, once the filter has settled.
 """
 
 import math
@@ -21,22 +21,22 @@ from adcs_ros.estimation.results import Condition, Innovations, Status
 from adcs_ros.numerics.samples import Array
 from adcs_ros.numerics.spool import release
 
-_WINDOW_SAMPLES = 50  # whose mean NIS chance moves by 0.14
+_WINDOW_SAMPLES = 50  # the mean NIS of so many samples has a standard deviation of 0.14
 _MOST_WINDOWS = 2000
-_MISSED_NIS = 2.0  # a window's mean, which is seven of those above 1
-_GROSS_NIS = 6.0  # the same, where the samples are mostly beyond 2σ of their predictions
+_MISSED_NIS = 2.0  # a window's mean NIS that counts as a miss: seven standard deviations above 1
+_GROSS_NIS = 6.0  # a gross miss: most samples are beyond 2σ of their predictions
 _LASTING_NIS = 1.25  # a whole run's mean; sound sensors with a guessed noise stay below it
-_CHANCE_SIGMAS = 6.0  # for those limits where there are few samples
+_CHANCE_SIGMAS = 6.0  # with few samples, those limits are raised to this many standard deviations
 _LARGEST_NIS = 12.0  # of one sample, so that a lone outlier spoils no window
 _WIDE_SIGMA_DEG = 5.0  # at which the attitude is too rough for pointing or for a calibration
 _WIDE = f'σ was over {_WIDE_SIGMA_DEG:g}°'
 _BRIEFLY_WIDE = 0.15  # of the settled time: about the later half of each eclipse
-_LONGEST_SETTLING = 1 / 3  # of a run; trouble that lasts longer is not its start any more
-_FEW = 0.01  # of the settled time, which a good run may have to distrust
-_MUCH = 0.5  # and which makes a run bad, if the attitude itself is in question
-_GROSS_SHARE = 0.1  # or if it has so much with a gross miss
+_LONGEST_SETTLING = 1 / 3  # of a run; trouble that lasts longer does not count as settling
+_FEW = 0.01  # of the settled time; a good run may have this much to distrust
+_MUCH = 0.5  # of the settled time; a run is bad if its attitude is in question for longer
+_GROSS_SHARE = 0.1  # of the settled time; a run is bad if it has gross misses for longer
 _SAME_STRETCH = 0.01  # of a run, within which two stretches of one kind are one
-_LONGEST_BRIDGE = 60.0  # s; in a long run, that share could be a whole orbit of sound estimates
+_LONGEST_BRIDGE = 60.0  # s; caps that gap, which in a long run could be a whole sound orbit
 _OF_STATUS = {
     Status.WAITING: 'no sensor had given a direction yet',
     Status.ALIGNING: 'the angle about one axis was not known',
@@ -71,7 +71,7 @@ class Trust:
 
 @dataclass(frozen=True)
 class _Windows:
-    """One sensor's fused samples, so many at a time."""
+    """The mean NIS of one sensor's fused samples, in windows of about 50 or more."""
 
     name: str
     start: Array
@@ -98,7 +98,7 @@ class _Windows:
         return list(zip(self.start[rows].tolist(), self.end[rows].tolist(), strict=True))
 
     def lasting_miss(self, since: float) -> float | None:
-        """In σ, if it is clear over the whole of the time."""
+        """The RMS miss in σ from `since` on, or None if chance could explain it."""
         rows = self.end > since
         if not (count := self.count[rows].sum()):
             return None
@@ -120,7 +120,7 @@ def judge_trust(result: Replayed, course: Course, resets: Sequence[float] = ()) 
     def share(spans: list[Span]) -> float:
         return length(spans, settled) / rest
 
-    # A wide σ is honest, as late in an eclipse, unless no turn has tested what it rests on.
+    # A briefly wide σ is honest, as late in an eclipse, provided that the body has turned.
     is_brief = share([(s.start, s.end) for s in stretches if s.reason == _WIDE]) <= _BRIEFLY_WIDE
     is_excused = is_brief and moments.axes_turned(course, settled) > 0
     distrusted = max(
@@ -216,7 +216,7 @@ def _tidied(stretches: list[DistrustedStretch], course: Course) -> list[Distrust
 
 
 def _end_of_start(stretches: list[DistrustedStretch], course: Course) -> float:
-    """A filter may take a while to find the attitude and the sensors' errors."""
+    """The stamp at which the filter has had time to find the attitude and the sensors' errors."""
     end = course.start + SETTLING_SHARE * course.duration
     for one in stretches:
         is_brief = one.end <= course.start + _LONGEST_SETTLING * course.duration
@@ -250,7 +250,7 @@ def _caveats(stretches: list[DistrustedStretch], settled: float, course: Course)
     found = []
     ends = [one.end for one in stretches if one.end <= settled and not one.is_failure]
     if early := round(max(ends, default=course.start) - course.start, 1):
-        found.append(f'Do not use the first {readable.seconds(early)}, while it was starting.')
+        found.append(f'Do not use the first {readable.seconds(early)}, while the filter started.')
     if (axes := moments.axes_turned(course, settled)) < 3:
         motion = 'turned about one axis only' if axes else 'hardly turned'
         found.append(

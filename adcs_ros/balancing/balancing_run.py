@@ -19,7 +19,7 @@ from adcs_ros.world.actuator_settings import Magnetorquers
 OVERLAY = 'balance.yaml'
 _ORBIT_FIELD = 3e-5  # T, typical of a low orbit
 _STRONGEST_CAGE = 1e-3  # T
-_AMPLE = 10.0  # times the disturbance, at which a test shows the rods and not the table
+_AMPLE = 10.0  # times the table's own torque; rods that are this strong can be tested on it
 
 
 def balance_table(
@@ -29,7 +29,7 @@ def balance_table(
     rounds: int,
     on_move: Callable[[], None] = lambda: None,
 ) -> list[str]:
-    """Returns what the user was told. The results are written however it ends."""
+    """Balances the table, and returns the closing sentences. A failure writes results too."""
 
     def save() -> None:
         _write_overlay(balancing, table, folder)
@@ -102,7 +102,7 @@ def _figures(balancing: Balancing) -> dict[str, Any]:
     last, nominal = rounds[-1], [s.mass / config.table.mass for s in config.table.sliders]
     torque, sigma = balancing.torque(last)
     tilted = torque + balancing.weight * abs(last.offset[2]) * math.sin(last.swings.tilt)
-    # Each shows best in some round: friction in wide, fast swings, and the yaw torque in calm ones.
+    # Take each from its best round: friction shows in wide swings, and yaw torque in calm ones.
     damped = min((one.swings for one in rounds), key=lambda swings: swings.friction_sigma)
     turned = min((one.swings for one in rounds), key=lambda swings: swings.yaw_torque_sigma)
     dipoles = [a.limits.min() for a in config.actuators.values() if isinstance(a, Magnetorquers)]
@@ -137,7 +137,7 @@ def _sentences(balancing: Balancing, summary: dict[str, Any]) -> list[str]:
         f'{_micro(balancing.config.table.balanced_torque)} µN·m.',
         f'At a tilt of {summary["tilt_deg"]:.0f}°, the most in its last swings, it feels up to '
         f'{_micro(summary["tilted_torque"])} µN·m.',
-        f'Friction slows it to 1/e in {friction:.0f} s.'
+        f'Friction slows the table to 1/e in {friction:.0f} s.'
         if friction
         else 'The swings do not show its friction.',
         f'The steady torque about the vertical is {_micro(summary["yaw_torque"])} ± '
@@ -162,7 +162,7 @@ def _sentences(balancing: Balancing, summary: dict[str, Any]) -> list[str]:
 def _verdict(axes: str, rods: float, disturbance: float) -> str:
     field = _AMPLE * disturbance / rods * _ORBIT_FIELD
     if field <= _ORBIT_FIELD:
-        return f' A test {axes} shows them well.'
+        return f' A test {axes} shows their torque well.'
     if field > _STRONGEST_CAGE:
         return f" A test {axes} means little, since the table's own torque is too large."
     return (

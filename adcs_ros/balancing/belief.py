@@ -18,7 +18,8 @@ from adcs_ros.world.world_settings import TableSettings
 _UNKNOWN_OFFSET = 0.01  # m; a table that is further off cannot float
 _MASS_SIGMA = 0.15  # of a slider's effect, which also takes up an error of the inertia
 _AIM_SIGMA = 0.03  # rad, of its direction
-_FIRST_PLAY, _PLAY = 0.25, 0.01  # of `slack`: what a first move may lose, and what a later one may
+# The σ of what backlash takes from a first move and from a later one, as shares of `slack`.
+_FIRST_PLAY, _PLAY = 0.25, 0.01
 _SURE = 3.0  # standard deviations by which the table must stay upright
 _SAFE_TILT = 0.75  # of the tilt at which it meets its stop
 _PASSES = 8  # of choosing a height, since the move's own uncertainty depends on it
@@ -49,11 +50,11 @@ class Belief:
 
     @property
     def effects(self) -> Array:
-        """E."""
+        """E: how far the centre of mass moves for each metre of each slider."""
         return self._x[3:].reshape(-1, 3).T
 
     def see(self, offset: Array, sigma: Array) -> None:
-        """A swing that contradicts the belief shows that a slider did not move as it was told."""
+        """The Kalman update. A large innovation widens P first, since a slider may have stuck."""
         miss, R = offset - self.offset, np.diag(sigma**2)
         surprising = miss**2 > _SURE**2 * np.diag(self._P[:3, :3] + R)
         self._P[:3, :3] += np.diag(miss**2 * surprising)
@@ -66,7 +67,7 @@ class Belief:
         self.positions, self._has_moved = self.positions + moves, self._has_moved | (moves != 0)
 
     def next_moves(self) -> Array:
-        """Toward `balanced_offset`, but so low that the table stays upright however they err."""
+        """Moves toward `balanced_offset`, but so low that their errors cannot tip the table."""
         target = np.array(self._table.balanced_offset)
         slope = math.tan(math.radians(min(self._table.tilt_limit_deg, 80) * _SAFE_TILT))
         for _ in range(_PASSES):
@@ -85,7 +86,7 @@ class Belief:
         return [number + 1 for number in np.flatnonzero(beyond).tolist()]
 
     def _toward(self, target: Array) -> Array:
-        """Rounded to a micrometre. Each leaves room below it to take up the slack."""
+        """The moves toward a target, in whole µm. Each keeps `slack` from the lower stop."""
         travels = [slider.travel or (-np.inf, np.inf) for slider in self._table.sliders]
         lowest, highest = np.transpose(travels) - self.positions
         lowest = lowest + self._table.slack

@@ -16,7 +16,7 @@ _PUSH = 0.004  # rad/s across the tilt, so that it swings about both level axes
 
 
 class EmulatedTable:
-    """Its sliders have the errors of `truth.errors`. The balancing sees only its swings."""
+    """The sliders have the errors of `truth.errors`, which the balancing is not told."""
 
     def __init__(self, config: Config, seconds: float) -> None:
         assert config.truth

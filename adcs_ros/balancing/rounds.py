@@ -25,7 +25,7 @@ _LEVEL_SIGMA = {True: math.radians(0.1), False: math.radians(1)}
 
 class Sliders(Protocol):
     def move(self, slider: int, metres: float) -> None:
-        """By so much from where it stands. It returns once the slider has stopped."""
+        """Moves a slider by so much from where it stands, and returns once it has stopped."""
 
     def close(self) -> None: ...
 
@@ -35,7 +35,7 @@ class SwingingTable(Sliders, Protocol):
 
 
 def left_alone(config: Config) -> Config:
-    """Nothing may drive the table while it swings, or spoil its samples."""
+    """The configuration for free swings, with no cage, no procedure and no faults."""
     keys: dict[str, Any] = dict.fromkeys(['cage', 'requirements', 'procedure', 'candidates'])
     keys |= {
         'sensors': {name: {'faults': []} for name in config.sensors},
@@ -59,7 +59,7 @@ class Round:
     swings: Swings
     offset: Array
     sigma: Array
-    """From this swing and all before it, m."""
+    """The centre of mass and its σ, from this swing and all before it, m."""
     moves: Array | None = None
 
 
@@ -83,7 +83,7 @@ class Balancing:
         self.belief = Belief(table)
 
     def torque(self, one: Round) -> tuple[float, float]:
-        """On the level table, and its standard deviation, N·m."""
+        """Gravity's torque on the level table, and its standard deviation, N·m."""
         return self.weight * math.hypot(*one.offset[:2]), self.weight * math.hypot(*one.sigma[:2])
 
     def run(self, swing: Swing, sliders: Sliders, most: int, save: Callable[[], None]) -> None:
@@ -134,7 +134,7 @@ class Balancing:
         return math.degrees(math.atan2(math.hypot(x, y), -z)) > self.config.table.tilt_limit_deg
 
     def _move(self, sliders: Sliders, moves: Array, save: Callable[[], None]) -> None:
-        """Whatever lowers the centre goes first. Each move ends forward, to take up the play."""
+        """Moves that lower the centre of mass go first. Each ends forward, to take up backlash."""
         slack = self.config.table.slack
         for slider in np.argsort(self.belief.effects[2] * moves).tolist():
             if move := float(moves[slider]):

@@ -9,16 +9,16 @@ from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import chart, colour, line, points
 
-_SHORTEST_LOG, _FEWEST_SAMPLES = 30.0, 200
+_SHORTEST_LOG, _FEWEST_SAMPLES = 30.0, 200  # s, and samples
 _FILTERED = 0.1  # s; below this, a gyro's own low-pass filter hides its noise
-_FEWEST_CLUSTERS = 6
+_FEWEST_CLUSTERS = 6  # of the longest averaging time that fit into the log
 _MOVING = 0.01  # rad/s by which the mean over a second may wander
-_WORST_MISFIT = 30.0
-_OVERLAP = 1.5  # neighbouring octaves share their errors, which the fit does not know
+_WORST_MISFIT = 30.0  # mean χ² of the fit; a larger one means that the gyro was moving
+_OVERLAP = 1.5  # widens σ, since the variances of neighbouring octaves are correlated
 
 
 def allan_variance(rates: Array, sizes: Array) -> Array:
-    """Overlapping; (sizes, axes), for clusters of that many samples."""
+    """The overlapping Allan variance, (sizes, axes), for clusters of `sizes` samples."""
     angle = np.concatenate([rates[:1] * 0, np.cumsum(rates - rates.mean(axis=0), axis=0)])
     return np.array([
         np.square(angle[2 * m :] - 2 * angle[m:-m] + angle[: -2 * m]).mean(axis=0) / (2.0 * m * m)
@@ -48,7 +48,7 @@ def _fit(log: Log, name: str, outcome: Outcome) -> None:
         raise Undetermined('its samples never change, so it shows no noise; choose a finer range.')
 
     terms = np.column_stack([1 / tau, np.ones(len(tau)), tau / 3])
-    share = np.sqrt(2 / (3 * len(rates) / sizes[used])) + 0.01  # of each variance, as its own error
+    share = np.sqrt(2 / (3 * len(rates) / sizes[used])) + 0.01  # each variance's relative error
     model = variance
     for _ in range(5):
         weighted = terms[used] / (model * share)[:, None]

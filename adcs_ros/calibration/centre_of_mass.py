@@ -16,13 +16,14 @@ from adcs_ros.reports.charts import Figure
 from adcs_ros.world.surroundings import Laboratory
 from adcs_ros.world.world_settings import TableSettings, inertia_tensor
 
-_WINDOW, _FEWEST_WINDOWS = 2.0, 14  # s, unless the stretch is too short for so many
+_WINDOW, _FEWEST_WINDOWS = 2.0, 14  # s; a short log gets shorter windows, so that it has this many
 _UNIT, _TORQUE_UNIT = 1e-4, 1e-3  # m and N·m, in which the fit works
-_SHOWN = 5.0  # standard deviations from zero
-_NEAR_STOP = np.radians(2)
-_HELD_RATE, _HELD_TIME = 0.02, 0.8  # rad/s and s: a table that falls is not so slow for so long
+_SHOWN = 5.0  # standard deviations from zero, at which a friction or a torque is reported
+_NEAR_STOP = np.radians(2)  # within this of its tilt limit, the table counts as on its stop
+# A table that is slower than this (rad/s) for so many seconds is being held.
+_HELD_RATE, _HELD_TIME = 0.02, 0.8
 _LEAST_SWING = np.radians(0.5)
-_DETERMINED = 0.1, 2e-6  # a share of the offset, and metres
+_DETERMINED = 0.1, 2e-6  # the largest σ: a share of the offset, plus metres
 _SWING_ADVICE = (
     'Tilt it 10° about one level axis and then the other, and let it swing for two minutes.'
 )
@@ -38,15 +39,15 @@ class Swings:
     """The share of the angular momentum that is lost each second."""
     yaw_torque: float
     yaw_torque_sigma: float
-    """A steady one about the vertical, as from a bearing's uneven air flow, N·m."""
+    """A steady torque about the vertical, as from a bearing's uneven air flow, N·m."""
     tilt: float
-    """The largest, rad."""
+    """The largest tilt of the swings, rad."""
     source: str
     figures: list[tuple[str, str, Figure]]
 
     @property
     def friction_time(self) -> float | None:
-        """None if the swings do not show it."""
+        """Seconds in which friction slows the table to 1/e. None if the swings do not show it."""
         return 1 / self.friction if self.friction > _SHOWN * self.friction_sigma else None
 
 
@@ -102,7 +103,7 @@ def fit_swings(log: Log) -> Swings:
 
 
 def _free_stretch(rates: Rates, table: TableSettings) -> Rates:
-    """If the table meets its stop: its longest free fall, from when it was last held still."""
+    """The whole log, or if the table meets its stop, the longest fall after it was let go."""
     assert rates.q_body_to_ref is not None
     tilt = np.arccos(to_matrix(rates.q_body_to_ref)[:, 2, 2].clip(-1, 1))
     if not (touches := tilt > np.radians(table.tilt_limit_deg) - _NEAR_STOP).any():
@@ -110,7 +111,7 @@ def _free_stretch(rates: Rates, table: TableSettings) -> Rates:
     edges = np.flatnonzero(np.diff(touches, prepend=True, append=True)).reshape(-1, 2)
     stretches = []
     for first, end in edges:
-        if end < len(tilt):  # it ends on the stop, so it may begin in somebody's hands
+        if end < len(tilt):  # a stretch that ends on the stop may begin in somebody's hands
             speed = np.linalg.norm(rates.rate_body[first:end], axis=1)
             is_slow = speed < _HELD_RATE + 3 * rates.bias_sigma
             holds = np.flatnonzero(np.diff(is_slow, prepend=False, append=False)).reshape(-1, 2)

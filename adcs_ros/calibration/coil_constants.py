@@ -1,7 +1,7 @@
 """The cage: field(t) = matrix · currents(t − lag) + the room's field.
 
-A controller is given a field, and the currents are only our model's. So the same fit then shows
-how it follows its commands, and the room's field shows only while it is off.
+A controller is given a field, so the logged currents come only from our coil model. The same fit
+then shows how well the controller follows, and the room's field is measured while it is off.
 """
 
 import numpy as np
@@ -18,10 +18,10 @@ from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import axis_lines, chart
 
-_LAGS = np.arange(0, 2, 0.02)
+_LAGS = np.arange(0, 2, 0.02)  # s; the best of these starts the fit
 _UNIT = 5e-5  # T, in which the fit works
 _LEAST_SWING = 0.02  # A
-_DETERMINED = 0.02
+_DETERMINED = 0.02  # the largest σ of an element of the matrix, as a share of its coil's gain
 _START_UP = 1.0  # s in which the field still shows what came before the log
 _EARLY = 0.3  # s before the first cage/wanted, since the coils come on a step before it
 _ROOM_SPAN, _FEWEST_OFF = 2.0, 5  # s, and samples, that show the room's field
@@ -85,7 +85,7 @@ def calibrate(log: Log) -> Outcome:
         outcome.note('cage.controller_gain', np.diag(shares), None, '')
         outcome.verdicts.append(
             f'The controller makes {", ".join(f"{s:.0%}" for s in np.diag(shares))} of a change '
-            f'that is asked of it at the speed of the sweep, and {fits}.'
+            f'in its command, at the speed of the sweep, and {fits}.'
         )
         _measure_room(outcome, name, whole[whole.t < first - _EARLY] if log.cage_wanted else None)
     else:

@@ -25,11 +25,13 @@ from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Laboratory, Space
 
 _FITTED, _FEWEST_LIT = 4000, 30  # samples
-_WIDEST, _EDGE = math.radians(75), math.radians(5)  # glass reflects beyond; and the rim's margin
-_BRIGHT = 0.4  # of a diode's most; the Earth alone gives less
-_DARK = 0.15  # of the brightest diode's most, below which the Sun has never reached it
+# The angle beyond which the cover glass reflects, and a margin at the edge of the view.
+_WIDEST, _EDGE = math.radians(75), math.radians(5)
+_BRIGHT = 0.4  # of a diode's highest reading; the Earth's light alone gives less
+_DARK = 0.15  # of the brightest diode's highest reading; below this, a diode was never lit
 _CLOUDS = 0.5  # of the Earth's light, by which it differs from its mean
 _LAMP_SIGMA, _PARALLAX_SIGMA = math.radians(5), 0.05  # a lamp set by eye, some 2 m away
+# The largest σ of a normal, and the largest scatter as a share of the full Sun.
 _DETERMINED, _WORST_SCATTER = math.radians(1), 0.1
 _AMBIENT = 0.02  # of the full Sun; more bends the Sun's direction by a degree
 _ADVICE = (
@@ -59,7 +61,7 @@ def calibrate(log: Log) -> Outcome:
 
 
 class _Light:
-    """The readings, and what would give them. `extra` are the unknowns beside the diodes'."""
+    """The readings and their model. `extra` is the albedo, or the lamp's shift and parallax."""
 
     def __init__(self, log: Log, name: str, sensor: Photodiodes, attitude: Samples) -> None:
         self._sensor, self.world = sensor, inputs.world_of(log)
@@ -119,7 +121,7 @@ def _calibrate(log: Log, name: str, attitude: Samples, outcome: Outcome) -> None
     away = sun @ unit(v).T < -math.sin(_EDGE)
     in_room = isinstance(light.world, Laboratory) and away.any()
     ambient = float(np.median(light.read[:, diodes][away])) if in_room else 0.0
-    ambient *= abs(ambient) > _AMBIENT / 4  # less is the noise of that median
+    ambient *= abs(ambient) > _AMBIENT / 4  # a smaller value is only the median's noise
     for _ in range(2):
         cosines = light.sun(extra) @ unit(v).T
         lit = cosines > math.cos(min(_WIDEST, math.radians(sensor.fov_deg / 2) - _EDGE))
@@ -171,7 +173,7 @@ def _write(
     diodes: Array,
     found: LeastSquaresFit,
 ) -> None:
-    """A diode that the motion does not show keeps what it had."""
+    """A diode whose normal the motion does not determine keeps its configured values."""
     count = 3 * len(diodes)
     v, v_sigma = (numbers[:count].reshape(-1, 3) for numbers in (found.x, found.sigma))
     strengths, squares = np.linalg.norm(v, axis=1), np.square(unit(v))
@@ -196,7 +198,7 @@ def _write(
         outcome.fitted(f'{key}.parallax', extra[2:], sigma[2:], '')
     outcome.verdicts.append(
         f'{len(diodes)} of the {sensor.channels} diodes of {name} face up to {moved.max():.2f}° '
-        f'from where they were said to, known to {np.degrees(angle_sigma[sure].max()):.2f}°. Their '
+        f'off their configured normals, known to {np.degrees(angle_sigma[sure].max()):.2f}°. Their '
         f'gains run from {gains[diodes].min():.3f} to {gains[diodes].max():.3f}.'
     )
     if left := [str(k) for k in range(sensor.channels) if k not in diodes]:

@@ -1,6 +1,6 @@
 """The residual magnetic dipole: m in the equation of `impulses`.
 
-Its torque is some µN·m, so all else that is as small is fitted beside it: a table's offset and
+Its torque is a few µN·m, so other small effects are fitted with it: a table's offset and
 friction, the shape of the inertia, and a steady torque, as from a draught or a truth that is not
 quite level. The size of the inertia is taken as configured, and m is in proportion to it.
 """
@@ -16,12 +16,12 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.world.surroundings import Laboratory
 from adcs_ros.world.world_settings import inertia_tensor
 
-_WINDOWS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0)  # s; the one that gives the least uncertainty is kept
+_WINDOWS = (2.0, 4.0, 8.0, 16.0, 32.0, 64.0)  # s; the length that gives the least σ is kept
 _DIPOLE, _OFFSET, _BIAS, _STEADY = slice(3), slice(3, 6), slice(6, 9), slice(9, 12)
 _SHAPE, _FRICTION = slice(12, 17), 17
-_OFFSET_UNIT, _TORQUE_UNIT = 1e-6, 1e-5  # m, and N·m: what a good air bearing leaves
-_FRICTION_SIGMA, _FIXED = 0.01, 1e-9  # 1/s
-_DETERMINED = 0.2, 0.005  # a share of the dipole, and A·m²
+_OFFSET_UNIT, _TORQUE_UNIT = 1e-6, 1e-5  # m and N·m; both are typical of a good air bearing
+_FRICTION_SIGMA, _FIXED = 0.01, 1e-9  # 1/s; and a prior that holds an unknown at its start
+_DETERMINED = 0.2, 0.005  # the largest σ: a share of the dipole, plus A·m²
 _ADVICE = (
     'Balance the table first, since its weight hides so small a torque. Then let it float, slowly '
     "turning and tilting, for ten minutes or more in the cage's strongest field, such as that of "
@@ -91,10 +91,10 @@ def calibrate(log: Log) -> Outcome:
     )
     if craft.inertia_sigma * size > sigma.max() / 2:
         outcome.advice.append(
-            f'Much of that is from spacecraft.inertia_sigma, {100 * craft.inertia_sigma:.2g} %. '
+            f'Much of that σ is from spacecraft.inertia_sigma, {100 * craft.inertia_sigma:.2g} %. '
             'adcs calibrate inertia would narrow it.'
         )
     if isinstance(log.config.world(), Laboratory):
-        outcome.advice.append("It includes the table's own steel and wires.")
+        outcome.advice.append("The dipole includes the table's own steel and wires.")
     outcome.figures += impulses.figures(_sides(log, impulses, found.x)[0], found.residuals)
     return outcome

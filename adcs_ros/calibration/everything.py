@@ -19,7 +19,7 @@ _FITTING = {
     'adaptive': True,
     'fault_handling': True,
 }
-"""The fit needs these, whatever the runs that use its overlay have."""
+"""The estimator's settings for the fit. The runs that use the overlay may have others."""
 _MOTION_ADVICE = 'Record for longer, turning about all three axes at a changing rate.'
 _NEAR_LAMP = (
     'Thermal arrays have no key for parallax, so the overlay cannot correct it. Put the lamp '
@@ -74,7 +74,7 @@ def _refuse_what_has_no_fit(config: Config) -> None:
 
 
 def _note_findings(outcome: Outcome, result: Result) -> None:
-    """These are beyond the configuration, so they do not take the names of its keys."""
+    """A finding is a correction and not a total, so it is not named after a configuration key."""
     for number, finding in enumerate(result.findings, 1):
         name = f'{finding.sensor}.{finding.kind}'
         if finding.kind == 'varies_with':

@@ -1,4 +1,4 @@
-"""Least squares that withstands outliers, with an uncertainty that allows for lasting errors."""
+"""Least squares that withstands outliers, with a σ that allows for errors correlated in time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,11 +23,11 @@ class LeastSquaresFit:
     residuals: Array
     """A row for each sample."""
     scatter: float
-    """Their standard deviation, outliers aside."""
+    """The residuals' standard deviation, without the outliers."""
     excitation: float
     """How much the residuals move for a unit step in the parameters' weakest direction."""
     white: Array
-    """What `sigma` would be if no error lasted."""
+    """What `sigma` would be if the residuals were white noise."""
 
 
 def rms(values: Array, axis: int | None = None) -> Array:
@@ -69,7 +69,7 @@ def fit(
 
     slopes = solution.jac[: missed.size]
     white = np.linalg.inv(solution.jac.T @ solution.jac + 1e-12 * np.eye(len(x)))
-    # Errors that last show as whole stretches of the log pulling the answer their own way.
+    # With correlated errors, each stretch of the log pulls the answer in a direction of its own.
     pulls = np.array([
         part.sum(axis=0)
         for part in np.array_split(slopes * solution.fun[: missed.size, None], _STRETCHES)

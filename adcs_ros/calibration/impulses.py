@@ -27,7 +27,7 @@ from adcs_ros.world.orbit import EARTH_GM
 from adcs_ros.world.surroundings import Laboratory, Space
 
 _FEWEST_WINDOWS = 10
-_AMPLE_WINDOWS = 30  # to choose a length by its uncertainty, that must itself be fairly sure
+_AMPLE_WINDOWS = 30  # with fewer, σ is too rough to choose a window's length by
 _GAP = 5.0  # usual intervals, after which a sample is missing or a command has lapsed
 _SHORTEST_HOLD = 1.0  # s
 _AXES = 'time (s)', 'torque (mN·m)'
@@ -85,7 +85,7 @@ class MomentumTerms:
     def _field_ref(self) -> Array | None:
         t, world = self.rates.t, self._world
         if self._log.cage_field and (cage := inputs.tidy(self._log.cage_field)):
-            off = ~cage.values.any(axis=1, keepdims=True)  # which says nothing of the field
+            off = ~cage.values.any(axis=1, keepdims=True)  # zeros mean that the coils are off
             return _within(t, Samples(cage.t, np.where(off, np.nan, cage.values)))
         if isinstance(world, Laboratory) and (world.caged or not world.settings.field):
             return None
@@ -123,7 +123,7 @@ class MomentumTerms:
         return stored, torque
 
     def windows(self, lengths: tuple[float, ...]) -> Iterator['Impulses']:
-        """Of each length, in seconds, that the log has enough of."""
+        """The impulses for each window length, in seconds, that fits the log often enough."""
         for length in lengths:
             try:
                 impulses = Impulses(self, length)
@@ -150,7 +150,7 @@ def _within(t: Array, samples: Samples) -> Array:
 
 
 def _held_integral(t: Array, commands: Samples, timeout: float | None) -> Array:
-    """Of commands that each hold until the next, or until they lapse."""
+    """The integral up to `t` of commands that each hold until the next, or until they time out."""
     intervals = np.diff(commands.t, append=np.inf)
     held = np.minimum(intervals, timeout or max(_GAP * np.median(intervals), _SHORTEST_HOLD))
     parts = commands.values * held[:, None]
@@ -181,7 +181,7 @@ class Impulses:
         self._of = {name: changes(values) for name, values in motion.terms.items()}
 
     def of_body(self, inertia: Array, bias: Array, friction: float) -> Array:
-        """What the body's own turning takes. `bias` is the rate's, and `friction` is 1/T."""
+        """The impulse that the motion needs. `bias` is the rate's bias, and `friction` is 1/T."""
         of = self._of
         crossed = of['turn'][:, :, None] * bias
         squares = of['squares'] - crossed - crossed.transpose(0, 2, 1)

@@ -20,7 +20,7 @@ from adcs_ros.validation.section import Vector
 from adcs_ros.world.surroundings import Laboratory
 from adcs_ros.world.world_settings import TYPICAL_INERTIA, inertia_tensor
 
-_WINDOWS = (1.0, 2.0, 4.0, 8.0)  # s; the one that gives the least uncertainty is kept
+_WINDOWS = (1.0, 2.0, 4.0, 8.0)  # s; the length that gives the least σ is kept
 _OFFSET, _FRICTION, _DIPOLE, _BIASES = slice(6, 9), 9, slice(10, 13), 13  # in x, after J
 _OFFSET_UNIT = 1e-4  # m
 _FRICTION_SIGMA, _DIPOLE_SIGMA, _FIXED = 0.01, 1.0, 1e-9  # 1/s and A·m²: more than any table has
@@ -37,9 +37,9 @@ _SWING_ADVICE = (
 class AddedMass:
     mass: float
     place_body: Vector
-    """Of its centre, from the pivot."""
+    """The centre of the added mass, in metres from the pivot."""
     without: Log | None = None
-    """Free swings of the table as it was."""
+    """A log of free swings without the added mass."""
 
     @property
     def inertia(self) -> Array:
@@ -69,7 +69,7 @@ class _Problem:
         start = np.zeros(_BIASES + 3 * len(parts))
         prior = np.full(len(start), np.inf)
         start[:3], prior[_DIPOLE] = 1.0, _DIPOLE_SIGMA
-        prior[_OFFSET] = 1e3  # which only keeps a component that is not free in place
+        prior[_OFFSET] = 1e3  # very wide: it only steadies a component that is not fitted
         start[_FRICTION] = bool(self._gravity) / self._table.friction_time
         prior[_FRICTION] = _FRICTION_SIGMA if self._gravity else _FIXED
         prior[_BIASES:] = np.repeat([part.motion.rates.bias_sigma for part in parts], 3)
@@ -82,7 +82,7 @@ class _Problem:
         return self._table.offset + self._free_offset @ x[_OFFSET] * _OFFSET_UNIT
 
     def sides(self, x: Array) -> tuple[Array, Array]:
-        """The impulses that the motion took, and those that acted."""
+        """Both sides of the equation: the impulses that the motion needs, and those that acted."""
         taken, given = [], []
         for number, (part, bias) in enumerate(
             zip(self.parts, x[_BIASES:].reshape(-1, 3), strict=True)
@@ -106,7 +106,7 @@ class _Problem:
             return np.full((3, 3), np.inf)
         size = np.sqrt(np.outer(moments, moments))
         fitted = self.found.sigma[SYMMETRIC] * self._unit / size
-        # Noise in the rates passes for motion that took no torque, and so lowers J by this much.
+        # Noise in the rates looks like motion without a torque, which biases J low by this much.
         lowered = len(self.found.residuals) * (self.found.white[SYMMETRIC] * self._unit / size) ** 2
         scale = self.parts[0].motion.rates.scale_sigma
         if self.trusts_offset:
@@ -154,7 +154,7 @@ def _outcome(best: _Problem, share: Array, on_table: bool, has_mass: bool) -> Ou
     sigma = share * np.sqrt(np.outer(moments, moments))
     outcome.fitted('spacecraft.inertia', best.inertia, sigma, 'kg·m²')
     outcome.set('spacecraft.inertia_sigma', share.max())
-    if on_table and not best.trusts_offset:  # one that was found with another inertia is stale
+    if on_table and not best.trusts_offset:  # an offset fitted with the old J is stale
         outcome.fitted('table.offset', best.offset, best.offset_sigma, 'm')
         from_scale = share.max() * np.linalg.norm(best.offset)
         outcome.set('table.offset_sigma', np.hypot(best.offset_sigma.max(), from_scale))
@@ -166,7 +166,7 @@ def _outcome(best: _Problem, share: Array, on_table: bool, has_mass: bool) -> Ou
     )
     known = 'the mass and its place' if has_mass else "the actuators' own figures"
     outcome.advice.append(
-        f'The uncertainty takes {known} as exact. J is off by as much as they are.'
+        f'The uncertainty takes {known} as exact. Any error there goes into the inertia.'
     )
     if most > (least + middle) * (1 + 3 * share.max()):
         outcome.advice.append(

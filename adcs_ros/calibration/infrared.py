@@ -16,6 +16,7 @@ from adcs_ros.sensors.infrared.optics import COLUMNS, ROWS
 
 _FEWEST_SPOTS = 15
 _EDGE = 1.5  # pixels; nearer the edge a spot is cut, and pulled inward
+# the largest σ of the mount: fitted alone, and fitted with the optics
 _DETERMINED, _DETERMINED_WITH_OPTICS = np.radians([0.15, 1.0])
 _WORST_SCATTER = np.radians(1.5)
 _PIXELS = 10.0  # in one unit of the fit's centre

@@ -13,7 +13,7 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.sensors.infrared import observers
 from adcs_ros.world.surroundings import Space, Surroundings
 
-_FEWEST = 30
+_FEWEST = 30  # samples that any fit needs
 
 
 def names_of(log: Log, kind: str) -> list[str]:
@@ -36,7 +36,7 @@ def world_of(log: Log) -> Surroundings:
 
 
 def tidy(samples: Samples) -> Samples:
-    """Finite, with distinct stamps in order."""
+    """The finite samples, in order of time and with no stamp twice."""
     samples = samples[np.isfinite(samples.t) & (np.abs(samples.values) < 1e12).all(axis=1)]
     return samples[np.unique(samples.t, return_index=True)[1]]
 
@@ -59,7 +59,7 @@ def in_body(log: Log, name: str) -> Samples:
 
 
 def in_own_si(log: Log, name: str, raw: Samples) -> Array:
-    """On the sensor's own axes, less what its housekeeping is known to add."""
+    """The samples in SI units on the sensor's own axes, less the offset that `slopes` gives."""
     sensor = log.config.sensors[name]
     own = raw.values @ sensor.relabelling.T * sensor.to_si
     return np.asarray(own - varying_offset(log, name, raw.t + sensor.time_offset))
@@ -74,13 +74,13 @@ def interpolated(t: Array, samples: Samples) -> Array:
 
 
 def shows_attitude(config: Config, world: Surroundings) -> bool:
-    """Whether any fused sensor does."""
+    """Whether any fused sensor measures a direction or the attitude."""
     seeing = observers(config.fused().sensors, world).values()
     return any(sensor.model(world).kind.is_observation for sensor in seeing)
 
 
 def smoothed_attitude(log: Log) -> Samples:
-    """Where the sensors alone can give it, in the body axes that their configured mounts give."""
+    """The smoothed estimate wherever it has aligned, in the axes of the configured mounts."""
     settings = log.config.estimator.model_copy(
         update={'filter': 'mekf', 'process': 'gyro', 'layout': 'joint', 'self_calibration': False}
     )

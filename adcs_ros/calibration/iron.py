@@ -17,7 +17,7 @@ from adcs_ros.sensors.model import Kind
 _DETERMINED = 0.03  # standard uncertainty, as a share of the field
 _SOFT_DETERMINED = 0.01  # soft iron is itself only a few hundredths
 _ABOVE_NOISE = 2.5  # noise alone spreads the samples, and would pass for motion
-_WORST_SCATTER = 0.2
+_WORST_SCATTER = 0.2  # of the residuals, as a share of the field
 _TURN_ADVICE = 'Turn it slowly about all three axes, until each has pointed up and down.'
 
 
@@ -29,7 +29,7 @@ def calibrate(log: Log) -> Outcome:
 
 
 def _reference(log: Log, name: str, t: Array) -> tuple[Array | None, str]:
-    """In reference axes, NaN where it is unknown; and what it is."""
+    """The true field in reference axes, and its name. It is NaN or None where it is unknown."""
     world = inputs.world_of(log)
     if log.cage_field and (cage := inputs.tidy(log.cage_field)):
         field = inputs.interpolated(t, cage)
@@ -44,7 +44,7 @@ def _fit(log: Log, name: str, outcome: Outcome) -> None:
     sensor = log.config.sensors[name]
     samples = inputs.at_most(20_000, inputs.usable(log, name))
     spread = np.linalg.norm(samples.values - np.median(samples.values, axis=0), axis=1)
-    samples = samples[spread <= 4 * np.percentile(spread, 90)]  # without wild ones
+    samples = samples[spread <= 4 * np.percentile(spread, 90)]  # without outliers
     field_ref, against = _reference(log, name, samples.t + sensor.time_offset)
     if field_ref is not None:
         known = np.isfinite(field_ref).all(axis=1)
@@ -91,14 +91,14 @@ def _fit(log: Log, name: str, outcome: Outcome) -> None:
 
 
 _Iron = tuple[tuple[Array, Array], tuple[Array, Array]]
-"""Hard and soft, then their uncertainties."""
+"""The hard and the soft iron, and then their uncertainties."""
 
 
 def _by_vector(log: Log, name: str, read: Samples, field_ref: Array) -> _Iron | None:
     """With a true attitude the whole vector is known, and so a small misalignment shows too."""
     sensor, cage = log.config.sensors[name], log.config.cage
     if cage and cage.reference == name:
-        return None  # it is what the cage's field is known by
+        return None  # the cage's field is measured by this very sensor
     rows, q = attitude_at(read.t + sensor.time_offset, log.truth)
     if rows.sum() < 0.5 * len(rows):
         return None
@@ -107,7 +107,7 @@ def _by_vector(log: Log, name: str, read: Samples, field_ref: Array) -> _Iron | 
     found = fit(lambda x: expected @ x[3:].reshape(3, 3).T + x[:3] - read.values[rows], start)
     soft = found.x[3:].reshape(3, 3)
     scale = float(rms(expected)) * np.sqrt(3)
-    # A truth that is not aligned yet would pass for iron.
+    # A misaligned truth would be mistaken for soft iron.
     plausible = found.scatter < 0.05 * scale and np.abs(soft - np.eye(3)).max() < 0.3
     if (
         not plausible

@@ -44,7 +44,7 @@ class JointFit:
         self.seen = {stream.target for stream in self.streams}
         if len(self.seen) < 2:
             raise InputError(
-                'Two kinds of sensor must see something: of gravity, the field, the lamp and nadir.'
+                'The sensors must measure at least two of gravity, the field, the lamp and nadir.'
             )
         self._model = JointModel(log, world.settings, self._gyro, self.streams)
         self._unknowns = self._model.unknowns

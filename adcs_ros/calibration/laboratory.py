@@ -16,9 +16,9 @@ from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.validation.errors import InputError
 
 SHOWN = 4.0  # standard deviations, within which a configured direction is kept
-_DETERMINED = np.radians(1)  # and as a share of the field
+_DETERMINED = np.radians(1)  # the largest σ of a direction, or of a field as a share of it
 _WORST_SCATTER = np.radians(5)
-_LEANING = np.radians(0.5)  # of a cage whose axes cannot be corrected, before that is named
+_LEANING = np.radians(0.5)  # a cage that leans by more, and cannot be corrected, gets advice
 _NAMES = {LAMP: 'The lamp', PLATE: "The Earth's stand-in"}
 
 
@@ -36,13 +36,13 @@ def calibrate(log: Log) -> Outcome:
         direction = quat.rotate(to_lab, found.direction(target))
         write_direction(log, target, direction, found.sigma(target, 'direction'), outcome)
     for stream, misses in zip(found.streams, found.misses().values(), strict=True):
-        figure = chart(axis_lines(stream.t, np.degrees(misses)), 'time (s)', 'about in °')
+        figure = chart(axis_lines(stream.t, np.degrees(misses)), 'time (s)', 'error (about °)')
         outcome.figures.append((stream.name, 'What the fit does not explain.', figure))
     return outcome
 
 
 def attitude(log: Log, found: JointFit) -> Samples:
-    """From sensors that need not be calibrated, as a stand-in for a truth."""
+    """The fit's attitude in laboratory axes. It stands in for a truth before calibration."""
     own = found.attitude()
     return Samples(own.t, quat.multiply(_heading(log, found), own.values))
 
@@ -60,12 +60,12 @@ def write_direction(
     outcome.note(key, direction, np.full(3, sigma.max()), '')
     angle, known = np.arccos(np.clip(told @ direction, -1, 1)), np.degrees(sigma.max())
     if angle < SHOWN * sigma.max():
-        outcome.verdicts.append(f'{_NAMES[target]} is where it was said to be, to {known:.2f}°.')
+        outcome.verdicts.append(f'{_NAMES[target]} is as configured, to within {known:.2f}°.')
     else:
         outcome.set(key, direction)
         outcome.verdicts.append(
-            f'{_NAMES[target]} is {np.degrees(angle):.2f}° ± {known:.2f}° from where it was said '
-            'to be.'
+            f'{_NAMES[target]} is {np.degrees(angle):.2f}° ± {known:.2f}° from its configured '
+            'direction.'
         )
 
 

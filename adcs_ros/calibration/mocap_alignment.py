@@ -15,12 +15,12 @@ from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.validation.errors import InputError
 from adcs_ros.world.world_settings import MocapSettings
 
-_SETTLING = 0.1  # share of the log
+_SETTLING = 0.1  # the share of the log that is skipped while the filter converges
 _DETERMINED, _WORST_SCATTER = np.radians(0.5), np.radians(3)
 _LEAST_SWING = np.radians(1)
 _FAR_BETTER = 2.0  # ratio of scatters
 _FLIP, _FLIP_SCATTERS = np.radians(5), 6.0  # beyond both, a pose is wrong and not merely noisy
-_OFFSETS = np.linspace(-1, 1, 101)  # s, that are tried
+_OFFSETS = np.linspace(-1, 1, 101)  # s; the time offsets that are tried
 _TURN_TIME, _AS_GOOD = 0.5, 1.2  # s over which turns are compared, and a ratio of their misses
 _SHOWN = 4.0  # standard deviations, below which an offset is left alone
 _ADVICE = 'Turn the table right round, while rocking it 10° or more about both level axes.'
@@ -103,13 +103,13 @@ def calibrate(log: Log) -> Outcome:
 
 
 def _least_swing(ours: Samples) -> float:
-    """Rad, RMS: how far the body's steadiest axis moves. World and mount trade a turn about it."""
+    """How far the steadiest body axis moves, rad RMS. If it stays, the fit is ambiguous."""
     steadiest = np.linalg.svd(quat.to_matrix(ours.values).mean(axis=0), compute_uv=False)[0]
     return float(np.sqrt(max(1 - steadiest, 0.0)))
 
 
 def _likeliest_offset(ours: Samples, poses: Samples) -> float:
-    """By the size of each turn, which is the same in any axes."""
+    """The time offset at which the angles turned agree best. Those are the same in any axes."""
     apart = max(round(_TURN_TIME / np.median(np.diff(poses.t))), 1)
 
     def sizes(q: Array) -> Array:
@@ -120,7 +120,7 @@ def _likeliest_offset(ours: Samples, poses: Samples) -> float:
         np.median(np.abs(sizes(quat.interpolate(poses.t + offset, ours.t, ours.values)) - theirs))
         for offset in tried
     ])  # fmt: skip
-    # A steady swing repeats, so of those that are about as good, the nearest is meant.
+    # A steady swing repeats, so of the offsets that fit about equally, take the smallest.
     return float(tried[np.argmax(misses <= _AS_GOOD * misses.min())])
 
 

@@ -46,7 +46,7 @@ class Outcome:
     findings: dict[str, StoredFinding] = field(default_factory=dict)
     verdicts: list[str] = field(default_factory=list)
     details: list[str] = field(default_factory=list)
-    """The findings as sentences, where their numbers are too many for a terminal."""
+    """The findings as sentences. If there are any, the terminal shows them in place of `rows`."""
     advice: list[str] = field(default_factory=list)
     figures: list[tuple[str, str, Figure]] = field(default_factory=list)
 
@@ -58,7 +58,7 @@ class Outcome:
         section[last] = _rounded(value)
 
     def merge(self, layer: dict[str, Any]) -> None:
-        """Take whole sections."""
+        """Adds a layer to the overlay. Each of its sections replaces any of the same name."""
         self.overlay |= _rounded(layer)
 
     def note(self, name: str, value: ArrayLike, sigma: ArrayLike | None, unit: str) -> None:
@@ -73,7 +73,7 @@ class Outcome:
         self.note(key, value, sigma, unit)
 
     def try_each(self, names: Iterable[str], fit: Callable[[str], None]) -> 'Outcome':
-        """A sensor that cannot be fitted is only advice, unless none can."""
+        """Fits each sensor. A refusal becomes advice, unless every sensor is refused."""
         refusals = []
         for name in names:
             try:
@@ -114,7 +114,7 @@ class Outcome:
             partial.write_text('\n'.join([*comments, text]), 'utf-8')
 
     def write(self, path: Path, kind: str, log_name: str) -> Path:
-        """The overlay and the plots. Returns where the plots are."""
+        """Writes the overlay and its plots, and returns the path of the plots."""
         self.write_overlay(path, kind)
         page = Page(' '.join(self.verdicts), f'adcs calibrate {kind}, on {log_name}.')
         page.items(self.details)
@@ -127,7 +127,7 @@ class Outcome:
 
 
 def protect(path: Path, kind: str) -> None:
-    """Only an overlay of the same kind is replaced."""
+    """Refuses to overwrite any file but an earlier overlay of the same kind."""
     if path.suffix.lower() not in ('.yaml', '.yml'):
         raise InputError(f'{path}: the overlay must be a .yaml file')
     if path.exists() and not path.read_bytes().startswith(f'{_MARK} {kind}.'.encode()):

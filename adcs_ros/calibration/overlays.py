@@ -1,4 +1,4 @@
-"""Python's `calibrate`."""
+"""The public function `adcs_ros.calibrate`."""
 
 from typing import Any
 

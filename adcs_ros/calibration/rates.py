@@ -14,8 +14,10 @@ from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
 from adcs_ros.world.surroundings import Space
 
-_SMOOTHING, _DEGREE = 0.5, 4  # s, and of the polynomial: a swing of 2 s keeps 99.9 % of its rate
-_FINEST_STEP, _MOST_STEPS = 0.005, 2_000_000  # s; and hours of poses, where a stamp may be wild
+# The polynomial's span in s, and its degree. A swing of 2 s keeps 99.9 % of its rate.
+_SMOOTHING, _DEGREE = 0.5, 4
+# The grid's least step in s, and a limit of some hours in case one stamp is far off.
+_FINEST_STEP, _MOST_STEPS = 0.005, 2_000_000
 _BRIDGED = 0.2  # s without a pose, in which a swing is still nearly straight
 _FEWEST_POSES = 30
 
@@ -25,7 +27,7 @@ class Rates:
     source: str
     t: Array
     rate_body: Array
-    """Against the stars."""
+    """Relative to inertial space, as a gyro measures it."""
     q_body_to_ref: Array | None
     """None only in orbit, where the torques that depend on it are small."""
     bias_sigma: float = 1e-9
@@ -33,7 +35,7 @@ class Rates:
 
 
 def every_source(log: Log) -> list[Rates]:
-    """The gyro's first, then the truth's, as far as the log has them."""
+    """The rates from the gyro and then those from the truth, as far as the log has them."""
     gyros = [n for n, s in log.config.sensors.items() if s.type == 'gyro' and n in log.sensors]
     found = [_from_gyro(log, name) for name in gyros[:1]]
     if log.truth and len(poses := inputs.tidy(log.truth[is_attitude(log.truth)])) >= _FEWEST_POSES:

@@ -1,8 +1,7 @@
 """Time offsets from the gyro.
 
-Carried back by the gyro's own turns, a sensor's directions should stand still against their
-references, but for one unknown rotation in each window. A wrong stamp spoils that whenever the rate
-changes.
+A sensor's directions, propagated back with the gyro to the start of a window, should match their
+references up to one rotation. A wrong stamp spoils that match whenever the rate changes.
 """
 
 from collections.abc import Callable
@@ -21,8 +20,8 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Space
 
 _TRIED = np.linspace(-1, 1, 41)  # s
-_WINDOW = 10.0
-_DETERMINED = 0.01  # s
+_WINDOW = 10.0  # s, in which a cheap gyro hardly drifts
+_DETERMINED = 0.01  # s; the largest σ of an offset that is accepted
 _LEAST_CHANGE = 0.01  # rad/s within a window, beyond the gyro's noise
 _PRIOR = (np.inf, *[0.05] * 6)  # s, rad/s and rad
 _SHAKE_ADVICE = 'Rock it briskly to and fro about each axis, for two minutes.'
@@ -75,7 +74,7 @@ def _directions(log: Log, name: str) -> tuple[Array, Array, Array]:
 def _disagreement(
     gyro: Samples, t: Array, body: Array, fixed: Array, windows: tuple[Array, Array]
 ) -> Callable[[Array], Array]:
-    """As a function of the offset, the gyro's bias and the sensor's misalignment."""
+    """The residuals, as a function of the offset, the gyro's bias and the misalignment."""
     starts, window = windows
     steps = np.diff(gyro.t, prepend=0)[:, None]
     turned = quat.accumulate(quat.from_rotation_vector(gyro.values * steps))

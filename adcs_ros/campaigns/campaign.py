@@ -31,7 +31,7 @@ def run_campaign(
     scheduler: str | None = None,
     options: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """`runs` of each case. `options` are the words that gave the base. Returns the summary."""
+    """Makes `runs` of each case, and returns the summary. `options` are the --config and --set."""
     _check(plan)
     _claim(plan, folder)
     cases = plan.cases()
@@ -67,7 +67,7 @@ def run_campaign(
 
 
 def _check(plan: CampaignPlan) -> None:
-    """A mistake that is in every run is bad input, rather than so many failures."""
+    """Raises InputError for a mistake that every run would have, before any run fails on it."""
     if not plan.config({}).is_simulated():
         raise InputError('A campaign needs a simulated truth, such as "truth: {mode: orbit}".')
     mistakes = []
@@ -114,7 +114,7 @@ def _claim(plan: CampaignPlan, folder: Path) -> None:
 
 
 def _finished(journal: str) -> Records:
-    """A line that an interruption cut, and a run that failed, are both tried again."""
+    """The runs that need no repeat. Failed runs and half-written lines are left out."""
     records = {}
     for line in journal.splitlines():
         with contextlib.suppress(ValueError, KeyError, TypeError):

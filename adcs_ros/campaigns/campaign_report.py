@@ -146,7 +146,7 @@ def failure_lines(summary: dict[str, Any]) -> list[str]:
 
 
 def honesty_line(case: dict[str, Any]) -> str:
-    """Whether the estimator's word can be taken, in a case that has runs."""
+    """A line on whether σ, the isolations and the findings were right. The case must have runs."""
     parts, found = [f'NEES {readable.number(case["nees"])}'], case['findings']
     if found:
         isolations = case['false_isolations_per_10_hours']

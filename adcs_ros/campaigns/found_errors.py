@@ -16,7 +16,7 @@ def _label(sensor: str, kind: str, source: str) -> str:
 
 
 def judged(findings: Sequence[Finding], errors: Sequence[TrueError]) -> dict[str, Any]:
-    """For one run. A finding is false if the run has no such error; its true value is then 0."""
+    """One run's findings against its errors. A false finding is compared with a true value of 0."""
     truth = {_label(e.sensor, e.kind, e.source): e.value for e in errors}
     found = []
     for finding in findings:
@@ -34,7 +34,7 @@ def _coverage(findings: Sequence[dict[str, Any]]) -> float | None:
 
 
 def pooled(runs: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
-    """None if every run is from a release that kept no findings."""
+    """The same over many runs. None if all are from a release that kept no findings."""
     if not (runs := [run for run in runs if 'findings' in run]):
         return None
     found = [{finding['error'] for finding in run['findings']} for run in runs]

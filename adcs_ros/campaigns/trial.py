@@ -20,9 +20,9 @@ from adcs_ros.world.surroundings import Surroundings
 BIN_EDGES = np.geomspace(1e-6, 180, 801)
 """Degrees. Percentiles come from these bins, which are 2.4 % wide."""
 QUARTERS = tuple(f'night_{n}' for n in range(1, 5))
-MOMENTS = 100
+MOMENTS = 100  # points of each run's error against time
 _GRACE = 60.0  # s after a fault's end in which an alarm is still about that fault
-_LONGEST_NIGHT = 4400.0
+_LONGEST_NIGHT = 4400.0  # s; even a geostationary eclipse is shorter
 
 
 def trial(plan: CampaignPlan, values: dict[str, Any]) -> dict[str, Any]:
@@ -107,7 +107,7 @@ def alarms(
 
 
 def _onsets(events: Sequence[Event], holds: Callable[[Event], bool]) -> set[Event]:
-    """The events at which something begins to hold of a sensor."""
+    """The events at which `holds` turns true for a sensor."""
     onsets, holding = set[Event](), set[str]()
     for event in events:
         if event.sensor and holds(event) and event.sensor not in holding:

@@ -79,7 +79,7 @@ class CampaignPlan:
         ]
 
     def number(self, case: int, run: int) -> int:
-        """From 1, through each case's first run and then each one's second, as in `verify`."""
+        """A run's number, from 1: every case's first run, then every second one, as in `verify`."""
         return run * math.prod(map(len, self.grid.values())) + case + 1
 
     def values(self, case: dict[str, Any], run: int) -> dict[str, Any]:
@@ -105,7 +105,7 @@ class CampaignPlan:
         out: Path,
         software: Software | None = None,
     ) -> str:
-        """The one that repeats a run. `options` are the words that gave the base."""
+        """The command that repeats a run. `options` are the campaign's --config and --set words."""
         settings = option_words((), [setting(key, value) for key, value in values.items()])
         words = [
             'simulate',
@@ -159,7 +159,7 @@ def _draw(text: str, shape: str, arguments: list[Any]) -> Draw:
 
 
 def _with_omm_fields(base: dict[str, Any]) -> dict[str, Any]:
-    """In place of a path, since the file may change before a resume, and workers may lack it."""
+    """Puts an OMM file's fields in place of its path: it may change, and workers may lack it."""
     if not isinstance(base.get('environment', {}).get('orbit', {}).get('omm'), str):
         return base
     environment = resolve([Layer('the configuration', base)]).environment

@@ -27,7 +27,8 @@ from adcs_ros.world.timeline import ROUNDING
 
 _ORBIT_DURATION, _TABLE_DURATION = 5700.0, 600.0  # s: one low orbit, and one session
 _STEP_BUDGET = 600_000  # in all, which two cores get through in about two minutes
-_RENDERING_STEPS = 15  # take as long as one thermal frame, or one view of the clouds
+# So many steps take as long as rendering one thermal frame, or one view of the clouds.
+_RENDERING_STEPS = 15
 _FEWEST_RUNS, _MOST_RUNS = 2, 10
 
 
@@ -41,11 +42,11 @@ class Flown:
 @dataclass(frozen=True)
 class Run:
     number: int
-    """From 1."""
+    """Counted from 1."""
     values: dict[str, Any]
     outcome: Flown | Failure
     command: str
-    """The one that repeats it."""
+    """The command that repeats the run."""
     setting: str = ''
     """What --vary gave it, as in "sensors.sun.sigma=0.01"."""
 
@@ -66,7 +67,7 @@ class Run:
 
 @dataclass(frozen=True)
 class RequirementVerdict:
-    """On one requirement."""
+    """The verdict on one requirement, over all the runs."""
 
     worst: Judgement
     worst_run: Run
@@ -75,7 +76,7 @@ class RequirementVerdict:
 
 @dataclass(frozen=True)
 class PhaseOutcome:
-    """Of one phase, over all the runs."""
+    """The verdict on one phase, over all the runs."""
 
     worst: PhaseVerdict
     worst_run: Run
@@ -116,7 +117,7 @@ class Verification:
         return not any(outcome.failures for outcome in self.outcomes)
 
     def telling(self) -> Sequence[RequirementVerdict | PhaseOutcome]:
-        """Those that fail, or else the one that comes nearest to it."""
+        """The outcomes worth repeating: those that fail, or else the one that is nearest to it."""
         if failed := [outcome for outcome in self.outcomes if outcome.failures]:
             return failed
         if self.verdicts:
@@ -126,7 +127,7 @@ class Verification:
         ]
 
     def warnings(self) -> list[str]:
-        """Each once, with the first run that had it."""
+        """Each warning once, with the first run that had it."""
         first: dict[str, int] = {}
         for run in self.runs:
             outcome = run.outcome
@@ -142,7 +143,7 @@ def usual_duration(config: Config) -> float:
 
 
 def usual_runs(plan: CampaignPlan) -> int:
-    """Of each case."""
+    """How many runs of each case fit into a few minutes."""
     config = plan.config({})
     assert config.truth
     rendered = ('infrared', 'photodiodes') if config.truth.errors.clouds else ('infrared',)

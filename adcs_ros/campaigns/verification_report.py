@@ -22,9 +22,9 @@ _MOST_WARNINGS, _MOST_FAILURES = 10, 30
 
 
 def clear_folder(folder: Path) -> Path | None:
-    """Of an earlier verdict, which must not stand if this one is never reached.
+    """Deletes an earlier verdict, which would mislead if this verification were interrupted.
 
-    Returns where the runs that were repeated from it are now, if there were any.
+    Returns the folder to which that verdict's repeated runs were moved, if there were any.
     """
     prepare_folder(folder, kind=folders.VERIFICATION)
     for name in reversed(_FILES):
@@ -84,14 +84,14 @@ def _summary(verification: Verification) -> dict[str, Any]:
 
 
 def _figures(outcome: RequirementVerdict | PhaseOutcome) -> dict[str, Any]:
-    """Those of its worst run."""
+    """The figures of the outcome's worst run."""
     run = outcome.worst_run
     about = {'failed_runs': outcome.failures, 'worst_run': run.number, 'command': run.command}
     return outcome.worst.figures() | about
 
 
 def _cases(verification: Verification) -> Iterator[Case]:
-    """One for each phase and each requirement."""
+    """One JUnit test case for each phase and each requirement."""
     for outcome in verification.outcomes:
         group = 'requirements' if isinstance(outcome, RequirementVerdict) else 'phases'
         said, run = account(outcome, len(verification.runs)), outcome.worst_run

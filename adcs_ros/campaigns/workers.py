@@ -1,4 +1,4 @@
-"""Running jobs on every core, or on a dask cluster. No job's failure costs another."""
+"""Running jobs on every core, or on a dask cluster. A job that fails stops no other."""
 
 import multiprocessing
 import os
@@ -17,7 +17,7 @@ from adcs_ros.validation.errors import InputError, RunError
 Key = TypeVar('Key')
 Job = Callable[[], Any]
 """It must survive pickling, as a `functools.partial` of a module's function does."""
-_CONNECTING_TIME = 10
+_CONNECTING_TIME = 10  # s to wait for a cluster's scheduler
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _until_a_worker_dies(
 
 
 def on_a_cluster(jobs: Mapping[Key, Job], address: str) -> Iterator[tuple[Key, Any]]:
-    """The scheduler itself runs again what a lost worker had."""
+    """As `on_this_host`. The scheduler itself repeats the jobs of a worker that is lost."""
     distributed = require('distributed', 'cluster')
     try:
         client = distributed.Client(address, timeout=_CONNECTING_TIME, set_as_default=False)

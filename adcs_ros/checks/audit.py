@@ -1,7 +1,7 @@
 """Naming the usual set-up mistakes: swapped or flipped axes, a wrong unit, and hard iron.
 
 A fixed direction b, seen from a body that turns by θ, changes by b × θ. That needs no attitude, so
-it can be tested when the filter itself makes no sense of the samples.
+it can be tested even when the filter makes no sense of the samples.
 """
 
 from collections.abc import Mapping
@@ -26,13 +26,13 @@ _PAIRS, _FEWEST_PAIRS = 200, 20
 _TURN = (0.12, 0.7)  # rad between the two samples of a pair: above the noise, and still small
 _EXPLAINED, _UNEXPLAINED = 0.2, 0.6  # share of the change that is left over
 _FAR_BETTER = 3.0  # ratio of those shares, by which a change must help
-_AS_GOOD = 1.2  # the same, within which the lesser change is advised
+_AS_GOOD = 1.2  # among changes that fit within this ratio, the smallest is advised
 _GYRO_UNITS = ('deg/s', 'rad/s', 'mdps')
 _LARGE_IRON = 0.25  # of the field; less hardly changes the turns that a magnetometer sees
 _MEMORY = 10_000  # samples of each sensor, live
-_MOST_BATCHES = 200  # of a sensor, which are then joined and cut to that
+_MOST_BATCHES = 200  # of a sensor; more are joined into one, of `_MEMORY` samples
 _NEW_SHARE = 0.1  # of the samples that were looked at; fewer new ones are not worth another look
-_LOOK_EVERY = 20  # calls; at first also each time that the samples have doubled
+_LOOK_EVERY = 20  # calls of `findings` between two looks, unless the samples have doubled
 
 
 class _Turns:
@@ -46,10 +46,10 @@ class _Turns:
         self._turn = (angles.values[end] - angles.values[start]) @ gyro.to_body.T
         rate = np.linalg.norm(self._change, axis=1).sum() / (second.t - first.t).sum()
         self.is_clear = bool(rate >= max(5 * gyro.bias_sigma, 0.01))
-        """Whether it is too fast for the bias or the orbit to explain."""
+        """Whether the direction changed too fast for the gyro's bias or the orbit to explain."""
 
     def unexplained(self, change: Array = UNCHANGED[0], gyro_change: Array = UNCHANGED[0]) -> float:
-        """With these corrections, in body axes."""
+        """The share of the change that the gyro does not explain, after these corrections."""
         expected = np.cross(self._middle @ change.T, self._turn @ gyro_change.T)
         left = np.square(self._change @ change.T - expected).sum(axis=1)
         return float(np.median(left / np.square(self._change).sum(axis=1)))
@@ -57,7 +57,7 @@ class _Turns:
 
 @np.errstate(all='ignore')  # bad samples become NaN, which fails every comparison
 def audit(streams: Mapping[str, Samples], setup: Setup) -> list[str]:
-    """Warnings. The samples must be in order of time."""
+    """Warnings about wrong axes, units and hard iron. The samples must be in order of time."""
     world = setup.world()
     sizes = [
         f'{name} {text}.'
@@ -127,7 +127,7 @@ def _axes_and_gyro_unit(streams: Mapping[str, Samples], setup: Setup) -> list[st
 
 
 def _centred(samples: Samples, sensor: Sensor, world: Surroundings) -> Samples:
-    """A magnetometer's without hard iron, configured or not, which would pass for wrong axes."""
+    """The samples, less a magnetometer's hard iron, which would be mistaken for wrong axes."""
     if sensor.type != 'magnetometer':
         return samples
     samples = sensor.read(samples, world)
@@ -155,7 +155,7 @@ def _pairs(samples: Samples, sensor: Sensor) -> tuple[Samples, Samples] | None:
 
 
 class Audit:
-    """The same for a live run, on its latest samples."""
+    """`audit` for a live run, on its latest samples."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup

@@ -27,7 +27,7 @@ from adcs_ros.world.mocap import Mocap
 
 _DIRECTION_TYPES = ('accelerometer', 'magnetometer', 'sun', 'nadir')
 _FEWEST_SAMPLES = 10
-_ABSURD = 1e12  # in any unit; NaN is left out with it
+_ABSURD = 1e12  # a larger value is corrupt in any unit; the same test drops NaN
 _ENOUGH_TURN = 1.0  # rad; on a shorter arc, a mirrored axis looks much like hard iron
 _ENOUGH_TILT = 0.1  # rad, about the other axes
 _BIAS_RATE = 0.05  # rad/s; a cheap gyro may show this much at rest
@@ -54,7 +54,7 @@ class _Witness:
 
     @property
     def b(self) -> Array:
-        """In lengths of a typical sample."""
+        """The samples, scaled so that their median length is 1."""
         return self.seen.values / np.median(np.linalg.norm(self.seen.values, axis=1))
 
     @property
@@ -119,7 +119,7 @@ def _tidy(samples: Samples) -> Samples:
 
 
 def _longest_sure_stretch(rates: Samples, gyro: Sensor) -> Samples:
-    """A clipped turn spoils every attitude after it. A gyro that is always that fast is judged."""
+    """The longest stretch with no clipping or gap. Rates in a wrong unit are all kept."""
     assert isinstance(gyro, Gyro)
     ends = np.flatnonzero(np.concatenate([[True], is_unsure(rates, gyro), [True]]))
     longest = np.diff(ends).argmax()
@@ -138,7 +138,7 @@ def _attitudes(rates: Samples, t: Array) -> Array:
 
 
 def _widest_turn(q: Array) -> float:
-    """rad, between any two of about thirty of these attitudes."""
+    """The largest angle between any two of about thirty of these attitudes, in rad."""
     q = q[:: len(q) // 30 + 1]
     return 2 * math.acos(min(np.abs(q @ q.T).min(), 1.0))
 
@@ -252,7 +252,7 @@ def _motion_capture(
 
 
 def _tilt_error(attitudes: Samples, up: Samples | None) -> float:
-    """rad, between the truth's vertical and the accelerometer's, or a level table's."""
+    """The angle in rad from the truth's vertical to the accelerometer's, or a level table's."""
     up_body = np.array([0.0, 0.0, 1.0])
     if up:
         up_body = unit(up.values[np.minimum(np.searchsorted(up.t, attitudes.t), len(up) - 1)])

@@ -11,9 +11,10 @@ from adcs_ros.sensors.infrared import arrays_among
 from adcs_ros.sensors.sensor_base import Sensor
 
 ADAPTERS = Path('/sys/class/i2c-dev')
-_STOCK_CLOCK, _FAST_CLOCK = 100e3, 400e3  # Hz: a Raspberry Pi's own, and the most for the EEPROM
+# Hz: a Raspberry Pi's default, and the limit of the MLX90640's EEPROM
+_STOCK_CLOCK, _FAST_CLOCK = 100e3, 400e3
 _BITS = 9  # for a byte, with its acknowledgement
-_SAMPLE_BYTES = 12  # about: another chip's addresses, registers and status, and three words
+_SAMPLE_BYTES = 12  # roughly, for one sample of another chip: addresses, status and three words
 _MOST_LOAD = 0.8  # of the time; the rest goes on polling, and on a read that has to wait its turn
 _SPEED_UP = (
     'raise the clock to 400 kHz (on a Raspberry Pi, put dtparam=i2c_arm_baudrate=400000 in '
@@ -28,7 +29,7 @@ def judge_buses(sensors: Mapping[str, Sensor]) -> Iterator[Verdict]:
 
 
 def _clock(port: str, sensors: Mapping[str, Sensor]) -> float | None:
-    """Hz, as the device tree has it, or else as configured."""
+    """The bus's clock in Hz, as the device tree has it, or else as configured."""
     try:
         setting = ADAPTERS / Path(port).resolve().name / 'device/of_node/clock-frequency'
         found = int.from_bytes(setting.read_bytes()[:4], 'big')

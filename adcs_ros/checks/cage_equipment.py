@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def controller_topics(config: Config) -> dict[str, tuple[str, str | None]]:
-    """Those on which somebody else's node should be found."""
+    """The topics that the lab's own cage controller node should use, if there is one."""
     if not config.cage or config.cage.backend not in ('external', 'none'):
         return {}
     return dict.fromkeys((topics.CAGE_COMMAND, topics.CAGE_FIELD), (wire.MAGNETIC_FIELD, None))
@@ -114,7 +114,7 @@ def _greet_supplies(settings: CageSettings) -> Iterator[Verdict]:
     yield from verdicts
     if switch := make_switch(settings):
         verdict = Verdict('cage polarity')
-        if any(one.problems for one in verdicts):  # opening a bridge's port resets it
+        if any(one.problems for one in verdicts):  # opening an H-bridge's port resets it
             verdict.problems.append('not greeted, since the supplies are not all known to be off')
         else:
             _greet(verdict, switch.identify, 'check the type, port and lines in cage.polarity')

@@ -1,4 +1,4 @@
-"""Where a gyro may have turned further than it says, which is no evidence about axes."""
+"""Where a gyro was clipped or had a gap. The checks of axes leave those stretches out."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
 
 _NARROWEST_RANGE = 2.0  # rad/s; no chip's full scale is under 125 °/s
-_PLATEAU, _HELD = 2e-3, 3  # a share of the extreme, and the samples that must be that near to it
+# Several samples within this share of the extreme reading show the chip's full scale.
+_PLATEAU, _HELD = 2e-3, 3
 _NEAR_CEILING = 0.98  # a chip's own filter rounds the edges of a clipped stretch
 _GAP = 5.0  # usual intervals
 

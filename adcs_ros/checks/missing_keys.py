@@ -50,7 +50,7 @@ def mistaken_sections(config: Config, removed: Collection[str]) -> Iterator[str]
 
 
 def cautions(config: Config) -> list[str]:
-    """What may well be meant, and so does not fail the check."""
+    """Warnings about settings that may be intended, and so do not fail the check."""
     mistakes = config.cage_too_fast(start := config.start_stamp())
     found = [text for text in config.cage_warnings(start) if text not in mistakes]
     if config.cage and _lacks_orbit(config) and not config.truth:
@@ -119,7 +119,7 @@ def _sliders(config: Config) -> Iterator[str]:
 
 
 def _shared_ports(config: Config) -> Iterator[str]:
-    """Axes may share a supply, and sensors a microcontroller, but no other two things a port."""
+    """Two devices on one port. Only axes may share a supply, and sensors a microcontroller."""
     claims = [(port, f'sensors.{min(names)}') for port, names in by_port(config.sensors).items()]
     if config.cage and config.cage.backend == 'scpi':
         supplies = {a.resource: n for n, a in config.cage.by_axis.items() if a.resource}

@@ -28,7 +28,7 @@ def refuse_unrunnable(config: Config) -> None:
 
 
 def lamp_problem(config: Config) -> str | None:
-    """If a real lamp is to go off, and nothing can switch it."""
+    """A message if a real lamp is to go off, and nothing can switch it."""
     if not config.switches_lamp() or (config.lamp and config.lamp.switch != 'emulated'):
         return None
     real = [
@@ -42,7 +42,7 @@ def lamp_problem(config: Config) -> str | None:
 
 
 def exposure_warning(config: Config) -> str | None:
-    """If real coils can be commanded from beyond this host."""
+    """A warning if real coils can be commanded from another computer."""
     if not config.cage or not config.cage.is_real or config.network == 'host':
         return None
     cause = 'network is subnet' if config.network else network.opening(os.environ)

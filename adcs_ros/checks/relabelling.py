@@ -51,7 +51,7 @@ def _spelt(relabel: Array) -> str:
 
 
 def axes_line(sensor: Sensor, relabel: Array) -> str:
-    """It takes the place of the `axes` that the sensor has now."""
+    """The `axes` line that replaces the sensor's present one, with the relabelling included."""
     return f'"axes: [{_spelt(relabel @ sensor.relabelling)}]"'
 
 
@@ -134,7 +134,7 @@ class Adviser:
         return f'{text}, or {opposite} if it then points the opposite way'
 
     def on_signs(self, witnesses: Sequence[str]) -> list[str]:
-        """For a sensor with all three axes reversed, which turns just as a right one does."""
+        """Advice for a sensor with all three axes reversed, which the gyro cannot reveal."""
         by_type = {self._sensors[name].type: name for name in self._seen}
         accel, mag = by_type.get('accelerometer'), by_type.get('magnetometer')
         if not (accel and mag) or mag not in witnesses:
@@ -161,7 +161,7 @@ class Adviser:
     def _pointing_rightly(
         self, name: str, trusted: Sequence[str], latitude_deg: float | None = None
     ) -> Array:
-        """For each correction: whether it leaves the right angles to the trusted sensors."""
+        """For each correction: whether it gives the expected angles to the trusted sensors."""
         agreement = sum(
             (self._agreement(name, other, latitude_deg) for other in trusted), np.zeros((3, 3))
         )
@@ -170,7 +170,7 @@ class Adviser:
     def _agreement(self, name: str, other: str, latitude_deg: float | None) -> Array:
         """The mean of (r₁·r₂) b₂ b₁ᵀ. Summed with a right correction of b₁, it gives (r₁·r₂)².
 
-        `latitude_deg` is supposed where the configuration has none.
+        `latitude_deg` is assumed where the configuration has none.
         """
         ours, theirs = self._seen[name], self._seen[other]
         theirs = theirs[(theirs.t >= ours.t[0]) & (theirs.t <= ours.t[-1])] if ours else ours

@@ -21,7 +21,7 @@ _FEWEST_FIXES = 3
 
 
 def size_warning(sensor: Sensor, samples: Samples, world: Surroundings) -> str | None:
-    """What follows the sensor's name, with no full stop. The samples are raw, in order of time."""
+    """A sentence to follow the sensor's name, with no full stop. The samples are raw, in order."""
     if isinstance(sensor, Magnetometer):
         return _field_warning(sensor, samples, world)
     return _fix_warning(sensor, samples, world) if isinstance(sensor, Gps) else None
@@ -78,7 +78,7 @@ def _unit_for(sensor: Magnetometer, strength: float) -> str | None:
 
 @np.errstate(all='ignore')
 def _fix_warning(sensor: Gps, samples: Samples, world: Surroundings) -> str | None:
-    """A receiver with no lock gives zeros or NaN."""
+    """Judges only the fixes with a lock, since a receiver without one gives zeros or NaN."""
     placed = np.isfinite(samples.values[:, :2]).all(axis=1) & samples.values[:, :2].any(axis=1)
     locked = samples[placed & np.isfinite(sensor.in_metres(samples.values)[:, 2])]
     if placed.sum() >= _FEWEST_FIXES and not locked:

@@ -1,6 +1,6 @@
 """Settings that are valid, but of such a size that they were surely meant in another unit.
 
-Only `adcs check` asks, so a configuration that a lab has always run with keeps running.
+Only checks apply these limits, so a configuration that a lab has always run with keeps running.
 """
 
 from collections.abc import Iterator

@@ -10,7 +10,7 @@ from adcs_ros.geometry.quaternions import unit
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.model import Payload
 
-_SUSPECT_SHARE = 0.05
+_SUSPECT_SHARE = 0.05  # of the samples; more that are NaN or zero are a problem
 _MAY_BE_ZERO = ('torque', 'wheel_momentum', 'photodiodes', 'housekeeping', 'actuator')
 
 
@@ -22,7 +22,7 @@ class Verdict:
     advice: str = ''
     """Which keys to look at, for a problem that is in a device's own words."""
     cautions: list[str] = field(default_factory=list)
-    """What may be meant, and so does not fail the check."""
+    """Warnings about what may be intended, which do not fail the check."""
 
 
 def judge_stamps(verdict: Verdict, t: Array, arrivals: Array, max_delay: float) -> None:

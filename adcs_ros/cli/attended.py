@@ -1,4 +1,4 @@
-"""Somebody at the terminal, and the recordings that they make of a real table."""
+"""Prompts for an operator at the terminal, and the recordings that they make of a real table."""
 
 import contextlib
 import signal
@@ -43,7 +43,7 @@ def interrupt_on_any_signal() -> None:
 
 
 def start_adcs(words: Sequence[object], output: Path | None = None) -> 'subprocess.Popen[bytes]':
-    """Another command, which is told to stop if this one is killed."""
+    """Starts another adcs command, which is told to stop if this process is killed."""
     with output.open('wb') if output else contextlib.nullcontext() as file:
         return subprocess.Popen(
             [sys.executable, '-m', 'adcs_ros', *map(str, words)],
@@ -57,7 +57,7 @@ def start_adcs(words: Sequence[object], output: Path | None = None) -> 'subproce
 class RecordingRun:
     """`adcs run` in a process of its own, with no estimator, for as long as a `with` block lasts.
 
-    That process is in charge of the coils, so no fit in this one can hold it up.
+    That process controls the coils, so a long fit in this process cannot delay them.
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class RecordingRun:
         return self
 
     def wait_until(self, seconds: float) -> None:
-        """Until the bag has so many seconds of each sensor."""
+        """Waits until the bag has so many seconds of each sensor."""
         counted = -_COUNT
         while (span := self._span()) < seconds:
             if self._run.poll() is not None:
@@ -128,7 +128,7 @@ class RecordingRun:
         return float(min(spans.values(), default=0.0))
 
     def _failure(self) -> str:
-        """What the run itself said, and then what somebody must do."""
+        """The run's own error message, and then any order to switch the coils off by hand."""
         text = (output := self._folder / _OUTPUT).read_text('utf-8', 'replace')
         said = f'\n{text}'.rpartition(f'\n{_ERROR_MARK}')
         cause = said[2].strip() if said[1] else ''

@@ -1,3 +1,5 @@
+"""`adcs balance` balances an air-bearing table, real or emulated."""
+
 from typing import Annotated
 
 import typer

@@ -1,3 +1,5 @@
+"""`adcs calibrate` makes one fit of a log, and writes its overlay."""
+
 import math
 from enum import Enum
 from pathlib import Path

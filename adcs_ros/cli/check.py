@@ -1,3 +1,5 @@
+"""`adcs check` tests the configuration, the sensors and the devices before a run."""
+
 import os
 from collections.abc import Iterator
 from typing import Any

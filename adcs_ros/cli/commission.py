@@ -1,3 +1,5 @@
+"""`adcs commission` calibrates a whole lab, step by step."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`adcs compare` sets runs side by side, or filters on one log."""
+
 import re
 from pathlib import Path
 from typing import Annotated

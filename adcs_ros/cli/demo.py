@@ -1,3 +1,5 @@
+"""`adcs demo` is a short live run of the preset `table_cage`."""
+
 from typing import Annotated
 
 import typer

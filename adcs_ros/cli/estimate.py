@@ -1,3 +1,5 @@
+"""`adcs estimate` replays a log through the estimator, and writes the results."""
+
 from typing import TYPE_CHECKING, Annotated
 
 import typer

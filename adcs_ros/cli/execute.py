@@ -1,3 +1,5 @@
+"""`adcs exec` runs any program, or one of our nodes, in the ROS environment."""
+
 import os
 import sys
 from typing import Annotated

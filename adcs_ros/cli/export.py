@@ -1,3 +1,5 @@
+"""`adcs export` writes the filter as a C library."""
+
 import shlex
 
 from adcs_ros.cli.options import Configs, Out, Overrides
@@ -13,7 +15,7 @@ def export(config: Configs, out: Out, overrides: Overrides = None) -> None:
     lab = done.roster.lab
     place = 'an orbit' if not lab else 'a cage' if lab.caged else 'a laboratory'
     say(f'Wrote the filter for {place} to {out}.')
-    say(f'It takes {", ".join(one.name for one in done.roster.members)}.')
+    say(f'It uses the samples of {", ".join(one.name for one in done.roster.members)}.')
     say(
         f'calibration.bin has {len(done.calibration)} bytes, and the checksum '
         f'{uplink.checksum(done.calibration):08X}.'

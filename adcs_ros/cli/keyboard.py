@@ -15,7 +15,7 @@ class Keyboard:
         self._rest, self._is_open = b'', True
 
     def confirms(self, is_prompting: bool) -> bool:
-        """Enter that was pressed before a prompt does not confirm it. A script's lines do wait."""
+        """Whether the prompt is confirmed. An early Enter is ignored, but piped lines are kept."""
         *lines, self._rest = (self._rest + self._read()).split(b'\n')
         self._lines += [line.decode(errors='replace').strip().lower() for line in lines]
         if self._lines[:1] and self._lines[0] in _ABORTS:

@@ -119,7 +119,7 @@ def _has_begun(config: Config, kinds: set[str], snapshot: Snapshot) -> bool:
 
 
 def _why_cut_short(config: Config, kinds: set[str], journal: Journal) -> str | None:
-    """The procedure's node writes it into the journal, but that may be on another host."""
+    """Why the procedure was aborted. Its marks come first: its journal may be on another host."""
     marks = config.timeline.marks
     if marks and marks[-1].state == PhaseState.ABORTED:
         return abort_sentence(marks[-1])
@@ -156,7 +156,7 @@ def _conclude(
     try:
         summary = write_live_results(folder, incidents, failure)
     except BaseException as error:
-        if failure:  # which matters more, and may be an order to switch off
+        if failure:  # the run's failure matters more, and may be an order to switch off
             warn(f'The results could not be written: {error}')
             raise RunError(failure) from None
         journal.write('failure', f'the results could not be written: {error}')

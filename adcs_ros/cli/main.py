@@ -77,4 +77,4 @@ def main() -> None:
         )
         sys.exit(1)
     finally:
-        gc.freeze()  # and sweeping them at exit is no use either
+        gc.freeze()  # skip the garbage collection at exit, which only takes time

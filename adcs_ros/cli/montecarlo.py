@@ -1,3 +1,5 @@
+"""`adcs montecarlo` simulates and replays many runs, and pools their errors."""
+
 from typing import Annotated
 
 import typer
@@ -20,12 +22,12 @@ Vary = Annotated[
         help='[one, another], uniform(a, b), loguniform(a, b) or normal(mean, sigma).',
     ),
 ]
-Seed = Annotated[int, typer.Option(metavar='N', min=0, help='Of the whole campaign.')]
+Seed = Annotated[int, typer.Option(metavar='N', min=0, help='The seed of the whole campaign.')]
 FixedStart = Annotated[
     bool, typer.Option('--fixed-start', help='Keep the configured initial state.')
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar='ADDRESS', help='Of a dask.distributed cluster.')
+    str | None, typer.Option(metavar='ADDRESS', help='The scheduler of a dask.distributed cluster.')
 ]
 
 
@@ -33,7 +35,9 @@ def montecarlo(
     out: OptionalOut = None,
     config: OptionalConfigs = None,
     overrides: Overrides = None,
-    runs: Annotated[int, typer.Option(metavar='N', min=1, max=10**6, help='Of each case.')] = 40,
+    runs: Annotated[
+        int, typer.Option(metavar='N', min=1, max=10**6, help='Runs of each case.')
+    ] = 40,
     duration: Duration = 5700,
     vary: Vary = None,
     seed: Seed = 0,

@@ -1,3 +1,5 @@
+"""`adcs play` publishes a bag on its topics."""
+
 from pathlib import Path
 from typing import Annotated
 

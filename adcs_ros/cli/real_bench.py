@@ -23,7 +23,7 @@ _CHOICES: dict[str, Literal['repeat', 'skip', 'stop']] = {
 
 
 class RealTable:
-    """Its sliders' board is opened at once, so that a wrong port shows before the first swing."""
+    """A real table. It connects to the sliders at once, so that a wrong port shows early."""
 
     def __init__(
         self, config: Config, folder: Path, seconds: float, ros_arguments: Sequence[str]
@@ -94,7 +94,7 @@ class RealBench:
         wait_for(request, 'To begin,')
 
     def after_failure(self, step: CommissioningStep) -> Literal['repeat', 'skip', 'stop']:
-        """The check guards the coils against a wrong unit, so only --skip passes it by."""
+        """The check guards the coils against a wrong unit, so only --skip can skip it."""
         skip = 's to skip it, ' * (step.name != CHECK)
         while True:
             choice = _CHOICES.get(answer(f'Press Enter to repeat it, {skip}or q to quit. ')[:1])

@@ -1,3 +1,5 @@
+"""`adcs reproduce` runs the papers' experiments."""
+
 import re
 from typing import Annotated
 
@@ -14,7 +16,7 @@ def reproduce(
     ] = None,
     out: OptionalOut = None,
     runs: Annotated[
-        int | None, typer.Option(metavar='N', min=1, help='At most, of each experiment.')
+        int | None, typer.Option(metavar='N', min=1, help='The most runs of each experiment.')
     ] = None,
     workers: Workers = None,
 ) -> None:

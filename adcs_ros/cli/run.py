@@ -1,3 +1,5 @@
+"""`adcs run` runs a testbed live. `live_run` does the work."""
+
 from typing import Annotated
 
 import typer

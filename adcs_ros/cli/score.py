@@ -1,3 +1,5 @@
+"""`adcs score` scores another filter's attitudes against a truth."""
+
 from pathlib import Path
 from typing import Annotated
 

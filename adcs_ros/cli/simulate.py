@@ -1,3 +1,5 @@
+"""`adcs simulate` emulates a testbed without ROS, and writes a bag."""
+
 import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -123,7 +123,7 @@ class StatusDisplay:
             self._live.stop()
 
     def echo(self, line: str) -> None:
-        say(line)  # Rich lifts it above the table
+        say(line)  # Rich prints the line above the live table
 
     def show(self, snapshot: Snapshot, elapsed: float) -> None:
         if self._live:

@@ -1,3 +1,5 @@
+"""`adcs verify` judges many simulated runs against the requirements."""
+
 from typing import Annotated
 
 import typer
@@ -19,7 +21,10 @@ def verify(
     runs: Annotated[
         int | None,
         typer.Option(
-            metavar='N', min=1, max=10**5, help='Of each case; by default what fits a few minutes.'
+            metavar='N',
+            min=1,
+            max=10**5,
+            help='Runs of each case; by default what fits a few minutes.',
         ),
     ] = None,
     duration: Annotated[

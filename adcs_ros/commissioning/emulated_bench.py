@@ -25,12 +25,12 @@ from adcs_ros.simulation import Stage, write_bag
 from adcs_ros.validation.errors import RunError
 
 _REACH = 0.8  # of the tilt at which the table meets its stop
-_WIDEST = math.radians(40)  # to which anybody would rock a table
-_INSTANT = 1e-3  # s
+_WIDEST = math.radians(40)  # the furthest that an operator would tilt a table
+_INSTANT = 1e-3  # s; the step for differentiating the attitude
 
 
 def hand(take: str, t: Array, tilt_limit: float) -> Array:
-    """The attitudes at these seconds. No two periods are related, so nothing repeats."""
+    """The attitudes that the operator gives the table. The periods differ, so nothing repeats."""
 
     def wave(period: float) -> Array:
         return np.sin(2 * np.pi * t / period)
@@ -52,7 +52,7 @@ def hand(take: str, t: Array, tilt_limit: float) -> Array:
 
 
 class EmulatedBench:
-    """It opens no device. The fits see only its recordings, each of which has noise of its own."""
+    """A bench with no devices. The fits see only its recordings, each with noise of its own."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
         self._say = say

@@ -1,4 +1,4 @@
-"""Leading through the steps that a folder still needs, on whatever bench there is."""
+"""Leads the operator through the steps that are still to do, on a real or an emulated bench."""
 
 import contextlib
 from collections.abc import Callable, Collection, Sequence
@@ -31,7 +31,7 @@ class Bench(Protocol):
         """Raises RunError if anything is wrong."""
 
     def ask(self, request: str) -> None:
-        """Returns once it has been done."""
+        """Returns once the operator has done what is requested."""
 
     def after_failure(
         self, step: CommissioningStep
@@ -40,12 +40,12 @@ class Bench(Protocol):
     def recording(
         self, take: str, config: Config, place: Path, longest: float
     ) -> AbstractContextManager[Callable[[float], None]]:
-        """It gives a function that returns once the bag in that place has so many seconds."""
+        """Starts recording. It yields a function that waits until the bag has so many seconds."""
 
     def table(self, config: Config, place: Path, seconds: float) -> SwingingTable: ...
 
     def world_keys(self, config: Config, overlay: dict[str, Any]) -> dict[str, Any]:
-        """What an overlay needs besides, so that it does not change an emulated testbed."""
+        """The keys that keep an emulated testbed's equipment unchanged under this overlay."""
 
 
 class Guide:
@@ -57,7 +57,7 @@ class Guide:
         self._say = lambda text: say(_for_here(text))
         self.succeeded: set[str] = set()
         self.failures: dict[str, str] = {}
-        """By step: why it has not been done."""
+        """Why each failed step has failed, by its name."""
 
     def run(self, redo: Collection[str] = (), skip: Collection[str] = ()) -> None:
         folder = self._folder
@@ -117,7 +117,7 @@ class Guide:
         return True
 
     def _fit(self, step: CommissioningStep) -> tuple[Outcome, Path]:
-        """From the recording that the step before has used, if that is of the same kind."""
+        """Reuses the previous step's recording if it is of the same kind, or else records anew."""
         assert step.take and step.fit
         folder, take = self._folder, step.take
         config = set_for(take, folder.config_for(step))
@@ -159,7 +159,7 @@ class Guide:
         return step.fit(read_take(place, config)), place
 
     def _judge_for_later_steps(self, step: CommissioningStep, log: Log) -> None:
-        """What more motion cannot mend is left for the later step to say."""
+        """Raises Undetermined if a later step needs more motion. Its other errors can wait."""
         for other in self._folder.owed():
             if other.fit and other.judges_motion and other.take == step.take and other != step:
                 try:
@@ -193,7 +193,7 @@ class Guide:
             self._bench.table(config, place, _SWING_TIME * self._scale),
             place,
             _ROUNDS,
-            lambda: folder.note(step, 'to do', ['It has been begun.'], overlay=overlay),
+            lambda: folder.note(step, 'to do', ['The balancing is not finished.'], overlay=overlay),
         )
         if not balancing.is_balanced:
             raise Undetermined(' '.join(s for s in sentences if s is sentences[0] or 'travel' in s))
@@ -201,7 +201,7 @@ class Guide:
 
 
 def _for_here(text: str) -> str:
-    """Without the advice to make by hand a recording that a step makes by itself."""
+    """The text without the advice to record a sweep, since commissioning records its own."""
     return text.replace(f' {SWEEP_ADVICE}', '')
 
 

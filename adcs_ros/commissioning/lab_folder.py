@@ -1,6 +1,6 @@
-"""The folder: the equipment, the state of each step, and every result that it has ever had.
+"""The folder of `adcs commission`: the equipment, each step's state, and all results so far.
 
-Only the record says which results are in force, and it is replaced whole. So the folder is a
+Only commission.json says which results are in force, and it is replaced whole. So the folder is a
 consistent calibration whenever the command is stopped.
 """
 
@@ -75,7 +75,7 @@ class Folder:
         ]
 
     def adopt(self) -> None:
-        """Takes the folder for this command alone, and the equipment as it is now."""
+        """Locks the folder, stores the equipment, and outdates the steps that it has changed."""
         make_folder(self.path)
         self._lock = os.open(self.path, os.O_RDONLY)
         try:
@@ -101,7 +101,7 @@ class Folder:
         return [step for step in self.steps if self.entries[step.name]['state'] not in SETTLED]
 
     def config_for(self, step: CommissioningStep) -> Config:
-        """With the results of the steps before it. A balancing goes on from its own too."""
+        """The equipment with the overlays of the earlier steps. `balance` also gets its own."""
         count = self.steps.index(step) + (step.name == BALANCE)
         earlier = [self.entries[one.name] for one in self.steps[:count]]
         overlays = [self.path / entry['overlay'] for entry in earlier if 'overlay' in entry]
@@ -121,7 +121,7 @@ class Folder:
     def note(
         self, step: CommissioningStep, state: str, remarks: Sequence[str], **files: Path
     ) -> None:
-        """With an `overlay` among the files, the step has a new result."""
+        """Records a step's state. An `overlay` among the files outdates the steps that need it."""
         entry: dict[str, Any] = {
             'state': state,
             'date': time.strftime('%Y-%m-%dT%H:%M:%S%z'),
@@ -192,7 +192,7 @@ class Folder:
                 self._outdate(step, f'It builds on the step {name}, which has changed.')
 
     def _equipment_text(self) -> str:
-        """As it was written, but for the paths in it, which would not hold from this folder."""
+        """The equipment as it was written, with its paths resolved so that the folder can move."""
         data, stored = merge(self._layers), self.equipment.stored()
         if 'program' in data.get('cage', {}):
             data['cage']['program'] = stored['cage']['program']

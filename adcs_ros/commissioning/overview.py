@@ -9,7 +9,7 @@ from adcs_ros.commissioning.lab_folder import Folder
 from adcs_ros.reports.page import Page
 
 DETAILS = 'details.json'
-"""Beside a step's overlay: what the page shows of it, so that the page can be made again."""
+"""The file beside each overlay that has the step's advice, table and plots for the page."""
 
 
 def verdict(folder: Folder) -> str:

@@ -24,7 +24,7 @@ _LAMP_KEY = 'environment.lab.sun'
 
 
 def fit_delays(log: Log) -> Outcome:
-    """Photodiodes give no direction until they are calibrated, so their own step times them."""
+    """The delays of all sensors but photodiodes, which give no direction until `fit_diodes`."""
     sensors = log.config.sensors
     return FITS['clock'](_with_only(log, [n for n in sensors if sensors[n].type != 'photodiodes']))
 
@@ -35,7 +35,7 @@ def _with_only(log: Log, names: Collection[str]) -> Log:
 
 
 def _with_keys(log: Log, keys: dict[str, dict[str, Any]]) -> Log:
-    """`keys` are by sensor."""
+    """The log with these settings changed. `keys` has them by the sensor's name."""
     sensors = dict(log.config.sensors)
     for name, own in keys.items():
         sensors[name] = sensors[name].model_validate(sensors[name].model_dump() | own)
@@ -43,7 +43,7 @@ def _with_keys(log: Log, keys: dict[str, dict[str, Any]]) -> Log:
 
 
 def fit_arrays(log: Log) -> Outcome:
-    """Their delays come first: 30 ms on a rocking table is a degree."""
+    """The thermal arrays' delays are fitted first, since 30 ms on a rocking table is a degree."""
     found, delays = JointFit(log), Outcome()
     for name in [s.name for s in found.streams if s.name in arrays_among(log.config.sensors)]:
         delay, sigma = found.value(name, 'delay')[0], found.sigma(name, 'delay')[0]
@@ -55,7 +55,7 @@ def fit_arrays(log: Log) -> Outcome:
 
 
 def _timed(kind: str, log: Log, delays: Outcome) -> Outcome:
-    """A fit with these delays, which are then part of its result."""
+    """Makes the fit of this kind with the delays applied, and adds the delays to its result."""
     offsets = delays.overlay.get('sensors', {})
     outcome = FITS[kind](_with_keys(log, offsets))
     for name, keys in offsets.items():
@@ -77,7 +77,7 @@ def fit_diodes(log: Log) -> Outcome:
         _leave_out_the_mount(log, name, outcome)
     del outcome.overlay['environment']
     lamp = outcome.findings.pop(_LAMP_KEY)
-    if LAMP not in found.seen:  # or else the step before has shown it better
+    if LAMP not in found.seen:  # otherwise the step `lab` has measured the lamp better
         laboratory.write_direction(log, LAMP, np.array(lamp.value), np.array(lamp.sigma), outcome)
     return outcome
 
@@ -85,11 +85,12 @@ def fit_diodes(log: Log) -> Outcome:
 def fit_the_rest(log: Log) -> Outcome:
     """As `calibrate all`, but without thermal arrays, as far as the others can do without them.
 
-    That fit holds the arrays' mounts and frees their parallax, which in so narrow a view passes for
-    a turn of the whole body. So another sensor carries the arrays' axes through it.
+    That fit holds the arrays' mounts and frees their parallax, which in so narrow a view looks like
+    a turn of the whole body. So another sensor is aligned to the arrays, and defines the axes.
     """
     config, anchor = log.config, None
-    settings = config.estimator.model_copy(update={'process': 'gyro'})  # no model knows the hand
+    # the hand's torque is unknown
+    settings = config.estimator.model_copy(update={'process': 'gyro'})
     sensors, arrays = dict(config.sensors), arrays_among(config.fused().sensors)
     if arrays:
         found = JointFit(log)
@@ -116,9 +117,9 @@ def fit_the_rest(log: Log) -> Outcome:
 
 
 def _until_nothing_is_left(log: Log) -> Outcome:
-    """An overlay leaves out the errors that were too small to find, though the fit leant on them.
+    """Repeats `calibrate all` on top of its own overlay, until it finds nothing more.
 
-    What that leaves over shows in a further fit, which starts from the overlay.
+    An overlay omits the errors that were too small to report, so one pass can leave some error.
     """
     outcome = latest = FITS['all'](log)
     keys: dict[str, dict[str, Any]] = {}
@@ -129,15 +130,15 @@ def _until_nothing_is_left(log: Log) -> Outcome:
             break
         latest = FITS['all'](_with_keys(log, keys))
     outcome.overlay['sensors'] = keys
-    if passes > 1:  # of the calibrated sensors, and no longer of the raw ones
+    if passes > 1:  # keep only the advice that still holds for the calibrated sensors
         outcome.advice = [text for text in outcome.advice if text in latest.advice]
     return outcome
 
 
 def _leave_out_the_mount(log: Log, name: str, outcome: Outcome) -> None:
-    """A turn that all the diodes share is a mount, theirs or the others', which a later step fits.
+    """Removes the turn that all the diodes share: a mounting error, which a later step fits.
 
-    A diode that then faces as a configured one does, within its uncertainty, gets that normal.
+    A normal that then matches a configured one, within its uncertainty, is set to that one.
     """
     sensor, keys = log.config.sensors[name], outcome.overlay['sensors'][name]
     assert isinstance(sensor, Photodiodes)
@@ -158,5 +159,5 @@ def _leave_out_the_mount(log: Log, name: str, outcome: Outcome) -> None:
     del keys['parallax']  # it goes with the mount
     outcome.verdicts.append(
         f'They share a turn of {np.degrees(back.magnitude()):.2f}°, which is left to the mounts. '
-        f'Beyond that, {(~agrees).sum()} of them are off their faces.'
+        f'Beyond that, {(~agrees).sum()} of them differ from every configured normal.'
     )

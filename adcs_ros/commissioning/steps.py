@@ -1,4 +1,4 @@
-"""The steps, in the order of what each needs."""
+"""The steps of `adcs commission`. Each comes after the steps that it builds on."""
 
 import dataclasses
 import hashlib
@@ -40,7 +40,7 @@ class CommissioningStep:
     """Whether a recording goes on until this step can use it, even if another step began it."""
 
     def fingerprint(self, equipment: Config) -> str:
-        """It changes when the equipment changes in a way that outdates the step's result."""
+        """A hash of the settings that the step's result depends on."""
         stored = equipment.model_dump(mode='json', exclude_defaults=True)
         if self.name == CHECK:
             return _digest(stored)
@@ -68,7 +68,7 @@ def _digest(data: Any) -> str:
 
 
 def _has(*kinds: str) -> Callable[[Config], bool]:
-    """All of these types of sensor, on the table."""
+    """A test of whether the table carries a sensor of each of these types."""
 
     def has(config: Config) -> bool:
         fixed = config.cage.reference if config.cage else None

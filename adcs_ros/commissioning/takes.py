@@ -26,9 +26,9 @@ class Take:
     cage: Literal['off', 'sweep', 'wander']
     seconds: float
     shortest: float
-    """Below so many seconds no fit can succeed, however the length is scaled."""
+    """The fewest seconds that a fit needs. `--scale` shortens no recording below this."""
     stretches: tuple[float, ...] = (1.0, 1.5, 2.0, 3.0)
-    """The multiples of its length at which it is tried, until it is enough."""
+    """The fit is tried at each of these multiples of `seconds`, until it succeeds."""
 
 
 STILL = Take(
@@ -37,7 +37,7 @@ STILL = Take(
     'off',
     seconds=120,
     shortest=35,
-    stretches=(1.0,),  # more would not undo a bump
+    stretches=(1.0,),  # a longer recording would still hold the bump that spoilt it
 )
 TURNING = Take(
     'turning',
@@ -68,7 +68,7 @@ ROCKING = Take(
 
 
 def set_for(take: Take, config: Config) -> Config:
-    """Nothing acts on the table but the operator, and nothing spoils the samples or the light."""
+    """The configuration for a recording: no faults, no procedure, and the take's cage program."""
     free = left_alone(config).stored()
     keys: dict[str, Any] = {}
     if take.cage != 'wander' and not config.is_simulated():
@@ -86,13 +86,13 @@ def set_for(take: Take, config: Config) -> Config:
 def with_field_program(
     take: Take, config: Config, folder: Path, least: float, longest: float
 ) -> Config:
-    """For `wander`: a field that takes every direction, as a table in the folder."""
+    """For `wander`: has the cage play a field of every direction, which is saved as field.csv."""
     if take.cage != 'wander' or not config.guards_cage():
         return config
     assert config.cage
     coils, t = config.coils(), np.arange(0, longest + _FIELD_STEP, _FIELD_STEP)
     periods = _FIELD_PERIODS * min(least / _FIELD_PERIODS.max(), 1)
-    # About no field at all, or as near to that as leaves each coil room to swing.
+    # Swing about zero field, or as near to zero as each coil's range of current allows.
     swing = np.minimum(
         _FIELD / np.linalg.norm(coils.matrix, axis=0), (coils.highest - coils.lowest) / 2
     )
@@ -105,7 +105,7 @@ def with_field_program(
 
 
 def read_take(folder: Path, config: Config) -> Log:
-    """With the calibration as it is now, which may be newer than the recording's."""
+    """Reads a recording with the present calibration, which may be newer than its own."""
     log = read_layered(folder / 'bag', [Layer('the configuration', config.stored())], whole=False)
     if log.cage_field and config.sets_currents():
         currents = load_config(folder / 'config.yaml').coils().currents(log.cage_field.values)

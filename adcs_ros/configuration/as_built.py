@@ -32,7 +32,7 @@ _LAST_RESORTS = 'gyro', 'magnetometer'
 
 
 def defining_sensor(config: Testbed) -> str | None:
-    """The one whose axes are the body's by definition, so that its mount has no error."""
+    """The sensor whose axes are the body's by definition, so that its mount has no error."""
     sensors = observers(config.fused().sensors, config.world())
     ranked = [
         name
@@ -69,7 +69,7 @@ class AsBuilt:
         assert self.config.truth
         settings = self.config.truth.onboard
         if any(actuator.type == 'magnetorquers' for actuator in self.config.actuators.values()):
-            settings = settings.model_copy(update={'pulse_dipole': 0.0})  # a controller has them
+            settings = settings.model_copy(update={'pulse_dipole': 0.0})  # the rods are commanded
         return Onboard.draw(settings, self.world, self._rng('truth', 'pulses'))
 
     def emulator(self, name: str) -> Emulator:
@@ -89,7 +89,7 @@ class AsBuilt:
             raise InputError(f'sensors.{name}: {problem}') from None
 
     def sensor(self, name: str) -> Sensor:
-        """With the keys that a perfect calibration would give it, apart from `slopes`."""
+        """The sensor with the keys that a perfect calibration would give it, but for `slopes`."""
         sensor = self._sensors[name]
         if not self._has_errors(name):
             return sensor
@@ -175,12 +175,12 @@ class AsBuilt:
         return slopes
 
     def _has_errors(self, name: str) -> bool:
-        """A cage's reference magnetometer is the standard that its field is held to."""
+        """A cage's reference magnetometer defines the true field, so it gets no errors."""
         is_standard = self.config.cage and self.config.cage.reference == name
         return not is_standard and self.config.sensors[name].type not in ('housekeeping', 'gps')
 
     def _rng(self, name: str, key: str) -> np.random.Generator:
-        """A stream for each error, so that none changes when another is added."""
+        """A random stream for each error, so that adding one error changes no other."""
         stream = zlib.crc32(f'{name}.{key}'.encode())
         return np.random.default_rng([errors_seed(self.config), stream])
 
@@ -241,5 +241,5 @@ class AsBuilt:
 
 
 def _frozen(value: Any) -> Any:
-    """As settings hold numbers: in nested tuples."""
+    """An array as nested tuples of floats, which is how settings hold it."""
     return tuple(map(_frozen, value)) if np.ndim(value) else float(value)

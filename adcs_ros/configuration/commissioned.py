@@ -19,7 +19,7 @@ SETTLED = 'done', 'skipped'
 def with_folders_opened(
     sources: Iterable[str | os.PathLike[str]],
 ) -> Iterator[str | os.PathLike[str]]:
-    """Files and presets pass as they are."""
+    """Replaces each commissioned folder by its files. Other sources pass unchanged."""
     for source in sources:
         folder = Path(source)
         if (folder / RECORD).is_file():
@@ -34,7 +34,7 @@ def with_folders_opened(
 
 
 def read_record(folder: Path) -> dict[str, Any]:
-    """Its `steps` are in order. Each has a `state`, and an `overlay` if one is in force."""
+    """Reads commission.json. Each of its `steps` has a `state`, and an `overlay` if one holds."""
     path = folder / RECORD
     try:
         record = json.loads(path.read_bytes())

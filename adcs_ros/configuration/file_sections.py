@@ -32,7 +32,7 @@ class CsvSettings(Settings):
     time: ColumnName | None = None
     """The column of stamps, by title or by number from 0. By default, one named like a time."""
     time_unit: Literal['s', 'ms', 'us', 'ns'] | None = None
-    """By default what the header says, or what makes a date of them, or else seconds."""
+    """The stamps' unit. By default the header's, or one that makes them dates, or else seconds."""
     time_format: Literal['hhmmss', 'hhmm', 'number'] | None = None
     """Whether a stamp such as 135730 is a time of day or a count. By default, as its steps show."""
     rate: float | None = Field(default=None, ge=1e-6, le=limits.RATE_HZ)
@@ -44,11 +44,11 @@ class CsvSettings(Settings):
     truth: tuple[ColumnName, ColumnName, ColumnName, ColumnName] | None = None
     """The columns of the true quaternion, x y z w. By default `truth_qx` and so on."""
     cage_field: _Three | None = None
-    """Those of the cage's field, T. By default `cage_field_x` and so on."""
+    """The columns of the cage's field, T. By default `cage_field_x` and so on."""
     cage_current: _Three | None = None
-    """Those of the commanded currents, A. By default `cage_current_x` and so on."""
+    """The columns of the commanded currents, A. By default `cage_current_x` and so on."""
     cage_polarity: _Three | None = None
-    """Those of their signs, if the currents have none."""
+    """The columns of the currents' signs, if the currents are logged without a sign."""
 
 
 class LogSettings(Settings):
@@ -64,4 +64,4 @@ class StoredFinding(Settings):
     sigma: float | tuple[float, ...] | None = None
     """Its standard uncertainty."""
     unit: str = ''
-    """Of both."""
+    """The unit of `value` and `sigma`."""

@@ -33,7 +33,7 @@ class _Loader(yaml.SafeLoader):
     """Reads 7e-7 as a number, as YAML 1.2 does, and refuses a key that is given twice."""
 
     def construct_document(self, node: yaml.Node) -> Any:
-        """Measure it first: merging aliases would take as long as their expansion."""
+        """Checks the size first, since expanding nested aliases can take very long."""
         pending, count = [(node, 1)], 1
         while pending:
             parent, depth = pending.pop()
@@ -50,7 +50,7 @@ class _Loader(yaml.SafeLoader):
         return super().construct_document(node)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        """And give up on deep brackets at once, since scanning them takes quadratic time."""
+        """Refuses deeply nested brackets at once, since scanning them takes quadratic time."""
         if self.flow_level > limits.CONFIG_DEPTH:
             raise ValueError(_TOO_LARGE)
         return super().compose_node(parent, index)
@@ -86,7 +86,7 @@ class Overlay(dict[str, Any]):
     """What `calibrate` found, as keys of a configuration."""
 
     base: Config | None = None
-    """What the log was read with. It goes underneath, unless another source lists the sensors."""
+    """The log's configuration. It is the bottom layer, unless another source lists the sensors."""
     remarks: Sequence[str] = ()
 
 
@@ -112,7 +112,7 @@ def load_config(
 
 
 def lists_sensors(layers: Sequence[Layer]) -> bool:
-    """As opposed to adjusting sensors that are listed elsewhere."""
+    """Whether the layers define sensors, rather than only adjust those of another source."""
     sensors = merge(layers).get('sensors') or {}
     return not isinstance(sensors, dict) or any(
         isinstance(s, dict) and 'type' in s for s in sensors.values()
@@ -162,7 +162,7 @@ def removed_sections(layers: Iterable[Layer]) -> set[str]:
 
 
 def resolve(layers: Sequence[Layer]) -> Config:
-    for layer in layers:  # each by itself, since a later one would hide it
+    for layer in layers:  # a later layer's `format` would hide an earlier one's
         if (found := layer.data.get('format', FORMAT)) != FORMAT:
             raise InputError(
                 f'{layer.origin}: format {found} is not known to this release, which reads format '

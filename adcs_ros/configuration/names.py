@@ -56,7 +56,8 @@ def with_actuators(sensors: Any, actuators: Mapping[str, Actuator]) -> Any:
             given = sensors.get(report, {})
             given = given.model_dump() if isinstance(given, Sensor) else given
             if isinstance(given, dict) and given.get('measures') == 'torquer_commands':
-                given = {'fuse': given.get('fuse', True)}  # it stood in for rods, and gives way
+                # the actuator's own report replaces this housekeeping
+                given = {'fuse': given.get('fuse', True)}
             if not isinstance(given, dict) or given.get('type', 'actuator') != 'actuator':
                 raise ValueError(f'"{report}" is needed for actuators.{name}; rename one of them')
             sensors[report] = given | keys

@@ -12,7 +12,7 @@ Faults = Mapping[str, Sequence[Fault]]
 
 
 def emulated_faults(config: Config) -> Faults:
-    """Those that a run or a simulation of this configuration puts into the samples themselves."""
+    """The faults that a run or a simulation of this configuration has already put into samples."""
     return {name: config.faults_of(name) for name in config.emulated()}
 
 

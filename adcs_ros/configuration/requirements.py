@@ -49,6 +49,6 @@ class Requirements(Settings):
             )
         if self.recovery_s and not (self.recovered_deg or self.knowledge_deg):
             raise ValueError(
-                'recovery_s needs recovered_deg or knowledge_deg, to tell a recovery by'
+                'recovery_s needs recovered_deg or knowledge_deg, to define a recovery'
             )
         return self

@@ -16,7 +16,7 @@ from adcs_ros.configuration.loading import Layer, layer_at, parse_value
 from adcs_ros.configuration.schema import Config
 
 _READ_AS_TRUTH = {'y', 'Y', 'n', 'N'}
-"""By ROS, in a file that `ros2 param dump` has written without quotes."""
+"""ROS reads these as booleans in a file from `ros2 param dump`, which leaves them unquoted."""
 
 
 class Key(NamedTuple):
@@ -26,7 +26,7 @@ class Key(NamedTuple):
 
 
 def as_parameters(config: Config) -> Iterator[Key]:
-    """Given back as parameters, they make the same configuration."""
+    """Every key as a parameter. A node that is given them all has the same configuration."""
     yield from _of_section(config, config.stored(), '')
 
 
@@ -67,7 +67,7 @@ def _of_value(value: Any, stored: Any, name: str, description: str) -> Iterator[
 
 
 def _types_of(name: str) -> list[Any]:
-    """Those of a key. One that takes a text, as a controller's command does, keeps its braces."""
+    """The types that a key accepts. A key that takes text, such as "{x} {y}", is not YAML."""
     sections: list[type[BaseModel]] = [Config]
     annotations: list[Any] = []
     for part in name.split('.'):

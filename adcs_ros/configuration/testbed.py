@@ -41,7 +41,7 @@ from adcs_ros.world.world_settings import (
 )
 
 FORMAT = 1
-"""Of configurations, and of the bags and summaries that carry them."""
+"""The format version of configurations, and of the bags and summaries that carry them."""
 
 
 class Testbed(Settings):
@@ -84,7 +84,7 @@ class Testbed(Settings):
 
     @property
     def timeline(self) -> Timeline:
-        """Of the run that this describes. Copies share it, and a bag stores it as messages."""
+        """The run's phases and lamp switches. Copies share it, and a bag stores it as messages."""
         return self._timeline
 
     def with_timeline(self, timeline: Timeline) -> Self:
@@ -106,7 +106,7 @@ class Testbed(Settings):
         return *self.sensors[sensor].faults, *self.phase_faults(sensor)
 
     def procedure_seconds(self) -> float:
-        """The longest that it can take, apart from its prompts."""
+        """The longest that the procedure can take, apart from waiting at its prompts."""
         return sum(phase.longest for phase in self.procedure)
 
     def switches_lamp(self) -> bool:
@@ -118,7 +118,7 @@ class Testbed(Settings):
         return Space(orbit) if orbit and self.lamp and self.lamp.follows_orbit else None
 
     def fused(self) -> Self:
-        """With only the sensors that the estimator is to use."""
+        """A copy with only the sensors that the estimator is to use."""
         reference = self.cage.reference if self.cage else None
         sensors = {name: s for name, s in self.sensors.items() if s.fuse and name != reference}
         if all(isinstance(sensor, ActuatorReport) for sensor in sensors.values()):
@@ -131,7 +131,7 @@ class Testbed(Settings):
         return process == 'dynamics' or bool(not process and self.spacecraft.inertia)
 
     def for_estimator(self) -> Self:
-        """The same, if they are enough. A calibration or a check can do with fewer."""
+        """As `fused`, but it raises InputError if the estimator cannot run on those sensors."""
         fused = self.fused()
         driven = not self.may_use_dynamics() and not self.estimator.filter.endswith('triad')
         if driven and not any(sensor.type == 'gyro' for sensor in fused.sensors.values()):
@@ -171,7 +171,7 @@ class Testbed(Settings):
             return FieldProgram(self.cage, self.coils(), None)
         if self.cage.program == 'orbit' and (orbit := self.caged_orbit()):
             return FieldProgram(self.cage, self.coils(), orbit)
-        if any(phase.field for phase in self.procedure):  # between those, no current flows
+        if any(phase.field for phase in self.procedure):  # between such phases, no current flows
             room = Samples(np.zeros(1), self.coils().room_field[None])
             return FieldProgram(self.cage, self.coils(), room)
         return None
@@ -216,7 +216,7 @@ class Testbed(Settings):
         return wheels if self.truth and self.truth.pointing else []
 
     def from_truth(self) -> list[str]:
-        """The sensors whose samples a simulated truth gives: those, and the actuators' reports."""
+        """The sensors that a simulated truth publishes: its wheels, and the actuators' reports."""
         reports = [
             name
             for name, sensor in self.sensors.items()
@@ -225,7 +225,7 @@ class Testbed(Settings):
         return self.wheel_telemetry() + reports * self.is_simulated()
 
     def commands(self) -> Commands:
-        """For actuators that have not been given any yet."""
+        """The actuators' commands, before any has been given."""
         return Commands(self.actuators)
 
     def topic(self, name: str) -> str:
@@ -259,7 +259,7 @@ class Testbed(Settings):
         ]
 
     def board_sensors(self) -> list[str]:
-        """Those of them whose samples the board sends, as opposed to its commands."""
+        """The sensors of `from_link` that the board measures, without its actuators' commands."""
         return [name for name in self.from_link() if name not in self.actuators]
 
     def emulated(self) -> list[str]:
@@ -272,7 +272,7 @@ class Testbed(Settings):
         ]
 
     def own_sensors(self) -> list[str]:
-        """The names of those that our nodes publish: emulated, or by a driver, truth or link."""
+        """The sensors that our nodes publish: emulated, or from a driver, the truth or the link."""
         driven = [n for n, s in self.sensors.items() if s.source not in (None, 'topic', 'emulated')]
         return self.emulated() + driven + self.from_truth() + self.from_link()
 
@@ -306,7 +306,7 @@ class Testbed(Settings):
         return [] if self.is_simulated() else unmounted
 
     def stored(self) -> dict[str, Any]:
-        """Every value, defaults too, so that it means the same if a default changes."""
+        """Every value, defaults too, so that a file keeps its meaning if a default changes."""
         data = self.model_dump(mode='json', exclude_none=True)
         if not self.procedure:  # so that a release without procedures reads it too
             del data['procedure']

@@ -21,10 +21,10 @@ _ROUNDING = 1e-14  # what is left of no error after a product with an inverse
 
 @dataclass(frozen=True)
 class TrueError:
-    """Beyond what the configuration says. One that drifts has its value at the end of the run."""
+    """An error that the configuration does not know. One that drifts has its last value."""
 
     sensor: str
-    """Its name, or `orbit` for the orbit's clock, or `cage`."""
+    """The sensor's name, or `orbit` for the orbit's clock, or `cage`."""
     kind: str
     value: list[float]
     source: str = ''
@@ -32,7 +32,7 @@ class TrueError:
 
 
 def true_errors(built: AsBuilt, emulators: Mapping[str, Emulator]) -> list[TrueError]:
-    """Those that are not zero, once the emulators have run."""
+    """The errors that are not zero. Call it after the emulators have run."""
     errors = [_error('orbit', 'time_offset', built.clock_error)]
     for name, emulator in emulators.items():
         errors += [error for error in _of_sensor(built, name, emulator) if error not in errors]
@@ -74,7 +74,7 @@ def _of_sensor(built: AsBuilt, name: str, emulator: Emulator) -> Iterator[TrueEr
 def _offsets(
     built: AsBuilt, name: str, told: DependentSensor, emulator: Emulator
 ) -> Iterator[TrueError]:
-    """The offset is that where `varies_with` reads zero. What it does not name is part of it."""
+    """The slopes, and the offset with `varies_with` at zero. Other influences count as offset."""
     slopes = built.unknown_slopes(name)
     unnamed = slopes.copy()
     for source in told.varies_with:

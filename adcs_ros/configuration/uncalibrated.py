@@ -63,7 +63,7 @@ def keys_to_keep(config: Testbed, overlay: dict[str, Any]) -> dict[str, Any]:
 
 
 def uncalibrated(config: Testbed) -> Testbed:
-    """Equipment that the configuration no longer has is passed over."""
+    """The configuration with `truth.as_built` applied. Keys of absent equipment are ignored."""
     if not config.truth or not (kept := config.truth.as_built):
         return config
     sensors = {
@@ -79,7 +79,7 @@ def uncalibrated(config: Testbed) -> Testbed:
 
 
 def cage_error(told: Testbed, built: Testbed) -> Array | None:
-    """(3, 4), from the field that the cage reports, and a 1, to the field that it makes."""
+    """The (3, 4) matrix that takes [reported field, 1] to the field that the cage really makes."""
     cage = told.cage
     if not cage or built is told or cage.has_controller or cage.reference:
         return None

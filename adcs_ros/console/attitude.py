@@ -33,7 +33,7 @@ class Pairing:
 
 
 def vector_sensors(config: Config) -> list[str]:
-    """Those that see a direction from the body, the thermal arrays' included."""
+    """The sensors on the body that measure a direction, with `ir_sun` and `ir_nadir`."""
     world, fixed = config.world(), config.cage.reference if config.cage else None
     return [
         name
@@ -56,7 +56,7 @@ class ShownAttitudes:
         self._estimates = Estimates(np.concatenate([old, new.rows])[-_MOST_ESTIMATES:])
 
     def paired(self, source: RecentAttitudes, now: float) -> Pairing | None:
-        """At the newest of its stamps that the truth covers."""
+        """A source's newest attitude for which there is a truth, together with that truth."""
         theirs, truth = source.get(now), self.truth.get(now)
         if not theirs or not truth:
             return None
@@ -68,7 +68,7 @@ class ShownAttitudes:
         return Pairing(float(samples.t[-1]), unit(samples.values[-1]), true_q[-1])
 
     def view(self, now: float) -> dict[str, Any] | None:
-        """In degrees. Until something has been observed there is a status, but no attitude."""
+        """The estimate for the page, in degrees. Before any direction it is only a status."""
         if not (ours := self.ours.get(now)) or not (estimates := self._estimates):
             return None
         pairing, row = self.paired(self.ours, now), len(estimates) - 1
@@ -98,7 +98,7 @@ class ShownAttitudes:
         }
 
     def _vectors(self, ours: KnownAttitude, now: float) -> dict[str, Array]:
-        """In reference axes, by the estimate for each one's stamp. Right ones stand still."""
+        """Each sensor's latest direction in reference axes. A correct one matches its reference."""
         found = {}
         for name, recent in self.vectors_body.items():
             if seen := recent.get(now):

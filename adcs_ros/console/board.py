@@ -1,4 +1,4 @@
-"""The run as the console knows it. Its node puts in what it hears, and `tick` posts the result."""
+"""The console's picture of the run. The node adds what it receives, and `tick` posts it."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -55,7 +55,7 @@ class Board:
         self._config = config
 
     def add_sample(self, name: str, raw: Samples, now: float) -> None:
-        """Of one of `attitudes.vectors_body`."""
+        """Takes a raw sample of one of the sensors in `attitudes.vectors_body`."""
         seen = self._config.sensors[name].in_body_si(raw, self.thermal.world)
         if seen:
             self.attitudes.vectors_body[name].put(seen, now)

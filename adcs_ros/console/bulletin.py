@@ -39,7 +39,7 @@ class Bulletin:
         self.rows, self.events = Roll(round(SPAN / TICK)), Roll(MOST_EVENTS)
 
     def post(self, **sections: Any) -> None:
-        """Each replaces the last of its name. None means that nothing recent is known."""
+        """Each section replaces the last of its name. None means that nothing recent is known."""
         self.sections |= {name: _encoded(value) for name, value in sections.items()}
 
 

@@ -18,13 +18,13 @@ SIDE = 3
 """The directions are cut up as a cube is, with this many cells along the side of a face."""
 _MOST_SAMPLES, _FEWEST_SAMPLES = 2000, 100
 _TRIAL_PERIOD = 5.0  # s
-_GROWTH = 1.5  # of the recording, after which a fit is worth trying without a new direction
+_GROWTH = 1.5  # once the recording is this much longer, the fit is tried even with no new direction
 _WEAKEST_FIELD = 5e-6  # T; in less, as in a nulled cage, noise and iron set the direction
 _LEVELS = ('nothing', 'hard_iron', 'soft_iron')
 
 
 def cells_of(directions: Array) -> Array:
-    """Numbered by face (+x, −x, +y, −y, +z, −z), then along the next two axes. Equal in angle."""
+    """Each direction's cell, numbered by face (+x, −x, +y, −y, +z, −z) and then by angle on it."""
     rows, axis = np.arange(len(directions)), np.abs(directions).argmax(axis=1)
     height = directions[rows, axis]
     cell = 2 * axis + (height < 0)
@@ -36,7 +36,7 @@ def cells_of(directions: Array) -> Array:
 
 class Coverage:
     def __init__(self, config: Config, name: str, worker: Executor) -> None:
-        """A fit takes longer than a stop may wait, so the worker makes it."""
+        """The worker makes the fits, so that they never delay the button that stops the cage."""
         self._sensor, self._name, self._worker = config.sensors[name], name, worker
         self._config = config.model_copy(update={'sensors': {name: self._sensor}})
         self._rows = np.empty((_MOST_SAMPLES, 7))

@@ -1,4 +1,4 @@
-"""The requirements over the last minute, by the judge that has the last word on the whole run."""
+"""The requirements over the last minute, judged by the same code as the whole run."""
 
 from collections import deque
 from typing import Any
@@ -27,7 +27,7 @@ class RunningRequirements:
         self._errors: _Stamped = deque(maxlen=round(SPAN / TICK))
 
     def add(self, truth: Samples | None, knowledge: Pairing | None) -> None:
-        """Once in a tick. The minute starts again if the truth stops, or its clock jumps back."""
+        """Call it once a tick. The minute restarts if the truth stops, or its clock jumps back."""
         if not truth or (self._truths and truth.t[-1] < self._truths[-1][0]):
             self._truths.clear()
             self._errors.clear()

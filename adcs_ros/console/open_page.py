@@ -1,6 +1,6 @@
 """One open page, on its socket.
 
-It gets a frame only after it has asked for one. So nothing queues up for a slow page: it misses
+A page gets a frame only after it has asked for one. So nothing queues up for a slow page: it misses
 the frames in between, and its next one has the newest of everything.
 """
 

@@ -31,7 +31,7 @@ _BODY_COMMANDS = {
 
 
 def command_plots(config: Config) -> dict[str, dict[str, Any]]:
-    """By topic. Those of an ideal torque or dipole are shown only once someone sends them."""
+    """The plots of commands, by topic. An ideal torque or dipole shows only once it is sent."""
     plots = {
         topics.command(name): {
             'title': f'Commands to {name}',

@@ -28,7 +28,7 @@ class Playback:
 
     @staticmethod
     def given() -> 'Playback | None':
-        """To this process, by the one that started it."""
+        """The playback that the parent process has put into this one's environment, if any."""
         text = os.environ.get(_VARIABLE)
         return Playback(*json.loads(text)) if text else None
 

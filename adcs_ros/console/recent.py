@@ -1,4 +1,4 @@
-"""Values that count only while their source keeps speaking."""
+"""Values that expire when their source stops publishing."""
 
 import math
 from typing import Generic, TypeVar
@@ -23,7 +23,7 @@ class Recent(Generic[T]):
         self.heard, self._patience = -math.inf, _LEAST_PATIENCE
 
     def put(self, value: T, now: float) -> None:
-        # It at most doubles, so that one outage does not pass for a slow source.
+        # The time-out at most doubles, so that one outage is not mistaken for a slow source.
         patience = min(_MISSED * (now - self.heard), 2 * self._patience)
         self._value, self.heard, self._patience = value, now, max(patience, _LEAST_PATIENCE)
 
@@ -32,7 +32,7 @@ class Recent(Generic[T]):
 
 
 class RecentAttitudes(Recent[KnownAttitude]):
-    """Those of the last few seconds, so that sources can be compared at one stamp."""
+    """The attitudes of the last few seconds, so that sources can be compared at one stamp."""
 
     def __init__(self, seconds: float) -> None:
         super().__init__()
@@ -42,7 +42,7 @@ class RecentAttitudes(Recent[KnownAttitude]):
         if not (new := new[is_attitude(new)]):
             return
         joined = Samples.join([self._value.samples, new]) if self._value else new
-        newest = new.t[-1]  # whatever is later is from before a jump of the clock
+        newest = new.t[-1]  # any later stamp is from before the clock jumped back
         rows = np.flatnonzero(joined.t <= newest)
         kept = max(int((joined.t[rows] >= newest - self._seconds).sum()), _MISSED)
         self.put(KnownAttitude(joined[rows[-min(kept, _MOST_ATTITUDES) :]]), now)

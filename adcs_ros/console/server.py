@@ -51,7 +51,7 @@ class Server:
         app.router.add_get('/report', self._report)
         app.router.add_get('/{name:[^/]*}', self._file)
         app.on_response_prepare.append(_add_headers)
-        # A malformed request is answered, and is no news for the terminal.
+        # A malformed request gets its error response, but prints nothing in the terminal.
         logging.getLogger('aiohttp.server').addFilter(_is_our_failure)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=_LAST_WORDS)
 

@@ -56,7 +56,7 @@ class ThermalFrames:
         t = stamps[np.abs(stamps - seen_at).argmin()]
         if not ours or abs(t - seen_at) > 0.75 / array.rate:
             return {}
-        # A free-running array has looked at another moment than the one that the marks are for.
+        # A free-running array took its frame at another moment than the marks', so turn them.
         known = ours.samples
         marked, seen = interpolate(np.array([t, seen_at]), known.t, unit(known.values))
         marks = {}

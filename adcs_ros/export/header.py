@@ -22,7 +22,7 @@ _PREAMBLE = """\
 
 
 class _Code(str):
-    """Text of our own, which goes in as it is."""
+    """C source, which goes into the header without quotes or escapes."""
 
 
 def header(roster: Roster) -> str:

@@ -19,14 +19,14 @@ from adcs_ros.world.world_settings import LabSettings
 START = 1.8e9
 """Unix seconds; as large as real stamps are, so that a float in place of a double shows."""
 STEP = -1
-"""In place of a sensor's number."""
+"""In place of a sensor's number, for a row that makes the filter take a step."""
 _PERIOD, _STEPS = 0.125, 16  # s, which a float holds exactly
 _FIRST_OBSERVED = 3  # the step by which the gyro's differences have settled
 _RATE, _SPEEDING = 0.1, 0.05  # rad/s, and the share of that which each second adds
 _SPIN_AXIS = unit((2.0, -1.0, 2.0))
 _SUN, _NADIR, _FIELD = (0.8, 0.0, 0.6), (0.0, -0.8, -0.6), (-2e-5, 2.5e-5, -2e-5)
 _DISTINCT_SINE = 0.2  # directions that are closer count as one
-_TRIES = 50  # of an attitude in which the Sun is on enough diodes
+_TRIES = 50  # random attitudes, of which the one that best lights the diodes is taken
 _FLAWLESS = {
     'bias_sigma': 0.0,
     'bias_walk': 0.0,
@@ -84,12 +84,12 @@ class KnownTurn:
 
     @property
     def attitude(self) -> Array:
-        """At the end."""
+        """The true attitude at the end of the turn."""
         return self._scene(self._start, self._seconds[-1:]).q_body_to_ref[0]
 
     @property
     def unseen_axis(self) -> Array:
-        """Zero, unless the sensors give only one direction."""
+        """The unobservable axis if the sensors give only one direction, and otherwise zero."""
         if self._fix_the_attitude(self._observers):
             return np.zeros(3)
         return self._direction(self._observers[0])

@@ -24,9 +24,9 @@ class Exported:
 
 
 def export(config: Config, folder: Path) -> Exported:
-    """It replaces an earlier export, but no file that someone else has written or changed."""
+    """Writes the folder. It replaces an earlier export, but no file that someone has changed."""
     roster = Roster(config)
-    LineEncoder(config)  # which refuses a sensor whose name the lines need
+    LineEncoder(config)  # refuses a sensor whose name is a word of the line protocol
     done = Exported(roster, differences(roster), uplink.calibration_bytes(roster))
     files = {
         path.relative_to(LIBRARY).as_posix(): path.read_bytes()

@@ -55,7 +55,7 @@ class Roster:
             (Member(name, role, fused[name]) for name, role in roles.items() if role is not None),
             key=lambda member: (member.role, member.name),
         )
-        """In the order of their numbers in C."""
+        """The sensors and inputs, in the order of their numbers in C."""
         self.sensors = [one for one in self.members if one.role < Role.HOUSEKEEPING]
         self.inputs = self.members[len(self.sensors) :]
         self.left_out = {name: fused[name] for name, role in roles.items() if role is None}

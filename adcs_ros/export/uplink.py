@@ -117,7 +117,7 @@ def _lab_field(member: Member) -> dict[str, Any]:
 
 
 def _floats(value: Any, key: str = '') -> Iterator[tuple[str, float]]:
-    """In the order of memory, each with the name of its field."""
+    """Every number in the struct's order, each with the name of its field."""
     if isinstance(value, dict):
         for name, part in value.items():
             yield from _floats(part, name)
@@ -129,7 +129,7 @@ def _floats(value: Any, key: str = '') -> Iterator[tuple[str, float]]:
 
 
 def layout(roster: Roster) -> int:
-    """A checksum of what the compiled code takes as fixed. A calibration fits only its own."""
+    """A checksum of what is fixed at compile time. A calibration loads only if it has the same."""
     facts = [
         [(one.name, one.role.name, one.sensor.channels) for one in roster.members],
         [(one.sensor.name, one.input.name) for one in roster.slopes],

@@ -115,7 +115,8 @@ def _measure_start(outcome: MethodOutcome) -> Measures:
 def _measure(outcome: MethodOutcome) -> Measures:
     t, angle = outcome.elapsed, outcome.angle_deg
     return {
-        'error': np.degrees(outcome.scored.error[t >= _SETTLING, ::-1]),  # his (2.19): z, y, x
+        # z, y, x, as in the thesis's (2.19)
+        'error': np.degrees(outcome.scored.error[t >= _SETTLING, ::-1]),
         'late': angle[t >= t[-1] / 3],
         'course': (t[::4], angle[::4]),
     }

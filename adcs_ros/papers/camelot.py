@@ -60,7 +60,7 @@ def _measure(outcome: MethodOutcome) -> Measures:
 
 
 def _sigma(runs: Sequence[Measures], key: str) -> float:
-    """Of a Gaussian through the middle of the distribution, as the paper fits one."""
+    """The σ of a Gaussian through the middle of the distribution, as the paper fits one."""
     return float(np.percentile(np.abs(pooled(runs, key)), 68.27))
 
 

@@ -74,7 +74,7 @@ def experiments() -> dict[str, Experiment]:
 
 @functools.lru_cache(1)
 def _true_bias(seed: int) -> Array:
-    """Without white noise, the same seed gives rate and bias; without the bias, the rate."""
+    """The gyro's true bias: its noiseless samples, less those of the same seed with no bias."""
     quiet = {'truth.seed': seed, 'sensors.gyro.noise_density': 1e-15}
     biased, perfect = (
         simulate(experiments()['two_trackers'].config(keys), _DURATION).log.sensors['gyro'].values

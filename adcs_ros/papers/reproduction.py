@@ -25,7 +25,7 @@ def reproduce(
     workers: int | None,
     progress: Callable[[int, int], None],
 ) -> dict[str, Chapter]:
-    """`runs` limits those of each experiment."""
+    """`runs` limits the number of runs of each experiment."""
     if (folder / 'report.html').exists() and not (folder / 'papers.json').exists():
         raise InputError(f'{folder} holds other results; choose another folder')
     experiments = {

@@ -31,7 +31,7 @@ FIXED: Keys = {
 
 @dataclass(frozen=True)
 class MethodOutcome:
-    """Of one method, on one run."""
+    """What one method made of one run."""
 
     simulation: Simulation
     result: Result
@@ -95,7 +95,7 @@ class TableRow:
     their_method: float | Sequence[float] | None
     our_default: float | Sequence[float]
     our_best: float | Sequence[float] | None = None
-    """With the one setting that the chapter names."""
+    """Our figure with the chapter's `best_setting`."""
     indicative: bool = field(default=False, kw_only=True)
     """Whether the published figure measures something else, so that no win can be claimed."""
     experiment: str = field(default='', kw_only=True)
@@ -130,5 +130,5 @@ def pooled(runs: Sequence[Measures], key: str) -> Array:
 
 
 def rms(values: Array) -> Any:
-    """Over the first axis, as plain numbers."""
+    """The RMS over the first axis, as plain numbers."""
     return np.sqrt(np.square(values, dtype=float).mean(axis=0)).tolist()

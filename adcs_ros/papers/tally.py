@@ -64,7 +64,7 @@ def _in_words(standings: Sequence[str]) -> str:
 
 
 def verdict(experiments: Sequence[TableRow]) -> str:
-    """Of the rows that `counted` gives."""
+    """The headline, from the rows that `counted` gives."""
     return (
         "Against each paper's best method on the same samples, our default is "
         f'{_in_words(list(map(against_method, experiments)))} experiments'

@@ -27,7 +27,7 @@ _METHODS: dict[str, Keys] = {
     'default': {},
 }
 _PUBLISHED = {'triad': None, 'optimised_triad': (3.0, 14.0), 'mekf': (3.0, 10.0)}
-_HALF_VIEW = 11.0
+_HALF_VIEW = 11.0  # degrees: half the ultraviolet sensors' field of view
 
 
 def experiments() -> dict[str, Experiment]:

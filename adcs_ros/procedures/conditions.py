@@ -15,7 +15,7 @@ _KEPT_COMMENTS = 1000
 
 
 class Observations:
-    """Only what was seen during a phase can end it."""
+    """The recent rates, σ and software comments. Only those from during a phase can end it."""
 
     def __init__(self) -> None:
         self._rates: deque[tuple[float, Array]] = deque()

@@ -10,7 +10,7 @@ class Conductor:
     """Each method takes the stamp from which a change is to hold, and adds to the timeline."""
 
     def __init__(self, config: Config, is_attended: bool) -> None:
-        """Unless somebody attends, a prompt waits for nobody."""
+        """Prompts are skipped unless `is_attended`."""
         self._phases, self._timeline = config.procedure, config.timeline
         self._is_attended = is_attended
         self.seen = Observations()

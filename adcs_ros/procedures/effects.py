@@ -11,7 +11,7 @@ from adcs_ros.world.timeline import Mark, PhaseState
 
 
 def cage_commands(config: Config, program: FieldProgram, t: Array, began: float) -> Array:
-    """The orbit goes on behind a field that a phase holds."""
+    """The wanted field at `t`. While a phase holds a field, the orbit's time keeps running."""
     fields = program.commands(t, began, _gained(config, t))
     for phase in config.procedure:
         if phase.field is not None:
@@ -20,7 +20,7 @@ def cage_commands(config: Config, program: FieldProgram, t: Array, began: float)
 
 
 def lamp_wanted(config: Config, orbit: Space | None, t: Array, began: float) -> Array:
-    """`orbit` is the one whose shadow it follows. That keeps step with the cage's field."""
+    """Whether the lamp is on at `t`. It follows the shadow of `orbit`, at the cage's speed."""
     is_on = np.ones(len(t), bool)
     if orbit:
         is_on = orbit.sunlit(began + _speed(config) * (t - began) + _gained(config, t)) >= 0.5
@@ -31,7 +31,7 @@ def lamp_wanted(config: Config, orbit: Space | None, t: Array, began: float) -> 
 
 
 def hand_at(config: Config, mark: Mark) -> Hand | None:
-    """The one that takes hold of the body at this mark."""
+    """The simulated hand that spins or tilts the body from this mark on, if there is one."""
     phase = config.phase(mark.name)
     if mark.state != PhaseState.RUNNING or not phase or not phase.is_handled:
         return None
@@ -39,7 +39,7 @@ def hand_at(config: Config, mark: Mark) -> Hand | None:
 
 
 def command_at(config: Config, mark: Mark) -> str | None:
-    """The one that the flight software is sent at this mark."""
+    """The command that the flight software is sent at this mark, if there is one."""
     phase = config.phase(mark.name)
     return phase.send if phase and mark.state == PhaseState.RUNNING else None
 

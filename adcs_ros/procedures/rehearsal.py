@@ -1,6 +1,6 @@
 """A procedure in a simulation, which goes a leg at a time.
 
-Nothing in a leg depends on what happens in it, so each is worked out at once. A phase with
+A leg is a run of stamps in which no phase can change, so it is computed at once. A phase with
 `seconds` is one leg, and a phase with `until` has one for each second.
 """
 
@@ -46,7 +46,7 @@ class Rehearsal:
             first = count if self.conductor.is_over else end
 
     def observe(self, scene: Scene, streams: Mapping[str, Samples]) -> None:
-        """A leg's motion, and its samples with the cage's field."""
+        """Takes a leg's motion and samples, by which a phase's `until` is judged."""
         self.conductor.seen.add_rates(scene.t, scene.rate_body)
         if self._estimator and not all(map(self._config.timeline.ending, self._waiting)):
             fused = self._config.for_estimator()

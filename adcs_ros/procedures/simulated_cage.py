@@ -25,7 +25,7 @@ class SimulatedCage:
         self._guard.start()
 
     def fields_at(self, t: Array) -> Array:
-        """Drives it up to the last of these. The field is NaN until the cage first reports it."""
+        """Runs the cage up to the last stamp. The field is NaN until the cage first reports it."""
         end, guard = int(np.searchsorted(self._t, t[-1] + ROUNDING)), self._guard
         rows, began = slice(self._steps, end), float(self._t[0])
         if self._program and end > self._steps:
