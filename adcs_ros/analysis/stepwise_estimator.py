@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from adcs_ros.checks.audit import Audit
 from adcs_ros.configuration.schema import Config
-from adcs_ros.estimation.estimator import EstimatorCore as BatchEstimator
+from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.results import Estimates, Finding, Status
 from adcs_ros.middleware import topics
 from adcs_ros.numerics.samples import Array, Samples
@@ -36,13 +36,13 @@ class Estimator:
     """Give it samples with `add`, and read `latest`. It needs no ROS, and reads no clock.
 
     One filter stays `estimator.max_delay` behind the newest stamp, where no more samples can come.
-    A copy runs on to the present. A sample that the copy has passed starts a new copy.
+    A copy runs on to the present. If a sample is older than the copy, the copy is made again.
     """
 
     def __init__(self, config: Config) -> None:
         expect(config, Config, 'config', 'come from load_config')
         fused = config.for_estimator()
-        self._settled, self._audit = BatchEstimator(fused), Audit(fused)
+        self._settled, self._audit = EstimatorCore(fused), Audit(fused)
         self._channels = {name: sensor.channels for name, sensor in config.sensors.items()}
         self._offsets = {name: sensor.time_offset for name, sensor in fused.sensors.items()}
         if config.cage:
@@ -50,14 +50,14 @@ class Estimator:
         self._delay = fused.estimator.max_delay - min(0.0, *self._offsets.values())
         self._newest = -math.inf
         self._backlog: list[tuple[str, float, Array]] = []
-        self._ahead: BatchEstimator | None = None
+        self._ahead: EstimatorCore | None = None
         self._given_ahead = 0
         self._latest: Estimate | None = None
 
     def add(self, sensor: str, t: float, values: ArrayLike) -> None:
         """Take a raw sample, in the sensor's own axes and unit, stamped in Unix seconds."""
         t, numbers = self._checked(sensor, t, values)
-        if sensor not in self._offsets:  # it is recorded only
+        if sensor not in self._offsets:  # it has `fuse: false`
             return
         self._newest = max(self._newest, t)
         t += self._offsets[sensor]

@@ -1,4 +1,4 @@
-"""Least squares that withstands outliers, with an uncertainty that allows for lasting errors."""
+"""Least squares that withstands outliers, with a σ that allows for errors correlated in time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
+from adcs_ros.geometry.quaternions import unit
 from adcs_ros.numerics.samples import Array
 
-_STRETCHES = 20
-_OUTLIER = 5.0  # robust standard deviations, beyond which a residual counts for less and less
+SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+"""Indexes six unknowns into a symmetric matrix, with the diagonal first."""
+_STRETCHES = 20  # into which a log is cut, to show errors that are correlated in time
+OUTLIER = 5.0  # robust standard deviations, beyond which a residual counts for less and less
 
 
 @dataclass(frozen=True)
@@ -20,15 +23,22 @@ class LeastSquaresFit:
     residuals: Array
     """A row for each sample."""
     scatter: float
-    """Their standard deviation, outliers aside."""
+    """The residuals' standard deviation, without the outliers."""
     excitation: float
     """How much the residuals move for a unit step in the parameters' weakest direction."""
     white: Array
-    """What `sigma` would be if no error lasted."""
+    """What `sigma` would be if the residuals were white noise."""
 
 
 def rms(values: Array, axis: int | None = None) -> Array:
     return np.sqrt(np.square(values).mean(axis=axis))
+
+
+def across(directions: Array) -> Array:
+    """Two unit vectors perpendicular to each direction: one level, and one that points upward."""
+    sideways = np.cross((0.0, 0.0, 1.0), directions)
+    sideways = np.where(sideways.any(axis=-1, keepdims=True), sideways, (1.0, 0.0, 0.0))
+    return unit(np.stack([sideways, np.cross(directions, sideways)], axis=-2))
 
 
 def fit(
@@ -52,14 +62,14 @@ def fit(
     for round_number in range(4):
         if round_number:
             scatter = _scatter(missed)
-            weights = 1 / np.maximum(np.abs(missed.ravel()) / (_OUTLIER * scatter), 1)
+            weights = 1 / np.maximum(np.abs(missed.ravel()) / (OUTLIER * scatter), 1)
         solution = least_squares(whitened, np.zeros(len(x)), ftol=1e-6, max_nfev=40)
         x = x + solution.x
         missed = residuals(x)
 
     slopes = solution.jac[: missed.size]
     white = np.linalg.inv(solution.jac.T @ solution.jac + 1e-12 * np.eye(len(x)))
-    # Errors that last show as whole stretches of the log pulling the answer their own way.
+    # With correlated errors, each stretch of the log pulls the answer in a direction of its own.
     pulls = np.array([
         part.sum(axis=0)
         for part in np.array_split(slopes * solution.fun[: missed.size, None], _STRETCHES)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adcs_ros.calibration.fitting import LeastSquaresFit, fit
+from adcs_ros.calibration.fitting import SYMMETRIC, LeastSquaresFit, fit
 from adcs_ros.calibration.impulses import Impulses, MomentumTerms
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.calibration.rates import every_source
@@ -20,9 +20,8 @@ from adcs_ros.validation.section import Vector
 from adcs_ros.world.surroundings import Laboratory
 from adcs_ros.world.world_settings import TYPICAL_INERTIA, inertia_tensor
 
-_WINDOWS = (1.0, 2.0, 4.0, 8.0)  # s; the one that gives the least uncertainty is kept
-_SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
-_INERTIA, _OFFSET, _FRICTION, _DIPOLE, _BIASES = slice(6), slice(6, 9), 9, slice(10, 13), 13
+_WINDOWS = (1.0, 2.0, 4.0, 8.0)  # s; the length that gives the least σ is kept
+_OFFSET, _FRICTION, _DIPOLE, _BIASES = slice(6, 9), 9, slice(10, 13), 13  # in x, after J
 _OFFSET_UNIT = 1e-4  # m
 _FRICTION_SIGMA, _DIPOLE_SIGMA, _FIXED = 0.01, 1.0, 1e-9  # 1/s and A·m²: more than any table has
 _DETERMINED = 0.05  # standard uncertainty, as a share of the moments
@@ -38,9 +37,9 @@ _SWING_ADVICE = (
 class AddedMass:
     mass: float
     place_body: Vector
-    """Of its centre, from the pivot."""
+    """The centre of the added mass, in metres from the pivot."""
     without: Log | None = None
-    """Free swings of the table as it was."""
+    """A log of free swings without the added mass."""
 
     @property
     def inertia(self) -> Array:
@@ -70,12 +69,12 @@ class _Problem:
         start = np.zeros(_BIASES + 3 * len(parts))
         prior = np.full(len(start), np.inf)
         start[:3], prior[_DIPOLE] = 1.0, _DIPOLE_SIGMA
-        prior[_OFFSET] = 1e3  # which only keeps a component that is not free in place
+        prior[_OFFSET] = 1e3  # very wide: it only steadies a component that is not fitted
         start[_FRICTION] = bool(self._gravity) / self._table.friction_time
         prior[_FRICTION] = _FRICTION_SIGMA if self._gravity else _FIXED
         prior[_BIASES:] = np.repeat([part.motion.rates.bias_sigma for part in parts], 3)
         self.found: LeastSquaresFit = fit(lambda x: np.subtract(*self.sides(x)), start, prior)
-        self.inertia = self.found.x[_SYMMETRIC] * self._unit
+        self.inertia = self.found.x[SYMMETRIC] * self._unit
         self.offset = self._offset(self.found.x)
         self.offset_sigma = self.found.sigma[_OFFSET] * _OFFSET_UNIT
 
@@ -83,13 +82,13 @@ class _Problem:
         return self._table.offset + self._free_offset @ x[_OFFSET] * _OFFSET_UNIT
 
     def sides(self, x: Array) -> tuple[Array, Array]:
-        """The impulses that the motion took, and those that acted."""
+        """Both sides of the equation: the impulses that the motion needs, and those that acted."""
         taken, given = [], []
         for number, (part, bias) in enumerate(
             zip(self.parts, x[_BIASES:].reshape(-1, 3), strict=True)
         ):
             carried = number == 0
-            inertia = x[_SYMMETRIC] * self._unit + carried * self._added.inertia
+            inertia = x[SYMMETRIC] * self._unit + carried * self._added.inertia
             moment = self._table.mass * self._offset(x) + carried * self._added.moment
             taken.append(part.of_body(inertia, bias, x[_FRICTION]))
             given.append(
@@ -106,11 +105,9 @@ class _Problem:
         if not np.linalg.eigvalsh(self.inertia)[0] > 0:
             return np.full((3, 3), np.inf)
         size = np.sqrt(np.outer(moments, moments))
-        fitted = self.found.sigma[_SYMMETRIC] * self._unit / size
-        # Noise in the rates passes for motion that took no torque, and so lowers J by this much.
-        lowered = (
-            len(self.found.residuals) * (self.found.white[_SYMMETRIC] * self._unit / size) ** 2
-        )
+        fitted = self.found.sigma[SYMMETRIC] * self._unit / size
+        # Noise in the rates looks like motion without a torque, which biases J low by this much.
+        lowered = len(self.found.residuals) * (self.found.white[SYMMETRIC] * self._unit / size) ** 2
         scale = self.parts[0].motion.rates.scale_sigma
         if self.trusts_offset:
             moment = self._table.mass * self.offset + self._added.moment
@@ -157,7 +154,7 @@ def _outcome(best: _Problem, share: Array, on_table: bool, has_mass: bool) -> Ou
     sigma = share * np.sqrt(np.outer(moments, moments))
     outcome.fitted('spacecraft.inertia', best.inertia, sigma, 'kg·m²')
     outcome.set('spacecraft.inertia_sigma', share.max())
-    if on_table and not best.trusts_offset:  # one that was found with another inertia is stale
+    if on_table and not best.trusts_offset:  # an offset fitted with the old J is stale
         outcome.fitted('table.offset', best.offset, best.offset_sigma, 'm')
         from_scale = share.max() * np.linalg.norm(best.offset)
         outcome.set('table.offset_sigma', np.hypot(best.offset_sigma.max(), from_scale))
@@ -169,7 +166,7 @@ def _outcome(best: _Problem, share: Array, on_table: bool, has_mass: bool) -> Ou
     )
     known = 'the mass and its place' if has_mass else "the actuators' own figures"
     outcome.advice.append(
-        f'The uncertainty takes {known} as exact. J is off by as much as they are.'
+        f'The uncertainty takes {known} as exact. Any error there goes into the inertia.'
     )
     if most > (least + middle) * (1 + 3 * share.max()):
         outcome.advice.append(

@@ -5,15 +5,8 @@ A cage's coils define the laboratory's x and y. Without a cage the lamp does, or
 
 import numpy as np
 
-from adcs_ros.calibration.joint_fit import (
-    FIELD,
-    FIELD_UNIT,
-    LAMP,
-    MOTION_ADVICE,
-    PLATE,
-    JointFit,
-    sets_currents,
-)
+from adcs_ros.calibration.joint_fit import MOTION_ADVICE, JointFit
+from adcs_ros.calibration.joint_samples import FIELD, FIELD_UNIT, LAMP, PLATE
 from adcs_ros.calibration.outcome import Outcome, Undetermined
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.hardware.cage.coils import in_microtesla
@@ -23,9 +16,9 @@ from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.validation.errors import InputError
 
 SHOWN = 4.0  # standard deviations, within which a configured direction is kept
-_DETERMINED = np.radians(1)  # and as a share of the field
+_DETERMINED = np.radians(1)  # the largest σ of a direction, or of a field as a share of it
 _WORST_SCATTER = np.radians(5)
-_LEANING = np.radians(0.5)  # of a cage whose axes cannot be corrected, before that is named
+_LEANING = np.radians(0.5)  # a cage that leans by more, and cannot be corrected, gets advice
 _NAMES = {LAMP: 'The lamp', PLATE: "The Earth's stand-in"}
 
 
@@ -43,13 +36,13 @@ def calibrate(log: Log) -> Outcome:
         direction = quat.rotate(to_lab, found.direction(target))
         write_direction(log, target, direction, found.sigma(target, 'direction'), outcome)
     for stream, misses in zip(found.streams, found.misses().values(), strict=True):
-        figure = chart(axis_lines(stream.t, np.degrees(misses)), 'time (s)', 'about in °')
+        figure = chart(axis_lines(stream.t, np.degrees(misses)), 'time (s)', 'error (about °)')
         outcome.figures.append((stream.name, 'What the fit does not explain.', figure))
     return outcome
 
 
 def attitude(log: Log, found: JointFit) -> Samples:
-    """From sensors that need not be calibrated, as a stand-in for a truth."""
+    """The fit's attitude in laboratory axes. It stands in for a truth before calibration."""
     own = found.attitude()
     return Samples(own.t, quat.multiply(_heading(log, found), own.values))
 
@@ -67,12 +60,12 @@ def write_direction(
     outcome.note(key, direction, np.full(3, sigma.max()), '')
     angle, known = np.arccos(np.clip(told @ direction, -1, 1)), np.degrees(sigma.max())
     if angle < SHOWN * sigma.max():
-        outcome.verdicts.append(f'{_NAMES[target]} is where it was said to be, to {known:.2f}°.')
+        outcome.verdicts.append(f'{_NAMES[target]} is as configured, to within {known:.2f}°.')
     else:
         outcome.set(key, direction)
         outcome.verdicts.append(
-            f'{_NAMES[target]} is {np.degrees(angle):.2f}° ± {known:.2f}° from where it was said '
-            'to be.'
+            f'{_NAMES[target]} is {np.degrees(angle):.2f}° ± {known:.2f}° from its configured '
+            'direction.'
         )
 
 
@@ -83,12 +76,11 @@ def _configured(log: Log, target: str) -> Array:
 def _heading(log: Log, found: JointFit) -> Array:
     """The turn about the vertical from the fit's axes to the laboratory's."""
     angle, is_caged = 0.0, FIELD in found.seen and bool(log.cage_field)
-    if is_caged and sets_currents(
-        log.config
-    ):  # times four, so that swapped or reversed coils agree
+    if is_caged and log.config.sets_currents():
         x, y, _ = quat.unit((found.coil_gain() @ log.config.coils().matrix).T).T
+        # The angles are multiplied by four, so that swapped or reversed coils give the same.
         angle = -np.angle(((x + 1j * y) ** 4).sum()) / 4
-    if LAMP in found.seen and not (is_caged and not sets_currents(log.config)):
+    if LAMP in found.seen and not (is_caged and not log.config.sets_currents()):
         told, seen = (complex(*v[:2]) for v in (_configured(log, LAMP), found.direction(LAMP)))
         by_lamp = np.angle(told * seen.conjugate())
         sideways = abs(np.angle(np.exp(1j * (by_lamp - angle)))) * abs(seen)
@@ -103,7 +95,7 @@ def _write_field(log: Log, found: JointFit, to_lab: Array, outcome: Outcome) -> 
     room, room_sigma = to_lab @ found.room_field(), found.sigma(FIELD, 'room').max() * FIELD_UNIT
     if log.cage_field:
         sigma = max(found.sigma(FIELD, 'shape').max(), found.sigma(FIELD, 'turn').max())
-        if not sets_currents(log.config):
+        if not log.config.sets_currents():
             _judge_axes(found, outcome)
             return
         if sigma > _DETERMINED:

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from adcs_ros.analysis.accuracy import attitude_at, is_attitude
+from adcs_ros.analysis.procrustes import nearest_rotation
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import LeastSquaresFit, fit, rms
-from adcs_ros.calibration.outcome import Outcome, Undetermined
+from adcs_ros.calibration.outcome import Outcome, Undetermined, late_or_early
 from adcs_ros.geometry import quaternions as quat
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings.log import Log
@@ -14,12 +15,12 @@ from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.validation.errors import InputError
 from adcs_ros.world.world_settings import MocapSettings
 
-_SETTLING = 0.1  # share of the log
+_SETTLING = 0.1  # the share of the log that is skipped while the filter converges
 _DETERMINED, _WORST_SCATTER = np.radians(0.5), np.radians(3)
 _LEAST_SWING = np.radians(1)
 _FAR_BETTER = 2.0  # ratio of scatters
 _FLIP, _FLIP_SCATTERS = np.radians(5), 6.0  # beyond both, a pose is wrong and not merely noisy
-_OFFSETS = np.linspace(-1, 1, 101)  # s, that are tried
+_OFFSETS = np.linspace(-1, 1, 101)  # s; the time offsets that are tried
 _TURN_TIME, _AS_GOOD = 0.5, 1.2  # s over which turns are compared, and a ratio of their misses
 _SHOWN = 4.0  # standard deviations, below which an offset is left alone
 _ADVICE = 'Turn the table right round, while rocking it 10° or more about both level axes.'
@@ -83,9 +84,7 @@ def calibrate(log: Log) -> Outcome:
         outcome.note('truth.time_offset', total, offset_sigma, 's')
     if is_off:
         outcome.set('truth.time_offset', total)
-        outcome.verdicts.append(
-            f'They are stamped {abs(total) * 1e3:.1f} ms {"late" if total < 0 else "early"}.'
-        )
+        outcome.verdicts.append(f'They are stamped {late_or_early(total)}.')
     angles = np.linalg.norm(found.residuals, axis=1)
     if (wild := (angles > max(_FLIP, _FLIP_SCATTERS * found.scatter)).mean()) > 0:
         outcome.advice.append(
@@ -104,13 +103,13 @@ def calibrate(log: Log) -> Outcome:
 
 
 def _least_swing(ours: Samples) -> float:
-    """Rad, RMS: how far the body's steadiest axis moves. World and mount trade a turn about it."""
+    """How far the steadiest body axis moves, rad RMS. If it stays, the fit is ambiguous."""
     steadiest = np.linalg.svd(quat.to_matrix(ours.values).mean(axis=0), compute_uv=False)[0]
     return float(np.sqrt(max(1 - steadiest, 0.0)))
 
 
 def _likeliest_offset(ours: Samples, poses: Samples) -> float:
-    """By the size of each turn, which is the same in any axes."""
+    """The time offset at which the angles turned agree best. Those are the same in any axes."""
     apart = max(round(_TURN_TIME / np.median(np.diff(poses.t))), 1)
 
     def sizes(q: Array) -> Array:
@@ -121,7 +120,7 @@ def _likeliest_offset(ours: Samples, poses: Samples) -> float:
         np.median(np.abs(sizes(quat.interpolate(poses.t + offset, ours.t, ours.values)) - theirs))
         for offset in tried
     ])  # fmt: skip
-    # A steady swing repeats, so of those that are about as good, the nearest is meant.
+    # A steady swing repeats, so of the offsets that fit about equally, take the smallest.
     return float(tried[np.argmax(misses <= _AS_GOOD * misses.min())])
 
 
@@ -138,8 +137,7 @@ def _aligned(
     spread = np.linalg.svd(turns[0][small], compute_uv=False) if small.sum() > 3 else np.zeros(3)
     if not spread[1] > 1e-6 * spread[0]:
         raise Undetermined(f'The table turned about one axis at most. {_ADVICE}')
-    left, _, right = np.linalg.svd(turns[0][small].T @ turns[1][small])
-    mount = Rotation.from_matrix(left * (1, 1, np.linalg.det(left @ right)) @ right).as_quat()
+    mount = Rotation.from_matrix(nearest_rotation(turns[0][small].T @ turns[1][small])).as_quat()
     world = (
         Rotation.from_quat(quat.multiply(quat.multiply(ours.values, mount), quat.conjugate(theirs)))
         .mean()

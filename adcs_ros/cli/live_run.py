@@ -12,6 +12,7 @@ from adcs_ros.cli.keyboard import Keyboard
 from adcs_ros.cli.printing import print_summary, say, warn
 from adcs_ros.cli.status import StatusDisplay
 from adcs_ros.configuration.schema import Config
+from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
 from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.host.journal import Journal
@@ -73,6 +74,8 @@ def _run(
             EstimatorCore(config.fused())  # compile here, once, while no node is waiting for it
         for text in config.cage_warnings(config.start_stamp(), duration) + link_warnings(config):
             warn(text)
+        if caution := redrawn_errors_warning(config):
+            warn(caution)
         recording = f'Recording to {folder / "bag"}. ' * ('recorder' in kinds)
         say(f'Starting {", ".join(node.name for node in nodes)}. {recording}Ctrl-C ends the run.')
         stop = StopRequest()
@@ -116,7 +119,7 @@ def _has_begun(config: Config, kinds: set[str], snapshot: Snapshot) -> bool:
 
 
 def _why_cut_short(config: Config, kinds: set[str], journal: Journal) -> str | None:
-    """The procedure's node writes it into the journal, but that may be on another host."""
+    """Why the procedure was aborted. Its marks come first: its journal may be on another host."""
     marks = config.timeline.marks
     if marks and marks[-1].state == PhaseState.ABORTED:
         return abort_sentence(marks[-1])
@@ -153,7 +156,7 @@ def _conclude(
     try:
         summary = write_live_results(folder, incidents, failure)
     except BaseException as error:
-        if failure:  # which matters more, and may be an order to switch off
+        if failure:  # the run's failure matters more, and may be an order to switch off
             warn(f'The results could not be written: {error}')
             raise RunError(failure) from None
         journal.write('failure', f'the results could not be written: {error}')

@@ -1,5 +1,6 @@
+"""`adcs simulate` emulates a testbed without ROS, and writes a bag."""
+
 import functools
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,19 +46,21 @@ def simulate(
     """Emulate a testbed, seeded and as fast as possible, into a bag."""
     from adcs_ros import simulation
     from adcs_ros.configuration.loading import load_config
+    from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
     from adcs_ros.recordings.bag_writer import refuse_to_overwrite
     from adcs_ros.reports.outputs import prepare_folder, write_config
 
     testbed = load_config(*config, overrides=overrides or [])
     duration = duration or testbed.procedure_seconds() or _USUAL_DURATION
     refuse_to_overwrite(out / 'bag')
+    if caution := redrawn_errors_warning(testbed):
+        warn(caution)
     if software is not None:
+        from adcs_ros.cli.attended import interrupt_on_any_signal
         from adcs_ros.flight.lockstep import Software, fly
 
         prepare_folder(out)
-        for number in (signal.SIGTERM, signal.SIGHUP):  # so that these keep the bag, as Ctrl-C does
-            if signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, signal.default_int_handler)
+        interrupt_on_any_signal()  # so that a closed terminal keeps the bag, as Ctrl-C does
         _keep(fly(testbed, duration, Software(software, timeout)), out)
         return
     simulated = simulation.simulate(testbed, duration)

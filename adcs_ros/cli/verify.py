@@ -1,3 +1,5 @@
+"""`adcs verify` judges many simulated runs against the requirements."""
+
 from typing import Annotated
 
 import typer
@@ -19,7 +21,10 @@ def verify(
     runs: Annotated[
         int | None,
         typer.Option(
-            metavar='N', min=1, max=10**5, help='Of each case; by default what fits a few minutes.'
+            metavar='N',
+            min=1,
+            max=10**5,
+            help='Runs of each case; by default what fits a few minutes.',
         ),
     ] = None,
     duration: Annotated[
@@ -41,11 +46,14 @@ def verify(
     from adcs_ros.campaigns import verification, verification_report
     from adcs_ros.campaigns.variations import CampaignPlan
     from adcs_ros.configuration.loading import merge, read_layers, resolve
+    from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
     from adcs_ros.flight.lockstep import Software
     from adcs_ros.reports.invocation import option_words
 
     layers, folder = read_layers(config, overrides or []), run_folder(out)
-    usual = verification.usual_duration(resolve(layers))
+    usual = verification.usual_duration(testbed := resolve(layers))
+    if caution := redrawn_errors_warning(testbed):
+        warn(caution)
     plan = CampaignPlan.of(merge(layers), duration or usual, seed, fixed_start, vary or [])
     program = None if software is None else Software(software, timeout)
     verification.check(plan, program)

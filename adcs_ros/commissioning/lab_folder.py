@@ -1,6 +1,6 @@
-"""The folder: the equipment, the state of each step, and every result that it has ever had.
+"""The folder of `adcs commission`: the equipment, each step's state, and all results so far.
 
-Only the record says which results are in force, and it is replaced whole. So the folder is a
+Only commission.json says which results are in force, and it is replaced whole. So the folder is a
 consistent calibration whenever the command is stopped.
 """
 
@@ -17,7 +17,7 @@ from adcs_ros.balancing.balancing_run import OVERLAY
 from adcs_ros.calibration.outcome import Outcome
 from adcs_ros.commissioning.steps import BALANCE, CHECK, STEPS, CommissioningStep
 from adcs_ros.configuration.commissioned import EQUIPMENT, RECORD, SETTLED, read_record
-from adcs_ros.configuration.loading import Layer, merge, read_layers, resolve
+from adcs_ros.configuration.loading import Layer, merge, read_layers, removed_sections, resolve
 from adcs_ros.configuration.schema import Config
 from adcs_ros.host.files import replacing
 from adcs_ros.reports.outputs import make_folder, write_json
@@ -67,15 +67,15 @@ class Folder:
 
     def changed(self) -> list[CommissioningStep]:
         """The steps whose results were for other equipment."""
+        noted = [step for step in self.steps if 'fingerprint' in self.entries[step.name]]
         return [
             step
-            for step in self.steps
-            if self.entries[step.name].get('fingerprint', (now := step.fingerprint(self.equipment)))
-            != now
+            for step in noted
+            if self.entries[step.name]['fingerprint'] != step.fingerprint(self.equipment)
         ]
 
     def adopt(self) -> None:
-        """Takes the folder for this command alone, and the equipment as it is now."""
+        """Locks the folder, stores the equipment, and outdates the steps that it has changed."""
         make_folder(self.path)
         self._lock = os.open(self.path, os.O_RDONLY)
         try:
@@ -101,7 +101,7 @@ class Folder:
         return [step for step in self.steps if self.entries[step.name]['state'] not in SETTLED]
 
     def config_for(self, step: CommissioningStep) -> Config:
-        """With the results of the steps before it. A balancing goes on from its own too."""
+        """The equipment with the overlays of the earlier steps. `balance` also gets its own."""
         count = self.steps.index(step) + (step.name == BALANCE)
         earlier = [self.entries[one.name] for one in self.steps[:count]]
         overlays = [self.path / entry['overlay'] for entry in earlier if 'overlay' in entry]
@@ -121,7 +121,7 @@ class Folder:
     def note(
         self, step: CommissioningStep, state: str, remarks: Sequence[str], **files: Path
     ) -> None:
-        """With an `overlay` among the files, the step has a new result."""
+        """Records a step's state. An `overlay` among the files outdates the steps that need it."""
         entry: dict[str, Any] = {
             'state': state,
             'date': time.strftime('%Y-%m-%dT%H:%M:%S%z'),
@@ -150,10 +150,8 @@ class Folder:
 
         That is unless the equipment gives a slider a new position, as after homing it.
         """
-        entry, layer = (
-            self.entries[BALANCE],
-            read_layers([self.path / self.entries[BALANCE]['overlay']])[0],
-        )
+        entry = self.entries[BALANCE]
+        layer = read_layers([self.path / entry['overlay']])[0]
         sliders = [
             s.model_dump(mode='json', exclude_none=True) for s in self.equipment.table.sliders
         ]
@@ -194,7 +192,7 @@ class Folder:
                 self._outdate(step, f'It builds on the step {name}, which has changed.')
 
     def _equipment_text(self) -> str:
-        """As it was written, but for the paths in it, which would not hold from this folder."""
+        """The equipment as it was written, with its paths resolved so that the folder can move."""
         data, stored = merge(self._layers), self.equipment.stored()
         if 'program' in data.get('cage', {}):
             data['cage']['program'] = stored['cage']['program']
@@ -204,5 +202,4 @@ class Folder:
         return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
     def removed(self) -> set[str]:
-        """The sections that were set to null, and so are absent on purpose."""
-        return {key for layer in self._layers for key, value in layer.data.items() if value is None}
+        return removed_sections(self._layers)

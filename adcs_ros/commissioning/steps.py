@@ -1,4 +1,4 @@
-"""The steps, in the order of what each needs."""
+"""The steps of `adcs commission`. Each comes after the steps that it builds on."""
 
 import dataclasses
 import hashlib
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from adcs_ros.calibration import FITS, laboratory
+from adcs_ros.calibration.joint_samples import TARGETS
 from adcs_ros.calibration.outcome import Outcome
 from adcs_ros.commissioning import sensor_fits
 from adcs_ros.commissioning.takes import ROCKING, STILL, SWEEP, TURNING, Take
@@ -20,10 +21,6 @@ _NO_MATTER = {
     'faults', 'program', 'speed', 'slider_drive',
 }  # fmt: skip
 """Keys that say how equipment is reached or used, and so outdate no calibration."""
-_SEES = {
-    'accelerometer': 'up', 'magnetometer': 'field', 'nadir': 'nadir',
-    'sun': 'lamp', 'photodiodes': 'lamp', 'infrared': 'lamp',
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class CommissioningStep:
     """Whether a recording goes on until this step can use it, even if another step began it."""
 
     def fingerprint(self, equipment: Config) -> str:
-        """It changes when the equipment changes in a way that outdates the step's result."""
+        """A hash of the settings that the step's result depends on."""
         stored = equipment.model_dump(mode='json', exclude_defaults=True)
         if self.name == CHECK:
             return _digest(stored)
@@ -71,7 +68,7 @@ def _digest(data: Any) -> str:
 
 
 def _has(*kinds: str) -> Callable[[Config], bool]:
-    """All of these types of sensor, on the table."""
+    """A test of whether the table carries a sensor of each of these types."""
 
     def has(config: Config) -> bool:
         fixed = config.cage.reference if config.cage else None
@@ -89,7 +86,7 @@ def _can_sweep(config: Config) -> bool:
 
 def _shows_attitude(config: Config) -> bool:
     kinds = {sensor.type for sensor in config.fused().sensors.values()}
-    return 'gyro' in kinds and len({_SEES[kind] for kind in kinds & _SEES.keys()}) > 1
+    return 'gyro' in kinds and len({TARGETS[kind] for kind in kinds & TARGETS.keys()}) > 1
 
 
 def _is_filmed(config: Config) -> bool:

@@ -33,7 +33,7 @@ class _Loader(yaml.SafeLoader):
     """Reads 7e-7 as a number, as YAML 1.2 does, and refuses a key that is given twice."""
 
     def construct_document(self, node: yaml.Node) -> Any:
-        """Measure it first: merging aliases would take as long as their expansion."""
+        """Checks the size first, since expanding nested aliases can take very long."""
         pending, count = [(node, 1)], 1
         while pending:
             parent, depth = pending.pop()
@@ -44,14 +44,13 @@ class _Loader(yaml.SafeLoader):
                 else children
             )
             pending += [(child, depth + 1) for child in children]
-            if (
-                count := count + len(children)
-            ) > limits.CONFIG_VALUES or depth > limits.CONFIG_DEPTH:
+            count += len(children)
+            if count > limits.CONFIG_VALUES or depth > limits.CONFIG_DEPTH:
                 raise ValueError(_TOO_LARGE)
         return super().construct_document(node)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        """And give up on deep brackets at once, since scanning them takes quadratic time."""
+        """Refuses deeply nested brackets at once, since scanning them takes quadratic time."""
         if self.flow_level > limits.CONFIG_DEPTH:
             raise ValueError(_TOO_LARGE)
         return super().compose_node(parent, index)
@@ -87,14 +86,12 @@ class Overlay(dict[str, Any]):
     """What `calibrate` found, as keys of a configuration."""
 
     base: Config | None = None
-    """What the log was read with. It goes underneath, unless another source lists the sensors."""
+    """The log's configuration. It is the bottom layer, unless another source lists the sensors."""
     remarks: Sequence[str] = ()
 
 
-for _dumper in (
-    yaml.SafeDumper,
-    yaml.Dumper,
-):  # so that it is saved as the plain mapping that it is
+# An overlay is saved as a plain mapping, with no Python tag.
+for _dumper in (yaml.SafeDumper, yaml.Dumper):
     yaml.add_representer(Overlay, yaml.SafeDumper.represent_dict, _dumper)
 
 
@@ -115,7 +112,7 @@ def load_config(
 
 
 def lists_sensors(layers: Sequence[Layer]) -> bool:
-    """As opposed to adjusting sensors that are listed elsewhere."""
+    """Whether the layers define sensors, rather than only adjust those of another source."""
     sensors = merge(layers).get('sensors') or {}
     return not isinstance(sensors, dict) or any(
         isinstance(s, dict) and 'type' in s for s in sensors.values()
@@ -159,8 +156,13 @@ def merge(layers: Iterable[Layer]) -> dict[str, Any]:
     return functools.reduce(_merge, (layer.data for layer in layers), {})
 
 
+def removed_sections(layers: Iterable[Layer]) -> set[str]:
+    """The sections that a layer sets to null, and that are therefore absent on purpose."""
+    return {key for layer in layers for key, value in layer.data.items() if value is None}
+
+
 def resolve(layers: Sequence[Layer]) -> Config:
-    for layer in layers:  # each by itself, since a later one would hide it
+    for layer in layers:  # a later layer's `format` would hide an earlier one's
         if (found := layer.data.get('format', FORMAT)) != FORMAT:
             raise InputError(
                 f'{layer.origin}: format {found} is not known to this release, which reads format '

@@ -56,7 +56,8 @@ def with_actuators(sensors: Any, actuators: Mapping[str, Actuator]) -> Any:
             given = sensors.get(report, {})
             given = given.model_dump() if isinstance(given, Sensor) else given
             if isinstance(given, dict) and given.get('measures') == 'torquer_commands':
-                given = {'fuse': given.get('fuse', True)}  # it stood in for rods, and gives way
+                # the actuator's own report replaces this housekeeping
+                given = {'fuse': given.get('fuse', True)}
             if not isinstance(given, dict) or given.get('type', 'actuator') != 'actuator':
                 raise ValueError(f'"{report}" is needed for actuators.{name}; rename one of them')
             sensors[report] = given | keys
@@ -81,6 +82,13 @@ def usable_names(sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
         if sensor.topic and not TOPIC.fullmatch(sensor.topic):
             raise ValueError(f'the topic "{sensor.topic}" of {name} is no valid ROS name')
     return sensors
+
+
+def without_array_directions(learnt: dict[str, Any]) -> dict[str, Any]:
+    """A layer of learnt errors, without `ir_sun` and `ir_nadir`, which have no settings."""
+    sensors = {n: keys for n, keys in learnt.get('sensors', {}).items() if n not in (SUN, NADIR)}
+    others = {section: keys for section, keys in learnt.items() if section != 'sensors'}
+    return {'sensors': sensors, **others} if sensors else others
 
 
 def part_topic(topic: str, field: str) -> str:

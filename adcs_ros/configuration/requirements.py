@@ -6,6 +6,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from adcs_ros.validation.section import Direction, Quaternion, Settings
 
+RATE_SPAN = 1.0
+"""Seconds over which a judged rate is averaged, so that motion capture's jitter cancels."""
+
 
 class Requirements(Settings):
     knowledge_deg: PositiveFloat | None = None
@@ -46,6 +49,6 @@ class Requirements(Settings):
             )
         if self.recovery_s and not (self.recovered_deg or self.knowledge_deg):
             raise ValueError(
-                'recovery_s needs recovered_deg or knowledge_deg, to tell a recovery by'
+                'recovery_s needs recovered_deg or knowledge_deg, to define a recovery'
             )
         return self

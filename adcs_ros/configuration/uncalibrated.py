@@ -16,12 +16,31 @@ from adcs_ros.validation.section import Settings
 from adcs_ros.world.world_settings import LabSettings
 
 _ABSENT = 'absent'  # since a null in a layer would remove its key
+_NOT_OF_SENSORS = {'seed', 'slider_mass', 'slider_backlash'}  # keys of `truth.errors`
+_OF_NOISE = {'noise_density', 'bias_walk', 'mean_rate'}  # findings that correct no drawn error
 _Section = TypeVar('_Section', bound=Settings)
 
 
 def errors_seed(config: Testbed) -> int:
     assert config.truth
     return config.truth.seed if config.truth.errors.seed is None else config.truth.errors.seed
+
+
+def redrawn_errors_warning(config: Testbed) -> str | None:
+    """A warning if the emulation puts back the errors that an overlay was fitted to correct."""
+    if not config.truth or config.truth.as_built:
+        return None
+    findings = [name.removeprefix('sensors.').split('.') for name in config.calibrations]
+    corrected = {owner for owner, *kind in findings if not _OF_NOISE.intersection(kind)}
+    names = [name for name in config.emulated() if name in corrected]
+    if not names or not any(config.truth.errors.model_dump(exclude=_NOT_OF_SENSORS).values()):
+        return None
+    return (
+        f'truth.errors are drawn again on top of the calibration of {", ".join(names)}, so this '
+        'run cannot show what that calibration gains. To try an overlay, simulate without it, and '
+        'give it to adcs estimate. For sensors that have only the calibrated errors, give --set '
+        'truth.errors=null.'
+    )
 
 
 def keys_to_keep(config: Testbed, overlay: dict[str, Any]) -> dict[str, Any]:
@@ -44,7 +63,7 @@ def keys_to_keep(config: Testbed, overlay: dict[str, Any]) -> dict[str, Any]:
 
 
 def uncalibrated(config: Testbed) -> Testbed:
-    """Equipment that the configuration no longer has is passed over."""
+    """The configuration with `truth.as_built` applied. Keys of absent equipment are ignored."""
     if not config.truth or not (kept := config.truth.as_built):
         return config
     sensors = {
@@ -60,7 +79,7 @@ def uncalibrated(config: Testbed) -> Testbed:
 
 
 def cage_error(told: Testbed, built: Testbed) -> Array | None:
-    """(3, 4), from the field that the cage reports, and a 1, to the field that it makes."""
+    """The (3, 4) matrix that takes [reported field, 1] to the field that the cage really makes."""
     cage = told.cage
     if not cage or built is told or cage.has_controller or cage.reference:
         return None

@@ -55,7 +55,7 @@ class Roster:
             (Member(name, role, fused[name]) for name, role in roles.items() if role is not None),
             key=lambda member: (member.role, member.name),
         )
-        """In the order of their numbers in C."""
+        """The sensors and inputs, in the order of their numbers in C."""
         self.sensors = [one for one in self.members if one.role < Role.HOUSEKEEPING]
         self.inputs = self.members[len(self.sensors) :]
         self.left_out = {name: fused[name] for name, role in roles.items() if role is None}
@@ -168,9 +168,7 @@ def _of_the_estimator(roster: Roster) -> list[str]:
     settings, found = roster.config.estimator, []
     if settings.filter != 'mekf':
         found.append(f'estimator.filter is {settings.filter}, but the library is a MEKF.')
-    if settings.process == 'dynamics' or (
-        not settings.process and roster.config.spacecraft.inertia
-    ):
+    if roster.config.may_use_dynamics():
         found.append(
             'The dynamics are not used: the gyro alone carries the attitude. To compare like with '
             'like, set estimator.process to gyro.'

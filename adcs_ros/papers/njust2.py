@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from adcs_ros.campaigns.trial import convergence_time
+from adcs_ros.analysis.moments import convergence_time
 from adcs_ros.numerics.samples import Array
 from adcs_ros.papers.study import (
     FIXED,
@@ -74,7 +74,7 @@ def experiments() -> dict[str, Experiment]:
 
 @functools.lru_cache(1)
 def _true_bias(seed: int) -> Array:
-    """Without white noise, the same seed gives rate and bias; without the bias, the rate."""
+    """The gyro's true bias: its noiseless samples, less those of the same seed with no bias."""
     quiet = {'truth.seed': seed, 'sensors.gyro.noise_density': 1e-15}
     biased, perfect = (
         simulate(experiments()['two_trackers'].config(keys), _DURATION).log.sensors['gyro'].values
@@ -91,9 +91,8 @@ def _measure(outcome: MethodOutcome) -> Measures:
     return {
         'attitude': np.degrees(outcome.scored.error[settled][:, [2, 0, 1]]),
         'bias': np.degrees(outcome.result.bias - _true_bias(truth.seed))[settled],
-        'converged': [
-            _DURATION if converged is None else converged + 1
-        ],  # with that sample's second
+        # The + 1 counts the second that the converged sample itself took.
+        'converged': [_DURATION if converged is None else converged + 1],
         'seconds': [outcome.seconds],
     }
 
