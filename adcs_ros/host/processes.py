@@ -18,6 +18,13 @@ _prctl = getattr(ctypes.CDLL(None), 'prctl', lambda *_: 0)
 
 NEXT_NODE = '--and'
 """On the command line of a process that holds several nodes, between their arguments."""
+EVERY_NODE = '--all'
+"""On the same command line, before the arguments that all of those nodes get."""
+_LEAN = {
+    'OPENBLAS_NUM_THREADS': '1',
+    'MALLOC_ARENA_MAX': '1',  # or each of DDS's threads keeps a heap of its own
+    'MALLOC_MMAP_THRESHOLD_': '1048576',  # or a fit's arrays leave holes in the heap
+}
 
 _LEASE_VARIABLE = 'ADCS_LEASE'
 STAGE_VARIABLE = 'ADCS_STAGE'
@@ -26,6 +33,11 @@ LEASE_TERM = 2.5
 """Seconds for which a supervisor of coils may be silent: half of the 5 s in which they go off."""
 UNLIMITED_TERM = 1e9  # s
 _LOOK_PERIOD = 0.1  # s; a node asks at every message, and a system call each time would slow it
+
+
+def lean_environment() -> dict[str, str]:
+    """Variables that keep a node's memory small, except those that the user has set."""
+    return {name: value for name, value in _LEAN.items() if name not in os.environ}
 
 
 def return_free_memory() -> None:

@@ -14,7 +14,8 @@ import pytest
 from sensor_msgs.msg import Imu
 
 import foreign_bags
-from adcs_ros import estimate, read_log
+import graph_checks
+from adcs_ros import estimate, load_config, read_log
 from adcs_ros.recordings.bag_log import BagLog
 from adcs_ros.recordings.bag_reader import Bag
 from live_runs import is_running, needs_ros2
@@ -28,17 +29,19 @@ LOADED_BY_ROS2 = [
     ROOT / 'adcs_ros/host/journal.py',
 ]
 PROMISED = 5  # s
-# As `ros2 launch` starts them: plain children, which no signal tells of their parent's death.
+# As `ros2 launch` starts them: plain children, which no signal tells of their parent's death. The
+# words are in launch_ros's order, and any further arguments of this script follow `--ros-args`.
 LAUNCHER = """
 import json, os, subprocess, sys, time
-from adcs_ros.nodes.graph import NodeSpec
-from adcs_ros.nodes.supervisor import command_line
-from adcs_ros.processes import Lease
+from adcs_ros.host.processes import Lease
 graph = json.loads(sys.argv[1])
 lease = Lease(graph['lease_term'])
-for node in graph['nodes']:
-    words = command_line(NodeSpec(node['kind'], node['name'], 0, node['parameters']), [])
-    subprocess.Popen(words, env=os.environ | node['environment'] | lease.environment)
+for one in graph['processes']:
+    words = [sys.executable, '-m', f'adcs_ros.nodes.{one["kind"]}_node', *one['arguments']]
+    words += ['--ros-args', *sys.argv[2:]] + ['-r', f'__node:={one["name"]}'] * bool(one['name'])
+    for key, value in one['parameters'].items():
+        words += ['-p', f'{key}:={json.dumps(value)}']
+    subprocess.Popen(words, env=os.environ | one['environment'] | lease.environment)
 while True:
     lease.renew()
     time.sleep(0.25)
@@ -79,9 +82,30 @@ def test_a_launch_file_imports_only_what_the_systems_python_has(path):
 
 def test_the_network_key_reaches_every_node_of_a_replay(tmp_path):
     bag = str(foreign_bags.write(tmp_path / 'in'))
-    nodes = json.loads(describe(tmp_path, bag=bag, rate='2', set='network=subnet').stdout)['nodes']
+    graph = describe(tmp_path, bag=bag, rate='2', set='network=subnet').stdout
+    nodes = json.loads(graph)['processes']
     ranges = {node['kind']: node['environment']['ROS_AUTOMATIC_DISCOVERY_RANGE'] for node in nodes}
     assert ranges == {'estimator': 'SUBNET', 'player': 'SUBNET'}
+
+
+def test_light_sensors_share_a_process_and_its_namespace(spawn, tmp_path):
+    graph = describe(tmp_path, config='table_cage').stdout
+    (shared,) = (one for one in json.loads(graph)['processes'] if one['kind'] == 'sensor')
+    assert shared['nodes'] == list(load_config('table_cage').emulated()) and shared['restarts']
+    launcher = spawn(sys.executable, '-c', LAUNCHER, graph, '-r', '__ns:=/sat')
+    expected = {(name, '/sat') for name in shared['nodes']}
+    with graph_checks.probe('sat') as probe:
+        heard = probe.listen(Imu, 'imu/data')
+        probe.until(lambda: heard and expected <= set(probe.node.get_node_names_and_namespaces()))
+    assert len({launcher.nodes()[name] for name in shared['nodes']}) == 1
+
+
+def test_the_nodes_get_a_lean_heap_unless_the_user_has_chosen_otherwise(tmp_path, monkeypatch):
+    monkeypatch.delenv('MALLOC_ARENA_MAX', raising=False)
+    monkeypatch.setenv('OPENBLAS_NUM_THREADS', '4')
+    for one in json.loads(describe(tmp_path, config='table_cage').stdout)['processes']:
+        assert one['environment']['MALLOC_ARENA_MAX'] == '1'
+        assert 'OPENBLAS_NUM_THREADS' not in one['environment']
 
 
 def test_a_wrong_argument_is_named_without_a_traceback(tmp_path):

@@ -210,7 +210,7 @@ def test_a_real_ros_1_bag_is_played_into_the_estimator(adcs, start, test_data, t
 LATE_ESTIMATOR = """
 import pathlib, sys, threading
 from std_msgs.msg import Empty
-from adcs_ros.nodes import player
+from adcs_ros.nodes import player_node as player
 with player.Bag(pathlib.Path(sys.argv[1])) as bag, player.ros():
     node = player.Player(print)
     node.create_subscription(Empty, 'estimate/settled', print, 1)

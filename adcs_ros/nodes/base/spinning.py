@@ -14,7 +14,7 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 from adcs_ros.host.journal import Journal
-from adcs_ros.host.processes import NEXT_NODE, LeaseWatch, StopOrder, return_free_memory
+from adcs_ros.host.processes import EVERY_NODE, NEXT_NODE, LeaseWatch, StopOrder, return_free_memory
 from adcs_ros.nodes.base.reach import WrongReach
 from adcs_ros.nodes.base.runtime import TestbedNode
 from adcs_ros.validation.errors import InputError, RunError
@@ -120,10 +120,14 @@ def see_off(nodes: Sequence[TestbedNode], seconds: float = 0.05) -> bool:
 
 def arguments_of_each() -> list[list[str]]:
     """The command line of a process that holds several nodes has a section for each."""
-    sections: list[list[str]] = [[]]
-    for word in sys.argv[1:]:
+    words, common = sys.argv[1:], []
+    if EVERY_NODE in words:
+        at = words.index(EVERY_NODE)
+        words, common = words[:at], words[at + 1 :]
+    sections = [common.copy()]  # first, so that a node's own parameters win
+    for word in words:
         if word == NEXT_NODE:
-            sections.append([])
+            sections.append(common.copy())
         else:
             sections[-1].append(word)
     return sections

@@ -171,6 +171,14 @@ def player_node(config: Config, bag: Path, rate: float) -> NodeSpec:
     return NodeSpec('player', 'player', 0, parameters, variables_for(config))
 
 
+def by_process(nodes: Iterable[NodeSpec]) -> list[list[NodeSpec]]:
+    """The nodes of each process: the light ones of a kind together, and each other one alone."""
+    groups: dict[tuple[str, str], list[NodeSpec]] = {}
+    for node in nodes:
+        groups.setdefault((node.kind, '' if node.is_light else node.name), []).append(node)
+    return list(groups.values())
+
+
 def lease_term(nodes: Iterable[NodeSpec]) -> float:
     """How long their supervisor may be silent. Without a cage, a recording may as well go on."""
     return LEASE_TERM if any(node.kind == 'cage' for node in nodes) else UNLIMITED_TERM

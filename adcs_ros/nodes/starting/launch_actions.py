@@ -23,18 +23,19 @@ def start(graph: dict[str, Any], namespace: str) -> list[Any]:
     nodes = [
         Node(
             package='adcs_ros',
-            executable=f'{node["kind"]}_node',
-            name=node['name'],
+            executable=f'{process["kind"]}_node',
+            name=process['name'],
             namespace=namespace or None,
-            parameters=[node['parameters']],
-            additional_env=node['environment'] | lease.environment,
+            arguments=process['arguments'],
+            parameters=[process['parameters']],
+            additional_env=process['environment'] | lease.environment,
             output='screen',
-            respawn=node['restarts'],
+            respawn=process['restarts'],
             respawn_delay=1.0,
             sigterm_timeout=_PATIENCE,
-            on_exit=functools.partial(_on_exit, node),
+            on_exit=functools.partial(_on_exit, process),
         )
-        for node in graph['nodes']
+        for process in graph['processes']
     ]
     warnings = [LogInfo(msg=text) for text in graph['warnings']]
     return [*warnings, OpaqueCoroutine(coroutine=_renew, args=[lease, graph['lease_term']]), *nodes]
@@ -44,17 +45,19 @@ def _load(file_name: str) -> dict[str, Any]:
     return runpy.run_path(str(Path(__file__).parents[2] / 'host' / file_name))
 
 
-def _on_exit(node: dict[str, Any], event: Any, context: Any) -> list[Any]:
+def _on_exit(process: dict[str, Any], event: Any, context: Any) -> list[Any]:
     """The console learns from the journal why a node has ended."""
-    module, name, code = _load('journal.py'), node['name'], event.returncode
-    journal = module['Journal'](node['environment'].get(module['VARIABLE']))
-    fate = journal.fate(name, event.pid, code)
-    if node['restarts']:
+    module, code = _load('journal.py'), event.returncode
+    journal = module['Journal'](process['environment'].get(module['VARIABLE']))
+    if process['restarts']:
         if not context.is_shutdown:
-            journal.write('incident', f'The {fate}, and was restarted.', node=name)
+            for name in process['nodes']:
+                fate = journal.fate(name, event.pid, code)
+                journal.write('incident', f'The {fate}, and was restarted.', node=name)
         return []
+    name = process['name']  # only nodes that restart share a process
     if code > 0 or (code and not context.is_shutdown):
-        journal.write('failure', f'the {fate}')
+        journal.write('failure', f'the {journal.fate(name, event.pid, code)}')
     return [Shutdown(reason=f'{name} has ended')]
 
 

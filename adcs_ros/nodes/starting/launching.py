@@ -5,7 +5,6 @@
 `ros2` may run on a Python that lacks our libraries, so launch/planning.py asks this process.
 """
 
-import dataclasses
 import json
 import shlex
 import sys
@@ -15,16 +14,18 @@ from typing import Any
 from adcs_ros.configuration.loading import read_layers, resolve
 from adcs_ros.console.played_bag import Playback
 from adcs_ros.flight.wiring import link_warnings
-from adcs_ros.host.processes import STAGE_VARIABLE
+from adcs_ros.host.processes import EVERY_NODE, STAGE_VARIABLE, lean_environment
 from adcs_ros.nodes.starting.graph import (
     WHOLE,
     NodeSpec,
+    by_process,
     console_node,
     for_playback,
     lease_term,
     plan,
     player_node,
 )
+from adcs_ros.nodes.starting.supervisor import process_arguments
 from adcs_ros.recordings.reading import read_layered
 from adcs_ros.validation.errors import InputError, RunError
 
@@ -53,15 +54,25 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
         'actions': str(Path(__file__).with_name('launch_actions.py')),
         'warnings': config.cage_warnings(config.start_stamp()) + link_warnings(config),
         'lease_term': lease_term(nodes),
-        'nodes': [
-            dataclasses.asdict(node)
-            | {
-                'parameters': node.parameters | {'use_sim_time': sim_time},
-                'restarts': node.restarts,
-                'environment': node.environment | _stop_order(node),
-            }
-            for node in nodes
-        ],
+        'processes': [_process(together, sim_time) for together in by_process(nodes)],
+    }
+
+
+def _process(together: list[NodeSpec], sim_time: bool) -> dict[str, Any]:
+    """What launch_ros needs for one `Node` action.
+
+    It can name only one node, so nodes that share a process get their names and parameters as
+    `arguments`. What launch_ros appends to those, such as the namespace, is for all of them.
+    """
+    first, is_shared = together[0], len(together) > 1
+    return {
+        'kind': first.kind,
+        'nodes': [node.name for node in together],
+        'name': None if is_shared else first.name,
+        'arguments': [*process_arguments(together), EVERY_NODE] if is_shared else [],
+        'parameters': ({} if is_shared else first.parameters) | {'use_sim_time': sim_time},
+        'restarts': first.restarts,
+        'environment': lean_environment() | first.environment | _stop_order(first),
     }
 
 

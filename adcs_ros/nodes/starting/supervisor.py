@@ -11,21 +11,24 @@ from itertools import groupby
 import yaml
 
 from adcs_ros.host import journal
-from adcs_ros.host.processes import NEXT_NODE, UNLIMITED_TERM, Lease, end_with_parent
-from adcs_ros.nodes.starting.graph import NodeSpec
+from adcs_ros.host.processes import (
+    NEXT_NODE,
+    UNLIMITED_TERM,
+    Lease,
+    end_with_parent,
+    lean_environment,
+)
+from adcs_ros.nodes.starting.graph import NodeSpec, by_process
 
 _MOST_RESTARTS, _RESTART_WINDOW = 3, 60.0
 _BAD_INPUT = 2
 _PATIENCE = 15.0  # seconds for a node to stop before it is killed
 
 
-def command_line(
-    node: NodeSpec, ros_arguments: Sequence[str], others: Sequence[NodeSpec] = ()
-) -> list[str]:
-    """The `others` are of the same kind, and run in the same process."""
-    module = f'adcs_ros.nodes.{node.kind}_node'
-    words = [sys.executable, '-m', module, *_arguments(node, ros_arguments)]
-    for other in others:
+def process_arguments(together: Sequence[NodeSpec], ros_arguments: Sequence[str] = ()) -> list[str]:
+    """The command line, after the program, of a process that holds these nodes."""
+    words = _arguments(together[0], ros_arguments)
+    for other in together[1:]:
         words += ['--', NEXT_NODE, *_arguments(other, ros_arguments)]
     return words
 
@@ -74,21 +77,17 @@ class Supervisor:
         return self
 
     def _together(self, node: NodeSpec) -> list[NodeSpec]:
-        """The nodes of its process."""
-        if not node.is_light:
-            return [node]
-        return [one for one in self._nodes if one.is_light and one.kind == node.kind]
+        """All the nodes of this node's process."""
+        return next(group for group in by_process(self._nodes) if node in group)
 
     def _start(self, node: NodeSpec) -> None:
         self.lease.renew()
-        together = self._together(node)
+        together, module = self._together(node), f'adcs_ros.nodes.{node.kind}_node'
         process = subprocess.Popen(
-            command_line(together[0], self._ros_arguments, together[1:]),
+            [sys.executable, '-m', module, *process_arguments(together, self._ros_arguments)],
             env={
                 'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
-                'OPENBLAS_NUM_THREADS': '1',
-                'MALLOC_ARENA_MAX': '1',  # or each of DDS's threads keeps a heap of its own
-                'MALLOC_MMAP_THRESHOLD_': '1048576',  # or a fit's arrays leave holes in the heap
+                **lean_environment(),
                 **os.environ,
                 **node.environment,
                 **self.lease.environment,
