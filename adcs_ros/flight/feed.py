@@ -12,7 +12,7 @@ from adcs_ros.simulation import Stage
 from adcs_ros.world.scene import Scene
 
 _ROUNDING = 1e-6  # of a step
-_Letter = tuple[int, float, int, bytes]
+_Pending = tuple[int, float, int, bytes]
 """The step at which lines are due, their stamp, their sensor's place in the order, the lines."""
 
 
@@ -40,7 +40,7 @@ class _Source:
         self._rows, self._index = iter(rows.tolist()), -1
         self.next_row = next(self._rows, -1)
 
-    def take(self, state: list[float], actuators: Array) -> _Letter | None:
+    def take(self, state: list[float], actuators: Array) -> _Pending | None:
         row, self.next_row = self.next_row, next(self._rows, -1)
         index = self._index = self._index + 1
         if (raw := self.sensor.take(index, state, actuators)) is None:
@@ -69,7 +69,7 @@ class Feed:
             for place, (name, sensor) in enumerate(config.sensors.items())
             if name in config.from_truth() and name in encoder.sensors
         ]
-        self._post: list[_Letter] = []
+        self._pending: list[_Pending] = []
 
     def prepare(self, rows: slice) -> None:
         """For a leg of the run. Its command goes first in its first step."""
@@ -79,20 +79,20 @@ class Feed:
         for source in self._sources.values():
             source.prepare(still, rows.start)
         if text := stage.rehearsal.command:
-            heapq.heappush(self._post, (rows.start, -math.inf, 0, command_line(t[0], text)))
+            heapq.heappush(self._pending, (rows.start, -math.inf, 0, command_line(t[0], text)))
 
     def lines(self, row: int, t: float) -> bytes:
         """Call it for each row in turn, once the course has reached it."""
         state, actuators = self._course.states[row].tolist(), self._course.actuators(row)
         for source in self._sources.values():
-            if source.next_row == row and (letter := source.take(state, actuators)):
-                heapq.heappush(self._post, letter)
+            if source.next_row == row and (entry := source.take(state, actuators)):
+                heapq.heappush(self._pending, entry)
         for place, form, columns in self._wheels:
             momenta = actuators[columns].tolist() if columns else state[7:10]
-            heapq.heappush(self._post, (row, t, place, form % (t, *momenta)))
+            heapq.heappush(self._pending, (row, t, place, form % (t, *momenta)))
         due = []
-        while self._post and self._post[0][0] <= row:
-            due.append(heapq.heappop(self._post)[3])
+        while self._pending and self._pending[0][0] <= row:
+            due.append(heapq.heappop(self._pending)[3])
         return b''.join(due) + step_line(t)
 
     def samples(self) -> dict[str, Samples]:

@@ -64,8 +64,8 @@ class Link:
         self._offered: deque[tuple[str, float, Sequence[float], float]] = deque()
         self._commands: deque[tuple[float, str]] = deque()
         self._late_command = ''
-        self._bell, self._ear = socket.socketpair()
-        self._bell.setblocking(False)
+        self._waker, self._wake_ups = socket.socketpair()
+        self._waker.setblocking(False)
         self._port: Port | None = None
         self._splitter, self._lines = protocol.Splitter(), 0
         self._retry = -math.inf
@@ -80,7 +80,7 @@ class Link:
         """A raw sample for the board."""
         self._offered.append((name, t, values, time.monotonic()))
         with contextlib.suppress(OSError):
-            self._bell.send(b'.')
+            self._waker.send(b'.')
 
     def command(self, t: float, text: str) -> None:
         """It goes with the first step from that stamp on, once the board answers."""
@@ -100,7 +100,7 @@ class Link:
         return events
 
     def close(self) -> None:
-        for one in (self._port, self._bell, self._ear):
+        for one in (self._port, self._waker, self._wake_ups):
             if one:
                 one.close()
 
@@ -179,10 +179,10 @@ class Link:
         """Returns whether the board has sent something."""
         port = [self._port] if self._port else []
         wait = min(max(self._pacer.deadline() - time.monotonic(), 0), _LONGEST_TURN)
-        watched: list[Any] = [self._ear, *port]
+        watched: list[Any] = [self._wake_ups, *port]
         readable = select.select(watched, [one for one in port if one.unsent], [], wait)[0]
-        if self._ear in readable:
-            self._ear.recv(4096)
+        if self._wake_ups in readable:
+            self._wake_ups.recv(4096)
         self._looked_at = time.monotonic()  # the board is not to blame for our own delays
         return self._port in readable
 

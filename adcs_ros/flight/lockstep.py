@@ -8,15 +8,12 @@ import numpy as np
 from adcs_ros.configuration.schema import Config
 from adcs_ros.flight import records
 from adcs_ros.flight.feed import Feed
-from adcs_ros.flight.protocol import DONE, ActuatorCommand, Attitude, Comment, Nonsense, Parser
+from adcs_ros.flight.protocol import ActuatorCommand, Attitude, Comment, Nonsense, Parser
 from adcs_ros.flight.software_process import Broken, SoftwareProcess
 from adcs_ros.middleware import topics
 from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings.candidate_topics import Track
 from adcs_ros.simulation import Simulation, Stage, write_bag
-from adcs_ros.validation.errors import InputError
-
-_MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
 
 
 @dataclass(frozen=True)
@@ -80,12 +77,8 @@ def fly(config: Config, duration: float, software: Software) -> Flight:
         try:
             loop.run(program)
         except (Broken, Nonsense) as problem:
-            if program.could_not_start and loop.stamps == 1:
-                raise InputError(
-                    f'--software: "{software.command}" cannot be started.{program.last_lines()}'
-                ) from None
-            deed = f'broke the protocol: {problem}' if isinstance(problem, Nonsense) else problem
-            failure = f'At {loop.elapsed:g} s the software {deed}.{program.last_lines()}'
+            deed = program.explain(problem, at_first_step=loop.stamps == 1)
+            failure = f'At {loop.elapsed:g} s the software {deed}'
         except KeyboardInterrupt:
             if not loop.stamps:
                 raise
@@ -116,17 +109,11 @@ class _Loop:
                 self._hear(program, t)
                 stage.course.commands[row + 1 : row + 2] = self._commands.in_force(t)
             stage.end_leg(rows.stop, self._feed.samples())
-        for line in program.finish():
-            if (said := self._parser.parse(line)) is DONE:
-                raise Broken('had answered "done" more often than it was sent "step"')
-            if isinstance(said, Comment):
-                self.answers.comments.append((t, said.text))
+        for comment in program.finish(self._parser):
+            self.answers.comments.append((t, comment.text))
 
     def _hear(self, program: SoftwareProcess, t: float) -> None:
-        for _ in range(_MOST_LINES):
-            said = self._parser.parse(program.line())
-            if said is DONE:
-                return
+        for said in program.answer(self._parser):
             if isinstance(said, Attitude):
                 self.answers.attitudes.append((t, said))
             elif isinstance(said, ActuatorCommand):
@@ -135,7 +122,6 @@ class _Loop:
             elif isinstance(said, Comment):
                 self.answers.comments.append((t, said.text))
                 self._stage.rehearsal.conductor.seen.add_comment(t, said.text)
-        raise Broken(f'wrote {_MOST_LINES:,} lines, and none was "done"')
 
     def result(self) -> Simulation:
         config = self._stage.config

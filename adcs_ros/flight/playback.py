@@ -10,7 +10,6 @@ from adcs_ros.configuration.candidate_settings import SOFTWARE
 from adcs_ros.configuration.pending_faults import injectors
 from adcs_ros.flight import records
 from adcs_ros.flight.protocol import (
-    DONE,
     Attitude,
     Comment,
     LineEncoder,
@@ -27,8 +26,7 @@ from adcs_ros.recordings.log import Log
 from adcs_ros.validation.errors import InputError, RunError
 
 _STEPS_AT_A_TIME = 2000
-_MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
-_SAME_STAMP = 1e-6  # s, which is as fine as the lines are
+_SAME_STAMP = 1e-6  # s, the resolution of a line's stamp
 _SILENT_PERIODS = 4  # of the gyro, after which the other sensors' samples make the steps
 _LONGEST_DELAY = 2.0  # s; stamps that are later than their samples by more are on another clock
 
@@ -48,20 +46,13 @@ def play_to(command: str, timeout: float, log: Log, folder: Path) -> dict[str, T
         try:
             for t, lines in itertools.chain([first], steps):
                 program.send(lines)
-                said += [(t, line) for line in _answer(program, parser)]
-            for line in map(parser.parse, program.finish()):
-                if line is DONE:
-                    raise Broken('had answered "done" more often than it was sent "step"')
-                said += [(t, line)] if isinstance(line, Comment) else []
+                answer = program.answer(parser)
+                said += [(t, line) for line in answer if isinstance(line, Attitude | Comment)]
+            for comment in program.finish(parser):
+                said.append((t, comment))
         except (Broken, Nonsense) as problem:
-            if program.could_not_start and t == start:
-                raise InputError(
-                    f'--software: "{command}" cannot be started.{program.last_lines()}'
-                ) from None
-            deed = f'broke the protocol: {problem}' if isinstance(problem, Nonsense) else problem
-            raise RunError(
-                f'At {t - start:g} s of the log the software {deed}.{program.last_lines()}'
-            ) from None
+            deed = program.explain(problem, at_first_step=t == start)
+            raise RunError(f'At {t - start:g} s of the log the software {deed}') from None
         finally:
             texts = (
                 f'{at - start:.3f} {one.text}\n' for at, one in said if isinstance(one, Comment)
@@ -77,16 +68,6 @@ def play_to(command: str, timeout: float, log: Log, folder: Path) -> dict[str, T
 def _keep(path: Path, data: bytes) -> None:
     if data or path.exists():  # an earlier program's words must not pass for this one's
         path.write_bytes(data)
-
-
-def _answer(program: SoftwareProcess, parser: Parser) -> Iterator[Attitude | Comment]:
-    for _ in range(_MOST_LINES):
-        line = parser.parse(program.line())
-        if line is DONE:
-            return
-        if isinstance(line, Attitude | Comment):
-            yield line
-    raise Broken(f'wrote {_MOST_LINES:,} lines, and none was "done"')
 
 
 def recorded_steps(log: Log) -> Iterator[tuple[float, bytes]]:
@@ -111,17 +92,17 @@ def recorded_steps(log: Log) -> Iterator[tuple[float, bytes]]:
     steps, sent = _step_times(arrivals, gyro), dict.fromkeys(streams, 0)
     cage = in_stamp_order(log.cage_field) if log.cage_field else None
     for first in range(0, len(steps), _STEPS_AT_A_TIME):
-        times, letters = steps[first : first + _STEPS_AT_A_TIME], list[tuple[float, int, bytes]]()
+        times, pending = steps[first : first + _STEPS_AT_A_TIME], list[tuple[float, int, bytes]]()
         # Fixes go first, since the references may come from them.
         for name in sorted(streams, key=lambda name: config.sensors[name].type != 'gps'):
             rows = slice(sent[name], np.searchsorted(arrivals[name], times[-1] + _SAME_STAMP))
             sent[name], place = rows.stop, list(streams).index(name)
             lines = _lines(log, encoder, name, streams[name][rows], cage)
-            letters += zip(arrivals[name][rows].tolist(), itertools.repeat(place), lines)
-        letters.sort(key=lambda letter: letter[:2])
-        ends = np.searchsorted([letter[0] for letter in letters], times + _SAME_STAMP).tolist()
+            pending += zip(arrivals[name][rows].tolist(), itertools.repeat(place), lines)
+        pending.sort(key=lambda entry: entry[:2])
+        ends = np.searchsorted([entry[0] for entry in pending], times + _SAME_STAMP).tolist()
         for t, (begin, end) in zip(times.tolist(), itertools.pairwise([0, *ends]), strict=True):
-            yield t, b''.join(letter[2] for letter in letters[begin:end]) + step_line(t)
+            yield t, b''.join(entry[2] for entry in pending[begin:end]) + step_line(t)
 
 
 def _step_times(arrivals: Mapping[str, Array], gyro: str | None) -> Array:

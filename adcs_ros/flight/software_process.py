@@ -7,16 +7,18 @@ import signal
 import subprocess
 import time
 from collections import deque
+from collections.abc import Iterator
 
-from adcs_ros.flight.protocol import Splitter, printable
-from adcs_ros.validation.errors import RunError
+from adcs_ros.flight.protocol import DONE, Comment, Line, Nonsense, Parser, Splitter, printable
+from adcs_ros.validation.errors import InputError, RunError
 
 _LAST_LINES = 8
 _SHOWN = 160  # bytes of each of them
 _KEPT_STDERR = 2**20  # bytes
 _READ_SIZE = 2**16
 _MOST_UNREAD = 100_000  # lines from a program that writes and does not read
-_EXIT_TIME = 2.0  # s for it to finish its own files, once its input has ended
+_MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
+_EXIT_TIME = 2.0  # s for the software to finish its own files, once its input has ended
 _CANNOT_START = (126, 127)  # what a shell returns for a file that it cannot run, or cannot find
 # Its input ends when we do, however we die. It then ends the software and all that it started.
 _WATCHDOG = 'read line; kill -KILL -"$0"'
@@ -31,7 +33,7 @@ class SoftwareProcess:
 
     def __init__(self, command: str, patience: float, seed: int) -> None:
         """`patience` is in seconds, from the start of one `send` to the last line of the answer."""
-        self._patience, self._deadline = patience, 0.0
+        self._command, self._patience, self._deadline = command, patience, 0.0
         self._splitter, self._unread = Splitter(), deque[bytes]()
         self._last = deque[bytes](maxlen=_LAST_LINES)
         self.stderr = bytearray()
@@ -70,10 +72,6 @@ class SoftwareProcess:
         with self._watchdog, self._process:  # which closes the pipes, and waits
             pass
 
-    @property
-    def could_not_start(self) -> bool:
-        return self._process.returncode in _CANNOT_START
-
     def send(self, data: bytes) -> None:
         self._deadline = time.monotonic() + self._patience
         while True:
@@ -91,7 +89,35 @@ class SoftwareProcess:
             if not in_time or len(self._unread) > _MOST_UNREAD:
                 raise Broken('does not read its input')
 
-    def line(self) -> bytes:
+    def answer(self, parser: Parser) -> Iterator[Line | None]:
+        """The lines with which the software answers a step, up to its `done`."""
+        for _ in range(_MOST_LINES):
+            if (line := parser.parse(self._line())) is DONE:
+                return
+            yield line
+        raise Broken(f'wrote {_MOST_LINES:,} lines, and none was "done"')
+
+    def finish(self, parser: Parser) -> Iterator[Comment]:
+        """Closes the software's input, lets it exit, and gives its last `#` lines."""
+        assert self._process.stdin
+        self._process.stdin.close()
+        self._ending()
+        for line in map(parser.parse, self._unread):
+            if line is DONE:
+                raise Broken('had answered "done" more often than it was sent "step"')
+            if isinstance(line, Comment):
+                yield line
+
+    def explain(self, problem: Broken | Nonsense, at_first_step: bool) -> str:
+        """What follows "the software" in a message. A command that cannot run is an InputError."""
+        if at_first_step and self._process.returncode in _CANNOT_START:
+            raise InputError(
+                f'--software: "{self._command}" cannot be started.{self._last_lines()}'
+            ) from None
+        deed = f'broke the protocol: {problem}' if isinstance(problem, Nonsense) else problem
+        return f'{deed}.{self._last_lines()}'
+
+    def _line(self) -> bytes:
         while not self._unread:
             if self._out not in self._open:
                 raise Broken(self._ending() or 'closed its output')
@@ -100,15 +126,8 @@ class SoftwareProcess:
         self._last.append(line := self._unread.popleft())
         return line
 
-    def finish(self) -> list[bytes]:
-        """End its input, let it exit, and return the lines that nobody has read."""
-        assert self._process.stdin
-        self._process.stdin.close()
-        self._ending()
-        return list(self._unread)
-
-    def last_lines(self) -> str:
-        """To follow a sentence about what went wrong."""
+    def _last_lines(self) -> str:
+        """The software's latest output, to follow a sentence about what went wrong."""
         self._deadline = time.monotonic() + 0.05  # for the reason that it is still writing
         while self._err in self._open and self._wait():
             pass

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeInt, model_validator
 
+from adcs_ros.hardware.gpio import identify_chip, request_outputs
 from adcs_ros.hardware.ports import Port, is_port
 from adcs_ros.host.extras import require
 from adcs_ros.validation.errors import DeviceError
@@ -51,17 +52,15 @@ class LampRelay:
 
     def identify(self) -> str:
         """Switches nothing."""
-        with self._blaming():
+        with self._as_device_error():
             if self._settings.switch == 'lcus':
                 Port(self._path, _LCUS_BAUD, 'cage').close()
                 return f'{self._path} opens'
-            with require('gpiod', 'cage').Chip(self._path) as chip:
-                if (line := chip.get_line_info(self._settings.line)).used:
-                    raise OSError(f'line {line.offset} is in use by {line.consumer}')
-                return f'GPIO chip {chip.get_info().label}'
+            assert self._settings.line is not None
+            return identify_chip(self._path, [self._settings.line])
 
     def switch(self, is_on: bool) -> None:
-        with self._blaming():
+        with self._as_device_error():
             (self._switch_lcus if self._settings.switch == 'lcus' else self._switch_gpio)(is_on)
 
     def close(self) -> None:
@@ -84,15 +83,13 @@ class LampRelay:
 
     def _switch_gpio(self, is_on: bool) -> None:
         gpiod, line = require('gpiod', 'cage'), self._settings.line
+        assert line is not None
         if not self._device:
-            output = gpiod.LineSettings(
-                direction=gpiod.line.Direction.OUTPUT, active_low=self._settings.active_low
-            )
-            self._device = gpiod.request_lines(self._path, {line: output}, consumer='adcs_ros')
+            self._device = request_outputs(self._path, line, self._settings.active_low)
         self._device.set_value(line, gpiod.line.Value(int(is_on)))
 
     @contextlib.contextmanager
-    def _blaming(self) -> Iterator[None]:
+    def _as_device_error(self) -> Iterator[None]:
         try:
             yield
         except (OSError, ValueError) as error:

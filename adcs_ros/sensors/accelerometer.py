@@ -11,15 +11,14 @@ from adcs_ros.sensors.sensor_base import Instrument, ThreeAxisSensor
 from adcs_ros.validation.section import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
-
-_STANDARD_GRAVITY = 9.80665
+from adcs_ros.world.world_settings import STANDARD_GRAVITY
 
 
 class Accelerometer(ThreeAxisSensor):
     """Specific force: at rest it points up (REP 145)."""
 
     payload = Payload.LINEAR_ACCELERATION
-    units = {'m/s^2': 1.0, 'g': _STANDARD_GRAVITY, 'mg': _STANDARD_GRAVITY / 1000}
+    units = {'m/s^2': 1.0, 'g': STANDARD_GRAVITY, 'mg': STANDARD_GRAVITY / 1000}
 
     type: Literal['accelerometer']
     unit: Literal['m/s^2', 'g', 'mg'] = 'm/s^2'
@@ -44,7 +43,7 @@ class Accelerometer(ThreeAxisSensor):
         return np.broadcast_to((0.0, 0.0, world.settings.gravity), (len(t), 3))
 
     def unit_warning(self, magnitude: float) -> str | None:
-        if 0.5 < magnitude / _STANDARD_GRAVITY < 2.5:
+        if 0.5 < magnitude / STANDARD_GRAVITY < 2.5:
             return None
         return f'reads about {magnitude:.3g} m/s², far from gravity; check its "unit" (m/s^2 or g)'
 

@@ -14,7 +14,7 @@ from adcs_ros.sensors.sensor_base import Instrument, Sensor, ThreeAxisSensor
 from adcs_ros.world.onboard import WIDTH, Onboard
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Surroundings
-from adcs_ros.world.timeline import Timeline
+from adcs_ros.world.timeline import ROUNDING, Timeline
 
 
 @dataclasses.dataclass
@@ -149,8 +149,7 @@ class Emulator:
         return bool(self._period(t) != self._last_period)
 
     def _period(self, t: Any) -> Any:
-        rounding = 1e-5  # stamps near 2e9 s are good to a quarter of a microsecond
-        return np.floor((t - self._start + rounding) * self._rate - self._phase)
+        return np.floor((t - self._start + ROUNDING) * self._rate - self._phase)
 
     def due(self, t: Array) -> Array:
         """The first stamp of each of the sensor's periods."""

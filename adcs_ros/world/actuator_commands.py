@@ -11,8 +11,7 @@ import numpy as np
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.world.actuator_settings import Actuator, Wheels, momentum_sensor
 from adcs_ros.world.scene import Scene
-
-_ROUNDING = 1e-5  # s; stamps near 2e9 s are good to a quarter of a microsecond
+from adcs_ros.world.timeline import ROUNDING
 
 
 class Commands:
@@ -40,7 +39,7 @@ class Commands:
         self._held[self.columns[name]] = [
             min(max(value, -limit), limit) for value, limit in zip(values, limits, strict=True)
         ]
-        self._expiry[name] = now + self._actuators[name].timeout - _ROUNDING
+        self._expiry[name] = now + self._actuators[name].timeout - ROUNDING
 
     def in_force(self, now: float) -> Array:
         """The row that acts from now on. It changes with the next command."""
@@ -54,7 +53,7 @@ class Commands:
         rows, given = np.zeros((len(t), self.width)), dict.fromkeys(schedule, 0)
         for row, now in enumerate(t[:-1].tolist(), 1):
             for name, commands in schedule.items():
-                due = int(np.searchsorted(commands.t, now + _ROUNDING))
+                due = int(np.searchsorted(commands.t, now + ROUNDING))
                 if due > given[name]:
                     self.give(name, commands.values[due - 1].tolist(), now)
                     given[name] = due

@@ -7,10 +7,10 @@ from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.world.orbit import EARTH_RADIUS
-from adcs_ros.world.surroundings import Space
+from adcs_ros.world.surroundings import EARTH_RATE, Space
 
 SUNLIGHT_PRESSURE = 4.54e-6  # Pa
-_EARTH_SPIN = (0.0, 0.0, 7.292115e-5)
+_EARTH_SPIN = (0.0, 0.0, EARTH_RATE)
 # The exponential atmosphere's density (kg/m³) by height (km), for moderate solar activity.
 _DENSITY = {
     150: 2.07e-9,

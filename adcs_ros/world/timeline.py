@@ -13,7 +13,7 @@ import numpy as np
 from adcs_ros.numerics.samples import Array
 
 ROUNDING = 1e-5
-"""Seconds by which two copies of a stamp may differ."""
+"""Seconds by which two copies of a stamp may differ. A float near 2e9 s is good to 0.25 µs."""
 
 
 class PhaseState(IntEnum):

@@ -23,6 +23,7 @@ from adcs_ros.world.mocap_settings import MocapSettings
 from adcs_ros.world.omm import OmmSettings, one_record
 from adcs_ros.world.tle import parse_tle
 
+STANDARD_GRAVITY = 9.80665  # m/s²
 Date = Annotated[
     datetime,
     AfterValidator(lambda date: date if date.tzinfo else date.replace(tzinfo=timezone.utc)),
@@ -102,7 +103,7 @@ class LabSettings(Settings):
     """The room's field (T), if surveyed. Without it the field gives the heading only."""
     earth_radius_deg: float | None = Field(default=None, gt=5, lt=85)
     """The angular radius of a warm, round plate toward `nadir`, for thermal arrays to find."""
-    gravity: PositiveFloat = 9.80665
+    gravity: PositiveFloat = STANDARD_GRAVITY
     """m/s²."""
     latitude_deg: float | None = Field(default=None, ge=-90, le=90)
     """With it, the Earth's rotation is allowed for, taking y to point north."""

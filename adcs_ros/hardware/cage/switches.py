@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from adcs_ros.hardware.cage.cage_settings import CageSettings, PolaritySettings
+from adcs_ros.hardware.gpio import identify_chip, request_outputs
 from adcs_ros.host.extras import require
 from adcs_ros.validation.errors import DeviceError
 
@@ -87,27 +88,20 @@ class GpioRelays:
         self._request: Any = None
 
     def identify(self) -> str:
-        with self._blaming(), self._gpiod.Chip(self._settings.port) as chip:
-            for line in map(chip.get_line_info, self._lines.values()):
-                if line.used:
-                    raise OSError(f'line {line.offset} is in use by {line.consumer}')
-            return f'GPIO chip {chip.get_info().label}'
+        with self._as_device_error():
+            return identify_chip(self._settings.port, self._lines.values())
 
     def connect(self) -> None:
-        output = self._gpiod.LineSettings(
-            direction=self._gpiod.line.Direction.OUTPUT, active_low=self._settings.active_low
-        )
-        with self._blaming():
-            self._request = self._gpiod.request_lines(
-                self._settings.port, {tuple(self._lines.values()): output}, consumer='adcs_ros'
-            )
+        settings, lines = self._settings, tuple(self._lines.values())
+        with self._as_device_error():
+            self._request = request_outputs(settings.port, lines, settings.active_low)
 
     def set_polarity(self, axis: str, sign: int) -> None:
-        with self._blaming():
+        with self._as_device_error():
             self._request.set_value(self._lines[axis], self._gpiod.line.Value(int(sign < 0)))
 
     def verify(self) -> None:
-        with self._blaming():
+        with self._as_device_error():
             self._request.get_values()
 
     def release(self) -> None:
@@ -119,7 +113,7 @@ class GpioRelays:
                 self._request.release()
 
     @contextlib.contextmanager
-    def _blaming(self) -> Iterator[None]:
+    def _as_device_error(self) -> Iterator[None]:
         try:
             yield
         except (OSError, ValueError) as error:

@@ -10,8 +10,9 @@ from adcs_ros.hardware.drivers.i2c import Chip
 from adcs_ros.host.extras import require
 from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.validation.errors import DeviceError
+from adcs_ros.world.world_settings import STANDARD_GRAVITY
 
-_MICROTESLA, _GAUSS, _G, _DEGREE = 1e-6, 1e-4, 9.80665, math.pi / 180
+_MICROTESLA, _GAUSS, _G, _DEGREE = 1e-6, 1e-4, STANDARD_GRAVITY, math.pi / 180
 
 
 def _least(options: dict[int, float], wanted: float) -> int:

@@ -1,8 +1,9 @@
 """Listening to a part of someone's messages: a field of a vendor's, or one marker's pose."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.serialization import serialize_message
 
@@ -11,9 +12,6 @@ from adcs_ros.nodes.base.message_classes import message_class
 from adcs_ros.recordings.markers import MARKER_PART, Marker, pose_of
 from adcs_ros.validation.errors import InputError
 
-if TYPE_CHECKING:
-    from rclpy.node import Node
-
 
 def outer_topic(topic: str, field: str) -> str:
     """Where the whole messages are, for a part that is recorded under a name of its own."""
@@ -21,7 +19,7 @@ def outer_topic(topic: str, field: str) -> str:
     return topic.removesuffix(part_topic('', part)) or topic
 
 
-def offer(node: 'Node', topic: str, field: str) -> tuple[str, str] | None:
+def offer(node: Node, topic: str, field: str) -> tuple[str, str] | None:
     """The topic that is published, and its type. A played bag of ours has the part by itself."""
     for name in (topic, outer_topic(topic, field)):
         if offers := node.get_publishers_info_by_topic(node.resolve_topic_name(name)):
@@ -30,7 +28,7 @@ def offer(node: 'Node', topic: str, field: str) -> tuple[str, str] | None:
 
 
 def listen_inside(
-    node: 'Node',
+    node: Node,
     offered: tuple[str, str],
     field: str,
     inner_type: str,

@@ -8,9 +8,9 @@ import numpy as np
 from adcs_ros.geometry.quaternions import rotate, unit
 from adcs_ros.numerics import spool
 from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.world.world_settings import STANDARD_GRAVITY
 
-_GRAVITY = 9.80665
-_GRAVITY_IN = {'m/s^2': _GRAVITY, 'g': 1.0, 'mg': 1000.0}
+_GRAVITY_IN = {'m/s^2': STANDARD_GRAVITY, 'g': 1.0, 'mg': 1000.0}
 _AROUND_GRAVITY = (0.7, 1.6)  # g: the middle half of the samples, even of a sensor that is waved
 _WEIGHTLESS = 0.5  # g, in most samples
 _FIELD_UNITS = {'T': 1.0, 'mT': 1e-3, 'G': 1e-4, 'uT': 1e-6, 'mG': 1e-7, 'nT': 1e-9}
@@ -50,7 +50,7 @@ def shows_gravity(values: Array, to_si: float | None) -> bool | None:
     """False if it is weightless in its unit, and None if it has no unit and fits none."""
     size = typical_size(values)
     if to_si:
-        return size * to_si > _WEIGHTLESS * _GRAVITY
+        return size * to_si > _WEIGHTLESS * STANDARD_GRAVITY
     return bool(acceleration_unit(values)) or (None if size > _WEIGHTLESS else False)
 
 
