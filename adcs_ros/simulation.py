@@ -39,9 +39,9 @@ class Simulation:
     scene: Scene
     cage_command: Samples | None
     errors: Sequence[TrueError] = ()
-    """What the sensors had that the configuration does not say."""
+    """The sensors' true errors, which the configuration does not give."""
     commands: Mapping[str, Samples] = field(default_factory=dict)
-    """By actuator, as they were given."""
+    """Each actuator's commands, as they were given."""
 
 
 class Stage:
@@ -54,7 +54,9 @@ class Stage:
                 'There is nothing to simulate without a simulated truth, such as "truth: '
                 '{mode: orbit}".'
             )
-        if config.cage and config.cage.has_controller:  # so that no result claims its answers
+        if (
+            config.cage and config.cage.has_controller
+        ):  # no real controller is asked, so none is claimed
             cage = config.cage.model_copy(update={'backend': 'emulated'})
             config = config.model_copy(update={'cage': cage})
         config = config.with_time_offset(0.0) if config.environment.orbit else config
@@ -78,10 +80,10 @@ class Stage:
         self.course, self.rehearsal = built.motion().course(t), Rehearsal(config, t)
         self._taken: dict[str, list[Samples]] = {name: [] for name in self.emulators}
         self.stamps = 0
-        """How many have been taken in by `end_leg`."""
+        """How many stamps `end_leg` has dealt with."""
 
     def legs(self) -> Iterator[slice]:
-        """Follow the rows of each, and call `end_leg`, before asking for the next."""
+        """The rows of each leg of the run. Call `follow` and `end_leg` before asking for more."""
         for rows in self.rehearsal.legs():
             if self._cage and self.cage_field is not None:
                 self.cage_field[rows] = self._cage.fields_at(self.t[rows])
@@ -168,7 +170,7 @@ def _steps(config: Config, duration: float) -> float:
 
 
 def _sample(emulator: Emulator, scene: Scene, payload: Payload) -> Samples:
-    """Frames are rendered a few at a time, since each needs far more memory than it ends as."""
+    """Frames are rendered a few at a time, since rendering takes far more memory than a frame."""
     count = 1 + len(scene.t) // 500 if payload is Payload.FRAME else 1
     parts = [
         emulator.sample(scene[rows]) for rows in np.array_split(np.arange(len(scene.t)), count)

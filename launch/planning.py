@@ -1,4 +1,4 @@
-"""What both launch files share. They load it by its path.
+"""What testbed.launch.py and replay.launch.py share. They load this file by its path.
 
 An apt-installed `ros2` runs on the system's Python, which cannot see a virtual environment. So
 nothing here imports adcs_ros: the `python3` on the PATH, on which the nodes run, plans the graph.

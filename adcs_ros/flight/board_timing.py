@@ -1,4 +1,4 @@
-"""How promptly a board answers its steps, and how its clock stands to ours."""
+"""How promptly a board answers its steps, and how far its clock is from ours."""
 
 import math
 from collections import deque
@@ -8,7 +8,7 @@ _ECHO = 6e-4  # s: a step's stamp is still recognised if the board writes it to 
 _GIVE_UP = 2.0  # s after which a step counts as missed, unless its period is longer
 _REMEMBERED = 1000  # steps that were given up, whose answers may still come
 _SAME_CLOCK = 0.25  # s; a board that keeps the time of the steps is nearer to ours than this
-_DRIFT = 5e-3  # of a ceramic resonator
+_DRIFT = 5e-3  # the relative drift of a ceramic resonator
 _RESET = 0.5  # s by which a board's stamps go back only when it has started again
 
 
@@ -47,7 +47,7 @@ class RoundTrips:
             self._uncounted.append(t)
 
     def lost(self) -> None:
-        """The line is gone, and with it every answer that was to come."""
+        """The connection is gone, so every step that awaits an answer is missed."""
         self._close()
         while self._waiting:
             self.miss(self._waiting.popleft().t)
@@ -61,7 +61,7 @@ class RoundTrips:
             self.missed = sum(d > -_ECHO for d in late) * any(abs(d) < _ECHO for d in late)
 
     def done(self, real: float) -> None:
-        """It has no stamp. Alone, it answers the oldest step that is not overdue, or the newest."""
+        """`done` has no stamp. Alone, it answers the oldest step not overdue, or the newest."""
         if not self._open and self._waiting:
             timely = (one for one in self._waiting if real - one.at <= one.period)
             self._begin(next(timely, self._waiting[-1]), real)

@@ -72,7 +72,7 @@ class Feed:
         self._pending: list[_Pending] = []
 
     def prepare(self, rows: slice) -> None:
-        """For a leg of the run. Its command goes first in its first step."""
+        """Prepares a leg of the run. A phase's command is the first line of its first step."""
         stage, t = self._stage, self._stage.t[rows]
         field = None if stage.cage_field is None else stage.cage_field[rows]
         still = Scene(t, np.tile(np.eye(4)[3], (len(t), 1)), np.zeros((len(t), 3)), field)
@@ -82,7 +82,7 @@ class Feed:
             heapq.heappush(self._pending, (rows.start, -math.inf, 0, command_line(t[0], text)))
 
     def lines(self, row: int, t: float) -> bytes:
-        """Call it for each row in turn, once the course has reached it."""
+        """Call for each row in turn, once the motion has been worked out up to that row."""
         state, actuators = self._course.states[row].tolist(), self._course.actuators(row)
         for source in self._sources.values():
             if source.next_row == row and (entry := source.take(state, actuators)):
@@ -96,5 +96,5 @@ class Feed:
         return b''.join(due) + step_line(t)
 
     def samples(self) -> dict[str, Samples]:
-        """Of this leg."""
+        """The samples of this leg, by sensor."""
         return {name: source.sensor.samples() for name, source in self._sources.items()}

@@ -14,7 +14,7 @@ _BOOTING = 5.0  # s to wait for a first line; opening its port resets an Arduino
 
 
 class Greeting:
-    """A driver of the board's own sensors, which can then say how the link was."""
+    """A `Driver` for the board's own sensors, which afterwards gives a verdict on the link."""
 
     def __init__(self, config: Config) -> None:
         assert config.link
@@ -35,7 +35,7 @@ class Greeting:
         self._link.close()
 
     def listen(self, seconds: float) -> None:
-        """For a board with no sensors, whose driver nobody runs."""
+        """Tries the link of a board that has no sensors, and so is not run as a driver."""
         end = time.monotonic() + _BOOTING + seconds
         try:
             while (now := time.monotonic()) < end:
@@ -57,6 +57,6 @@ class Greeting:
         return verdict
 
     def warnings(self) -> list[str]:
-        """Of a board that does answer."""
+        """The link's warnings, if the board answers. Otherwise they are in the verdict."""
         status = self._link.status()
         return status['warnings'] if status['connected'] else []

@@ -1,4 +1,4 @@
-"""The line to a flight computer, in real time and without ROS.
+"""The connection to a flight computer, in real time and without ROS.
 
 One thread calls `turn` again and again. Any other may call `offer` or `command`.
 """
@@ -29,25 +29,25 @@ _LONGEST_TURN = 0.1  # s
 _QUIET = 5.0  # s without a usable line that deserve a warning; an Arduino takes two to boot
 _COMMENT_RATE = 100.0  # a second; more are joined, since a message for each would starve the link
 _LATE_COMMAND = 2.0  # s after its stamp; the slowest usual loop takes one
-_LAST_STAMP = 2.0**31 - 1  # that a ROS message can hold
+_LAST_STAMP = 2.0**31 - 1  # the latest that a ROS message can hold
 
 
 class Notice(NamedTuple):
-    """For the user."""
+    """A message for the user about the link."""
 
     good: bool
     text: str
 
 
 Event = protocol.Line | BoardStep | Notice
-"""A line has a stamp on our clock. A step is given whether or not it could be sent."""
+"""What `turn` returns. Lines are stamped on our clock, and steps are listed even if not sent."""
 
 
 class Link:
     def __init__(
         self, config: Config, clock: Callable[[], float] = time.time, fed: bool = True
     ) -> None:
-        """Nothing is opened yet. `clock` is that of the stamps. Unless `fed`, no sample goes."""
+        """Nothing is opened yet. `clock` gives the stamps. Unless `fed`, no sample is sent."""
         refuse_bad_link(config)
         assert config.link
         self._settings, self._now = config.link, clock
@@ -77,13 +77,13 @@ class Link:
             self._encoder.references(name, np.array([config.start_stamp()]))
 
     def offer(self, name: str, t: float, values: Sequence[float]) -> None:
-        """A raw sample for the board."""
+        """Queues a raw sample for the board, and wakes the thread that calls `turn`."""
         self._offered.append((name, t, values, time.monotonic()))
         with contextlib.suppress(OSError):
             self._waker.send(b'.')
 
     def command(self, t: float, text: str) -> None:
-        """It goes with the first step from that stamp on, once the board answers."""
+        """Queues a command. It is sent with the first step from `t` on, once the board answers."""
         self._commands.append((t, text))
 
     def turn(self) -> list[Event]:
@@ -212,7 +212,7 @@ class Link:
         for sample in step.samples:
             one = Samples(np.array([sample.t]), np.array([sample.values], float))
             lines += self._encoder.lines(sample.name, one, self.cage_field)
-        for name in self._own:  # the board has the sample, but not what it should be
+        for name in self._own:  # the board has its own sample, but needs the reference
             reference = self._encoder.references(name, np.array([step.t]), self.cage_field)
             if reference is not None and np.isfinite(reference).all():
                 lines.append(protocol.line_format(f'ref_{name}', 3) % (step.t, *reference[0]))
@@ -245,7 +245,7 @@ class Link:
         events += self._rationed(comments, real)
 
     def _rationed(self, comments: list[str], real: float) -> list[Comment]:
-        """Each by itself while the last second's allowance lasts, and the rest as one."""
+        """Passes comments on singly up to `_COMMENT_RATE`, and joins the rest into one."""
         self._comment_turn = max(self._comment_turn, real - 1)
         count = min(int((real - self._comment_turn) * _COMMENT_RATE), len(comments))
         self._comment_turn += count / _COMMENT_RATE

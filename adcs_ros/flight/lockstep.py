@@ -19,14 +19,14 @@ from adcs_ros.simulation import Simulation, Stage, write_bag
 @dataclass(frozen=True)
 class Software:
     command: str
-    """For the shell. It comes from the command line, and never from a file."""
+    """A shell command. It comes from the command line, and never from a file."""
     timeout: float = 10.0
     """Seconds that it may take to answer a step."""
 
 
 @dataclass
 class _Answers:
-    """Each with the time of the step that it answered."""
+    """What the software said, each line with the time of the step that it answered."""
 
     attitudes: list[tuple[float, Attitude]] = field(default_factory=list)
     comments: list[tuple[float, str]] = field(default_factory=list)
@@ -40,11 +40,11 @@ class _Answers:
 @dataclass(frozen=True)
 class Flight:
     simulation: Simulation
-    """As far as it got."""
+    """As far as the flight got."""
     answers: _Answers
     stderr: bytes
     failure: str | None
-    """Why it ended early."""
+    """Why the flight ended early, if it did."""
 
     def track(self) -> Track:
         said = self.answers.attitudes
@@ -92,7 +92,7 @@ class _Loop:
         self._parser = Parser({name: one.channels for name, one in stage.config.actuators.items()})
         self.answers = _Answers()
         self.stamps = 0
-        """How many the world has reached."""
+        """How many stamps the simulation has reached."""
 
     @property
     def elapsed(self) -> float:
@@ -126,7 +126,7 @@ class _Loop:
     def result(self) -> Simulation:
         config = self._stage.config
         commands = {name: self.answers.commands_to(name) for name in config.actuators}
-        if self._stage.stamps < self.stamps:  # it broke off
+        if self._stage.stamps < self.stamps:  # the flight ended within a leg
             self._stage.end_leg(self.stamps, self._feed.samples())
         simulation = self._stage.result(commands)
         warnings = simulation.log.warnings

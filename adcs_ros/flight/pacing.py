@@ -21,7 +21,7 @@ _CLOCK_JUMP = 1.0  # s by which stamps must go back to count as a new start
 
 
 class Waiting(NamedTuple):
-    """A sample. These sort into the order in which they are sent."""
+    """A sample that waits for its step. These sort into the order in which they are sent."""
 
     due: float
     """Its stamp on the gyro's clock."""
@@ -35,7 +35,7 @@ class Waiting(NamedTuple):
 class BoardStep(NamedTuple):
     t: float
     period: float
-    """Seconds until the next is expected."""
+    """Seconds until the next step is expected."""
     samples: list[Waiting]
 
 
@@ -45,12 +45,12 @@ class _Rhythm:
     period: float = math.inf
 
     def owes(self, t: float) -> bool:
-        """Whether its next sample should have a stamp up to t."""
+        """Whether the sensor's next sample should have a stamp up to t."""
         return self.period - ROUNDING <= t - self.latest <= _SILENT_PERIODS * self.period
 
 
 class Pacer:
-    """`now` is on the clock of the stamps. `real` is monotonic, and runs even if that stands."""
+    """`now` is on the stamps' clock. `real` is monotonic, and runs even if simulated time stops."""
 
     def __init__(
         self, settings: LinkSettings, sensors: Mapping[str, Sensor], sets_clock: bool
@@ -111,7 +111,7 @@ class Pacer:
         return steps
 
     def _step(self, t: float, period: float, real: float) -> list[BoardStep]:
-        """Stamps only grow, so one that repeats gives none."""
+        """The steps' stamps must increase, so a repeated stamp gives no step."""
         if t <= self._last:
             return []
         self._last, ready, held = t, list[Waiting](), list[Waiting]()

@@ -32,7 +32,7 @@ _LONGEST_DELAY = 2.0  # s; stamps that are later than their samples by more are 
 
 
 def play_to(command: str, timeout: float, log: Log, folder: Path) -> dict[str, Track]:
-    """The software as a candidate. What else it says is kept in the folder, even if it fails."""
+    """Returns the software's attitudes. Its other output is saved in `folder`, even on failure."""
     config = log.config
     parser = Parser({name: one.channels for name, one in config.actuators.items()})
     said: list[tuple[float, Attitude | Comment]] = []
@@ -66,14 +66,14 @@ def play_to(command: str, timeout: float, log: Log, folder: Path) -> dict[str, T
 
 
 def _keep(path: Path, data: bytes) -> None:
-    if data or path.exists():  # an earlier program's words must not pass for this one's
+    if data or path.exists():  # an earlier run's output must not be left there
         path.write_bytes(data)
 
 
 def recorded_steps(log: Log) -> Iterator[tuple[float, bytes]]:
     """Each step's time and its lines, with the references of the log's configuration.
 
-    The actuators' recorded commands are among them, since this software did not give those.
+    The actuators' recorded commands are sent too, since this software did not give them.
     """
     config, encoder = log.config, LineEncoder(log.config)
     spoilers = injectors(config, log.faults)

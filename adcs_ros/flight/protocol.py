@@ -25,7 +25,7 @@ from adcs_ros.validation.errors import InputError, RunError
 from adcs_ros.world.surroundings import Space
 
 LONGEST_LINE = 16384
-"""Bytes from the software. A thermal frame of 768 numbers fits."""
+"""Bytes in one line from the software. A thermal frame of 768 numbers fits."""
 _LONGEST_COMMENT = 500  # characters that are kept
 _QUOTED = 80  # bytes of a bad line that its message shows
 _NAME = re.compile(rb'[A-Za-z_][\w./-]*')
@@ -92,7 +92,7 @@ def command_line(t: float, text: str) -> bytes:
 
 
 def line_format(name: str, channels: int) -> bytes:
-    """For a stamp and values. Nine figures keep all of a float32, and a centimetre of latitude."""
+    """The format of a line. Nine figures keep all of a float32, and a centimetre of latitude."""
     return name.encode() + b',%.6f' + b',%.9g' * channels + b'\n'
 
 
@@ -102,13 +102,13 @@ class LineEncoder:
     def __init__(self, config: Config) -> None:
         self._world, emulated = config.world(), config.emulated()
         beside_the_table = config.cage.reference if config.cage else None
-        left_out = {beside_the_table, *config.actuators}  # it knows its own commands
+        left_out = {beside_the_table, *config.actuators}  # the software knows its own commands
         self.sensors = {name: s for name, s in config.sensors.items() if name not in left_out}
-        """Those that the satellite carries."""
+        """The sensors that the satellite carries."""
         self.caged = set[str]()
-        """Those whose reference is the cage's field."""
+        """The sensors whose reference is the cage's field."""
         self.referenced = set[str]()
-        """Those whose samples follow a `ref_` line."""
+        """The sensors whose samples follow a `ref_` line."""
         taken = ['step', 'attitude', 'done', *['command'] * any(p.send for p in config.procedure)]
         for name, sensor in self.sensors.items():
             if name in taken or name.startswith('ref_'):
@@ -117,7 +117,9 @@ class LineEncoder:
                 continue
             try:
                 model = sensor.model(self._world)
-            except ValueError:  # only recorded, since it can mean nothing here
+            except (
+                ValueError
+            ):  # the sensor has no model in these surroundings, and is only recorded
                 continue
             # Nobody knows a real room's field unless the configuration gives it.
             if model.kind.is_vector and (model.kind != Kind.ROOM_FIELD or name in emulated):

@@ -31,7 +31,7 @@ def as_samples(attitudes: Sequence[Attitude]) -> Samples:
 
 
 def as_track(attitudes: Sequence[Attitude], arrived: ArrayLike) -> Track:
-    """`arrived` has the time at which each came."""
+    """`arrived` has the time at which each attitude came."""
     samples = as_samples(attitudes)
     return Track(samples, np.subtract(arrived, samples.t))
 

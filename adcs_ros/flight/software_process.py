@@ -13,14 +13,14 @@ from adcs_ros.flight.protocol import DONE, Comment, Line, Nonsense, Parser, Spli
 from adcs_ros.validation.errors import InputError, RunError
 
 _LAST_LINES = 8
-_SHOWN = 160  # bytes of each of them
+_SHOWN = 160  # bytes of each of those lines that a message shows
 _KEPT_STDERR = 2**20  # bytes
 _READ_SIZE = 2**16
 _MOST_UNREAD = 100_000  # lines from a program that writes and does not read
 _MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
 _EXIT_TIME = 2.0  # s for the software to finish its own files, once its input has ended
 _CANNOT_START = (126, 127)  # what a shell returns for a file that it cannot run, or cannot find
-# Its input ends when we do, however we die. It then ends the software and all that it started.
+# This shell's input closes when we die, however that happens. It then kills the software's group.
 _WATCHDOG = 'read line; kill -KILL -"$0"'
 
 
@@ -37,7 +37,7 @@ class SoftwareProcess:
         self._splitter, self._unread = Splitter(), deque[bytes]()
         self._last = deque[bytes](maxlen=_LAST_LINES)
         self.stderr = bytearray()
-        """The end of what it wrote there."""
+        """The last megabyte of the software's standard error."""
         self._process = subprocess.Popen(
             command,
             shell=True,
@@ -128,7 +128,7 @@ class SoftwareProcess:
 
     def _last_lines(self) -> str:
         """The software's latest output, to follow a sentence about what went wrong."""
-        self._deadline = time.monotonic() + 0.05  # for the reason that it is still writing
+        self._deadline = time.monotonic() + 0.05  # it may still be writing why it failed
         while self._err in self._open and self._wait():
             pass
         outputs = {
@@ -149,7 +149,7 @@ class SoftwareProcess:
         )
 
     def _ending(self, seconds: float = _EXIT_TIME) -> str | None:
-        """How it has ended, if it does so within that time."""
+        """How the software ended, or None if it still runs after these seconds."""
         self._deadline = time.monotonic() + seconds
         while self._open and len(self._unread) < _MOST_UNREAD and self._wait():
             pass

@@ -23,7 +23,7 @@ _BAUDS = (115200, 230400, 460800, 921600, 2000000)
 
 
 def is_cage_topic(topic: str) -> bool:
-    """In any namespace."""
+    """Whether the topic is one of the cage's, in any namespace."""
     return f'/{topic}'.endswith(tuple(f'/{name}' for name in _CAGE_TOPICS))
 
 
@@ -75,7 +75,7 @@ def _other_devices(config: Config) -> Iterator[tuple[str, str]]:
 
 
 def _is_same(link: LinkSettings, place: str) -> bool:
-    """`place` is a port or a VISA name. An instrument that is named with no port has them all."""
+    """`place` is a port or a VISA name. A VISA name with no TCP port matches any on its host."""
     if address := address_of(place):
         place = f'TCPIP::{address.host}::{address.port}::SOCKET'
     if not link.address:

@@ -80,7 +80,7 @@ def add_block(covariance: Array, block: Mat, row: int, column: int) -> None:
 
 @kernel
 def reset_covariance(covariance: Array, n: int, at: int, count: int, variance: float) -> None:
-    """Give some states a new variance, and no tie to any other."""
+    """Give some states a new variance, and no correlation with any other."""
     for i in range(at, at + count):
         for j in range(n):
             covariance[i, j] = covariance[j, i] = 0.0
@@ -91,8 +91,8 @@ def reset_covariance(covariance: Array, n: int, at: int, count: int, variance: f
 def factorise(lower: Array, covariance: Array, n: int) -> None:
     """A Cholesky factor that exists for any finite matrix, and can always be inverted.
 
-    A state that rounding has left with no variance of its own keeps a sliver, and explains nothing
-    of the states after it.
+    If rounding leaves a pivot at or below zero, it is raised to a tiny floor, and the rest of its
+    column is zero.
     """
     for j in range(n):
         pivot = covariance[j, j]

@@ -36,7 +36,7 @@ class GcodeSliders:
             raise
 
     def move(self, slider: int, metres: float) -> None:
-        """A move's `ok` only says that it is planned. That of a dwell comes when it is over."""
+        """A move's `ok` only says that it is queued, so a dwell follows, whose `ok` comes last."""
         seconds = 2 * abs(metres) / self._drive.speed
         self._obey('G91')  # each time, since a board that has restarted is absolute again
         self._obey(f'G1 {self._letters[slider]}{metres * 1e3:.3f} F{self._drive.speed * 6e4:.1f}')

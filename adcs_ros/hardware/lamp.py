@@ -23,13 +23,13 @@ class LampSettings(Settings):
     port: str | None = None
     """The GPIO chip, such as `/dev/gpiochip0`, or the LCUS board's serial port."""
     line: NonNegativeInt | None = Field(default=None, lt=2**16)
-    """The GPIO line, or the LCUS board's relay from 1. An LCUS board's is 1 by default."""
+    """The GPIO line, or the number of the relay on an LCUS board, which is 1 by default."""
     active_low: bool = False
     """The lamp is on while the line is low, or while the LCUS relay is released."""
     follows_orbit: bool = False
-    """Switch it off while `environment.orbit` is in the Earth's shadow, at `cage.speed`."""
+    """Switch the lamp off while `environment.orbit` is in the Earth's shadow, at `cage.speed`."""
     warm_up: float = Field(default=0.0, ge=0, le=600)
-    """Seconds after it comes on again in which its light is not used."""
+    """Seconds for which the lamp's light is not used after it comes on again."""
 
     @model_validator(mode='after')
     def _has_its_relay(self) -> 'LampSettings':
@@ -43,7 +43,7 @@ class LampSettings(Settings):
 
 
 class LampRelay:
-    """Neither kind tells its position back. Each method raises DeviceError."""
+    """A GPIO or LCUS relay. Neither reports its position. Each method may raise DeviceError."""
 
     def __init__(self, settings: LampSettings) -> None:
         assert settings.port
@@ -51,7 +51,7 @@ class LampRelay:
         self._device: Any = None
 
     def identify(self) -> str:
-        """Switches nothing."""
+        """Checks that the relay can be reached, and switches nothing."""
         with self._as_device_error():
             if self._settings.switch == 'lcus':
                 Port(self._path, _LCUS_BAUD, 'cage').close()

@@ -41,7 +41,7 @@ class Port:
     """Opening, `receive` and `flush` raise OSError when the board is gone."""
 
     def __init__(self, port: str, baud: int, extra: str) -> None:
-        """`extra` is the one to install, if pyserial is missing."""
+        """`extra` names the requirements file to suggest if pyserial is missing."""
         address = address_of(port)
         self._datagrams = address is not None and address.protocol == 'udp'
         self._device = _connect(address) if address else _open_serial(port, baud, extra)

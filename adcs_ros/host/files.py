@@ -59,7 +59,7 @@ def spell_out_what_cannot_be_printed() -> None:
 
 
 def as_unicode(text: str) -> str:
-    """Reads as UTF-8 the bytes of a file's name or an argument that the locale could not read."""
+    """A file name or an argument, with any bytes that the locale could not decode read as UTF-8."""
     try:
         return text.encode('utf-8', 'surrogateescape').decode('utf-8', 'replace')
     except UnicodeEncodeError:
@@ -112,7 +112,7 @@ def text_blocks(
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write, which takes this one's place only once it is whole."""
+    """Gives a temporary path to write, which replaces `path` only once the file is complete."""
     partial = path.with_name(f'.{path.name}.partial')
     try:
         yield partial
@@ -123,12 +123,12 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @functools.cache
 def cache_folder() -> Path:
-    """The user's own, or one in the scratch folder where the home is read-only."""
+    """The user's cache folder, or one in the temporary folder if the home is read-only."""
     usual = Path(os.environ.get('XDG_CACHE_HOME') or Path('~/.cache').expanduser(), 'adcs_ros')
     for folder in (usual, Path(tempfile.gettempdir(), f'adcs_ros_{os.getuid()}')):
         with contextlib.suppress(OSError):
             folder.mkdir(0o700, parents=True, exist_ok=True)
-            # It holds machine code, so a shared scratch folder must not let another user supply it.
+            # The cache holds machine code, so it must not be a folder that another user made.
             ours = folder == usual or folder.lstat().st_uid == os.getuid()
             if ours and os.access(folder, os.W_OK):
                 return folder
@@ -136,7 +136,7 @@ def cache_folder() -> Path:
 
 
 def shared_folder(name: str) -> Path:
-    """Such as `config`: inside the package once installed, and beside it in a checkout."""
+    """A data folder such as `config`: in the installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     installed = package / 'share' / name
     return installed if installed.is_dir() else package.parent / name

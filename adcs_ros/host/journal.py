@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 FILE_NAME = 'journal.jsonl'
 VARIABLE = 'ADCS_JOURNAL'
-"""Its path, for a node. One that was started by hand has none."""
+"""Gives a node the journal's path. It is not set for a node that was started by hand."""
 BY_HAND = 'SWITCH IT OFF BY HAND'
 UNCONFIRMED = f'Nothing has confirmed that the cage is off: {BY_HAND}.'
 
@@ -45,7 +45,7 @@ class Journal:
         self.write('start', '')
 
     def write(self, kind: Kind, text: str, **more: Any) -> None:
-        """It never fails, since it is called on the way to switching off."""
+        """Never raises, since it is called while the coils are being switched off."""
         entry = {'t': time.time(), 'kind': kind, 'text': text, **more}
         with contextlib.suppress(OSError):
             if self._path:
@@ -55,12 +55,12 @@ class Journal:
         self._entries.append(entry)
 
     def entries(self, *kinds: Kind) -> list[Entry]:
-        """Those of these kinds, whoever wrote them, in order."""
+        """The entries of these kinds, from all processes, in order."""
         with contextlib.suppress(OSError), (self._path or Path(os.devnull)).open('rb') as file:
             file.seek(self._read)
             for line in file.read().split(b'\n')[:-1]:
                 self._read += len(line) + 1
-                with contextlib.suppress(ValueError):  # it was cut short by a full disk
+                with contextlib.suppress(ValueError):  # a full disk cut the line short
                     self._entries.append(json.loads(line))
         return [entry for entry in self._entries if entry['kind'] in kinds]
 
@@ -74,7 +74,7 @@ class Journal:
         return f'{name} node {how}' + (f' ({causes[-1].rstrip(".")})' if causes else '')
 
     def is_cage_unaccounted(self) -> bool:
-        """Whether real coils were in a node's charge, and nobody has said what became of them."""
+        """Whether the last entry about real coils says that they may carry current."""
         latest = self.entries('cage_on', 'cage_off', 'order')[-1:]
         return bool(latest) and latest[0]['kind'] == 'cage_on'
 

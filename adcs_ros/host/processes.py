@@ -57,11 +57,11 @@ def is_suspended(pid: int) -> bool:
 
 
 class Lease:
-    """A supervisor's proof that it is in charge.
+    """Shows the nodes that their supervisor is alive and not hung.
 
     It is a nameless file, whose path in /proc is passed on in `environment`. The supervisor locks
     it, and the kernel lifts that lock however the supervisor dies. The file's modification time is
-    the moment, on the monotonic clock, until which the supervisor vouches for being awake.
+    the moment, on the monotonic clock, at which the lease expires unless it is renewed.
     """
 
     def __init__(self, term: float = UNLIMITED_TERM) -> None:
@@ -73,11 +73,11 @@ class Lease:
         self.environment = {_LEASE_VARIABLE: str(path)}
         self._term, self._renewed = term, time.monotonic()
         self.lapse = 0.0
-        """Seconds of the silence that was longer than the term, if there has been one."""
+        """Seconds between two renewals, if that was ever longer than the term."""
         self.renew()
 
     def renew(self, term: float | None = None) -> None:
-        """Once it has lapsed, it stays so: some nodes will have stopped already."""
+        """A lease that has lapsed is not renewed, since some nodes will have stopped already."""
         now = time.monotonic()
         if not self.lapse and now - self._renewed > self._term:
             self.lapse = now - self._renewed
@@ -120,7 +120,7 @@ class LeaseWatch:
 class StopOrder:
     """Lets nodes that are all signalled at once, as `ros2 launch` does, stop stage by stage.
 
-    While it lives, each holds a lock on one byte of the lease's file: that of its stage.
+    Each running node holds a lock on one byte of the lease's file, at the offset of its stage.
     """
 
     def __init__(self) -> None:
@@ -132,7 +132,7 @@ class StopOrder:
             self._stage = stage
 
     def is_our_turn(self) -> bool:
-        """Ask once told to stop. A node that was told alone stops when its patience has run out."""
+        """Call after a stop request. True once the earlier stages have ended, or at a deadline."""
         self._deadline = min(self._deadline, time.monotonic() + _LONGEST_TURN)
         if self._stage and time.monotonic() < self._deadline:
             try:

@@ -32,7 +32,7 @@ def missing_tools() -> list[str]:
 
 
 def search_paths(prefix: Path, ros: Path) -> dict[str, list[Path]]:
-    """What the environment needs in order to find messages that are installed there."""
+    """The search paths with which ROS finds the messages that are installed in `prefix`."""
     return {
         'PYTHONPATH': [prefix / 'python'],
         'LD_LIBRARY_PATH': [prefix / 'lib'],
@@ -99,12 +99,12 @@ def build(prefix: Path) -> None:
                 raise RunError(
                     f'building the messages failed:\n{(done.stdout + done.stderr)[-2000:]}'
                 )
-    # Only the generated subpackages are wanted: this would hide the real package.
+    # Only the generated subpackages are wanted: this file would hide the real package.
     (prefix / 'python/adcs_ros/__init__.py').unlink()
 
 
 def cached() -> Path:
-    """A prefix in the user's cache, built if need be."""
+    """The prefix of the messages in the user's cache. They are built if they are missing."""
     digest = hashlib.sha256(repr([sys.prefix, sys.version, _sources()]).encode()).hexdigest()[:16]
     prefix = cache_folder() / f'messages_{digest}'
     with prefix.with_suffix('.lock').open('wb') as lock:

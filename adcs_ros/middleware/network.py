@@ -1,11 +1,11 @@
-"""How far DDS reaches. ROS reads that from environment variables, where empty means unset."""
+"""Which hosts DDS may reach. ROS reads that from environment variables; empty means unset."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
 
 RANGE = 'ROS_AUTOMATIC_DISCOVERY_RANGE'
-_LOCALHOST_ONLY = 'ROS_LOCALHOST_ONLY'  # all that Humble has; later it overrules the range
+_LOCALHOST_ONLY = 'ROS_LOCALHOST_ONLY'  # Humble's only setting; in later ROS it overrules RANGE
 _PEERS = ('ROS_STATIC_PEERS', 'ROS_DISCOVERY_SERVER', 'CYCLONEDDS_URI')
 _PROFILES = ('FASTRTPS_DEFAULT_PROFILES_FILE', 'FASTDDS_DEFAULT_PROFILES_FILE')
 HOST_PROFILE = 'host_only.xml'
@@ -26,8 +26,8 @@ def subnet_variables() -> dict[str, str]:
 def host_variables(fast_dds_profile: Path | None) -> dict[str, str]:
     """The range LOCALHOST still answers a host that names this one as its static peer.
 
-    So Fast DDS gets a profile that opens no socket beyond loopback. ROS would add an open one to
-    that for any range but SYSTEM_DEFAULT.
+    So Fast DDS gets a profile that opens no socket beyond loopback. With any range but
+    SYSTEM_DEFAULT, ROS would add an open transport to that profile.
     """
     found = dict.fromkeys(_PEERS, '') | {
         RANGE: 'LOCALHOST',

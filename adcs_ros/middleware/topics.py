@@ -1,4 +1,4 @@
-"""The names of the topics that are no sensor's."""
+"""The names of all topics other than the sensors'."""
 
 ESTIMATE = 'estimate'
 SETTLED = 'estimate/settled'
@@ -49,5 +49,5 @@ def command(actuator: str) -> str:
 
 
 def as_played(cage_input: str) -> str:
-    """Where a bag's commands are published, since a replay must not drive a cage."""
+    """The topic on which a bag's commands are played, since a replay must not drive a cage."""
     return f'recorded/{cage_input.replace("/", "_")}'

@@ -33,9 +33,9 @@ from adcs_ros.recordings.topic_units import in_configured_units
 from adcs_ros.validation.errors import DeviceError, InputError, RunError
 
 _NO_REFERENCE = np.zeros(3)
-"""Reported as the coils go off or jump. The estimator compares nothing with a field of zero."""
+"""Reported as the coils go off or jump. The estimator takes a field of zero for no reference."""
 _LEAST_MANUAL_HOLD = 0.5  # s, which is five of the console's commands
-_DISCOVERY = 4.0  # s before a controller is missed: Fast DDS announces a node every 3 s
+_DISCOVERY = 4.0  # s before a controller counts as absent: Fast DDS announces a node every 3 s
 _ROOM_TIME = 3.0  # s for which a controller stays off before a sweep, to show the room's field
 _SILENT_REFERENCE = 5.0  # s
 
@@ -74,7 +74,7 @@ class CageNode(TestbedNode):
         self.create_service(Trigger, '~/emergency_stop', self._emergency_stop)
         self._shows_room = settings.has_controller and settings.program == 'sweep'
         self._obey_from = math.inf if self._shows_room else -math.inf
-        # The step from the room's field to the orbit's is no reference to start a filter on.
+        # The ramp from the room's field to the orbit's is not reported: it would mislead a filter.
         ramps = config.cage_program() and not self._shows_room
         self._report_from = math.inf if ramps else -math.inf
         self._heard = self._has_reference = False
@@ -93,7 +93,7 @@ class CageNode(TestbedNode):
         return real_rig(settings) if settings.is_real else emulated_rig(settings, time.monotonic)
 
     def begin(self) -> None:
-        for number in (signal.SIGTSTP, signal.SIGTTOU):  # asleep, it could switch nothing off
+        for number in (signal.SIGTSTP, signal.SIGTTOU):  # a suspended node could not switch off
             signal.signal(number, lambda *_: setattr(self, '_suspended', True))
         self._guard.start()
         if self._settings.is_real:
@@ -111,7 +111,7 @@ class CageNode(TestbedNode):
         self.every(1.0, self._condition.diagnose)
 
     def _sleep(self, seconds: float) -> None:
-        """Waiting for the coils to go off is no hang."""
+        """Feeds the watchdog, which must not take the wait for the coils to go off for a hang."""
         with contextlib.suppress(DeviceError):
             if self._watchdog:
                 self._watchdog.feed(self._controller)
@@ -123,7 +123,7 @@ class CageNode(TestbedNode):
 
     def _obey_hand(self, data: bytes) -> None:
         if self._accept(data):
-            # Half, so that the program takes over again before the coils would go off.
+            # Half the timeout, so that the program takes over again before the coils would go off.
             hold = max(self._settings.command_timeout / 2, _LEAST_MANUAL_HOLD)
             self._manual_until = time.monotonic() + hold
 
@@ -142,7 +142,7 @@ class CageNode(TestbedNode):
         if settings.is_real and settings.program != 'sweep':
             self._transit.want(self._wanted, self._wanted_at)
         if self._guard.state is GuardState.DRIVING:
-            # Its time on the way is part of the lag, unless the sender's clock is another.
+            # The command's travel time counts as lag, unless the sender has a different clock.
             is_ours = settings.check_command_age and 0 <= now - stamp <= settings.command_timeout
             due = (stamp if is_ours else now) + settings.lag
             self._wishes.publish(self._encoded(due, self._wanted))
@@ -179,14 +179,14 @@ class CageNode(TestbedNode):
         self._publish_status()
 
     def _refuse_to_be_left_alone(self) -> None:
-        """A lab's own launch file or script holds no lease, but its end shows all the same."""
+        """A lab's own launch file or script holds no lease, so the parent process is watched."""
         if self._suspended:
             raise RunError('The cage node was told to suspend itself, so it switched off instead.')
         if os.getppid() != self._parent and self._settings.is_real:
             raise RunError('The process that started the cage node has ended, so it switched off.')
 
     def _report(self, t: float) -> None:
-        """The field as it was measured, or for a controller that does not, as it was commanded."""
+        """Publishes the measured field, or the commanded one if the controller measures none."""
         guard, controller, field = self._guard, self._controller, self._guard.field()
         has_arrived = guard.arrived
         if not controller:
@@ -225,7 +225,7 @@ class CageNode(TestbedNode):
             self._fields.publish(message)
 
     def _withdraw(self) -> None:
-        """This goes first, or it would reach the estimator after the samples that it excuses."""
+        """Tells the estimator that the field is unknown, before the coils go off and change it."""
         controller = self._controller
         if isinstance(controller, NodeController):
             if not controller.speaks_for_itself() and controller.may_be_on:
@@ -287,9 +287,8 @@ class CageNode(TestbedNode):
 
     def finish(self) -> None:
         if complaint := self._complaint() if self._guard.state is GuardState.IDLE else '':
-            self._journal.write(
-                'failure', complaint
-            )  # a console may end as soon as the cage is off
+            # Written first, since a console may end as soon as the cage is off.
+            self._journal.write('failure', complaint)
         order = self._account_for(self._guard.close())
         if self._watchdog:
             self._watchdog.dismiss()

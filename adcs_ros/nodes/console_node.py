@@ -28,7 +28,7 @@ from adcs_ros.validation.errors import InputError
 _NICENESS = 5  # the estimator and the cage come first
 _CAGE_PATIENCE = 6.0  # s for the cage's watchdog, which may still be at work
 _DYING = 0.3  # s; a parent that is killed signals us before its last thread has ended
-_CHORES = 3  # of ROS's own in a tick: the answers of services, and timers
+_CHORES = 3  # executor callbacks in a tick, for timers and the answers of services
 _FAREWELL, _FAREWELL_WITH_REPORT = 1.0, 8.0  # s for the pages to hear that the run has ended
 
 
@@ -91,7 +91,7 @@ class ConsoleNode(TestbedNode):
         self._board.bulletin.post(run=run | self._record.view())
 
     async def _say_farewell(self) -> None:
-        """`adcs run` stops this node last, after the report. Each page takes that, and leaves."""
+        """`adcs run` stops this node last, after the report. Open pages fetch it and close."""
         report, server = Path(self._out, 'report.html'), self._server
         await self._await_outcome()
         if self._out and report.is_file() and report.stat().st_mtime >= self._began:

@@ -51,7 +51,7 @@ from adcs_ros.sensors.model import Payload
 
 _REFRESH_PERIOD, _REPORT_PERIOD = 0.1, 0.5
 _TF_PATIENCE = 10.0  # s; discovery can take three, and nobody relies on an estimate much sooner
-_GIVE_WAY = 2e-4  # s; Linux tends to wake whoever takes the answer on our own core
+_GIVE_WAY = 2e-4  # s to yield the core, since Linux tends to wake the estimate's subscriber on it
 
 
 class EstimatorNode(TestbedNode):
@@ -59,7 +59,7 @@ class EstimatorNode(TestbedNode):
         super().__init__('estimator')
         whole, self._fitter = self.load_config(), ThreadPoolExecutor(1)
         config = whole.for_estimator()
-        with interruptible():  # it compiles, before anything can queue up
+        with interruptible():  # this compiles the filter, before any sample can queue up
             self._start_from(config)
         follow_phases(self, config)
         follow_lamp(self, config)
@@ -187,7 +187,7 @@ class EstimatorNode(TestbedNode):
             self._do_chore()
 
     def _take_field(self, t: float, field: Sequence[float], now: float) -> None:
-        """A controller goes on after a run's sensors have stopped, which must not advance time."""
+        """While the sensors are silent the cage's fields are held, or they would advance time."""
         self._clocks.note(topics.CAGE_FIELD, self.now() - t)
         if now - self._sensed_at > CAGE_LEAD:
             self._held_fields.append((t, field))
@@ -202,7 +202,7 @@ class EstimatorNode(TestbedNode):
         self._latest_message = full
 
     def _do_chore(self) -> None:
-        """Right after an answer, when the next sample is furthest off; one at a time, if fast."""
+        """Does the slow work just after an estimate, when the next sample is furthest off."""
         now = time.monotonic()
         refresh = now - self._refreshed >= _REFRESH_PERIOD
         report = now - self._reported >= _REPORT_PERIOD * (1.5 if refresh else 1)
@@ -214,7 +214,7 @@ class EstimatorNode(TestbedNode):
             self._report()
 
     def _catch_up(self) -> None:
-        """For a gyro that is slow, silent or absent."""
+        """Does the same work on a timer, for a gyro that is slow, silent or absent."""
         now = time.monotonic()
         if now - self._answered > _REFRESH_PERIOD / 3:
             self._refresh()
@@ -271,7 +271,7 @@ class EstimatorNode(TestbedNode):
             )
 
     def _set_covariances(self, noise_factors: dict[str, float]) -> None:
-        """The acceleration is the sample itself, so it has the accelerometer's noise."""
+        """`imu/data` repeats the accelerometer's sample, so it has that sensor's noise."""
         sigmas = [
             sensor.sigma * noise_factors.get(name, 1.0)
             for name, sensor in self._config.sensors.items()

@@ -22,7 +22,7 @@ from adcs_ros.validation.errors import DeviceError, InputError
 
 _PERIOD = 0.05  # s
 _REPEAT = 1.0  # s after which the relay is told again, which shows whether it is still there
-_DISCOVERY = 10.0  # s before a lab's own node is missed: three of Fast DDS's announcements
+_DISCOVERY = 10.0  # s before a lab's node counts as absent: three of Fast DDS's announcements
 
 
 class LampNode(TestbedNode):

@@ -56,7 +56,7 @@ class LinkNode(TestbedNode):
         self.when_heard(self._outputs, self._start)
 
     def _output(self, message_type: str, topic: str) -> Publisher:
-        """A remapping must not do what the configuration may not."""
+        """Refuses a topic that is remapped to one of the cage's."""
         resolved = self.resolve_topic_name(topic)
         inputs = [*topics.CAGE_INPUTS, topics.CAGE_ENABLED]
         if self._config.cage and self._config.cage.reference:
@@ -128,7 +128,7 @@ class LinkNode(TestbedNode):
                 self._commands.give(name, values, self.now())
                 self._command(name, np.array(values))
             case BoardStep() if not config.is_simulated():
-                # No truth says what real actuators do, so the filter is told at every step.
+                # No simulated truth reports real actuators, so we publish them at every step.
                 held = self._commands.in_force(self.now())
                 for name in config.actuators:
                     self._command(name, held[self._commands.columns[name]])
@@ -143,7 +143,7 @@ class LinkNode(TestbedNode):
                 self.get_logger().error(text)
 
     def _command(self, name: str, values: Array) -> None:
-        """Stamped now, which is when it begins to act."""
+        """The command is stamped now, which is when it begins to act."""
         message = irregular.encode(_CHANNELS, self.now(), name, values)
         self._outputs[topics.command(name)].publish(message)
 

@@ -81,7 +81,7 @@ class Player(TestbedNode):
         return bool(self.count_publishers(self.resolve_topic_name(topics.SETTLED)))
 
     def _expects_estimator(self) -> bool:
-        """On a busy host, its recorder may be discovered a whole announcement before it."""
+        """A recorder of estimates shows that an estimator will be discovered soon."""
         return bool(self.count_subscribers(self.resolve_topic_name(topics.SETTLED)))
 
     def _tick(self, nanoseconds: int) -> None:

@@ -45,7 +45,7 @@ class RecorderNode(TestbedNode):
         qos |= dict.fromkeys((topics.SETTLED, topics.PHASE, topics.LAMP_STATE), KEPT)
         qos[topics.CAGE_ENABLED] = RECENT
         qos |= dict.fromkeys(map(topics.command, config.actuators), ANY_PUBLISHER)
-        if not config.truth:  # then it is someone else's
+        if not config.truth:  # then another program publishes it
             qos[topics.TRUTH] = ANY_PUBLISHER
         elif not config.is_simulated():
             qos[mocap_topic(config)] = ANY_PUBLISHER
@@ -72,7 +72,7 @@ class RecorderNode(TestbedNode):
         return functools.partial(self._write, topic)
 
     def _take(self, topic: str, message_type: str, data: bytes) -> None:
-        """A bag has such a topic only if a message came on it."""
+        """For a topic that is added to the bag only when its first message comes."""
         if topic not in self._writers:
             self._writers[topic] = self._add(topic, message_type)
         self._writers[topic](data)

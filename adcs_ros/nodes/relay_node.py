@@ -1,4 +1,4 @@
-"""The least that an rclpy node can do with an IMU. It is the benchmark's peer."""
+"""The least that an rclpy node can do with an IMU. The benchmark compares with it."""
 
 import rclpy
 from sensor_msgs.msg import Imu

@@ -39,7 +39,7 @@ class _Stream:
         if inbox and self.message_type:
             times, payloads = zip(*inbox, strict=True)
             messages = wire.decode(self.message_type, payloads)
-            # With its number for a stamp, each row that has an attitude says which message it is.
+            # Indices stand in for stamps, so that each usable row can be traced to its message.
             rows = attitude_in(dataclasses.replace(messages, t=np.arange(len(inbox))))
             if self.topic == topics.SETTLED:
                 rows = rows[messages.estimates().status >= Status.TRACKING]

@@ -29,7 +29,7 @@ _PATIENCE = 0.3  # s of truth for which a sample waits to hear what the actuator
 
 
 class _FeltActuators:
-    """What the truth reports of the actuators that leak into a sensor. It comes on other topics."""
+    """The truth node's reports of the actuators that disturb a sensor, each on its own topic."""
 
     def __init__(self, node: 'SensorNode', built: AsBuilt, name: str) -> None:
         config, self._node = built.config, node
@@ -103,7 +103,7 @@ class SensorNode(TestbedNode):
         self._cage_fields.appendleft((t, numbers[:3]))
 
     def _feel_dipole(self, data: bytes) -> None:
-        """It holds for as long as the truth obeys it."""
+        """A commanded dipole lasts for `truth.command_timeout`, as it does in the truth node."""
         dipole = wire.decode_one(wire.VECTOR, data)[1]
         if math.hypot(*dipole) <= MOST_DIPOLE:
             self._dipole = np.array([dipole])

@@ -36,7 +36,7 @@ class TruthNode(TestbedNode):
             self.create_timer(1 / program.settings.rate, self._command_cage)
 
     def _command_cage(self) -> None:
-        """A table waits at its first row until the coils are on."""
+        """A table of fields waits at its first row until the coils are on."""
         t = np.array([self.now()])
         fields = cage_commands(self._config, self._program, t, self._start.or_else(t[0]))
         self._commands.publish(*self._messenger.cage(Samples(t, fields)))

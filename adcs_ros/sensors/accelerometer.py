@@ -22,7 +22,7 @@ class Accelerometer(ThreeAxisSensor):
 
     type: Literal['accelerometer']
     unit: Literal['m/s^2', 'g', 'mg'] = 'm/s^2'
-    """Of the samples only; every setting is SI."""
+    """The unit of the samples. Every setting is in SI units."""
     sigma: PositiveFloat = 0.06
     """Noise of a sample, m/s²."""
     at_pivot: bool = False
@@ -30,7 +30,7 @@ class Accelerometer(ThreeAxisSensor):
     lever_arm: Vector | None = None
     """On a table: from the pivot to the sensor, m, in body axes. It implies `at_pivot`."""
     bias: Vector = (0.0, 0.0, 0.0)
-    """m/s², on its own axes. It is used on a table."""
+    """The known offset, m/s², on the sensor's axes. It is used on a table."""
 
     def model(self, world: Surroundings) -> Model:
         if not isinstance(world, Laboratory):

@@ -43,7 +43,7 @@ class WheelMomentum(_Telemetry):
 
 
 class ActuatorReport(Sensor):
-    """What one of `actuators` does. Each adds one under its own name, and wheels add
+    """What one of `actuators` does. Each actuator adds this sensor under its name, and wheels add
     `<name>_momentum`. Write only the common keys that you want to change, such as `columns`.
     """
 

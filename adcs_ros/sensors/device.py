@@ -34,15 +34,15 @@ class DeviceSettings(Settings):
     bus: NonNegativeInt | str = 1
     """The I2C bus: N for `/dev/i2c-N`, or a path."""
     bus_clock: float | None = Field(default=None, ge=1e4)
-    """Hz at which that bus runs, for `check`, where Linux does not say. It sets nothing."""
+    """The bus's clock, Hz, for `adcs check` where Linux does not report it. It sets nothing."""
     address: _Address | tuple[_Address, ...] | None = None
     """By default the chip's usual one. List several ADS1115 for more than four channels."""
     mux_channel: int | None = Field(default=None, ge=0, le=7)
-    """Its channel, if it is behind a TCA9548A."""
+    """The multiplexer's channel, if the chip is behind a TCA9548A."""
     mux_address: _Address = 0x70
-    """Of the TCA9548A."""
+    """The address of the TCA9548A."""
     emissivity: float = Field(default=1.0, gt=0, le=1)
-    """`mlx90640`: of the scene."""
+    """`mlx90640`: the emissivity of the scene."""
     port: str | None = None
     """`serial`: a path such as `/dev/ttyACM0`."""
     baud: PositiveInt = 115200
@@ -52,7 +52,7 @@ class DeviceSettings(Settings):
     time_field: NonNegativeInt | None = None
     """`serial`: the cell with the microcontroller's clock. By default, the time of arrival."""
     time_unit: PositiveFloat = 1e-3
-    """`serial`: seconds in one count of that clock."""
+    """`serial`: seconds in one count of `time_field`."""
 
     @property
     def bus_path(self) -> str:

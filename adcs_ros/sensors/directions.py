@@ -20,7 +20,7 @@ class _DirectionSensor(ThreeAxisSensor):
     sigma: PositiveFloat = 0.01
     """Noise about each axis, rad."""
     parallax: Vector = (0.0, 0.0, 0.0)
-    """On a table: its place from the pivot in body axes, over the distance to what it sees."""
+    """On a table: its position from the pivot in body axes, divided by its target's distance."""
 
     def model(self, world: Surroundings) -> Model:
         return Model(Kind.DIRECTION, (self.sigma, self.sigma, self.sigma))

@@ -25,7 +25,7 @@ class Influences:
     slopes: Array = dataclasses.field(default_factory=lambda: np.zeros((WIDTH, 3)))
     """What a unit of each onboard reading adds."""
     walk: float = 0.0
-    """Of the drift, in SI units over √s."""
+    """The random walk of the drift, in SI units per √s."""
     rng: np.random.Generator | None = None
     actuator_slopes: Array | None = None
     """What a unit of each column of `Scene.actuators` adds."""
@@ -35,7 +35,7 @@ class Influences:
     _t: float | None = None
 
     def reading(self, instrument: Instrument, scene: Scene) -> Array:
-        """The instrument's, without white noise."""
+        """The instrument's reading with these influences, but without white noise."""
         if self.onboard:
             readings = self.onboard.readings(scene)
             scene, self.latest = dataclasses.replace(scene, onboard=readings), readings[-1]
@@ -84,7 +84,7 @@ class Emulator:
         self._faults.append(fault.model_copy(update={'start': elapsed + fault.start}))
 
     def heal(self) -> None:
-        """A procedure keeps its faults, since its verdicts count on them."""
+        """Removes all faults but a procedure's, since its verdicts depend on those."""
         self._faults = [fault for fault in self._faults if isinstance(fault, PhaseFault)]
 
     def sample(self, scene: Scene) -> Samples:
@@ -107,7 +107,7 @@ class Emulator:
         return error
 
     def reading(self, t: Array, ideal: Array, error: Array) -> Array:
-        """Through the other faults and the converter. NaN where there is no sample."""
+        """Applies the error, the other faults, rounding and clipping. NaN means no sample."""
         sensor, values = self._sensor, self.instrument.disturbed(ideal, error)
         if sensor.smoothing_time:
             values = self._smoothed(values)
@@ -125,7 +125,7 @@ class Emulator:
         return _clip(values, sensor.range) / self._to_si
 
     def _smoothed(self, values: Array) -> Array:
-        """By the firmware's running mean, which starts afresh when the sensor has seen nothing."""
+        """Applies the firmware's running mean, which restarts after a sample that saw nothing."""
         share, means = 1 / (1 + self._sensor.smoothing_time * self._rate), np.empty_like(values)
         for k, value in enumerate(values):
             mean = self._mean + share * (value - self._mean)
@@ -133,7 +133,7 @@ class Emulator:
         return means
 
     def stamps(self, t: Array) -> Array:
-        """Those of samples that are taken at these times. NaN where the link loses one."""
+        """The stamps of samples that are taken at these times. NaN for a sample that is lost."""
         sensor, rng = self._sensor, self.instrument.rng
         if sensor.jitter:  # never so much that two samples swap
             t = t + np.clip(
@@ -145,7 +145,7 @@ class Emulator:
         return t
 
     def is_due(self, t: float) -> bool:
-        """A quick look, to spare `sample` the truth between two samples."""
+        """A quick test, so that `sample` need not be called for stamps between two samples."""
         return bool(self._period(t) != self._last_period)
 
     def _period(self, t: Any) -> Any:

@@ -52,7 +52,7 @@ class PhaseFault(Fault):
         return timeline.during(self.phase, t) & super().active(t, start - ROUNDING, timeline)
 
     def span(self, began: float, timeline: Timeline) -> tuple[float, float]:
-        """It ends before it starts if its phase never came that far."""
+        """The end is before the start if the phase ended before the fault was due."""
         opens, closes = timeline.spans.get(self.phase, (np.inf, np.inf))
         start, end = super().span(opens, timeline)
         return start, min(end, closes)

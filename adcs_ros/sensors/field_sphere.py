@@ -12,9 +12,9 @@ import numpy as np
 from adcs_ros.numerics.samples import Array
 
 _FITTED, _FEWEST_PLACES = 1000, 30  # samples; a resting chip's last bits take only a few values
-_CELLS = 20  # across the samples. One counts in each, so that a long rest outweighs no turn
+_CELLS = 20  # of a grid; one sample counts in each, so that a long rest cannot outweigh a turn
 _WILD = 4.0  # times the distance from the middle within which nine in ten samples lie
-_ROUND = 2.0  # least spread over scatter, in the flattest direction; a ball of noise has 1.5
+_ROUND = 2.0  # least ratio of spread to scatter, in the flattest direction; pure noise has 1.5
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Sphere:
     centre: Array
     radius: float
     scatter: float
-    """RMS distance of the samples from it."""
+    """RMS distance of the samples from the sphere."""
 
 
 @np.errstate(all='ignore')

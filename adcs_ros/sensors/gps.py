@@ -29,9 +29,9 @@ class Gps(Sensor):
     sigma: PositiveFloat = 10.0
     """Noise on each axis, m, when emulated."""
     altitude_unit: Literal['m', 'km'] = 'm'
-    """Of the samples. Latitude and longitude are always in degrees."""
+    """The unit of the samples' altitude. Latitude and longitude are always in degrees."""
     altitude: float | None = None
-    """m, in place of the samples' own. A log with no heights takes it from the orbit's period."""
+    """Replaces the samples' altitude, m. For a log without one, the orbit's period gives it."""
 
     @field_validator('altitude')
     @classmethod
@@ -54,7 +54,7 @@ class Gps(Sensor):
     def in_metres(self, raw: Array) -> Array:
         fixes = raw * self.to_metres
         if self.altitude:
-            fixes[np.nan_to_num(fixes[:, :2]).any(axis=1), 2] = self.altitude  # zeros are no lock
+            fixes[np.nan_to_num(fixes[:, :2]).any(axis=1), 2] = self.altitude  # zeros mean no lock
         return np.asarray(fixes)
 
     def model(self, world: Surroundings) -> Model:
@@ -67,7 +67,7 @@ class Gps(Sensor):
 
 
 def positions_itrs(fixes: Samples) -> Samples:
-    """Of those fixes that could be in orbit; a receiver with no lock reports zeros or NaN."""
+    """Only for fixes that could be in orbit, since a receiver with no lock gives zeros or NaN."""
     fixes = fixes[
         (np.abs(fixes.values[:, :2]) <= (90, 360)).all(axis=1)
         & (fixes.values[:, 2] > ORBIT_HEIGHTS[0])

@@ -30,7 +30,7 @@ class Gyro(DependentSensor):
 
     type: Literal['gyro']
     unit: Literal['rad/s', 'deg/s', 'dps', 'mdps', 'mrad/s', 'rpm'] = 'rad/s'
-    """Of the samples only; every setting is SI."""
+    """The unit of the samples. Every setting is in SI units."""
     rate: PositiveFloat = 50.0
     """Hz, when emulated or read from a chip."""
     noise_density: PositiveFloat = 2e-4
@@ -44,9 +44,9 @@ class Gyro(DependentSensor):
     misalignment_sigma: NonNegativeFloat = 0.0
     """Uncertainty of each axis's direction, rad. Above 0, the filter learns it."""
     bias: Vector = (0.0, 0.0, 0.0)
-    """What is known of its bias, rad/s. It reads gain · rate + bias."""
+    """The known bias, rad/s. The gyro reads gain · rate + bias."""
     gain: Annotated[Rows, AfterValidator(invertible)] = IDENTITY
-    """What is known of its scale and misalignment, as three rows."""
+    """The known scale and misalignment matrix, as three rows."""
 
     @property
     def to_body(self) -> Array:

@@ -20,7 +20,7 @@ class Injector:
     """Give it a sensor's samples in order. How they are cut into batches changes nothing.
 
     A fault's `start` counts from the first sample. The noise is seeded by the sensor's name, so
-    the estimator, flight software and a replay all get the same.
+    the estimator, flight software and a replay all get the same noise.
     """
 
     def __init__(

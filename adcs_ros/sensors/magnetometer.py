@@ -37,19 +37,19 @@ class Magnetometer(DependentSensor):
 
     type: Literal['magnetometer']
     unit: Literal['T', 'mT', 'uT', 'nT', 'G', 'mG', 'gauss', 'mgauss', 'a.u.'] = 'T'
-    """Of the samples only; every setting is SI. In `a.u.`, the Earth's field is about 1."""
+    """The unit of the samples; settings are in SI units. In `a.u.`, Earth's field is about 1."""
     sigma: PositiveFloat = 7e-7
     """Noise of a sample, T."""
     bias_sigma: NonNegativeFloat = 0.0
     """Uncertainty of the offset, T. Above 0, the filter learns it; the unit must then be right."""
     hard_iron: Vector = (0.0, 0.0, 0.0)
-    """T. It reads soft_iron · field + hard_iron: emulation adds this, and reading takes it away."""
+    """The known offset, T. The sensor, real or emulated, reads soft_iron · field + hard_iron."""
     soft_iron: Annotated[Rows, AfterValidator(invertible)] = IDENTITY
-    """Three rows."""
+    """The known gain matrix, as three rows."""
     field_offset: Vector = (0.0, 0.0, 0.0)
-    """In a laboratory: what the field at the table has beyond the one reported, T, in lab axes."""
+    """In a laboratory: the field at the table minus the reported field, T, in laboratory axes."""
     cage_gain: Vector = (1.0, 1.0, 1.0)
-    """In a cage: the field that each coil makes at the table, over the one reported."""
+    """In a cage: the field that each coil makes at the table, divided by the reported field."""
     cage_gradient: tuple[Rows, Rows, Rows] | None = None
     """In a cage: each coil's matrix Γ. The sensor sees Γ·p more, for each tesla of that coil."""
     cage_position: Vector = (1.0, 0.0, 0.0)
@@ -88,7 +88,7 @@ class Magnetometer(DependentSensor):
         return self.wrong_unit(magnitude, self.unit_that_fits(magnitude))
 
     def unit_that_fits(self, magnitude: float) -> str | None:
-        """The one in which a reading of this size, taken as SI, would be the Earth's field."""
+        """The unit in which a reading of this size would be the Earth's field."""
         raw = magnitude / self.to_si
         fits = (u for u, size in self.units.items() if _EARTH[0] < raw * size < _EARTH[1])
         return next(fits, None)
@@ -118,7 +118,7 @@ class _MagnetometerInstrument(Instrument):
         return np.asarray(self.sensor.in_sensor_axes(field_body) @ self.gain.T + self.bias)
 
     def _field_ref(self, scene: Scene) -> Array:
-        """Where the sensor is. A cage's errors are in proportion to what each coil adds."""
+        """The field at the sensor. A cage's errors are in proportion to what each coil adds."""
         sensor, field = self.sensor, self.world.field(scene.t)
         if (made := scene.cage_field) is not None:
             if isinstance(self.world, Laboratory) and (error := self.world.cage_error) is not None:

@@ -6,7 +6,7 @@ from enum import Enum, IntEnum
 from adcs_ros.validation.section import Vector
 
 MOST_CHANNELS = 16
-"""Of housekeeping, and of photodiodes whose gains are learnt."""
+"""The most channels of a housekeeping sensor, or of photodiodes whose gains are learnt."""
 
 
 class Payload(Enum):
@@ -80,4 +80,4 @@ class Model:
     caged: bool = False
     """Whether the reference is the latest `cage/field`."""
     is_command: bool = False
-    """Whether it answers the samples of its stamp, and so begins to act only after them."""
+    """Whether it is a command, which takes effect only after the other samples with its stamp."""

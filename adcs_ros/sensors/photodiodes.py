@@ -16,7 +16,7 @@ from adcs_ros.validation.section import Direction, Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Space, Surroundings
 
-_DARK_VARIANCE = 0.2**2  # all that a dark diode says: the Sun is not far up its sky
+_DARK_VARIANCE = 0.2**2  # a dark diode shows only that the Sun is near or below its horizon
 _ALBEDO_TIME = 600.0  # s
 _PLAUSIBLE = (0.6, 1.6)  # of the Sun's known strength
 
@@ -36,11 +36,11 @@ class Photodiodes(Sensor):
     fov_deg: float = Field(default=170.0, gt=0, le=180)
     """The whole cone that a diode sees."""
     albedo: float = Field(default=0.3, ge=0, le=1)
-    """The Earth's. It is emulated, and the reading's covariance allows for it."""
+    """The Earth's albedo. It is emulated, and the reading's covariance allows for it."""
     gains: tuple[PositiveFloat, ...] | None = None
     """What each diode reads facing the Sun, as a share of `full_sun`. By default 1."""
     parallax: Vector = (0.0, 0.0, 0.0)
-    """On a table: their place from the pivot in body axes, over the distance to the lamp."""
+    """On a table: their position from the pivot in body axes, divided by the lamp's distance."""
 
     @model_validator(mode='after')
     def _a_gain_for_each(self) -> 'Photodiodes':
@@ -80,7 +80,7 @@ class Photodiodes(Sensor):
     def directions(self, samples: Samples, world: Surroundings) -> tuple[Samples, Array]:
         """Least squares on the lit diodes, leaving out those that only the Earth can have lit.
 
-        Returns a direction for each sample, and where enough diodes were lit for it to be one.
+        Returns a direction for each sample, and a mask of those for which enough diodes were lit.
         """
         normals, light = unit(self.normals), self.light(samples.values)
         valid = np.isfinite(samples.values.sum(axis=1))
@@ -129,7 +129,7 @@ class _PhotodiodeInstrument(Instrument):
         return np.asarray(light * sensor.full_sun * np.array(sensor.gains or 1.0))
 
     def _ground(self, scene: Scene, world: Space) -> Array:
-        """Its brightness to each diode."""
+        """The ground's brightness, as each diode sees it."""
         sensor = self.sensor
         if not world.clouds:
             return sensor.earthshine(scene.t, world)[:, None]

@@ -28,13 +28,13 @@ class Sensor(Settings):
 
     type: str
     topic: str | None = None
-    """By default, the sensor's name."""
+    """The topic of its samples. By default, the sensor's name."""
     field: str | None = None
     """In a bag: the field of a vendor's message that holds the standard one, such as `imu`."""
     columns: tuple[ColumnName, ...] | None = None
     """In a CSV log: its columns, by title or by number from 0. By default `<name>_x` and so on."""
     source: Source | None = None
-    """By default `emulated` when the truth is simulated, and `topic` otherwise."""
+    """Where the samples come from. By default `emulated` with a simulated truth, else `topic`."""
     device: DeviceSettings | None = None
     fuse: bool = True
     """If false, it is recorded and can be calibrated, but the estimator does not use it."""
@@ -123,11 +123,11 @@ class Sensor(Settings):
         return samples
 
     def in_effect(self, values: Array) -> Array:
-        """For an input: its raw channels, as far as they can act."""
+        """For an input, such as an actuator's command: its raw channels, within their limits."""
         return values
 
     def model(self, world: Surroundings) -> Model:
-        """What the samples mean. Raises ValueError where they can mean nothing."""
+        """What the samples mean. Raises ValueError if the sensor is useless in this world."""
         raise TypeError(f'{self.type} sensors give no observations of their own')
 
     def reference(self, t: Array, world: Surroundings) -> Array | None:
@@ -182,7 +182,7 @@ class DependentSensor(ThreeAxisSensor):
     varies_with: tuple[str, ...] = ()
     """The housekeeping or the actuators on which its offset depends, by name."""
     slopes: dict[str, tuple[Vector, ...]] = {}
-    """By those names: what a unit of each channel adds to its x, y and z, in SI units, if known."""
+    """For each name in `varies_with`: what a unit of each channel adds to x, y and z, in SI."""
 
     @model_validator(mode='after')
     def _slopes_have_a_source(self) -> 'DependentSensor':
@@ -216,7 +216,7 @@ class Instrument:
         self.sensor, self.world, self.rng = sensor, world, rng
         self.gain: Array = np.eye(3)
         self.bias: Array = np.zeros(3)
-        """The present ones, in types that draw their own."""
+        """The true gain and bias now, for the types of sensor that draw them at random."""
 
     def ideal(self, scene: Scene) -> Array:
         """The reading without white noise; NaN where the sensor sees nothing."""

@@ -33,14 +33,14 @@ class SteppedSensor:
         self._linear = _Linear(emulator) if _is_linear(emulator) else None
 
     def prepare(self, still: Scene, first_row: int) -> None:
-        """For the next leg of the run, whose stamps `still` has."""
+        """Prepares the next leg of the run. `still` has its stamps, with a body at rest."""
         due = np.flatnonzero(self._emulator.due(still.t))
         self.rows, self._t = first_row + due, still.t[due]
-        """At which rows it takes a sample."""
+        """The rows at which the sensor takes a sample."""
         if self._linear and len(due):
             self._linear.prepare(still[due])
         self.stamps = self._emulator.stamps(self._t)
-        """As the samples will have them."""
+        """The stamps that those samples will have."""
         self._values: dict[int, Array] = {}
 
     def take(self, index: int, state: Sequence[float], actuators: Array) -> Array | None:
@@ -59,7 +59,7 @@ class SteppedSensor:
         return values
 
     def samples(self) -> Samples:
-        """Those that have been taken in this leg."""
+        """The samples that have been taken in this leg."""
         none = np.empty((0, self._emulator.instrument.sensor.channels))
         values = np.concatenate(list(self._values.values()) or [none])
         return Samples(self.stamps[list(self._values)], values)
@@ -110,7 +110,7 @@ class _Linear:
         return ideal, self._errors[index : index + 1]
 
     def _mean_rate(self, index: int, q: Quat, rate: Vec) -> Vec:
-        """Since the last sample. Two attitudes cannot show whole turns; the true rate can."""
+        """The mean rate since the last sample. The true rate shows any whole turns in between."""
         turn = g.to_rotation_vector(g.multiply(g.conjugate(self._q_before), q))
         self._q_before, angle = q, g.norm(turn)
         dt, self._t_before = self._t.item(index) - self._t_before, self._t.item(index)

@@ -2,7 +2,7 @@
 
 CONFIG_CHARACTERS = 1_000_000
 CONFIG_VALUES = 100_000
-"""Once aliases are expanded."""
+"""Values in a configuration, once YAML's aliases are expanded."""
 CONFIG_DEPTH = 20
 LINE_CHARACTERS = 1_000_000
 OMM_CHARACTERS = 100_000_000
@@ -12,9 +12,9 @@ FOLDER_ENTRIES = 200_000
 """On one level of a log's folder, or in its archive. Cameras leave a file for each frame."""
 TABLES = 1_000
 """The files and sheets of one log that are opened."""
-EXPANSION = 300
+EXPANSION = 300  # times its size, to which packed data may grow
 TEXT_FLOOR, BAG_FLOOR = 2 * 2**20, 128 * 2**20
-"""What is packed may grow that many times, or to this size: a black image packs to nothing."""
+"""Packed data may always grow to these sizes, since a black image packs to almost nothing."""
 RECORD_BYTES = 512 * 2**20
 """Of one chunk or message in a bag."""
 GAP_DAYS = 30

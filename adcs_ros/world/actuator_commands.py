@@ -18,7 +18,7 @@ class Commands:
     def __init__(self, actuators: Mapping[str, Actuator]) -> None:
         self._actuators, self.width = actuators, 0
         self.columns: dict[str, slice] = {}
-        """Of `Scene.actuators`, by the name of the sensor that reports them."""
+        """The columns of `Scene.actuators`, by the name of the sensor that reports them."""
         for name, actuator in actuators.items():
             self.columns[name] = slice(self.width, self.width + actuator.channels)
             self.width += actuator.channels
@@ -32,7 +32,7 @@ class Commands:
         self._expiry = dict.fromkeys(actuators, math.inf)
 
     def give(self, name: str, values: Sequence[float], now: float) -> None:
-        """Raises ValueError for what is no command. The one before it then holds."""
+        """Raises ValueError for an invalid command. The previous command then holds."""
         limits = self._limits[name]
         if len(values) != len(limits) or not all(map(math.isfinite, values)):
             raise ValueError(f'a command to {name} must be {len(limits)} finite numbers')
@@ -49,7 +49,7 @@ class Commands:
         return self._held
 
     def scheduled(self, schedule: Mapping[str, Samples], t: Array) -> Array:
-        """(n, width): what acts up to each stamp, if each command comes at its own."""
+        """(n, width): what acts up to each stamp, if each command is given at its stamp."""
         rows, given = np.zeros((len(t), self.width)), dict.fromkeys(schedule, 0)
         for row, now in enumerate(t[:-1].tolist(), 1):
             for name, commands in schedule.items():

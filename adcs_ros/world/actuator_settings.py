@@ -61,7 +61,7 @@ class Magnetorquers(Actuator):
 
     type: Literal['magnetorquers']
     max_dipole: _Dipole | tuple[_Dipole, ...] = 0.2
-    """A·m², for all rods or for each."""
+    """The largest dipole, A·m², for all rods or for each."""
 
     @property
     def limits(self) -> Array:
@@ -73,9 +73,9 @@ class Wheels(Actuator):
 
     type: Literal['wheels']
     max_torque: _Torque | tuple[_Torque, ...] = 1e-3
-    """N·m, for all wheels or for each."""
+    """The largest torque, N·m, for all wheels or for each."""
     max_momentum: _Momentum | tuple[_Momentum, ...] = 0.01
-    """N·m·s, for all wheels or for each. A wheel that has it cannot be driven faster."""
+    """The momentum at which a wheel saturates, N·m·s, for all wheels or for each."""
     initial_momentum: float | tuple[float, ...] = 0.0
     """When emulated: N·m·s at the start, for all wheels or for each."""
     friction: NonNegativeFloat = 0.0

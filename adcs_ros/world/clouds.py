@@ -20,6 +20,6 @@ class Clouds:
         self._amplitude = sigma * np.sqrt(2 / _WAVES)
 
     def albedo(self, mean: float, places_itrs: Array) -> Array:
-        """At unit vectors from the Earth's centre."""
+        """The albedo at places that are given as unit vectors from the Earth's centre."""
         waves = np.cos(places_itrs @ self._waves.T + self._phases).sum(axis=-1)
         return np.asarray(np.clip(mean + self._amplitude * waves, *_ALBEDO_RANGE))

@@ -1,4 +1,4 @@
-"""What a simulated testbed has that its estimator is not told."""
+"""The errors of a simulated testbed, which its estimator is not told."""
 
 from typing import Annotated, Any
 
@@ -27,13 +27,13 @@ class ErrorSettings(Settings):
     mount_deg: float = Field(default=0.0, ge=0, le=30)
     """Standard deviation of a sensor's mount about each axis, unless it defines the body axes."""
     delay: float = Field(default=0.0, ge=0, le=2)
-    """Seconds by which sensors lag the gyro. Each has from a half to one and a half times this."""
+    """Seconds by which sensors lag the gyro. Each sensor's lag is 0.5 to 1.5 times this."""
     clock: float = Field(default=0.0, ge=0, le=3600)
     """Standard deviation of the error of the orbit's clock, s. With GPS there is none."""
     gyro_scale: _Share = 0.0
     """Standard deviation of the relative error of each of a gyro's axes."""
     gyro_misalignment: _Share = 0.0
-    """Standard deviation of the direction of each of those axes, rad."""
+    """Standard deviation of the direction of each of a gyro's axes, rad."""
     gyro_per_kelvin: NonNegativeFloat = 0.0
     """Standard deviation of the change of each axis's bias with the temperature, rad/s/K."""
     diode_gain: _Share = 0.0
@@ -45,7 +45,7 @@ class ErrorSettings(Settings):
     accelerometer_bias: NonNegativeFloat = 0.0
     """Standard deviation of an accelerometer's offset on each axis, m/s²."""
     parallax: _Share = 0.0
-    """On a table: that of a Sun sensor's place on each axis, over the distance to the lamp."""
+    """On a table: standard deviation of a Sun sensor's `parallax` on each axis."""
     field_offset: NonNegativeFloat = 0.0
     """On a table: standard deviation of the error of the room's field on each axis, T."""
     cage_gain: _Share = 0.0
@@ -71,8 +71,8 @@ class AsBuiltSettings(Settings):
 
 class OnboardSettings(Settings):
     temperature_swing: NonNegativeFloat = 20.0
-    """From the board's coldest to its warmest, K."""
+    """The difference between the board's coldest and warmest temperatures, K."""
     panel_current: NonNegativeFloat = 0.5
-    """Of a solar panel that faces the Sun, A."""
+    """The current of a solar panel that faces the Sun, A."""
     pulse_dipole: NonNegativeFloat = 0.2
     """The largest of the magnetorquers' test pulses, A·m². Their torque is not applied."""

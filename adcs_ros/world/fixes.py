@@ -18,14 +18,14 @@ class FixOrbit:
         self._fixes = Samples(np.array([-np.inf]), np.full((1, 3), np.nan))
 
     def add(self, positions_gcrs: Samples) -> None:
-        """Later than any before. Of those, only what recent stamps may need is kept."""
+        """The new fixes must be later than the old ones, of which only the recent are kept."""
         recent = self._fixes.t > self._fixes.t[-1] - 2 * (_LONGEST_COAST + _LONGEST_BASELINE)
         recent[0] = True
         self._fixes = Samples.join([self._fixes[recent], positions_gcrs])
 
     @np.errstate(invalid='ignore')
     def position_gcrs(self, t: Array, ahead: float = 0.0) -> Array:
-        """NaN before the second fix, and long after the last. `ahead` seconds take no new fix."""
+        """NaN before the second fix, and long after the last. `ahead` extrapolates further."""
         times, positions = self._fixes.t, self._fixes.values
         last = np.searchsorted(times, t, 'right') - 1
         earlier = np.maximum(

@@ -26,7 +26,7 @@ class Mocap:
 
     @np.errstate(all='ignore')
     def attitudes(self, poses: Samples) -> Samples:
-        """Body to laboratory, with a steady sign. A body that is out of sight gives none."""
+        """Body to laboratory, with no sign flips. A body that is out of sight gives none."""
         poses = poses[np.abs(np.linalg.norm(poses.values, axis=1) - 1) < 0.1]
         if not poses:
             return poses

@@ -81,13 +81,13 @@ class PlannedMotion:
         _integrate(*self._arguments, first, end, torque_body, dipole_body)
 
     def feel_cage(self, rows: slice, field: Array) -> None:
-        """What a cage makes up to each of these stamps; if NaN, what it is meant to."""
+        """Sets the cage's field up to each of these stamps. NaN keeps the planned field."""
         np.copyto(self._around[rows, _FIELD:_WIND], field, where=np.isfinite(field))
 
     def follow_hand(
         self, hand: Hand | None, first: int, end: int, controls: tuple[Vec, Vec] = (g.ZERO, g.ZERO)
     ) -> None:
-        """The same, with a hand on the body for as long as that holds it."""
+        """As `follow`, but the operator's hand steers the body until it lets go."""
         row = first
         while hand and not hand.has_let_go and row < end:
             if (step := self._steps[row]) > 0:

@@ -38,7 +38,7 @@ class OmmSettings(Settings):
     MEAN_MOTION: float = Field(gt=0, lt=20)
     """Revolutions a day."""
     ECCENTRICITY: float = Field(ge=0, lt=1)
-    """Of the ellipse."""
+    """The orbit's eccentricity."""
     INCLINATION: float = Field(ge=0, le=180)
     """Degrees."""
     RA_OF_ASC_NODE: _Angle
@@ -53,7 +53,7 @@ class OmmSettings(Settings):
     @model_validator(mode='before')
     @classmethod
     def _fields_that_matter(cls, given: Any) -> Any:
-        """A catalogue has many more, which do not move the satellite."""
+        """Drops the many fields of a catalogue that do not affect the orbit."""
         if not isinstance(given, dict):
             return given
         fields = _tidy(given)

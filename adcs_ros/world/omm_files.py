@@ -41,7 +41,7 @@ def read_records(path: Path) -> list[Record]:
 
 
 def _has_epoch(record: Record) -> bool:
-    """As opposed to a row of units or a remark."""
+    """True for a real record, and false for a row of units or a remark."""
     epochs = (str(value) for key, value in record.items() if key.upper() == 'EPOCH')
     return any(re.search(r'\d', epoch) for epoch in epochs)
 

@@ -19,12 +19,12 @@ COLUMNS: dict[Quantity, range] = {
     'panel_currents': range(1, 7),
     'torquer_commands': range(7, 10),
 }
-"""Where each is in a row of `Onboard.readings`."""
+"""Where each quantity is in a row of `Onboard.readings`."""
 WIDTH = 10
 MEAN_TEMPERATURE = 20.0
 """°C."""
 MOST_DIPOLE = 1000.0
-"""A·m². A larger one is not taken for a command."""
+"""A·m². A larger dipole is not accepted as a command."""
 _THERMAL_LAG = 600.0  # s by which a CubeSat's inside follows the sunlight
 _ROOM_CYCLE = 1800.0  # s, of a laboratory's air conditioning
 _PULSE_PERIOD, _PULSE_LENGTH = 10.0, 3.0  # s, as of a detumbling law that pauses to measure
@@ -58,7 +58,7 @@ class Onboard:
         return np.asarray(MEAN_TEMPERATURE + self.settings.temperature_swing / 2 * warmth)
 
     def _panel_currents(self, scene: Scene) -> Array:
-        """Of the faces +x, −x, +y, −y, +z and −z."""
+        """The currents of the panels on +x, −x, +y, −y, +z and −z."""
         sun_body = scene.in_body_axes(self.world.sun(scene.t))
         cosines = np.repeat(sun_body, 2, axis=1) * np.tile([1, -1], 3)
         full = self.settings.panel_current * self.world.sunlit(scene.t)

@@ -19,7 +19,7 @@ from adcs_ros.world.world_settings import LabSettings, OrbitSettings
 
 TYPICAL_ROOM_FIELD = (0.0, 2e-5, -4.4e-5)
 """Tesla. What an emulated laboratory has when no field is configured."""
-_GLOWING_AIR = 30e3  # m
+_GLOWING_AIR = 30e3  # m of atmosphere that shine in the thermal infrared
 EARTH_RATE = 7.292115e-5  # rad/s
 _STALE_DAYS = 30
 _IGRF_YEARS = (1900, 2030)
@@ -66,7 +66,7 @@ class Space:
         return gcrs_to_itrs(t + self.time_offset)
 
     def by_gps(self) -> 'Space':
-        """The same, for someone who has only the fixes that `add_fixes` is given."""
+        """A `Space` whose position comes only from the GPS fixes that `add_fixes` is given."""
         return Space(OrbitSettings(gps=self.gps, time_offset=self.time_offset))
 
     def add_fixes(self, positions_itrs: Samples) -> None:
@@ -125,7 +125,7 @@ class Laboratory:
     """When the lamp was switched."""
     lamp_warm_up: float = 0.0
     cage_error: Array | None = dataclasses.field(default=None, compare=False)
-    """When emulated: (3, 4), from a cage's reported field and a 1 to the field that it makes."""
+    """When emulated: [A | b], (3, 4). The cage makes A · (its reported field) + b."""
     darkness = 'the lamp is off'
 
     @property

@@ -34,17 +34,17 @@ class KeplerSettings(Settings):
     epoch: Date
     """When the elements hold; UTC unless it says."""
     semi_major_axis: PositiveFloat
-    """m."""
+    """Metres, from the Earth's centre."""
     eccentricity: float = Field(default=0.0, ge=0, lt=0.95)
-    """Of the ellipse."""
+    """The orbit's eccentricity."""
     inclination_deg: float = Field(ge=0, le=180)
-    """To the equator of date."""
+    """The inclination to the equator of date."""
     raan_deg: float = 0.0
     """Right ascension of the ascending node."""
     perigee_deg: float = 0.0
     """Argument of perigee."""
     mean_anomaly_deg: float = 0.0
-    """At the epoch."""
+    """The mean anomaly at the epoch."""
     j2: bool = True
     """Whether the node, the perigee and the anomaly drift with the Earth's bulge."""
 
@@ -79,7 +79,7 @@ class OrbitSettings(Settings):
     @field_validator('omm', mode='before')
     @classmethod
     def _fields_not_path(cls, given: Any, info: ValidationInfo) -> Any:
-        """So a bag, which carries its configuration, replays without the file."""
+        """Keeps the fields and not the path, so that a bag replays without the file."""
         return None if given is None else one_record(given, info.data.get('catalogue_number'))
 
     @model_validator(mode='after')
@@ -104,7 +104,7 @@ class LabSettings(Settings):
     earth_radius_deg: float | None = Field(default=None, gt=5, lt=85)
     """The angular radius of a warm, round plate toward `nadir`, for thermal arrays to find."""
     gravity: PositiveFloat = STANDARD_GRAVITY
-    """m/s²."""
+    """The local acceleration of gravity, m/s²."""
     latitude_deg: float | None = Field(default=None, ge=-90, le=90)
     """With it, the Earth's rotation is allowed for, taking y to point north."""
 
@@ -141,9 +141,9 @@ class SpacecraftSettings(Settings):
     size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
     """The edges of the box, m. With it, the truth feels drag and sunlight."""
     centre_of_mass: Vector = (0.0, 0.0, 0.0)
-    """From the box's centre, m. It is the lever of both."""
+    """From the box's centre, m. It is the lever arm of drag and sunlight."""
     drag_coefficient: PositiveFloat = 2.2
-    """On the area shown to the wind."""
+    """The drag coefficient, for the area that faces the airflow."""
     reflectivity: float = Field(default=0.3, ge=0, le=1)
     """The share of sunlight that the faces mirror."""
     dipole: Vector = (0.0, 0.0, 0.0)
@@ -154,9 +154,9 @@ class SpacecraftSettings(Settings):
 
 class Slider(Settings):
     direction: Direction
-    """Of its travel, in body axes."""
+    """The direction of the slider's travel, in body axes."""
     mass: PositiveFloat
-    """kg."""
+    """The mass that moves, kg."""
     travel: tuple[float, float] | None = None
     """The least and the greatest position that it may be moved to, m. A motor needs this."""
     position: float = 0.0
@@ -181,7 +181,7 @@ class SliderDrive(Settings):
     baud: int = Field(default=115200, gt=0, le=100_000_000)
     """Bits a second, on a serial port."""
     speed: float = Field(default=1e-3, ge=1e-5, le=0.1)
-    """Of a slider, m/s."""
+    """The speed of a slider, m/s."""
 
     @model_validator(mode='after')
     def _has_a_port(self) -> 'SliderDrive':
@@ -192,7 +192,7 @@ class SliderDrive(Settings):
 
 class TableSettings(Settings):
     mass: PositiveFloat = 14.0
-    """kg, of all that floats."""
+    """The mass of everything that floats on the bearing, kg."""
     offset: Vector = (0.0, 0.0, 0.0)
     """From the pivot to the centre of mass, m, in body axes."""
     offset_sigma: NonNegativeFloat = 1e-4
@@ -204,11 +204,11 @@ class TableSettings(Settings):
     sliders: tuple[Slider, ...] = ()
     """The balancing masses, for `adcs balance` and `calibrate balance`."""
     slider_drive: SliderDrive | None = None
-    """What moves them. Without it, `adcs balance` tells you how far to move each."""
+    """The sliders' motors. Without them, `adcs balance` tells you how far to move each slider."""
     slack: float = Field(default=2e-4, ge=0, le=0.01)
     """Metres: more than any slider's backlash. Each move ends with this much forward."""
     balanced_torque: PositiveFloat = 5e-5
-    """N·m. `adcs balance` goes on until the level table feels less than this."""
+    """`adcs balance` goes on until gravity's torque on the level table is below this, N·m."""
     balanced_offset: Vector = (0.0, 0.0, -1e-5)
     """Where balancing should leave the centre of mass: a little low, to keep the table stable."""
 
@@ -236,9 +236,9 @@ class PointingSettings(Settings):
     damping: PositiveFloat = 0.9
     """Its damping ratio."""
     max_torque: PositiveFloat = 1e-3
-    """Of each wheel, N·m."""
+    """The largest torque of each wheel, N·m."""
     max_momentum: PositiveFloat = 0.01
-    """Of each wheel, N·m·s."""
+    """The largest momentum of each wheel, N·m·s."""
 
 
 class TruthSettings(Settings):
@@ -248,7 +248,7 @@ class TruthSettings(Settings):
     time_offset: float = Field(default=0.0, ge=-10, le=10)
     """Seconds to add to a measured truth's stamps, to put them on the gyro's clock."""
     rate: PositiveFloat | None = None
-    """Hz. By default, that of the fastest emulated sensor."""
+    """The truth's rate, Hz. By default, that of the fastest emulated sensor."""
     start: Date | None = None
     """The date in orbit at which the run begins. By default, the orbit's epoch."""
     attitude: Quaternion = (0.0, 0.0, 0.0, 1.0)
@@ -266,6 +266,6 @@ class TruthSettings(Settings):
     """What the emulated equipment has in place of configured keys. `adcs commission` writes it."""
     onboard: OnboardSettings = OnboardSettings()
     pointing: PointingSettings | None = None
-    """Reaction wheels that hold z on nadir and x ahead. Absent for none."""
+    """Reaction wheels that hold z on nadir and x ahead. By default there are none."""
     command_timeout: PositiveFloat = 2.0
     """Seconds for which a `torque/command` or a `dipole/command` holds."""

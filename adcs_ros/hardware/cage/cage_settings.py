@@ -49,7 +49,7 @@ class ControllerSettings(Settings):
     baud: PositiveInt = Field(default=115200, le=100_000_000)
     """Bits a second, on a serial port."""
     unit: Literal['T', 'mT', 'uT', 'nT', 'G', 'mG'] = 'uT'
-    """Of the fields that are sent to the controller, and of those that it answers with."""
+    """The unit of the fields that are sent to the controller, and of those in its answers."""
     set: _Line
     """Sets the whole field, in laboratory axes. `{x}`, `{y}` and `{z}` are filled in."""
     switch_off: _Line
@@ -98,32 +98,32 @@ class ControllerSettings(Settings):
 
 
 def _escaped(template: str) -> str:
-    """As a pattern, but with its blanks left as they are."""
+    """The template as a regular expression, but with its placeholders left as they are."""
     return re.sub(r'\\\{([xyz])\\\}', r'{\1}', re.escape(template))
 
 
 def _has_blank(line: str) -> bool:
-    """Braces by themselves are allowed, for a controller that takes JSON."""
+    """Whether the line has a placeholder. Other braces are allowed, for a controller's JSON."""
     return bool(re.search(r'\{\w*([.!:\[][^{}"]*)?\}', line))
 
 
 class CageAxis(Settings):
     tesla_per_amp: float = Field(default=8.1e-5, gt=0, lt=0.1)
-    """The field of this axis's pair of coils."""
+    """The field that this axis's pair of coils makes for each amp, T/A."""
     max_current: PositiveFloat = 3.0
-    """A. It must be one that the coils can carry for good."""
+    """The largest current, A. The coils must be able to carry it continuously."""
     max_voltage: PositiveFloat | None = None
-    """V. By default 20, or the channel's rating if that is lower."""
+    """The voltage limit, V. By default 20, or the channel's rating if that is lower."""
     max_slew: PositiveFloat = 5.0
-    """A/s."""
+    """The fastest change of the current, A/s."""
     zero_current: PositiveFloat = 0.02
-    """A. A measured current below this is zero, and the polarity may be switched."""
+    """A measured current below this many amps counts as zero, so the polarity may be switched."""
     dialect: str | None = None
     """The supply: one that [Supplies](supplies.md) lists, or a name in `cage.dialects`."""
     resource: str | None = None
     """A VISA name such as `TCPIP::10.0.0.5::5025::SOCKET`, or a serial port's path."""
     channel: PositiveInt = 1
-    """Of a supply that has several."""
+    """Which channel to use, on a supply that has several."""
 
 
 class CageAxes(Settings):
@@ -140,7 +140,7 @@ class PolaritySettings(Settings):
     lines: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt] | None = None
     """`gpio`: the lines for x, y and z. An active line reverses its axis."""
     active_low: bool = False
-    """`gpio`: as on most relay boards."""
+    """`gpio`: a line is active while it is low, as on most relay boards."""
     contact_time: NonNegativeFloat = 0.05
     """Seconds for the contacts to settle."""
 
@@ -163,7 +163,7 @@ class CageSettings(Settings):
     speed: float = Field(default=1.0, gt=0, le=10_000)
     """The orbit's field, or the table, is played this many times as fast."""
     rate: float = Field(default=10.0, ge=1, le=1000)
-    """Hz, of commands and of `cage/field`."""
+    """The rate of the commands and of `cage/field`, Hz."""
     command_timeout: PositiveFloat = 2.0
     """Seconds without a command after which the outputs go off."""
     check_command_age: bool = True
@@ -172,20 +172,20 @@ class CageSettings(Settings):
     reply_timeout: float = Field(default=0.5, gt=0, le=5)
     """Seconds to wait for a supply or a controller, before it is asked again."""
     matrix: tuple[Vector, Vector, Vector] | None = None
-    """T/A: the field is this times the currents. It replaces each `tesla_per_amp`."""
+    """The field is this matrix, in T/A, times the currents. It replaces each `tesla_per_amp`."""
     lag: float = Field(default=0.0, ge=0, le=5)
     """Seconds from a command to its field. The orbit's field is asked for that much earlier."""
     reference: str | None = None
     """The name of a magnetometer that is fixed in the cage. The loop is then closed on it."""
     loop_time: PositiveFloat = 2.0
-    """Time constant of that loop, s."""
+    """The time constant of the loop on `reference`, s."""
     max_trim: PositiveFloat = 2e-5
-    """T: the most by which that loop may correct each axis."""
+    """The most by which the loop on `reference` may correct each axis, T."""
     time_constant: PositiveFloat = 0.004
     """L/R of the emulated coils, s."""
     axes: CageAxes = CageAxes()
     polarity: PolaritySettings | None = None
-    """Absent for none. A unipolar supply then makes positive currents only."""
+    """The polarity switch. Without one, a unipolar supply makes positive currents only."""
     dialects: dict[str, Dialect] = {}
     """Your own supplies, by name."""
 
@@ -220,7 +220,7 @@ class CageSettings(Settings):
         return dialect.readback_time if dialect and self.backend == 'scpi' else 0.0
 
     def axes_among(self, axis: CageAxis, channels: tuple[int, ...]) -> list[str]:
-        """The axes on these channels of an axis's supply, if it is on one of them itself."""
+        """The axes on these channels of `axis`'s supply. None, unless `axis` is among them."""
         return [
             name
             for name, other in self.by_axis.items()

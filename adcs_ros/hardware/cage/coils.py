@@ -36,11 +36,11 @@ class Coils:
         return currents @ self.matrix.T + self.room_field
 
     def currents(self, field: Array) -> Array:
-        """Those that cancel the room's field and make this one, whatever the limits."""
+        """The currents that cancel the room's field and make `field`, whatever the limits."""
         return (field - self.room_field) @ self._inverse.T
 
     def is_beyond_reach(self, field: Array) -> Array:
-        """Of one field, or of each row."""
+        """Whether a field needs a current beyond the limits. It takes one field or several rows."""
         needed = self.currents(field)
         return np.asarray(
             ((needed < self.lowest - _SLACK) | (needed > self.highest + _SLACK)).any(-1)

@@ -17,7 +17,7 @@ SETTLING_TIME = 3.5
 LEAST_ROOM_FIELD = 1e-5
 """T. The Earth's field is nowhere below 22 µT, and steel in a building may halve it."""
 _LOOK_PERIOD = 0.05  # s
-_LEFT_SHARE = 0.1  # of the coils' field: it is then on its way out, and the rest is only lag
+_LEFT_SHARE = 0.1  # of the coils' field may remain and count as off, since the answer lags
 
 
 class Controller(ABC):
@@ -30,7 +30,7 @@ class Controller(ABC):
         self._settings, self._coils = settings, coils
         self._zero_currents = np.array([axis.zero_current for axis in settings.by_axis.values()])
         self.answer: Array | None = None
-        """The latest field that it has measured."""
+        """The latest field that the controller has measured."""
         self.answered_at = -math.inf
         self.rest: Array | None = None
         """Its answer while it was off, before the first command."""
@@ -60,7 +60,7 @@ class Controller(ABC):
 
     @abstractmethod
     def _listen(self) -> bool:
-        """As `measure`, but silence is no error."""
+        """As `measure`, but silence is not an error."""
 
     @abstractmethod
     def _owes_answer(self) -> bool:
@@ -71,7 +71,7 @@ class Controller(ABC):
         self._command(field)
 
     def memory(self) -> Array:
-        """What another process needs in order to switch it off. NaN stands for the unknown."""
+        """The fields that the watchdog needs to switch the controller off. NaN if unknown."""
         fields = self.rest, self.answer, self.commanded
         return np.array([np.full(3, np.nan) if field is None else field for field in fields])
 
@@ -79,15 +79,15 @@ class Controller(ABC):
         self.rest, self._driven, self.commanded = (None if np.isnan(f[0]) else f for f in memory)
 
     def is_ready(self) -> bool:
-        """Whether it would get a command."""
+        """Whether a command would reach the controller."""
         return True
 
     def complaint(self, is_needed: bool) -> str:
-        """What is wrong with it while it is not driven. `is_needed` means that commands wait."""
+        """What is wrong with an idle controller. `is_needed` means that commands are waiting."""
         return ''
 
     def rest_warning(self) -> str:
-        """If its answer while it is off is not the room's field."""
+        """A warning, if the controller does not answer with the room's field while it is off."""
         if self.rest is None:
             return ''
         answer = f"While it is off, the cage's controller answers with {in_microtesla(self.rest)}"
@@ -105,7 +105,7 @@ class Controller(ABC):
         return ''
 
     def release_sentence(self) -> str:
-        """After a `switch_off` that did not fail."""
+        """What to tell the user after a `switch_off` that did not fail."""
         if self.seen_off:
             return 'The coils have been switched off.'
         return (
@@ -142,7 +142,7 @@ class Controller(ABC):
         self.answer, self.answered_at = answer, time.monotonic()
 
     def _rooms(self) -> list[Array]:
-        """What it may answer while it is off."""
+        """The fields that the controller may answer with while it is off."""
         known = [self._coils.room_field] * self._coils.knows_room
         return known + ([] if self.rest is None else [self.rest])
 

@@ -44,7 +44,7 @@ class Dialect(Settings):
     models: tuple[str, ...] = ()
     """If given, that reply must also hold one of these."""
     identify: _Command = '*IDN?'
-    """Asks what it is."""
+    """Asks the supply for its name."""
     remote: _Command | None = None
     """Takes control from the front panel, before switching off. It may be refused."""
     setup: tuple[_Command, ...] = ()
@@ -58,15 +58,15 @@ class Dialect(Settings):
     output_on: _Command
     """Switches the output on."""
     output_off: _Command
-    """Switches it off."""
+    """Switches the output off."""
     measure: _Command
     """Asks for the current that flows."""
     measure_cell: int = 0
-    """Which cell of that reply it is, if there are commas."""
+    """Which cell of the reply to `measure` is the current, from 0, if the reply has commas."""
     measure_unit: PositiveFloat = 1.0
-    """Amps in one unit of that reply."""
+    """Amps in one unit of the reply to `measure`."""
     readback_time: float = Field(default=0.0, ge=0, le=1)
-    """Seconds that this reply takes to catch up with a change, if it is an average."""
+    """Seconds that the reply to `measure` takes to catch up with a change, if it is an average."""
     error: _Command | None = None
     """Asks for the oldest error, whose code is 0 if there is none."""
     bipolar: bool = False
@@ -80,8 +80,8 @@ class Dialect(Settings):
     paired_channels: tuple[PositiveInt, ...] = ()
     """Channels that can be made to track each other, or be put in series or in parallel."""
     unpair: _Command | tuple[_Command, ...] | None = None
-    """Makes those independent: a command or several, which may be refused. They are sent if each
-    of those channels feeds an axis."""
+    """One or more commands that make the `paired_channels` independent. They are sent if each of
+    those channels feeds an axis, and may be refused."""
     pause: float = Field(default=0.0, ge=0, le=0.5)
     """Seconds between two commands."""
     reply_pause: NonNegativeFloat = Field(default=0.0, le=0.5)
@@ -89,11 +89,11 @@ class Dialect(Settings):
     terminator: str = '\n'
     """Ends each command. If empty, a reply ends when the line falls silent."""
     serial_terminator: str | None = None
-    """On a serial port, if it is another."""
+    """Ends each command on a serial port, if that differs from `terminator`."""
     echoes: bool = False
-    """Whether it repeats each command back, before any value."""
+    """Whether the supply repeats each command back, before any value."""
     baud: int = 9600
-    """On a serial port."""
+    """Bits a second, on a serial port."""
 
     def is_named_in(self, reply: str) -> bool:
         return self.identity.lower() in reply.lower() and any(

@@ -25,7 +25,7 @@ class FieldProgram:
     def commands(self, t: Array, began: float, gained: Array | float = 0.0) -> Array:
         """`began` is when the coils came on: a table starts then, and `speed` counts from then.
 
-        `gained` is how many seconds further it has been played, at other speeds.
+        `gained` is how many seconds further the program has got in phases with other speeds.
         """
         if self.source is None:
             return self.coils.sweep(t)
@@ -42,7 +42,7 @@ class FieldProgram:
         return self.coils.shortfalls(fields)
 
     def too_fast(self, start: float, duration: float | None, tolerance: float) -> list[str]:
-        """Why the cage cannot keep within so many tesla of the program, if it cannot."""
+        """Why the cage cannot keep within `tolerance` tesla of the program, if it cannot."""
         if self.source is None:
             return []
         settings, period, t = self.settings, 1 / self.settings.rate, self._stamps(start, duration)

@@ -19,7 +19,7 @@ _EXAMPLE = 'such as "t,x_uT,y_uT,z_uT"'
 
 
 def read_field_table(path: Path) -> Samples:
-    """Seconds from its first row, and tesla."""
+    """The stamps are in seconds from the first row, and the fields in tesla."""
     lines = ''.join(text_blocks(path)).splitlines()
     numbered = ((n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;'))
     if len(kept := list(dropwhile(lambda pair: pair[1].startswith('#'), numbered))) < 2:
@@ -53,7 +53,7 @@ def _cells(path: Path, number: int, line: str, delimiter: str) -> list[str]:
 
 
 def _columns(path: Path, header: list[str]) -> tuple[list[int], list[float]]:
-    """Those of the time, x, y and z, and the tesla in one unit of each field. No unit is tesla."""
+    """The indices of the time, x, y and z, and each axis's factor to tesla (1 without a unit)."""
     known = {name.lower(): tesla for name, tesla in TESLA_IN.items()} | {'gauss': TESLA_IN['G']}
     found = [[k for k, title in enumerate(header) if _TIME.fullmatch(title)]]
     for axis in 'xyz':

@@ -2,7 +2,7 @@
 
 - No setpoint is beyond its limit, or changes faster than its slew limit, except to zero on a stop.
 - A polarity changes only while the setpoint is zero and the current is measured to be zero.
-- A controller is given the field that such setpoints would make. Off is never a field.
+- A controller is given the field that such setpoints would make. Zero field is not "off".
 - Without a fresh command the outputs are off. After any failure they are off for good.
 """
 
@@ -56,9 +56,9 @@ class _Axis:
     """0 until the switch has been set."""
     setpoint: float = 0.0
     measured: float = 0.0
-    """Both as the supply has them, before the switch."""
+    """`setpoint` and `measured` are the supply's own amps, before the polarity switch."""
     unseen: float = 0.0
-    """What flowed beyond `measured`, since the reading lags. No safety rule relies on it."""
+    """The current that `measured` misses because the reading lags. No safety rule uses it."""
     ready_at: float = -math.inf
     followed_at: float = math.inf
     failed: bool = False
@@ -96,7 +96,7 @@ class Guard:
         self._commanded_at = self._stepped_at = -math.inf
         self.state, self.reason = GuardState.IDLE, ''
         self.trim = np.zeros(3)
-        """What a reference magnetometer has shown the field to be, beyond the model."""
+        """The field that a reference magnetometer measures, less the model's field, T."""
         self.limited = False
         """Whether the wanted field is out of reach."""
         self.arrived = False
@@ -118,7 +118,7 @@ class Guard:
                 self._controller.prepare()
 
     def command(self, field: Array) -> None:
-        """Raises ValueError for a field that is no field; it does not count as a command."""
+        """Raises ValueError for a field that is NaN or absurd; it does not count as a command."""
         if not (np.abs(field) < _LARGEST_FIELD).all():
             raise ValueError(f'the commanded field {field} is not a finite one in tesla')
         self._wanted, self._commanded_at = field, self._clock()
@@ -144,7 +144,7 @@ class Guard:
                     raise DeviceError(f'{", ".join(unsure)} did not go off')
 
     def stop(self, reason: str) -> list[str]:
-        """Zero and off, for good. Returns the axes that could not be seen at zero."""
+        """Sets zero and switches off, for good. Returns the axes that could not be seen at zero."""
         if self.state is not GuardState.STOPPED:
             self.state, self.reason = GuardState.STOPPED, reason
         return self._switch_off()
@@ -157,7 +157,7 @@ class Guard:
         return unsure
 
     def currents(self, measured: bool) -> Array:
-        """Through the x, y and z coils, A: as last measured, or as set."""
+        """The currents in the x, y and z coils, A: as last measured, or as set."""
         found = np.zeros(3)
         for axis in self._axes:
             found['xyz'.index(axis.name)] = axis.polarity * (
@@ -205,7 +205,7 @@ class Guard:
             )
 
     def _hear(self, controller: Controller) -> bool:
-        """Returns whether it is ready for commands."""
+        """Checks the controller's answer. Returns whether it is ready for commands."""
         self.answered = controller.measure()
         if self.answered and self.state is GuardState.DRIVING:
             for axis, amps in zip(self._axes, controller.currents(), strict=True):
@@ -253,7 +253,7 @@ class Guard:
         return max(0.0, target * axis.polarity) if self._clock() >= axis.ready_at else 0.0
 
     def _switch_off(self) -> list[str]:
-        """Each part is tried whatever became of the others; those that still answer go first."""
+        """Each device is tried even if others fail. Supplies that still answer go first."""
         self.arrived = self.answered = self._on_target = self.limited = False
         with contextlib.suppress(BaseException):
             self._before_off()

@@ -1,4 +1,4 @@
-"""The line to one instrument, which the axes on its channels share."""
+"""The connection to one instrument, which the axes on its channels share."""
 
 import contextlib
 import socket
@@ -47,7 +47,7 @@ class InstrumentLine:
         self._attempt(exchange)
 
     def insist(self, commands: Sequence[str]) -> None:
-        """Send them even to an instrument that does not answer, since it may still listen."""
+        """Sends the commands even if the instrument does not answer, since it may still listen."""
         with contextlib.suppress(DeviceError):
             if not self._lost:
                 for command in commands:
@@ -115,7 +115,7 @@ class InstrumentLine:
             transport.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _greet(self) -> None:
-        """Read up to its name: a serial port may still deliver replies to earlier questions."""
+        """Reads until the instrument gives its name: a serial port may still hold old replies."""
         self._write(self._dialect.identify)
         time.sleep(self._dialect.reply_pause)
         replies = [self._read()]

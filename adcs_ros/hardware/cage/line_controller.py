@@ -30,7 +30,7 @@ def field_in(line: str) -> Array | None:
 
 
 class LineController(Controller):
-    """It connects on first use. A line that breaks is opened again, once."""
+    """Connects on first use. A connection that breaks is opened again, once."""
 
     def __init__(self, settings: CageSettings, coils: Coils) -> None:
         super().__init__(settings, coils)
@@ -137,7 +137,7 @@ class LineController(Controller):
                 raise self._failure(problem)
 
     def _discard(self, keep: bool = False) -> None:
-        """Empties the line. What came unasked, such as an `OK`, is no answer."""
+        """Reads all that is waiting, so that text such as `OK` is not taken for an answer."""
         for _ in range(_MOST_READS):
             if not self._receive(0.0):
                 break

@@ -22,16 +22,17 @@ ANSWER = "the controller's answer"
 CURRENTS = 'the measured currents'
 EMULATED = 'the emulated currents'
 LEAST_COVERAGE = 0.9
-"""Of the driven time. A measurement that is there for less proves nothing."""
+"""The share of the driven time that a measurement must cover in order to prove the field."""
 TOLERANCE = 2e-6
 """T: a few degrees of an orbit's field, and well above the noise of a second's samples."""
 
 _LEAST_JUMP = 1e-6  # T
-_JUMP_FACTOR = 3.0  # over the rate of the commands around it
-_RAMP_LEFT, _RAMP_FACTOR = 0.1, 3.0  # three times as long as to a tenth leaves a thousandth
+_JUMP_FACTOR = 3.0  # times the rate of change of the commands before and after a jump
+# An error that decays to a tenth in some time is down to a thousandth in three times that time.
+_RAMP_LEFT, _RAMP_FACTOR = 0.1, 3.0
 _RAMP_FLOOR = 5e-7  # T; a smaller fall of the error is noise
 _SMOOTHING = 1.0  # s
-_LONGEST_GAP = 2.0  # s for which one measurement stands
+_LONGEST_GAP = 2.0  # s of the run that one measurement may cover
 _LAGS = np.arange(-1, 5, 0.02)  # s; it is negative if cage.lag is too large
 _LAG_SAMPLES, _LAG_BLOCKS = 600, 8
 _LARGEST_LAG_SIGMA = 0.25  # s
@@ -43,11 +44,11 @@ class Proof:
     t: Array
     """The stamps that count."""
     error: Array
-    """Measured less wanted at those stamps, T."""
+    """The measured field minus the wanted one, at those stamps, T."""
     astray: Array
-    """Whether the field was then out of reach: beyond the limits, or off by more than its lag."""
+    """Whether the field was then out of reach: beyond the limits, or wrong even with the lag."""
     spans: Array
-    """The seconds for which each stamp stands."""
+    """The seconds of the run that each stamp covers."""
     coverage: float
     """The share of the driven time for which there is a measurement."""
     lag: float | None
@@ -79,7 +80,7 @@ class Proof:
 def prove(
     settings: CageSettings, coils: Coils, wanted: Samples, measurements: Mapping[str, Samples]
 ) -> Proof | None:
-    """By the first of the measurements that covers the run, or else by the one that covers most.
+    """Uses the first of the measurements that covers the run, or else the one that covers most.
 
     `wanted` is stamped with when each field should be there. None means that nothing measured it.
     """
@@ -124,7 +125,7 @@ def _prove(
 
     shift, lag = _lag(measured[started], wanted)
     spans = np.minimum(np.gradient(t), _LONGEST_GAP)[counts]
-    # The first ramp is no gap: the currents' field is not even reported before it has arrived.
+    # The first ramp does not count as a gap, since no field is reported until it is over.
     due = wanted.t[is_driven(wanted.t) & (wanted.t >= min(t[0], starts[0] + LONGEST_RAMP))]
     silences = due - heard[np.maximum(np.searchsorted(heard, due, 'right') - 1, 0)]
     coverage = float((np.abs(silences) <= _LONGEST_GAP).mean()) if len(due) else 0.0
@@ -146,7 +147,10 @@ def _at(t: Array, samples: Samples) -> Array:
 
 
 def _jumps(wanted: Samples) -> Array:
-    """The rows after which the field changes far faster than it does around them."""
+    """The rows after which the field changes far faster than it does around them.
+
+    This sees both sides of a jump, so it finds smaller ones than `Transit`, which works live.
+    """
     steps, periods = np.linalg.norm(np.diff(wanted.values, axis=0), axis=1), np.diff(wanted.t)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(steps / periods, 2, 'symmetric'), 5)
     usual = np.median(around, axis=1) * np.maximum(periods, np.median(periods))
@@ -164,10 +168,10 @@ def _ramp(t: Array, size: Array, begin: float, jumped: float) -> slice:
 
 
 def _lag(measured: Samples, wanted: Samples) -> tuple[float, float | None]:
-    """The shift that fits best, and the same again if the data fix it.
+    """The best time shift, and the lag to report. They are 0 and None if the data cannot fix it.
 
     What the shift leaves may be a steady error, which no number of samples averages out. So the
-    lag's uncertainty is that error, as means over a few long blocks, over the field's rate.
+    lag's uncertainty is that error, averaged over a few long blocks, divided by the field's rate.
     """
     measured = measured[:: -(-len(measured) // _LAG_SAMPLES)]
     t = measured.t

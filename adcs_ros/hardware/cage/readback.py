@@ -6,8 +6,8 @@ from collections import deque
 class Readback:
     """A reading that averages the recent past lies among the setpoints of that past.
 
-    If it does, the supply is following, and gives its present setpoint. Whatever lies beyond them
-    is a true difference, as from an open circuit or too few volts:
+    A reading in that range shows that the supply is following, so the current is its present
+    setpoint. Anything outside the range is a real error, as from an open circuit or too few volts:
 
         current = setpoint + reading − clip(reading, least setpoint, greatest setpoint)
 

@@ -11,12 +11,12 @@ class Supply(Protocol):
     """One channel, in constant current. Each method may raise DeviceError."""
 
     def prepare(self) -> None:
-        """Set it up, with its output off."""
+        """Set the channel up, with its output off."""
 
     def set_current(self, amps: float) -> None: ...
     def switch_on(self) -> None: ...
     def switch_off(self) -> None:
-        """Zero, then off."""
+        """Set the current to zero, then switch the output off."""
 
     def measure(self) -> float: ...
     def close(self) -> None: ...
@@ -30,7 +30,7 @@ class Switch(Protocol):
 
     def set_polarity(self, axis: str, sign: int) -> None: ...
     def verify(self) -> None:
-        """Check that it is still there, and as it was set."""
+        """Check that the switch still answers, and is as it was set."""
 
     def release(self) -> None:
         """Break the circuits, if it can do so without reversing any."""
@@ -44,4 +44,4 @@ class Rig:
     """By axis."""
     switch: Switch | None = None
     controller: Controller | None = None
-    """It is sent the field that the supplies' currents would make. They are then only a model."""
+    """Is sent the field that the supplies' currents would make. The supplies are then emulated."""

@@ -33,7 +33,7 @@ class Channel:
         self._number = number
         self._volts = volts
         self._optional_setup = [self._filled(template) for template in dialect.optional_setup]
-        if unpair and dialect.unpair:  # for each, since one that tracks locks the other's voltage
+        if unpair and dialect.unpair:  # for every channel, since tracking locks its partner's volts
             templates = [dialect.unpair] if isinstance(dialect.unpair, str) else dialect.unpair
             commands = (fill(t, channel) for t in templates for channel in dialect.paired_channels)
             self._optional_setup += dict.fromkeys(commands)
@@ -43,7 +43,7 @@ class Channel:
     def prepare(self) -> None:
         for command in self._off_commands():
             self.link.send(command)
-        self._errors()  # someone else's
+        self._errors()  # clears the errors that an earlier program left
         for template in self._dialect.setup:
             self._send(template)
         if self._optional_setup:
@@ -61,7 +61,7 @@ class Channel:
 
     def switch_on(self) -> None:
         if self._dialect.remote:
-            self._errors()  # it may have refused that, when it was last switched off
+            self._errors()  # the supply may have refused `remote` when it was last switched off
         self._send(self._dialect.output_on)
         self._expect_no_error()
 

@@ -78,7 +78,7 @@ class OresatBridge:
 
 
 class GpioRelays:
-    """A reversing relay for each axis. They have no open position, and tell nothing back."""
+    """A reversing relay for each axis. They have no open position, and give no feedback."""
 
     def __init__(self, settings: PolaritySettings) -> None:
         assert settings.lines

@@ -1,6 +1,7 @@
-"""Whether real coils are on their way after a jump in the wanted field.
+"""Whether real coils are still ramping after a jump in the wanted field.
 
-A report is then a step behind the field, by tens of µT, and so no reference for a magnetometer.
+During a ramp, `cage/field` would be a step behind the true field, by tens of µT. So it is withheld,
+since it would be a wrong reference for the magnetometer.
 """
 
 import math
@@ -11,7 +12,7 @@ from adcs_ros.hardware.cage.guard import LONGEST_RAMP
 from adcs_ros.numerics.samples import Array
 
 _LEAST_JUMP = 3e-6  # T, which is ten times a cheap magnetometer's noise
-_JUMP_FACTOR = 3.0  # over the step before, so that an orbit at a high speed is no jump
+_JUMP_FACTOR = 3.0  # times the step before, so that an orbit at a high speed is not a jump
 
 
 class Transit:
@@ -27,7 +28,7 @@ class Transit:
         self._wanted = field
 
     def goes_on(self, has_arrived: bool, now: float) -> bool:
-        """Ask for each report. In the first after a jump, `has_arrived` is of the old field."""
+        """Call for each report. In the first after a jump, `has_arrived` is about the old field."""
         self._reports += 1
         if has_arrived and self._reports > 1:
             self._until = -math.inf

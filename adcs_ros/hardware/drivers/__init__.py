@@ -31,7 +31,7 @@ def by_port(sensors: Mapping[str, Sensor]) -> dict[str, dict[str, Sensor]]:
 
 
 def by_chip(sensors: Mapping[str, Sensor]) -> list[dict[str, Sensor]]:
-    """Those of one bus. Raises ValueError if two chips would answer at once."""
+    """One bus's sensors, grouped by chip. Raises ValueError if two chips would answer at once."""
     found: dict[tuple[int, tuple[int, int] | None], dict[str, Sensor]] = {}
     for name, sensor in sensors.items():
         device = sensor.device or DeviceSettings()

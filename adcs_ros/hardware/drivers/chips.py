@@ -82,7 +82,7 @@ class Icm20948(_Imu):
         data = self.wire.transfer(self.address, bytes([self._COMPASS_DATA]), 8)
         x, y, z, status = struct.unpack('<3hxB', data)
         scale = math.nan if status & self._OVERFLOW else self._MICROTESLA_PER_COUNT * _MICROTESLA
-        return x * scale, -y * scale, -z * scale  # its own die, whose y and z oppose the gyro's
+        return x * scale, -y * scale, -z * scale  # a separate die, whose y and z oppose the gyro's
 
 
 class Lis3mdl(Chip):
@@ -102,7 +102,7 @@ class Lis3mdl(Chip):
 
 
 class Rm3100(Chip):
-    """By its registers: the CircuitPython driver reads 6 % low, and needs a known board."""
+    """Read by its registers: the CircuitPython driver reads 6 % low, and needs a known board."""
 
     usual_address = 0x20
     _POLL = 0x00

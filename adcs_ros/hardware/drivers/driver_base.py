@@ -1,4 +1,4 @@
-"""What a driver is, and the loop that keeps one reading."""
+"""What a driver is, and the loop that reads one and reconnects it."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +8,7 @@ from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.sensor_base import Sensor
 
 Reading = tuple[float, Mapping[str, Sequence[float] | Array]]
-"""Its age in seconds, and a sample of some of the device's sensors, in their configured units."""
+"""A sample's age in seconds, and its values by sensor, in their configured units."""
 _RETRY_PAUSE = 0.5
 
 
@@ -38,7 +38,7 @@ def keep_reading(
     tell: Callable[[bool, str], None],
     stop: threading.Event,
 ) -> None:
-    """Until stopped. `tell` hears whether the device works, and why, whenever that changes."""
+    """Reads until `stop` is set. `tell` is called whenever the device starts or stops working."""
     name = f'{", ".join(driver.sensors)} ({driver.place})'
     trouble = ''
     works = False

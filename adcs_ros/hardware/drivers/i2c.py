@@ -119,7 +119,7 @@ class Wire:
 
 
 def _reaching(sample: Sequence[float] | Array, full_scale: float | None) -> Array:
-    """A clipped axis has to reach the sensor's `range`, to be known as saturated."""
+    """Rounds a clipped axis up to the sensor's `range`, so that it is recognised as saturated."""
     values = np.array(sample, float)
     if full_scale:
         short = (_CLIPPED * full_scale < np.abs(values)) & (np.abs(values) < full_scale)
@@ -158,7 +158,7 @@ class Chip:
         raise NotImplementedError
 
     def sample(self, sensor: Sensor) -> Sequence[float] | Array:
-        """In SI units and the chip's axes."""
+        """One sample, in SI units and the chip's axes."""
         raise NotImplementedError
 
     def sample_age(self) -> float:

@@ -17,7 +17,7 @@ from adcs_ros.validation.errors import DeviceError
 REFRESH_RATES = tuple(2.0**power for power in range(-1, 7))
 """Sub-pages a second, by the code in the control register."""
 SUBPAGE_BYTES = 2 * WORDS + 21
-"""On the bus: the whole RAM with its address, two looks at the status, and clearing it."""
+"""Bytes on the bus for one sub-page: the RAM and its address, two status reads and one write."""
 _RAM, _EEPROM, _STATUS, _CONTROL = 0x0400, 0x2400, 0x8000, 0x800D
 _NEW_DATA, _KEEP_MEASURING = 0x0008, 0x0030
 _CHESS, _RESOLUTION = 0x1001, 0x0C00
@@ -28,12 +28,12 @@ _AUXILIARY = ROWS * COLUMNS + np.r_[0, 8:19, 20:23, 24:33, 40:51, 52:55, 56:64]
 
 
 def chip_rate(refresh_rate: float) -> float:
-    """The nearest that the chip has."""
+    """The nearest refresh rate that the chip has."""
     return float(2.0 ** round(math.log2(refresh_rate)))
 
 
 def _is_marked_invalid(ram: Array, page: int) -> bool:
-    """Anywhere else, that word is only a saturated pixel."""
+    """Only in these places does 0x7FFF mark bad data. Elsewhere it is a saturated pixel."""
     row_starts = ram[page * COLUMNS : ROWS * COLUMNS : 2 * COLUMNS]  # those of this sub-page
     return _INVALID in row_starts or _INVALID in ram[_AUXILIARY]
 
@@ -56,7 +56,7 @@ class Mlx90640(Chip):
 
     def sample(self, sensor: Sensor) -> Array:
         self.wire.deadline += (_MOST_SUBPAGES + 1) * self._period
-        self._put(_STATUS, _KEEP_MEASURING)  # what waits there may be old
+        self._put(_STATUS, _KEEP_MEASURING)  # a sub-page that is already waiting may be old
         halves: dict[int, tuple[float, Array]] = {}
         trouble = 'lower refresh_rate, or speed the bus up (adcs check says how far)'
         for _ in range(_MOST_SUBPAGES):

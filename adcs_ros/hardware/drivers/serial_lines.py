@@ -13,12 +13,12 @@ from adcs_ros.validation.errors import DeviceError
 
 _PATIENCE = 5.0  # s without a usable line; an Arduino takes two to boot
 _LONGEST_LINE = 16384
-_DRIFT = 5e-3  # of a ceramic resonator
+_DRIFT = 5e-3  # the relative drift of a ceramic resonator
 _CLOCK_JUMP = 1.0  # s
 
 
 class SerialLines:
-    """Cells are separated by commas, semicolons or spaces. An empty one is no sample."""
+    """Cells are separated by commas, semicolons or spaces. Empty cells give no sample."""
 
     def __init__(self, port: str, sensors: Mapping[str, Sensor]) -> None:
         self._serial = require('serial', 'sensors')

@@ -26,13 +26,13 @@ _OWN = {
     'wait_for': 'Who must listen before the first message, as in "gyro=estimator gyro=recorder".',
     'wait_for_estimator': 'Play only once an estimator is there.',
 }
-"""Of all the nodes, since one parameter file may serve them all."""
+"""Every node's own parameters. Each node accepts them all, so that one file can serve all."""
 _OF_ROS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
 _KINDS = {bool: 'true or false', int: 'a whole number', float: 'a number', str: 'a text'}
 
 
 def declare(node: Node, name: str, default: Any) -> Any:
-    """One of a node's own. A whole number will do for a number."""
+    """Declares one of the node's own parameters. An integer is accepted for a float."""
     value = node.declare_parameter(name, default, _fixed(_OWN[name])).value
     if isinstance(default, float) and type(value) is int:
         return float(value)
@@ -69,7 +69,7 @@ def configured(node: Node) -> Config:
 
 
 def with_parameters(config: Config) -> Config:
-    """With what this process's ROS arguments give the estimator, so that a run's bag has it too."""
+    """Adds the estimator's keys from this process's ROS arguments, so that the bag stores them."""
     node = Node('estimator', start_parameter_services=False, enable_rosout=False)
     try:
         given = given_keys(node)
@@ -79,12 +79,12 @@ def with_parameters(config: Config) -> Config:
 
 
 def _fixed(description: str) -> ParameterDescriptor:
-    """Each is read only at the start, so a later change would have no effect."""
+    """Read-only, since a parameter is read at the start and a later change would do nothing."""
     return ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
 
 
 def _nearest(name: str, known: list[str]) -> str:
-    """A key that has lost its section, as `filter` for `estimator.filter`, is found too."""
+    """Suggests a valid name. It finds a missing section too: `estimator.filter` for `filter`."""
     section, dot, rest = name.partition('.')
     whole = [key.name for key in as_parameters(Config()) if key.name.endswith(f'.{name}')]
     nearest = difflib.get_close_matches(section, known, n=1, cutoff=0)[0] + dot + rest

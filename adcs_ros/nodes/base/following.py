@@ -22,7 +22,7 @@ def follow_phases(
     """A node that starts late, or again, is given all the marks so far."""
 
     def take(message: Any) -> None:
-        with contextlib.suppress(ValueError):  # somebody else's, with a state that we lack
+        with contextlib.suppress(ValueError):  # another program's message, with an unknown state
             config.timeline.add(mark := mark_in(message))
             on_mark(mark)
 
@@ -40,7 +40,7 @@ def follow_lamp(node: TestbedNode, config: Config) -> None:
 
 
 class ProgramStart:
-    """When the coils first came on. A table of fields starts then, and `cage.speed` counts."""
+    """When the coils first came on. A table of fields and `cage.speed` both count from then."""
 
     def __init__(self, node: TestbedNode, waits: bool = True) -> None:
         self._node, self._began = node, None if waits else node.now()

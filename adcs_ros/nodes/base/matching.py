@@ -24,11 +24,11 @@ def takers_of(node: Node, topic: str) -> list[str]:
 
 
 def is_heard(node: Node, publisher: Publisher, by: Collection[str] = ()) -> bool:
-    """Every subscriber in sight that can match has matched, and the named nodes are among them.
+    """Whether every compatible subscriber has matched, and the nodes in `by` are among them.
 
-    A count alone would not do: anyone may listen, and so stand in for a node that is slow to start.
+    A count alone would not do: some other subscriber could be counted in place of a slow node.
     """
-    # As discovered: the profile that was asked for has defaults, which rclpy calls incompatible.
+    # Our QoS as the graph reports it, since rclpy calls the requested one's defaults incompatible.
     offers = [
         offer
         for offer in node.get_publishers_info_by_topic(publisher.topic_name)

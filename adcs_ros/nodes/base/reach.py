@@ -1,4 +1,4 @@
-"""The environment that gives a node the reach that its configuration asks for."""
+"""The environment variables that apply the configuration's `network` key to a node."""
 
 import os
 
@@ -11,14 +11,14 @@ from adcs_ros.validation.errors import RunError
 
 
 class WrongReach(Exception):
-    """ROS has read its environment already, so the process must start again with these."""
+    """ROS has read its environment already, so the process must restart with `variables`."""
 
     def __init__(self, variables: dict[str, str]) -> None:
         self.variables = variables
 
 
 def variables_for(config: Config, is_cage: bool = False) -> dict[str, str]:
-    """To be set before ROS starts. Real coils take an environment's LOCALHOST at its word."""
+    """To be set before ROS starts. For real coils, a range of LOCALHOST is strictly enforced."""
     if config.network == 'subnet':
         return network.subnet_variables()
     real_coils = is_cage and config.cage and config.cage.is_real

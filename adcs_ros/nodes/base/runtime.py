@@ -47,7 +47,7 @@ def has_tf() -> bool:
 
 
 def sensor_qos(config: Config, names: Sequence[str]) -> QoSProfile:
-    """Our own sensors are known to be reliable, so none of their samples need be lost."""
+    """Our own sensor nodes publish reliably, so their samples can be subscribed to reliably."""
     return RELIABLE if set(names) <= set(config.own_sensors()) else ANY_PUBLISHER
 
 
@@ -84,14 +84,14 @@ def waiting_reason(node: Node, topic: str, message_type: str) -> str:
 
 class TestbedNode(Node):
     def parameter(self, name: str, default: Any) -> Any:
-        """One whose default is an empty text must be given."""
+        """One of the node's own parameters. If its default is '', the user must give it."""
         value = declared_parameters.declare(self, name, default)
         if value == '':
             raise InputError(f'set the parameter "{name}"')
         return value
 
     def load_config(self, is_cage: bool = False) -> Config:
-        """Call this first. Only a node that was started by hand can have the wrong reach."""
+        """Call this first. A node that was started by hand restarts if `network` needs that."""
         config = declared_parameters.configured(self)
         variables = variables_for(config, is_cage)
         if any(os.environ.get(name, '') != value for name, value in variables.items()):
@@ -110,7 +110,7 @@ class TestbedNode(Node):
         qos: QoSProfile,
         field: str | None = None,
     ) -> None:
-        """Subscribe to serialised messages, or to those in a field of a vendor's.
+        """Subscribe to serialised messages, or to those in a `field` of a vendor's message.
 
         A reliable publisher is one of ours, which waits in `when_heard`. We subscribe only once we
         have discovered it, so that when it sees the match, the match is there on both sides.
@@ -136,11 +136,11 @@ class TestbedNode(Node):
 
     @functools.cached_property
     def whole_topics(self) -> dict[str, str]:
-        """For a part of someone's messages, the topic that they publish."""
+        """For a topic that names a part of a vendor's message: the topic of the whole message."""
         return {}
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
-        """Without rclpy's handlers for a mismatch, which the executor polls at every message.
+        """Without rclpy's handlers for a QoS mismatch, which the executor polls at every message.
 
         The subscriber reports a mismatch in any case.
         """
@@ -194,7 +194,7 @@ class TestbedNode(Node):
         timer = self.every(0.05, poll)
 
     def begin(self) -> None:
-        """First work that `finish` has to undo, even if it fails."""
+        """Start-up work that `finish` undoes. `finish` is called even if this fails."""
 
     def finish(self) -> None:
-        """Last work, while messages can still be sent."""
+        """Shutdown work, done while messages can still be sent."""

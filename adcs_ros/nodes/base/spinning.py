@@ -21,7 +21,7 @@ from adcs_ros.validation.errors import InputError, RunError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _IN_FLIGHT = 0.15  # seconds for what is already on its way to arrive
-_LONGEST_DRAIN = 4.0  # s; a launch file of the user's grows impatient after 5 s
+_LONGEST_DRAIN = 4.0  # s; by default, `ros2 launch` sends SIGTERM 5 s after SIGINT
 
 
 @contextlib.contextmanager
@@ -42,7 +42,7 @@ def ros(arguments: Sequence[str] | None = None) -> Iterator[None]:
 class StopRequest:
     """True once SIGINT, SIGTERM or SIGHUP has come, or the supervisor is no longer in charge.
 
-    Work then ends at a moment of its choosing.
+    The caller polls it, and so stops only where that is safe.
     """
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ class StopRequest:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """For long work before there is anything to finish: a stop request ends the process at once."""
+    """For slow start-up work that needs no clean-up: a stop signal ends the process at once."""
     before = {number: signal.signal(number, signal.SIG_DFL) for number in _STOP_SIGNALS}
     try:
         yield
@@ -69,7 +69,7 @@ def interruptible() -> Iterator[None]:
 
 
 def drain(nodes: Sequence[TestbedNode], executor: SingleThreadedExecutor) -> None:
-    """Take what has been sent, however far behind the nodes have fallen."""
+    """Handle the messages that are still queued or on their way, before the nodes stop."""
     began = time.monotonic()
     while time.monotonic() < began + _IN_FLIGHT:
         executor.spin_once(0.02)
@@ -100,7 +100,7 @@ def spin(*node_classes: Callable[[], TestbedNode]) -> None:
             executor.add_node(node)
         gc.collect()
         return_free_memory()
-        gc.freeze()  # sweeping what start-up made would pause the node for tens of ms
+        gc.freeze()  # collecting start-up's objects would pause the node for tens of ms
         with contextlib.ExitStack() as finishing:
             finishing.callback(see_off, nodes)
             for node in nodes:
@@ -112,7 +112,7 @@ def spin(*node_classes: Callable[[], TestbedNode]) -> None:
 
 
 def see_off(nodes: Sequence[TestbedNode], seconds: float = 0.05) -> bool:
-    """Returns whether all that was sent has arrived. A destroyed publisher sends nothing again."""
+    """Returns whether all messages were acknowledged. A destroyed publisher cannot resend them."""
     publishers = [publisher for node in nodes for publisher in node.publishers]
     missed = [one for one in publishers if not one.wait_for_all_acked(Duration(seconds=seconds))]
     return not missed

@@ -1,4 +1,4 @@
-"""Listening to a part of someone's messages: a field of a vendor's, or one marker's pose."""
+"""Listening to a part of a message: a field of a vendor's message, or one marker's pose."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,13 +14,13 @@ from adcs_ros.validation.errors import InputError
 
 
 def outer_topic(topic: str, field: str) -> str:
-    """Where the whole messages are, for a part that is recorded under a name of its own."""
+    """The topic of the whole messages, given the topic under which their part is recorded."""
     part = MARKER_PART if isinstance(field, Marker) else field
     return topic.removesuffix(part_topic('', part)) or topic
 
 
 def offer(node: Node, topic: str, field: str) -> tuple[str, str] | None:
-    """The topic that is published, and its type. A played bag of ours has the part by itself."""
+    """The topic that is published, and its type. Our own bags hold only the part."""
     for name in (topic, outer_topic(topic, field)):
         if offers := node.get_publishers_info_by_topic(node.resolve_topic_name(name)):
             return name, offers[0].topic_type
@@ -44,7 +44,7 @@ def listen_inside(
     def take_marker(message: Any) -> None:
         try:
             pose = pose_of(message, field)
-        except ValueError as problem:  # a run is worth more than its truth
+        except ValueError as problem:  # a bad truth must not end the run
             node.get_logger().error(f'{outer_type} on {topic} {problem}', once=True)
             return
         if pose:

@@ -16,13 +16,13 @@ from adcs_ros.nodes.base.runtime import LATEST, TestbedNode
 from adcs_ros.nodes.estimator.health_messages import gist
 from adcs_ros.numerics.samples import Array, Samples
 
-_SPAN, _PERIOD = 60.0, 0.08  # s that are kept, and the least between two kept samples
-_FRESH = 2.0  # s for which a measurement says how the field is now
+_SPAN, _PERIOD = 60.0, 0.08  # s of history, and the least time between two samples in it
+_FRESH = 2.0  # s for which a measurement counts as current
 _WANTED = 'wanted'
 
 
 class RunningProof:
-    """The proof of the field over the last minute."""
+    """Compares the measured field with the wanted one, over the last minute."""
 
     def __init__(self, node: TestbedNode, settings: CageSettings, coils: Coils) -> None:
         self._node, self._settings, self._coils = node, settings, coils

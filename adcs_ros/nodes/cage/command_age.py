@@ -5,7 +5,7 @@ from collections import deque
 
 
 class CommandAge:
-    """`timeout` is in real seconds, as the coils feel them."""
+    """`timeout` is in wall-clock seconds, even under simulated time."""
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
@@ -20,7 +20,7 @@ class CommandAge:
             self._ticks.popleft()
 
     def check(self, stamp: float, now: float) -> None:
-        """Raises ValueError for a stale one. A zero stamp means now.
+        """Raises ValueError for a stale command. A zero stamp means now.
 
         Under simulated time the sender may keep to either clock, so both are tried.
         """

@@ -20,10 +20,10 @@ from adcs_ros.recordings.messages import BOOL
 from adcs_ros.validation.errors import DeviceError
 
 _LOOK_PERIOD = 0.25  # s between looks at the graph
-_GREETING = 1.0  # s for a controller that has appeared to give the field while it is still off
+_GREETING = 1.0  # s for a new controller to report the room's field, before it is commanded
 _FIRST_SILENCE = 10.0  # s that a controller may take to answer, until its pace is known
-_MISSED = 3  # of its longest periods
-_MOVED = 5e-6  # T: more than noise or lag leave of a field that is held
+_MISSED = 3  # times its longest period without an answer, after which a controller is silent
+_MOVED = 5e-6  # T: a larger change is not noise or lag, so the field is not being held
 
 
 class Enabled:
@@ -41,7 +41,7 @@ class Enabled:
 
 
 class NodeController(Controller):
-    """It takes `cage/command`, and may publish `cage/field`. The cage node may publish that too."""
+    """A node that subscribes to `cage/command`. It or the cage node publishes `cage/field`."""
 
     def __init__(
         self, settings: CageSettings, coils: Coils, node: TestbedNode, enabled: Enabled, frame: str
@@ -54,9 +54,9 @@ class NodeController(Controller):
             message_class(wire.MAGNETIC_FIELD), topics.CAGE_FIELD, self._hear, LATEST, raw=True
         )
         self.own_stamps: deque[bytes] = deque(maxlen=100)
-        """Of the cage node's own messages on `cage/field`, which are no answers."""
+        """The stamps of our own messages on `cage/field`, so as not to take them for answers."""
         self.may_be_on = False
-        """From a first command, until the controller is known to have had the order to stop."""
+        """True from the first command until the controller is known to have been told to stop."""
         self._commanded_since = self._found_at = math.inf
         self._taken_at = self._offered_at = self._looked_at = -math.inf
         self._longest_period = 0.0
@@ -74,7 +74,7 @@ class NodeController(Controller):
         return self._is_recent(self._taken_at) and greeted
 
     def speaks_for_itself(self) -> bool:
-        """Whether `cage/field` is left to it."""
+        """Whether the controller publishes `cage/field`, so that the cage node must not."""
         return (self._is_recent(self._offered_at) or self.answer is not None) and not (
             self._is_lost or self._has_fallen_silent()
         )
@@ -85,7 +85,7 @@ class NodeController(Controller):
             return f'there is no cage controller: nobody takes {command} or publishes {field}'
         if is_needed and not self._is_recent(self._taken_at):
             return f"the cage's controller publishes {field}, but nobody takes {command}"
-        # One that we have commanded may answer only while the commands last.
+        # Some controllers answer only while they are commanded, so silence afterwards is no fault.
         return self._silence() if self._has_fallen_silent() and self.commanded is None else ''
 
     def _command(self, field: Array) -> None:
@@ -111,7 +111,7 @@ class NodeController(Controller):
         return is_new
 
     def switch_off(self, sleep: Callable[[float], None]) -> list[str]:
-        """It fails only if the controller is lost, or is seen to hold the field."""
+        """Returns axes only if the controller is lost, or is seen to hold the field."""
         if not self.may_be_on:
             return []
         driven = self.answer if self._driven is None else self._driven
@@ -126,7 +126,7 @@ class NodeController(Controller):
         return live
 
     def _tell_off(self) -> None:
-        """A field of zero needs current, so without the room's field there is no last command."""
+        """Commands the room's field, if known, since a field of zero would need current."""
         if not self._is_released and self._coils.knows_room:
             self._publish(self._coils.room_field)
         self._is_released, self._commanded_since = True, math.inf
@@ -136,7 +136,7 @@ class NodeController(Controller):
         return self._is_lost
 
     def _listen(self) -> bool:
-        """While the cage node waits for the coils to go off, its executor does not run."""
+        """Polls the subscription, since no executor runs while we wait for the coils to go off."""
         with self._answers.handle:
             taken = self._answers.handle.take_message(self._answers.msg_type, True)
         if taken:

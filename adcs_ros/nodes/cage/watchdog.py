@@ -31,14 +31,14 @@ from adcs_ros.validation.errors import DeviceError
 
 _NO_MEMORY = np.full((3, 3), np.nan)
 _DONE = np.full((3, 3), np.inf).tobytes()
-"""The node's last word. Every other is a controller's `memory`, and shows that it is alive."""
+"""The node's last word on the pipe. Each earlier word is a heartbeat: a controller's `memory`."""
 _READ = 64 * len(_DONE)  # bytes, in whole words
 _SUSPENSION = 1.0  # s of silence after which a node that is seen to be suspended is given up
 _DISCOVERY = 10.0  # s to reach a controller's node: Fast DDS announces a node every 3 s
 
 
 class Watchdog:
-    """The cage node's end. It returns once the other process is watching."""
+    """The cage node's handle on that process. The constructor returns once it is watching."""
 
     def __init__(
         self, settings: CageSettings, coils: Coils, names: Mapping[str, str], frame: str
@@ -56,7 +56,7 @@ class Watchdog:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
-            start_new_session=True,  # a signal to the node's group must not take it too
+            start_new_session=True,  # a signal to the node's group must not end the watchdog
         )
         assert self._process.stdout
         with self._process.stdout:
@@ -92,7 +92,7 @@ def _last_word(node: int, settings: CageSettings) -> bytes:
     word, heard = _NO_MEMORY.tobytes(), os.read(0, _READ)  # the node may be slow to start
     while heard and (word := heard[-len(_DONE) :]) != _DONE:
         if not _speaks(node, patience):
-            if os.getppid() == node:  # it hangs, and holds the lines
+            if os.getppid() == node:  # the node hangs, and still holds the supplies' ports
                 os.kill(node, signal.SIGKILL)
                 select.select([0], [], [], 1.0)
             break
@@ -101,7 +101,7 @@ def _last_word(node: int, settings: CageSettings) -> bytes:
 
 
 def _release(controller: Controller) -> tuple[str | None, str]:
-    """Any order to switch off by hand, and otherwise what was done."""
+    """Returns the order to switch off by hand, or None, and a sentence on what was done."""
     unsure = controller.switch_off(time.sleep)
     controller.close()
     return by_hand(unsure) if unsure else None, controller.release_sentence()
@@ -110,7 +110,7 @@ def _release(controller: Controller) -> tuple[str | None, str]:
 def _release_node(
     settings: CageSettings, coils: Coils, charge: dict[str, Any], memory: Array
 ) -> tuple[str | None, str]:
-    """ROS starts only now, so that watching costs no node."""
+    """ROS is started only here, so that a watchdog that merely waits takes little memory."""
     from adcs_ros.nodes.base.runtime import TestbedNode
     from adcs_ros.nodes.base.spinning import ros, see_off
     from adcs_ros.nodes.cage.topic_controller import Enabled, NodeController
@@ -123,7 +123,7 @@ def _release_node(
         controller = NodeController(settings, coils, node, Enabled(node), charge['frame'])
         controller.recall(memory)
         controller.may_be_on, deadline = True, time.monotonic() + _DISCOVERY
-        # That we have found it does not show that it has found us; only its receipts do.
+        # Discovery may be one-sided. Only acknowledgements show that the controller hears us.
         while not (controller.is_ready() and see_off([node])):
             if time.monotonic() > deadline:
                 return UNCONFIRMED, ''

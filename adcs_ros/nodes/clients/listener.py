@@ -20,18 +20,18 @@ _DISCOVERY = 4.5  # s
 class Heard:
     messages: list[bytes] = field(default_factory=list)
     arrivals: list[float] = field(default_factory=list)
-    """On the node's clock."""
+    """When each message came, on the node's clock."""
     remark: str = ''
     """The publishers' QoS, or why nothing came."""
     is_published: bool = False
     takers: list[str] = field(default_factory=list)
-    """The nodes that act on it."""
+    """The nodes that subscribe to the topic in order to act on it."""
 
 
 def listen_to(
     types: Mapping[str, tuple[str, str | None]], seconds: float, ros_arguments: Sequence[str]
 ) -> dict[str, Heard]:
-    """By topic, each with its type and field. The time counts from when all have spoken."""
+    """`types` has each topic's type and field. The `seconds` start once all have been heard."""
     with ros(['adcs', *ros_arguments]), contextlib.ExitStack() as stack:
         node, executor = TestbedNode('check'), SingleThreadedExecutor()
         stack.callback(node.destroy_node)
@@ -43,7 +43,7 @@ def listen_to(
             heard[topic].arrivals.append(node.now())
 
         def has_shown_itself(topic: str) -> bool:
-            """A cage's controller need not speak before it is commanded."""
+            """For a cage or a lamp a subscriber is enough, since it need not publish yet."""
             if topic in (topics.CAGE_COMMAND, topics.CAGE_FIELD):
                 return bool(takers_of(node, node.resolve_topic_name(topics.CAGE_COMMAND)))
             if topic == topics.LAMP_COMMAND:

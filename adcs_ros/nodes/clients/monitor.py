@@ -64,7 +64,7 @@ class Monitor(TestbedNode):
             self.create_subscription(kind, topic, self._keeper(name), LATEST)
 
     def follow(self, config: Config) -> None:
-        """Its procedure, if it has one."""
+        """Follows the configuration's procedure, if it has one."""
         if config.procedure:
             self._config, self._confirm = config, self.create_client(Trigger, topics.CONFIRM)
             follow_phases(self, config)

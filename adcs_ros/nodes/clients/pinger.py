@@ -19,7 +19,7 @@ _PATIENCE, _QUIET = 120.0, 0.3
 
 
 class Pinger:
-    """It uses no executor, and DDS's own time of arrival, so that its own speed hardly counts."""
+    """Uses no executor, and takes arrival times from DDS, so that it adds almost no delay."""
 
     def __init__(self, node: Node) -> None:
         self._samples = node.create_publisher(Imu, 'imu/data_raw', _DEEP)

@@ -20,7 +20,7 @@ _PERIOD = 0.1  # s
 
 
 class TopicSliders:
-    """A move is from where the node says that they stand, and is over when it says so."""
+    """A move starts from the positions that the lab's node reports, and ends at the goal."""
 
     def __init__(self, count: int, speed: float, ros_arguments: Sequence[str]) -> None:
         self._count, self._speed, self._ros_arguments = count, speed, ros_arguments

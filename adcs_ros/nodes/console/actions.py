@@ -34,7 +34,7 @@ _LOOK_PERIOD = 0.02  # s
 
 
 class Actions:
-    """Each leaves a note, so that the report can say why a run went as it did."""
+    """Each action leaves a note, so that the report can say why a run went as it did."""
 
     def __init__(
         self, node: TestbedNode, config: Config, board: Board, journal: Journal, launcher: int
@@ -136,7 +136,7 @@ class Actions:
     def end_run(self) -> str:
         if os.getppid() != self._launcher:
             raise Refused('This console was started by itself. End the run in its own terminal.')
-        if not self.is_ending:  # a second Ctrl-C makes `ros2 launch` impatient
+        if not self.is_ending:  # a second Ctrl-C could cut the shutdown of `ros2 launch` short
             self.is_ending = True
             os.kill(self._launcher, signal.SIGINT)
         return ''

@@ -83,7 +83,7 @@ class Feeds:
             self._guarded(digest)
 
     def _guarded(self, work: Callable[..., None], *arguments: Any) -> None:
-        """Somebody's bad message must not take the stop button away."""
+        """A malformed message must not end the console, which has the stop button."""
         try:
             with np.errstate(all='ignore'):
                 work(*arguments)
@@ -184,9 +184,8 @@ class Feeds:
         if (state, gist(status.problem)) != self._cage_condition:
             self._cage_condition = state, gist(status.problem)
             text = f'cage: {status.problem}' if status.problem else f'the cage is {state}'
-            if BY_HAND in text and not self._journal.entries(
-                'order'
-            ):  # the cage is on another host
+            # A cage node on another host cannot write the order into this journal itself.
+            if BY_HAND in text and not self._journal.entries('order'):
                 self._journal.write('order', status.problem)
             board.add_event(self._stamp(status), text, 'fault' if status.problem else 'plain')
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 _WINDOW = 3.0  # s
-_AHEAD, _BEHIND = 0.05, 0.25
+_AHEAD, _BEHIND = 0.05, 0.25  # s of skew that are tolerated; a slow link makes stamps seem behind
 
 
 class ClockWatch:

@@ -47,7 +47,7 @@ class LiveMounts:
     def _update(self) -> None:
         sensors = self._config.sensors
         if any(s.type == 'gyro' and name not in self._frames for name, s in sensors.items()):
-            return  # its frame decides the body's axes
+            return  # the gyro's frame decides the body's axes
         frames = {name: self._frames[name] for name in sensors if name in self._frames}
         config, notes = self._tree.mounted(self._config, frames)
         if notes != self._notes:

@@ -26,7 +26,7 @@ _VECTOR_COLOURS = (
     (0.9, 0.9, 0.3),
     (0.8, 0.8, 0.8),
 )
-_LIFETIME = 2  # s, so that a silent sensor's arrow goes
+_LIFETIME = 2  # s, so that a silent sensor's arrow disappears
 
 
 class RvizPublisher:

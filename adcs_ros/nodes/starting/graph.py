@@ -43,7 +43,7 @@ class NodeSpec:
 
     @property
     def restarts(self) -> bool:
-        """The others hold what a new process would lack: the motion, the bag, a safe cage."""
+        """The other kinds have a state that a restart would lose: the motion, a bag, a cage."""
         return self.kind in ('sensor', 'driver', 'estimator', 'link', 'scorer', 'console')
 
 
@@ -130,7 +130,7 @@ def plan(
     refuse_to_overwrite(folder / 'bag')
     prepare_folder(folder)
     start = config.start_date() if config.is_simulated() or config.cage_program() else None
-    # Two hosts would each pick another offset, so a simulated satellite then flies at today's date.
+    # Two hosts would pick different offsets, so a satellite split over hosts flies at today's date.
     if start is not None and not sim_time and not (share and isinstance(config.world(), Space)):
         config = config.with_time_offset(round(start - time.time()))
     write_config(folder, config)
@@ -152,7 +152,7 @@ def new_token() -> str:
 
 
 def console_node(config: Config, folder: Path, record: bool = True) -> NodeSpec:
-    """For a testbed that has been planned in that folder. It keeps its token if it is restarted."""
+    """The console of the testbed that `plan` put in `folder`. A restart keeps its token."""
     parameters: dict[str, str | int | float] = {
         'config': str((folder / 'config.yaml').resolve()),
         'ends_parent': True,
@@ -209,7 +209,7 @@ def _nodes(config: Config, folder: Path, record: bool, split: bool) -> list[Node
     emulated, program = config.emulated(), config.cage_program()
 
     def heard_by(listeners: dict[str, list[str]]) -> dict[str, str | int | float]:
-        """Each topic waits for these nodes and the recorder, or they would begin it unequally."""
+        """Each topic waits for these nodes and the recorder, so that all get its first sample."""
         pairs = [
             f'{topic}={name}'
             for topic, names in listeners.items()

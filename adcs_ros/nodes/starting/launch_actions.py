@@ -62,7 +62,7 @@ def _on_exit(process: dict[str, Any], event: Any, context: Any) -> list[Any]:
 
 
 async def _renew(_context: Any, lease: Any, term: float) -> None:
-    """Runs in launch's own loop, so it stops if that hangs. A shutdown cancels it."""
+    """Runs in launch's event loop, so the lease lapses if launch hangs. A shutdown cancels it."""
     try:
         lease.renew(term)
         while not lease.lapse:
@@ -70,6 +70,6 @@ async def _renew(_context: Any, lease: Any, term: float) -> None:
             lease.renew()
         get_logger('adcs_ros').error(lease.explanation())
     except asyncio.CancelledError:
-        pass  # launch would take it for its own, and leave without waiting for the nodes
+        pass  # if this reached launch, it would exit without waiting for the nodes
     finally:
         lease.close()

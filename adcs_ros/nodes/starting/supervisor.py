@@ -114,7 +114,7 @@ class Supervisor:
         return {name: process.pid for name, process in self._processes.items()}
 
     def fate(self, name: str) -> str:
-        """Of a node that has ended, as in "cage node was killed by signal 9"."""
+        """How a node ended, as in "cage node was killed by signal 9"."""
         process = self._processes[name]
         return self._journal.fate(name, process.pid, process.returncode)
 
@@ -129,7 +129,7 @@ class Supervisor:
         return {n: code for n, p in self._processes.items() if (code := codes[p]) is not None}
 
     def revive(self) -> dict[str, int]:
-        """Start again those that may be, unless their input is bad. Returns the other dead."""
+        """Restarts the dead nodes that may be restarted. Returns the exit codes of the rest."""
         dead, now = self.casualties(), time.monotonic()
         self.lease.renew()
         if self.lease.lapse:
@@ -149,7 +149,7 @@ class Supervisor:
         return dead
 
     def revive_or_give_up(self) -> None:
-        """For nodes that a run can do without."""
+        """As `revive`, for nodes that a run can do without."""
         for name in self.revive():
             self._tell(f'The {self.fate(name)}. The run goes on without it.', name)
             del self._processes[name]

@@ -21,7 +21,7 @@ from adcs_ros.world.timeline import Mark
 
 _CHANNELS = Payload.CHANNELS.message_type
 _CONTROLS = {topics.TORQUE_COMMAND: 10.0, topics.DIPOLE_COMMAND: MOST_DIPOLE}
-"""The largest of each that is taken for a command, in N·m and A·m²."""
+"""The largest torque (N·m) and dipole (A·m²) that are accepted as commands."""
 
 
 class SimulatedTruth:

@@ -39,7 +39,7 @@ class AxisSet(Selection):
             ranks = (n for n, form in enumerate(TRUTH) if re.search(form, f'{file} {self.stem}'))
             return next((('truth', rank) for rank in ranks), None)
         core = ' '.join(re.sub(FILLERS, '', self.stem).split())
-        said = self.stem if core else file  # a bare x, y, z is what its file is called
+        said = self.stem if core else file  # columns named only x, y, z take their file's name
         if re.search(NOT_A_SAMPLE, said):
             return None
         by_unit = [kind for kind in UNITS_OF if self._unit_fits(kind)]
@@ -59,7 +59,7 @@ class AxisSet(Selection):
 
 
 def axis_sets(table: Table) -> Iterator[AxisSet]:
-    """Titles that differ only in their axis belong together, wherever in them that stands."""
+    """Titles that differ only in their axis belong together, wherever in the title the axis is."""
     labels = [column.label for column in table.header]
     for pattern, meaning in table.logger.aliases.items():
         labels = [re.sub(pattern, meaning, label, flags=re.I) for label in labels]

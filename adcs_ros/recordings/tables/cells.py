@@ -6,7 +6,7 @@ import re
 from adcs_ros.recordings.tables.dates import STAMP
 
 EMPTY = -1.7e308
-"""Stands for an empty cell, which is no sample, whereas NaN is a bad one."""
+"""Stands for an empty cell, which means no sample, whereas NaN means a bad sample."""
 BLANK = ' \t,;"\x1a\0'
 """What an empty row may have in it."""
 COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|//|%)')  # not a spreadsheet's #VALUE!
@@ -27,7 +27,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def used_width(cells: list[str]) -> int:
-    """Without the empty cells at the end."""
+    """The number of cells, without the empty ones at the end."""
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
 
 

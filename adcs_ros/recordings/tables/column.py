@@ -84,7 +84,7 @@ class Column:
         return OWN_SHORT_NAMES.get(first, first) + gap + rest
 
     def unit_among(self, units: Collection[str]) -> str | None:
-        """Its unit as a sensor with these units spells it. One in brackets may be none of them."""
+        """The column's unit, spelt as in `units`. An unknown unit in brackets is kept as it is."""
         trailing = _TRAILING.search(self.title[-_LONGEST:])
         unit = self.unit or (TRAILING_UNITS.get(trailing[1].lower(), '') if trailing else '')
         return next((known for known in units if known.lower() == unit.lower()), self.unit)

@@ -13,7 +13,7 @@ _BLOCK_ROWS = 20_000
 
 
 def is_dataframe(value: object) -> bool:
-    """Whoever has one has imported pandas, so it is never imported here."""
+    """A caller with a DataFrame has imported pandas already, so it is never imported here."""
     pandas = sys.modules.get('pandas')
     return pandas is not None and isinstance(value, pandas.DataFrame)
 
@@ -26,7 +26,7 @@ def dataframe_source(frame: Any, name: str) -> Source:
 
 
 def _plain(frame: Any) -> Any:
-    """With one row of titles, any stamps of the index as a column, and no types but a file's."""
+    """A copy with one row of titles, the index's stamps as a column, and only a CSV's types."""
     pandas = sys.modules['pandas']
     columns = [(_title(title), frame.iloc[:, i]) for i, title in enumerate(frame.columns)]
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]

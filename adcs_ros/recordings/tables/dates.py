@@ -50,7 +50,7 @@ def in_either_order(text: str) -> str | None:
 
 
 def day_is_first(dates: Iterable[str]) -> bool | None:
-    """Of dates in either order. None unless one has a day past the 12th, or no order matters."""
+    """For dates such as 01/02/2024. None if the order matters and no day is past the 12th."""
     pairs = [[int(part) for part in re.split('[-/]', date)[:2]] for date in dates]
     if any(second > 12 for _, second in pairs):
         return False

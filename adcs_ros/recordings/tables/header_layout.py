@@ -37,7 +37,7 @@ class HeaderLayout:
 
 
 def find_layout(place: str, text: str, time_title: str | None) -> HeaderLayout | None:
-    """Of the table that `text` is the beginning of, if it is one."""
+    """The layout of the table that begins with `text`, or None if it is not a table."""
     everything = text.split('\n', 10 * _HEAD_LINES)[: 10 * _HEAD_LINES]
     lines = list(
         islice((one for one in enumerate(everything, 1) if one[1].strip(BLANK)), _HEAD_LINES)
@@ -62,14 +62,14 @@ def find_layout(place: str, text: str, time_title: str | None) -> HeaderLayout |
 
 
 def _header_with_stamps(lines: list[Line], time_title: str | None) -> tuple[str, int, int] | None:
-    """The delimiter, and where the header and the rows start. Such rows may hold anything."""
+    """The delimiter, and where the header and the rows start, if a title names the time."""
     for at, (_, line) in enumerate(lines[:_MOST_TITLES]):
         delimiter = max(',;\t|', key=line.count)
         titles = split(line.lstrip('# '), delimiter)
         columns = [Column.of(title) for title in titles]
         if len(titles) < 2 or not any(column.is_time(time_title) for column in columns):
             continue
-        # A remark may well have the word "time" among its commas, but it names no axis.
+        # A comment can have the word "time" between commas too, but unlike a header it has no axes.
         if COMMENT.match(line) and not any(
             '_' in column.title or re.fullmatch(r'q[w0-4]', column.name) for column in columns
         ):
@@ -94,7 +94,7 @@ def _end_of_header(lines: list[Line], at: int, delimiter: str) -> int:
 
 
 def _header_above_rows(lines: list[Line]) -> tuple[str, int | None, int] | None:
-    """The same, for any table of numbers: the rows are found first. It may have no header."""
+    """The same for any table of numbers, even with no header. The rows are found first."""
     last = _last_rows(lines)
     rows = {mark: [*filter(_is_row, (split(row, mark) for row in last))] for mark in _DELIMITERS}
     if not (fitting := [mark for mark in _DELIMITERS if len(rows[mark]) > len(last) / 2]):
@@ -111,7 +111,7 @@ def _header_above_rows(lines: list[Line]) -> tuple[str, int | None, int] | None:
         for index, cells in enumerate(split_lines[:_MOST_TITLES])
         if cells
     }
-    # A line of numbers among the titles is no row, and the lines after it show that.
+    # A line of numbers in the preamble is not the first row, since the next line is not a row.
     starts = [at for at in alike if all(alike.get(at + n, at + n >= len(lines)) for n in range(2))]
     if (start := next(iter(starts or filter(alike.get, alike)), None)) is None:
         return None
@@ -137,7 +137,7 @@ def _header_above_rows(lines: list[Line]) -> tuple[str, int | None, int] | None:
 
 
 def _header(before: list[Line], own: list[Line], delimiter: str, width: int) -> list[Column]:
-    """From its main row, any rows of axes or units below that, and any rows of groups above."""
+    """The columns, from the main row, any rows of axes or units below it, and groups above it."""
     titles = _titles(own[0][1], delimiter, width)
     for _, line in own[1:]:
         cells = _titles(line, delimiter, width)

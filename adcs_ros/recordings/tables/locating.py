@@ -45,11 +45,11 @@ class Locator:
         self._own = set() if is_export else timed
 
     def is_own(self, table: Table) -> bool:
-        """Whether its stamps are named in our way. Its sensors' names are then taken as ours."""
+        """Whether the time has one of our titles. Titles such as `gyro_x` then name sensors."""
         return table in self._own
 
     def sensors(self) -> dict[str, dict[str, Any]]:
-        """The keys of each one, for a log that has no configuration."""
+        """The keys of each sensor, for a log that has no configuration."""
         own = {table: own_sensors(table) for table in self._tables if self.is_own(table)}
         found = {name: kind for kinds in own.values() for name, kind in kinds.items()}
         tables = [t for t in self._tables if not _is_complete([*own.get(t, {}).values()])]
@@ -64,7 +64,7 @@ class Locator:
         return keys
 
     def passed_over(self, kinds: Collection[str]) -> Iterator[str]:
-        """What else could have been a sensor, in a table that names its own."""
+        """Notes on the columns that look like a sensor, but are not used."""
         for kind in UNITS_OF:
             if kind not in kinds and (parts := recognise(self._tables, kind, ())):
                 yield (
@@ -113,7 +113,7 @@ class Locator:
         return {name: parts for name, parts in found.items() if parts}
 
     def named(self, name: str, titles: Sequence[str] | None, axes: Sequence[str]) -> Parts:
-        """No columns at all are no error, unless the configuration names them."""
+        """The columns of `name`. Having none is an error only if the configuration names them."""
         wanted = titles or [f'{name}_{axis}' for axis in axes]
         found = {table: [table.find(title) for title in wanted] for table in self._tables}
         parts = [
@@ -128,7 +128,7 @@ class Locator:
         return parts
 
     def refuse_rivals(self, name: str, parts: Parts) -> None:
-        """Recognised columns that are equally good, and are not the same ones in another file."""
+        """Raises InputError if two different sets of columns fit `name` equally well."""
         recognised = [part for part in parts if isinstance(part, AxisSet)]
         if rival := next((one for one in recognised if one.titles != parts[0].titles), None):
             key = 'csv.truth' if name == 'truth' else f'sensors.{name}.columns'

@@ -15,17 +15,17 @@ class Logger:
     time: str | None = None
     """A pattern for the title of its best stamps."""
     ticks: tuple[float, ...] = ()
-    """How many of their unit a second has. Models may differ."""
+    """The ticks of its clock in a second. There are several if its models differ."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """For each type of sensor."""
+    """The unit in which it writes each type of sensor."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Patterns in its titles, and what they mean in the usual words."""
     prefers: tuple[str, ...] = ()
     """It writes one quantity in several places: patterns for the best files or titles, in order."""
     exports_everything: bool = False
-    """It writes a file for each of its variables, so that acc_x may well be a setpoint."""
+    """It writes a file for each of its variables, so a column acc_x may be a setpoint."""
     axes: Mapping[str, tuple[str, str, str]] = field(default_factory=dict)
-    """For a type of sensor whose axes are not the gyro's."""
+    """The `axes` key of each type of sensor whose axes are not the gyro's."""
     up: str | None = None
     """Motion capture's vertical axis, unless its user has changed that."""
 
@@ -100,11 +100,11 @@ LOGGERS = (
     Logger('Motive', '^Frame$', remark=r'Format Version|\bRigid Body\b', up='y'),
 )
 UNHELPFUL_ROW = re.compile(r'(?i)id|parent|[0-9a-f]{32}')
-"""One of the first cells, in the rows of Motive's header that say nothing of a column."""
+"""Matches one of the first cells of each row in Motive's header that describes no column."""
 
 
 def logger_of(titles: Sequence[str], remarks: str) -> Logger:
-    """One with no name and no habits, if none is known by these."""
+    """The logger that wrote these titles and remarks, or a blank `Logger` if it is unknown."""
     for logger in LOGGERS:
         has_title = re.compile(logger.title, re.I).search
         if any(map(has_title, titles)) and re.search(logger.remark, remarks):

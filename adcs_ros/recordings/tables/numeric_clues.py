@@ -19,10 +19,10 @@ _FIELD_SPREAD = 2.5  # from a high orbit to some hard iron; the units are ten ti
 _RATE_UNITS = {'rad/s': 1.0, 'deg/s': math.pi / 180, 'mdps': math.pi / 180e3}
 _SPANS = (0.1, 0.4, 1.6, 6.4)  # s, over which a turn is compared: fast ones and slow ones
 _PAIRS = (10, 2000)  # of samples, the fewest and the most for one span
-_EXPLAINED = 0.6  # of a direction's movement may be left, once the gyro's turn is taken out
+_EXPLAINED = 0.6  # the share of a direction's movement that the gyro's turn may leave unexplained
 _STILL = math.radians(3)  # how far a direction strays in a log that is at rest
 _BIAS = (0.05, 0.15)  # rad/s at rest: a gyro may read the first, and none reads the second
-_CLEARLY = 0.5  # of the other's misfit
+_CLEARLY = 0.5  # the misfit with z up must be below this share of the misfit with y up
 
 
 def _lengths(values: Array) -> Array:
@@ -36,7 +36,7 @@ def typical_size(values: Array) -> float:
 
 
 def acceleration_unit(values: Array) -> str | None:
-    """The one in which it reads gravity."""
+    """The unit in which these samples have the size of gravity."""
     if not len(lengths := _lengths(values)):
         return None
     low, middle, high = np.percentile(lengths, [25, 50, 75])
@@ -47,7 +47,7 @@ def acceleration_unit(values: Array) -> str | None:
 
 
 def shows_gravity(values: Array, to_si: float | None) -> bool | None:
-    """False if it is weightless in its unit, and None if it has no unit and fits none."""
+    """False if the samples are too small for gravity; None if their unit cannot be told."""
     size = typical_size(values)
     if to_si:
         return size * to_si > _WEIGHTLESS * STANDARD_GRAVITY
@@ -55,7 +55,7 @@ def shows_gravity(values: Array, to_si: float | None) -> bool | None:
 
 
 def field_unit(values: Array, roughly: bool) -> str | None:
-    """The one in which it reads the Earth's field; or `roughly`, the nearest to that."""
+    """The unit in which the samples are the Earth's field; with `roughly`, the nearest unit."""
     if not (size := typical_size(values)):
         return None
     misses = {
@@ -67,7 +67,7 @@ def field_unit(values: Array, roughly: bool) -> str | None:
 
 @np.errstate(all='ignore')
 def rate_unit(gyro: Samples, directions: Sequence[Samples]) -> str | None:
-    """The one in which a gyro turns as gravity or the field does, or rests as they do."""
+    """The unit in which the gyro agrees with how gravity or the field turns, or stays still."""
     if len(next(spool.parts(gyro))) < len(gyro):  # of a long log, the liveliest part
         gyro = max(spool.parts(gyro), key=lambda part: np.nan_to_num(part.values).var(axis=0).sum())
         directions = [during(one, gyro) for one in directions]
@@ -87,7 +87,7 @@ def rate_unit(gyro: Samples, directions: Sequence[Samples]) -> str | None:
 
 
 def during(samples: Samples, other: Samples) -> Samples:
-    """Those that are stamped within the other's span."""
+    """The samples that are stamped within the span of `other`."""
     start, end = spool.span(other.t)
     return Samples.join([one[(one.t >= start) & (one.t <= end)] for one in spool.parts(samples)])
 
@@ -120,8 +120,8 @@ def _unexplained(angle: Samples, direction: Samples, span: float, to_si: float) 
 
 
 def _unit_at_rest(gyro: Samples, directions: Sequence[Samples]) -> str | None:
-    """The first in which its reading is a bias, once those before it are ruled out."""
-    across = 0.0  # a turn about a direction does not show in it
+    """The first unit in which the gyro reads a plausible bias, if earlier units are ruled out."""
+    across = 0.0  # only the rate across a direction would move that direction
     for direction in directions:
         u = unit(direction.values)
         mean = unit(u.mean(axis=0))

@@ -20,14 +20,14 @@ _IN_A_BAG = ('*.mcap', '*.db3', '*.bag', '*.zstd', 'bag/*')  # the last is the f
 class Contents:
     tables: list[Table] = field(default_factory=list)
     others: list[str] = field(default_factory=list)
-    """The names of what is no table."""
+    """The names of the files that are not tables."""
     failures: list[InputError] = field(default_factory=list)
-    """Of files that may have been tables. They are errors only if there is no other."""
+    """Why some files could not be read. These are raised only if no table was found."""
     tried: int = 0
 
 
 def holds_bag(path: Path) -> bool:
-    """As opposed to tables."""
+    """Whether the file or folder is a bag, and not tables."""
     if path.is_dir():
         return any(any(path.glob(pattern)) for pattern in _IN_A_BAG)
     return is_bag(path)
@@ -51,7 +51,7 @@ def open_tables(paths: Sequence[Path | Source], settings: CsvSettings) -> Conten
 
 
 def _open_folder(folder: Path, settings: CsvSettings, found: Contents) -> None:
-    """Its own folders are looked into only if it has no table itself."""
+    """Subfolders are searched only if the folder has no table itself."""
     count = len(found.tables)
     for entries in levels(folder):
         for entry in entries:

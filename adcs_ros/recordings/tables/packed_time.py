@@ -18,7 +18,7 @@ from adcs_ros.validation import limits
 from adcs_ros.validation.errors import InputError
 
 _FORMS = {'hhmmss': 1.0, 'hhmmsscc': 100.0, 'hhmmssmmm': 1000.0, 'hhmm': 0.01}
-"""How many of the last digit's unit a second of hhmmss has."""
+"""What to divide each form by, to get hhmmss."""
 _WITH_DATE = 1e10  # from which a stamp has the digits for a date before its time
 _MOST_DAMAGED = 0.01  # share of the stamps that may be no time of day
 _SKIPPED = 20.0  # s by which a step is odd; from 135759 to 135800 the number skips 40
@@ -31,7 +31,7 @@ _ESCAPE = 'set csv.time_format to number'
 
 
 def _seconds_of_day(packed: Array) -> Array:
-    """NaN for whatever is no hhmmss."""
+    """NaN for a number that is not a valid hhmmss."""
     minutes, second = np.divmod(packed, 100)
     hour, minute = np.divmod(minutes, 100)
     is_leap = (minutes == 2359) & (second < 61)
@@ -49,7 +49,7 @@ def _with_fractions(packed: Array) -> list[str]:
 
 
 def _odd_steps(t: Array) -> int:
-    """Of stamps in order. The lower median, since in a short log half of the steps may be odd."""
+    """Counts the steps far from the lower median, since in a short log half may be odd."""
     steps = np.sort(np.diff(t))
     return int((np.abs(steps - steps[(len(steps) - 1) // 2]) > _SKIPPED).sum()) if len(steps) else 0
 
@@ -62,7 +62,7 @@ def _runs_better(packed: Array) -> bool:
 
 
 def _midnight(packed: float, order: str) -> float:
-    """Unix time, or NaN for what is no date in that order. Zeros in front may have been lost."""
+    """Unix time, or NaN if it is not a date in that order. Leading zeros may be missing."""
     if not 1e4 < packed < 1e8 or packed % 1:
         return math.nan
     digits = f'{int(packed):0{6 if packed < 1e6 else 8}d}'
@@ -195,7 +195,7 @@ class PackedTime:
         )
 
     def _date_beside(self, index: int) -> int | None:
-        """Only beside what may be a time of day, since other stamps need no date."""
+        """The nearest column of dates, if the stamps may be times of day. Others need no date."""
         first = self._clock.first_stamps[np.isfinite(self._clock.first_stamps)]
         is_likely = any(_fits(first / size) for size in _FORMS.values()) and self._has_hours
         if not (self._stated or is_likely):

@@ -27,7 +27,7 @@ def own_sensors(table: Table) -> dict[str, str]:
 
 
 def recognise(tables: Iterable[Table], kind: str, taken: Collection[Selection]) -> list[Selection]:
-    """The best columns for a type of sensor or for "truth". Several are equally good."""
+    """The best columns for a type of sensor or for "truth". If several tie, all are given."""
     used = {(one.table, index) for one in taken for index in one.indices}
     likely = [
         (one, measures[1])
@@ -41,7 +41,7 @@ def recognise(tables: Iterable[Table], kind: str, taken: Collection[Selection]) 
 
 
 def mixed_sources(selection: Selection) -> str | None:
-    """What shows it, if several sensors take turns to fill these columns."""
+    """The evidence that several sensors take turns to fill these columns, or None."""
     table = selection.table
     for index, column in enumerate(table.header):
         if re.fullmatch(SOURCE, words(column.title)):

@@ -59,11 +59,11 @@ class Timing:
             self.indices = self._clock.indices + self._packed.indices
             self.parsers = {**self._clock.parsers, **self._packed.parsers}
         self.choice = ''
-        """What was taken for the time, once it is read, unless that goes without saying."""
+        """What was taken for the time, once it is read. Empty if that was obvious."""
 
     @np.errstate(all='ignore')
     def seconds(self, numbers: Array, in_doubt: str | None = None) -> Array:
-        """From the numbers of `indices`, for every row of the table."""
+        """Each row's stamp in seconds, from the numbers in the columns `indices`."""
         if not (clock := self._clock):
             return self._by_rows(len(numbers))
         t = clock.joined(numbers[:, : len(clock.indices)])
@@ -121,7 +121,7 @@ class Timing:
         return None if index is None else Clock(self._table, index, self._settings)
 
     def _best(self) -> Clock | None:
-        """Our own column, or else the finest one that is named or written like a time."""
+        """The column with one of our titles, or else the finest that looks like a time."""
         table = self._table
         own = next((i for i, column in enumerate(table.header) if column.is_time(None)), None)
         if own is not None and written_form(table, own) in ('number', 'date and time'):
@@ -141,7 +141,7 @@ class Timing:
             )
         if best or self._rate:
             return next(iter(best), None)
-        # Reading one that has something else in it will name the line and the cell.
+        # Take an unreadable column, so that the error in reading it names the line and the cell.
         return next((one for one in unreadable if any(table.first_cells(one.indices[0]))), None)
 
     def _may_be_time(self, index: int) -> bool:
@@ -177,7 +177,7 @@ def _distinct(t: Array) -> int:
 
 @np.errstate(all='ignore')
 def _runs(clock: Clock) -> bool:
-    """Forwards, or backwards in a log that has its newest row first."""
+    """Whether the stamps run steadily: forwards, or backwards if the newest row is first."""
     t = clock.first_stamps[np.isfinite(clock.first_stamps)]
     steps = np.diff(t)
     forwards, backwards = (steps > 0).sum(), (steps < 0).sum()

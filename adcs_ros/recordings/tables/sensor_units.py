@@ -19,7 +19,7 @@ _DIRECTIONS = ('accelerometer', 'magnetometer', 'sun')
 
 
 def stated_unit(name: str, sensor: Sensor, first: Selection) -> str | None:
-    """That of the first column that has one. A configured unit wins, with a warning."""
+    """The unit of the first column that states one. A configured unit wins, with a warning."""
     stated = next(filter(None, (column.unit_among(sensor.units) for column in first.columns)), None)
     if not stated or not sensor.units:
         return None
@@ -56,7 +56,7 @@ def in_one_unit(samples: Samples, sensor: Sensor, own: Selection, first: Selecti
 def unstated_unit(
     name: str, config: Config, first: Selection, streams: Mapping[str, Samples]
 ) -> tuple[str | None, str]:
-    """The unit, and what shows it. Failing that, only columns that someone named may be in SI."""
+    """The unit, and what shows it. If nothing does, SI is assumed only for named columns."""
     sensor, samples, logger = config.sensors[name], streams[name], first.table.logger
     if unit := logger.units.get(sensor.type):
         return unit, f'as from {logger.name}'

@@ -27,7 +27,7 @@ class Source:
     name: str
     """Short, but enough to tell it from the others of its log."""
     place: str
-    """In full, for an error."""
+    """The full path, with any sheet, for an error message."""
     blocks: Callable[[], Iterator[str]]
     """Its text, in whole lines."""
     is_sheet: bool = False

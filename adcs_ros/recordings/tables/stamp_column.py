@@ -46,7 +46,7 @@ def typical_step(t: Array) -> float:
 
 
 def unwrapped(t: Array, period: float) -> Array:
-    """Of a clock that starts again at `period`. One that ever passes it does not."""
+    """Undoes the wrapping of a clock at `period`, unless some stamp is beyond `period`."""
     if span(t)[1] > period:
         return t
     least = period * (0.5 if period == DAY else _NEARLY)  # a log may pause over midnight
@@ -61,7 +61,7 @@ def unwrapped(t: Array, period: float) -> Array:
 
 
 def written_form(table: Table, index: int) -> str:
-    """Of a column's first stamp: "number", "date", "time" or "date and time"."""
+    """The form of a column's first stamp: "number", "date", "time" or "date and time"."""
     cells = (cell for cell in table.first_cells(index)[:50] if re.search(r'\d', cell))
     stamp = dates.STAMP.fullmatch(next(cells, '')[:100])
     parts = ['date'] * bool(stamp['date']) + ['time'] * bool(stamp['parts']) if stamp else []
@@ -80,7 +80,7 @@ class Clock:
         self.indices = sorted(self._weights)
         self.title = ' and '.join(table.header[i].full_title for i in self.indices)
         self.reading = ''
-        """How the stamps were read, once they are, unless simply as seconds."""
+        """How the stamps were read, for the user. Empty if they were plain seconds."""
 
     @property
     def parsers(self) -> Parsers:
@@ -146,7 +146,7 @@ class Clock:
         return t if ticks == 1 else spooled(part / ticks for part in parts(t))
 
     def _ticks(self, t: Array, stated: str | None, in_doubt: str | None) -> float:
-        """How many of the stamps' unit a second has."""
+        """The ticks of the stamps in a second."""
         if stated:
             return SECONDS[stated]
         multiple = _MULTIPLE.fullmatch(self._column.unit or '')
@@ -173,7 +173,7 @@ class Clock:
     def _is_no_uptime(self, date: float, step: float, ticks: float) -> bool:
         """An uptime in µs or ns soon has the size of a date in a longer unit, but takes long steps.
 
-        `date` and `step` are in seconds, if a second has so many `ticks`.
+        `date` and `step` are in seconds, if a second has that many `ticks`.
         """
         if step < 1 or step * ticks <= _SLOWEST_STEP:
             return True

@@ -18,13 +18,13 @@ from adcs_ros.recordings.tables.sources import Source
 from adcs_ros.validation.errors import InputError
 
 Parsers = Mapping[int, Callable[[str], float]]
-"""For the columns of stamps, which need not be plain numbers."""
+"""A parser for each column of stamps, since those need not be plain numbers."""
 _MOST_LISTED = 100
 _ODD = re.compile(r'\n\D')  # a line that may be no row
 
 
 class Table:
-    """Its rows are read when they are asked for."""
+    """One table of a log. Its rows are read only when they are asked for."""
 
     def __init__(self, source: Source, layout: HeaderLayout) -> None:
         self.source, self.layout, self.header = source, layout, layout.header
@@ -48,7 +48,7 @@ class Table:
         return found[0] if found else None
 
     def find_first(self, title: str) -> int | None:
-        """For the stamps, which a table may repeat beside each sensor."""
+        """As `find`, but the title may repeat, as the time may beside each sensor."""
         called = (index for index, column in enumerate(self.header) if column.is_called(title))
         return next(called, None) if Column.of(title).name in self._by_name else self.find(title)
 
@@ -61,7 +61,7 @@ class Table:
         return [cells[index] if index < len(cells) else '' for cells in self.layout.head]
 
     def first_numbers(self, indices: Sequence[int], parsers: Parsers | None = None) -> Array:
-        """(rows, indices), with NaN for whatever is no number."""
+        """(rows, indices), with NaN for a cell that is not a number."""
         numbers = np.full((len(self.layout.head), len(indices)), np.nan)
         for column, index in enumerate(indices):
             parse = (parsers or {}).get(index, number)

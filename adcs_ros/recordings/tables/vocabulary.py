@@ -72,6 +72,6 @@ NOT_A_SAMPLE = (
     r'rotation vec'
 )
 SECOND_CHOICE = r'\braw\b|uncal|high ?g|\blinear\b|filtered'
-"""For when a log has the same thing twice."""
+"""Marks the columns to pass over when a log has the same quantity twice."""
 TRUTH = (r'truth|\b(gt|true)\b', r'mocap|vicon|optitrack|motive|qualisys|vrpn|rigid body')
 """The first is the better. Any other attitude in a log is some filter's estimate."""

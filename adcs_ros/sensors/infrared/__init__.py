@@ -35,7 +35,7 @@ class InfraredArray(Sensor):
     rate: PositiveFloat = 1.0
     """Hz, when emulated or read from a chip."""
     fov_deg: tuple[_Angle, _Angle] = (110.0, 75.0)
-    """Across the columns and the rows."""
+    """The field of view across the columns, and across the rows."""
     centre: tuple[float, float] = (15.5, 11.5)
     """The column and row of the boresight."""
     distortion: float = Field(default=0.0, gt=-0.1, lt=0.5)
@@ -48,7 +48,7 @@ class InfraredArray(Sensor):
     free_running: bool = False
     """When emulated: whether it runs on a clock of its own, as a real one does."""
     dead_pixels: int = Field(default=2, ge=0, le=100)
-    """When emulated."""
+    """How many pixels give no reading, when emulated."""
 
     @model_validator(mode='before')
     @classmethod
@@ -104,7 +104,7 @@ def arrays_among(sensors: Mapping[str, Sensor]) -> dict[str, InfraredArray]:
 
 
 def observers(sensors: Mapping[str, Sensor], world: Surroundings) -> dict[str, Sensor]:
-    """The sensors as a filter has them: the arrays give way to the directions that they show."""
+    """The sensors that a filter sees: the arrays are replaced by the directions that they give."""
     arrays = arrays_among(sensors)
     found = {name: sensor for name, sensor in sensors.items() if name not in arrays}
     if arrays:

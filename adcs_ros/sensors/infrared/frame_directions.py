@@ -15,7 +15,7 @@ from adcs_ros.world.surroundings import Space, Surroundings
 
 _VALID = (-273.0, 2000.0)  # °C; drivers mark a bad pixel with −273.15
 _WORST_TURN_VARIANCE = 0.03**2  # rad²; the cone's fit ignores points that are further off
-_WORST_GRAIN = 1.5 * WARM  # with more, noise makes edges all over, which bury every array's limb
+_WORST_GRAIN = 1.5 * WARM  # more noise makes false edges, which spoil the fit of every array's limb
 
 Sighting = tuple[str, float, Array, Array]
 """What was seen, when, its direction, and that direction's covariance."""
@@ -50,8 +50,8 @@ class FrameReader:
     ) -> list[Sighting]:
         """What a set shows, in the body's axes at its last stamp.
 
-        `turns` has, for each frame, the quaternion from the body's axes then to those, and its
-        variance. Without it the frames are taken as simultaneous.
+        `turns` has, for each frame, the quaternion from the body's axes at its stamp to those at
+        the last stamp, and its variance. Without `turns` the frames are taken as simultaneous.
         """
         directions = np.array([self._directions_body[name] for name in frames.names])
         celsius, turn_variance = frames.celsius, 0.0

@@ -42,7 +42,7 @@ class FrameGrouper:
         for t in sorted(by_stamp):
             self._open += by_stamp[t]
             stamps, names, values = zip(*self._open, strict=True)
-            # An array that comes round again shows that the missing ones are not worth the wait.
+            # Once an array has sent a second frame, the missing arrays are not waited for.
             complete = set(names) >= self._expected or len(set(names)) < len(names)
             triggered_together = 2 * len(by_stamp[t]) > self._arrays
             if complete or triggered_together or not self._across_stamps:

@@ -20,7 +20,7 @@ _WORST_VARIANCE = math.radians(5) ** 2
 
 @kernel
 def look(directions: Array, row: float, column: float) -> Vec:
-    """Between the pixels' own directions, (ROWS, COLUMNS, 3)."""
+    """Interpolates between the pixels' directions, which are (ROWS, COLUMNS, 3)."""
     i = min(max(int(row), 0), ROWS - 2)
     j = min(max(int(column), 0), COLUMNS - 2)
     upper = g.between(g.vec(directions[i, j]), g.vec(directions[i, j + 1]), column - j)
@@ -30,7 +30,7 @@ def look(directions: Array, row: float, column: float) -> Vec:
 
 @kernel
 def _at(frame: Array, row: int, column: int) -> float:
-    """NaN is too cold to read, or dead; beyond the frame is unknown."""
+    """A pixel's radiance: 0 if it is dead or too cold to read, and NaN outside the frame."""
     if not (0 <= row < ROWS and 0 <= column < COLUMNS):
         return math.nan
     return frame[row, column] if frame[row, column] > 0 else 0.0
@@ -102,16 +102,8 @@ def _fit_cone(points: Array, expected: float) -> tuple[Vec, float, Mat, int]:
     axis, scatter, agreeing = g.unit(axis), 0.01, 0.0
     first = second = g.ZERO
     covariance = g.IDENTITY
-    for reach in (
-        1.0,
-        0.5,
-        0.25,
-        0.12,
-        0.06,
-        0.04,
-        0.03,
-        0.03,
-    ):  # rad, beyond which a point is ignored
+    # A point is ignored if it misses the cone by more than `reach`, in radians.
+    for reach in (1.0, 0.5, 0.25, 0.12, 0.06, 0.04, 0.03, 0.03):
         first = g.perpendicular(axis)
         second = g.cross(axis, first)
         prior = _NEIGHBOURS * (scatter / _RADIUS_SIGMA) ** 2
