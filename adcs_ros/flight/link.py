@@ -126,7 +126,7 @@ class Link:
         if self._trouble:
             found.append(f'The link to {port} is down: {self._trouble}.')
         elif (quiet := self._looked_at - self._unanswered_since) > _QUIET:
-            baud = '' if self._settings.address else ', and that link.baud is its own'
+            baud = '' if self._settings.address else ', and that link.baud matches the board'
             found.append(
                 f'The board on {port} has sent no usable line for {quiet:.0f} s. Check that its '
                 f'program runs and ends each line with a newline{baud}.'
@@ -134,14 +134,14 @@ class Link:
         if self._trips.missed and 2 * self._comment_bytes > self._bytes:
             found.append(
                 f'Steps were missed, and {self._comment_bytes / self._bytes:.0%} of what the board '
-                'sends is "#" lines, which its answers wait behind. Print fewer.'
+                'sends is "#" lines, which delay its answers. Print fewer.'
             )
         if self._commands and self._now() - self._commands[0][0] > _LATE_COMMAND:
             found.append(f'The command "{self._commands[0][1]}" has not reached the board.')
         found += filter(None, [self._late_command])
         if self._bad_lines:
             found.append(
-                f'Bad lines from the board were passed over: {self._bad_lines}. Last, '
+                f'Bad lines from the board were passed over: {self._bad_lines}. Most recently, '
                 f'{self._nonsense}.'
             )
         if self._parser.unknown:

@@ -137,5 +137,8 @@ class _Loop:
                 f'{known} and "# text".'
             )
         if absent := [name for name in config.sensors if name not in simulation.log.sensors]:
-            warnings.append(f'The software got nothing of {", ".join(absent)}: it is not emulated.')
+            warnings.append(
+                f'The software got no samples of {", ".join(absent)}, since only emulated sensors '
+                'are sent.'
+            )
         return simulation

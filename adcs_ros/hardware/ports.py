@@ -109,6 +109,6 @@ def _connect(address: Address) -> socket.socket:
             line = socket.socket(family, kind)
             line.connect(peer)  # so that only the board's datagrams are taken
     except UnicodeError:
-        raise OSError(f'"{address.host}" is no name of a host') from None
+        raise OSError(f'"{address.host}" is not a valid host name') from None
     line.setblocking(False)
     return line

@@ -266,7 +266,7 @@ class CageNode(TestbedNode):
         if guard.limited:
             return 'the field is out of reach, so the currents are limited'
         if np.abs(guard.trim).max() >= self._settings.max_trim:
-            return f'{reference} is beyond max_trim; calibrate the cage'
+            return f'the field at {reference} is off by more than max_trim; calibrate the cage'
         if reference and guard.arrived and time.monotonic() - self._felt_at > _SILENT_REFERENCE:
             return f'{reference} is silent, so the loop is open'
         return self._proof.miss if self._settings.program != 'sweep' else ''

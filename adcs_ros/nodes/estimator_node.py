@@ -262,7 +262,8 @@ class EstimatorNode(TestbedNode):
         for sensor in health.sensors:
             if sensor.condition == sensor.WAITING and not sensor.reason:
                 source = self._inputs.get(sensor.name)
-                sensor.reason = waiting_reason(self, *source) if source else 'no frame has shown it'
+                unseen = 'no thermal frame has shown this direction yet'
+                sensor.reason = waiting_reason(self, *source) if source else unseen
         self._health.publish(health)
         if self._diagnostics.get_subscription_count():
             status = Status(self._latest.status[0]) if self._latest else Status.WAITING

@@ -37,7 +37,7 @@ class Gps(Sensor):
     @classmethod
     def _is_in_orbit(cls, altitude: float | None) -> float | None:
         if altitude is not None and not ORBIT_HEIGHTS[0] < altitude < ORBIT_HEIGHTS[1]:
-            raise ValueError('is no height of an orbit; it is in metres, so 500 km is 5.0e5')
+            raise ValueError('is not the height of an orbit in metres; 500 km is 5.0e5')
         return altitude
 
     @property

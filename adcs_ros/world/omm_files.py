@@ -65,7 +65,7 @@ def _from_json(text: str) -> list[Record]:
 def _from_xml(text: str) -> list[Record]:
     """`sgp4.omm.parse_xml` finds nothing in a file that has a namespace."""
     if '<!ENTITY' in text:
-        raise ValueError('it defines entities, as no OMM does')
+        raise ValueError('it defines XML entities, which an OMM never has')
 
     def name(element: ElementTree.Element) -> str:
         return element.tag.rpartition('}')[2]

@@ -37,7 +37,7 @@ class OresatBridge:
         booted = time.monotonic() + _BOOT_TIME
         while not re.fullmatch('[012]{3}', status := self._exchange('s')):
             if time.monotonic() > booted:
-                raise DeviceError(f'{self._path} answers {status!r}, and is no OreSat bridge')
+                raise DeviceError(f'{self._path} answers {status!r}, so it is not an OreSat bridge')
         return f'OreSat bridge, in state {status}'
 
     def connect(self) -> None:

@@ -64,7 +64,7 @@ class Icm20948(_Imu):
         self.set_ranges()
         # The library also accepts an ICM-20649, whose scales are half these.
         if self.wire.transfer(self.address, b'\0', 1)[0] != self._IDENTITY:
-            raise DeviceError('it is no ICM-20948')
+            raise DeviceError('the chip is not an ICM-20948')
         divisor = min(max(int(1100 / self.fastest) - 1, 0), 255)
         self.chip.gyro_data_rate_divisor = self.chip.accelerometer_data_rate_divisor = divisor
         # Its filters pass 200 Hz by default, which would alias at lower rates.

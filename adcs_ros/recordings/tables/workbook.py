@@ -68,7 +68,9 @@ class Workbook:
             raise
         except Exception as error:  # bad XML makes openpyxl raise almost anything
             cause = str(error).partition('\n')[0][:200]
-            raise InputError(f'{self._file}: is damaged, or is no spreadsheet: {cause}') from None
+            raise InputError(
+                f'{self._file}: is damaged, or is not a spreadsheet: {cause}'
+            ) from None
 
 
 def _text(value: Any) -> str:
