@@ -8,28 +8,25 @@ import numpy as np
 from adcs_ros.configuration.schema import Config
 from adcs_ros.flight import records
 from adcs_ros.flight.feed import Feed
-from adcs_ros.flight.protocol import DONE, ActuatorCommand, Attitude, Comment, Nonsense, Parser
+from adcs_ros.flight.protocol import ActuatorCommand, Attitude, Comment, Nonsense, Parser
 from adcs_ros.flight.software_process import Broken, SoftwareProcess
 from adcs_ros.middleware import topics
 from adcs_ros.numerics.samples import Samples
 from adcs_ros.recordings.candidate_topics import Track
 from adcs_ros.simulation import Simulation, Stage, write_bag
-from adcs_ros.validation.errors import InputError
-
-_MOST_LINES = 10_000  # in answer to one step; a program that says more is stuck in a loop
 
 
 @dataclass(frozen=True)
 class Software:
     command: str
-    """For the shell. It comes from the command line, and never from a file."""
+    """A shell command. It comes from the command line, and never from a file."""
     timeout: float = 10.0
     """Seconds that it may take to answer a step."""
 
 
 @dataclass
 class _Answers:
-    """Each with the time of the step that it answered."""
+    """What the software said, each line with the time of the step that it answered."""
 
     attitudes: list[tuple[float, Attitude]] = field(default_factory=list)
     comments: list[tuple[float, str]] = field(default_factory=list)
@@ -43,11 +40,11 @@ class _Answers:
 @dataclass(frozen=True)
 class Flight:
     simulation: Simulation
-    """As far as it got."""
+    """As far as the flight got."""
     answers: _Answers
     stderr: bytes
     failure: str | None
-    """Why it ended early."""
+    """Why the flight ended early, if it did."""
 
     def track(self) -> Track:
         said = self.answers.attitudes
@@ -80,12 +77,8 @@ def fly(config: Config, duration: float, software: Software) -> Flight:
         try:
             loop.run(program)
         except (Broken, Nonsense) as problem:
-            if program.could_not_start and loop.stamps == 1:
-                raise InputError(
-                    f'--software: "{software.command}" cannot be started.{program.last_lines()}'
-                ) from None
-            deed = f'broke the protocol: {problem}' if isinstance(problem, Nonsense) else problem
-            failure = f'At {loop.elapsed:g} s the software {deed}.{program.last_lines()}'
+            deed = program.explain(problem, at_first_step=loop.stamps == 1)
+            failure = f'At {loop.elapsed:g} s the software {deed}'
         except KeyboardInterrupt:
             if not loop.stamps:
                 raise
@@ -99,7 +92,7 @@ class _Loop:
         self._parser = Parser({name: one.channels for name, one in stage.config.actuators.items()})
         self.answers = _Answers()
         self.stamps = 0
-        """How many the world has reached."""
+        """How many stamps the simulation has reached."""
 
     @property
     def elapsed(self) -> float:
@@ -116,17 +109,11 @@ class _Loop:
                 self._hear(program, t)
                 stage.course.commands[row + 1 : row + 2] = self._commands.in_force(t)
             stage.end_leg(rows.stop, self._feed.samples())
-        for line in program.finish():
-            if (said := self._parser.parse(line)) is DONE:
-                raise Broken('had answered "done" more often than it was sent "step"')
-            if isinstance(said, Comment):
-                self.answers.comments.append((t, said.text))
+        for comment in program.finish(self._parser):
+            self.answers.comments.append((t, comment.text))
 
     def _hear(self, program: SoftwareProcess, t: float) -> None:
-        for _ in range(_MOST_LINES):
-            said = self._parser.parse(program.line())
-            if said is DONE:
-                return
+        for said in program.answer(self._parser):
             if isinstance(said, Attitude):
                 self.answers.attitudes.append((t, said))
             elif isinstance(said, ActuatorCommand):
@@ -135,12 +122,11 @@ class _Loop:
             elif isinstance(said, Comment):
                 self.answers.comments.append((t, said.text))
                 self._stage.rehearsal.conductor.seen.add_comment(t, said.text)
-        raise Broken(f'wrote {_MOST_LINES:,} lines, and none was "done"')
 
     def result(self) -> Simulation:
         config = self._stage.config
         commands = {name: self.answers.commands_to(name) for name in config.actuators}
-        if self._stage.stamps < self.stamps:  # it broke off
+        if self._stage.stamps < self.stamps:  # the flight ended within a leg
             self._stage.end_leg(self.stamps, self._feed.samples())
         simulation = self._stage.result(commands)
         warnings = simulation.log.warnings
@@ -151,5 +137,8 @@ class _Loop:
                 f'{known} and "# text".'
             )
         if absent := [name for name in config.sensors if name not in simulation.log.sensors]:
-            warnings.append(f'The software got nothing of {", ".join(absent)}: it is not emulated.')
+            warnings.append(
+                f'The software got no samples of {", ".join(absent)}, since only emulated sensors '
+                'are sent.'
+            )
         return simulation

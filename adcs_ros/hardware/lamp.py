@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeInt, model_validator
 
+from adcs_ros.hardware.gpio import identify_chip, request_outputs
 from adcs_ros.hardware.ports import Port, is_port
 from adcs_ros.host.extras import require
 from adcs_ros.validation.errors import DeviceError
@@ -22,13 +23,13 @@ class LampSettings(Settings):
     port: str | None = None
     """The GPIO chip, such as `/dev/gpiochip0`, or the LCUS board's serial port."""
     line: NonNegativeInt | None = Field(default=None, lt=2**16)
-    """The GPIO line, or the LCUS board's relay from 1. An LCUS board's is 1 by default."""
+    """The GPIO line, or the number of the relay on an LCUS board, which is 1 by default."""
     active_low: bool = False
     """The lamp is on while the line is low, or while the LCUS relay is released."""
     follows_orbit: bool = False
-    """Switch it off while `environment.orbit` is in the Earth's shadow, at `cage.speed`."""
+    """Switch the lamp off while `environment.orbit` is in the Earth's shadow, at `cage.speed`."""
     warm_up: float = Field(default=0.0, ge=0, le=600)
-    """Seconds after it comes on again in which its light is not used."""
+    """Seconds for which the lamp's light is not used after it comes on again."""
 
     @model_validator(mode='after')
     def _has_its_relay(self) -> 'LampSettings':
@@ -42,7 +43,7 @@ class LampSettings(Settings):
 
 
 class LampRelay:
-    """Neither kind tells its position back. Each method raises DeviceError."""
+    """A GPIO or LCUS relay. Neither reports its position. Each method may raise DeviceError."""
 
     def __init__(self, settings: LampSettings) -> None:
         assert settings.port
@@ -50,18 +51,16 @@ class LampRelay:
         self._device: Any = None
 
     def identify(self) -> str:
-        """Switches nothing."""
-        with self._blaming():
+        """Checks that the relay can be reached, and switches nothing."""
+        with self._as_device_error():
             if self._settings.switch == 'lcus':
                 Port(self._path, _LCUS_BAUD, 'cage').close()
                 return f'{self._path} opens'
-            with require('gpiod', 'cage').Chip(self._path) as chip:
-                if (line := chip.get_line_info(self._settings.line)).used:
-                    raise OSError(f'line {line.offset} is in use by {line.consumer}')
-                return f'GPIO chip {chip.get_info().label}'
+            assert self._settings.line is not None
+            return identify_chip(self._path, [self._settings.line])
 
     def switch(self, is_on: bool) -> None:
-        with self._blaming():
+        with self._as_device_error():
             (self._switch_lcus if self._settings.switch == 'lcus' else self._switch_gpio)(is_on)
 
     def close(self) -> None:
@@ -84,15 +83,13 @@ class LampRelay:
 
     def _switch_gpio(self, is_on: bool) -> None:
         gpiod, line = require('gpiod', 'cage'), self._settings.line
+        assert line is not None
         if not self._device:
-            output = gpiod.LineSettings(
-                direction=gpiod.line.Direction.OUTPUT, active_low=self._settings.active_low
-            )
-            self._device = gpiod.request_lines(self._path, {line: output}, consumer='adcs_ros')
+            self._device = request_outputs(self._path, line, self._settings.active_low)
         self._device.set_value(line, gpiod.line.Value(int(is_on)))
 
     @contextlib.contextmanager
-    def _blaming(self) -> Iterator[None]:
+    def _as_device_error(self) -> Iterator[None]:
         try:
             yield
         except (OSError, ValueError) as error:

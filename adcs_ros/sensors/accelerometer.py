@@ -11,19 +11,18 @@ from adcs_ros.sensors.sensor_base import Instrument, ThreeAxisSensor
 from adcs_ros.validation.section import Vector
 from adcs_ros.world.scene import Scene
 from adcs_ros.world.surroundings import Laboratory, Surroundings
-
-_STANDARD_GRAVITY = 9.80665
+from adcs_ros.world.world_settings import STANDARD_GRAVITY
 
 
 class Accelerometer(ThreeAxisSensor):
     """Specific force: at rest it points up (REP 145)."""
 
     payload = Payload.LINEAR_ACCELERATION
-    units = {'m/s^2': 1.0, 'g': _STANDARD_GRAVITY, 'mg': _STANDARD_GRAVITY / 1000}
+    units = {'m/s^2': 1.0, 'g': STANDARD_GRAVITY, 'mg': STANDARD_GRAVITY / 1000}
 
     type: Literal['accelerometer']
     unit: Literal['m/s^2', 'g', 'mg'] = 'm/s^2'
-    """Of the samples only; every setting is SI."""
+    """The unit of the samples. Every setting is in SI units."""
     sigma: PositiveFloat = 0.06
     """Noise of a sample, m/s²."""
     at_pivot: bool = False
@@ -31,7 +30,7 @@ class Accelerometer(ThreeAxisSensor):
     lever_arm: Vector | None = None
     """On a table: from the pivot to the sensor, m, in body axes. It implies `at_pivot`."""
     bias: Vector = (0.0, 0.0, 0.0)
-    """m/s², on its own axes. It is used on a table."""
+    """The known offset, m/s², on the sensor's axes. It is used on a table."""
 
     def model(self, world: Surroundings) -> Model:
         if not isinstance(world, Laboratory):
@@ -44,7 +43,7 @@ class Accelerometer(ThreeAxisSensor):
         return np.broadcast_to((0.0, 0.0, world.settings.gravity), (len(t), 3))
 
     def unit_warning(self, magnitude: float) -> str | None:
-        if 0.5 < magnitude / _STANDARD_GRAVITY < 2.5:
+        if 0.5 < magnitude / STANDARD_GRAVITY < 2.5:
             return None
         return f'reads about {magnitude:.3g} m/s², far from gravity; check its "unit" (m/s^2 or g)'
 

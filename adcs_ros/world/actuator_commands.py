@@ -11,15 +11,14 @@ import numpy as np
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.world.actuator_settings import Actuator, Wheels, momentum_sensor
 from adcs_ros.world.scene import Scene
-
-_ROUNDING = 1e-5  # s; stamps near 2e9 s are good to a quarter of a microsecond
+from adcs_ros.world.timeline import ROUNDING
 
 
 class Commands:
     def __init__(self, actuators: Mapping[str, Actuator]) -> None:
         self._actuators, self.width = actuators, 0
         self.columns: dict[str, slice] = {}
-        """Of `Scene.actuators`, by the name of the sensor that reports them."""
+        """The columns of `Scene.actuators`, by the name of the sensor that reports them."""
         for name, actuator in actuators.items():
             self.columns[name] = slice(self.width, self.width + actuator.channels)
             self.width += actuator.channels
@@ -33,14 +32,14 @@ class Commands:
         self._expiry = dict.fromkeys(actuators, math.inf)
 
     def give(self, name: str, values: Sequence[float], now: float) -> None:
-        """Raises ValueError for what is no command. The one before it then holds."""
+        """Raises ValueError for an invalid command. The previous command then holds."""
         limits = self._limits[name]
         if len(values) != len(limits) or not all(map(math.isfinite, values)):
             raise ValueError(f'a command to {name} must be {len(limits)} finite numbers')
         self._held[self.columns[name]] = [
             min(max(value, -limit), limit) for value, limit in zip(values, limits, strict=True)
         ]
-        self._expiry[name] = now + self._actuators[name].timeout - _ROUNDING
+        self._expiry[name] = now + self._actuators[name].timeout - ROUNDING
 
     def in_force(self, now: float) -> Array:
         """The row that acts from now on. It changes with the next command."""
@@ -50,11 +49,11 @@ class Commands:
         return self._held
 
     def scheduled(self, schedule: Mapping[str, Samples], t: Array) -> Array:
-        """(n, width): what acts up to each stamp, if each command comes at its own."""
+        """(n, width): what acts up to each stamp, if each command is given at its stamp."""
         rows, given = np.zeros((len(t), self.width)), dict.fromkeys(schedule, 0)
         for row, now in enumerate(t[:-1].tolist(), 1):
             for name, commands in schedule.items():
-                due = int(np.searchsorted(commands.t, now + _ROUNDING))
+                due = int(np.searchsorted(commands.t, now + ROUNDING))
                 if due > given[name]:
                     self.give(name, commands.values[due - 1].tolist(), now)
                     given[name] = due

@@ -41,7 +41,7 @@ def read_records(path: Path) -> list[Record]:
 
 
 def _has_epoch(record: Record) -> bool:
-    """As opposed to a row of units or a remark."""
+    """True for a real record, and false for a row of units or a remark."""
     epochs = (str(value) for key, value in record.items() if key.upper() == 'EPOCH')
     return any(re.search(r'\d', epoch) for epoch in epochs)
 
@@ -65,7 +65,7 @@ def _from_json(text: str) -> list[Record]:
 def _from_xml(text: str) -> list[Record]:
     """`sgp4.omm.parse_xml` finds nothing in a file that has a namespace."""
     if '<!ENTITY' in text:
-        raise ValueError('it defines entities, as no OMM does')
+        raise ValueError('it defines XML entities, which an OMM never has')
 
     def name(element: ElementTree.Element) -> str:
         return element.tag.rpartition('}')[2]

@@ -10,8 +10,9 @@ from adcs_ros.hardware.drivers.i2c import Chip
 from adcs_ros.host.extras import require
 from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.validation.errors import DeviceError
+from adcs_ros.world.world_settings import STANDARD_GRAVITY
 
-_MICROTESLA, _GAUSS, _G, _DEGREE = 1e-6, 1e-4, 9.80665, math.pi / 180
+_MICROTESLA, _GAUSS, _G, _DEGREE = 1e-6, 1e-4, STANDARD_GRAVITY, math.pi / 180
 
 
 def _least(options: dict[int, float], wanted: float) -> int:
@@ -63,7 +64,7 @@ class Icm20948(_Imu):
         self.set_ranges()
         # The library also accepts an ICM-20649, whose scales are half these.
         if self.wire.transfer(self.address, b'\0', 1)[0] != self._IDENTITY:
-            raise DeviceError('it is no ICM-20948')
+            raise DeviceError('the chip is not an ICM-20948')
         divisor = min(max(int(1100 / self.fastest) - 1, 0), 255)
         self.chip.gyro_data_rate_divisor = self.chip.accelerometer_data_rate_divisor = divisor
         # Its filters pass 200 Hz by default, which would alias at lower rates.
@@ -81,7 +82,7 @@ class Icm20948(_Imu):
         data = self.wire.transfer(self.address, bytes([self._COMPASS_DATA]), 8)
         x, y, z, status = struct.unpack('<3hxB', data)
         scale = math.nan if status & self._OVERFLOW else self._MICROTESLA_PER_COUNT * _MICROTESLA
-        return x * scale, -y * scale, -z * scale  # its own die, whose y and z oppose the gyro's
+        return x * scale, -y * scale, -z * scale  # a separate die, whose y and z oppose the gyro's
 
 
 class Lis3mdl(Chip):
@@ -101,7 +102,7 @@ class Lis3mdl(Chip):
 
 
 class Rm3100(Chip):
-    """By its registers: the CircuitPython driver reads 6 % low, and needs a known board."""
+    """Read by its registers: the CircuitPython driver reads 6 % low, and needs a known board."""
 
     usual_address = 0x20
     _POLL = 0x00

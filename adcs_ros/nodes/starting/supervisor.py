@@ -11,21 +11,24 @@ from itertools import groupby
 import yaml
 
 from adcs_ros.host import journal
-from adcs_ros.host.processes import NEXT_NODE, UNLIMITED_TERM, Lease, end_with_parent
-from adcs_ros.nodes.starting.graph import NodeSpec
+from adcs_ros.host.processes import (
+    NEXT_NODE,
+    UNLIMITED_TERM,
+    Lease,
+    end_with_parent,
+    lean_environment,
+)
+from adcs_ros.nodes.starting.graph import NodeSpec, by_process
 
 _MOST_RESTARTS, _RESTART_WINDOW = 3, 60.0
 _BAD_INPUT = 2
 _PATIENCE = 15.0  # seconds for a node to stop before it is killed
 
 
-def command_line(
-    node: NodeSpec, ros_arguments: Sequence[str], others: Sequence[NodeSpec] = ()
-) -> list[str]:
-    """The `others` are of the same kind, and run in the same process."""
-    module = f'adcs_ros.nodes.{node.kind}_node'
-    words = [sys.executable, '-m', module, *_arguments(node, ros_arguments)]
-    for other in others:
+def process_arguments(together: Sequence[NodeSpec], ros_arguments: Sequence[str] = ()) -> list[str]:
+    """The command line, after the program, of a process that holds these nodes."""
+    words = _arguments(together[0], ros_arguments)
+    for other in together[1:]:
         words += ['--', NEXT_NODE, *_arguments(other, ros_arguments)]
     return words
 
@@ -74,21 +77,17 @@ class Supervisor:
         return self
 
     def _together(self, node: NodeSpec) -> list[NodeSpec]:
-        """The nodes of its process."""
-        if not node.is_light:
-            return [node]
-        return [one for one in self._nodes if one.is_light and one.kind == node.kind]
+        """All the nodes of this node's process."""
+        return next(group for group in by_process(self._nodes) if node in group)
 
     def _start(self, node: NodeSpec) -> None:
         self.lease.renew()
-        together = self._together(node)
+        together, module = self._together(node), f'adcs_ros.nodes.{node.kind}_node'
         process = subprocess.Popen(
-            command_line(together[0], self._ros_arguments, together[1:]),
+            [sys.executable, '-m', module, *process_arguments(together, self._ros_arguments)],
             env={
                 'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
-                'OPENBLAS_NUM_THREADS': '1',
-                'MALLOC_ARENA_MAX': '1',  # or each of DDS's threads keeps a heap of its own
-                'MALLOC_MMAP_THRESHOLD_': '1048576',  # or a fit's arrays leave holes in the heap
+                **lean_environment(),
                 **os.environ,
                 **node.environment,
                 **self.lease.environment,
@@ -115,7 +114,7 @@ class Supervisor:
         return {name: process.pid for name, process in self._processes.items()}
 
     def fate(self, name: str) -> str:
-        """Of a node that has ended, as in "cage node was killed by signal 9"."""
+        """How a node ended, as in "cage node was killed by signal 9"."""
         process = self._processes[name]
         return self._journal.fate(name, process.pid, process.returncode)
 
@@ -130,7 +129,7 @@ class Supervisor:
         return {n: code for n, p in self._processes.items() if (code := codes[p]) is not None}
 
     def revive(self) -> dict[str, int]:
-        """Start again those that may be, unless their input is bad. Returns the other dead."""
+        """Restarts the dead nodes that may be restarted. Returns the exit codes of the rest."""
         dead, now = self.casualties(), time.monotonic()
         self.lease.renew()
         if self.lease.lapse:
@@ -150,7 +149,7 @@ class Supervisor:
         return dead
 
     def revive_or_give_up(self) -> None:
-        """For nodes that a run can do without."""
+        """As `revive`, for nodes that a run can do without."""
         for name in self.revive():
             self._tell(f'The {self.fate(name)}. The run goes on without it.', name)
             del self._processes[name]
