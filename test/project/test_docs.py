@@ -1,4 +1,4 @@
-"""The manual's configurations load, its commands and flags exist, and its links lead somewhere."""
+"""The manual's configurations load, and its commands, flags, files and links exist."""
 
 import re
 from pathlib import Path
@@ -33,7 +33,7 @@ def test_each_configuration_loads():
 @PAGES
 def test_each_command_flag_and_link_exists(page):
     text, commands = page.read_text('utf-8'), typer.main.get_command(app).commands
-    for name, rest in re.findall(r'^\./adcs (\w+)([^#&\n]*)', text, re.M):
+    for name, rest in re.findall(r'^\./adcs (\w+)([^#&\n]*)', text.replace('\\\n', ''), re.M):
         flags = {flag for parameter in commands[name].params for flag in parameter.opts}
         assert name in ('exec', 'test') or set(re.findall(r' (--[a-z-]+)', rest)) <= flags | {
             '--ros-args'
@@ -46,3 +46,18 @@ def test_each_command_flag_and_link_exists(page):
             assert anchor in [
                 re.sub(r'[^\w -]', '', title).lower().replace(' ', '-') for title in titles
             ]
+
+
+@PAGES
+def test_each_example_and_emulator_that_a_command_names_exists(page):
+    commands = ''.join(re.findall(r'```sh\n(.*?)```', page.read_text('utf-8'), re.S))
+    paths = re.findall(r'examples/[\w.]+', commands)
+    for folder, module in re.findall(r'PYTHONPATH=(\S+) python -m (\S+)', commands):
+        paths.append(f'{folder}/{module.replace(".", "/")}.py')
+    assert not [path for path in paths if not (ROOT / path).exists()]
+
+
+def test_the_readme_lists_each_page():
+    index = (ROOT / 'README.md').read_text('utf-8').partition('\n## Manual\n')[2]
+    listed = set(re.findall(r'\(docs/(\w+\.md)\)', index))
+    assert listed == {page.name for page in ROOT.glob('docs/*.md')}
