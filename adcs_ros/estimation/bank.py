@@ -41,7 +41,7 @@ from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
-from adcs_ros.geometry.kernels import Mat, Quat
+from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.numerics.compiled import kernel, record
 from adcs_ros.numerics.samples import Array
 
@@ -295,6 +295,19 @@ def add_unknown_torque(bank: Bank, rate_variance: float, dt: float) -> None:
         main.P, variance, index.rate, response_ref, index.delta_angle, response_body
     )
     bank.monitors.valid = False
+
+
+@kernel
+def take_back_turn(bank: Bank, turn_body: Vec) -> None:
+    """Every filter has just made a turn that may not have happened."""
+    propagate_covariance(bank)
+    for k in range(running(bank)):
+        kf = bank.filters[k]
+        turn_ref = g.rotate(g.quat(kf.state.q), turn_body)
+        back = g.from_rotation_vector(g.scale(turn_ref, -1.0))
+        g.put(kf.state.q, g.multiply(back, g.quat(kf.state.q)))
+        algebra.add_block(kf.P, g.outer(turn_ref, turn_ref), 0, 0)
+    reset_linearisation(bank)
 
 
 @kernel

@@ -180,8 +180,8 @@ class EstimatorCore:
 
     def _enter_directions(self) -> dict[str, Samples]:
         assert self._thermal
-        directions = self._thermal.take_directions()
-        self._queue.enter(directions)
+        directions, responses = self._thermal.take_directions()
+        self._queue.enter(directions, responses)
         return directions
 
     def _fuse(self, until: float) -> Pausing[tuple[Array, Array]]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from adcs_ros.estimation.parameters.faults import LAB_AGILITY, ORBIT_AGILITY
 from adcs_ros.estimation.parameters.filters import DISTINCT_ANGLE
-from adcs_ros.estimation.settings import Setup
+from adcs_ros.estimation.settings import MAX_ARRAYS, Setup
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.middleware.topics import CAGE_FIELD
 from adcs_ros.sensors.gps import Gps
 from adcs_ros.sensors.gyro import Gyro
-from adcs_ros.sensors.infrared import observers
+from adcs_ros.sensors.infrared import arrays_among, observers
 from adcs_ros.sensors.model import MOST_CHANNELS, Kind, Model
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
@@ -59,6 +59,9 @@ class FilterSetup:
             and self._shows_every_axis()
         )
         self.calibrates = may_fit and settings.self_calibration
+        arrays = arrays_among(setup.sensors)
+        self.learnt_arrays = arrays if self.calibrates and len(arrays) <= MAX_ARRAYS else {}
+        """The thermal arrays whose mounts may be learnt."""
         self.chooses_process = may_fit and bool(
             self.gyro and not settings.process and self.spacecraft.inertia
         )

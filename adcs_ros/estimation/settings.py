@@ -11,6 +11,8 @@ from adcs_ros.world.surroundings import Surroundings
 from adcs_ros.world.world_settings import SpacecraftSettings, TableSettings
 
 MAX_SOURCES = 16
+MAX_ARRAYS = 8
+"""The most thermal arrays whose mounts are learnt."""
 
 
 class EstimatorSettings(Settings):

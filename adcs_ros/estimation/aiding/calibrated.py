@@ -51,6 +51,9 @@ def add_context(bank: Bank, gyro: GyroTrack, sensor: SensorSpec, sample: Array, 
     at = index.field_offset[measurement.sensor]
     moved = g.sub(g.vec(state.x, at), g.vec(bank.model.initial, at)) if at else g.ZERO
     g.put(context.offset_moved, moved)
+    context.arrays = sensor.arrays
+    for i in range(3 * sensor.arrays):
+        g.put(context.array_responses[i], g.vec(sample, columns.CHANNELS + 3 * i))
     if not _goes_by_diodes(sensor, bank):
         return True
     earth = g.vec(sample, columns.NADIR), sample[columns.EARTHSHINE], sample[columns.LIMB_ANGLE]

@@ -6,8 +6,9 @@ from typing import Any
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.ahrs import blocks, saturation
 from adcs_ros.estimation.ahrs.saturation import Saturation
-from adcs_ros.estimation.aiding import gyro_range
+from adcs_ros.estimation.aiding import gyro_range, gyro_spikes
 from adcs_ros.estimation.aiding.gyro_range import Clipping
+from adcs_ros.estimation.aiding.gyro_spikes import Spikes
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.sensor_status import Reason, Sensors, SensorStatus, clear, report
 from adcs_ros.estimation.core.state import Vector
@@ -38,6 +39,7 @@ class GyroTrack:
     trusted: bool
     extra_variance: float
     """rad² a second in that interval, beyond the configured noise."""
+    spikes: Spikes
     clipping: Clipping
     saturation: Saturation
     """It takes the place of `clipping` in a room."""
@@ -97,10 +99,13 @@ def take(
         g.put(track.sample, g.add(g.vec(track.sample), excess))
     if not (track.trusted and was_trusted):
         g.put(track.smooth_rate, g.vec(track.sample))
+        track.spikes.last_dt = 0.0
     if track.trusted:
         change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance
         if was_trusted:
             _follow_motion(track, dt)
+        if was_trusted and track.clipping.enabled:
+            gyro_spikes.follow(bank, track.spikes, change, dt, variance / dt)
         if dt > tuning.DROPPED_PERIODS * period > 0:  # the rate in between is a guess
             track.extra_variance = g.dot(change, change) * (dt - period) ** 2 / (4 * dt)
         elif bank.model.adaptive and was_trusted:

@@ -15,12 +15,20 @@ import numpy as np
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.state import covariance
 from adcs_ros.estimation.filter_setup import FilterSetup
+from adcs_ros.estimation.models import array_mounts
 from adcs_ros.estimation.parameters.faults import GAP_PERIODS
 from adcs_ros.estimation.parameters.timing import RATE_MEMORY
 from adcs_ros.estimation.results import Estimates
-from adcs_ros.geometry.quaternions import accumulate, conjugate, from_rotation_vector, multiply
+from adcs_ros.geometry.quaternions import (
+    accumulate,
+    conjugate,
+    from_rotation_vector,
+    multiply,
+    rotate,
+    unit,
+)
 from adcs_ros.numerics.samples import Array, Samples
-from adcs_ros.sensors.infrared import InfraredArray
+from adcs_ros.sensors.infrared import NADIR, InfraredArray
 from adcs_ros.sensors.infrared.frame_directions import (
     FrameReader,
     Sighting,
@@ -37,6 +45,11 @@ class ThermalArrays:
         self._reader, self._names = FrameReader(arrays, setup.world), set(arrays)
         self._rates = Samples(np.empty(0), np.empty((0, 3)))
         self._sightings: list[Sighting] = []
+        self._responses: dict[str, list[Array]] = {}
+        self._pixels_body = {
+            name: rotate(unit(array.mount), array.optics.pixel_directions()).reshape(-1, 3)
+            for name, array in setup.learnt_arrays.items()
+        }
 
     def find_noisy(self, samples: Mapping[str, Samples]) -> dict[str, Array]:
         """A flag for each frame of each array."""
@@ -57,11 +70,23 @@ class ThermalArrays:
     def read(self, frames: FrameSet, limb_angle: float, bank: Bank) -> None:
         """Unless the set is simultaneous, the filter must have just reached its last stamp."""
         turns = None if frames.is_simultaneous else self._turns(frames.stamps, bank)
-        self._sightings += self._reader.sight(frames, limb_angle, turns)
+        sightings = self._reader.sight(frames, limb_angle, turns)
+        self._sightings += sightings
+        has_frame = np.isin(list(self._pixels_body), frames.names)
+        pixels = np.array(list(self._pixels_body.values()))[has_frame]
+        for name, _, direction, _ in sightings if len(pixels) else []:
+            each = np.zeros((len(has_frame), 3, 3))
+            each[has_frame] = array_mounts.responses(
+                direction, pixels, limb_angle * (name == NADIR)
+            )
+            self._responses.setdefault(name, []).append(each.ravel())
 
-    def take_directions(self) -> dict[str, Samples]:
-        sightings, self._sightings = self._sightings, []
-        return as_samples(sightings)
+    def take_directions(self) -> tuple[dict[str, Samples], dict[str, Array]]:
+        """With each sample's response to the arrays' mounts, if those may be learnt."""
+        directions = as_samples(self._sightings)
+        responses = {name: np.array(rows) for name, rows in self._responses.items()}
+        self._sightings, self._responses = [], {}
+        return directions, responses
 
     def _turns(self, stamps: Array, bank: Bank) -> tuple[Array, Array]:
         t, rates, age = self._rates.t, self._rates.values, stamps[-1] - stamps

@@ -13,3 +13,4 @@ NADIR, EARTHSHINE, LIMB_ANGLE = 30, 33, 34
 UNSOLVED, CHANNELS = 35, 36
 """UNSOLVED is 1 if too few photodiodes were lit for VALUE to be the Sun's direction."""
 FULL = CHANNELS + MOST_CHANNELS
+"""A direction from thermal frames has nine channels for each array instead; see `array_mounts`."""

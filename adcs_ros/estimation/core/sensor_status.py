@@ -40,7 +40,7 @@ EXPLANATIONS = {
     Reason.SCATTER: 'its samples scatter {value:.3g} times as much as configured',
     Reason.OFFSET: 'it points {degrees:.3g}° from what the other sensors show',
     Reason.BIAS_JUMP: 'its bias moved by {value:.2g} rad/s, and is being learnt again',
-    Reason.OFFSET_STEP: 'its offset or its field has stepped, and is being learnt again',
+    Reason.OFFSET_STEP: 'its offset, its mount or its field has stepped, and is being learnt again',
     Reason.DRIFT: 'it drifts {value:.3g} times as much as configured',
     Reason.FIELD_DISTURBED: "the field's strength or dip is not the room's",
     Reason.RECOVERED: 'its samples are sound again',
@@ -78,6 +78,10 @@ class SensorSpec:
     noise: Matrix
     """The covariance of a sample, in body axes."""
     correlation_time: float
+    arrays: int
+    """How many thermal arrays, whose mounts are among the states, give its direction."""
+    keeps_stepping: bool
+    """Whether its offset steps so often that each run of outliers is taken for a step."""
     smoothing_time: float
     calibrated: bool
     """Whether its model has calibration states, and so needs the context of each sample."""

@@ -16,7 +16,7 @@ from typing import Annotated
 from numpy.typing import ArrayLike
 
 from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.estimation.settings import MAX_ARRAYS, MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
@@ -84,6 +84,7 @@ class StateIndex:
     """Of a gyro's or a magnetometer's bias, against each channel that it varies with."""
     soft_iron: Annotated[PerSensor, StateBlock(6, '1', moves=False)]
     mount: Annotated[PerSensor, StateBlock(3, 'rad', moves=False)]
+    array_mounts: Annotated[int, StateBlock(3 * MAX_ARRAYS, 'rad', moves=False)]
     delay: Annotated[PerSensor, StateBlock(1, 's', moves=False)]
     clock: Annotated[int, StateBlock(1, 's', moves=False)]
     diode_gains: Annotated[PerSensor, StateBlock(MOST_CHANNELS, '1', moves=False)]

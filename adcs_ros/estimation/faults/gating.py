@@ -25,6 +25,8 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
     for_backup = bank.backup_active and (is_suspect or not sensor.isolated)
     backup_nis = recovery.feed_backup(bank, sensor, backup_test) if for_backup else 0.0
     nis = _innovate(bank, sensor, sensors.now)
+    if sensor.spec.keeps_stepping and not nis <= model.gate:
+        nis = _follow_step(bank, sensor, nis)
     if bank.window.rule == Rule.WINDOW_R and not innovation.large_angle:
         noise = sliding_window.matched_noise(
             bank.window, sensor.index, g.mat(measurement.noise), innovation, _response(bank)
@@ -43,7 +45,8 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
     series = bank.pulses[sensor.index]
-    if not (model.skips_pulses and pulses.follow(series, nis / model.gate, sensors.now)):
+    may_pulse = model.skips_pulses and not sensor.spec.keeps_stepping
+    if not (may_pulse and pulses.follow(series, nis / model.gate, sensors.now)):
         _remember(bank, sensor, outlier, admitted)
     elif gates:
         return False
@@ -71,6 +74,18 @@ def _innovate(bank: Bank, sensor: SensorStatus, t: float) -> float:
     if may_pool and banks.innovate_for_pool(bank, sensor.noise_scale) <= bank.model.gate:
         return bank.work.innovation.nis
     pool.count = 0
+    return banks.innovate(bank, MAIN, sensor.noise_scale)
+
+
+@kernel
+def _follow_step(bank: Bank, sensor: SensorStatus, nis: float) -> float:
+    """The second of two outliers that are alike widens the offset by its own size (Eq. 8.11)."""
+    residual, last = g.vec(bank.work.innovation.residual), bank.noise_levels[sensor.index]
+    square, change = g.dot(residual, residual), g.sub(residual, g.vec(last.last_residual))
+    if not (sensor.has_residual and g.dot(change, change) < square / 2):
+        return nis
+    banks.widen(bank, bank.model.index.mag_bias[sensor.index], square)
+    sensor.has_residual = False
     return banks.innovate(bank, MAIN, sensor.noise_scale)
 
 

@@ -8,6 +8,7 @@ import zlib
 from typing import Annotated
 
 from adcs_ros.estimation.core.state import Matrix, Quaternion, Vector
+from adcs_ros.estimation.settings import MAX_ARRAYS
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS
 
@@ -29,6 +30,9 @@ class Context:
     """Each photodiode's reading, and its share in the Sun's vector."""
     resolution: Matrix
     """How that vector follows the true one."""
+    arrays: int
+    array_responses: Annotated[Array, 3 * MAX_ARRAYS, 3]
+    """For a direction from thermal frames; see `array_mounts`."""
 
 
 class Measurement:

@@ -10,6 +10,7 @@ The field wanders by u, and the sensor by w. A term whose block is absent is lef
 """
 
 from adcs_ros.estimation.core.state import State, StateIndex
+from adcs_ros.estimation.models import array_mounts
 from adcs_ros.estimation.models.kinematics import mean_rotation
 from adcs_ros.estimation.models.measurement import Context, Measurement
 from adcs_ros.geometry import kernels as g
@@ -88,9 +89,10 @@ def body_to_sensor(measurement: Measurement, state: State, index: StateIndex) ->
 
 
 @kernel
-def _wander(measurement: Measurement, state: State, index: StateIndex) -> Vec:
+def _added(measurement: Measurement, state: State, index: StateIndex) -> Vec:
+    """w, or for thermal arrays, which have none, what their mounts add."""
     at = index.wander[measurement.sensor]
-    return g.vec(state.x, at) if at else g.ZERO
+    return g.vec(state.x, at) if at else array_mounts.shift(measurement.context, state, index)
 
 
 @kernel
@@ -103,7 +105,7 @@ def vector(measurement: Measurement, state: State, index: StateIndex) -> Vec:
     if parallax:
         v = g.sub(v, g.vec(state.x, parallax))
     v = g.rotate(body_to_sensor(measurement, state, index), v)
-    return g.add(v, _wander(measurement, state, index))
+    return g.add(v, _added(measurement, state, index))
 
 
 @kernel
@@ -142,7 +144,7 @@ def jacobian(
     """Write the part of Hᵀ that goes through v, where `outer` is ∂h/∂v."""
     context, sensor, x = measurement.context, measurement.sensor, state.x
     R, coils = g.to_matrix(g.quat(state.q)), g.vec(context.coil_field)
-    by_turn = g.product(outer, g.skew(g.sub(_wander(measurement, state, index), v)))
+    by_turn = g.product(outer, g.skew(g.sub(_added(measurement, state, index), v)))
     by_body = g.product(outer, g.to_matrix(body_to_sensor(measurement, state, index)))
     by_reference = g.product(by_body, g.transposed(R))
     # Turning the attitude and the field together shows in no sample. That holds for H only if it
@@ -156,6 +158,8 @@ def jacobian(
     put_block(Ht, by_reference, index.field_offset[sensor])
     put_block(Ht, by_reference, index.field_wander[sensor])
     put_block(Ht, outer, index.wander[sensor])
+    for k in range(0, 3 * context.arrays, 3):
+        put_block(Ht, g.product(outer, g.mat(context.array_responses, k)), index.array_mounts + k)
     if index.clock:
         change = g.scale(g.vec(context.reference_acceleration), x[index.clock])
         g.put(Ht[index.clock], g.apply(by_reference, g.add(g.vec(context.reference_rate), change)))

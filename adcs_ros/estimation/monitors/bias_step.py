@@ -6,7 +6,9 @@ all the explanations but the youngest. Onset k, with the statistic ℓ and the a
 e = V f̂, has the probability w (Eq. 7.2). The sum in w also runs over the sensors' offsets:
 
     w = exp((ℓ − ℓ₀) / 2) / (1 + Σ exp((ℓ − ℓ₀) / 2))
-    m = Σ w e,    M = Σ w (V Σ_f Vᵀ + e eᵀ) − m mᵀ
+    m = Σ w e,    M = Σ w′ (V Σ_f Vᵀ + (e − m)(e − m)ᵀ) + (1 − Σ w′) m mᵀ
+
+A σ that is too small does more harm than one that is too large, so w′ has better odds than w.
 """
 
 import math
@@ -38,23 +40,23 @@ def weigh(glr: Glr) -> None:
     for s in range(glr.count):
         for k in range(tuning.GLR_ONSETS):
             top = max(top, _log_odds(glr.suspects[s], k))
-    total, mean, moment = math.exp(-top), g.ZERO, (g.ZERO, g.ZERO, g.ZERO)
+    others, steps = math.exp(-top), 0.0
+    mean, moment = g.ZERO, (g.ZERO, g.ZERO, g.ZERO)
     for s in range(glr.count):
         for k in range(tuning.GLR_ONSETS):
-            hypothesis, odds = (
-                glr.suspects[s].onsets[k],
-                math.exp(_log_odds(glr.suspects[s], k) - top),
-            )
-            total += odds
-            if _may_be_leant_on(glr.suspects[s], k):
-                V = g.mat(glr.signatures, 0, hypothesis.column)
-                covariance = glrs.fault_covariance(hypothesis)
-                error = g.apply(V, g.apply(covariance, g.vec(hypothesis.evidence)))
-                square = g.mat_add(g.sandwich(V, covariance), g.outer(error, error))
-                mean, moment = g.add(mean, g.scale(error, odds)), g.mat_add(moment, square, odds)
-    mean = g.scale(mean, 1 / total)
-    g.put(glr.suspected_error, mean)
-    g.put_mat(
-        glr.suspected_covariance,
-        g.mat_add(g.mat_scale(moment, 1 / total), g.outer(mean, mean), -1.0),
-    )
+            hypothesis = glr.suspects[s].onsets[k]
+            odds = math.exp(_log_odds(glr.suspects[s], k) - top)
+            if not _may_be_leant_on(glr.suspects[s], k):
+                others += odds
+                continue
+            V = g.mat(glr.signatures, 0, hypothesis.column)
+            covariance = glrs.fault_covariance(hypothesis)
+            error = g.apply(V, g.apply(covariance, g.vec(hypothesis.evidence)))
+            square = g.mat_add(g.sandwich(V, covariance), g.outer(error, error))
+            steps += odds
+            mean, moment = g.add(mean, g.scale(error, odds)), g.mat_add(moment, square, odds)
+    lean, wary = g.scale(mean, 1 / (others + steps)), 1 / (others / tuning.GLR_WARINESS + steps)
+    cross = g.outer(lean, g.sub(g.scale(mean, wary), g.scale(lean, 0.5)))
+    g.put(glr.suspected_error, lean)
+    spread = g.mat_add(g.mat_scale(moment, wary), g.mat_add(cross, g.transposed(cross)), -1.0)
+    g.put_mat(glr.suspected_covariance, spread)

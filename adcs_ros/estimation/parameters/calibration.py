@@ -116,16 +116,16 @@ REBOOT_SHARES = 1.0, 0.1
 """[1] Of bias_sigma. It may be what each switch-on draws, or mostly the chip's lasting offset."""
 FIELD_STEP_SIGMA = 4e-6
 """[T] What a steel trolley beside the table does to the room's field."""
+ONSET_SHARE = 0.61
+"""[gates] The mean NIS of a few samples that opens a run. Three outliers in five fall short."""
 SOUND_SAMPLES = 20
 """[samples] Before a run of outliers. With fewer, the pass had not found the sensor sound."""
 SETTLING_SAMPLES = 1000
 """[observations] After a moment. Once it has been weighed with so many, that is not done again."""
 RECURRING_CHANGES = 3
-"""[changes] Of one kind that have settled, as a heater's do. The next are weighed only once."""
+"""[changes] Settled steps of one offset, after which the filter follows the next by itself."""
 MOST_MOMENTS = 4
 """[moments] That are weighed in one fit, which bounds its time."""
-MOST_CHANGES = 40
-"""[changes] In the kept samples. A sensor that steps more often is wandering, or faulty."""
 CHANGE_GROWTH = 4.0
 """[1] Of the time since a change, until it is weighed again."""
 
@@ -172,7 +172,7 @@ EXCLUDED_EVIDENCE = 6.0
 """[χ²] The odds, 20 to 1, at which the wider of two changes gives way to the narrower."""
 SPLIT_EVIDENCE = 3.0
 """[χ²] Against one part of a block being there without the others: odds of 4 to 1."""
-MOST_SUBSETS = 128
+MOST_SUBSETS = 48
 """[subsets] Of the groups, that are weighed at a time. The others hardly add to any chance."""
 LEAST_CHANCE = 0.02
 """[1] A group that is less likely is left out of the filter, to save its time."""

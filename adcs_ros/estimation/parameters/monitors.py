@@ -69,6 +69,8 @@ GLR_RELIEF = 1.3
 """[χ²] Less for each older onset. Derived: about 2 ln 2, since it is tried half as often."""
 GLR_GYRO_RELIEF = 4.0
 """[χ²] This far below the threshold, a step in the gyro's bias is taken to be as likely as not."""
+GLR_WARINESS = 100.0
+"""[1] On the odds of such a step, where they widen σ. With less, the NEES passes 6 after one."""
 GLR_YOUNG_ONSET = 128
 """[updates] A step that shows sooner is large. It is soon proven, or else it only misleads."""
 GLR_MARGIN = 5.0

@@ -36,6 +36,7 @@ from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD, Laboratory, Space
 
+ARRAY_MOUNTS: Key = ('array_mounts', NOBODY)
 _NO_NOISE = 1e-9  # stands in for a gyro's, until its period is known
 
 
@@ -105,7 +106,10 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> St
     for index, sensor in setup.indexed(Sensor).items():
         spec = estimator.sensors.each[index].spec
         spec.kind = kinds[index]
+        spec.keeps_stepping = index in plan.stepping
         spec.smoothing_time = plan.smoothing_times.get(index, sensor.smoothing_time)
+        by_arrays = list(setup.models)[index] not in setup.configured_names
+        spec.arrays = len(setup.learnt_arrays) * (by_arrays and ARRAY_MOUNTS in layout.slices)
         if kinds[index].is_observation:
             _choose_model(spec, index, sensor, list(setup.models.values())[index], plan, layout)
     _link_housekeeping(estimator, setup, layout)
@@ -143,7 +147,8 @@ def _choose_model(
     moves_with_clock = ('clock', NOBODY) in layout.slices and sensor.type != 'sun'
     is_direction = spec.kind == Kind.DIRECTION
     spec.calibrated = bool(blocks and spec.kind == Kind.ATTITUDE) or (
-        is_direction and bool(blocks or moves_with_clock or (plan.by_diodes and spec.diodes))
+        is_direction
+        and bool(blocks or spec.arrays or moves_with_clock or (plan.by_diodes and spec.diodes))
     )
     if spec.calibrated and is_direction:
         spec.model = calibrated_vector.ID

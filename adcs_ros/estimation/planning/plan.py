@@ -42,6 +42,8 @@ class Plan:
     """Seconds added to the stamps at which the references are worked out."""
     smoothing_times: Mapping[int, float] = field(default_factory=dict)
     """By sensor, in place of the configured ones."""
+    stepping: frozenset[int] = frozenset()
+    """The magnetometers whose offset keeps stepping."""
 
     @staticmethod
     def configured(setup: FilterSetup) -> 'Plan':

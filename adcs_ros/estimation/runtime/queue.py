@@ -64,7 +64,10 @@ class SampleQueue:
         self.tallies = {name: Tally() for name in setup.sensors if name not in inner.sensors}
         diodes = any(map(inner.keeps_diodes, inner.indexed(Photodiodes).values()))
         has_channels = diodes or any(inner.models[name].kind.is_input for name in inner.sensors)
-        self.table = np.empty((0, columns.FULL if has_channels else self._references.width))
+        width = columns.FULL if has_channels else self._references.width
+        if inner.learnt_arrays:
+            width = max(width, columns.CHANNELS + 9 * len(inner.learnt_arrays))
+        self.table = np.empty((0, width))
 
     def follow_plan(self, plan: Plan) -> None:
         self._references = References(self._setup, plan)
@@ -122,15 +125,15 @@ class SampleQueue:
         self.remove(future)
         return counts
 
-    def enter(self, batches: Mapping[str, Samples]) -> None:
-        """Put samples in the table at once."""
-        parts = [self._as_rows(name, samples) for name, samples in batches.items() if samples]
+    def enter(self, batches: Mapping[str, Samples], channels: Mapping[str, Array] = {}) -> None:
+        """Put samples in the table at once. Those from thermal frames come with `channels`."""
+        parts = [self._as_rows(n, one, channels.get(n)) for n, one in batches.items() if one]
         if parts:
             width = max(part.shape[1] for part in parts)
             self.table = np.concatenate([widened(part, width) for part in (self.table, *parts)])
 
-    def _as_rows(self, name: str, raw: Samples) -> Array:
-        sensor, samples, channels = self._setup.sensors.get(name), raw, None
+    def _as_rows(self, name: str, raw: Samples, channels: Array | None) -> Array:
+        sensor, samples = self._setup.sensors.get(name), raw
         unsolved = np.zeros(len(raw), bool)
         if isinstance(sensor, Photodiodes) and self._setup.keeps_diodes(sensor):
             samples, solved = sensor.directions(raw, self._world)

@@ -22,7 +22,11 @@ from adcs_ros.estimation.self_calibration import changes
 from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import covariance_if_held
-from adcs_ros.estimation.self_calibration.possible_errors import CLOCK, GYRO_BIAS, OF_THE_PROCESS
+from adcs_ros.estimation.self_calibration.possible_errors import (
+    CLOCK,
+    GYRO_BIAS,
+    OF_THE_PROCESS,
+)
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.step.estimator_state import EstimatorState, restart
 from adcs_ros.numerics.samples import Array

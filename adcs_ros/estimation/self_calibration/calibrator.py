@@ -58,7 +58,9 @@ class Calibrator:
         self._may_be_on_table = setup.calibrates and Kind.SPECIFIC_FORCE in setup.kinds
         self._table_time = tuning.PIVOT_TRIAL_TIME if self._may_be_on_table else math.inf
         self._process_time = tuning.PROCESS_TRIAL_TIME if setup.chooses_process else math.inf
-        self._diode_time = tuning.PROCESS_TRIAL_TIME if diodes else math.inf
+        self._seeking_time = (
+            tuning.PROCESS_TRIAL_TIME if diodes or setup.learnt_arrays else math.inf
+        )
         trigger = estimator.trigger
         trigger.has_calibrator = trigger.may_stop = True
         trigger.allowed_at = trigger.fault_allowed_at = tuning.FEWEST_OBSERVATIONS
@@ -71,7 +73,7 @@ class Calibrator:
         return [self.plan, self.fit, self.whole_fit, self._starts, self._model, self.history.parts]
 
     def _next_time(self) -> float:
-        return min(self._table_time, self._process_time, self._diode_time)
+        return min(self._table_time, self._process_time, self._seeking_time)
 
     @np.errstate(all='ignore')  # absurd samples end as a cost that is not finite
     def review(
@@ -92,7 +94,7 @@ class Calibrator:
         self._observations = trigger.observations
         calibrated = bool(self.plan.learnt)
         asked = forced or trigger.raised or trigger.observations >= trigger.scheduled_at
-        sought = age >= min(self._table_time, self._diode_time)
+        sought = age >= min(self._table_time, self._seeking_time)
         full = self._setup.calibrates and (asked or sought or calibrated)
         layout, before = None, self.fit
         if full or age >= self._process_time:
@@ -145,7 +147,7 @@ class Calibrator:
         # A sparse gyro's few samples take long to show whether they are means or snapshots.
         settled = self.plan.structure.dynamics and not _is_sparse(estimator)
         self._process_time = later(self._process_time, settled)
-        self._diode_time = later(self._diode_time, self.plan.by_diodes)
+        self._seeking_time = later(self._seeking_time, self.plan.by_diodes)
 
     def _fit(
         self, structure: Structure, recording: KeptSamples, full: bool, like: Fit | None = None

@@ -46,19 +46,29 @@ def weigh(problem: Problem, guess: LinearisationPoint) -> Weighed:
     for _ in range(tuning.MOST_MOMENTS):
         taken = [change for change in best.problem.model.changes if change.t >= problem.first_t]
         moments = [(change.t, change.sensor) for change in reversed(taken)]
-        if len(taken) < tuning.MOST_CHANGES:
-            moments += [(t, NOBODY) for t in reversed(gaps(problem))] + _onsets(best)
+        moments += [(t, NOBODY) for t in reversed(gaps(problem))] + _onsets(best)
         if not (moment := next((m for m in moments if m[0] not in tried), None)):
             break
         tried.add(moment[0])
         best = _weigh_at(best, *moment)
     stamps = best.result.innovations['t']
     old = stamps[-tuning.SETTLING_SAMPLES] if len(stamps) > tuning.SETTLING_SAMPLES else -math.inf
-    changes = best.problem.model.changes
-    kinds = Counter(change.sigmas for change in changes if change.t in problem.model.settled)
-    usual = {c.t for c in changes if c.sigmas and kinds[c.sigmas] >= tuning.RECURRING_CHANGES}
-    settled = frozenset(t for t in tried if problem.first_t <= t and (t < old or t in usual))
-    return replace(best, problem=best.problem.under(replace(best.problem.model, settled=settled)))
+    model = replace(
+        best.problem.model, settled=frozenset(t for t in tried if problem.first_t <= t < old)
+    )
+    return _with_stepping_offsets(replace(best, problem=best.problem.under(model)))
+
+
+def _with_stepping_offsets(weighed: Weighed) -> Weighed:
+    """A magnetometer that has stepped again and again, as beside a heater, will go on doing so."""
+    model = weighed.problem.model
+    irons = [c for c in model.changes if ('mag_bias', c.sensor) in dict(c.sigmas)]
+    counts = Counter(change.sensor for change in irons if change.t in model.settled)
+    if not (often := {i for i, count in counts.items() if count >= tuning.RECURRING_CHANGES}):
+        return weighed
+    others = tuple(change for change in model.changes if change.sensor not in often)
+    problem = weighed.problem.under(replace(model, changes=others, stepping=model.stepping | often))
+    return Weighed(problem, problem.run(weighed.result.guess))
 
 
 def _weigh_at(present: Weighed, t: float, sensor: int) -> Weighed:
@@ -94,6 +104,8 @@ def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
         iron = ('mag_bias', i), TERMS['mag_bias'].sigma
         room = ('field_offset', i), tuning.FIELD_STEP_SIGMA
         steps = [(iron,), (room,), (iron, room)] if room[0] in slices else [(iron,)]
+        if ('mount', i) in slices:
+            steps.append(((('mount', i), TERMS['mount'].sigma),))
         found += [Change(t, i, sigmas) for sigmas in steps]
     lost = (
         (ATTITUDE, math.sqrt(UNKNOWN_VARIANCE)),
@@ -127,11 +139,15 @@ def _onsets(weighed: Weighed) -> list[tuple[float, int]]:
     innovations, stamps, runs = weighed.result.innovations, weighed.problem.pauses, []
     for index in np.unique(innovations['sensor']).tolist():
         own = innovations[innovations['sensor'] == index]
-        outliers = ~(own['nis'] <= weighed.result.estimator.bank.model.gate)
-        edges = np.flatnonzero(np.diff(outliers, prepend=False, append=False)).reshape(-1, 2)
-        starts, ends = edges[edges[:, 1] - edges[:, 0] >= CHANGE_SAMPLES].T
+        nis = np.fmin(own['nis'] / weighed.result.estimator.bank.model.gate, 1.0)
+        # A small step leaves some of its samples inside the gate, so their mean is what counts.
+        sums = np.convolve(nis, np.ones(CHANGE_SAMPLES))[CHANGE_SAMPLES - 1 :]
+        opening = (sums > tuning.ONSET_SHARE * CHANGE_SAMPLES) & (nis > tuning.ONSET_SHARE)
+        in_a_run = np.convolve(opening, np.ones(CHANGE_SAMPLES))[: len(nis)] > 0
+        starts = np.flatnonzero(np.diff(in_a_run, prepend=False) & in_a_run)
+        ends = np.flatnonzero(np.diff(in_a_run, append=False) & in_a_run) + 1
         sound = starts - np.append(0, ends[:-1]) >= tuning.SOUND_SAMPLES
-        duration = own['t'][ends - 1] - own['t'][starts - 1]
+        duration = own['t'][np.maximum(ends - CHANGE_SAMPLES, starts)] - own['t'][starts - 1]
         sound &= ~pulses.covers(weighed.result.estimator.bank.pulses[index], duration)
         before = np.searchsorted(stamps, own['t'][starts[sound]]) - 1
         runs += [(float(t), index) for t in stamps[before[before >= 0]]]

@@ -70,6 +70,10 @@ class ErrorModel:
     """In the order of their stamps."""
     settled: frozenset[float] = frozenset()
     """The stamps at which a change has been weighed for good."""
+    stepping: frozenset[int] = frozenset()
+    """The magnetometers whose offset steps so often that the filter follows it with no fit."""
+    has_drag: bool = False
+    """Whether a fit has found drag, which is then taken to wander."""
     noises_weighed_at: float = -math.inf
 
     def wanders(self) -> dict[Key, Prior]:
@@ -90,4 +94,5 @@ class ErrorModel:
         return not self.changed() and not any(noise.terms for noise in self.noises.values())
 
     def changed(self) -> set[Key]:
-        return {key for change in self.changes for key, _ in change.sigmas}
+        stepped = {key for change in self.changes for key, _ in change.sigmas}
+        return stepped | {('mag_bias', index) for index in self.stepping}

@@ -123,6 +123,8 @@ class Findings:
             _, name, sensor = self._learnt.sensor(group.key)
             in_cage = Kind.CAGE_FIELD in self._setup.kinds and block == 'field_offset'
             name = 'orbit' if block == 'clock' else 'cage' if 'cage' in block or in_cage else name
+            if block == 'array_mounts':
+                name = list(self._setup.learnt_arrays)[group.elements[0] // 3]
             if block == 'slopes':
                 channel = self._setup.channels_of(sensor)[group.elements[0] // 3]
                 source, bias = list(self._setup.models)[channel[0]], self._learnt.bias_of(group.key)
@@ -150,7 +152,7 @@ class Findings:
         turned = {
             self._learnt.sensor(g.key)[1]
             for g in self._groups
-            if g.kind in ('mount', 'misalignment')
+            if g.kind in ('mount', 'misalignment') and g.key[0] != 'array_mounts'
         }
         with_axes = [n for n, model in self._setup.models.items() if not model.kind.is_input]
         if self._candidates.steady_rate:  # the gyro's bias then hides where its axes point

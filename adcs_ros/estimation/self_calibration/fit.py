@@ -10,6 +10,7 @@ from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration import changes, noise
 from adcs_ros.estimation.self_calibration.evidence import Choice, Likelihood, choose
+from adcs_ros.estimation.self_calibration.possible_errors import DRAG
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between, search
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
@@ -127,6 +128,9 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     )
     problem, spread, noises = weighed.problem, weighed.spread, problem.model.noises
     fit = _refine(problem, weighed.result)
+    if fit and not problem.model.has_drag and any(g.key == DRAG for g in fit.choice.found):
+        problem = problem.under(replace(problem.model, has_drag=True))
+        fit = _refine(problem, problem.run(fit.next_guess()))
     if fit and weighs and (fit.is_smooth or not problem.structure.dynamics):
         fit = _with_likeliest_noise(fit)
         problem = fit.problem

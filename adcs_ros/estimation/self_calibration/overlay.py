@@ -27,6 +27,10 @@ def as_configuration(learnt: Learnt, found: set[Key]) -> dict[str, Any]:
         if key[0] == 'clock':
             orbit = TERMS['clock'].keys(learnt.setup, learnt.plan.clock + value)
             layer['environment'] = {'orbit': _plain(orbit)}
+        elif key[0] == 'array_mounts':
+            arrays = learnt.setup.learnt_arrays.items()
+            for (name, array), turn in zip(arrays, value.reshape(-1, 3), strict=True):
+                layer.setdefault('sensors', {})[name] = _plain(TERMS['mount'].keys(array, turn))
         else:
             _, name, sensor = learnt.sensor(key)
             settings = layer.setdefault('sensors', {}).setdefault(name, {})

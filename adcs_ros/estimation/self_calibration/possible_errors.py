@@ -13,6 +13,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import RATE_MEMORY_SHARE
+from adcs_ros.estimation.planning.build import ARRAY_MOUNTS
 from adcs_ros.estimation.planning.plan import Structure, known_values
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
 from adcs_ros.estimation.self_calibration.terms import SLOPES, TERMS
@@ -104,6 +105,9 @@ class PossibleErrors:
             elif full and setup.kinds[index] == Kind.ATTITUDE:
                 # It is finer than the gyro's step, whose noise a delay would seem to undo.
                 self._add_mount(index)
+        # One array that defines the body's axes has an exact mount.
+        if full and len(setup.learnt_arrays) > (self._fixed not in setup.configured_names):
+            self._add_array_mounts(len(setup.learnt_arrays))
         moving = any(
             sensor.type in ('magnetometer', 'nadir', 'thermopiles')
             for sensor in setup.sensors.values()
@@ -282,6 +286,11 @@ class PossibleErrors:
         # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.
         if list(self._setup.models)[index] != self._fixed and not self.spins_with_one_direction:
             self._add_term(('mount', index))
+
+    def _add_array_mounts(self, count: int) -> None:
+        self._add(ARRAY_MOUNTS, '', TERMS['mount'].sigma, size=3 * count)
+        for k in range(0, 3 * count, 3) if ARRAY_MOUNTS in self.slices else []:
+            self.groups.append(Group(ARRAY_MOUNTS, 'mount', (k, k + 1, k + 2)))
 
     def _add_magnetometer(self, index: int, sensor: Magnetometer, rows: Array, read: float) -> None:
         caged = Kind.CAGE_FIELD in self._setup.kinds

@@ -77,6 +77,12 @@ class Allowance:
     steps: float = math.inf
 
 
+def _states_of(model: ErrorModel) -> object:
+    """What of an error model needs another filter to be built."""
+    copied = {key for key in model.changed() if key[0] not in _DRIFTING}
+    return model.noises, model.stepping, model.has_drag, copied
+
+
 class Problem:
     def __init__(
         self,
@@ -116,7 +122,7 @@ class Problem:
         """The same samples under another hypothesis."""
         other = copy.copy(self)
         other.model = model
-        if model.noises != self.model.noises:
+        if _states_of(model) != _states_of(self.model):
             other._build(model)
             other._undo_smoothing()
         return other
@@ -144,7 +150,9 @@ class Problem:
         candidates = self.candidates
         noises = {i: n for i, n in model.noises.items() if i in candidates.white_sigmas}
         self.model = replace(model, noises=noises)
-        copied = [at for key, at in candidates.slices.items() if key[0] in _DRIFTING]
+        copied = [
+            at for k, at in candidates.slices.items() if k[0] in _DRIFTING or k in model.changed()
+        ]
         self.plan = self._plan(sum(at.stop - at.start for at in copied))
         self._template, self.layout = build(self.setup, self.plan, is_fit_pass=True)
 
@@ -172,8 +180,8 @@ class Problem:
             if key in OF_THE_PROCESS:
                 learnt[key] = replace(configured[key], sigma=sigma)
             elif key != ATTITUDE:
-                walk = tuning.HARD_IRON_WALK * (key[0] == 'mag_bias')
-                learnt[key] = Prior(sigma, tuning.DRAG_WALK * sigma if key == DRAG else walk)
+                walk = tuning.DRAG_WALK * sigma if key == DRAG and self.model.has_drag else 0.0
+                learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK if key[0] == 'mag_bias' else walk)
             if key[0] == 'mag_bias':
                 learnt['mag_sensitivity', key[1]] = Prior(0.0, tuning.SENSITIVITY_WALK)
         return Plan(
@@ -184,6 +192,7 @@ class Problem:
             frozenset(candidates.direction_only),
             self._clock,
             self.model.smoothing_times(),
+            self.model.stepping,
         )
 
     @property

@@ -122,6 +122,7 @@ TERMS = {
         lambda _, value: {'cage_position': value[:3], 'cage_gradient': value[3:].reshape(3, 3, 3)},
     ),
 }  # fmt: skip
+TERMS['array_mounts'] = TERMS['mount']
 
 SLOPES = {
     'gyro_bias': (0.01, Wording(f'the bias of {_SLOPE}', _DEGREES, ' °/s')),
