@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from adcs_ros.configuration.as_built import AsBuilt
+from adcs_ros.configuration.loading import BASE_ADVICE
 from adcs_ros.configuration.pending_faults import emulated_faults
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.true_errors import TrueError, true_errors
@@ -52,7 +53,7 @@ class Stage:
         if not config.is_simulated():
             raise InputError(
                 'There is nothing to simulate without a simulated truth, such as "truth: '
-                '{mode: orbit}".'
+                '{mode: orbit}".' + f' {BASE_ADVICE}' * (not config.sensors)
             )
         if (
             config.cage and config.cage.has_controller

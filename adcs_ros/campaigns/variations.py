@@ -16,7 +16,8 @@ from adcs_ros.configuration.loading import Layer, layer_at, merge, parse_value, 
 from adcs_ros.configuration.schema import Config
 from adcs_ros.flight.lockstep import Software
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply, unit
-from adcs_ros.reports.invocation import option_words, setting, typed
+from adcs_ros.host.command_line import typed
+from adcs_ros.reports.invocation import option_words, setting
 from adcs_ros.validation.errors import InputError
 
 _DISTRIBUTION = re.compile(r'\s*(uniform|normal|loguniform)\s*\((.*)\)\s*')

@@ -12,7 +12,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.cage.cage_settings import CageAxis
 from adcs_ros.numerics.samples import Array
 from adcs_ros.validation.section import Settings
-from adcs_ros.world.world_settings import inertia_tensor
+from adcs_ros.world.world_settings import STANDARD_GRAVITY, inertia_tensor
 
 Limit = tuple[float, str, dict[str, float]]
 """The most that is plausible, its SI unit, and the SI value of each unit mistaken for that."""
@@ -58,7 +58,7 @@ def mistaken_units(config: Config) -> Iterator[str]:
         if sensor.type == 'accelerometer' and sensor.range and sensor.range < 9.8:
             yield (
                 f'sensors.{name}.range is {sensor.range:g} m/s², which is less than gravity. If '
-                f'that is in g, write {sensor.range * 9.80665:.3g}'
+                f'that is in g, write {sensor.range * STANDARD_GRAVITY:.3g}'
             )
     for name, axis in config.cage.by_axis.items() if config.cage else ():
         yield from _beyond(axis, f'cage.axes.{name}.', _AXIS | {'max_current': _current(axis)})

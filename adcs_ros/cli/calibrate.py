@@ -77,8 +77,10 @@ def calibrate(
         with Heartbeat():
             outcome = FITS[kind.value](recording := _read(kind, log, layers))
     plots = outcome.write(out, kind.value, recording.name)
-    for name, value, sigma in [] if outcome.details else outcome.rows():
-        say(f'{name:<30} {value}{"  ± " * bool(sigma)}{sigma}')
+    rows = [] if outcome.details else outcome.rows()
+    width = max([30, *(len(row[0]) for row in rows)])
+    for name, value, sigma in rows:
+        say(f'{name:<{width}} {value}{"  ± " * bool(sigma)}{sigma}')
     say('\n'.join([*outcome.remarks(), f'Overlay: {out}', f'Plots: {plots}']))
 
 

@@ -51,11 +51,12 @@ def check(
             yield board.verdict()
 
     troubled, doubts = [], []
+    width = max(map(len, ['configuration', *testbed.sensors]))
     for verdict in judged():
         word = 'PROBLEM' if verdict.problems else 'ok'
-        say(f'{verdict.subject:<13} {word:<9}{"; ".join(verdict.facts)}')
+        say(f'{verdict.subject:<{width}} {word:<9}{"; ".join(verdict.facts)}')
         for line in filter(None, [*verdict.problems, verdict.advice]):
-            say(f'{"":<14}{line}')
+            say(f'{"":<{width}} {line}')
         troubled += [verdict.subject] * bool(verdict.problems)
         doubts += verdict.cautions
     doubts += cautions(testbed) + link_warnings(testbed) + (board.warnings() if board else [])

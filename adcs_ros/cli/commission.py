@@ -7,6 +7,7 @@ import typer
 
 from adcs_ros.cli.options import OptionalConfigs, Overrides, above_zero, ros_arguments
 from adcs_ros.cli.printing import say
+from adcs_ros.host.command_line import typed
 from adcs_ros.validation.errors import InputError, RunError
 
 
@@ -50,7 +51,7 @@ def commission(
 
     def resume() -> str:
         owed = ''.join(f' --redo {name}' for name in redo or () if name not in guide.succeeded)
-        return f'What is done is kept. To go on: adcs commission --out {out}{owed}'
+        return f'What is done is kept. To go on: {typed("commission", "--out", out)}{owed}'
 
     interrupt_on_any_signal()
     try:
@@ -63,4 +64,4 @@ def commission(
     say(f'\n{verdict(folder)}.\nReport: {out / "report.html"}')
     if guide.failures:
         raise RunError(f'these steps failed: {", ".join(guide.failures)}. {resume()}')
-    say(f'Next: adcs run --config {out}')
+    say(f'Next: {typed("run", "--config", out)}')

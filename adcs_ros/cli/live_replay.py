@@ -7,6 +7,7 @@ from pathlib import Path
 
 from adcs_ros.cli.printing import say
 from adcs_ros.console.played_bag import Playback
+from adcs_ros.host.command_line import typed
 from adcs_ros.nodes.base.spinning import StopRequest
 from adcs_ros.nodes.starting.graph import console_node, for_playback, journal_in, plan, player_node
 from adcs_ros.nodes.starting.supervisor import Supervisor
@@ -38,3 +39,5 @@ def replay_live(bag: Path, rate: float, ros_arguments: Sequence[str]) -> None:
                 failure = f'the {supervisor.fate(name)}, so the replay was stopped'
                 journal_in(folder).write('failure', failure)
                 raise RunError(failure)
+    say('The whole bag has been played.' if 'player' in ended else 'The replay was ended early.')
+    say(f'Nothing was recorded. For a report: {typed("estimate", bag, "--out", "replay")}')

@@ -15,6 +15,7 @@ from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.uncalibrated import redrawn_errors_warning
 from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.flight.wiring import link_warnings
+from adcs_ros.host.command_line import typed
 from adcs_ros.host.journal import Journal
 from adcs_ros.nodes.base.declared_parameters import with_parameters
 from adcs_ros.nodes.base.reach import variables_for
@@ -104,7 +105,8 @@ def _run(
     failure = _failure(supervisor, casualties, journal, _why_cut_short(config, kinds, journal))
     if not failure and 'estimator' in kinds and not monitor.has_heard_estimate():
         failure = 'the estimator gave no estimate; adcs check shows what each sensor lacks'
-    summary = _conclude(config, folder, supervisor.incidents, failure, journal)
+    replies = [one['text'] for one in journal.entries('incident') if one.get('node') == 'cage']
+    summary = _conclude(config, folder, supervisor.incidents + replies, failure, journal)
     if failed := [phase['name'] for phase in summary.get('phases', []) if not phase['passed']]:
         raise RunError(f'these phases have failed: {", ".join(failed)}')
     if failed := unmet(summary):
@@ -165,5 +167,5 @@ def _conclude(
     if failure:
         raise RunError(failure)
     if config.cage and config.cage.program == 'sweep' and (folder / 'bag').exists():
-        say(f'Next: adcs calibrate cage {folder / "bag"} --out cage.yaml')
+        say(f'Next: {typed("calibrate", "cage", folder / "bag", "--out", "cage.yaml")}')
     return summary

@@ -26,6 +26,7 @@ from adcs_ros.cli import (
     test,
     verify,
 )
+from adcs_ros.host.command_line import typed
 from adcs_ros.host.files import spell_out_what_cannot_be_printed
 from adcs_ros.middleware import network
 from adcs_ros.validation.errors import InputError, RunError
@@ -66,7 +67,7 @@ def main() -> None:
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
     gc.set_threshold(100_000)  # start-up makes many objects and no garbage
     try:
-        app(prog_name='adcs')
+        app(prog_name=typed())
     except (InputError, RunError, OSError) as error:
         print(f'adcs: {error}', file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

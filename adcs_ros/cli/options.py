@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from adcs_ros.host.command_line import typed
 from adcs_ros.host.files import as_unicode
 from adcs_ros.validation.errors import InputError
 
@@ -68,7 +69,7 @@ def ros_arguments(context: typer.Context) -> list[str]:
     """What follows `--ros-args`, for every node that the command starts. Needs ROS to be there."""
     if context.args and context.args[0] != '--ros-args':
         raise InputError(
-            f'unknown argument "{context.args[0]}"; see adcs {context.info_name} --help'
+            f'unknown argument "{context.args[0]}"; see {typed(context.info_name, "--help")}'
         )
     if not find_ros():
         raise InputError(

@@ -30,13 +30,14 @@ def skipped(counts: dict[str, Any]) -> str:
 def _print_sensors(summary: dict[str, Any]) -> None:
     from adcs_ros.reports.findings_section import sentences
 
+    width = max([11, *map(len, summary['sensors'])])
     for name, sensor in summary['sensors'].items():
         counts = '; '.join(
             filter(
                 None, [f'{sensor["fused"]} of {sensor["received"]} samples fused', skipped(sensor)]
             )
         )
-        say(f'{name:<11} {sensor["condition"]:<10} {counts}')
+        say(f'{name:<{width}} {sensor["condition"]:<10} {counts}')
     faults = [event for event in summary['events'] if event['condition'] not in ('ok', 'eclipsed')]
     for event in faults[:_MOST_EVENTS]:
         say(

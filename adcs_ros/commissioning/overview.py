@@ -6,6 +6,7 @@ from typing import Any
 import orjson
 
 from adcs_ros.commissioning.lab_folder import Folder
+from adcs_ros.host.command_line import typed
 from adcs_ros.reports.page import Page
 
 DETAILS = 'details.json'
@@ -24,8 +25,8 @@ def verdict(folder: Folder) -> str:
 
 def write_overview(folder: Folder) -> None:
     about = (
-        f'Run it with --config {folder.path}. To do a step again: adcs commission --out '
-        f'{folder.path} --redo STEP.'
+        f'Run it with --config {folder.path}. To do a step again: '
+        f'{typed("commission", "--out", folder.path, "--redo", "STEP")}'
     )
     page, entries = Page(verdict(folder), about, bool(folder.owed())), folder.entries
     page.table(

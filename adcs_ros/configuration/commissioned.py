@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from adcs_ros.configuration.testbed import FORMAT
+from adcs_ros.host.command_line import typed
 from adcs_ros.host.files import shared_folder
 from adcs_ros.validation.errors import InputError
 
@@ -56,7 +57,7 @@ def _files_in(folder: Path) -> list[Path]:
     if owed := [name for name, step in steps.items() if step['state'] not in SETTLED]:
         print(
             f'Warning: {folder} is not fully calibrated, since these steps are not done: '
-            f'{", ".join(owed)}. Finish them with adcs commission --out {folder}.',
+            f'{", ".join(owed)}. To finish them: {typed("commission", "--out", folder)}',
             file=sys.stderr,
         )
     return [folder / EQUIPMENT, *(folder / s['overlay'] for s in steps.values() if 'overlay' in s)]

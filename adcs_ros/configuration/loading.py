@@ -24,8 +24,11 @@ from adcs_ros.validation.section import changes_form
 
 ConfigSource = str | os.PathLike[str]
 _EXPONENT_FLOAT = re.compile(r'[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$')
-
-
+_LACKS_KEY = re.compile(r': (needs a "type"|needs one of|is required)')
+BASE_ADVICE = (
+    'If you gave only an overlay, the configuration under it is missing: give that preset or file '
+    'first, as in --config PRESET --config OVERLAY.'
+)
 _TOO_LARGE = f'it holds more than {limits.CONFIG_VALUES:,} values or {limits.CONFIG_DEPTH} levels'
 
 
@@ -171,7 +174,9 @@ def resolve(layers: Sequence[Layer]) -> Config:
     try:
         return Config.model_validate(merge(layers))
     except ValidationError as error:
-        raise InputError(explain(error, [(layer.origin, layer.data) for layer in layers])) from None
+        text = explain(error, [(layer.origin, layer.data) for layer in layers])
+        may_be_overlay = bool(_LACKS_KEY.search(text)) and not lists_sensors(layers)
+        raise InputError(text + f'. {BASE_ADVICE}' * may_be_overlay) from None
 
 
 def _read_file(source: ConfigSource) -> Layer:

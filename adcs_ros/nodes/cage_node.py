@@ -81,7 +81,7 @@ class CageNode(TestbedNode):
         self._began = self._felt_at = time.monotonic()
         self.when_heard({topics.CAGE_FIELD: self._fields}, lambda: setattr(self, '_heard', True))
         self._watchdog: Watchdog | None = None
-        self._transit = Transit()
+        self._transit, self._quoted = Transit(), set[str]()
 
     def _rig(self) -> Rig:
         settings, coils = self._settings, self._coils
@@ -177,6 +177,15 @@ class CageNode(TestbedNode):
         if guard.state is GuardState.DRIVING or not was_driving:
             self._report(began)
         self._publish_status()
+        self._quote_controller()
+
+    def _quote_controller(self) -> None:
+        is_astray = bool(self._proof.miss) and self._settings.program != 'sweep'
+        for key, text in self._controller.objections(is_astray).items() if self._controller else ():
+            if key not in self._quoted:
+                self._quoted.add(key)
+                self.get_logger().warning(text)
+                self._journal.write('incident', text, node='cage')
 
     def _refuse_to_be_left_alone(self) -> None:
         """A lab's own launch file or script holds no lease, so the parent process is watched."""

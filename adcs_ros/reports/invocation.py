@@ -1,33 +1,12 @@
 """Whole commands, as the user who is reading them would type them."""
 
 import json
-import os
-import shlex
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from adcs_ros.host.files import as_unicode
-
-
-def program() -> list[str]:
-    """The words by which this process was started."""
-    own, checkout = Path(sys.argv[0]), Path(__file__).resolve().parents[2] / 'adcs'
-    if own.name == '-c' and checkout.is_file():  # as the checkout's script starts Python
-        near = Path(os.path.relpath(checkout))
-        return [
-            str(checkout) if near.parts.count('..') > 2 else f'./{near}'.replace('./..', '..', 1)
-        ]
-    if own.parent.parts[-2:] == ('lib', 'adcs_ros'):
-        return ['ros2', 'run', 'adcs_ros', 'adcs']
-    return ['adcs']
-
-
-def typed(*words: object) -> str:
-    """An `adcs` command."""
-    return as_unicode(shlex.join([*program(), *map(str, words)]))
+from adcs_ros.host.command_line import typed
 
 
 def option_words(configs: Sequence[str] | None, overrides: Sequence[str] | None) -> list[str]:

@@ -45,7 +45,7 @@ class _StoredRun:
         stored['procedure'] = {phase.pop('name'): phase for phase in stored.get('procedure', [])}
         if 'live' in self.summary:
             stored['environment'].get('orbit', {}).pop('time_offset', None)
-        return dict(_flat(stored))
+        return dict(_flat(stored)) | {'--smooth': self.summary.get('smoothed', False)}
 
     def figures(self) -> dict[str, Any]:
         flat = dict(_flat(self.summary))

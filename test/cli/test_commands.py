@@ -156,3 +156,35 @@ def test_a_locale_without_our_signs_loses_nothing(tmp_path, encoding, degrees):
         (tmp_path / 'é.yaml').write_text('estimator: {filter: triad}  # 3σ', 'utf-8')
         assert degrees in adcs('compare', 'März', '--variant', 'é.yaml', '--out', 'both')
         assert '"name":"é.yaml"' in (tmp_path / 'both/report.html').read_text('utf-8')
+
+
+def test_an_overlay_with_nothing_to_simulate_is_told_what_it_lacks(adcs):
+    done = adcs('simulate', '--config', 'cage_sweep', '--out', 'out')
+    assert done.returncode == 2 and 'the configuration under it is missing' in done.stderr
+
+
+def test_a_long_name_widens_the_checks_column(adcs, request):
+    said = adcs(
+        'check', '--config', 'orbit', '--config', request.config.rootpath / 'examples/flight.yaml'
+    ).stdout
+    assert {len(name) for name in re.findall(r'(?m)^\w+ +(?=ok)', said)} == {
+        len('wheels_momentum ')
+    }
+
+
+def test_hints_begin_as_the_checkouts_script_and_quote_their_paths(tmp_path, request):
+    def said(*words):
+        command = [sys.executable, '-c', 'from adcs_ros.cli.main import main; main()', *words]
+        done = subprocess.run(command, cwd=request.config.rootpath, capture_output=True, text=True)
+        return done.stdout + done.stderr
+
+    lab = tmp_path / 'my lab'
+    skips = [f'--skip={step}' for step in ('gyro', 'mag', 'cage', 'clock', 'lab', 'sensors')]
+    done = said('commission', '--config', 'table_realistic', '--out', lab, *skips)
+    assert f"Next: ./adcs run --config '{lab}'" in done
+    assert './adcs commission --out' in (lab / 'report.html').read_text('utf-8')
+    record = lab / 'commission.json'
+    record.write_text(record.read_text().replace('"skipped"', '"failed"'))
+    assert f"./adcs commission --out '{lab}'" in said('check', '--config', lab)
+    assert 'see ./adcs play --help' in said('play', 'bag', 'stray')
+    assert "Try './adcs estimate --help'" in said('estimate')

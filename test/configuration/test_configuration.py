@@ -186,3 +186,20 @@ def test_the_manual_lists_every_key():
 
 def test_there_is_one_version():
     assert ElementTree.parse(ROOT / 'package.xml').findtext('version') == adcs_ros.__version__
+
+
+@pytest.mark.parametrize(
+    ('text', 'is_overlay'),
+    [
+        ('sensors: {sun: {sigma: 1}}', True),
+        ('actuators: {rods: {max_dipole: 1}}', True),
+        ('truth: {seed: 1}', True),
+        ('environment: {orbit: {time_offset: 1}}', True),
+        ('sensors: {gyro: {type: gyro}, sun: {sigma: 1}}', False),
+        ('estimator: {filter: ekf}', False),
+    ],
+)
+def test_an_overlay_by_itself_is_told_what_it_lacks(write, text, is_overlay):
+    with pytest.raises(InputError) as refusal:
+        load_config(write(text))
+    assert ('the configuration under it is missing' in str(refusal.value)) == is_overlay

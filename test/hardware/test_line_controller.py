@@ -184,3 +184,27 @@ def test_a_field_of_zero_is_no_off():
         return CageSettings(backend='controller', controller=lines).switch_off_warnings(False)
 
     assert 'needs current' in warnings('SET 0 0.0 0')[0] and not warnings('SET 0 20 -44')
+
+
+@pytest.mark.parametrize(
+    ('keys', 'ack', 'always', 'if_astray'),
+    [
+        ({'set': 'PUT {x} {y} {z}'}, 'OK', {'set': 'ERR 1'}, {}),
+        ({'set': 'PUT {x} {y} {z}', 'read': None}, 'OK', {'set': 'ERR 1'}, {}),
+        ({'switch_off': 'STOP'}, 'OK', {'switch_off': 'ERR 1'}, {}),
+        ({}, 'busy', {}, {'set': 'busy'}),
+        ({}, 'ERR 0', {}, {'set': 'ERR 0'}),
+        ({}, 'OK', {}, {}),
+        ({}, '{}', {}, {}),
+    ],
+)
+def test_a_refusal_is_quoted_with_its_key(plug, keys, ack, always, if_astray):
+    guard, controller = guarded(plug(controllers.LineController(ack=ack)), **keys)
+    guard.start()
+    for _ in range(10):
+        step(guard)
+    for is_astray, replies in (False, always), (True, always | if_astray):
+        found = controller.objections(is_astray)
+        assert found.keys() == replies.keys()
+        assert all(f"'{replies[k]}'. Check cage.controller.{k} " in found[k] for k in found)
+    controller.close()

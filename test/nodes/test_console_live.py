@@ -237,9 +237,16 @@ def test_a_played_bag_shows_its_cage_and_cannot_drive_one(browse, spawn, tmp_pat
     expect(page.locator('#playback')).to_contain_text(re.compile(r'/bag\s+\d:(?!00)\d\d of 3:20'))
     press_twice(page, '#end')
     expect(page.locator('#ended')).to_contain_text('Nothing was recorded')
-    assert run.process.wait(60) == 0
+    assert run.process.wait(60) == 0 and 'The replay was ended early.' in run.output()
     page.locator('[data-key=error]').scroll_into_view_if_needed()
     wait(lambda: page.evaluate(DRAWN_POINTS, 'error') > 30)
+
+
+def test_a_played_bag_ends_with_a_closing_line(spawn, tmp_path):
+    write_bag(simulate(load_config('table_cage'), 1), tmp_path / 'bag')
+    run = spawn(sys.executable, '-m', 'adcs_ros', 'play', tmp_path / 'bag', '--console')
+    assert run.process.wait(120) == 0 and 'The whole bag has been played.' in run.output()
+    assert f'For a report: adcs estimate {tmp_path / "bag"} --out replay' in run.output()
 
 
 def test_a_procedure_is_confirmed_and_aborted_at_the_page_or_the_terminal(

@@ -264,3 +264,13 @@ def test_a_check_finds_the_controller_or_fails_and_energises_nothing(spawn, benc
     lab.line.unplug()
     check = spawn(*words, '--config', lab.config)
     assert check.process.wait(60) == 1 and 'cage          PROBLEM' in check.output()
+
+
+def test_a_refused_set_is_quoted_even_in_a_sweep(start, plug, overlay):
+    line = plug(LineController())
+    cage = {'backend': 'controller', 'controller': lines_for(line, set='PUT {x} {y} {z}')}
+    run = start('--config', overlay(cage=cage), '--config', 'cage_sweep')
+    run.wait_for("with 'ERR 1'. Check cage.controller.set")
+    run.process.send_signal(signal.SIGINT)
+    assert run.process.wait(60) == 0 and line.device.loop.is_off()
+    assert sum("'ERR 1'" in text for text in run.summary()['warnings']) == 1

@@ -32,3 +32,14 @@ def test_two_runs_differ_by_their_settings_verdicts_and_calibrations(adcs, tmp_p
     ]:
         done = adcs('compare', *words)
         assert done.returncode == 2 and cause in done.stderr
+
+
+def test_smoothing_is_a_setting(adcs, tmp_path):
+    for name, summary in ('old', {}), ('plain', {'smoothed': False}), ('both', {'smoothed': True}):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / 'summary.json').write_text(json.dumps(summary))
+        (tmp_path / name / 'config.yaml').write_text(
+            'estimator: {filter: usque}' * (name == 'both')
+        )
+    said = adcs('compare', 'old', 'plain', 'both', '--out', 'changes').stdout
+    assert 'Settings that changed: 2.' in said and '--smooth: False → False → True' in said

@@ -86,6 +86,10 @@ class Controller(ABC):
         """What is wrong with an idle controller. `is_needed` means that commands are waiting."""
         return ''
 
+    def objections(self, is_astray: bool) -> dict[str, str]:
+        """Warnings that quote its replies, by key. `is_astray` means that the field is wrong."""
+        return {}
+
     def rest_warning(self) -> str:
         """A warning, if the controller does not answer with the room's field while it is off."""
         if self.rest is None:

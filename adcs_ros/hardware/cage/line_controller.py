@@ -16,6 +16,7 @@ from adcs_ros.numerics.samples import Array
 from adcs_ros.validation.errors import DeviceError
 
 _NUMBER = re.compile(r'(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?')
+_REFUSAL = re.compile(r'(?i)^\?|(?<!no )\b(err(or)?(?![a-z]|\W*0)|nac?k\b|fail|invalid|unknown)')
 _LONGEST_LINE = 1024  # bytes
 _MOST_READS = 16  # to empty the line; a controller that never pauses must not hold us up
 _BOOT_TIME = 4.0  # s for a first answer, since an Arduino restarts when its port is opened
@@ -40,6 +41,9 @@ class LineController(Controller):
         self._unread, self._last_set, self._last_heard = b'', '', ''
         self._asked_at, self._unanswered = -math.inf, 0
         self._silent_since = math.inf
+        self._order, self._overheard = '', b''
+        self._refusals: dict[str, str] = {}
+        self._remarks: dict[str, str] = {}
 
     def prepare(self) -> None:
         """Waits for the field to come to rest, since an earlier run may have left it on."""
@@ -74,6 +78,10 @@ class LineController(Controller):
     def _command(self, field: Array) -> None:
         self._last_set = self._lines.command_for(field)
         self._send(self._last_set)
+        self._order = 'set'
+
+    def objections(self, is_astray: bool) -> dict[str, str]:
+        return (self._remarks if is_astray else {}) | self._refusals
 
     def measure(self) -> bool:
         if not self._lines.read:
@@ -93,6 +101,8 @@ class LineController(Controller):
             port.close()
 
     def _tell_off(self) -> None:
+        # After a `set`, a late reply to that would be blamed on `switch_off`.
+        self._order = '' if self._last_set else 'switch_off'
         self._send(self._lines.switch_off)
 
     def _owes_answer(self) -> bool:
@@ -155,10 +165,27 @@ class LineController(Controller):
         if not self._port or not select.select([self._port], [], [], patience)[0]:
             return False
         with contextlib.suppress(OSError):
-            self._unread += self._port.receive()
+            self._unread += (data := self._port.receive())
+            self._overhear(data)
             return True
         self.close()
         return False
+
+    def _overhear(self, data: bytes) -> None:
+        """Keeps the replies that are no field, only to quote them. No safety rule uses them."""
+        *lines, self._overheard = re.split(rb'[\r\n]', (self._overheard + data)[-_LONGEST_LINE:])
+        key, sent = self._order, self._last_set or self._lines.switch_off
+        for line in (one.decode('utf-8', 'replace').strip() for one in lines if key):
+            quote = (
+                f'The cage\'s controller answered "{sent}" with {line[:60]!r}. Check '
+                f'cage.controller.{key} and line_end.'
+            )
+            if line.upper() in ('', 'OK') or line in (sent, self._lines.read):
+                continue
+            if _REFUSAL.search(line):
+                self._refusals[key] = quote
+            elif key == 'set' and field_in(line) is None:
+                self._remarks[key] = quote
 
     def _silence(self, seconds: float) -> DeviceError:
         asked = f'"{self._lines.read}"'

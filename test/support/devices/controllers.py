@@ -1,7 +1,7 @@
 """A lab's cage controller, which closes its own loop on a magnetometer of its own.
 
 To rehearse without hardware, this serves one on port 7000:
-./adcs exec env PYTHONPATH=test python -m devices.controllers
+./adcs exec env PYTHONPATH=test/support python -m devices.controllers
 """
 
 import math

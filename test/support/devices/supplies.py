@@ -1,7 +1,7 @@
 """Power supplies with coils on them, and the OreSat bridge.
 
 To rehearse without hardware, this serves three Kepco supplies on ports 5025 to 5027:
-./adcs exec env PYTHONPATH=test python -m devices.supplies
+./adcs exec env PYTHONPATH=test/support python -m devices.supplies
 """
 
 import contextlib
