@@ -16,6 +16,7 @@ from adcs_ros.estimation.core.state import (
     attitude_variance,
     boxplus,
     clear_preintegration,
+    covariance,
     has_large_angle,
 )
 from adcs_ros.estimation.filters import kalman, pooling, selection, smoother
@@ -34,6 +35,7 @@ from adcs_ros.estimation.monitors.suite import Suite
 from adcs_ros.estimation.monitors.whiteness import Whiteness
 from adcs_ros.estimation.parameters.filters import (
     HYPOTHESES,
+    LEAST_TWIST,
     RESET_ANGLE_VARIANCE,
     UNKNOWN_VARIANCE,
 )
@@ -176,7 +178,15 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         samples = max(bank.pools[sensor].count, 1)
         suite.update(bank.monitors, innovation, response, sensor, samples, white, bank.model)
     pooling.note_update(bank.pools[sensor], innovation)
+    before = covariance(main, 0)
     selection.update(main, index, bank.work, attitude_only)
+    correction = g.vec(innovation.correction)
+    if bank.model.calibrates and index.states > index.core and g.norm(correction) > LEAST_TWIST:
+        turn = g.from_rotation_vector(correction)
+        twist = g.to_matrix(kalman.twist_about_unknown_axis(turn, before))
+        kalman.turn_errors(main, twist, index.states)
+        if bank.smoothing:
+            smoother.turn(bank.segment, twist, index.states)
     bank.observed = True
     if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
         sliding_window.note_update(bank.window, innovation.correction, n)
@@ -254,11 +264,11 @@ def copy_filter(bank: Bank, target: int, source: int) -> None:
 
 
 @kernel
-def set_attitude(bank: Bank, k: int, q: Quat, covariance: Mat) -> None:
+def set_attitude(bank: Bank, k: int, q: Quat, P: Mat) -> None:
     """Give one filter an attitude that owes nothing to its other states."""
     kf = bank.filters[k]
     algebra.reset_covariance(kf.P, bank.model.index.states, 0, 3, 0.0)
-    g.put_mat(kf.P, covariance)
+    g.put_mat(kf.P, P)
     g.put(kf.state.q, q)
 
 

@@ -92,7 +92,7 @@ def take(
     if track.trusted and track.saturation.enabled and dt < math.inf:
         excess = saturation.follow(bank, track.saturation, sensors, stream, g.vec(raw), dt)
         g.put(track.sample, g.add(g.vec(track.sample), excess))
-    elif track.trusted and track.clipping.enabled:
+    elif track.trusted and bank.model.calibrates:
         excess = gyro_range.follow(
             track.clipping, g.vec(raw), dt, g.mat(gyro.spec.to_body), stream.finest_step
         )
@@ -104,14 +104,14 @@ def take(
         change, variance = g.sub(g.vec(track.sample), before), bank.model.gyro_variance
         if was_trusted:
             _follow_motion(track, dt)
-        if was_trusted and track.clipping.enabled:
+        if was_trusted and bank.model.calibrates:
             gyro_spikes.follow(bank, track.spikes, change, dt, variance / dt)
         if dt > tuning.DROPPED_PERIODS * period > 0:  # the rate in between is a guess
             track.extra_variance = g.dot(change, change) * (dt - period) ** 2 / (4 * dt)
         elif bank.model.adaptive and was_trusted:
             noise = bank.noise_levels[gyro.index]
             adaptive_r.match_gyro(noise, gyro, change, variance / gyro.period)
-        rounding = _rounding_variance(gyro, stream, dt) if bank.model.allows_for_rounding else 0.0
+        rounding = _rounding_variance(gyro, stream, dt) if bank.model.calibrates else 0.0
         track.extra_variance += max((gyro.noise_scale - 1) * variance, rounding - variance)
         stream.sigma = math.sqrt(variance / gyro.period) / gyro.spec.to_si
     _judge(bank, sensors, gyro)

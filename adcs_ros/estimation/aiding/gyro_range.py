@@ -19,7 +19,6 @@ from adcs_ros.numerics.compiled import kernel
 class Clipping:
     """Rates are in the gyro's own axes and unit."""
 
-    enabled: bool
     peak: float
     full_scale: float
     """It is 0 while none has shown."""

@@ -76,9 +76,8 @@ class ThermalArrays:
         pixels = np.array(list(self._pixels_body.values()))[has_frame]
         for name, _, direction, _ in sightings if len(pixels) else []:
             each = np.zeros((len(has_frame), 3, 3))
-            each[has_frame] = array_mounts.responses(
-                direction, pixels, limb_angle * (name == NADIR)
-            )
+            limb = limb_angle if name == NADIR else 0.0
+            each[has_frame] = array_mounts.responses(direction, pixels, limb)
             self._responses.setdefault(name, []).append(each.ravel())
 
     def take_directions(self) -> tuple[dict[str, Samples], dict[str, Array]]:

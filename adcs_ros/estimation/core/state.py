@@ -149,10 +149,9 @@ class FilterModel:
     """Whether Euler's equation propagates the attitude. Otherwise the gyro does."""
     adaptive: bool
     handles_faults: bool
-    skips_pulses: bool
+    calibrates: bool
+    """Whether the sensors' errors are learnt, and their pulses, spikes and rounding allowed for."""
     pools_samples: bool
-    allows_for_rounding: bool
-    """Whether the step of a coarse sensor is added to its noise."""
     is_fit_pass: bool
     """Whether it is a pass of a fit, which weakens outliers and blames no sensor."""
     gyro_snapshots: bool

@@ -45,7 +45,7 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
     outlier = gates and not nis <= model.gate
     admitted = not outlier and not sensor.isolated
     series = bank.pulses[sensor.index]
-    may_pulse = model.skips_pulses and not sensor.spec.keeps_stepping
+    may_pulse = model.calibrates and not sensor.spec.keeps_stepping
     if not (may_pulse and pulses.follow(series, nis / model.gate, sensors.now)):
         _remember(bank, sensor, outlier, admitted)
     elif gates:

@@ -248,7 +248,7 @@ def _has_turned(sensor: SensorStatus, stream: RawStream, q: Quat, reference: Vec
         value_body = g.unit(g.apply(g.mat(sensor.spec.to_body), g.vec(stream.previous)))
         change = g.sub(g.rotate(q, value_body), g.rotate(then, value_body))
         change = g.sub(change, g.sub(g.unit(reference), g.unit(g.vec(stream.reference_then))))
-    noise = tuning.STUCK_TURN_SIGMAS * stream.sigma / sensor.magnitude
+    noise = tuning.STUCK_TURN_SIGMAS * max(stream.sigma, stream.finest_step) / sensor.magnitude
     return g.norm(change) > max(noise, tuning.STUCK_TURN)
 
 

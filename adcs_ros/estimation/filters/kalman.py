@@ -32,7 +32,7 @@ from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
-from adcs_ros.geometry.kernels import Mat, Vec
+from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.numerics.compiled import kernel
 
 
@@ -132,6 +132,30 @@ def update(kf: FilterState, innovation: Innovation, index: StateIndex, attitude_
     for i in range(updated, n):
         g.put(P[i], g.vec(P[:, i]))
     boxplus(kf.state, innovation.correction, 1.0, index)
+
+
+@kernel
+def twist_about_unknown_axis(turn: Quat, P: Mat) -> Quat:
+    """The part of a turn that may be large. The rest is small, and acts as in a linear filter."""
+    for _ in range(5):  # squaring leaves only the largest eigenvalue
+        P = g.mat_scale(g.product(P, P), 1 / g.trace(P) ** 2)
+    x, y, z = g.apply(P, (turn[0], turn[1], turn[2]))
+    return g.normalised((x, y, z, turn[3] * g.trace(P) + algebra.TINY))
+
+
+@kernel
+def turn_errors(kf: FilterState, twist: Mat, n: int) -> None:
+    """P ← T P Tᵀ, after a correction that has turned the attitude by T (Eq. 4.12).
+
+    The attitude's error is in reference axes, but it is tied to errors that are fixed in the body,
+    such as a mount. Unless the ties turn with the body, the next samples seem to show that mount.
+    """
+    for j in range(3, n):
+        cross = g.apply(twist, g.vec(kf.P[j]))
+        g.put(kf.P[j], cross)
+        g.put(kf.P[:, j], cross)
+    turned = g.sandwich(twist, covariance(kf, 0))
+    g.put_mat(kf.P, g.mat_scale(g.mat_add(turned, g.transposed(turned)), 0.5))
 
 
 @kernel

@@ -24,6 +24,7 @@ from adcs_ros.estimation.core.state import (
     boxplus,
     covariance,
 )
+from adcs_ros.estimation.filters import kalman
 from adcs_ros.estimation.models import dispatch, quaternion
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.parameters import filters as tuning
@@ -96,21 +97,12 @@ def solve(
 
 
 @kernel
-def _twist_about_unknown_axis(turn: Quat, P: Mat) -> Quat:
-    """The part of a turn that may be large. The rest is small, and acts as in a linear filter."""
-    for _ in range(5):  # squaring leaves only the largest eigenvalue
-        P = g.mat_scale(g.product(P, P), 1 / g.trace(P) ** 2)
-    x, y, z = g.apply(P, (turn[0], turn[1], turn[2]))
-    return g.normalised((x, y, z, turn[3] * g.trace(P) + algebra.TINY))
-
-
-@kernel
 def update(kf: FilterState, work: Solution, index: StateIndex, error: Array) -> None:
     """Take the solved attitude, and move the other states by what it implies for them."""
     P, n, turn = kf.P, index.states, g.quat(work.turn)
     whitener = algebra.whitener(g.mat(P))
     after = g.mat(work.covariance)
-    twist = _twist_about_unknown_axis(turn, g.mat(P))
+    twist = kalman.twist_about_unknown_axis(turn, g.mat(P))
     swing = g.multiply(g.conjugate(twist), turn)
     correction = g.apply(whitener, g.add(g.to_rotation_vector(twist), g.to_rotation_vector(swing)))
     g.put(error, g.ZERO)

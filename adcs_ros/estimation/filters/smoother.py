@@ -89,6 +89,13 @@ def update(segment: Segment, innovation: Innovation, n: int) -> None:
 
 
 @kernel
+def turn(segment: Segment, twist: g.Mat, n: int) -> None:
+    """The attitude's error has been turned."""
+    for j in range(n):
+        g.put(segment.transition[:, j], g.apply(twist, g.vec(segment.transition[:, j])))
+
+
+@kernel
 def store(node: Array, segment: Segment, kf: FilterState, row: int, n: int) -> None:
     """End the segment at a row."""
     algebra.copy(node[_TRANSITION], segment.transition, n, n)

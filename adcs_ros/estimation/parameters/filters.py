@@ -15,6 +15,8 @@ REALIGNMENT_ANGLE = 0.05
 REALIGNMENT_MARGIN = 10.0
 """[1] On the variance that a sensor's calibration leaves. The q-method does not tie the attitude to
 that calibration, so it must leave the last of the work to the linear updates, which do."""
+LEAST_TWIST = 3e-4
+"""[rad] A smaller correction is not worth turning the covariance for."""
 LEAST_INFORMATION = 0.05
 """[rad⁻²] About any axis after the q-method, so that an unobserved one can be inverted."""
 ROUNDING_MARGIN = 1e-15

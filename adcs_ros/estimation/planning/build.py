@@ -50,7 +50,7 @@ def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Ar
     model.unscented = settings.filter == 'usque' and not is_fit_pass
     model.adaptive = settings.adaptive is True
     model.handles_faults = settings.fault_handling
-    model.skips_pulses = model.allows_for_rounding = setup.calibrates
+    model.calibrates = setup.calibrates
     model.pools_samples = model.adaptive and settings.fault_handling and settings.layout == 'joint'
     model.gate = settings.gate**2
     model.axes_rate[:] = setup.world.turning
@@ -73,7 +73,6 @@ def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Ar
     if setup.has_only_a_magnetometer and not is_fit_pass:
         estimator.search.length = settings.search_window
     estimator.gyro.agility, estimator.gyro.agility_time = setup.agility
-    estimator.gyro.clipping.enabled = setup.calibrates
     if setup.gyro and setup.calibrates and not is_fit_pass:  # a fit weighs each gap instead
         estimator.gyro.reboot_variance = 2 * setup.gyro.bias_sigma**2
     estimator.dynamics.doubts_gaps = bool(setup.gyro) and (

@@ -79,7 +79,7 @@ def _describe(
         own = g.vec(sample, NOISE), g.vec(sample, NOISE + 3), g.vec(sample, NOISE + 6)
         noise = g.sandwich(g.mat(spec.to_body), own)
     stream = estimator.streams[sensor.index]
-    if estimator.bank.model.allows_for_rounding and screening.is_coarse(stream):
+    if estimator.bank.model.calibrates and screening.is_coarse(stream):
         noise = g.mat_add(noise, g.IDENTITY, (stream.finest_step * spec.to_si) ** 2 / 12)
     measurement.model = spec.model
     measurement.sensor = sensor.index
