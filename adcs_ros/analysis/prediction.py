@@ -21,7 +21,6 @@ from adcs_ros.analysis.course import Course
 from adcs_ros.analysis.estimates import reconfigured
 from adcs_ros.analysis.expected_vectors import Vectors, known_world, vectors_of
 from adcs_ros.configuration.loading import Layer, resolve
-from adcs_ros.configuration.names import without_array_directions
 from adcs_ros.estimation.results import Result
 from adcs_ros.geometry.quaternions import (
     conjugate,
@@ -52,7 +51,7 @@ Misses = dict[str, Samples]
 
 def misses(log: Log, result: Result, course: Course) -> Misses:
     """Each sensor's misses, after correcting its samples for the errors that the filter learnt."""
-    if learnt := without_array_directions(result.calibration):
+    if learnt := result.calibration:
         layers = [log.config.model_dump(exclude_unset=True), learnt]
         log = reconfigured(log, resolve([Layer('a calibration', one) for one in layers]))
     world, found = known_world(log), {}

@@ -2,7 +2,6 @@
 
 from adcs_ros.analysis.estimates import replay_log
 from adcs_ros.calibration.outcome import Outcome, Undetermined
-from adcs_ros.configuration.names import without_array_directions
 from adcs_ros.configuration.schema import Config
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.results import Result, Status
@@ -40,7 +39,7 @@ def calibrate(log: Log) -> Outcome:
         )
 
     outcome = Outcome(details=sentences(findings_summary(result)))
-    outcome.merge(without_array_directions(result.calibration))
+    outcome.merge(result.calibration)
     _note_findings(outcome, result)
     if count := len(result.findings):
         outcome.verdicts.append(f'The log shows {count} error{"s" * (count > 1)} to correct.')

@@ -84,13 +84,6 @@ def usable_names(sensors: dict[str, AnySensor]) -> dict[str, AnySensor]:
     return sensors
 
 
-def without_array_directions(learnt: dict[str, Any]) -> dict[str, Any]:
-    """A layer of learnt errors, without `ir_sun` and `ir_nadir`, which have no settings."""
-    sensors = {n: keys for n, keys in learnt.get('sensors', {}).items() if n not in (SUN, NADIR)}
-    others = {section: keys for section, keys in learnt.items() if section != 'sensors'}
-    return {'sensors': sensors, **others} if sensors else others
-
-
 def part_topic(topic: str, field: str) -> str:
     """The name under which one of several parts of a topic's messages is recorded."""
     return f'{topic}/{field.replace(".", "/")}'

@@ -123,7 +123,6 @@ class SensorStatus:
     """Of a suspect sensor's recent residuals, in body axes and standard deviations."""
     good_samples: int
     """In a row, since its condition last changed."""
-    relapses: int
     consistent_samples: int
     proven: bool
     """Whether it has ever agreed with an aligned filter for long."""

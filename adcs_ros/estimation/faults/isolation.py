@@ -115,17 +115,15 @@ def follow_suspect(
     mean = g.between(g.vec(sensor.mean_offset), offset, tuning.OFFSET_WEIGHT)
     g.put(sensor.mean_offset, mean)
 
-    scale, biased = sensor.noise_scale, sensor.condition == Condition.BIASED
+    scale = sensor.noise_scale
     variance = scale * _angle_variance(measurement)
     useless = scale > tuning.NOISY_SCALE and variance > tuning.USELESS_VARIANCE
     bad = sensor.outliers & 1 or useless or g.dot(mean, mean) > tuning.OFFSET_TO_READMIT
     sensor.good_samples = 0 if bad else sensor.good_samples + 1
-    needed = tuning.SAMPLES_TO_READMIT << min(sensor.relapses, tuning.MOST_DOUBLINGS)
-    if useless or (biased and count_in(sensor.large_steps) >= tuning.STEPS_TO_RECLASSIFY):
+    if useless:
         _isolate_as_noisy(sensors, sensor, measurement)
-    elif sensor.good_samples >= needed:
+    elif sensor.good_samples >= tuning.SAMPLES_TO_READMIT:
         if scale > (tuning.NOISY_SCALE if sensor.isolated else tuning.QUIET_AGAIN_SCALE):
             call_noisy(sensors, sensor)
         else:
-            sensor.relapses += biased
             clear(sensors, sensor)

@@ -36,7 +36,6 @@ _RUN_OF_OUTLIERS = (1 << tuning.OUTLIERS_IN_A_ROW) - 1
 class BackupTest:
     suspect: int
     opened: float
-    first_residual_angle: float
     held: int
     """Samples of the suspect that the backup has accepted."""
     excess: float
@@ -80,7 +79,7 @@ def _start_backup(
     banks.copy_filter(bank, BACKUP, MAIN)
     unknown = g.mat_scale(g.IDENTITY, UNKNOWN_VARIANCE)
     banks.set_attitude(bank, BACKUP, g.quat(bank.filters[MAIN].state.q), unknown)
-    step = min(sensor.residual_angle / tuning.DRIFT_SAMPLES, tuning.LARGEST_DRIFT_STEP)
+    step = sensor.residual_angle / tuning.DRIFT_SAMPLES
     drift = min(step / max(sensor.period, tuning.SHORTEST_PERIOD), tuning.LARGEST_DRIFT_RATE)
     for at in (bank.model.index.gyro_bias, bank.model.index.rate):
         if at:
@@ -89,7 +88,6 @@ def _start_backup(
     bank.multi_hypothesis_active = False
     backup_test.suspect = sensor.index
     backup_test.opened = sensors.now
-    backup_test.first_residual_angle = sensor.residual_angle
     backup_test.held = 0
     backup_test.excess = backup_test.vote = 0.0
 
@@ -124,10 +122,6 @@ def _backup_wins(
                 needed = max(needed, tuning.HELD_AGAINST_WITNESS)
     unopposed = isolation.poll_others(sensors, sensor)[0] == 0 or not _is_established(sensor)
     if unopposed and backup_test.held >= needed:
-        return True
-    growing = sensor.residual_angle > tuning.DRIFT_GROWTH * backup_test.first_residual_angle
-    drifting = growing and backup_test.failures == 0 and not sensor.isolated
-    if drifting and backup_test.held >= tuning.HELD_TO_DRIFT:
         return True
     lasting = sensors.now - backup_test.opened > tuning.TIME_TO_OVERRULE
     return lasting and backup_test.held >= tuning.HELD_TO_OVERRULE

@@ -75,8 +75,7 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         return
     suspect = bank.monitors.glr.suspects[found]
     who, hypothesis = suspect.who, suspect.onsets[onset]
-    fault = glr.fault(hypothesis)
-    size = g.norm(fault)
+    size = g.norm(glr.fault(hypothesis))
     # An unknown torque can pass for a bias. Only one that persists without the model is the gyro's.
     trusted = bank.model.uses_dynamics and sensors.now > dynamics.suspended_until
     if who == glr.BODY_RATE or (who == glr.GYRO_BIAS and trusted):
@@ -93,18 +92,16 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
         angle = size / (sensor.magnitude * sensor.spec.to_si) if sensor.spec.has_length else size
         dispensable = isolation.poll_others(sensors, sensor)[0] > 0
         report(sensors, sensor, Condition.BIASED, dispensable, Reason.OFFSET, angle)
-        g.put(sensor.mean_offset, g.scale(g.unit(fault), tuning.OFFSET_WHEN_BLAMED))
     banks.undo_fault(bank, hypothesis)
     glr.reset(bank.monitors.glr, bank.model.index)
 
 
 @kernel
 def _is_premature(bank: Bank, found: int, onset: int) -> bool:
-    """At first no onset may lie near the true one. A step then looks small, or like a ramp."""
+    """At first no onset may lie near the true one. A step then looks small."""
     test, suspect = bank.monitors.glr, bank.monitors.glr.suspects[found]
-    if suspect.who >= 0 and _is_negligible(suspect.onsets[onset]):
-        return test.lead < tuning.TESTS_TO_DISMISS
-    return test.is_pooled and test.lead < tuning.POOLED_TESTS_TO_BLAME
+    is_small = suspect.who >= 0 and _is_negligible(suspect.onsets[onset])
+    return is_small and test.lead < tuning.TESTS_TO_DISMISS
 
 
 @kernel

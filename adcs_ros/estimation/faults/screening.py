@@ -47,7 +47,6 @@ class RawStream:
     changes: Vector
     finest_step: float
     typical_step: float
-    peak: float
     full_scale: float
     """A value at which an axis was pinned, and which none has passed since."""
     zeros: int
@@ -159,15 +158,7 @@ def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: RawStream, raw
     for i in range(3):
         largest = i if abs(raw[i]) > abs(raw[largest]) else largest
     size = abs(raw[largest])
-    stream.peak = max(stream.peak, size)
-    clipped_gyro = (
-        sensor.spec.kind == Kind.RATE
-        and size == stream.peak
-        and size * sensor.spec.to_si > tuning.SMALLEST_GYRO_RANGE
-        and stream.axis_repeats[largest] >= tuning.CLIPPED_REPEATS
-        and stream.changes[largest] > tuning.CHANGES_TO_KNOW
-    )
-    if stream.repeats == 0 and (pinned >> largest & 1 or clipped_gyro):
+    if stream.repeats == 0 and pinned >> largest & 1:
         stream.full_scale = size
     elif size > stream.full_scale:
         stream.full_scale = 0.0
@@ -176,7 +167,7 @@ def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: RawStream, raw
             sensor.counts.saturated += 1
             report(sensors, sensor, Condition.SATURATED, True, Reason.AT_LIMIT, size)
             return False
-        if sensor.spec.kind != Kind.RATE:  # whose saturation compensation tells
+        if sensor.spec.kind != Kind.RATE:  # a gyro's clipping is reported by `ahrs/saturation`
             note_clipped(sensors, sensor, stream, size)
     if pinned == _EVERY_AXIS:
         sensor.counts.repeated += 1

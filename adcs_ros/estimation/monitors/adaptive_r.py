@@ -54,9 +54,6 @@ def match_residuals(
     share = max((g.trace(g.sandwich(W, R)) - (3 - dof)) / dof, 0.0)
     change = g.apply(W, g.sub(residual, g.vec(noise.last_residual)))
     step_nis = g.dot(change, change) / (1 + share**2) if sensor.has_residual else 0.0
-    nis = innovation.nis
-    if not (nis < tuning.OFFSET_NIS or step_nis > tuning.OFFSET_STEP_SHARE * nis):
-        step_nis = 0.0
     if adapt and sensor.has_residual and sensor.condition != Condition.BIASED:
         ratio = min(step_nis / dof, tuning.LARGEST_RATIO)
         _learn(noise, sensor, ratio, tuning.NOISE_WEIGHT * share)

@@ -58,8 +58,6 @@ class Glr:
     """Every hypothesis's V, side by side, so that one product moves them all."""
     scratch: Annotated[Array, MAX_CORE, _COLUMNS]
     updates: int
-    is_pooled: bool
-    """Whether some update since the reset has stood for several samples."""
     leader: int
     lead: int
     """The suspect that stood out at the last test, and at how many in a row it has."""
@@ -86,7 +84,6 @@ def _open(glr: Glr, suspect: int, onset: int, index: StateIndex) -> None:
 @kernel
 def reset(glr: Glr, index: StateIndex) -> None:
     glr.updates = glr.lead = 0
-    glr.is_pooled = False
     g.put(glr.suspected_error, g.ZERO)
     algebra.fill(glr.suspected_covariance, 3, 3, 0.0)
     for s in range(glr.count):
@@ -117,7 +114,6 @@ def update(
 ) -> None:
     """`response` is E for the sensor whose `samples` the innovation is of."""
     glr.updates += 1 if white else 0
-    glr.is_pooled = glr.is_pooled or samples > 1
     responses, own = glr.scratch, g.product(g.mat(innovation.whitener), response)
     algebra.multiply_transposed(responses, innovation.whitened_Ht, glr.signatures, n, _columns(glr))
     for s in range(glr.count):

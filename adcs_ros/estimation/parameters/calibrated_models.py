@@ -18,8 +18,6 @@ UNUSUAL_DRIFT = 50.0
 """[1] On the variance of a bias's walk. More than this has a cause, which could be recorded."""
 WANDERING_SHARE = 0.1
 """[1] Of the observations. If a bias drifts so at more of them, the user is told."""
-RAMP_FACTOR = 1.6
-"""[1] On σ then. Such a bias moves in ramps, which a filter made for a random walk lags behind."""
 LINEAR_VARIANCE = 1.0
 """[rad²] Below it a calibrating filter stays linear, which keeps the ties between its errors."""
 SNAPSHOT_SPAN = 1.0

@@ -47,8 +47,6 @@ COARSENESS_FACTOR = 10.0
 """[1] Noise that spans fewer steps of the converter may well leave a value alone."""
 LONGEST_ROUNDING = 10.0
 """[samples] A rounding error that lasts longer is learnt as a bias."""
-CLIPPED_REPEATS = 4
-"""[samples] A gyro that holds its peak for so long has reached its range."""
 SMALLEST_GYRO_RANGE = 2.0
 """[rad/s] Common chips offer nothing below 125 °/s."""
 RANGE_MARGIN = 1e-6
@@ -84,12 +82,8 @@ OFFSET_WEIGHT = 0.1
 """[1] Of each sample in a suspect sensor's mean offset."""
 OFFSET_TO_READMIT = 0.8
 """[χ²] The most that this mean may be. For a sound sensor it averages about 0.1."""
-OFFSET_WHEN_BLAMED = 1.5
-"""[σ] Where the mean starts for a small offset, so that the sensor is not readmitted at once."""
 SAMPLES_TO_READMIT = 20
-"""[samples] Sound ones in a row. The number doubles with each relapse..."""
-MOST_DOUBLINGS = 2
-"""[relapses] ...up to this many, so that a sensor is never lost for good."""
+"""[samples] Sound ones in a row."""
 GYRO_SAMPLES_TO_CLEAR = 200
 """[samples] A gyro is fast, and its bias takes a while to be learnt again."""
 
@@ -103,14 +97,10 @@ OUTLIERS_TO_DISSENT = 2
 """[samples] In the history. With fewer, a sensor vouches for the filter."""
 STEPS_TO_SCATTER = 3
 """[samples] Large steps in the history that make a fault noise, and no offset."""
-STEPS_TO_RECLASSIFY = 4
-"""[samples] The same for a sensor that has already been called biased."""
 NEGLIGIBLE_OFFSET = 1.5
 """[χ² for each sample] Every real sensor has an offset. One within its noise is not a fault."""
 TESTS_TO_DISMISS = 4
 """[tests] Before an offset is called negligible. Sound samples before its onset dilute it."""
-POOLED_TESTS_TO_BLAME = 2
-"""[tests] That a suspect must lead where samples are pooled, since the onsets are then coarse."""
 UNPROVEN_ERROR_FACTOR = 2.0
 """[1] If a sensor has never agreed, the attitude may be off by more than its residual..."""
 UNPROVEN_LEAST_ERROR = 0.5
@@ -124,8 +114,6 @@ HELD_TO_WIN = 8
 """[samples] To take over when no sensor objects. The number doubles with each failure..."""
 MOST_FAILURE_DOUBLINGS = 5
 """[failures] ...up to this many."""
-HELD_TO_DRIFT = 20
-"""[samples] To take over when the residual keeps growing, as it does when the gyro is at fault."""
 HELD_TO_BLAME = 30
 """[samples] After which the suspect is isolated while the backup filter runs on."""
 HELD_AGAINST_WITNESS = 120
@@ -140,18 +128,14 @@ BACKUP_ALLOWANCE = 1.5
 """[χ² for each degree of freedom] The drift term of the backup's cumulative sum."""
 BACKUP_FAILURE = 1.5
 """[gates] The sum at which it has failed. One outlier alone cannot reach it."""
-DRIFT_GROWTH = 2.5
-"""[1] Of the residual since the backup filter started. A sensor's offset would stay the same."""
 CONFIDENT_NIS = 400.0
 """[χ²] A filter that misses by 20σ cannot merely have been uncertain."""
 FAILURES_TO_RESTART = 10
 """[failures] After which even a proven sensor that is alone restarts the filter."""
 DRIFT_SAMPLES = 3.0
 """[samples] The residual may have built up over as few as these, by a rate error..."""
-LARGEST_DRIFT_STEP = 0.2
-"""[rad] ...of at most this for each sample, to stay linear..."""
 LARGEST_DRIFT_RATE = 0.3
-"""[rad/s] ...and at most this, the worst bias of a cheap gyro."""
+"""[rad/s] ...of at most this, the worst bias of a cheap gyro."""
 SHORTEST_PERIOD = 1e-3
 """[s] Stands in for a period that is not known yet."""
 

@@ -20,10 +20,6 @@ QUIET_SAMPLES = 6
 """[samples] In a row. By chance they would come about once in a million."""
 HEALING_FACTOR = 5.0
 """[1] Divides the level then, since a running mean would take long to forget."""
-OFFSET_NIS = 25.0
-"""[χ²] A residual beyond 5σ may be an offset that turns with the body, and no noise."""
-OFFSET_STEP_SHARE = 0.25
-"""[1] Such a residual differs from the one before by less than this share of its NIS."""
 WIDEST_DISCOUNTED_VARIANCE = 0.5**2
 """[rad²] A lasting error is not discounted further, or the sensor could not align the filter."""
 
@@ -67,9 +63,9 @@ GLR_THRESHOLD = 26.0
 """[χ²] Twice the log of the odds that prove a fault, about 400,000 to 1."""
 GLR_RELIEF = 1.3
 """[χ²] Less for each older onset. Derived: about 2 ln 2, since it is tried half as often."""
-GLR_GYRO_RELIEF = 4.0
+GLR_GYRO_RELIEF = 6.0
 """[χ²] This far below the threshold, a step in the gyro's bias is taken to be as likely as not."""
-GLR_WARINESS = 100.0
+GLR_WARINESS = 40.0
 """[1] On the odds of such a step, where they widen σ. With less, the NEES passes 6 after one."""
 GLR_YOUNG_ONSET = 128
 """[updates] A step that shows sooner is large. It is soon proven, or else it only misleads."""

@@ -95,7 +95,7 @@ def adopt(
         sensor, theirs = estimator.sensors.each[index], fitted.sensors.each[index]
         estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
         sensor.noise_scale, sensor.has_residual = theirs.noise_scale, False
-        sensor.outliers = sensor.large_steps = sensor.relapses = 0
+        sensor.outliers = sensor.large_steps = 0
         sensor.consistent_samples = max(theirs.consistent_samples, PROOF_SAMPLES * sensor.proven)
         sensor.proven = True
         drifts = index == estimator.sensors.gyro and main.q_scale_white > NOISY_GYRO_SCALE

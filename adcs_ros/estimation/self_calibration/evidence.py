@@ -12,11 +12,11 @@ of doing so, which is −2 ln of the odds, needs no further pass (Eq. 8.7):
     cost = mᵀ (C + V)⁻¹ m + ln det (C + V) − ln det (I + V),    over the group's own elements
 """
 
+import math
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from scipy.special import betaln, softmax
 
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.possible_errors import Group, PossibleErrors
@@ -62,7 +62,8 @@ def choose(
     found = subsets[np.argmin(costs + tuning.FOUND_EVIDENCE * subsets.sum(axis=1))]
     chances = np.zeros(len(groups))
     if found.any() or discount > 1 or not is_plain:  # sensors with one error tend to have more
-        chances = softmax(_log_prior(groups, subsets) - costs / 2) @ subsets
+        logs = _log_prior(groups, subsets) - costs / 2
+        chances = np.average(subsets, axis=0, weights=np.exp(logs - logs.max()))
     is_kept = found | (chances > tuning.LEAST_CHANCE)
     information = prior(is_kept * np.maximum(chances, tuning.LEAST_CHANCE))
     covariance = np.linalg.inv(J + np.diag(information))
@@ -116,9 +117,8 @@ def _log_prior(groups: list[Group], subsets: Array) -> Array:
     count, keys = subsets.sum(axis=1), [group.key for group in groups]
     first_part = [keys.index(key) for key in keys]
     splits = (subsets != subsets[:, first_part]).sum(axis=1)
-    return np.asarray(
-        betaln(1 + count, 1 + len(groups) - count) - tuning.SPLIT_EVIDENCE * splits / 2
-    )
+    alike = np.array([math.comb(len(groups), k) for k in range(len(groups) + 1)], float)
+    return np.asarray(-np.log(alike[count]) - tuning.SPLIT_EVIDENCE * splits / 2)
 
 
 def _cost(d: Array, J: Array, prior: Array) -> float:

@@ -131,7 +131,7 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     if fit and not problem.model.has_drag and any(g.key == DRAG for g in fit.choice.found):
         problem = problem.under(replace(problem.model, has_drag=True))
         fit = _refine(problem, problem.run(fit.next_guess()))
-    if fit and weighs and (fit.is_smooth or not problem.structure.dynamics):
+    if fit and weighs and (fit.is_smooth or problem.adapts_process):
         fit = _with_likeliest_noise(fit)
         problem = fit.problem
     if fit:

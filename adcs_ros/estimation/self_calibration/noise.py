@@ -44,7 +44,7 @@ def with_likelier_gyro(problem: Problem, result: Pass) -> tuple[Problem, Pass] |
     main = result.estimator.bank.filters[MAIN]
     ended = float(main.q_scale_white), float(main.q_scale_bias_walk)
     steps = np.abs(np.log(np.divide(ended, problem.model.gyro_scales))) / 2
-    if problem.structure.dynamics or not steps.max() > math.log(tuning.WANDER_STEP):
+    if not problem.adapts_process or not steps.max() > math.log(tuning.WANDER_STEP):
         return None
     other = problem.under(replace(problem.model, gyro_scales=ended))
     tried = other.run(result.guess)

@@ -31,7 +31,7 @@ def as_configuration(learnt: Learnt, found: set[Key]) -> dict[str, Any]:
             arrays = learnt.setup.learnt_arrays.items()
             for (name, array), turn in zip(arrays, value.reshape(-1, 3), strict=True):
                 layer.setdefault('sensors', {})[name] = _plain(TERMS['mount'].keys(array, turn))
-        else:
+        elif learnt.sensor(key)[1] in learnt.setup.configured_names:  # `ir_sun` has no keys
             _, name, sensor = learnt.sensor(key)
             settings = layer.setdefault('sensors', {}).setdefault(name, {})
             settings |= _plain(_keys(learnt, key, value, sensor))

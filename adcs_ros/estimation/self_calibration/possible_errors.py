@@ -13,6 +13,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.parameters.calibrated_models import RATE_MEMORY_SHARE
+from adcs_ros.estimation.parameters.faults import ABSURD_RATE
 from adcs_ros.estimation.planning.build import ARRAY_MOUNTS
 from adcs_ros.estimation.planning.plan import Structure, known_values
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
@@ -200,7 +201,7 @@ class PossibleErrors:
         self._add_slopes(index, gyro, SLOPES['gyro_bias'][0])
 
     def _measure_excitation(self, t: Array, rates: Array) -> None:
-        is_read = np.isfinite(rates).all(axis=1)
+        is_read = (np.abs(rates) < ABSURD_RATE).all(axis=1)
         t, rates = t[is_read], rates[is_read]
         if len(rates) <= 3:
             self.excited[:] = False
@@ -238,7 +239,9 @@ class PossibleErrors:
         sources = np.array([source for source, _ in channels])
         readings = [self._readings(*channel) for channel in channels]
         ranges = np.array([np.ptp(values) if len(values) else 0.0 for values in readings])
-        for source in set(sources):  # one that has hardly moved may well be like its fellows
+        for source in set(
+            sources
+        ):  # a channel that has hardly moved gets the widest range of its sensor
             own = sources == source
             sizes = [
                 np.abs(values).max(initial=0)

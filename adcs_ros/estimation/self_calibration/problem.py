@@ -196,6 +196,13 @@ class Problem:
         )
 
     @property
+    def adapts_process(self) -> bool:
+        """Whether a pass may start with more process noise. Dynamics on trial must do without."""
+        return not self.structure.dynamics or bool(
+            self.setup.gyro and self.setup.starts_with_dynamics
+        )
+
+    @property
     def has_one_direction(self) -> bool:
         return sum(kind.is_observation for kind in self.setup.kinds) == 1
 
@@ -216,7 +223,7 @@ class Problem:
         estimator.bank.model.initial[3 : len(x)] = x[3:]
         banks.start_from_fit(estimator.bank, guess.q, x[3:], P)
         main, scales = estimator.bank.filters[banks.MAIN], self.model.gyro_scales
-        main.q_scale_white, main.q_scale_bias_walk = (1, 1) if self.structure.dynamics else scales
+        main.q_scale_white, main.q_scale_bias_walk = scales if self.adapts_process else (1, 1)
 
         count = len(self.rows)
         if observations and observations < self.observations:

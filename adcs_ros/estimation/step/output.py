@@ -9,9 +9,7 @@ from adcs_ros.estimation.ahrs import ahrs
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.baselines import star_trackers
 from adcs_ros.estimation.core.state import covariance, has_large_angle
-from adcs_ros.estimation.faults.trigger import gyro_wanders
 from adcs_ros.estimation.models.kinematics import corrected_rate
-from adcs_ros.estimation.parameters.calibrated_models import RAMP_FACTOR
 from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import Status
 from adcs_ros.estimation.step.estimator_state import EstimatorState
@@ -31,8 +29,7 @@ def write_row(row: Any, estimator: EstimatorState, stamp: float) -> None:
     inconsistency += estimator.ambiguity_variance
     unmodelled = estimator.trigger.lasting_variance + estimator.calibration_variance
     youth = 1 + estimator.young_samples / max(estimator.trigger.observations, 1)
-    widening = youth * (RAMP_FACTOR if gyro_wanders(estimator.trigger) else 1.0)
-    P_ref = g.mat_add(ahrs.unmodelled_covariance(estimator.ahrs), covariance(main, 0), widening**2)
+    P_ref = g.mat_add(ahrs.unmodelled_covariance(estimator.ahrs), covariance(main, 0), youth**2)
     if estimator.gyro.saturation.active:
         P_ref = g.mat_add(P_ref, g.mat(summed.clipping_covariance))
     glr = estimator.bank.monitors.glr
