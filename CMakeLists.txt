@@ -14,6 +14,25 @@ file(GLOB interfaces RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS ms
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
+if(CMAKE_UNITY_BUILD)
+  # Two kinds of generated file must be compiled alone: each message's description, whose static
+  # names are the same in all, and the C++ introspection of a message that another one holds.
+  set(alone "__description.c$")
+  foreach(interface IN LISTS interfaces)
+    file(STRINGS ${interface} fields REGEX "^(${PROJECT_NAME}/)?[A-Z][A-Za-z0-9]*[[ ]")
+    foreach(field IN LISTS fields)
+      string(REGEX MATCH "[A-Z][A-Za-z0-9]*" held "${field}")
+      string_camel_case_to_lower_case_underscore(${held} held)
+      string(APPEND alone "|introspection_cpp/.*/${held}__type_support.cpp$")
+    endforeach()
+  endforeach()
+  foreach(part generator_c typesupport_introspection_cpp)
+    get_target_property(sources ${PROJECT_NAME}__rosidl_${part} SOURCES)
+    list(FILTER sources INCLUDE REGEX "${alone}")
+    set_source_files_properties(${sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  endforeach()
+endif()
+
 if(NOT ADCS_MESSAGES_ONLY)
   # ament_python_install_package would collide with the generated package of the same name.
   set(package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")

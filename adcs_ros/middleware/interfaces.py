@@ -61,6 +61,14 @@ def build(prefix: Path) -> None:
     """Nothing is written outside the prefix and a scratch folder."""
     if missing := missing_tools():
         raise RunError(f'building the messages needs {", and ".join(missing)}')
+    try:
+        _build(prefix, in_one_piece=True)
+    except RunError:  # another release of ROS may generate files that cannot be joined
+        _build(prefix, in_one_piece=False)
+
+
+def _build(prefix: Path, in_one_piece: bool) -> None:
+    """Joining each library's files into one reads the C++ headers once, and halves the time."""
     shutil.rmtree(prefix, ignore_errors=True)
     variables = environment(prefix) | {
         'PATH': os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
@@ -74,6 +82,8 @@ def build(prefix: Path) -> None:
             'ADCS_MESSAGES_ONLY': 'ON',
             'BUILD_TESTING': 'OFF',
             'CMAKE_INSTALL_PREFIX': prefix,
+            'CMAKE_UNITY_BUILD': 'ON' if in_one_piece else 'OFF',
+            'CMAKE_UNITY_BUILD_BATCH_SIZE': 0,
             'PYTHON_INSTALL_DIR': 'python',
             'Python3_EXECUTABLE': sys.executable,
         }
