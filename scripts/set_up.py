@@ -131,8 +131,16 @@ class Installer:
         self._uv = shutil.which('uv')
         if not self._uv:
             with contextlib.suppress(SetUpError):
-                self._pip('--only-binary=:all:', 'uv')
-                self._uv = str(VENV / 'bin/uv')
+                self._uv = self._fetch_uv()
+
+    def _fetch_uv(self) -> str:
+        """With this Python's own pip if it has one, since the new environment has none yet."""
+        wanted, aside = ('--only-binary=:all:', 'uv'), VENV / 'uv'
+        with contextlib.suppress(SetUpError):
+            run(sys.executable, '-m', 'pip', 'install', '--target', aside, *wanted)
+            return str(aside / 'bin/uv')
+        self._pip(*wanted)
+        return str(VENV / 'bin/uv')
 
     def install(self, lists: list[Path]) -> None:
         listed = [f'--requirement={path.name}' for path in lists]
