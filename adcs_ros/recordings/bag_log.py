@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,6 @@ from adcs_ros.world.timeline import Timeline
 
 __all__ = ['BagLog', 'imu_topics']
 
-_BATCH_BYTES = 2**23
 _Pick = Callable[[wire.Messages], Samples]
 
 
@@ -212,29 +211,16 @@ class BagLog:
         return {key: spools[key].samples() for key in wanted if key in spools}
 
     def _batches(self, sources: list[Source]) -> Iterator[tuple[Source, wire.Messages]]:
-        messages = self._bag.as_written({source[0] for source in sources})
-        more = True
-        while more:
-            raw: dict[str, tuple[list[int], list[bytes]]] = {
-                source[0]: ([], []) for source in sources
-            }
-            size, more = 0, False
-            for name, time, data in messages:
-                times, payloads = raw[name]
-                times.append(time)
-                payloads.append(data)
-                if (size := size + len(data) + 64) > _BATCH_BYTES:
-                    more = True
-                    break
+        for raw in self._bag.as_written({source[0] for source in sources}):
             for source in dict.fromkeys(sources):
-                times, payloads = raw[source[0]]
+                times, payloads = raw.get(source[0], ([], []))
                 if isinstance(source[2], Marker):
                     times, payloads = marker_poses(self._bag, source, times, payloads)
                 if payloads:
                     batch = decoded(self._bag, source, payloads)
                     yield source, self._stamped(source[0], batch, times)
 
-    def _stamped(self, name: str, messages: wire.Messages, times: list[int]) -> wire.Messages:
+    def _stamped(self, name: str, messages: wire.Messages, times: Sequence[int]) -> wire.Messages:
         unstamped = messages.t == 0
         # A lone zero may be the start of a simulated clock.
         if unstamped.sum() > 1 or (unstamped.any() and not 0 < messages.t.max() < 1e6):

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from adcs_ros.middleware import topics
 from adcs_ros.recordings.mcap_reader import McapFile
+from adcs_ros.recordings.message_batches import MessageBatch, any_begins_with, by_topic, gathered
 from adcs_ros.recordings.storage import LibraryFile, Storage, Topic, unpack, unpack_file
 from adcs_ros.validation import limits
 from adcs_ros.validation.errors import InputError
@@ -125,24 +126,39 @@ class Bag:
         streams = [self._messages_in(file, names) for file in self._files]
         return streams[0] if len(streams) == 1 else merge(*streams, key=itemgetter(1))
 
-    def as_written(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
-        """The same, with each topic in the order of writing, whatever the clock did meanwhile."""
-        for file in sorted(self._files, key=_numbered):
-            yield from self._messages_in(file, names, by_time=False)
+    def as_written(self, names: Collection[str]) -> Iterator[dict[str, MessageBatch]]:
+        """Batches of each topic in the order of writing, whatever the clock did meanwhile."""
+        files = sorted(self._files, key=_numbered)
+        return gathered(piece for file in files for piece in self._batches_in(file, names))
 
-    def _messages_in(
-        self, file: Path, names: Collection[str], by_time: bool = True
-    ) -> Iterator[tuple[str, int, bytes]]:
-        wanted = {
+    def _keys_in(self, file: Path, names: Collection[str]) -> dict[int, str]:
+        return {
             key: topic.name
             for key, topic in self._files[file].topics().items()
             if topic.name in names and topic.message_type == self.topics[topic.name].message_type
         }
-        read = self._files[file].messages if by_time else self._files[file].as_written
+
+    def _batches_in(self, file: Path, names: Collection[str]) -> Iterator[dict[str, MessageBatch]]:
+        wanted = self._keys_in(file, names)
         with _blaming(file):
-            for key, time, data in read(wanted) if wanted else ():
-                packed = data[:4] == _ZSTD_MAGIC and not self.ros1
-                yield wanted[key], time, unpack(data, 'zstd', file) if packed else data
+            for batches in self._files[file].as_written(wanted) if wanted else ():
+                if not any(any_begins_with(one.payloads, _ZSTD_MAGIC) for one in batches.values()):
+                    yield batches
+                    continue
+                yield from by_topic(
+                    (name, time, self._unpacked(data, file))
+                    for name, batch in batches.items()
+                    for time, data in zip(*batch, strict=True)
+                )
+
+    def _messages_in(self, file: Path, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+        wanted = self._keys_in(file, names)
+        with _blaming(file):
+            for key, time, data in self._files[file].messages(wanted) if wanted else ():
+                yield wanted[key], time, self._unpacked(data, file)
+
+    def _unpacked(self, data: bytes, file: Path) -> bytes:
+        return unpack(data, 'zstd', file) if data[:4] == _ZSTD_MAGIC and not self.ros1 else data
 
     def warnings(self) -> list[str]:
         return [

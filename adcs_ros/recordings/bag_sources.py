@@ -1,6 +1,7 @@
 """Where in a bag a sensor may be: on a topic of its own, or inside a vendor's message."""
 
 import os
+from collections.abc import Sequence
 from itertools import compress, islice
 
 import numpy as np
@@ -23,7 +24,7 @@ def described(source: Source) -> str:
     return f'"{field}" of {topic}' if field else topic
 
 
-def unwrapped(bag: Bag, source: Source, payloads: list[bytes]) -> list[bytes]:
+def unwrapped(bag: Bag, source: Source, payloads: Sequence[bytes]) -> Sequence[bytes]:
     name, message_type, field = source
     if not field:
         return payloads
@@ -33,7 +34,7 @@ def unwrapped(bag: Bag, source: Source, payloads: list[bytes]) -> list[bytes]:
 
 
 def marker_poses(
-    bag: Bag, source: Source, times: list[int], payloads: list[bytes]
+    bag: Bag, source: Source, times: Sequence[int], payloads: Sequence[bytes]
 ) -> tuple[list[int], list[bytes]]:
     """Of the messages that have the marker: their times, and its poses as PoseStamped in CDR."""
     from adcs_ros.recordings.definitions import deserialiser  # slow to import
@@ -60,7 +61,7 @@ def missing_marker(bag: Bag, source: Source | None, marker: str) -> str:
     )
 
 
-def decoded(bag: Bag, source: Source, payloads: list[bytes]) -> wire.Messages:
+def decoded(bag: Bag, source: Source, payloads: Sequence[bytes]) -> wire.Messages:
     """A marker's poses must have been picked out already."""
     if isinstance(source[2], Marker):
         return wire.decode(wire.POSE, payloads)

@@ -8,18 +8,30 @@ import struct
 import zlib
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from operator import itemgetter
 from pathlib import Path
 
+import numpy as np
+
+from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.mcap_format import CHUNK, MAGIC, MESSAGE, RECORD, STATISTICS, Op
+from adcs_ros.recordings.message_batches import EqualMessages, MessageBatch, by_topic
 from adcs_ros.recordings.storage import Message, Topic, unpack
 from adcs_ros.validation import limits
 from adcs_ros.validation.errors import InputError
 
 _LOOSE_BYTES = 2**20  # messages outside chunks are taken this much at a time
 _MOST_HELD = 2_000_000  # messages that wait for an earlier chunk
+_FEWEST_INDEXED = 200  # messages of a chunk; fewer are read faster one by one
 _TIME = itemgetter(1)
+_INDEX = struct.Struct('<BQHI')
+"""An index's record begins with its channel and the size of its entries."""
+_ENTRY = np.dtype([('time', '<u8'), ('start', '<i8')])
+_HEAD = np.dtype(
+    [('op', 'u1'), ('length', '<i8'), ('key', '<u2'), ('', 'V4'), ('time', '<u8'), ('', 'V8')]
+)
+"""`MESSAGE`, for NumPy."""
 
 
 def _strings(body: bytes, at: int, count: int) -> list[str]:
@@ -28,6 +40,37 @@ def _strings(body: bytes, at: int, count: int) -> list[str]:
         (length,) = struct.unpack_from('<I', body, at)
         found.append(body[at + 4 : at + 4 + length].decode(errors='replace'))
         at += 4 + length
+    return found
+
+
+def _rows_at(starts: Array, width: int, records: bytes) -> Array:
+    """A table of bytes, with a row from each start."""
+    everywhere = np.ndarray(len(records) - width + 1, f'V{width}', records, strides=(1,))
+    return everywhere[starts].view(np.uint8).reshape(-1, width)
+
+
+def _cut_at(
+    starts: Array, records: bytes, names: Mapping[int, str]
+) -> dict[str, MessageBatch] | None:
+    """None unless messages begin there and fill the chunk, so a wrong index does no harm."""
+    if starts[0] or starts[-1] > len(records) - MESSAGE.size:
+        return None
+    heads = _rows_at(starts, MESSAGE.size, records).view(_HEAD)[:, 0]
+    sizes = np.diff(starts, append=len(records))
+    fits = (heads['op'] == Op.MESSAGE) & (heads['length'] == sizes - RECORD.size)
+    if not fits.all() or sizes.min() <= MESSAGE.size:
+        return None
+    found = {}
+    for name in dict.fromkeys(names.values()):
+        own = [heads['key'] == key for key in names if names[key] == name]  # one for each publisher
+        if len(rows := np.flatnonzero(np.logical_or.reduce(own))):
+            firsts, lengths = starts[rows] + MESSAGE.size, sizes[rows] - MESSAGE.size
+            found[name] = MessageBatch(
+                heads['time'][rows],
+                EqualMessages(_rows_at(firsts, int(lengths[0]), records))
+                if (lengths == lengths[0]).all()
+                else [records[a : a + n] for a, n in np.column_stack([firsts, lengths]).tolist()],
+            )
     return found
 
 
@@ -76,9 +119,29 @@ class McapFile:
             yield from held[:ripe]
             del held[:ripe]
 
-    def as_written(self, keys: Collection[int]) -> Iterator[Message]:
-        for part in sorted(self._parts, key=itemgetter(1)):
-            yield from self._scan(self._load(*part[1:]), keys)
+    def as_written(self, names: Mapping[int, str]) -> Iterator[dict[str, MessageBatch]]:
+        for _, offset, length, is_chunk in sorted(self._parts, key=itemgetter(1)):
+            records = self._load(offset, length, is_chunk)
+            starts = self._indexed_starts(offset + length, len(records)) if is_chunk else None
+            if starts is not None and (found := _cut_at(starts, records, names)) is not None:
+                yield found
+            else:
+                yield from by_topic(
+                    (names[k], t, data) for k, t, data in self._scan(records, names)
+                )
+
+    def _indexed_starts(self, at: int, chunk_size: int) -> Array | None:
+        """Where a chunk's messages begin, by the indexes that follow it, if it has many."""
+        self._file.seek(at)
+        found, room = [], chunk_size  # an entry is shorter than its message
+        while len(head := self._file.read(_INDEX.size)) == _INDEX.size:
+            op, length, _, size = _INDEX.unpack(head)
+            room -= _INDEX.size + size
+            if op != Op.MESSAGE_INDEX or length != size + _INDEX.size - RECORD.size or room < 0:
+                break
+            entries = self._file.read(size)
+            found.append(np.frombuffer(entries, _ENTRY, len(entries) // _ENTRY.itemsize)['start'])
+        return np.sort(np.concatenate(found)) if sum(map(len, found)) >= _FEWEST_INDEXED else None
 
     def _skim(self) -> None:
         """Visit each top-level record, but read only the small ones."""

@@ -5,7 +5,7 @@ import contextlib
 import functools
 import sqlite3
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 import lz4.frame
 
+from adcs_ros.recordings.message_batches import MessageBatch, by_topic
 from adcs_ros.validation import limits
 from adcs_ros.validation.errors import InputError
 
@@ -44,7 +45,7 @@ class Storage(Protocol):
 
     def topics(self) -> dict[int, Topic]: ...
     def messages(self, keys: Collection[int]) -> Iterator[Message]: ...
-    def as_written(self, keys: Collection[int]) -> Iterator[Message]: ...
+    def as_written(self, names: Mapping[int, str]) -> Iterator[dict[str, MessageBatch]]: ...
     def close(self) -> None: ...
 
 
@@ -73,7 +74,10 @@ class LibraryFile:
             (connection.id, time, data) for connection, time, data in self._reader.messages(wanted)
         )
 
-    def as_written(self, keys: Collection[int]) -> Iterator[Message]:
+    def as_written(self, names: Mapping[int, str]) -> Iterator[dict[str, MessageBatch]]:
+        return by_topic((names[key], t, data) for key, t, data in self._in_order_of_writing(names))
+
+    def _in_order_of_writing(self, keys: Collection[int]) -> Iterator[Message]:
         """`rosbags` sorts by the time of recording, which steps back with the computer's clock."""
         if not self._ros1:
             address = f'{self._path.resolve().as_uri()}?immutable=1'

@@ -15,6 +15,7 @@ from adcs_ros.estimation.results import Estimates
 from adcs_ros.geometry.time import from_stamp, to_stamp
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.recordings import irregular
+from adcs_ros.recordings.message_batches import EqualMessages
 from adcs_ros.sensors.model import Payload
 
 IMU = 'sensor_msgs/msg/Imu'
@@ -124,27 +125,31 @@ def decode(message_type: str, raw: Sequence[bytes], ros1: bool = False) -> Messa
     shape = SHAPES[message_type]
     t = np.empty(len(raw))
     numbers = np.empty((len(raw), shape.doubles + bool(shape.last_byte)))
-    sizes = np.fromiter(map(len, raw), int, len(raw))
+    whole = raw.table if isinstance(raw, EqualMessages) else None
+    sizes = np.fromiter(map(len, raw if whole is None else ()), int)
     left = np.arange(len(raw))
     while len(left):
         # Messages of one size and frame name have one layout; a topic seldom has more than one.
         first = raw[left[0]]
         order, at = _locate(first, shape, ros1)
-        rows = left[sizes[left] == len(first)]
-        chosen = raw if len(rows) == len(raw) else [raw[row] for row in rows]
-        table = np.frombuffer(b''.join(chosen), np.uint8).reshape(len(rows), -1)
-        alike = (table[:, 12:16] == table[0, 12:16]).all(axis=1) & (
-            ros1 | (table[:, 1] == table[0, 1])
-        )
+        if whole is None:
+            rows = left[sizes[left] == len(first)]
+            chosen = raw if len(rows) == len(raw) else [raw[row] for row in rows]
+            table = np.frombuffer(b''.join(chosen), np.uint8).reshape(len(rows), -1)
+        else:
+            rows, table = left, whole if len(left) == len(raw) else whole[left]
+        name_lengths = table[:, 12:16].view('<u4')[:, 0]
+        alike = (name_lengths == name_lengths[0]) & (ros1 | (table[:, 1] == table[0, 1]))
         if not alike.all():
             rows, table = rows[alike], table[alike]
         stamps = table[:, 4:12].copy().view(f'{order}u4')
-        t[rows] = from_stamp(stamps[:, 0] if ros1 else stamps[:, 0].astype(np.int32), stamps[:, 1])
+        left = np.setdiff1d(left, rows, assume_unique=True) if len(rows) < len(left) else left[:0]
+        into = slice(None) if len(rows) == len(raw) else rows
+        t[into] = from_stamp(stamps[:, 0] if ros1 else stamps[:, 0].astype(np.int32), stamps[:, 1])
         end = at + 8 * shape.doubles
-        numbers[rows, : shape.doubles] = table[:, at:end].view(f'{order}f8')
+        numbers[into, : shape.doubles] = table[:, at:end].view(f'{order}f8')
         if shape.last_byte:
-            numbers[rows, -1] = table[:, end]
-        left = np.setdiff1d(left, rows, assume_unique=True)
+            numbers[into, -1] = table[:, end]
     return Messages(shape, t, numbers)
 
 
