@@ -20,8 +20,8 @@ _NO_BUCKET = np.array([1, 1, np.nan, np.nan])  # times a stamp: a bucket that st
 
 def samples(x: Array, y: Array, convert: Convert, origin: float, broken: bool) -> dict[str, Any]:
     """If `broken`, a gap in x gets a value that is no number, at which a line stops."""
-    x, y = x.astype(float) - origin, _drawable(convert(y))
-    if broken and len(cuts := np.flatnonzero(np.diff(x) > _gap(x)) + 1):
+    x, y = np.subtract(x, origin, dtype=float), _drawable(convert(y))
+    if broken and len(cuts := _after_gaps(x)):
         x, y = np.insert(x, cuts, (x[cuts - 1] + x[cuts]) / 2), np.insert(y, cuts, np.nan)
     return {'x': x, 'y': y}
 
@@ -59,10 +59,19 @@ def sprinkled(
     return {'x': t, 'y': values, 'sprinkled': True}
 
 
+def _after_gaps(x: Array) -> Array:
+    steps = np.diff(x)
+    if not len(steps) or 0 < steps.max() <= _GAP_STEPS * steps.min():  # and so no need to sort
+        return np.empty(0, int)
+    return np.flatnonzero(steps > _gap(x)) + 1
+
+
 def _gap(x: Array) -> float:
     """By the longer steps, since samples that are stamped on arrival come in bursts."""
     return _GAP_STEPS * float(np.percentile(np.diff(excerpt(x)), 90)) if len(x) > 1 else np.inf
 
 
 def _drawable(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, np.nan).astype(float)
+    drawn = np.array(values, float)
+    drawn[np.isinf(drawn)] = np.nan
+    return drawn

@@ -1,7 +1,9 @@
 """The folder of results: estimate.csv, summary.json, config.yaml and report.html."""
 
+import contextlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +15,7 @@ from adcs_ros.analysis.estimates import Replayed
 from adcs_ros.configuration.schema import Config
 from adcs_ros.configuration.testbed import FORMAT
 from adcs_ros.estimation.replay import Keep
+from adcs_ros.estimation.results import Estimates
 from adcs_ros.host.files import replacing
 from adcs_ros.numerics.samples import Array
 from adcs_ros.recordings.candidate_topics import Track
@@ -25,6 +28,8 @@ from adcs_ros.reports.review import Digest, Review
 from adcs_ros.reports.run_report import report
 from adcs_ros.validation.errors import InputError
 
+_MOST_COPIED = 100_000  # rows, which take about 20 MB
+_ROWS_IN_CACHE = 500  # whose text fits in the processor's cache
 _RESOLVED = '# The configuration of this run, with every default filled in. Written by adcs.\n'
 
 
@@ -75,7 +80,8 @@ def write_results(
     with replacing(folder / 'estimate.csv') as partial, partial.open('wb') as file:
         digest = Digest(log, lambda table: _write_rows(file, table))
         file.write(f'{",".join(digest.columns)}\n'.encode())
-        result = replay(digest.take)
+        with _on_another_core(digest.take) as keep:
+            result = replay(keep)
     shell = shell or Shell([folder / 'bag' if (folder / 'bag').exists() else log.name], folder)
     review = digest.review(result, shell, candidates, extra)
     write_run_junit(folder, review.summary, requirement_cases(review.summary))
@@ -85,8 +91,33 @@ def write_results(
     return review.summary, review, review.scored
 
 
+@contextlib.contextmanager
+def _on_another_core(take: Keep) -> Iterator[Keep]:
+    """One batch is scored and written while the filter, which frees the interpreter, does the next.
+
+    Only the last row is kept, and never more than one batch waits.
+    """
+    with ThreadPoolExecutor(1) as worker:
+        busy: list[Future[Estimates]] = []
+
+        def keep(estimates: Estimates) -> Estimates:
+            if busy:
+                busy.pop().result()
+            if len(estimates) > _MOST_COPIED:  # a whole run at once, which is too much to copy
+                return take(estimates)
+            busy.append(worker.submit(take, Estimates(estimates.rows.copy())))
+            return Estimates(estimates.rows[-1:].copy())
+
+        yield keep
+        if busy:
+            busy.pop().result()
+
+
 def _write_rows(file: BinaryIO, table: Array) -> None:
     """orjson prints the shortest digits that read back exactly, far faster than NumPy."""
-    text = orjson.dumps(np.ascontiguousarray(table), option=orjson.OPT_SERIALIZE_NUMPY)
-    text = text if np.isfinite(table).all() else text.replace(b'null', b'nan')
-    file.write(text[2:-4].replace(b'.0],[', b'\n') + b'\n')  # the status is last, and is whole
+    for start in range(0, len(table), _ROWS_IN_CACHE):
+        rows = np.ascontiguousarray(table[start : start + _ROWS_IN_CACHE])
+        text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
+        text = text if np.isfinite(rows).all() else text.replace(b'null', b'nan')
+        lines = text[2:-4].split(b'.0],[')  # the status is last, and is whole
+        file.write(b'\n'.join([*lines, b'']))

@@ -27,19 +27,29 @@ class Store:
 
     def __init__(self) -> None:
         self.texts: dict[str, str] = {}
+        self._axes: list[tuple[Array, dict[str, Any]]] = []
 
     def pack(self, values: Array, is_x: bool = False) -> dict[str, Any]:
         """What stands for the values in a figure."""
         values = np.asarray(values, float)
-        step = _step(values, is_x)
+        if not is_x:
+            return self._pack(values, _step(values, is_x))
+        for known, packed in self._axes:  # most curves have the same stamps
+            if np.array_equal(known, values):
+                return dict(packed)
+        self._axes.append((values, self._pack(values, _step(values, is_x))))
+        return dict(self._axes[-1][1])
+
+    def _pack(self, values: Array, step: float) -> dict[str, Any]:
         with np.errstate(invalid='ignore', over='ignore'):
             steps = np.rint(values / step)
             fits = np.abs(steps) < _MOST_STEPS
-        # What does not fit takes the value before it, which costs nothing.
-        latest = np.maximum.accumulate(np.where(fits, np.arange(len(steps)), 0))
-        whole = np.where(fits, steps, 0).astype(np.int64)[latest]
+        if not fits.all():  # what does not fit takes the value before it, which costs nothing
+            latest = np.maximum.accumulate(np.where(fits, np.arange(len(steps)), 0))
+            steps = np.where(fits, steps, 0)[latest]
+        whole = steps.astype(np.int64)
         sign = -1 if whole.sum(dtype=float) < 0 else 1  # so that ±3σ is stored once
-        found = self._integers(sign * whole) | {'step': sign * step}
+        found = self._integers(np.multiply(whole, sign, out=whole)) | {'step': sign * step}
         if not fits.all():
             found['gaps'] = self._integers(np.flatnonzero(np.diff(~fits, prepend=False)))
             huge = np.flatnonzero(~fits & np.isfinite(values))
@@ -47,32 +57,46 @@ class Store:
         return found
 
     def _integers(self, whole: Array) -> dict[str, Any]:
-        differences = [np.diff(whole, prepend=0)]
-        differences.append(np.diff(differences[0], prepend=0))
+        signed = np.zeros(len(whole) + -len(whole) % _BLOCK, np.int64)
+        first = _differences(whole, np.empty_like(whole))
+        second = _differences(first, signed[: len(whole)])
         costs = [
-            np.log2(1.0 + np.abs(one[:: len(one) // _JUDGED + 1])).sum() for one in differences
+            np.log2(1.0 + np.abs(one[:: len(one) // _JUDGED + 1])).sum() for one in (first, second)
         ]
-        order = int(np.argmin(costs)) + 1
-        signed = np.pad(differences[order - 1], (0, -len(whole) % _BLOCK)).reshape(-1, _BLOCK)
-        blocks = (signed << 1) ^ (signed >> 63)  # 0, −1, 1, −2 become 0, 1, 2, 3
-        widths = np.frexp(blocks.max(axis=1).astype(float))[1].astype(np.uint8)
+        if (order := int(np.argmin(costs)) + 1) == 1:
+            signed[: len(whole)] = first
+        signs = signed >> 63
+        signed <<= 1
+        signed ^= signs  # 0, −1, 1, −2 become 0, 1, 2, 3
+        largest = np.maximum.reduceat(signed, np.arange(0, len(signed), _BLOCK))
+        widths = np.frexp(largest.astype(float))[1].astype(np.uint8)
+        blocks = signed.astype(np.min_scalar_type(largest.max(initial=0))).reshape(-1, _BLOCK)
         parts, left = [widths.tobytes()], widths
         for bit in range(int(widths.max(initial=0))):
             if not (wide := left > bit).all():
                 blocks, left = blocks[wide], left[wide]
-            parts.append(np.packbits((blocks & (1 << bit)) != 0, bitorder='little').tobytes())
+            is_set = (blocks & blocks.dtype.type(1 << bit)) != 0
+            parts.append(np.packbits(is_set, bitorder='little').tobytes())
         data = b''.join(parts)
         key = hashlib.blake2s(data, digest_size=8).hexdigest()
         self.texts[key] = base64.b64encode(data).decode()
         return {'packed': key, 'count': len(whole), 'order': order}
 
 
+def _differences(whole: Array, out: Array) -> Array:
+    """The first is from zero."""
+    out[:1] = whole[:1]
+    np.subtract(whole[1:], whole[:-1], out=out[1:])
+    return out
+
+
 def _step(values: Array, is_x: bool) -> float:
     """A power of ten, so that a value reads back as a round number."""
     rows = np.arange(0, len(values) - 2, len(values) // _JUDGED + 1)
-    triples = values[rows[:, None] + np.arange(3)]
+    first, second, third = (values[rows + later] for later in range(3))
     with np.errstate(invalid='ignore', over='ignore'):
-        sizes, *changes = (_above_zero(np.diff(triples, order)[:, 0]) for order in range(3))
+        rise = second - first
+        sizes, *changes = map(_above_zero, (first, rise, third - second - rise))
     if not len(sizes) and not len(sizes := _above_zero(values)):
         return 1.0
     small, usual = np.percentile(sizes, [10, 50], method='lower')
