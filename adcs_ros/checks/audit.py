@@ -75,10 +75,11 @@ def _axes_and_gyro_unit(streams: Mapping[str, Samples], setup: Setup) -> list[st
         return []
     (gyro_name, gyro), world = gyros[0], setup.world()
     rates = streams[gyro_name]
-    steps = rates.values * np.diff(rates.t, prepend=rates.t[0])[:, None]
+    # With the axes first, since NumPy is slow along rows of three.
+    steps = np.multiply(rates.values.T, np.diff(rates.t, prepend=rates.t[0]), order='C')
     if not -1e6 < steps.min() <= steps.max() < 1e6:
         steps[~(np.abs(steps) < 1e6)] = 0
-    angles = Samples(rates.t, np.cumsum(steps, axis=0, out=steps))
+    angles = Samples(rates.t, np.cumsum(steps, axis=1, out=steps).T)
     watching = {
         name: sensor
         for name, sensor in setup.sensors.items()
@@ -139,12 +140,11 @@ def _centred(samples: Samples, sensor: Sensor, world: Surroundings) -> Samples:
 
 def _pairs(samples: Samples, sensor: Sensor) -> tuple[Samples, Samples] | None:
     """Unit vectors in body axes, some way apart, at the shortest lag that gives enough of them."""
-    lag = 1
+    lag, to_body = 1, sensor.to_body
     while lag < len(samples) // 4:
         rows = np.unique(np.linspace(0, len(samples) - 1 - lag, _PAIRS).astype(int))
         first, second = (
-            Samples(samples.t[r], unit(samples.values[r] @ sensor.to_body.T))
-            for r in (rows, rows + lag)
+            Samples(samples.t[r], unit(samples.values[r] @ to_body.T)) for r in (rows, rows + lag)
         )
         apart = np.linalg.norm(second.values - first.values, axis=1)
         fitting = (apart > _TURN[0]) & (apart < _TURN[1])

@@ -30,8 +30,9 @@ def size_warning(sensor: Sensor, samples: Samples, world: Surroundings) -> str |
 def _readable(sensor: Magnetometer, samples: Samples, world: Surroundings) -> Array:
     """In tesla on its own axes, less the configured iron, and without zeros or saturation."""
     samples = samples[:: len(samples) // _JUDGED + 1]
-    size = np.abs(samples.values).max(axis=1) * sensor.to_si
-    samples = samples[(size > 0) & (size < (sensor.range or np.inf) * (1 - 1e-6))]
+    size = np.abs(samples.values.T, order='C').max(axis=0) * sensor.to_si
+    sound = (size > 0) & (size < (sensor.range or np.inf) * (1 - 1e-6))
+    samples = samples if sound.all() else samples[sound]
     return sensor.read(samples, world).values @ sensor.relabelling.T * sensor.to_si
 
 

@@ -28,18 +28,19 @@ class Sphere:
 @np.errstate(all='ignore')
 def field_sphere(values: Array) -> Sphere | None:
     """None unless the sensor has turned about more than one axis. In the unit of the values."""
-    values = values[:: len(values) // (20 * _FITTED) + 1]
-    values = values[np.isfinite(values).all(axis=1) & values.any(axis=1)]
-    if len(values) < _FEWEST_PLACES:
+    # With the axes first, since NumPy is slow along rows of three.
+    axes = np.ascontiguousarray(values[:: len(values) // (20 * _FITTED) + 1].T)
+    axes = axes.compress(np.isfinite(axes).all(axis=0) & axes.any(axis=0), axis=1)
+    if axes.shape[1] < _FEWEST_PLACES:
         return None
-    middle = np.median(values, axis=0)
-    distance = np.linalg.norm(values - middle, axis=1)
+    middle = np.median(axes, axis=1)
+    distance = np.linalg.norm(axes := axes - middle[:, None], axis=0)
     if not 0 < (reach := _WILD * np.percentile(distance, 90)) < np.inf:
         return None
-    b = (values[distance <= reach] - middle) / reach
+    b = axes.compress(distance <= reach, axis=1) / reach
     most = _CELLS * _WILD
-    cells = np.round(b * most) @ (2 * most + 1) ** np.array([2, 1, 0])  # rows sort far more slowly
-    b = b[np.unique(cells, return_index=True)[1]]
+    cells = (2 * most + 1) ** np.array([2, 1, 0]) @ np.round(b * most)  # rows sort far more slowly
+    b = b.T[np.unique(cells, return_index=True)[1]]
     if len(b := b[:: len(b) // _FITTED + 1]) < _FEWEST_PLACES:
         return None
     design = np.column_stack([2 * b, np.ones(len(b))])
