@@ -24,6 +24,12 @@ from adcs_ros.validation.errors import InputError
 from adcs_ros.world.surroundings import Laboratory, Space
 
 TOKEN_VARIABLE = 'ADCS_CONSOLE_TOKEN'
+THRIFTY_VARIABLES = {
+    'OPENBLAS_NUM_THREADS': '1',
+    'MALLOC_ARENA_MAX': '1',  # or each of DDS's threads keeps a heap of its own
+    'MALLOC_MMAP_THRESHOLD_': '1048576',  # or a fit's arrays leave holes in the heap
+}
+"""Every node gets these unless the user has set them. They keep its memory small."""
 _FASTEST_SHARED = 100.0  # Hz of truth; at more, one slow core might not keep up with every sensor
 
 

@@ -7,6 +7,7 @@
 
 import dataclasses
 import json
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ from adcs_ros.console.played_bag import Playback
 from adcs_ros.flight.wiring import link_warnings
 from adcs_ros.host.processes import STAGE_VARIABLE
 from adcs_ros.nodes.starting.graph import (
+    THRIFTY_VARIABLES,
     WHOLE,
     NodeSpec,
     console_node,
@@ -49,6 +51,7 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
         nodes.append(console_node(config, folder, record))
         if 'bag' in given:
             nodes[-1].environment.update(Playback.of(log, float(given['rate'])).environment())
+    thrifty = {name: os.environ.get(name, usual) for name, usual in THRIFTY_VARIABLES.items()}
     return {
         'actions': str(Path(__file__).with_name('launch_actions.py')),
         'warnings': config.cage_warnings(config.start_stamp()) + link_warnings(config),
@@ -58,7 +61,7 @@ def describe(given: dict[str, str], scratch: Path) -> dict[str, Any]:
             | {
                 'parameters': node.parameters | {'use_sim_time': sim_time},
                 'restarts': node.restarts,
-                'environment': node.environment | _stop_order(node),
+                'environment': thrifty | node.environment | _stop_order(node),
             }
             for node in nodes
         ],

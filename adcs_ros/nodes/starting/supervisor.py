@@ -12,7 +12,7 @@ import yaml
 
 from adcs_ros.host import journal
 from adcs_ros.host.processes import NEXT_NODE, UNLIMITED_TERM, Lease, end_with_parent
-from adcs_ros.nodes.starting.graph import NodeSpec
+from adcs_ros.nodes.starting.graph import THRIFTY_VARIABLES, NodeSpec
 
 _MOST_RESTARTS, _RESTART_WINDOW = 3, 60.0
 _BAD_INPUT = 2
@@ -86,9 +86,7 @@ class Supervisor:
             command_line(together[0], self._ros_arguments, together[1:]),
             env={
                 'RCUTILS_CONSOLE_OUTPUT_FORMAT': '{name}: {message}',
-                'OPENBLAS_NUM_THREADS': '1',
-                'MALLOC_ARENA_MAX': '1',  # or each of DDS's threads keeps a heap of its own
-                'MALLOC_MMAP_THRESHOLD_': '1048576',  # or a fit's arrays leave holes in the heap
+                **THRIFTY_VARIABLES,
                 **os.environ,
                 **node.environment,
                 **self.lease.environment,
