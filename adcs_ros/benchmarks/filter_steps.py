@@ -1,4 +1,7 @@
-"""The filters alone. A step is one sample of a gyro and of each of two other sensors, in memory."""
+"""Logs in memory, through `adcs_ros.estimate`. A step is one row of the estimate.
+
+Every setting of the estimator is at its default, except where a row's name says otherwise.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.analysis.estimates import estimate
-from adcs_ros.benchmarks.stopwatch import Comparison, best_times, imu_on_a_table
+import adcs_ros
+from adcs_ros.benchmarks.stopwatch import ORBIT_SECONDS, Comparison, best_times, imu_on_a_table
 from adcs_ros.configuration.loading import load_config
 from adcs_ros.configuration.schema import Config
 from adcs_ros.host.extras import require
@@ -17,33 +20,40 @@ from adcs_ros.simulation import simulate
 Job = tuple[Callable[[], object], int]
 """The work, and how many steps it has."""
 
-_RATE, _ROOM_STEPS, _PEER_STEPS = 100, 180_000, 2_000
-_ORBIT_STEPS = 90_000  # all by day, so that no Sun sample is missing
-_DYNAMICS_STEPS = 15_000
+_RATE, _ROOM_STEPS = 100, 180_000
+_EKF_STEPS, _UKF_STEPS = 1_000, 400  # a quarter of a second of each
+_SOUND_STEPS = 90_000  # all by day, so that no Sun sample is missing
 _ROUGH_RATE, _ROUGH_STEPS = 20, 72_000  # an hour, since the first fits weigh more in a short log
 
+_ORBIT, _REALISTIC = 'The preset orbit', 'orbit_realistic'
+_ROUGH, _ROUGH_INERTIA = 'Every error, by the gyro', 'Every error, with an inertia'
+_SOUND, _SOUND_USQUE = 'MEKF in orbit, by the gyro', 'USQUE in orbit, by the gyro'
 _ROOM, _ROOM_USQUE = 'MEKF in a room', 'USQUE in a room'
-_ORBIT, _ORBIT_USQUE, _DYNAMICS = 'MEKF in orbit', 'USQUE in orbit', 'MEKF with the dynamics'
-_UNWATCHED, _ROUGH = 'no self-calibration', 'With every error to learn'
+_EKF, _UKF, _VQF, _UNWATCHED = 'ahrs EKF', 'ahrs UKF', 'vqf', 'no self-calibration'
 _TARGETS = [
-    (_ROOM, 'ahrs EKF', 150),
-    (_ROOM, 'vqf', 1),
-    (_ROOM_USQUE, 'ahrs UKF', 50),
-    (_ORBIT, 'ahrs EKF', 100),
-    (_ORBIT, _UNWATCHED, 1 / 1.3),
-    (_ORBIT_USQUE, 'ahrs EKF', 50),
-    (_DYNAMICS, 'ahrs EKF', 0),
-    (_ROUGH, 'ahrs EKF', 10),
+    (_ORBIT, _EKF, 15),
+    (_REALISTIC, _EKF, 3),
+    (_ROUGH, _EKF, 10),
+    (_ROUGH_INERTIA, _EKF, 0),
+    (_SOUND, _EKF, 50),
+    (_ROOM, _VQF, 1),
+    (_ROOM, _EKF, 150),
+    (_SOUND, _UNWATCHED, 1 / 1.3),
+    (_SOUND_USQUE, _EKF, 50),
+    (_ROOM_USQUE, _UKF, 50),
 ]
 """How many times as fast as its peer each should be."""
 
 
 def steps(full: bool) -> Iterator[Comparison]:
-    jobs, rough = _in_a_room() | _in_orbit(), _with_every_error()
-    times = best_times({name: work for name, (work, _) in jobs.items()}, 10 if full else 5)
-    times |= best_times({_ROUGH: rough[0]}, 3 if full else 1)
-    each = {name: times[name] / job[1] * 1e6 for name, job in (jobs | {_ROUGH: rough}).items()}
-    for ours, peer, least in _TARGETS:
+    quick, orbits = _in_a_room() | _with_sound_sensors(), _whole_orbits()
+    each: dict[str, float] = {}
+    for jobs, rounds in ((quick, 5), (orbits, 2), (_with_every_error(full), 1)):
+        jobs = jobs | {_EKF: quick[_EKF]}  # all through the run, since the machine's speed varies
+        works = {name: work for name, (work, _) in jobs.items()}
+        for name, seconds in best_times(works, rounds * (2 if full else 1)).items():
+            each[name] = min(each.get(name, math.inf), seconds / jobs[name][1] * 1e6)
+    for ours, peer, least in (target for target in _TARGETS if target[0] in each):
         ratio = each[peer] / each[ours]
         yield Comparison(
             f'{ours}, a step', 'µs', each[ours], peer, each[peer], ratio, (least, math.inf)
@@ -51,7 +61,7 @@ def steps(full: bool) -> Iterator[Comparison]:
 
 
 def _replay(log: Log, config: Config | None = None) -> Job:
-    return lambda: estimate(log, config), len(log.sensors['gyro'])
+    return lambda: adcs_ros.estimate(log, config), len(log.sensors['gyro'])
 
 
 def _in_a_room() -> dict[str, Job]:
@@ -60,17 +70,17 @@ def _in_a_room() -> dict[str, Job]:
     gyro, accel, mag = (
         np.ascontiguousarray(log.sensors[name].values) for name in ('gyro', 'accel', 'mag')
     )
-    few: dict[str, Any] = {'gyr': gyro[:_PEER_STEPS], 'acc': accel[:_PEER_STEPS]}
-    few['frequency'] = _RATE
+
+    def first(count: int) -> dict[str, Any]:
+        return {'gyr': gyro[:count], 'acc': accel[:count], 'frequency': _RATE}
+
+    nanotesla = mag[:_EKF_STEPS] * 1e9
     return {
         _ROOM: _replay(log),
+        _VQF: (lambda: vqf.VQF(1 / _RATE).updateBatch(gyro, accel, mag), _ROOM_STEPS),
         _ROOM_USQUE: _replay(log, imu_on_a_table(_RATE, 'usque')),
-        'ahrs EKF': (
-            lambda: ahrs.EKF(mag=mag[:_PEER_STEPS] * 1e9, frame='ENU', **few),
-            _PEER_STEPS,
-        ),
-        'ahrs UKF': (lambda: ahrs.UKF(**few), _PEER_STEPS),
-        'vqf': (lambda: vqf.VQF(1 / _RATE).updateBatch(gyro, accel, mag), _ROOM_STEPS),
+        _EKF: (lambda: ahrs.EKF(mag=nanotesla, frame='ENU', **first(_EKF_STEPS)), _EKF_STEPS),
+        _UKF: (lambda: ahrs.UKF(**first(_UKF_STEPS)), _UKF_STEPS),
     }
 
 
@@ -78,24 +88,35 @@ def _rates(hertz: int) -> list[str]:
     return [f'sensors.{name}.rate={hertz}' for name in ('gyro', 'mag', 'sun')]
 
 
-def _in_orbit() -> dict[str, Job]:
-    """Every observation updates the covariance, and its reference has to be worked out."""
+def _without_inertia(preset: str, *settings: str) -> Config:
+    """The estimator cannot go over to the dynamics, so the gyro drives it."""
+    return load_config(preset, overrides=['spacecraft=null', 'truth=null', *settings])
 
-    def config(*settings: str) -> Config:
-        return load_config('orbit', overrides=['sensors.nadir=null', *_rates(_RATE), *settings])
 
-    log, short = (simulate(config(), (n - 1) / _RATE).log for n in (_ORBIT_STEPS, _DYNAMICS_STEPS))
-    # With an inertia the default goes over to the dynamics, which have a row of their own.
-    by_gyro = 'estimator.process=gyro'
+def _with_sound_sensors() -> dict[str, Job]:
+    sensors = ['sensors.nadir=null', *_rates(_RATE)]
+    log = simulate(load_config('orbit', overrides=sensors), (_SOUND_STEPS - 1) / _RATE).log
+    variants = {
+        _SOUND: [],
+        _UNWATCHED: ['estimator.self_calibration=false'],
+        _SOUND_USQUE: ['estimator.filter=usque'],
+    }
     return {
-        _ORBIT: _replay(log, config(by_gyro)),
-        _UNWATCHED: _replay(log, config(by_gyro, 'estimator.self_calibration=false')),
-        _ORBIT_USQUE: _replay(log, config(by_gyro, 'estimator.filter=usque')),
-        _DYNAMICS: _replay(short, config('estimator.process=dynamics')),
+        name: _replay(log, _without_inertia('orbit', *sensors, *settings))
+        for name, settings in variants.items()
     }
 
 
-def _with_every_error() -> Job:
-    settings = [*_rates(_ROUGH_RATE), 'estimator.process=gyro']
-    config = load_config('orbit_realistic', overrides=settings)
-    return _replay(simulate(config, (_ROUGH_STEPS - 1) / _ROUGH_RATE).log)
+def _whole_orbits() -> dict[str, Job]:
+    return {
+        name: _replay(simulate(load_config(preset), ORBIT_SECONDS).log)
+        for name, preset in ((_ORBIT, 'orbit'), (_REALISTIC, 'orbit_realistic'))
+    }
+
+
+def _with_every_error(full: bool) -> dict[str, Job]:
+    """With the preset's inertia it takes minutes, so that is only in a full run."""
+    preset, rates = 'orbit_realistic', _rates(_ROUGH_RATE)
+    log = simulate(load_config(preset, overrides=rates), (_ROUGH_STEPS - 1) / _ROUGH_RATE).log
+    by_gyro = {_ROUGH: _replay(log, _without_inertia(preset, *rates))}
+    return by_gyro | ({_ROUGH_INERTIA: _replay(log)} if full else {})

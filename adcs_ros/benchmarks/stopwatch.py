@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from adcs_ros.configuration.loading import Layer, resolve
 from adcs_ros.configuration.schema import Config
 
+ORBIT_SECONDS = 5700
+"""Once around, for the presets."""
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -50,7 +53,7 @@ def best_times(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[st
         for name, job in jobs.items():
             with warnings.catch_warnings():
                 warnings.simplefilter('ignore')
-                start = time.thread_time()
+                start = time.process_time()
                 job()
-                best[name] = min(best[name], time.thread_time() - start)
+                best[name] = min(best[name], time.process_time() - start)
     return best

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from adcs_ros.benchmarks.stopwatch import Comparison
+from adcs_ros.benchmarks.stopwatch import ORBIT_SECONDS, Comparison
 from adcs_ros.campaigns.workers import cores
 from adcs_ros.validation.errors import RunError
 
@@ -28,7 +28,6 @@ for line in sys.stdin:
     if line.startswith('step,'):
         print('done', flush=True)
 """
-_ORBIT = 5700  # s; the preset orbit steps at 10 Hz
 _MESSAGES_A_SECOND = 28.2  # of the preset orbit, with its truth
 _SAMPLES_A_SECOND = 18.2
 _MOST_MB = 500  # half of a small Raspberry Pi
@@ -61,7 +60,7 @@ def bag(full: bool) -> Iterator[Comparison]:
         path = _bag(Path(scratch), 1e6 / _MESSAGES_A_SECOND)
         rounds = [
             (_adcs('estimate', path, '--out', scratch)[0], _run('-c', _DESERIALISE, path)[0])
-            for _ in range(1 + 2 * full)
+            for _ in range(3 + 2 * full)
         ]
     ours, theirs = map(min, zip(*rounds, strict=True))
     yield Comparison(
@@ -71,7 +70,7 @@ def bag(full: bool) -> Iterator[Comparison]:
         'rosbags, deserialising',
         theirs,
         theirs / ours,
-        (1, math.inf),
+        (2, math.inf),
     )
 
 
@@ -100,7 +99,7 @@ def scale(full: bool) -> Iterator[Comparison]:
 
 def lockstep(full: bool) -> Iterator[Comparison]:
     """With the bag, our own estimate and the report."""
-    words = 'simulate', '--config', 'orbit', '--duration', _ORBIT
+    words = 'simulate', '--config', 'orbit', '--duration', ORBIT_SECONDS
     software = shlex.join([sys.executable, '-c', _ONLY_DONE])
     with tempfile.TemporaryDirectory() as scratch:
         ours = min(
@@ -112,8 +111,8 @@ def lockstep(full: bool) -> Iterator[Comparison]:
         's',
         ours,
         'real time',
-        _ORBIT,
-        _ORBIT / ours,
+        ORBIT_SECONDS,
+        ORBIT_SECONDS / ours,
         (200, math.inf),
     )
 

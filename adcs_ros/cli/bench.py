@@ -20,6 +20,7 @@ _HOMES = {
     'console': 'live_graph',
     'rate': 'live_graph',
     'memory': 'live_graph',
+    'set_up': 'fresh_clone',
 }
 
 
@@ -37,8 +38,9 @@ def bench(
         ),
     ] = False,
 ) -> None:
-    """Measure speed beside peers, in one run of about six minutes."""
+    """Measure speed beside peers, in one run of about nine minutes."""
     from adcs_ros.benchmarks.browser import find_chromium
+    from adcs_ros.benchmarks.fresh_clone import missing_for_clone
     from adcs_ros.benchmarks.microcontroller import missing_tool
     from adcs_ros.reports.outputs import write_json
 
@@ -56,6 +58,9 @@ def bench(
             continue
         if name == 'export' and (tool := missing_tool()):
             warn(f'{name} is left out, since it needs {tool}')
+            continue
+        if name == 'set_up' and (lacking := missing_for_clone()):
+            warn(f'{name} is left out, since it needs {lacking}')
             continue
         for row in getattr(importlib.import_module(f'adcs_ros.benchmarks.{_HOMES[name]}'), name)(
             full

@@ -12,6 +12,8 @@ from scipy.spatial.transform import Rotation
 
 import adcs_ros
 import foreign_bags
+from adcs_ros.benchmarks import fresh_clone
+from adcs_ros.cli.bench import bench
 from adcs_ros.simulation import simulate, write_bag
 
 FAULT = 'sensors.mag.faults=[{kind: noisy, start: 60, duration: 30}]'
@@ -122,6 +124,20 @@ def test_bench_reports_each_peer(adcs, tmp_path):
     rows = json.loads((tmp_path / 'out/bench.json').read_text())['rows']
     assert {row['peer'] for row in rows} == {'ahrs EKF', 'vqf', 'ahrs UKF', 'no self-calibration'}
     assert all(row['ratio'] == row['theirs'] / row['ours'] for row in rows)
+    goals = {(row['work'], row['peer']): row['goal'].partition(' ')[2] for row in rows}
+    assert goals.items() >= {
+        (('The preset orbit, a step', 'ahrs EKF'), '≥ 15'),
+        (('orbit_realistic, a step', 'ahrs EKF'), '≥ 3'),
+        (('Every error, by the gyro, a step', 'ahrs EKF'), '≥ 10'),
+        (('MEKF in orbit, by the gyro, a step', 'ahrs EKF'), '≥ 50'),
+        (('MEKF in a room, a step', 'vqf'), '≥ 1'),
+    }
+
+
+def test_bench_leaves_the_set_up_out_where_there_is_no_checkout(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(fresh_clone, '_ROOT', tmp_path)
+    bench(['set_up'])
+    assert 'set_up is left out, since it needs a git checkout' in capsys.readouterr().err
 
 
 def test_the_celestial_angles_are_those_of_the_z_axis(replayed):
