@@ -31,9 +31,9 @@ PROMISED = 5  # s
 # As `ros2 launch` starts them: plain children, which no signal tells of their parent's death.
 LAUNCHER = """
 import json, os, subprocess, sys, time
-from adcs_ros.nodes.graph import NodeSpec
-from adcs_ros.nodes.supervisor import command_line
-from adcs_ros.processes import Lease
+from adcs_ros.nodes.starting.graph import NodeSpec
+from adcs_ros.nodes.starting.supervisor import command_line
+from adcs_ros.host.processes import Lease
 graph = json.loads(sys.argv[1])
 lease = Lease(graph['lease_term'])
 for node in graph['nodes']:
