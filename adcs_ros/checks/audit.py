@@ -11,8 +11,7 @@ import numpy as np
 from adcs_ros.checks.clipped_stretches import is_unsure
 from adcs_ros.checks.relabelling import UNCHANGED, Adviser
 from adcs_ros.checks.sample_sizes import size_warning
-from adcs_ros.estimation.parameters.timing import CLOCK_JUMP
-from adcs_ros.estimation.settings import Setup
+from adcs_ros.estimation.settings import CLOCK_JUMP, Setup
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.middleware.topics import CAGE_FIELD
 from adcs_ros.numerics.samples import Array, Samples

@@ -11,6 +11,7 @@ from adcs_ros.estimation.baselines import sliding_window
 from adcs_ros.estimation.baselines.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.core.sensor_status import SensorStatus
 from adcs_ros.estimation.core.state import (
+    UNKNOWN_VARIANCE,
     FilterModel,
     FilterState,
     attitude_variance,
@@ -33,12 +34,6 @@ from adcs_ros.estimation.monitors.pass_cost import PassCost
 from adcs_ros.estimation.monitors.pulses import Pulses
 from adcs_ros.estimation.monitors.suite import Suite
 from adcs_ros.estimation.monitors.whiteness import Whiteness
-from adcs_ros.estimation.parameters.filters import (
-    HYPOTHESES,
-    LEAST_TWIST,
-    RESET_ANGLE_VARIANCE,
-    UNKNOWN_VARIANCE,
-)
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
@@ -46,6 +41,13 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.numerics.compiled import kernel, record
 from adcs_ros.numerics.samples import Array
+
+LEAST_TWIST = 3e-4
+"""[rad] A smaller correction is not worth turning the covariance for (Eq. 4.12)."""
+RESET_ANGLE_VARIANCE = 1e-22
+"""[rad²] Of the delta angle just after it is set to zero. It keeps the covariance invertible."""
+HYPOTHESES = 8
+"""[filters] For an unknown angle. They start 45° apart, so one is near enough to be linear."""
 
 MAIN, BACKUP = 0, 1
 
@@ -150,7 +152,7 @@ def stop_pooling(bank: Bank) -> None:
 
 @kernel
 def update_other(bank: Bank, k: int) -> None:
-    """Fuse the last innovation into the filter that it was of, which no monitor follows."""
+    """Fuse the last innovation into filter k, for which it was made. No monitor follows that."""
     selection.update(bank.filters[k], bank.model.index, bank.work, False)
 
 

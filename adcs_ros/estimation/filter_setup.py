@@ -5,8 +5,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from adcs_ros.estimation.parameters.faults import LAB_AGILITY, ORBIT_AGILITY
-from adcs_ros.estimation.parameters.filters import DISTINCT_ANGLE
 from adcs_ros.estimation.settings import MAX_ARRAYS, Setup
 from adcs_ros.geometry.quaternions import unit
 from adcs_ros.middleware.topics import CAGE_FIELD
@@ -17,6 +15,13 @@ from adcs_ros.sensors.model import MOST_CHANNELS, Kind, Model
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 from adcs_ros.world.surroundings import Laboratory, Space
+
+LAB_AGILITY = 0.3, 1.0
+"""[rad/s, s] A hand can change a body's rate by this, beyond its own size, in this time."""
+ORBIT_AGILITY = 0.02, 20.0
+"""[rad/s, s] The same for a satellite, which only its wheels and its nutation move."""
+DISTINCT_ANGLE = 0.05
+"""[rad] Two fixed directions that are closer show no more of the attitude than one does."""
 
 SensorType = TypeVar('SensorType', bound=Sensor)
 

@@ -16,17 +16,20 @@ from adcs_ros.estimation.core.sensor_status import (
     SensorStatus,
     patience,
 )
+from adcs_ros.estimation.faults.isolation import SAMPLES_TO_READMIT
+from adcs_ros.estimation.faults.recovery import PROOF_SAMPLES
 from adcs_ros.estimation.faults.trigger import gyro_wanders
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import pulses, whiteness
 from adcs_ros.estimation.monitors.whiteness import Whiteness
-from adcs_ros.estimation.parameters.calibration import EXPLAINED_SHARE
-from adcs_ros.estimation.parameters.faults import PROOF_SAMPLES, SAMPLES_TO_READMIT
 from adcs_ros.estimation.results import Condition, Event, SensorHealth
 from adcs_ros.estimation.runtime.queue import Tally
 from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
+
+EXPLAINED_SHARE = 0.1
+"""[1] Of the residuals' variance. If no more persists, the fit explains a sensor."""
 
 
 class HealthLog:

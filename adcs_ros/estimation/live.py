@@ -16,7 +16,6 @@ import numpy as np
 
 from adcs_ros.estimation.core.sensor_status import patience
 from adcs_ros.estimation.estimator import EstimatorCore, complete
-from adcs_ros.estimation.parameters import timing as tuning
 from adcs_ros.estimation.results import (
     Condition,
     Estimates,
@@ -25,10 +24,27 @@ from adcs_ros.estimation.results import (
     Innovations,
     SensorHealth,
 )
-from adcs_ros.estimation.settings import Setup
+from adcs_ros.estimation.settings import CLOCK_JUMP, Setup
 from adcs_ros.host.processes import return_free_memory
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
+
+MOST_PENDING = 100_000
+"""[samples] With more waiting, those from the future are dropped to bound the memory."""
+CLOCK_JUMP_SAMPLES = 3
+"""[samples] Stamps that have gone back so many times in a row mean a looping bag or a reset clock."""
+STRANDED_SAMPLES = 500
+"""[samples] Late ones in a row, after which it is the horizon that is taken to be wrong."""
+LEISURELY_PERIOD = 0.05
+"""[s] A gyro that is slower leaves time to take in all other samples before each answer."""
+LONGEST_COAST = 0.25
+"""[s] Of stamps, on the gyro alone. A refresh comes sooner in real time, but not in fast replay."""
+UNHEARD_TIME = 2.0
+"""[s] The least time without a message, on the host's clock, that counts as silence."""
+RECENT_TIME = 1.0
+"""[s] A sensor that was heard this recently has current stamps, so they can be compared."""
+CLOCK_SKEW = 5.0
+"""[s] Stamps that are further from the others' are no latency, but another clock."""
 
 
 @dataclasses.dataclass
@@ -91,7 +107,7 @@ class LiveEstimator:
             self._looked = -math.inf
         if name != self.gyro or t == before:
             return None
-        if t - self._looked > tuning.LONGEST_COAST or t - before > tuning.LEISURELY_PERIOD:
+        if t - self._looked > LONGEST_COAST or t - before > LEISURELY_PERIOD:
             self._empty_inbox()
             self._look_ahead(now)
         elif t > before:
@@ -105,12 +121,12 @@ class LiveEstimator:
         arrivals = self._arrivals[name]
         arrivals.backward = (
             arrivals.backward + 1
-            if t < arrivals.newest - max(tuning.CLOCK_JUMP, self._setup.estimator.max_delay)
+            if t < arrivals.newest - max(CLOCK_JUMP, self._setup.estimator.max_delay)
             else 0
         )
         arrivals.late = arrivals.late + 1 if t <= self._estimator.settled_until else 0
-        return arrivals.backward >= tuning.CLOCK_JUMP_SAMPLES or (
-            name == self.gyro and arrivals.late >= tuning.STRANDED_SAMPLES
+        return arrivals.backward >= CLOCK_JUMP_SAMPLES or (
+            name == self.gyro and arrivals.late >= STRANDED_SAMPLES
         )
 
     def _empty_inbox(self) -> None:
@@ -153,7 +169,7 @@ class LiveEstimator:
 
     def _is_heard(self, name: str, now: float) -> bool:
         period = self._estimator.period(name)
-        return now - self._arrivals[name].heard < max(patience(period), tuning.UNHEARD_TIME)
+        return now - self._arrivals[name].heard < max(patience(period), UNHEARD_TIME)
 
     def _newest(self, now: float) -> float:
         """The present, as the stamps have it. The gyro's count, so another's skew does no harm."""
@@ -169,7 +185,7 @@ class LiveEstimator:
         """Call several times a second. Returns what has settled, and new rows that no gyro led."""
         self._empty_inbox()
         settled, final = self._settle(self._newest(now) - self._setup.estimator.max_delay)
-        if self._estimator.pending > tuning.MOST_PENDING:
+        if self._estimator.pending > MOST_PENDING:
             self._estimator.drop_after(self._newest(now))
         rows = np.concatenate([settled.rows, self._look_ahead(now).rows])
         fresh = Estimates(rows[rows[:, 0] > self._shown])
@@ -236,8 +252,8 @@ class LiveEstimator:
         found = self._estimator.warnings()
         for name, arrivals in self._arrivals.items():
             skew = arrivals.newest - self._newest(now)
-            allowed = tuning.CLOCK_SKEW + 2 * self._estimator.period(self.gyro or name)
-            if now - arrivals.heard < tuning.RECENT_TIME and abs(skew) > allowed:
+            allowed = CLOCK_SKEW + 2 * self._estimator.period(self.gyro or name)
+            if now - arrivals.heard < RECENT_TIME and abs(skew) > allowed:
                 found.append(
                     f"{name}'s stamps are far {'ahead of' if skew > 0 else 'behind'} the others'; "
                     'check its clock.'

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.estimation.estimator import EstimatorCore
-from adcs_ros.estimation.parameters.timing import BATCH_SAMPLES
 from adcs_ros.estimation.results import ROW_WIDTH, Estimates, Innovations, Result
 from adcs_ros.estimation.settings import Setup
 from adcs_ros.numerics.samples import Samples
 from adcs_ros.numerics.spool import Spool, in_stamp_order, release, shifted
+
+BATCH_SAMPLES = 30_000
+"""[samples] At a time in a replay: enough to amortise Python, few enough to stay in the cache."""
 
 Keep = Callable[[Estimates], Estimates]
 """Sees every row, a batch at a time and in order, and returns those that the result is to have."""

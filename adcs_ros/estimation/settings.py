@@ -10,6 +10,9 @@ from adcs_ros.validation.section import Settings
 from adcs_ros.world.surroundings import Surroundings
 from adcs_ros.world.world_settings import SpacecraftSettings, TableSettings
 
+CLOCK_JUMP = 1.0
+"""[s] Stamps that go back by more than this are not merely out of order."""
+
 MAX_SOURCES = 16
 MAX_ARRAYS = 8
 """The most thermal arrays whose mounts are learnt."""

@@ -1,7 +1,6 @@
 """Mello (2023): fixed and adaptive filters under three faults, and a magnetometer alone."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -67,11 +66,6 @@ _ALONE: Keys = {
 }
 _DRAG: Keys = {'spacecraft.centre_of_mass': [0.005, 0, 0]}
 _DIPOLE_UNKNOWN: Keys = {'spacecraft.dipole': [0, 0, 0], 'spacecraft.dipole_sigma': 0.02}
-_UNKNOWN_DRAG = (
-    'No filter here models drag. Our default also allows that the magnetometer is uncalibrated, '
-    "and so takes part of the drag for an error of that sensor. The thesis's filter is told that "
-    'it is sound. With self_calibration: false we are told the same, and come close to it.'
-)
 
 
 def _method(name: str, rule: str) -> Keys:
@@ -137,7 +131,7 @@ def chapter(findings: Findings) -> Chapter:
             row = TableRow(
                 'Mean angle (°)', *figures, indicative=True, experiment=case, method=name
             )
-            rows.append(replace(row, handicap=_UNKNOWN_DRAG) if case == 'alone_with_drag' else row)
+            rows.append(row)
     starts = findings['starts']['default']
     rows += [
         TableRow(
@@ -184,7 +178,8 @@ def chapter(findings: Findings) -> Chapter:
             'The magnetometer has 300 nT of noise and 2 µT of bias, and is read every 2 s. The '
             'mean is over the last two thirds of an orbit. The starts are from random attitudes, '
             'and one is wrong if it is ever 10° off while it claims to be tracking.',
-            'The experiment with drag is ours, not from the thesis. Drag acts on a 5 mm lever.',
+            'The experiment with drag is ours, not from the thesis. Drag acts on a 5 mm lever. No '
+            'filter is told of it, and only our default can learn it.',
         ],
         '--smooth',
         [

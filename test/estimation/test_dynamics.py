@@ -173,6 +173,14 @@ def test_smoothing_gives_a_lone_magnetometer_an_attitude_from_its_first_sample(m
 
 def test_a_lone_magnetometer_keeps_its_solution_when_only_the_model_is_poor():
     dragged = alfacrux.experiments()['alone_with_drag']
-    trial = Trial(simulate(dragged.config(), 3000).log, dragged.config(dragged.methods['default']))
+    unaware = dragged.config(dragged.methods['default'], {'estimator.self_calibration': False})
+    trial = Trial(simulate(dragged.config(), 3000).log, unaware)
     assert Status.INCONSISTENT in trial.result.status and trial.result.status[-1] == Status.TRACKING
     assert trial.rms_deg(1000) < 8 and trial.nees(1000) < 6
+
+
+def test_a_lone_magnetometer_learns_the_drag():
+    dragged = alfacrux.experiments()['alone_with_drag']
+    trial = Trial(simulate(dragged.config(), 3000).log, dragged.config(dragged.methods['default']))
+    assert not trial.result.findings and not trial.result.calibration
+    assert trial.rms_deg(1000) < 0.8 and trial.nees(1000) < 6

@@ -157,7 +157,7 @@ def test_gyro_errors_that_its_samples_do_not_show_are_found_by_likelihood():
 @FILTERS
 def test_a_filter_that_rejects_everything_restarts(name):
     def glitch(rates):
-        rates[300] += (2, -1, 1)
+        rates[299:301] += (1, -0.5, 0.5)  # one sample alone would be taken back as a spike
         return rates
 
     trial = Trial(edited(simulate(orbit(estimator={'filter': name}), 600).log, 'gyro', glitch))
@@ -226,12 +226,11 @@ def test_a_passing_suspicion_of_the_bias_does_not_jolt_the_attitude():
         assert np.degrees(turned.max()) < 0.4
 
 
-def test_a_step_in_the_bias_widens_sigma_before_it_is_proven():
+def test_sigma_covers_a_step_in_the_bias_before_it_is_proven():
     step = alfacrux.experiments()['gyro_step']
     config = step.config({'estimator.process': 'gyro', 'estimator.self_calibration': False})
-    for seed in range(3):
-        trial = Trial(simulate(step.config({'truth.seed': seed}), 2400).log, config)
-        proven = trial.since_start(trial.faults[0])
-        sigma = np.linalg.norm(trial.result.sigma, axis=1)
-        assert trial.faults[0].sensor == 'gyro' and proven > 1000
-        assert sigma[trial.t < proven][-1] > 2 * np.median(sigma[abs(trial.t - 900) < 100])
+    trials = [Trial(simulate(step.config({'truth.seed': k}), 2600).log, config) for k in range(8)]
+    for trial in trials:
+        assert trial.faults[0].sensor == 'gyro' and trial.since_start(trial.faults[0]) > 1000
+    nees = [np.mean([one.nees(t, t + 100) for one in trials]) for t in range(1000, 2600, 100)]
+    assert max(nees) < 6 and 2 < np.mean(nees) < 4

@@ -42,6 +42,7 @@ from adcs_ros.numerics.compiled import record
 from adcs_ros.sensors.earth_light import FACES
 from scenarios import changed
 
+SHARED = 'clock', 'drag_arm', 'array_mounts'
 RATES = np.array([[0.3, -0.2, 0.5], [0.1, 0.4, 0.2], [-0.6, 0.1, 0.3]])
 
 
@@ -62,7 +63,7 @@ def bank_with_every_state(process_name, blocks=()):
     )
     setup = FilterSetup(config)
     mag = list(setup.models).index('mag')
-    learnt = {(name, -1 if name == 'clock' else mag): Prior(1.0) for name in blocks}
+    learnt = {(name, -1 if name in SHARED else mag): Prior(1.0) for name in blocks}
     plan = Plan(Structure(process_name == 'dynamics'), learnt)
     bank, rng = build(setup, plan)[0][0].bank, np.random.default_rng(0)
     bank.measurement.sensor = mag
@@ -122,6 +123,26 @@ def test_the_transition_is_the_slope_of_the_process(process_name):
         return error_between(point, centre, model.index)
 
     assert analytic_transition(bank) == pytest.approx(numerical(carried, bank), abs=1e-6)
+
+
+@pytest.mark.parametrize('has_moved', [False, True])
+def test_the_transition_with_drag_is_the_same_from_either_end_of_its_step(has_moved):
+    bank, dt = bank_with_every_state('dynamics', ['drag_arm']), 0.01
+    kf, model, centre = bank.filters[0], bank.model, record(State)
+    model.index.weight_arm, bank.forcing.flight_ref[:] = 0, quat.unit([0.6, -0.3, 0.7])
+    copy_state(centre, kf.state, model.index)
+    dynamics.propagate(centre, model, bank.forcing, dt)
+
+    def carried(point):
+        dynamics.propagate(point, model, bank.forcing, dt)
+        return error_between(point, centre, model.index)
+
+    slopes = numerical(carried, bank)
+    kf.preintegration.dt, kf.preintegration.has_moved = dt, has_moved
+    if has_moved:
+        copy_state(kf.state, centre, model.index)
+    assert analytic_transition(bank) == pytest.approx(slopes, abs=1e-6)
+    assert np.abs(slopes[model.index.rate, model.index.drag_arm :][:3]).max() > 1e-3
 
 
 @pytest.mark.parametrize('dt', [0.01, 1, 30])
@@ -235,6 +256,21 @@ def test_the_calibrated_jacobians_are_the_slopes_of_their_residuals(kind):
     for name in PLACEMENT + own:
         at = getattr(index, name)
         assert np.abs(analytic[at if name == 'clock' else at[seen.sensor] :][:3]).max() > 1e-3
+
+
+def test_the_jacobian_of_thermal_arrays_mounts_is_the_slope_of_the_residual():
+    bank = bank_with_every_state('gyro', ['array_mounts', 'delay'])
+    seen, state, index = bank.measurement, bank.filters[0].state, bank.model.index
+    seen.model, seen.dof, seen.context.arrays = calibrated_vector.ID, 2, 6
+    seen.context.array_responses[:] = np.random.default_rng(1).normal(size=(24, 3))
+    seen.reference[:], seen.context.rate_body[:] = quat.unit([0.3, -0.5, 0.8]), RATES[0]
+    seen.value[:3] = quat.unit(placement.vector(seen, state, index))
+    index.mag_bias[seen.sensor] = 0
+    analytic = np.zeros((index.states, 3))
+    dispatch.jacobian(seen, state, index, analytic)
+    slopes = numerical(lambda point: dispatch.residual(seen, point, index), bank)
+    assert pytest.approx(-slopes, abs=1e-6) == analytic.T
+    assert np.abs(analytic[index.array_mounts :][:18]).max(axis=1).min() > 1e-3
 
 
 def test_a_change_of_housekeeping_moves_the_bias_as_a_linear_map():

@@ -14,10 +14,9 @@ from adcs_ros import estimate, load_config
 from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.live import LiveEstimator
-from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.planning.plan import Structure
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.self_calibration.evidence import Likelihood, choose
+from adcs_ros.estimation.self_calibration.evidence import FOUND_EVIDENCE, Likelihood, choose
 from adcs_ros.estimation.self_calibration.history import History
 from adcs_ros.estimation.self_calibration.possible_errors import PossibleErrors
 from adcs_ros.numerics.samples import Samples
@@ -190,12 +189,12 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_model():
     sigma = candidates.off_sigma / candidates.sigma
     sigma[candidates.indices(mount)] = 1
     density = multivariate_normal(cov=H * sigma**2 @ H.T + np.eye(200)).logpdf(y)
-    expected = -2 * density - 200 * np.log(2 * np.pi) + tuning.FOUND_EVIDENCE
+    expected = -2 * density - 200 * np.log(2 * np.pi) + FOUND_EVIDENCE
     assert choice.cost == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_history_is_bounded_and_the_same_however_it_is_cut(monkeypatch):
-    monkeypatch.setattr(tuning, 'HISTORY_PARTS', 5)
+    monkeypatch.setattr('adcs_ros.estimation.self_calibration.history.HISTORY_PARTS', 5)
     rows, kept = np.zeros((730, 9)), []
     rows[:, 0] = np.arange(730)
     for pieces in 1, 7, 400:

@@ -1,5 +1,6 @@
 """What is done for speed gives what the long way round gives."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
@@ -8,9 +9,10 @@ from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.runtime.interpolation import Cubics
 from adcs_ros.estimation.self_calibration.evidence import weigh_subsets
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.simulation import simulate
-from scenarios import GYRO, MAG, SUN, changed, orbit, run
+from scenarios import GYRO, MAG, SUN, Trial, changed, orbit, run
 
 FAST = {name: keys | {'rate': 50} for name, keys in [('gyro', GYRO), ('mag', MAG), ('sun', SUN)]}
 
@@ -56,6 +58,38 @@ def settled(log, config, cuts=()):
     for t in *cuts, np.inf:
         estimator.settle(log.truth.t[0] + t)
     return estimator.state.bank
+
+
+@pytest.mark.parametrize('process', ['gyro', 'dynamics'])
+def test_pools_give_what_fusing_each_sample_gives(process):
+    log = simulate(orbit(FAST, estimator={'process': process}), 100).log
+    pooled, each = Trial(log), Trial(log, changed(log.config, estimator={'fault_handling': False}))
+    late = pooled.t > 30
+    assert np.abs((pooled.error - each.error) / each.result.sigma)[late].mean() < 0.2
+    assert pooled.result.sigma[late].mean() == pytest.approx(
+        each.result.sigma[late].mean(), rel=0.1
+    )
+    assert settled(log, log.config).monitors.glr.updates < len(log.sensors['mag']) / 4
+
+
+@pytest.mark.parametrize('n', [3, 8, 13])
+def test_compiled_products_in_lanes_are_numpys(n):
+    rng = np.random.default_rng(n)
+    P, Phi, scratch = rng.normal(size=(3, 16, 16))
+    thin, wide, P = rng.normal(size=(16, 3)), np.zeros((3, 16)), P @ P.T
+    whole = np.eye(n)
+    whole[:2, :3] = Phi[:2, :3]
+    expected = whole @ P[:n, :n] @ whole.T
+    expected -= thin[:n] @ thin[:n].T @ expected
+
+    @numba.njit
+    def work(P, Phi, thin, wide, scratch, n):
+        algebra.transform(P, Phi, (2, 3), n, scratch)
+        algebra.multiply_transposed(wide, thin, P, n, n)
+        algebra.subtract_product(P, thin, wide, n, n)
+
+    work(P, Phi, thin, wide, scratch, n)
+    assert P[:n, :n] == pytest.approx(expected)
 
 
 def test_pooled_monitors_follow_the_slope_of_the_covariance():

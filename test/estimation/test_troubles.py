@@ -12,7 +12,6 @@ from test_self_calibration import BY_GYRO, OFFSET, TUMBLE, tumbling
 from adcs_ros import InputError, estimate, load_config
 from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.live import LiveEstimator
-from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.replay import replay
 from adcs_ros.estimation.results import Condition
 from adcs_ros.numerics.samples import Samples
@@ -65,6 +64,48 @@ def test_a_hard_iron_that_steps_is_learnt_again(smooth):
     assert trial.rms_deg(500) < 2 * clean.rms_deg(500) and trial.nees(500) < 6
     iron = next(finding for finding in trial.result.findings if finding.kind == 'hard_iron')
     assert iron.value == pytest.approx(OFFSET + STEP, abs=3e-7)
+
+
+def test_a_knocked_magnetometer_is_told_from_a_step_of_its_iron():
+    log, knock = tumbling(1200), np.radians([3, -4, 2])
+    turn = Rotation.from_rotvec(np.outer(after(log, 'mag', 500), -knock))
+    trial = Trial(edited(log, 'mag', turn.apply))
+    assert kinds(trial) == {('mag', 'mount')}
+    assert trial.result.findings[0].value == pytest.approx(knock, abs=3e-3)
+    assert trial.rms_deg(800) < 2 * Trial(log).rms_deg(800) and trial.fooled_share(520) == 0
+
+
+def test_a_heater_that_keeps_switching_does_not_cost_the_magnetometer():
+    log = tumbling(3000)
+    is_on = (log.sensors['mag'].t - log.truth.t[0]) % 120 > 70
+    trial = Trial(edited(log, 'mag', lambda v: v + np.outer(is_on, STEP)))
+    assert trial.result.innovations['mag'].fused[-1000:].mean() > 0.95
+    assert trial.rms_deg(1500) < 3 * Trial(log).rms_deg(1500) and trial.nees(1500) < 6
+
+
+@pytest.mark.parametrize('is_real', [False, True])
+def test_a_spike_of_the_gyro_is_survived_whether_or_not_the_body_turned(is_real):
+    log, jolt = tumbling(600), np.array([0.04, -0.03, 0.02])
+    log = edited(log, 'gyro', lambda v: v + np.outer(np.arange(len(v)) == 400, jolt))
+    if is_real:  # the same turn in reference axes, from then on
+        q = Rotation.from_quat(log.truth.values)
+        later = log.truth.t > log.sensors['gyro'].t[400] - 1e-3
+        turned = Rotation.from_rotvec(np.outer(later, q[int(later.argmax())].apply(jolt))) * q
+        for name in 'mag', 'sun':
+            rows = np.searchsorted(log.truth.t, log.sensors[name].t - 1e-4)
+            log = edited(log, name, (turned[rows].inv() * q[rows]).apply)
+        log = dataclasses.replace(log, truth=Samples(log.truth.t, turned.as_quat()))
+    trial = Trial(log)
+    assert not trial.faults and not trial.result.findings
+    assert trial.rms_deg(402, 420) < 0.7 and trial.rms_deg(450) < 0.3
+
+
+def test_a_fast_gyros_noise_does_not_hide_a_delay():
+    sensors = {'gyro': GYRO | {'rate': 50}, 'mag': MAG | {'time_offset': -0.5}, 'sun': SUN}
+    log = simulate(orbit(sensors, truth=TUMBLE, estimator=BY_GYRO), 500).log
+    trial = Trial(log, changed(log.config, sensors={'mag': {'time_offset': 0}}))
+    assert kinds(trial) == {('mag', 'time_offset')}
+    assert trial.result.findings[0].value == pytest.approx(-0.5, abs=0.05)
 
 
 def test_a_step_of_the_rooms_field_is_told_from_one_of_the_iron():
@@ -128,7 +169,7 @@ def test_a_reflection_in_the_sun_sensor_is_not_blamed_on_the_other_mounts():
 
 def test_a_whole_log_is_fitted_for_a_calibration(monkeypatch):
     """Only its beginning has the magnetometer."""
-    monkeypatch.setattr(tuning, 'HISTORY_SAMPLES', 400)
+    monkeypatch.setattr('adcs_ros.estimation.self_calibration.calibrator.HISTORY_SAMPLES', 400)
     log = edited(tumbling(900), 'mag', lambda v: v + OFFSET)
     sensors = log.sensors | {'mag': log.sensors['mag'][~after(log, 'mag', 300)]}
     result = replay(sensors, log.config.for_estimator(), calibrate=True)
@@ -206,6 +247,17 @@ def test_a_star_trackers_mount_is_learnt():
     assert trial.result.findings[0].value == pytest.approx(error_body, abs=1e-4)
     assert not [event for event in trial.faults if event.isolated]
     assert trial.rms_deg(100) < 1.5 * Trial(log).rms_deg(100)
+
+
+def test_a_thermal_arrays_mount_is_learnt():
+    log, error_body = simulate(load_config('orbit_infrared'), 950).log, np.radians([0.7, 0, -0.7])
+    true = Rotation.from_quat(log.config.sensors['ir_py'].mount)
+    believed = (Rotation.from_rotvec(-error_body) * true).as_quat().tolist()
+    trial = Trial(log, changed(log.config, sensors={'ir_py': {'mount': believed}}))
+    assert kinds(trial) == {('ir_py', 'mount')} and not trial.faults
+    assert trial.result.findings[0].value == pytest.approx(error_body, abs=2e-3)
+    learnt = Rotation.from_quat(trial.result.calibration['sensors']['ir_py']['mount'])
+    assert (learnt * true.inv()).magnitude() < 3e-3
 
 
 def test_a_noisy_thermal_array_is_named_while_the_others_carry_on():

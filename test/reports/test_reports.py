@@ -172,8 +172,9 @@ def test_the_papers(adcs, tmp_path, draw):
     assert papers['camelot'][1]['their_method'] == pytest.approx(22, rel=0.3)
     assert papers['camelot'][5]['our_default'] < 1
     for row in papers['alfacrux'][:14]:  # a step in the bias takes minutes to prove
-        assert np.linalg.norm(row['our_default']) < (0.4 if 'gyro_step' in row['what'] else 0.1)
+        assert np.linalg.norm(row['our_default']) < (0.15 if 'gyro_step' in row['what'] else 0.1)
     assert papers['alfacrux'][15]['our_best'] < papers['alfacrux'][15]['our_default'] < 0.43
+    assert papers['alfacrux'][17]['our_default'] < papers['alfacrux'][17]['their_method']  # drag
     assert papers['uvsq_sat'][1]['our_default'] < papers['uvsq_sat'][1]['their_method']
     assert 'of 14 experiments' in done.stdout and 'of 10 that can be compared' in done.stdout
     page = draw(tmp_path / 'out/report.html')

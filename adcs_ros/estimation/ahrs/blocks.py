@@ -5,14 +5,31 @@ import math
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.sensor_status import Reason, Sensors, SensorStatus, log_filter_event
-from adcs_ros.estimation.core.state import Vector, covariance
+from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Vector, covariance
 from adcs_ros.estimation.models import direction
-from adcs_ros.estimation.parameters import imu as tuning
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
+
+BLOCK_PERIOD = 0.1, 0.3
+"""[s] Fitted: samples are summed over this time. Faster updates cost time and gain nothing."""
+BLOCK_EARLINESS = 1e-3
+"""[blocks] A block ends this much early, so that rounded stamps do not decide where."""
+SAMPLE_SPAN_PERIODS = 4.0
+"""[sample periods] One sample stands for no more time than this after a gap..."""
+SAMPLE_SPAN_RANGE = 0.02, 1.0
+"""[s] ...and that limit is kept within these."""
+LOST_VARIANCE = 0.3**2
+"""[rad²] With more, the tilt or the heading is set afresh instead of being corrected."""
+UNMODELLED_MEMORY = 5.0
+"""[s] Of an error that lasts too long for the filter to see."""
+UNMODELLED_SHARE = 0.25
+"""[1] Of a small residual's square that is put down to the attitude. It grows with its angle..."""
+UNMODELLED_LARGEST_ANGLE = 1.5
+"""[rad] ...up to this one."""
+LEANING_ANGLE = 0.3
+"""[rad] A mean force this far from the vertical is more than ordinary motion gives."""
 
 
 class SampleBlock:
@@ -31,14 +48,14 @@ def learns(bank: Bank) -> int:
 
 @kernel
 def period(bank: Bank) -> float:
-    return tuning.BLOCK_PERIOD[learns(bank)]
+    return BLOCK_PERIOD[learns(bank)]
 
 
 @kernel
 def sample_span(block: SampleBlock, now: float, period: float) -> float:
     """The time that the sample in hand stands for."""
-    least, most = tuning.SAMPLE_SPAN_RANGE
-    dt = min(now - block.last_stamp, max(tuning.SAMPLE_SPAN_PERIODS * period, least), most)
+    least, most = SAMPLE_SPAN_RANGE
+    dt = min(now - block.last_stamp, max(SAMPLE_SPAN_PERIODS * period, least), most)
     block.last_stamp = now
     return dt
 
@@ -62,8 +79,8 @@ def close(bank: Bank, block: SampleBlock, now: float) -> tuple[Vec, float]:
     """The mean and the duration. All blocks end together, and so share one covariance step."""
     mean, dt = g.scale(g.vec(block.total), 1 / block.dt), block.dt
     empty(block)
-    number = math.floor(now / period(bank) + tuning.BLOCK_EARLINESS)
-    block.end = (number + (1 - tuning.BLOCK_EARLINESS)) * period(bank)
+    number = math.floor(now / period(bank) + BLOCK_EARLINESS)
+    block.end = (number + (1 - BLOCK_EARLINESS)) * period(bank)
     return mean, dt
 
 
@@ -75,14 +92,14 @@ def low_pass(slow: float, value: float, dt: float, time_constant: float) -> floa
 @kernel
 def follow_unmodelled(variance: float, floor: float, angle: float, dt: float) -> float:
     """An error that lasts too long for the filter to see is at least added to what it reports."""
-    share = tuning.UNMODELLED_SHARE + min(abs(angle), tuning.UNMODELLED_LARGEST_ANGLE)
-    return max(low_pass(variance, angle**2 * share, dt, tuning.UNMODELLED_MEMORY), floor**2)
+    share = UNMODELLED_SHARE + min(abs(angle), UNMODELLED_LARGEST_ANGLE)
+    return max(low_pass(variance, angle**2 * share, dt, UNMODELLED_MEMORY), floor**2)
 
 
 @kernel
 def is_level(bank: Bank) -> bool:
     P, pending = covariance(bank.filters[MAIN], 0), bank.filters[MAIN].preintegration.angle_variance
-    return P[0][0] + P[1][1] + 2 * pending < tuning.LOST_VARIANCE
+    return P[0][0] + P[1][1] + 2 * pending < LOST_VARIANCE
 
 
 @kernel
@@ -122,7 +139,7 @@ def restart(bank: Bank, sensors: Sensors, at: int, count: int, angle: float) -> 
 @kernel
 def doubt_attitude(bank: Bank, sensors: Sensors, angle: float) -> None:
     """The gyro has let the attitude go astray by about this angle."""
-    if angle > tuning.LEANING_ANGLE:
+    if angle > LEANING_ANGLE:
         restart(bank, sensors, 0, 3, angle)
     else:
         banks.inflate(bank, MAIN, 0, angle**2, 0.0)

@@ -18,15 +18,27 @@ from adcs_ros.estimation.core.sensor_status import Sensors
 from adcs_ros.estimation.core.state import Vector, covariance
 from adcs_ros.estimation.faults import screening
 from adcs_ros.estimation.faults.screening import RawStream
-from adcs_ros.estimation.parameters import imu as tuning
-from adcs_ros.estimation.parameters.faults import (
-    FULL_SCALE_REPEATS,
-    LARGEST_EXCESS,
-)
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
+
+FULL_SCALE_REPEATS = 2
+"""[samples] An axis that sets a record and then repeats it so often may have reached its range."""
+LARGEST_EXCESS = 1.0
+"""[ranges] By which the true rate is taken to pass the range at most."""
+FULL_SCALE_SIGMAS = 6.0
+"""[σ] Of a gyro's noise. Samples that are closer count as the same rate."""
+FULL_SCALE_SLOPE = 5.0
+"""[1] Derived: a smooth peak cannot rise by more of those widths, and then stay within one."""
+FULL_SCALE_SPREAD = 0.01
+"""[1] A driver that calibrates the chip leaves each axis and each sign a range of its own."""
+BRIEF_CLIPPING = 0.5
+"""[s] A jerk is over by then. After it, the slope at its start says nothing of the rate."""
+RISE_SIGMA = 0.3
+"""[1] Derived: the σ of a share of the rise that may be anything from 0 to 1."""
+REALIGNING_TIME = 2.0
+"""[s] After clipping. The field from before it is then too old to return to."""
 
 
 class ClippedStretch:
@@ -78,8 +90,8 @@ def follow(
     size = max(abs(raw[0]), abs(raw[1]), abs(raw[2]))
     saturation.age += dt
     if saturation.active or size >= stream.least_range:
-        noise = tuning.FULL_SCALE_SIGMAS * stream.sigma
-        band = noise + tuning.FULL_SCALE_SPREAD * size
+        noise = FULL_SCALE_SIGMAS * stream.sigma
+        band = noise + FULL_SCALE_SPREAD * size
         _find_full_scale(saturation, stream, raw, size, noise, band)
         saturation.active = False
         for i in range(3):
@@ -88,7 +100,7 @@ def follow(
             excess_body = g.add(excess_body, g.scale(axis_body, excess))
         if saturation.age == 0:
             screening.note_clipped(sensors, gyro, stream, size)
-    elif saturation.age > tuning.REALIGNING_TIME:
+    elif saturation.age > REALIGNING_TIME:
         saturation.variance = 0.0
     g.put(saturation.earlier, g.vec(saturation.previous))
     g.put(saturation.previous, raw)
@@ -111,7 +123,7 @@ def _find_full_scale(
                 _note_approach(saturation, i, abs(raw[i]))
         elif stream.repeats == 0:
             stretch.level += 1
-        steep = stretch.slope > tuning.FULL_SCALE_SLOPE * noise
+        steep = stretch.slope > FULL_SCALE_SLOPE * noise
         gradual = stretch.before > stretch.slope  # a step from nothing is no turn of a real body
         if stretch.level == FULL_SCALE_REPEATS and steep and gradual and not saturation.full_scale:
             saturation.full_scale = abs(raw[i])
@@ -149,8 +161,8 @@ def _follow_axis(
     stretch.clipped += 1
     stretch.duration += dt
     rise, most = stretch.slope * (stretch.clipped - 0.5), LARGEST_EXCESS * saturation.full_scale
-    excess, sigma = min(rise, most) / 2, min(tuning.RISE_SIGMA * rise, most)
-    if stretch.duration > tuning.BRIEF_CLIPPING:
+    excess, sigma = min(rise, most) / 2, min(RISE_SIGMA * rise, most)
+    if stretch.duration > BRIEF_CLIPPING:
         excess, sigma = 0.0, min(rise, most)
     stretch.read += abs(rate)
     stretch.guessed += excess

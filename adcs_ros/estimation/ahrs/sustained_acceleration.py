@@ -12,10 +12,38 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.ahrs import blocks
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.state import PerState, Vector, boxplus, covariance
-from adcs_ros.estimation.parameters import imu as tuning
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.numerics.compiled import kernel
+
+LEAST_TRAVEL_SPEED = 0.3
+"""[m/s] The velocity must be beyond this..."""
+TRAVEL_GATE = 6.0
+"""[χ²] ...and beyond what the shaking explains, as one block in 20 would be by chance."""
+VEHICLE_RATE = 0.5
+"""[rad/s] That gate doubles at this rate: a fast turn spoils the tilt, and keeps no course..."""
+TURNING_MEMORY = 5.0
+"""[s] ...and it is the mean rate over this time."""
+RUN_UP_GATE = 0.5
+"""[χ²] An acceleration undoes the corrections since the velocity was last within this..."""
+RUN_UP_MEMORY = 5.0
+"""[s] ...as far as they are this recent."""
+SETTLED_TILT = 0.03
+"""[rad] A tilt that is less sure needed its corrections, and they stay."""
+GRAVITY_MEMORY = 10.0
+"""[s] Of what the sensor reads for gravity, which differs a little as it turns."""
+FORCE_MARGIN = 0.03
+"""[m/s²] By which the mean force's length must be clear of both cases' midpoint..."""
+SHAKE_MARGIN = 0.05
+"""[1] ...plus this share of the shaking."""
+WRONG_TILT_TIME = 2.0
+"""[s] A leaning force that is as long as gravity for this time means a wrong tilt."""
+UNCLEAR_TRAVEL_TIME = 20.0
+"""[s] A lean that could be either is left to the gyro for this long."""
+BEND_ANGLE = 0.5
+"""[rad] A lean that has swung this far, and less than half of it in body axes, is a bend."""
+LARGEST_SPEED = 70.0
+"""[m/s] No car gains more in one direction."""
 
 
 class SustainedAcceleration:
@@ -44,15 +72,13 @@ def begins(
 ) -> bool:
     """Call at the end of each block while it stays, with the zero velocity in hand."""
     x, at = bank.filters[MAIN].state.x, bank.model.index.velocity
-    sustained.turning = blocks.low_pass(
-        sustained.turning, g.dot(rate, rate), dt, tuning.TURNING_MEMORY
-    )
-    gate = tuning.TRAVEL_GATE * (1 + sustained.turning / tuning.VEHICLE_RATE**2)
-    fast = math.hypot(x[at], x[at + 1]) > tuning.LEAST_TRAVEL_SPEED
+    sustained.turning = blocks.low_pass(sustained.turning, g.dot(rate, rate), dt, TURNING_MEMORY)
+    gate = TRAVEL_GATE * (1 + sustained.turning / VEHICLE_RATE**2)
+    fast = math.hypot(x[at], x[at + 1]) > LEAST_TRAVEL_SPEED
     if fast and banks.innovate(bank, MAIN, 1.0) > gate:
         _set_off(bank, sustained)
         return True
-    sustained.gravity_time = min(sustained.gravity_time + dt, tuning.GRAVITY_MEMORY)
+    sustained.gravity_time = min(sustained.gravity_time + dt, GRAVITY_MEMORY)
     sustained.gravity = blocks.low_pass(sustained.gravity, force_ref[2], dt, sustained.gravity_time)
     return False
 
@@ -61,8 +87,8 @@ def begins(
 def note_correction(bank: Bank, sustained: SustainedAcceleration, dt: float) -> None:
     """Call after the zero velocity has been fused."""
     innovation = bank.work.innovation
-    settled = covariance(bank.filters[MAIN], 0)[0][0] < tuning.SETTLED_TILT**2
-    kept = (innovation.nis > tuning.RUN_UP_GATE) * max(1 - dt / tuning.RUN_UP_MEMORY, 0.0)
+    settled = covariance(bank.filters[MAIN], 0)[0][0] < SETTLED_TILT**2
+    kept = (innovation.nis > RUN_UP_GATE) * max(1 - dt / RUN_UP_MEMORY, 0.0)
     for i in range(bank.model.index.states):
         sustained.run_up[i] = settled * (kept * sustained.run_up[i] + innovation.correction[i])
 
@@ -91,7 +117,7 @@ def follow_bend(sustained: SustainedAcceleration, q: Quat, slow_force_ref: Vec) 
     swing = g.angle_between(g.vec(sustained.lean_ref), lean_ref)
     if g.vec(sustained.lean_ref) == g.ZERO:
         _uphold_tilt(sustained, lean_ref, lean_body)
-    elif swing > tuning.BEND_ANGLE:
+    elif swing > BEND_ANGLE:
         if g.angle_between(g.vec(sustained.lean_body), lean_body) < swing / 2:
             _uphold_tilt(sustained, lean_ref, lean_body)
         g.put(sustained.lean_ref, lean_ref)
@@ -104,16 +130,16 @@ def tilt_is_wrong(
 ) -> bool:
     """Call at the end of each block while it travels."""
     east, north, up = slow_force_ref
-    length, margin = g.norm(slow_force_ref), tuning.FORCE_MARGIN + tuning.SHAKE_MARGIN * shake
+    length, margin = g.norm(slow_force_ref), FORCE_MARGIN + SHAKE_MARGIN * shake
     halfway = (length - up) / 2
     sustained.certain = length - sustained.gravity > halfway + margin
     if abs(length - sustained.gravity) < halfway - margin:
-        sustained.distrust += dt / tuning.WRONG_TILT_TIME
+        sustained.distrust += dt / WRONG_TILT_TIME
     elif sustained.certain:
-        sustained.distrust = max(sustained.distrust - dt / tuning.UNCLEAR_TRAVEL_TIME, 0.0)
+        sustained.distrust = max(sustained.distrust - dt / UNCLEAR_TRAVEL_TIME, 0.0)
     else:
-        sustained.distrust += dt / tuning.UNCLEAR_TRAVEL_TIME
+        sustained.distrust += dt / UNCLEAR_TRAVEL_TIME
     sustained.velocity_ref[0] += east * dt
     sustained.velocity_ref[1] += north * dt
     speed = math.hypot(sustained.velocity_ref[0], sustained.velocity_ref[1])
-    return sustained.distrust >= 1 or speed > tuning.LARGEST_SPEED
+    return sustained.distrust >= 1 or speed > LARGEST_SPEED

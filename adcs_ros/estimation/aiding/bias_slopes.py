@@ -5,7 +5,7 @@ from typing import Annotated
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import Bank
-from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
+from adcs_ros.estimation.faults.screening import ABSURD_VALUE
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS

@@ -7,9 +7,9 @@ from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import SensorSpec
 from adcs_ros.estimation.core.state import attitude_variance
+from adcs_ros.estimation.filters.selection import LINEAR_VARIANCE
 from adcs_ros.estimation.models import diode_currents
 from adcs_ros.estimation.models.kinematics import corrected_rate
-from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array

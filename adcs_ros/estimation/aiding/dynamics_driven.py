@@ -4,34 +4,42 @@ from typing import Annotated
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.gyro_driven import GyroTrack
-from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.bank import MAIN, RESET_ANGLE_VARIANCE, Bank
 from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, is_live, remembered
-from adcs_ros.estimation.core.state import Quaternion, Vector, attitude_variance, covariance
+from adcs_ros.estimation.core.state import (
+    UNKNOWN_VARIANCE,
+    Quaternion,
+    Vector,
+    attitude_variance,
+    covariance,
+)
 from adcs_ros.estimation.faults import response
 from adcs_ros.estimation.faults.response import DynamicsRecord
 from adcs_ros.estimation.faults.screening import RawStream, has_just_frozen
 from adcs_ros.estimation.filters import pooling
-from adcs_ros.estimation.models import dynamics as dynamics_model
 from adcs_ros.estimation.models import gyro_increment, gyro_rate
 from adcs_ros.estimation.models.dynamics import interpolate_forcing, longest_step
+from adcs_ros.estimation.models.dynamics import propagate as propagate_mean
 from adcs_ros.estimation.models.kinematics import corrected_rate
-from adcs_ros.estimation.parameters.calibrated_models import (
-    BLIND_VARIANCE,
-    GAP_PERIODS,
-    SNAPSHOT_SPAN,
-)
-from adcs_ros.estimation.parameters.faults import FIRST_RATE_SHARE, TOUCH_GATE
-from adcs_ros.estimation.parameters.filters import (
-    MOST_STEPS,
-    RESET_ANGLE_VARIANCE,
-    UNKNOWN_VARIANCE,
-)
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
+
+SNAPSHOT_SPAN = 1.0
+"""[s] A gyro's snapshot is taken to be its mean rate over this time."""
+GAP_PERIODS = 5.0
+"""[gyro periods] A longer step of the dynamics is a gap in the telemetry."""
+BLIND_VARIANCE = 0.5**2
+"""[rad²] If a gap adds more, the errors have curved away from what the covariance describes."""
+TOUCH_GATE = 1.5
+"""[gates] For a knock. It is above the usual gate, since a false alarm throws away the rate."""
+FIRST_RATE_SHARE = 0.1
+"""[1] Of the rate's square, in its first variance: a sample is a mean, and the rate has moved."""
+MOST_STEPS = 2000
+"""[steps] Of the dynamics across one gap. A longer gap loses the attitude anyway."""
 
 
 class Input:
@@ -139,7 +147,7 @@ def _step(bank: Bank, dt: float, longest: float) -> None:
     if not waits or span > min(longest, pooling.POOL_TIME + dt / 2):
         banks.propagate_covariance(bank)
     if waits:
-        dynamics_model.propagate(main.state, model, bank.forcing, dt)
+        propagate_mean(main.state, model, bank.forcing, dt)
         summed.dt += dt
         summed.has_moved = True
     else:

@@ -10,19 +10,43 @@ from adcs_ros.estimation.aiding import gyro_range, gyro_spikes
 from adcs_ros.estimation.aiding.gyro_range import Clipping
 from adcs_ros.estimation.aiding.gyro_spikes import Spikes
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.core.sensor_status import Reason, Sensors, SensorStatus, clear, report
-from adcs_ros.estimation.core.state import Vector
-from adcs_ros.estimation.faults.screening import RawStream, longest_interval, screen
+from adcs_ros.estimation.core.sample_clock import DROPPED_PERIODS
+from adcs_ros.estimation.core.sensor_status import (
+    SILENT_PERIODS,
+    Reason,
+    Sensors,
+    SensorStatus,
+    clear,
+    report,
+)
+from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Vector
+from adcs_ros.estimation.faults.screening import (
+    CHANGES_TO_KNOW,
+    RawStream,
+    longest_interval,
+    screen,
+)
 from adcs_ros.estimation.models.kinematics import integrate
 from adcs_ros.estimation.monitors import adaptive_r
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.calibrated_models import RATE_MEMORY_SHARE
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
-from adcs_ros.estimation.parameters.imu import LONGEST_PREINTEGRATION
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat
 from adcs_ros.numerics.compiled import kernel
+
+RATE_MEMORY_SHARE = 0.025
+"""[1] Of the time in which a body's rate can change: the span over which the gyro is smoothed."""
+REBOOT_TIME = 2.0
+"""[s] A gyro that was silent for less has not been switched off and on."""
+LONGEST_ROUNDING = 10.0
+"""[samples] A rounding error that lasts longer is learnt as a bias."""
+NOISY_GYRO_SCALE = 36.0
+"""[1] The variance ratio from which a gyro is called noisy. Real ones are noisier in motion."""
+GYRO_SAMPLES_TO_CLEAR = 200
+"""[samples] A gyro is fast, and its bias takes a while to be learnt again."""
+STEADY_SHARE = 0.05
+"""[1] Of the body's agility, if it is left alone or its controller goes on holding it."""
+LONGEST_PREINTEGRATION = 1.5
+"""[blocks] The covariance is then propagated even if no block has ended."""
 
 
 class GyroTrack:
@@ -63,7 +87,7 @@ def covers(track: GyroTrack, gyro: SensorStatus, t: float) -> bool:
 @kernel
 def may_have_rebooted(silence: Any, period: float) -> Any:
     """`silence` may also be an array."""
-    return silence > max(tuning.SILENT_PERIODS * period, tuning.REBOOT_TIME)
+    return silence > max(SILENT_PERIODS * period, REBOOT_TIME)
 
 
 @kernel
@@ -106,7 +130,7 @@ def take(
             _follow_motion(track, dt)
         if was_trusted and bank.model.calibrates:
             gyro_spikes.follow(bank, track.spikes, change, dt, variance / dt)
-        if dt > tuning.DROPPED_PERIODS * period > 0:  # the rate in between is a guess
+        if dt > DROPPED_PERIODS * period > 0:  # the rate in between is a guess
             track.extra_variance = g.dot(change, change) * (dt - period) ** 2 / (4 * dt)
         elif bank.model.adaptive and was_trusted:
             noise = bank.noise_levels[gyro.index]
@@ -132,9 +156,9 @@ def _follow_motion(track: GyroTrack, dt: float) -> None:
 def _rounding_variance(gyro: SensorStatus, stream: RawStream, dt: float) -> float:
     """rad² a second. A coarse gyro's error lasts for as long as it keeps its value."""
     changes = (stream.changes[0] + stream.changes[1] + stream.changes[2]) / 3
-    if changes < tuning.CHANGES_TO_KNOW:
+    if changes < CHANGES_TO_KNOW:
         return 0.0
-    kept = min(gyro.usable / changes, tuning.LONGEST_ROUNDING) * dt
+    kept = min(gyro.usable / changes, LONGEST_ROUNDING) * dt
     return (stream.finest_step * gyro.spec.to_si) ** 2 / 12 * kept
 
 
@@ -145,11 +169,11 @@ def _judge(bank: Bank, sensors: Sensors, gyro: SensorStatus) -> None:
     gyro.good_samples += 1
     if gyro.condition == Condition.SATURATED:  # and compensated; the screening clears that
         return
-    if scale > tuning.NOISY_GYRO_SCALE and gyro.condition != Condition.BIASED:
+    if scale > NOISY_GYRO_SCALE and gyro.condition != Condition.BIASED:
         why = Reason.SCATTER if gyro.noise_scale > drift else Reason.DRIFT
         report(sensors, gyro, Condition.NOISY, False, why, math.sqrt(scale))
         gyro.good_samples = 0
-    elif gyro.condition != Condition.OK and gyro.good_samples > tuning.GYRO_SAMPLES_TO_CLEAR:
+    elif gyro.condition != Condition.OK and gyro.good_samples > GYRO_SAMPLES_TO_CLEAR:
         clear(sensors, gyro)
 
 
@@ -164,7 +188,7 @@ def propagate(bank: Bank, track: GyroTrack, start: float, end: float) -> None:
     else:
         age = min(start - track.lost_since, 2 * track.agility_time)
         variance = _blind_turn(track, age + dt) ** 2 - _blind_turn(track, age) ** 2
-        variance *= tuning.STEADY_SHARE**2 if track.stays_steady else 1.0
+        variance *= STEADY_SHARE**2 if track.stays_steady else 1.0
     for k in range(banks.running(bank)):
         integrate(bank.filters[k], bank.model, sample, dt, trusted)
         bank.filters[k].preintegration.angle_variance += min(variance, UNKNOWN_VARIANCE)

@@ -9,11 +9,16 @@ again and again. Once two stretches have both lasted about the time T, the next 
 
 import math
 
+from adcs_ros.estimation.ahrs.saturation import FULL_SCALE_REPEATS, LARGEST_EXCESS
 from adcs_ros.estimation.core.state import Matrix, Vector
-from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.numerics.compiled import kernel
+
+FULL_SCALE_STEPS = 20.0
+"""[converter steps] An axis that clips reaches its range by such a step. One at rest does not."""
+SPAN_TOLERANCE = 0.25
+"""[1] By which clipped stretches may differ and count as alike, and the doubt of their excess."""
 
 
 class Clipping:
@@ -49,8 +54,8 @@ def _find_full_scale(clipping: Clipping, raw: Vec, finest_step: float) -> None:
             clipping.peak = size
             clipping.full_scale = 0.0
             clipping.samples = 0
-        held = size == clipping.peak and clipping.repeats[i] >= tuning.FULL_SCALE_REPEATS
-        arrived = abs(clipping.step[i]) > tuning.FULL_SCALE_STEPS * finest_step
+        held = size == clipping.peak and clipping.repeats[i] >= FULL_SCALE_REPEATS
+        arrived = abs(clipping.step[i]) > FULL_SCALE_STEPS * finest_step
         if held and arrived and raw[other] != clipping.previous[other]:
             clipping.full_scale = size
     g.put(clipping.previous, raw)
@@ -67,12 +72,12 @@ def _since_crossing(clipping: Clipping, i: int) -> float:
 def _excess(clipping: Clipping, i: int) -> tuple[float, float]:
     """By how much an axis is beyond the range, and how uncertain that is."""
     t, span = _since_crossing(clipping, i), clipping.span[i]
-    rise = min(abs(clipping.step[i]) * t, tuning.LARGEST_EXCESS * clipping.full_scale)
+    rise = min(abs(clipping.step[i]) * t, LARGEST_EXCESS * clipping.full_scale)
     difference = abs(span - clipping.span_before[i])
-    if not difference < tuning.SPAN_TOLERANCE * span or t > (1 + tuning.SPAN_TOLERANCE) * span:
+    if not difference < SPAN_TOLERANCE * span or t > (1 + SPAN_TOLERANCE) * span:
         return 0.0, rise
     excess = rise * max(1 - t / span, 0.0)
-    sigma = tuning.SPAN_TOLERANCE * excess + rise * t * difference / span**2
+    sigma = SPAN_TOLERANCE * excess + rise * t * difference / span**2
     return math.copysign(excess, clipping.previous[i]), sigma
 
 

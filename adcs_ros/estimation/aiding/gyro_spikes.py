@@ -9,7 +9,7 @@ square along its axis, and the next observations decide.
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import Bank
 from adcs_ros.estimation.core.state import Vector
-from adcs_ros.estimation.parameters.faults import STATISTICS_SAMPLES
+from adcs_ros.estimation.faults.screening import STATISTICS_SAMPLES
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel

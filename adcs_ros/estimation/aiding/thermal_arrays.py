@@ -14,10 +14,9 @@ import numpy as np
 
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.state import covariance
+from adcs_ros.estimation.faults.screening import GAP_PERIODS
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models import array_mounts
-from adcs_ros.estimation.parameters.faults import GAP_PERIODS
-from adcs_ros.estimation.parameters.timing import RATE_MEMORY
 from adcs_ros.estimation.results import Estimates
 from adcs_ros.geometry.quaternions import (
     accumulate,
@@ -36,6 +35,9 @@ from adcs_ros.sensors.infrared.frame_directions import (
     is_too_noisy,
 )
 from adcs_ros.sensors.infrared.frame_sets import FrameGrouper, FrameSet
+
+RATE_MEMORY = 10.0
+"""[s] Of the estimated rates that carry thermal frames to one time. No set of frames is longer."""
 
 
 class ThermalArrays:

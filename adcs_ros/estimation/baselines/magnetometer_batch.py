@@ -15,11 +15,9 @@ from adcs_ros.estimation.baselines.search_window import SearchWindow
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import SensorSpec, SensorStatus
 from adcs_ros.estimation.core.state import FilterModel, State
+from adcs_ros.estimation.faults.screening import ABSURD_VALUE
 from adcs_ros.estimation.models import dynamics
 from adcs_ros.estimation.models.dynamics import Forcing
-from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.parameters.calibration import SMOOTHING_INFLATION
-from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.quaternions import (
     conjugate,
@@ -30,6 +28,43 @@ from adcs_ros.geometry.quaternions import (
 )
 from adcs_ros.numerics.compiled import entry_point, record
 from adcs_ros.numerics.samples import Array
+
+SMOOTHING_INFLATION = 100.0
+"""[1] Of the first state's covariance in the smoothing pass, so that no sample counts twice."""
+BATCH_MOST_SAMPLES = 150
+"""[samples] More would slow the fit and hardly improve it."""
+BATCH_FEWEST_SAMPLES = 6
+"""[samples] Their 18 numbers are the fewest that can fix the 12 to 18 unknowns."""
+BATCH_LONGEST = 4
+"""[search windows] Older samples are dropped, since unknown torques make them misfit."""
+BATCH_GOOD_FIT = 1.3
+"""[χ² for each degree of freedom] A right fit of 150 samples is under it by 4σ."""
+BATCH_POOR_FIT = 9.0
+"""[χ² for each degree of freedom] Is accepted at the longest window: the noise may be set low."""
+BATCH_AMBIGUITY = 20.0
+"""[χ²] By which the best fit must beat any other attitude: odds of 20,000 to 1."""
+BATCH_DISTINCT_ANGLE = 0.3
+"""[rad] Fits that are closer count as the same attitude."""
+BATCH_PRUNING = 3.0, 200.0
+"""[1, χ²] A start is dropped once its cost is above this factor of the best, plus this much."""
+BATCH_GROWTH = 1.5
+"""[1] Of the fitted span at each stage, so that the last fit predicts well enough to start from."""
+BATCH_FIRST_TURN = 4.0
+"""[rad] The first span, at one rate_sigma. Over more, the cost has too many minima to search."""
+BATCH_RATE_REACH = 3.0
+"""[rate_sigma] Faster rates are not searched."""
+BATCH_SEEDS = 5
+"""[runs] Of differential evolution, which may each settle in another minimum."""
+BATCH_TWISTS = 6
+"""[starts] Round the field for each run, since a short span hardly shows that angle."""
+BATCH_LEAST_INFORMATION = 0.1
+"""[prior σ⁻²] Keeps the fit's covariance finite along what the samples do not show."""
+BATCH_INFLATION = 2.0
+"""[1] Of that covariance: the fit is no more linear than the filter, and has no torque noise."""
+BATCH_WORST_VARIANCE = 0.2**2
+"""[rad²] A fit that leaves more is no start for a linear filter."""
+BATCH_MOST_STEPS = 1000
+"""[steps] Between two samples. A trial that needs more spins too fast to be the answer."""
 
 
 class MagnetometerBatch:
@@ -45,18 +80,18 @@ class MagnetometerBatch:
         both = np.concatenate(
             [self._rows, taken[taken[:, columns.SENSOR] == sensor.index, : columns.WIDE]]
         )
-        oldest = max(window.start, window.end - tuning.BATCH_LONGEST * window.length)
+        oldest = max(window.start, window.end - BATCH_LONGEST * window.length)
         self._rows = both[both[:, columns.T] >= oldest]
 
     def fit(self, bank: Bank, sensor: SensorStatus, window: SearchWindow, next_t: float) -> None:
         """Call once the window has ended."""
         fit = _Fit(bank, sensor.spec, self._rows)
         if window.checking:  # if nothing fits, the model is to blame
-            fit.seed(tuning.BATCH_GOOD_FIT)
+            fit.seed(BATCH_GOOD_FIT)
             window.checking = False
         elif window.searching:
-            longest = window.end - tuning.BATCH_LONGEST * window.length > window.start
-            tolerance = tuning.BATCH_POOR_FIT if longest else tuning.BATCH_GOOD_FIT
+            longest = window.end - BATCH_LONGEST * window.length > window.start
+            tolerance = BATCH_POOR_FIT if longest else BATCH_GOOD_FIT
             window.searching = not fit.seed(tolerance)
             window.end = next_t + window.length / 2
             self.first_state = self.first_state or fit.first_state
@@ -70,7 +105,7 @@ class _Fit:
         self._bias_at = max(bank.model.index.mag_bias)
         size = np.linalg.norm(rows[:, columns.VALUE : columns.REFERENCE], axis=1)
         rows = rows[(size > 0) & (size < ABSURD_VALUE) & np.isfinite(rows[:, columns.REFERENCE])]
-        spread = np.linspace(0, len(rows) - 1, min(len(rows), tuning.BATCH_MOST_SAMPLES))
+        spread = np.linspace(0, len(rows) - 1, min(len(rows), BATCH_MOST_SAMPLES))
         self._rows = np.ascontiguousarray(rows[spread.round().astype(int)])
         self.first_state: tuple[float, Array, Array, Array] | None = None
         self._reference = self._rows[:, columns.REFERENCE : columns.NARROW]
@@ -140,16 +175,16 @@ class _Fit:
             return rows
 
         unaliased = np.pi / np.median(np.diff(self._rows[:, columns.T])) / self._sigma[index.rate]
-        reach = min(tuning.BATCH_RATE_REACH, unaliased)
+        reach = min(BATCH_RATE_REACH, unaliased)
         bounds = [(-np.pi, np.pi), *[(-reach, reach)] * 3]
         starts = []
-        for seed in range(tuning.BATCH_SEEDS):
+        for seed in range(BATCH_SEEDS):
             best = differential_evolution(
                 lambda genes: np.square(self._fly(q, unknowns(genes), count)[0]).sum(axis=1),
                 bounds, strategy='rand1bin', popsize=20, maxiter=60, seed=seed, polish=False,
                 vectorized=True, updating='deferred',
             ).x  # fmt: skip
-            for twist in best[0] + np.arange(tuning.BATCH_TWISTS) * 2 * np.pi / tuning.BATCH_TWISTS:
+            for twist in best[0] + np.arange(BATCH_TWISTS) * 2 * np.pi / BATCH_TWISTS:
                 start = unknowns(np.array([0.0, *best[1:]])[:, None])[0]
                 starts.append((multiply(from_rotation_vector(twist * axis), q), start))
         return starts
@@ -185,46 +220,39 @@ class _Fit:
     def seed(self, tolerance: float) -> bool:
         """Put the fit in the filter, unless it is poor or another is as good."""
         total, t = len(self._rows), self._rows[:, columns.T]
-        if total < tuning.BATCH_FEWEST_SAMPLES:
+        if total < BATCH_FEWEST_SAMPLES:
             return False
-        few_turns = t[0] + tuning.BATCH_FIRST_TURN / self._sigma[self._model.index.rate]
-        count = max(int(np.searchsorted(t, few_turns)), tuning.BATCH_FEWEST_SAMPLES)
+        few_turns = t[0] + BATCH_FIRST_TURN / self._sigma[self._model.index.rate]
+        count = max(int(np.searchsorted(t, few_turns)), BATCH_FEWEST_SAMPLES)
         fits = [(0.0, *start) for start in self._starts(count)]
         while True:
             fits = sorted((self._refine(q, x, count) for _, q, x in fits), key=lambda fit: fit[0])
             if count == total:
                 break
-            factor, margin = tuning.BATCH_PRUNING
+            factor, margin = BATCH_PRUNING
             fits = [fit for fit in fits if fit[0] < factor * fits[0][0] + margin]
-            count = min(math.ceil(tuning.BATCH_GROWTH * count), total)
+            count = min(math.ceil(BATCH_GROWTH * count), total)
         cost, q, unknowns = fits[0]
         misfit = max(cost / (3 * total), 1.0)
         others = [
             fit
             for fit in fits
-            if fit[0] < cost + tuning.BATCH_AMBIGUITY * misfit
-            and abs(fit[1] @ q) < math.cos(tuning.BATCH_DISTINCT_ANGLE / 2)
+            if fit[0] < cost + BATCH_AMBIGUITY * misfit
+            and abs(fit[1] @ q) < math.cos(BATCH_DISTINCT_ANGLE / 2)
         ]
         residual_slopes, end_slopes = self._slopes(q, unknowns, total)
-        information = residual_slopes.T @ residual_slopes + tuning.BATCH_LEAST_INFORMATION * np.eye(
+        information = residual_slopes.T @ residual_slopes + BATCH_LEAST_INFORMATION * np.eye(
             self._n
         )
         covariance = (
-            tuning.BATCH_INFLATION
-            * misfit
-            * end_slopes
-            @ np.linalg.solve(information, end_slopes.T)
+            BATCH_INFLATION * misfit * end_slopes @ np.linalg.solve(information, end_slopes.T)
         )
-        if (
-            misfit > tolerance
-            or others
-            or not np.trace(covariance[:3, :3]) < tuning.BATCH_WORST_VARIANCE
-        ):
+        if misfit > tolerance or others or not np.trace(covariance[:3, :3]) < BATCH_WORST_VARIANCE:
             return False
         end = self._fly(q, unknowns[None], total)[1][0]
         banks.start_from_fit(self._bank, end[:4], end[4:], covariance)
         # For a pass that smooths. It is as wide as stays linear, so that no sample counts twice.
-        prior = np.append(np.full(3, 3 / tuning.BATCH_WORST_VARIANCE), np.ones(self._n - 3))
+        prior = np.append(np.full(3, 3 / BATCH_WORST_VARIANCE), np.ones(self._n - 3))
         wide = np.linalg.inv(information / SMOOTHING_INFLATION + np.diag(prior))
         x = self._model.initial[3 : self._n] + (unknowns * self._sigma)[3:]
         self.first_state = t[0], q, x, wide * np.outer(self._sigma, self._sigma)
@@ -252,7 +280,7 @@ def _predict_fields(
             before, now = rows[max(row - 1, 0)], rows[row]
             dt = now[columns.T] - before[columns.T]
             steps = dt / (2 * dynamics.longest_step(state, model, forcing))
-            count = 1 + int(steps) if steps < tuning.BATCH_MOST_STEPS else 1
+            count = 1 + int(steps) if steps < BATCH_MOST_STEPS else 1
             for step in range(count):
                 dynamics.interpolate_forcing(
                     forcing,

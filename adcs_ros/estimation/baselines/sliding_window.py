@@ -13,13 +13,17 @@ from typing import Annotated
 
 from adcs_ros.estimation.core.state import MAX_CORE, CoreSquare, PerState
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.parameters.monitors import WINDOW_ETA, WINDOW_LENGTH
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
+
+WINDOW_LENGTH = 100
+"""[samples] Mello's value."""
+WINDOW_ETA = 0.8
+"""[1] Mello's weight of the newest Q."""
 
 
 class Rule(IntEnum):

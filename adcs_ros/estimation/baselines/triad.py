@@ -9,15 +9,21 @@ import math
 from typing import Annotated
 
 from adcs_ros.estimation.core.sensor_status import NOBODY, Sensors, SensorStatus
-from adcs_ros.estimation.core.state import Vector
+from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Vector
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
+
+STALE_PERIODS = 1.5
+"""[sample periods] A direction that is older has missed a sample, and is not used."""
+STAMP_TOLERANCE = 1e-3
+"""[s] Samples this close count as simultaneous before their period is known."""
+PACE_WEIGHT = 0.1
+"""[1] Of each sample in the running mean of how fast a direction moves."""
 
 
 class HeldDirection:
@@ -45,7 +51,7 @@ def hold(
     held, value_ref = triad.held[sensor.index], g.rotate(q, g.vec(measurement.value))
     if sensors.gyro == NOBODY and sensor.counts.fused:
         pace = g.angle_between(value_ref, g.vec(held.value_ref)) / (sensors.now - held.t)
-        held.pace += (pace - held.pace) * max(tuning.PACE_WEIGHT, 1 / sensor.counts.fused)
+        held.pace += (pace - held.pace) * max(PACE_WEIGHT, 1 / sensor.counts.fused)
     held.t = sensors.now
     held.variance = g.trace(g.mat(measurement.noise)) / 3
     g.put(held.value_ref, value_ref)
@@ -58,7 +64,7 @@ def _variance(triad: Triad, sensors: Sensors, i: int) -> float:
     """Of a sensor's direction, now. It is infinite if there is none."""
     held, sensor = triad.held[i], sensors.each[i]
     age = sensors.now - held.t
-    if not held.variance or age > tuning.STALE_PERIODS * sensor.period + tuning.STAMP_TOLERANCE:
+    if not held.variance or age > STALE_PERIODS * sensor.period + STAMP_TOLERANCE:
         return math.inf
     return held.variance + (held.pace * age) ** 2
 
@@ -90,7 +96,7 @@ def solve(triad: Triad, sensors: Sensors, first: int, second: int, gate: float) 
     r1, variance1 = g.vec(triad.held[first].reference), _variance(triad, sensors, first)
     turn = g.from_rotation_vector(g.rotation_onto(g.vec(triad.held[first].value_ref), r1))
     information = _information_across(r1, variance1)
-    information = g.mat_add(information, g.IDENTITY, 1 / tuning.UNKNOWN_VARIANCE)
+    information = g.mat_add(information, g.IDENTITY, 1 / UNKNOWN_VARIANCE)
     if second != NOBODY:
         b2 = g.rotate(turn, g.vec(triad.held[second].value_ref))
         r2, variance2 = g.vec(triad.held[second].reference), _variance(triad, sensors, second)

@@ -13,16 +13,23 @@ from typing import Annotated
 
 from adcs_ros.estimation.core.sample_table import SENSOR, T
 from adcs_ros.estimation.core.sensor_status import SensorStatus
-from adcs_ros.estimation.parameters import timing as tuning
-from adcs_ros.estimation.parameters.faults import DROPPED_PERIODS
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
+
+DROPPED_PERIODS = 1.5
+"""[sample periods] A longer interval has lost a sample."""
+BURST_SHARE = 0.25
+"""[gyro periods] Samples that arrive closer together cannot have been taken so..."""
+BURST_SPACING = 0.02
+"""[s] ...and a backlog arrives faster than this, however slow the gyro is."""
+LONGEST_BURST = 1000
+"""[gyro samples] A stall of 10 s at 100 Hz."""
 
 
 class SampleClock:
     known_period: float
     """Of the gyro, in a fit, which can measure it before its first sample. Otherwise 0."""
-    stamps: Annotated[Array, tuning.LONGEST_BURST]
+    stamps: Annotated[Array, LONGEST_BURST]
     count: int
     """The gyro's stamps in the latest burst."""
     step: float
@@ -45,9 +52,9 @@ def look_for_burst(
     clock.count = count = 0
     if not stamp - gyro.usable_stamp > DROPPED_PERIODS * period > 0:
         return True
-    spacing, end = min(tuning.BURST_SHARE * period, tuning.BURST_SPACING), stamp
+    spacing, end = min(BURST_SHARE * period, BURST_SPACING), stamp
     for k in order:
-        if table[k, T] > end + spacing or count == tuning.LONGEST_BURST:
+        if table[k, T] > end + spacing or count == LONGEST_BURST:
             break
         end = table[k, T]
         if table[k, SENSOR] == gyro.index and not (count and end == clock.stamps[count - 1]):

@@ -4,12 +4,18 @@ from enum import IntEnum
 from typing import Annotated, NamedTuple
 
 from adcs_ros.estimation.core.state import Matrix, Quaternion, Vector
-from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS
+
+SILENT_PERIODS = 5.0
+"""[sample periods] A few lost samples in a row are common, and five are not."""
+SILENT_TIME = 1.0
+"""[s] The least silence that counts, since a busy host stalls for a fraction of that."""
+HISTORY = 8
+"""[samples] For which each sensor's outliers are remembered."""
 
 LOG_LENGTH = 256
 NOBODY = -1
@@ -203,7 +209,7 @@ def clear(sensors: Sensors, sensor: SensorStatus) -> None:
 @kernel
 def patience(period: float) -> float:
     """Seconds without a sample after which a sensor is silent."""
-    return max(tuning.SILENT_PERIODS * period, tuning.SILENT_TIME)
+    return max(SILENT_PERIODS * period, SILENT_TIME)
 
 
 @kernel
@@ -224,12 +230,12 @@ def is_unusable(sensor: SensorStatus) -> bool:
 
 @kernel
 def remembered(history: int, newest: bool) -> int:
-    return (history << 1 | newest) & ((1 << tuning.HISTORY) - 1)
+    return (history << 1 | newest) & ((1 << HISTORY) - 1)
 
 
 @kernel
 def count_in(history: int) -> int:
     count = 0
-    for i in range(tuning.HISTORY):
+    for i in range(HISTORY):
         count += (history >> i) & 1
     return count

@@ -15,7 +15,6 @@ from typing import Annotated
 
 from numpy.typing import ArrayLike
 
-from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.estimation.settings import MAX_ARRAYS, MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -24,6 +23,11 @@ from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS
+
+UNKNOWN_VARIANCE = 3.3
+"""[rad²] Derived: π²/3, the variance of an angle that is spread evenly round the circle."""
+LARGE_ANGLE_VARIANCE = 0.25**2
+"""[rad²] Of the three axes together. Beyond it, small angles no longer describe the error."""
 
 
 @dataclass(frozen=True)
@@ -232,7 +236,7 @@ def attitude_variance(kf: FilterState) -> float:
 @kernel
 def has_large_angle(kf: FilterState) -> bool:
     """Whether the attitude is too uncertain for small angles to describe its error."""
-    return attitude_variance(kf) > tuning.LARGE_ANGLE_VARIANCE
+    return attitude_variance(kf) > LARGE_ANGLE_VARIANCE
 
 
 @kernel

@@ -6,15 +6,18 @@ from adcs_ros.estimation.baselines import sliding_window
 from adcs_ros.estimation.baselines.sliding_window import Rule
 from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, remembered
 from adcs_ros.estimation.faults import isolation, recovery
-from adcs_ros.estimation.faults.recovery import BackupTest
+from adcs_ros.estimation.faults.isolation import NOISY_SCALE
+from adcs_ros.estimation.faults.recovery import PROOF_SAMPLES, BackupTest
 from adcs_ros.estimation.filters import pooling, selection
 from adcs_ros.estimation.models import dispatch
 from adcs_ros.estimation.monitors import adaptive_r, pass_cost, pulses, whiteness
-from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.numerics.compiled import kernel
+
+STEP_GATE_SHARE = 0.5
+"""[1] Of the gate. A larger step from one residual to the next counts as scatter."""
 
 
 @kernel
@@ -61,7 +64,7 @@ def admit(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Backu
         )
         if was_isolated and not sensor.isolated:  # the filter never took those residuals in
             whiteness.forget(bank.whiteness[sensor.index])
-    elif sensor.noise_scale > tuning.NOISY_SCALE and not sensor.large_steps | sensor.outliers:
+    elif sensor.noise_scale > NOISY_SCALE and not sensor.large_steps | sensor.outliers:
         isolation.call_noisy(sensors, sensor)
     return admitted
 
@@ -106,7 +109,7 @@ def _remember(bank: Bank, sensor: SensorStatus, outlier: bool, admitted: bool) -
     )
     sensor.has_residual = not realigning
     sensor.outliers = remembered(sensor.outliers, outlier)
-    large_step = step_nis > tuning.STEP_GATE_SHARE * model.gate
+    large_step = step_nis > STEP_GATE_SHARE * model.gate
     sensor.large_steps = remembered(sensor.large_steps, large_step)
     sensor.residual_angle = g.norm(g.vec(innovation.residual)) / measurement.angle_scale
     if not innovation.large_angle:
@@ -114,6 +117,6 @@ def _remember(bank: Bank, sensor: SensorStatus, outlier: bool, admitted: bool) -
         whiteness.update(record, innovation, measurement.angle_scale, model.gate)
     if outlier and not sensor.proven:
         sensor.consistent_samples = 0
-    elif admitted and not innovation.large_angle and sensor.noise_scale < tuning.NOISY_SCALE:
+    elif admitted and not innovation.large_angle and sensor.noise_scale < NOISY_SCALE:
         sensor.consistent_samples += 1
-        sensor.proven = sensor.proven or sensor.consistent_samples >= tuning.PROOF_SAMPLES
+        sensor.proven = sensor.proven or sensor.consistent_samples >= PROOF_SAMPLES

@@ -1,4 +1,4 @@
-"""Blaming a sensor, and taking it back."""
+"""Isolating a faulty sensor, and readmitting it once it is sound."""
 
 import math
 
@@ -14,26 +14,42 @@ from adcs_ros.estimation.core.sensor_status import (
 )
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.parameters import faults as tuning
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
+NOISY_SCALE = 9.0
+"""[1] The variance ratio from which a sensor is called noisy: three times its configured σ."""
+QUIET_AGAIN_SCALE = 3.0
+"""[1] The ratio below which a noisy sensor is sound again. The gap keeps it from flickering."""
+USELESS_VARIANCE = 0.3**2
+"""[rad²] A direction that is this noisy no longer fits a linear model."""
+OFFSET_WEIGHT = 0.1
+"""[1] Of each sample in a suspect sensor's mean offset."""
+OFFSET_TO_READMIT = 0.8
+"""[χ²] The most that this mean may be. For a sound sensor it averages about 0.1."""
+SAMPLES_TO_READMIT = 20
+"""[samples] Sound ones in a row."""
+OUTLIERS_TO_DISSENT = 2
+"""[samples] In the history. With fewer, a sensor vouches for the filter."""
+STEPS_TO_SCATTER = 3
+"""[samples] Large steps in the history that make a fault noise, and no offset."""
+
 
 @kernel
 def agrees(sensor: SensorStatus) -> bool:
-    return not sensor.isolated and count_in(sensor.outliers) < tuning.OUTLIERS_TO_DISSENT
+    return not sensor.isolated and count_in(sensor.outliers) < OUTLIERS_TO_DISSENT
 
 
 @kernel
 def scatters(sensor: SensorStatus) -> bool:
-    return count_in(sensor.large_steps) >= tuning.STEPS_TO_SCATTER
+    return count_in(sensor.large_steps) >= STEPS_TO_SCATTER
 
 
 @kernel
-def has_a_voice(sensor: SensorStatus) -> bool:
+def may_dissent(sensor: SensorStatus) -> bool:
     """Whether its disagreement could be the filter's fault."""
     return not is_unusable(sensor) and sensor.condition != Condition.DISTURBED
 
@@ -47,7 +63,7 @@ def poll_others(sensors: Sensors, sensor: SensorStatus) -> tuple[int, int]:
         if i != sensor.index and other.spec.is_observation and is_live(sensors, other):
             if agrees(other):
                 agreeing += 1
-            elif has_a_voice(other):
+            elif may_dissent(other):
                 dissenting += 1
     return agreeing, dissenting
 
@@ -112,18 +128,18 @@ def follow_suspect(
     whitened_response = g.product(g.mat(innovation.whitener), response)
     offset = g.unit(g.apply_transposed(whitened_response, g.vec(innovation.whitened)))
     offset = g.scale(offset, math.sqrt(min(innovation.nis, gate)))
-    mean = g.between(g.vec(sensor.mean_offset), offset, tuning.OFFSET_WEIGHT)
+    mean = g.between(g.vec(sensor.mean_offset), offset, OFFSET_WEIGHT)
     g.put(sensor.mean_offset, mean)
 
     scale = sensor.noise_scale
     variance = scale * _angle_variance(measurement)
-    useless = scale > tuning.NOISY_SCALE and variance > tuning.USELESS_VARIANCE
-    bad = sensor.outliers & 1 or useless or g.dot(mean, mean) > tuning.OFFSET_TO_READMIT
+    useless = scale > NOISY_SCALE and variance > USELESS_VARIANCE
+    bad = sensor.outliers & 1 or useless or g.dot(mean, mean) > OFFSET_TO_READMIT
     sensor.good_samples = 0 if bad else sensor.good_samples + 1
     if useless:
         _isolate_as_noisy(sensors, sensor, measurement)
-    elif sensor.good_samples >= tuning.SAMPLES_TO_READMIT:
-        if scale > (tuning.NOISY_SCALE if sensor.isolated else tuning.QUIET_AGAIN_SCALE):
+    elif sensor.good_samples >= SAMPLES_TO_READMIT:
+        if scale > (NOISY_SCALE if sensor.isolated else QUIET_AGAIN_SCALE):
             call_noisy(sensors, sensor)
         else:
             clear(sensors, sensor)

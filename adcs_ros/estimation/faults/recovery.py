@@ -20,17 +20,61 @@ from adcs_ros.estimation.core.sensor_status import (
     is_live,
     log_filter_event,
 )
-from adcs_ros.estimation.core.state import attitude_variance, covariance, has_large_angle
+from adcs_ros.estimation.core.state import (
+    UNKNOWN_VARIANCE,
+    attitude_variance,
+    covariance,
+    has_large_angle,
+)
 from adcs_ros.estimation.faults import isolation, response
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
-_RUN_OF_OUTLIERS = (1 << tuning.OUTLIERS_IN_A_ROW) - 1
+PROOF_SAMPLES = 30
+"""[samples] In agreement with an aligned filter. They make a sensor trusted."""
+OUTLIERS_IN_A_ROW = 3
+"""[samples] So many outliers in a row start a backup filter."""
+OUTLIERS_TO_TEST = 4
+"""[samples] So many among a sensor's last few do too. Single outliers are only skipped."""
+UNPROVEN_ERROR_FACTOR = 2.0
+"""[1] If a sensor has never agreed, the attitude may be off by more than its residual..."""
+UNPROVEN_LEAST_ERROR = 0.5
+"""[rad] ...and by much about the axis that the residual does not show."""
+WITNESSES = 2
+"""[sensors] Proven ones that agree fix the attitude, whatever another says."""
+HELD_TO_WIN = 8
+"""[samples] Of the suspect, that the backup must explain to take over if no sensor objects."""
+MOST_FAILURE_DOUBLINGS = 5
+"""[failures] Each failure of the backup doubles that number, up to this many times."""
+HELD_TO_BLAME = 30
+"""[samples] Once the backup has explained so many, the suspect is isolated while it runs on."""
+HELD_AGAINST_WITNESS = 120
+"""[samples] To take over from a confident filter that a trusted sensor vouches for."""
+HELD_TO_OVERRULE = 400
+"""[samples] To take over whatever objects, since a true fault would have shown by then..."""
+TIME_TO_OVERRULE = 30.0
+"""[s] ...if the body has also had time to turn."""
+DECISIVE_VOTE = 40.0
+"""[χ²] By which the other sensors must prefer the backup for it to take over at once."""
+BACKUP_ALLOWANCE = 1.5
+"""[χ² for each degree of freedom] The drift term of the backup's cumulative sum."""
+BACKUP_FAILURE = 1.5
+"""[gates] The sum at which it has failed. One outlier alone cannot reach it."""
+CONFIDENT_NIS = 400.0
+"""[χ²] A filter that misses by 20σ cannot merely have been uncertain."""
+FAILURES_TO_RESTART = 10
+"""[failures] After which even a proven sensor that is alone restarts the filter."""
+DRIFT_SAMPLES = 3.0
+"""[samples] The residual may have built up over as few as these, by a rate error..."""
+LARGEST_DRIFT_RATE = 0.3
+"""[rad/s] ...of at most this, the worst bias of a cheap gyro."""
+SHORTEST_PERIOD = 1e-3
+"""[s] Stands in for a period that is not known yet."""
+
+_RUN_OF_OUTLIERS = (1 << OUTLIERS_IN_A_ROW) - 1
 
 
 class BackupTest:
@@ -58,18 +102,18 @@ def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Back
     elif sensor.index == backup_test.suspect:
         if not sensor.isolated and sensor.outliers == 0:
             bank.backup_active = False
-        elif backup_test.excess > tuning.BACKUP_FAILURE * bank.model.gate:
+        elif backup_test.excess > BACKUP_FAILURE * bank.model.gate:
             _backup_failed(bank, sensors, sensor, backup_test)
         elif _backup_wins(bank, sensors, sensor, backup_test):
             _take_over(bank, sensors, sensor)
-        elif backup_test.held >= tuning.HELD_TO_BLAME and not sensor.isolated:
+        elif backup_test.held >= HELD_TO_BLAME and not sensor.isolated:
             isolation.isolate(sensors, sensor, bank.measurement)
 
 
 @kernel
 def _keeps_missing(sensor: SensorStatus) -> bool:
     in_a_row = sensor.outliers & _RUN_OF_OUTLIERS == _RUN_OF_OUTLIERS
-    return in_a_row or count_in(sensor.outliers) >= tuning.OUTLIERS_TO_TEST
+    return in_a_row or count_in(sensor.outliers) >= OUTLIERS_TO_TEST
 
 
 @kernel
@@ -79,8 +123,8 @@ def _start_backup(
     banks.copy_filter(bank, BACKUP, MAIN)
     unknown = g.mat_scale(g.IDENTITY, UNKNOWN_VARIANCE)
     banks.set_attitude(bank, BACKUP, g.quat(bank.filters[MAIN].state.q), unknown)
-    step = sensor.residual_angle / tuning.DRIFT_SAMPLES
-    drift = min(step / max(sensor.period, tuning.SHORTEST_PERIOD), tuning.LARGEST_DRIFT_RATE)
+    step = sensor.residual_angle / DRIFT_SAMPLES
+    drift = min(step / max(sensor.period, SHORTEST_PERIOD), LARGEST_DRIFT_RATE)
     for at in (bank.model.index.gyro_bias, bank.model.index.rate):
         if at:
             banks.inflate(bank, BACKUP, at, drift**2, 0.0)
@@ -97,7 +141,7 @@ def feed_backup(bank: Bank, sensor: SensorStatus, backup_test: BackupTest) -> fl
     """Give it the measurement in hand. Returns its NIS, capped at the gate."""
     nis = min(banks.innovate(bank, BACKUP, sensor.noise_scale), bank.model.gate)
     backup_test.excess = max(
-        backup_test.excess + nis - tuning.BACKUP_ALLOWANCE * bank.measurement.dof, 0.0
+        backup_test.excess + nis - BACKUP_ALLOWANCE * bank.measurement.dof, 0.0
     )
     if nis < bank.model.gate:
         banks.update_other(bank, BACKUP)
@@ -110,26 +154,26 @@ def _backup_wins(
     bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: BackupTest
 ) -> bool:
     too_noisy = sensor.condition == Condition.NOISY and sensor.isolated
-    if backup_test.held < tuning.HELD_TO_WIN or too_noisy:
+    if backup_test.held < HELD_TO_WIN or too_noisy:
         return False
-    if backup_test.vote > tuning.DECISIVE_VOTE:
+    if backup_test.vote > DECISIVE_VOTE:
         return True
-    needed = tuning.HELD_TO_WIN << min(backup_test.failures, tuning.MOST_FAILURE_DOUBLINGS)
-    if sensor.residual_angle**2 > tuning.CONFIDENT_NIS * attitude_variance(bank.filters[MAIN]):
+    needed = HELD_TO_WIN << min(backup_test.failures, MOST_FAILURE_DOUBLINGS)
+    if sensor.residual_angle**2 > CONFIDENT_NIS * attitude_variance(bank.filters[MAIN]):
         for i in range(sensors.count):  # the suspect may have come back from silence faulty
             other = sensors.each[i]
             if i != sensor.index and _is_established(other) and isolation.agrees(other):
-                needed = max(needed, tuning.HELD_AGAINST_WITNESS)
+                needed = max(needed, HELD_AGAINST_WITNESS)
     unopposed = isolation.poll_others(sensors, sensor)[0] == 0 or not _is_established(sensor)
     if unopposed and backup_test.held >= needed:
         return True
-    lasting = sensors.now - backup_test.opened > tuning.TIME_TO_OVERRULE
-    return lasting and backup_test.held >= tuning.HELD_TO_OVERRULE
+    lasting = sensors.now - backup_test.opened > TIME_TO_OVERRULE
+    return lasting and backup_test.held >= HELD_TO_OVERRULE
 
 
 @kernel
 def _is_established(sensor: SensorStatus) -> bool:
-    return sensor.consistent_samples >= tuning.PROOF_SAMPLES
+    return sensor.consistent_samples >= PROOF_SAMPLES
 
 
 @kernel
@@ -140,7 +184,7 @@ def _backup_failed(
     bank.backup_active = False
     agreeing, dissenting = isolation.poll_others(sensors, sensor)
     scattered = sensor.condition == Condition.NOISY or isolation.scatters(sensor)
-    hopeless = not sensor.proven or backup_test.failures > tuning.FAILURES_TO_RESTART
+    hopeless = not sensor.proven or backup_test.failures > FAILURES_TO_RESTART
     if agreeing == 0 and (dissenting > 0 or (hopeless and not scattered)):
         # Everything is rejected and nothing adds up, so it is the propagation that fails.
         if bank.model.adaptive:
@@ -183,9 +227,9 @@ def inconsistency_variance(bank: Bank, sensors: Sensors, backup_test: BackupTest
                 agreeing += 1
                 witnesses += sensor.proven
                 newcomers += not _is_established(sensor)
-            elif not sensor.proven and isolation.has_a_voice(sensor):
-                error = tuning.UNPROVEN_ERROR_FACTOR * sensor.residual_angle
-                largest = max(largest, error, tuning.UNPROVEN_LEAST_ERROR)
+            elif not sensor.proven and isolation.may_dissent(sensor):
+                error = UNPROVEN_ERROR_FACTOR * sensor.residual_angle
+                largest = max(largest, error, UNPROVEN_LEAST_ERROR)
             elif not sensor.isolated and not isolation.scatters(sensor):
                 contested = max(contested, sensor.residual_angle)
     if backup_test.unresolved:
@@ -195,4 +239,4 @@ def inconsistency_variance(bank: Bank, sensors: Sensors, backup_test: BackupTest
         return UNKNOWN_VARIANCE
     if agreeing == 0 and bank.backup_active:
         largest = max(largest, contested)
-    return min(largest**2, UNKNOWN_VARIANCE) if witnesses < tuning.WITNESSES else 0.0
+    return min(largest**2, UNKNOWN_VARIANCE) if witnesses < WITNESSES else 0.0

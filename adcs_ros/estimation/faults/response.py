@@ -15,11 +15,35 @@ from adcs_ros.estimation.core.sensor_status import (
 )
 from adcs_ros.estimation.faults import isolation
 from adcs_ros.estimation.monitors import adaptive_q, bias_step, glr
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.monitors import LARGEST_Q_SCALE
+from adcs_ros.estimation.monitors.adaptive_q import LARGEST_Q_SCALE
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
+
+NEGLIGIBLE_OFFSET = 1.5
+"""[χ² for each sample] Every real sensor has an offset. One within its noise is not a fault."""
+TESTS_TO_DISMISS = 4
+"""[tests] Before an offset is called negligible. Sound samples before its onset dilute it."""
+Q_RAISE = 10.0
+"""[1] Of the process noise each time it fails. A few failures then reach any level."""
+GYRO_LEAD = 10.0
+"""[1] The rate variance of a step's torque noise over the gyro's, when the gyro is to lead."""
+DYNAMICS_HOLDOFF = 100.0
+"""[s] For which the gyro leads after repeated knocks."""
+DYNAMICS_LONG_HOLDOFF = 1200.0
+"""[s] The same after a slow misfit, which takes long to show again."""
+HOLDOFF_GROWTH = 3.0
+"""[1] Of the time for which the gyro leads, each time that the dynamics fail again."""
+RELAPSE_HOLDOFFS = 10.0
+"""[holdoffs] A failure this soon after the last one is a relapse."""
+MISFIT_INFLATION = 3.0
+"""[1] Is added to the variance of the rate and the bias when the model fails, doubling each σ."""
+TOUCH_INFLATION = 100.0
+"""[1] Of the knock's square, so that the model says next to nothing about that step."""
+TOUCH_NEWS_SAMPLES = 10.0
+"""[samples] Knocks that are closer than this..."""
+TOUCH_NEWS_TIME = 5.0
+"""[s] ...or than this are logged as one."""
 
 
 class DynamicsRecord:
@@ -33,7 +57,7 @@ class DynamicsRecord:
 
 
 @kernel
-def forgive(dynamics: DynamicsRecord) -> None:
+def forget_failures(dynamics: DynamicsRecord) -> None:
     dynamics.failed_at = dynamics.suspended_until = -math.inf
 
 
@@ -101,18 +125,18 @@ def _is_premature(bank: Bank, found: int, onset: int) -> bool:
     """At first no onset may lie near the true one. A step then looks small."""
     test, suspect = bank.monitors.glr, bank.monitors.glr.suspects[found]
     is_small = suspect.who >= 0 and _is_negligible(suspect.onsets[onset])
-    return is_small and test.lead < tuning.TESTS_TO_DISMISS
+    return is_small and test.lead < TESTS_TO_DISMISS
 
 
 @kernel
 def _is_negligible(hypothesis: glr.Hypothesis) -> bool:
-    return glr.test_statistic(hypothesis) < tuning.NEGLIGIBLE_OFFSET * hypothesis.own_samples
+    return glr.test_statistic(hypothesis) < NEGLIGIBLE_OFFSET * hypothesis.own_samples
 
 
 @kernel
 def raise_process_noise(bank: Bank, at_least: float) -> None:
     main = bank.filters[MAIN]
-    main.q_scale_white = min(max(tuning.Q_RAISE * main.q_scale_white, at_least), LARGEST_Q_SCALE)
+    main.q_scale_white = min(max(Q_RAISE * main.q_scale_white, at_least), LARGEST_Q_SCALE)
 
 
 @kernel
@@ -126,7 +150,7 @@ def _blame_dynamics(
     _suspend_dynamics(bank, dynamics, sensors.now, period, False)
     for at in (index.rate, index.gyro_bias):
         if at:
-            banks.inflate(bank, MAIN, at, rate_error**2, tuning.MISFIT_INFLATION)
+            banks.inflate(bank, MAIN, at, rate_error**2, MISFIT_INFLATION)
 
 
 @kernel
@@ -138,21 +162,21 @@ def _suspend_dynamics(
     That is done with a torque noise which changes the rate by more than the gyro's own noise.
     """
     main, model = bank.filters[MAIN], bank.model
-    relapse = t - dynamics.failed_at < tuning.RELAPSE_HOLDOFFS * dynamics.holdoff
+    relapse = t - dynamics.failed_at < RELAPSE_HOLDOFFS * dynamics.holdoff
     dynamics.failed_at = t
     if not relapse:
-        dynamics.holdoff = tuning.DYNAMICS_HOLDOFF
+        dynamics.holdoff = DYNAMICS_HOLDOFF
     if gyro_period == 0:
         raise_process_noise(bank, 0.0)
     elif relapse or not sudden:
         largest_inertia = g.trace(g.mat(model.inertia)) / 2  # by the triangle inequality
         torque_variance = largest_inertia**2 * model.gyro_variance / gyro_period**2
-        scale = tuning.GYRO_LEAD * torque_variance / model.torque_variance
+        scale = GYRO_LEAD * torque_variance / model.torque_variance
         main.q_scale_white = max(main.q_scale_white, scale)
         if relapse and t > dynamics.suspended_until:
-            dynamics.holdoff *= tuning.HOLDOFF_GROWTH
+            dynamics.holdoff *= HOLDOFF_GROWTH
         if not sudden:
-            dynamics.holdoff = max(dynamics.holdoff, tuning.DYNAMICS_LONG_HOLDOFF)
+            dynamics.holdoff = max(dynamics.holdoff, DYNAMICS_LONG_HOLDOFF)
         dynamics.suspended_until = max(dynamics.suspended_until, t + dynamics.holdoff)
 
 
@@ -165,14 +189,14 @@ def give_way_to_gyro(
     The model is made to know nothing about that interval. The update then does exactly what a
     gyro-driven filter would.
     """
-    quiet_time = max(tuning.TOUCH_NEWS_SAMPLES * dt, tuning.TOUCH_NEWS_TIME)
+    quiet_time = max(TOUCH_NEWS_SAMPLES * dt, TOUCH_NEWS_TIME)
     if sensors.now - dynamics.failed_at > quiet_time:
         log_filter_event(sensors, Condition.DISTURBED, Reason.KNOCKED, rate_change)
-    variance = min(tuning.TOUCH_INFLATION * rate_change**2, (math.pi / dt) ** 2)
+    variance = min(TOUCH_INFLATION * rate_change**2, (math.pi / dt) ** 2)
     banks.add_unknown_torque(bank, variance, dt)
     banks.innovate(bank, MAIN, 1.0)
     _suspend_dynamics(bank, dynamics, sensors.now, dt, True)
     bank.multi_hypothesis_active = False
     if count_in(sensors.each[sensors.gyro].outliers) > 1:  # no single knock, so expect more
         impulse = g.trace(g.mat(bank.model.inertia)) / 3 * rate_change
-        raise_process_noise(bank, impulse**2 / dt / bank.model.torque_variance / tuning.Q_RAISE)
+        raise_process_noise(bank, impulse**2 / dt / bank.model.torque_variance / Q_RAISE)

@@ -16,13 +16,54 @@ from adcs_ros.estimation.core.sensor_status import (
     report,
 )
 from adcs_ros.estimation.core.state import Quaternion, Vector
-from adcs_ros.estimation.parameters import faults as tuning
-from adcs_ros.estimation.parameters.imu import CLIPPING_NEWS_TIME
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
+
+GAP_PERIODS = 4.0
+"""[sample periods] One gyro sample cannot speak for a longer wait."""
+GAP_TIME = 0.1
+"""[s] The least wait that is a gap. It allows for drivers that stamp in bursts."""
+PERIOD_WEIGHT = 0.05
+"""[1] Of each interval in the running period, so that a new rate is learnt in some 20 samples."""
+STATISTICS_SAMPLES = 100
+"""[samples] The memory of a stream's typical size, step and chance of repeating."""
+ABSURD_VALUE = 1e12
+"""[raw] No sensor reads this in any unit, and its square could overflow the filter."""
+ABSURD_RATE = 1e4
+"""[rad/s] Far beyond any gyro's range, even with degrees taken for radians."""
+ZERO_VALUE = 1e-30
+"""[raw] Below this a sample is zero, and its direction has no meaning."""
+QUATERNION_NORM_TOLERANCE = 0.1
+"""[1] Rounding cannot take a quaternion this far from unit length."""
+PLACEHOLDER_ZEROS = 3
+"""[samples] A gyro that reads zero for longer may truly have stopped."""
+TURNING_SIGMAS = 6.0
+"""[σ] A rate this far above the noise does not fall to exactly zero by chance."""
+CHANGES_TO_KNOW = 20
+"""[changes] An axis must have changed this often before its standing still is suspect."""
+FEWEST_REPEATS = 3
+"""[samples] Drivers that poll faster than their chip repeat a value once or twice."""
+IMPLAUSIBLE_CHANCE = 1e-10
+"""[1] Of a run of repeats: about one false alarm in a year at 100 Hz."""
+LEAST_REPEAT_CHANCE = 0.005
+"""[1] So that even the finest sensor must repeat five times."""
+COARSENESS_FACTOR = 10.0
+"""[1] Noise that spans fewer steps of the converter may well leave a value alone."""
+REPEAT_STRIDE = 5
+"""[samples] One in so many repeats is used, since a coarse sensor at rest repeats too."""
+STUCK_TIME = 0.25
+"""[s] A driver may hold a value for this long between two readings."""
+STUCK_TURN = 0.05
+"""[rad] The least turn that a working sensor must show..."""
+STUCK_TURN_SIGMAS = 5.0
+"""[σ] ...and the same against its noise."""
+FROZEN_STEP_SHARE = 0.01
+"""[1] A gyro with steps this far below its noise does not repeat by chance."""
+CLIPPING_NEWS_TIME = 1.0
+"""[s] A sensor counts as saturated for this long after a clipped sample."""
 
 _EVERY_AXIS = 0b111
 
@@ -69,15 +110,15 @@ def screen(sensors: Sensors, sensor: SensorStatus, stream: RawStream, t: float, 
         return False
     stream.stamp = t
     size = math.sqrt(raw[0] ** 2 + raw[1] ** 2 + raw[2] ** 2 + raw[3] ** 2)
-    absurd = tuning.ABSURD_RATE / spec.to_si if spec.kind == Kind.RATE else tuning.ABSURD_VALUE
+    absurd = ABSURD_RATE / spec.to_si if spec.kind == Kind.RATE else ABSURD_VALUE
     if not size < absurd:
         counts.invalid += 1
         return False
     if not spec.is_input:
-        if size < tuning.ZERO_VALUE and (spec.is_observation or _is_placeholder(stream)):
+        if size < ZERO_VALUE and (spec.is_observation or _is_placeholder(stream)):
             counts.zero += 1
             return False
-        if spec.kind == Kind.ATTITUDE and abs(size - 1) > tuning.QUATERNION_NORM_TOLERANCE:
+        if spec.kind == Kind.ATTITUDE and abs(size - 1) > QUATERNION_NORM_TOLERANCE:
             counts.invalid += 1
             return False
         stream.zeros = stream.zeros if size == 0 else 0
@@ -98,8 +139,8 @@ def screen(sensors: Sensors, sensor: SensorStatus, stream: RawStream, t: float, 
 def _is_placeholder(gyro: RawStream) -> bool:
     """A gyro can truly read zero, but not for a moment in the middle of a turn."""
     gyro.zeros += 1
-    resting = tuning.TURNING_SIGMAS * max(gyro.sigma, gyro.finest_step)
-    return g.norm(g.vec(gyro.previous)) > resting and gyro.zeros <= tuning.PLACEHOLDER_ZEROS
+    resting = TURNING_SIGMAS * max(gyro.sigma, gyro.finest_step)
+    return g.norm(g.vec(gyro.previous)) > resting and gyro.zeros <= PLACEHOLDER_ZEROS
 
 
 @kernel
@@ -109,16 +150,16 @@ def _note_usable(sensor: SensorStatus, t: float, size: float) -> None:
         sensor.period = interval
     elif sensor.usable:  # clipped, so that one gap hardly counts but a new rate is learnt
         interval = min(interval, longest_interval(sensor))
-        sensor.period += tuning.PERIOD_WEIGHT * (interval - sensor.period)
+        sensor.period += PERIOD_WEIGHT * (interval - sensor.period)
     sensor.usable += 1
     sensor.usable_stamp = t
-    sensor.magnitude += (size - sensor.magnitude) / min(sensor.usable, tuning.STATISTICS_SAMPLES)
+    sensor.magnitude += (size - sensor.magnitude) / min(sensor.usable, STATISTICS_SAMPLES)
 
 
 @kernel
 def longest_interval(sensor: SensorStatus) -> float:
     """A longer wait is a gap."""
-    longest = max(tuning.GAP_PERIODS * sensor.period, tuning.GAP_TIME)
+    longest = max(GAP_PERIODS * sensor.period, GAP_TIME)
     return longest if sensor.usable > 1 else math.inf
 
 
@@ -130,8 +171,8 @@ def _pinned_axes(sensor: SensorStatus, stream: RawStream, raw: Quat) -> int:
         step, repeats = abs(raw[i] - stream.previous[i]), stream.axis_repeats[i]
         if step > 0:
             stream.changes[i] += 1
-            known = stream.changes[i] > tuning.STATISTICS_SAMPLES
-            weight = 1 / tuning.STATISTICS_SAMPLES if known else 1 / (stream.changes[i] + 1)
+            known = stream.changes[i] > STATISTICS_SAMPLES
+            weight = 1 / STATISTICS_SAMPLES if known else 1 / (stream.changes[i] + 1)
             stream.repeat_chance[i] += weight * (min(repeats, 1.0) - stream.repeat_chance[i])
             stream.typical_step += weight * (min(step, stream.sigma) - stream.typical_step)
             stream.axis_repeats[i] = 0
@@ -140,10 +181,10 @@ def _pinned_axes(sensor: SensorStatus, stream: RawStream, raw: Quat) -> int:
         else:
             unchanged |= 1 << i
             repeats = stream.axis_repeats[i] = repeats + 1
-            if repeats >= tuning.FEWEST_REPEATS and stream.changes[i] > tuning.CHANGES_TO_KNOW:
-                coarseness = tuning.COARSENESS_FACTOR * stream.finest_step / stream.typical_step
-                chance = max(stream.repeat_chance[i], coarseness, tuning.LEAST_REPEAT_CHANCE)
-                pinned |= (min(chance, 1.0) ** repeats < tuning.IMPLAUSIBLE_CHANCE) << i
+            if repeats >= FEWEST_REPEATS and stream.changes[i] > CHANGES_TO_KNOW:
+                coarseness = COARSENESS_FACTOR * stream.finest_step / stream.typical_step
+                chance = max(stream.repeat_chance[i], coarseness, LEAST_REPEAT_CHANCE)
+                pinned |= (min(chance, 1.0) ** repeats < IMPLAUSIBLE_CHANCE) << i
     stream.repeats = stream.repeats + 1 if unchanged == _EVERY_AXIS and sensor.usable > 1 else 0
     stream.coarseness += -1 if stream.repeats else unchanged > 0
     g.put(stream.previous, raw)
@@ -187,13 +228,13 @@ def note_clipped(sensors: Sensors, sensor: SensorStatus, stream: RawStream, size
 @kernel
 def is_coarse(stream: RawStream) -> bool:
     """Whether it has shown the step of its converter."""
-    return stream.coarseness > tuning.CHANGES_TO_KNOW and stream.finest_step > 0
+    return stream.coarseness > CHANGES_TO_KNOW and stream.finest_step > 0
 
 
 @kernel
 def has_just_frozen(stream: RawStream) -> bool:
     """Whether a sample repeats the last, though the sensor is too fine to do so by chance."""
-    fine = stream.finest_step < tuning.FROZEN_STEP_SHARE * stream.sigma
+    fine = stream.finest_step < FROZEN_STEP_SHARE * stream.sigma
     return stream.repeats > 0 and fine and stream.changes[0] > 1
 
 
@@ -217,11 +258,11 @@ def is_news(
         stream.realignments_then = realignments
     if stream.repeats == 0:
         return True
-    examined = stream.repeats % tuning.REPEAT_STRIDE == 0
+    examined = stream.repeats % REPEAT_STRIDE == 0
     if examined and _has_turned(sensor, stream, q, reference):
         report(sensors, sensor, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
     always_constant = stream.changes[0] + stream.changes[1] + stream.changes[2] <= 3
-    by_chance = is_coarse(stream) and stream.repeats < tuning.REPEAT_STRIDE
+    by_chance = is_coarse(stream) and stream.repeats < REPEAT_STRIDE
     if (examined or always_constant or by_chance) and sensor.condition != Condition.STUCK:
         return True
     sensor.counts.repeated += 1
@@ -230,7 +271,7 @@ def is_news(
 
 @kernel
 def _has_turned(sensor: SensorStatus, stream: RawStream, q: Quat, reference: Vec) -> bool:
-    if stream.repeats * sensor.period < tuning.STUCK_TIME:
+    if stream.repeats * sensor.period < STUCK_TIME:
         return False
     then = g.quat(stream.attitude_then)
     if sensor.spec.kind == Kind.ATTITUDE:
@@ -239,8 +280,8 @@ def _has_turned(sensor: SensorStatus, stream: RawStream, q: Quat, reference: Vec
         value_body = g.unit(g.apply(g.mat(sensor.spec.to_body), g.vec(stream.previous)))
         change = g.sub(g.rotate(q, value_body), g.rotate(then, value_body))
         change = g.sub(change, g.sub(g.unit(reference), g.unit(g.vec(stream.reference_then))))
-    noise = tuning.STUCK_TURN_SIGMAS * max(stream.sigma, stream.finest_step) / sensor.magnitude
-    return g.norm(change) > max(noise, tuning.STUCK_TURN)
+    noise = STUCK_TURN_SIGMAS * max(stream.sigma, stream.finest_step) / sensor.magnitude
+    return g.norm(change) > max(noise, STUCK_TURN)
 
 
 @kernel

@@ -4,10 +4,22 @@ from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, is_live
 from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.monitors import whiteness
-from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.numerics.compiled import kernel
 
-_RUN = (1 << tuning.CHANGE_SAMPLES) - 1
+CONFIRMING_SAMPLES = 200
+"""[samples] Without a trigger. What goes wrong later is a fault, unless a fit explains all."""
+CHANGE_SAMPLES = 5
+"""[samples] Outliers in a row that ask what has changed. Fewer may be a pulse."""
+SAMPLES_AFTER_A_GAP = 20
+"""[observations] After a gap, so many show a gyro's new bias about every axis that is observed."""
+LASTING_FACTOR = 6.0
+"""[1] On a lasting residual's variance, for the part that the filter has absorbed unseen."""
+UNUSUAL_DRIFT = 50.0
+"""[1] On the variance of a bias's walk. More than this has a cause, which could be recorded."""
+WANDERING_SHARE = 0.1
+"""[1] Of the observations. If a bias drifts so at more of them, the user is told."""
+
+_RUN = (1 << CHANGE_SAMPLES) - 1
 
 
 class Trigger:
@@ -21,14 +33,14 @@ class Trigger:
     """Whether something has not fitted since the last fit."""
     quiet: int
     longest_quiet: int
-    """Observations in a row that raised none."""
+    """Observations in a row that all fitted."""
     allowed_at: int
     fault_allowed_at: int
     gap_allowed_at: int
-    """The number of observations from which it, a pending fault or a gap may ask for a fit..."""
+    """From how many observations on a trigger, a pending fault or a gap may ask for a fit."""
     scheduled_at: float
     scheduled_t: float
-    """...and the number, and the stamp, at which one is made anyway."""
+    """The number of observations, and the stamp, at which a fit is made in any case."""
     due: bool
     gyro_drifts: int
     """Observations at which the gyro's bias had to be let drift far more than is usual."""
@@ -47,8 +59,8 @@ def follow(trigger: Trigger, bank: Bank, sensors: Sensors, sensor: SensorStatus)
             persists = persists or i == sensor.index
             if not other.isolated and is_live(sensors, other):
                 lasting += whiteness.lasting_variance(record)
-    trigger.lasting_variance = tuning.LASTING_FACTOR * lasting / 3
-    trigger.gyro_drifts += main.q_scale_bias_walk > tuning.UNUSUAL_DRIFT
+    trigger.lasting_variance = LASTING_FACTOR * lasting / 3
+    trigger.gyro_drifts += main.q_scale_bias_walk > UNUSUAL_DRIFT
     if sensor.outliers & (2 * _RUN + 1) == _RUN and not sensor.isolated:  # something has changed
         sensors.fault_pending = sensors.fits_before_isolating
     adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
@@ -67,21 +79,21 @@ def follow(trigger: Trigger, bank: Bank, sensors: Sensors, sensor: SensorStatus)
     else:
         trigger.quiet += 1
         trigger.longest_quiet = max(trigger.longest_quiet, trigger.quiet)
-        if trigger.quiet == tuning.CONFIRMING_SAMPLES:
+        if trigger.quiet == CONFIRMING_SAMPLES:
             sensors.fits_before_isolating = trigger.has_calibrator
 
 
 @kernel
 def gyro_wanders(trigger: Trigger) -> bool:
     """Whether its bias has drifted at so many observations that it does so by nature."""
-    observations = max(trigger.observations, tuning.CONFIRMING_SAMPLES)
-    return trigger.gyro_drifts > tuning.WANDERING_SHARE * observations
+    observations = max(trigger.observations, CONFIRMING_SAMPLES)
+    return trigger.gyro_drifts > WANDERING_SHARE * observations
 
 
 @kernel
 def ask_what_changed(trigger: Trigger) -> None:
     """Once there are enough samples to tell."""
-    soon = max(trigger.observations + tuning.SAMPLES_AFTER_A_GAP, trigger.gap_allowed_at)
+    soon = max(trigger.observations + SAMPLES_AFTER_A_GAP, trigger.gap_allowed_at)
     trigger.scheduled_at = min(trigger.scheduled_at, soon)
     trigger.allowed_at = min(trigger.allowed_at, soon)
 

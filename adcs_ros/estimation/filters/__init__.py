@@ -1,1 +1,1 @@
-"""The estimation methods. Only these, and the bank that runs them, touch a covariance."""
+"""The estimation methods. Only these, Ma's layouts and the bank touch a covariance."""

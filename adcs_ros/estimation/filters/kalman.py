@@ -29,11 +29,13 @@ from adcs_ros.estimation.core.state import (
 )
 from adcs_ros.estimation.models import process_noise
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.numerics.compiled import kernel
+
+ROUNDING_MARGIN = 1e-15
+"""[1] The share of a variance that each update keeps back, so that none rounds below zero."""
 
 
 class Innovation:
@@ -127,7 +129,7 @@ def update(kf: FilterState, innovation: Innovation, index: StateIndex, attitude_
     updated = 3 if attitude_only else n
     for i in range(n):
         innovation.correction[i] = g.dot(g.vec(G[i]), whitened) if i < updated else 0.0
-        P[i, i] += tuning.ROUNDING_MARGIN * P[i, i]
+        P[i, i] += ROUNDING_MARGIN * P[i, i]
     algebra.subtract_product(P, G, innovation.whitened_HP, updated, n)
     for i in range(updated, n):
         g.put(P[i], g.vec(P[:, i]))
@@ -147,8 +149,8 @@ def twist_about_unknown_axis(turn: Quat, P: Mat) -> Quat:
 def turn_errors(kf: FilterState, twist: Mat, n: int) -> None:
     """P ← T P Tᵀ, after a correction that has turned the attitude by T (Eq. 4.12).
 
-    The attitude's error is in reference axes, but it is tied to errors that are fixed in the body,
-    such as a mount. Unless the ties turn with the body, the next samples seem to show that mount.
+    The attitude's error is in reference axes, but it is correlated with errors in body axes, such
+    as a mount. Unless that correlation turns too, the next samples seem to show the mount.
     """
     for j in range(3, n):
         cross = g.apply(twist, g.vec(kf.P[j]))

@@ -27,12 +27,18 @@ from adcs_ros.estimation.core.state import (
 from adcs_ros.estimation.filters import kalman
 from adcs_ros.estimation.models import dispatch, quaternion
 from adcs_ros.estimation.models.measurement import Measurement
-from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
+
+LEAST_INFORMATION = 0.05
+"""[rad⁻²] About any axis after the q-method, so that an unobserved one can be inverted."""
+JACOBI_TOLERANCE = 1e-18
+"""[1] An off-diagonal element this far below the diagonal is lost in rounding."""
+JACOBI_SWEEPS = 7
+"""[sweeps] Jacobi's method converges quadratically, and a 4×4 matrix needs about five."""
 
 
 class Solution:
@@ -56,10 +62,10 @@ def _best_rotation(B: Mat, work: Solution) -> Quat:
         K[i, 3] = K[3, i] = B[b][a] - B[a][b]
     K[3, 3] = g.trace(B)
     algebra.fill(vectors, 4, 4, 1.0)
-    for _ in range(tuning.JACOBI_SWEEPS):
+    for _ in range(JACOBI_SWEEPS):
         for a in range(3):
             for b in range(a + 1, 4):
-                if abs(K[a, b]) > tuning.JACOBI_TOLERANCE * (abs(K[a, a]) + abs(K[b, b])):
+                if abs(K[a, b]) > JACOBI_TOLERANCE * (abs(K[a, a]) + abs(K[b, b])):
                     sign = 1.0 if K[b, b] >= K[a, a] else -1.0
                     angle = math.atan2(2 * K[a, b] * sign, (K[b, b] - K[a, a]) * sign) / 2
                     c, s = math.cos(angle), math.sin(angle)
@@ -92,7 +98,7 @@ def solve(
     symmetric = g.mat_scale(g.mat_add(fitted, g.transposed(fitted)), 0.5)
     information = g.mat_add(g.mat_scale(g.IDENTITY, g.trace(fitted)), symmetric, -1.0)
     g.put(work.turn, turn)
-    g.put_mat(work.covariance, algebra.inverse_covariance(information, tuning.LEAST_INFORMATION))
+    g.put_mat(work.covariance, algebra.inverse_covariance(information, LEAST_INFORMATION))
     return max(2 * (g.trace(prior) + perfect - g.trace(fitted)), 0.0)
 
 

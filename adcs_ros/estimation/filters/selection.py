@@ -1,6 +1,7 @@
 """Which method makes a step: the MEKF or USQUE as configured, or the q-method at large angles."""
 
 from adcs_ros.estimation.core.state import (
+    UNKNOWN_VARIANCE,
     FilterModel,
     FilterState,
     StateIndex,
@@ -15,12 +16,24 @@ from adcs_ros.estimation.models import dispatch, magnetic_field
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.parameters import filters as tuning
-from adcs_ros.estimation.parameters.calibrated_models import LINEAR_VARIANCE
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.numerics.compiled import kernel
+
+LINEAR_VARIANCE = 1.0
+"""[rad²] Below it a calibrating filter stays linear, which keeps its cross-covariances."""
+MOST_ATTITUDE_VARIANCE = 4 * UNKNOWN_VARIANCE
+"""[rad²] Of the three axes together. An attitude cannot be worse than unknown."""
+LARGE_RESIDUAL = 0.15
+"""[rad] A linear update of this size is about 1 % wrong, so the q-method takes over."""
+LARGE_RESIDUAL_VARIANCE = (LARGE_RESIDUAL / 3) ** 2
+"""[rad²] Derived: with less uncertainty, such a residual is an outlier and no correction."""
+REALIGNMENT_ANGLE = 0.05
+"""[rad] A larger correction by the q-method is no step that a linear monitor could follow."""
+REALIGNMENT_MARGIN = 10.0
+"""[1] On the variance that a sensor's calibration leaves. The q-method does not tie the attitude to
+that calibration, so it must leave the last of the work to the linear updates, which do."""
 
 
 class Workspace:
@@ -40,10 +53,10 @@ def predict(kf: FilterState, model: FilterModel, forcing: Forcing, work: Workspa
     else:
         mekf.predict(kf, model, forcing, work.step)
     g.put(kf.state.q, g.normalised(g.quat(kf.state.q)))
-    if attitude_variance(kf) > tuning.MOST_ATTITUDE_VARIANCE:
+    if attitude_variance(kf) > MOST_ATTITUDE_VARIANCE:
         # A measurement that says only "the attitude is somewhere" bounds it, and keeps P sound.
         algebra.fill(work.innovation.whitened_Ht, model.index.states, 3, 1.0)
-        R = g.mat_scale(g.IDENTITY, tuning.UNKNOWN_VARIANCE)
+        R = g.mat_scale(g.IDENTITY, UNKNOWN_VARIANCE)
         kalman.whiten_innovation(work.innovation, g.ZERO, R, kf, model.index.states)
         kalman.update(kf, work.innovation, model.index, False)
 
@@ -72,8 +85,8 @@ def innovate(
     innovate_linearly(measurement, R, kf, model, work)
     # A large residual may be within the uncertainty, and yet beyond a straight line.
     curved = (
-        g.norm(g.vec(innovation.residual)) > tuning.LARGE_RESIDUAL
-        and attitude_variance(kf) > tuning.LARGE_RESIDUAL_VARIANCE
+        g.norm(g.vec(innovation.residual)) > LARGE_RESIDUAL
+        and attitude_variance(kf) > LARGE_RESIDUAL_VARIANCE
         and measurement.model != magnetic_field.ID  # whose residual may be its offset
     )
     if dispatch.is_calibrated(measurement):
@@ -82,8 +95,8 @@ def innovate(
         is_near = False
         if dispatch.is_calibrated(measurement):
             residual = g.norm(g.vec(innovation.residual))
-            is_near = residual < tuning.LARGE_RESIDUAL * measurement.angle_scale
-            noise_scale *= 1 + tuning.REALIGNMENT_MARGIN * _calibration_share(innovation, kf, index)
+            is_near = residual < LARGE_RESIDUAL * measurement.angle_scale
+            noise_scale *= 1 + REALIGNMENT_MARGIN * _calibration_share(innovation, kf, index)
         loss = q_method.solve(work.solution, measurement, noise_scale, kf, index)
         innovation.nis = innovation.nis if is_near else loss  # which the margin makes too small
         innovation.large_angle = True
@@ -114,4 +127,4 @@ def update(kf: FilterState, index: StateIndex, work: Workspace, attitude_only: b
 def realigns(work: Workspace) -> bool:
     """Whether the innovation turns the attitude further than a linear filter's step could."""
     turn = g.norm(g.vec(work.solution.turn))
-    return work.innovation.large_angle and turn > tuning.REALIGNMENT_ANGLE
+    return work.innovation.large_angle and turn > REALIGNMENT_ANGLE

@@ -37,12 +37,14 @@ from adcs_ros.estimation.models import dispatch, process
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.parameters.filters import SIGMA_POINT_LAMBDA as LAMBDA
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
+
+SIGMA_POINT_LAMBDA = 1.0
+"""[1] Crassidis and Markley's value. Any λ ≥ 0 keeps every weight positive."""
 
 
 class SigmaPoints:
@@ -67,7 +69,7 @@ def _take_column(points: SigmaPoints, column: int, rows: int, index: StateIndex)
 @kernel
 def _place(points: SigmaPoints, mean: State, index: StateIndex, n: int, side: int) -> None:
     copy_state(points.point, mean, index)
-    spread = math.sqrt(n + LAMBDA)
+    spread = math.sqrt(n + SIGMA_POINT_LAMBDA)
     boxplus(points.point, points.offset, spread if side else -spread, index)
 
 
@@ -77,7 +79,7 @@ def _regress(slope: Array, scatter: Array, points: SigmaPoints, m: int, used: in
 
     Of the n columns of L, those after the `used` ones have the centre's image.
     """
-    weight, images, mean = 1 / (n + LAMBDA), points.images, points.average
+    weight, images, mean = 1 / (n + SIGMA_POINT_LAMBDA), points.images, points.average
     half_step = 0.5 * math.sqrt(weight)
     for i in range(m):
         total = 0.0
@@ -89,7 +91,7 @@ def _regress(slope: Array, scatter: Array, points: SigmaPoints, m: int, used: in
     algebra.divide(slope, points.root, m, used)
     for i in range(m):
         for j in range(i + 1):
-            total = (LAMBDA + n - used) * mean[i] * mean[j]
+            total = (SIGMA_POINT_LAMBDA + n - used) * mean[i] * mean[j]
             for k in range(used):
                 total += (images[0, k, i] - mean[i]) * (images[0, k, j] - mean[j])
             scatter[i, j] = scatter[j, i] = weight * total

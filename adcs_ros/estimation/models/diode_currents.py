@@ -16,13 +16,25 @@ from adcs_ros.estimation.core.sensor_status import SensorSpec
 from adcs_ros.estimation.core.state import State, StateIndex
 from adcs_ros.estimation.models import placement
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.earth_light import earth_view
+
+LIT_LEVEL = 0.15
+"""[full Suns] Beyond the brightest Earth, for a diode to count as lit. It avoids grazing light."""
+BRIGHTEST_ALBEDO = 0.8
+"""[1] That of thick cloud."""
+DARK_COSINE = -0.1
+"""[1] A diode that faces this far from the Sun shows the Earth's light alone."""
+ALBEDO_SIGMA = 2.0
+"""[1] Clouds vary by 0.2. That is taken ten times, since the same cloud is in a hundred samples."""
+UNEVENNESS_SIGMA = 1.2
+"""[1] The same for how the albedo differs from one diode's view to another's."""
+UNSEEN_INFORMATION = 1.0
+"""[1] On the Sun's vector, along what no lit diode shows. It keeps the solution finite."""
 
 ID = model_id(__name__)
 kernel(earth_view)
@@ -47,14 +59,14 @@ def condense(
         g.rotate(to_body, g.vec(measurement.reference)),
     )
     information = (g.ZERO, g.ZERO, g.ZERO)
-    cross, albedo_information = g.ZERO, 1 / tuning.ALBEDO_SIGMA**2
+    cross, albedo_information = g.ZERO, 1 / ALBEDO_SIGMA**2
     views = context.light  # until the readings take their place
     for i in range(sensor.diodes):
         normal = g.vec(sensor.normals[i])
         E = earth[1] * earth_view(g.dot(normal, nadir_body), earth[2]) if earth[1] else 0.0
-        lit = light[i] > tuning.LIT_LEVEL + tuning.BRIGHTEST_ALBEDO * E
-        used = lit or g.dot(normal, sun_body) < tuning.DARK_COSINE
-        weight = used / (sensor.diode_variance + (tuning.UNEVENNESS_SIGMA * E) ** 2)
+        lit = light[i] > LIT_LEVEL + BRIGHTEST_ALBEDO * E
+        used = lit or g.dot(normal, sun_body) < DARK_COSINE
+        weight = used / (sensor.diode_variance + (UNEVENNESS_SIGMA * E) ** 2)
         weighted = g.scale(normal, weight * lit)
         information = g.mat_add(information, g.outer(weighted, normal))
         cross = g.add(cross, g.scale(weighted, E))
@@ -64,12 +76,12 @@ def condense(
     if not g.trace(information) > 0:
         return False
     information = g.mat_add(information, g.outer(cross, cross), -1 / albedo_information)
-    C = algebra.inverse_covariance(g.mat_add(information, g.IDENTITY, tuning.UNSEEN_INFORMATION))
+    C = algebra.inverse_covariance(g.mat_add(information, g.IDENTITY, UNSEEN_INFORMATION))
     for i in range(sensor.diodes):  # Σ⁻¹ by Sherman and Morrison's formula
         weighted = g.sub(g.vec(context.weights[i]), g.scale(cross, views[i] / albedo_information))
         g.put(context.weights[i], g.apply(C, weighted))
         context.light[i] = light[i]
-    earthshine = g.scale(cross, sensor.albedo / tuning.ALBEDO_SIGMA**2 / albedo_information)
+    earthshine = g.scale(cross, sensor.albedo / ALBEDO_SIGMA**2 / albedo_information)
 
     measurement.model = ID
     measurement.dof = 3

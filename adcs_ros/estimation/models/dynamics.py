@@ -23,7 +23,6 @@ from adcs_ros.estimation.core.state import (
     Vector,
 )
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
@@ -33,6 +32,15 @@ from adcs_ros.world import rigid_body
 from adcs_ros.world.rigid_body import Body
 from adcs_ros.world.surroundings import Laboratory
 from adcs_ros.world.world_settings import inertia_tensor
+
+DIPOLE_WALK = 5e-5
+"""[dipole_sigma/√s] 0.4 % an orbit. More would keep a lone magnetometer from settling."""
+TURN_PER_STEP = 0.1
+"""[rad] Of the dynamics. The error of a fourth-order step is then below 1e-7 rad."""
+SLOWEST_PACE = 0.01
+"""[rad/s] Is added to the body's own, so that a body at rest takes steps of 10 s at most."""
+LEAST_INERTIA_DETERMINANT = 0.01
+"""[1] As a share of the configured one. A learnt inertia with less is taken to be unphysical."""
 
 _INERTIA_ELEMENTS = ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))
 
@@ -65,7 +73,7 @@ def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
             craft.inertia_sigma, 0.0, to_learnt=lambda x: _inertia(nominal, x)
         )
     if craft.dipole_sigma:
-        walk = tuning.DIPOLE_WALK * craft.dipole_sigma
+        walk = DIPOLE_WALK * craft.dipole_sigma
         priors['dipole', NOBODY] = Prior(craft.dipole_sigma, walk, craft.dipole)
     if isinstance(setup.world, Laboratory):
         weight = table.mass * setup.world.settings.gravity
@@ -103,7 +111,7 @@ def _inertia(nominal: Matrix, errors: Array) -> Mat:
     for k in range(len(errors)):
         J = g.mat_add(J, _inertia_slope(nominal, k), errors[k])
     # Sylvester's test: a wild estimate must not make the body unphysical.
-    least = tuning.LEAST_INERTIA_DETERMINANT * g.determinant(g.mat(nominal))
+    least = LEAST_INERTIA_DETERMINANT * g.determinant(g.mat(nominal))
     if J[0][0] <= 0 or J[0][0] * J[1][1] - J[0][1] ** 2 <= 0 or g.determinant(J) < least:
         return g.mat(nominal)
     return J
@@ -136,9 +144,7 @@ def longest_step(state: State, model: FilterModel, forcing: Forcing) -> float:
     mobility = g.trace(body.inverse_inertia)
     restoring = g.norm(body.weight_arm_body) + g.norm(body.dipole_body) * g.norm(body.field_ref)
     pace = math.sqrt(restoring * mobility) + g.norm(body.momentum_body) * mobility
-    return tuning.TURN_PER_STEP / (
-        g.norm(g.vec(state.x, model.index.rate)) + pace + tuning.SLOWEST_PACE
-    )
+    return TURN_PER_STEP / (g.norm(g.vec(state.x, model.index.rate)) + pace + SLOWEST_PACE)
 
 
 @kernel

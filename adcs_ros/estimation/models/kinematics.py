@@ -23,18 +23,22 @@ from adcs_ros.estimation.core.state import (
     StateIndex,
 )
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.parameters import filters as tuning
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
+
+LEAST_BIAS_WALK = 1e-12
+"""[rad/s/√s] Adaptation multiplies the walk, so it must not be zero."""
+SERIES_ANGLE_SQUARED = 1e-3
+"""[rad²] Below it the closed form of a mean rotation loses more digits than its series."""
 
 
 def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
     if not (gyro := setup.gyro):
         return {}
     model.gyro_variance = gyro.noise_density**2
-    walk, bias_body = max(gyro.bias_walk, tuning.LEAST_BIAS_WALK), gyro.ungained_to_body @ gyro.bias
+    walk, bias_body = max(gyro.bias_walk, LEAST_BIAS_WALK), gyro.ungained_to_body @ gyro.bias
     priors = {('gyro_bias', NOBODY): Prior(gyro.bias_sigma, walk, bias_body)}
     if setup.is_kalman and gyro.calibration_sigma().any():
         priors['gyro_gain', NOBODY] = Prior(
@@ -68,7 +72,7 @@ def corrected_rate(state: State, index: StateIndex, sample: Vec) -> Vec:
 def mean_rotation(turn: Vec) -> Mat:
     """The mean of the rotation matrix along a steady turn, in closed form for turns of any size."""
     square = g.dot(turn, turn)
-    if square < tuning.SERIES_ANGLE_SQUARED:
+    if square < SERIES_ANGLE_SQUARED:
         first, second = 0.5 - square / 24, 1 / 6 - square / 120
     else:
         angle = math.sqrt(square)

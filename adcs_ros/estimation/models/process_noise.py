@@ -9,12 +9,14 @@ gyro's bias or the body's rate, where A = Φ_θx is how the attitude responds to
 
 from adcs_ros.estimation.core.state import FilterModel, FilterState, StateIndex
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.parameters.filters import MOST_DIPOLE_SCALE
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
+
+MOST_DIPOLE_SCALE = 400.0
+"""[1] On the variance of the dipole's walk, when the dynamics do not fit: 8 % an orbit."""
 
 
 @kernel

@@ -10,11 +10,18 @@
 import math
 
 from adcs_ros.estimation.core.sensor_status import NOBODY, SensorSpec
-from adcs_ros.estimation.core.state import FilterModel, FilterState, Key, Prior, State, StateIndex
+from adcs_ros.estimation.core.state import (
+    UNKNOWN_VARIANCE,
+    FilterModel,
+    FilterState,
+    Key,
+    Prior,
+    State,
+    StateIndex,
+)
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models import placement
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec

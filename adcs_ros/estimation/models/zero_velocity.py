@@ -14,13 +14,27 @@ from adcs_ros.estimation.core.state import FilterModel, FilterState, Key, Prior,
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.kinematics import as_gain
 from adcs_ros.estimation.models.measurement import Measurement, model_id
-from adcs_ros.estimation.parameters import imu as tuning
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.world.surroundings import Laboratory
+
+VELOCITY_SIGMA = 1.0
+"""[m/s] At the start: a walking pace."""
+VELOCITY_WALK = 0.002
+"""[m/s/√s] Fitted."""
+TURN_NOISE = 0.006, 0.0015
+"""[rad/√s for each rad/s] Fitted: the errors of a gyro's gain that are not learnt."""
+GYRO_SCALE_SIGMA = 0.005
+"""[1] Data sheets allow 1 to 3 %, and most chips are well within that."""
+GYRO_MISALIGNMENT_SIGMA = 0.003
+"""[rad] The same for the axes."""
+ACCEL_BIAS_SIGMA = 0.05
+"""[m/s²] Fitted: what a factory's calibration leaves."""
+ACCEL_BIAS_WALK = 2e-4
+"""[m/s²/√s] About 1 mg in an hour, as the chip warms."""
 
 ID = model_id(__name__)
 _IMU_ALONE = {Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD}
@@ -40,12 +54,12 @@ def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
     model.gravity = setup.world.settings.gravity
     # Where the field is known, a fit finds the sensors' errors instead.
     learns = adapts(setup) and {k for k in setup.kinds if k.is_observation} <= _IMU_ALONE
-    model.turn_variance = tuning.TURN_NOISE[learns] ** 2
-    priors = {('velocity', NOBODY): Prior(tuning.VELOCITY_SIGMA, tuning.VELOCITY_WALK)}
+    model.turn_variance = TURN_NOISE[learns] ** 2
+    priors = {('velocity', NOBODY): Prior(VELOCITY_SIGMA, VELOCITY_WALK)}
     if learns and setup.gyro:
-        priors['accel_bias', NOBODY] = Prior(tuning.ACCEL_BIAS_SIGMA, tuning.ACCEL_BIAS_WALK)
+        priors['accel_bias', NOBODY] = Prior(ACCEL_BIAS_SIGMA, ACCEL_BIAS_WALK)
         if not setup.gyro.calibration_sigma().any():
-            sigma = np.where(np.eye(3), tuning.GYRO_SCALE_SIGMA, tuning.GYRO_MISALIGNMENT_SIGMA)
+            sigma = np.where(np.eye(3), GYRO_SCALE_SIGMA, GYRO_MISALIGNMENT_SIGMA)
             priors['gyro_gain', NOBODY] = Prior(sigma.ravel(), to_learnt=as_gain)
     return priors
 

@@ -19,11 +19,31 @@ import math
 from adcs_ros.estimation.core.state import CoreSquare, CoreThin, PerState, Wide
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
+
+LARGEST_Q_SCALE = 1e14
+"""[1] Spans from the torques of orbit to those of a hand on a table."""
+Q_REVIEW_UPDATES = 10
+"""[updates] Between two looks at the score."""
+Q_FEWEST_UPDATES = 30
+"""[updates] Before the score is near enough to Gaussian."""
+Q_MOST_UPDATES = 3000
+"""[updates] The score then starts afresh, so that old evidence cannot hide a change."""
+Q_SCORE_TO_RAISE = 4.5
+"""[σ] To leave the configured noise. It is high since the score is looked at so often."""
+Q_SCORE_TO_MOVE = 3.0
+"""[σ] To change a factor that is already raised."""
+Q_ENOUGH_INFORMATION = 20.0
+"""[1] Fisher information at which the factor is known to about 20 %."""
+Q_STEP_RANGE = 0.25, 10.0
+"""[1] Of one Fisher step. Too little noise is worse than too much, so it rises faster."""
+Q_CAUTIOUS_FACTOR = 0.1
+"""[1] A cautious factor comes down only if the most likely one is this share of it."""
+Q_LEAK = 0.995
+"""[1] At each review, so that a factor which the data say nothing about returns to 1."""
 
 
 class NoiseFit:
@@ -93,20 +113,18 @@ def update(fit: NoiseFit, innovation: Innovation, n: int, white: bool) -> None:
 @kernel
 def review(fit: NoiseFit, scale: float, cautious: bool) -> float:
     """The factor to go on with. A cautious one stays well above the most likely."""
-    due = fit.updates % tuning.Q_REVIEW_UPDATES == 0 and fit.updates >= tuning.Q_FEWEST_UPDATES
+    due = fit.updates % Q_REVIEW_UPDATES == 0 and fit.updates >= Q_FEWEST_UPDATES
     if not due or fit.information <= 0:
         return scale
     z = fit.score / math.sqrt(fit.information)
-    informed = fit.information > tuning.Q_ENOUGH_INFORMATION
-    moves = z > tuning.Q_SCORE_TO_RAISE or (
-        scale > 1 and (abs(z) > tuning.Q_SCORE_TO_MOVE or informed)
-    )
+    informed = fit.information > Q_ENOUGH_INFORMATION
+    moves = z > Q_SCORE_TO_RAISE or (scale > 1 and (abs(z) > Q_SCORE_TO_MOVE or informed))
     if moves:
         factor = 1 + fit.score / fit.information
-        least, most = tuning.Q_STEP_RANGE
-        if not (cautious and tuning.Q_CAUTIOUS_FACTOR < factor < 1):
+        least, most = Q_STEP_RANGE
+        if not (cautious and Q_CAUTIOUS_FACTOR < factor < 1):
             scale *= min(max(factor, least), most)
-    if moves or informed or fit.updates > tuning.Q_MOST_UPDATES:
+    if moves or informed or fit.updates > Q_MOST_UPDATES:
         fit.score = fit.information = 0.0
         fit.updates = 0
-    return min(max(scale * tuning.Q_LEAK, 1.0), tuning.LARGEST_Q_SCALE)
+    return min(max(scale * Q_LEAK, 1.0), LARGEST_Q_SCALE)

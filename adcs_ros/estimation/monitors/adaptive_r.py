@@ -10,11 +10,31 @@ left of the last residual, and ρ the sensor's share of S (Eq. 5.1):
 from adcs_ros.estimation.core.sensor_status import SensorStatus
 from adcs_ros.estimation.core.state import FilterModel, Vector
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
 from adcs_ros.numerics.compiled import kernel
+
+NOISE_WEIGHT = 1 / 30
+"""[1] Of each sample in the running noise level, which is then good to about 13 %."""
+CLEAR_EXCESS = 2.5
+"""[1] The variance ratio at which R is raised. Chance alone hardly reaches it."""
+NO_EXCESS = 1.3
+"""[1] The ratio at which R returns to the configured one. The gap keeps it from flickering."""
+LARGEST_NOISE_SCALE = 1e10
+"""[1] Keeps R finite under absurd input."""
+LARGEST_RATIO = 8.0
+"""[1] Caps what one sample says of the noise, so that an outlier cannot raise it alone."""
+GYRO_RATIO_RANGE = -3.0, 40.0
+"""[1] The same for a gyro, whose statistic is a product with heavy tails and either sign."""
+QUIET_RATIO = 0.1
+"""[1] A sample this far below the applied noise suggests that the sensor has healed."""
+QUIET_SAMPLES = 6
+"""[samples] In a row. By chance they would come about once in a million."""
+HEALING_FACTOR = 5.0
+"""[1] Divides the level then, since a running mean would take long to forget."""
+WIDEST_DISCOUNTED_VARIANCE = 0.5**2
+"""[rad²] A lasting error is not discounted further, or the sensor could not align the filter."""
 
 
 class NoiseLevel:
@@ -31,12 +51,12 @@ class NoiseLevel:
 def _learn(noise: NoiseLevel, sensor: SensorStatus, ratio: float, weight: float) -> None:
     """`ratio` is one sample's variance over the variance now applied."""
     noise.level += weight * (ratio * sensor.noise_scale - noise.level)
-    noise.quiet_samples = noise.quiet_samples + 1 if abs(ratio) < tuning.QUIET_RATIO else 0
-    if noise.quiet_samples >= tuning.QUIET_SAMPLES:
-        noise.level /= tuning.HEALING_FACTOR
+    noise.quiet_samples = noise.quiet_samples + 1 if abs(ratio) < QUIET_RATIO else 0
+    if noise.quiet_samples >= QUIET_SAMPLES:
+        noise.level /= HEALING_FACTOR
         noise.quiet_samples = 0
-    noise.level = min(max(noise.level, 0.0), tuning.LARGEST_NOISE_SCALE)
-    threshold = tuning.NO_EXCESS if sensor.noise_scale > 1 else tuning.CLEAR_EXCESS
+    noise.level = min(max(noise.level, 0.0), LARGEST_NOISE_SCALE)
+    threshold = NO_EXCESS if sensor.noise_scale > 1 else CLEAR_EXCESS
     sensor.noise_scale = noise.level if noise.level > threshold else 1.0
 
 
@@ -55,8 +75,8 @@ def match_residuals(
     change = g.apply(W, g.sub(residual, g.vec(noise.last_residual)))
     step_nis = g.dot(change, change) / (1 + share**2) if sensor.has_residual else 0.0
     if adapt and sensor.has_residual and sensor.condition != Condition.BIASED:
-        ratio = min(step_nis / dof, tuning.LARGEST_RATIO)
-        _learn(noise, sensor, ratio, tuning.NOISE_WEIGHT * share)
+        ratio = min(step_nis / dof, LARGEST_RATIO)
+        _learn(noise, sensor, ratio, NOISE_WEIGHT * share)
     if fused:  # r⁺ = R S⁻¹ r
         residual = g.apply(R, g.apply_transposed(W, g.vec(innovation.whitened)))
     g.put(noise.last_residual, residual)
@@ -71,9 +91,9 @@ def match_gyro(noise: NoiseLevel, gyro: SensorStatus, change: Vec, variance: flo
     """
     second_difference = g.sub(change, g.vec(noise.last_change))
     product = g.dot(second_difference, g.vec(noise.last_second_difference))
-    least, most = tuning.GYRO_RATIO_RANGE
+    least, most = GYRO_RATIO_RANGE
     ratio = max(min(-product / (12 * variance * gyro.noise_scale), most), least)
-    _learn(noise, gyro, ratio, tuning.NOISE_WEIGHT)
+    _learn(noise, gyro, ratio, NOISE_WEIGHT)
     g.put(noise.last_change, change)
     g.put(noise.last_second_difference, second_difference)
 
@@ -89,7 +109,7 @@ def discount_lasting_error(noise: Mat, sensor: SensorStatus, model: FilterModel)
         return noise
     variance = g.trace(noise) / 2
     factor = min(
-        sensor.spec.correlation_time / sensor.period, tuning.WIDEST_DISCOUNTED_VARIANCE / variance
+        sensor.spec.correlation_time / sensor.period, WIDEST_DISCOUNTED_VARIANCE / variance
     )
     if not model.uses_dynamics:
         factor = min(factor, variance / (model.gyro_variance * sensor.period))

@@ -19,7 +19,6 @@ from typing import Annotated
 from adcs_ros.estimation.core.state import MAX_CORE, Matrix, StateIndex, Vector
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep
-from adcs_ros.estimation.parameters import monitors as tuning
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -28,11 +27,26 @@ from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 
+GLR_ONSETS = 9
+"""[onsets] Their ages double, and so reach back about 2,000 updates."""
+GLR_STRIDE = 8
+"""[updates] Between two tests."""
+GLR_THRESHOLD = 26.0
+"""[χ²] Twice the log of the odds that prove a fault, about 400,000 to 1."""
+GLR_RELIEF = 1.3
+"""[χ²] Less for each older onset. Derived: about 2 ln 2, since it is tried half as often."""
+GLR_MARGIN = 5.0
+"""[χ²] By which the best suspect must beat any other: odds of 12 to 1."""
+GLR_PRIOR_SHARE = 0.02
+"""[1] Of the information's trace: the prior of a fault that is just large enough to notice."""
+GLR_ONSET_VARIANCE = 0.25
+"""[1] The onset is a guess, so a correction is uncertain by half its own size."""
+
 GYRO_BIAS, BODY_RATE = -1, -2
 """Suspects that are no sensor's offset; those are the sensors' indices."""
 _NEGLIGIBLE = 1e-100  # keeps the prior from being zero, and its cube from underflowing
 _MOST_SUSPECTS = MAX_SOURCES + 2
-_COLUMNS = lanes.padded(3 * tuning.GLR_ONSETS * _MOST_SUSPECTS)
+_COLUMNS = lanes.padded(3 * GLR_ONSETS * _MOST_SUSPECTS)
 
 
 class Hypothesis:
@@ -48,7 +62,7 @@ class Hypothesis:
 
 class Suspect:
     who: int
-    onsets: Annotated[list[Hypothesis], tuning.GLR_ONSETS]
+    onsets: Annotated[list[Hypothesis], GLR_ONSETS]
 
 
 class Glr:
@@ -69,7 +83,7 @@ class Glr:
 @kernel
 def _open(glr: Glr, suspect: int, onset: int, index: StateIndex) -> None:
     who, hypothesis = glr.suspects[suspect].who, glr.suspects[suspect].onsets[onset]
-    column = hypothesis.column = 3 * (suspect * tuning.GLR_ONSETS + onset)
+    column = hypothesis.column = 3 * (suspect * GLR_ONSETS + onset)
     for i in range(index.monitored):
         g.put(glr.signatures[i], g.ZERO, column)
     if who < 0:
@@ -87,13 +101,13 @@ def reset(glr: Glr, index: StateIndex) -> None:
     g.put(glr.suspected_error, g.ZERO)
     algebra.fill(glr.suspected_covariance, 3, 3, 0.0)
     for s in range(glr.count):
-        for k in range(tuning.GLR_ONSETS):
+        for k in range(GLR_ONSETS):
             _open(glr, s, k, index)
 
 
 @kernel
 def _columns(glr: Glr) -> int:
-    return 3 * tuning.GLR_ONSETS * glr.count
+    return 3 * GLR_ONSETS * glr.count
 
 
 @kernel
@@ -117,7 +131,7 @@ def update(
     responses, own = glr.scratch, g.product(g.mat(innovation.whitener), response)
     algebra.multiply_transposed(responses, innovation.whitened_Ht, glr.signatures, n, _columns(glr))
     for s in range(glr.count):
-        for k in range(tuning.GLR_ONSETS):
+        for k in range(GLR_ONSETS):
             hypothesis = glr.suspects[s].onsets[k]
             D = g.mat(responses, 0, hypothesis.column)
             if glr.suspects[s].who == sensor and sensor >= 0:
@@ -138,7 +152,7 @@ def update(
 @kernel
 def _prior(information: Mat) -> float:
     """Of a fault just large enough to notice, so that a part which leaves no trace stays small."""
-    return tuning.GLR_PRIOR_SHARE * g.trace(information) + _NEGLIGIBLE
+    return GLR_PRIOR_SHARE * g.trace(information) + _NEGLIGIBLE
 
 
 @kernel
@@ -163,12 +177,12 @@ def test_statistic(hypothesis: Hypothesis) -> float:
 
 @kernel
 def threshold(onset: int) -> float:
-    return tuning.GLR_THRESHOLD - tuning.GLR_RELIEF * onset
+    return GLR_THRESHOLD - GLR_RELIEF * onset
 
 
 @kernel
 def is_due(glr: Glr) -> bool:
-    return glr.updates > 0 and glr.updates % tuning.GLR_STRIDE == 0
+    return glr.updates > 0 and glr.updates % GLR_STRIDE == 0
 
 
 @kernel
@@ -177,7 +191,7 @@ def test(glr: Glr) -> tuple[int, int]:
     best, runner_up, suspect, onset = 0.0, 0.0, -1, 0
     for s in range(glr.count):
         own, own_onset = 0.0, 0
-        for k in range(tuning.GLR_ONSETS):
+        for k in range(GLR_ONSETS):
             hypothesis = glr.suspects[s].onsets[k]
             value = hypothesis.statistic = test_statistic(hypothesis)
             if value > own:
@@ -185,7 +199,7 @@ def test(glr: Glr) -> tuple[int, int]:
         runner_up = max(runner_up, min(own, best))
         if own > best:
             best, suspect, onset = own, s, own_onset
-    if best > threshold(onset) and best > runner_up + tuning.GLR_MARGIN:
+    if best > threshold(onset) and best > runner_up + GLR_MARGIN:
         glr.leader, glr.lead = suspect, glr.lead + 1 if suspect == glr.leader else 1
         return suspect, onset
     glr.lead = 0
@@ -196,10 +210,10 @@ def test(glr: Glr) -> tuple[int, int]:
 def advance(glr: Glr, index: StateIndex) -> None:
     """Move one onset up to now."""
     # The ruler sequence 0 1 0 2 0 1 0 3 … keeps the onsets' ages spread over powers of two.
-    tick, k = glr.updates // tuning.GLR_STRIDE, 0
-    while tick % 2 == 0 and k < tuning.GLR_ONSETS - 1:
+    tick, k = glr.updates // GLR_STRIDE, 0
+    while tick % 2 == 0 and k < GLR_ONSETS - 1:
         tick, k = tick // 2, k + 1
-    if k < tuning.GLR_ONSETS - 1 or tick % 2:
+    if k < GLR_ONSETS - 1 or tick % 2:
         for s in range(glr.count):
             _open(glr, s, k, index)
 
@@ -208,4 +222,4 @@ def advance(glr: Glr, index: StateIndex) -> None:
 def fault_uncertainty(hypothesis: Hypothesis) -> Mat:
     """The covariance of `fault`, widened since the onset is a guess."""
     size = fault(hypothesis)
-    return g.mat_add(fault_covariance(hypothesis), g.outer(size, size), tuning.GLR_ONSET_VARIANCE)
+    return g.mat_add(fault_covariance(hypothesis), g.outer(size, size), GLR_ONSET_VARIANCE)

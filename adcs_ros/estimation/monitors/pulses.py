@@ -6,8 +6,18 @@ sound, so only their samples need be left out.
 
 from typing import Any
 
-from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.numerics.compiled import kernel
+
+PULSE_ONSET = 10.0
+"""[gates] The least NIS of a pulse's first sample. An error of calibration grows smoothly."""
+SAMPLES_BETWEEN_PULSES = 3
+"""[samples] Sound ones in a row, which show that the filter was right and the pulse is over."""
+PULSES_TO_RECUR = 2
+"""[pulses] After so many, the next ones are skipped, and no sensor is blamed for them."""
+PULSE_GROWTH = 3
+"""[1] Of the longest pulse so far. Outliers that last longer are a fault after all."""
+PULSE_MEMORY = 50
+"""[1] Of that pulse's length. After so long without one, the series is over."""
 
 
 class Pulses:
@@ -26,13 +36,13 @@ class Pulses:
 
 @kernel
 def recur(pulses: Pulses) -> bool:
-    return pulses.count >= tuning.PULSES_TO_RECUR
+    return pulses.count >= PULSES_TO_RECUR
 
 
 @kernel
 def covers(pulses: Pulses, duration: Any) -> Any:
     """Whether outliers that last so long are one more of a series. It may be an array."""
-    return recur(pulses) & (duration <= tuning.PULSE_GROWTH * pulses.longest)
+    return recur(pulses) & (duration <= PULSE_GROWTH * pulses.longest)
 
 
 @kernel
@@ -40,7 +50,7 @@ def follow(pulses: Pulses, gates: float, t: float) -> bool:
     """Returns whether a sample, whose NIS is so many gates, is in one of a series of pulses."""
     outlier = not gates <= 1
     if outlier:
-        abrupt = pulses.sound > 0 and gates > tuning.PULSE_ONSET
+        abrupt = pulses.sound > 0 and gates > PULSE_ONSET
         pulses.began = pulses.began if pulses.samples else pulses.last_stamp
         pulses.samples += pulses.samples > 0 or abrupt or recur(pulses)
         pulses.sound = 0
@@ -48,12 +58,12 @@ def follow(pulses: Pulses, gates: float, t: float) -> bool:
         pulses.sound += 1
         pulses.ended = pulses.last_stamp if pulses.sound == 1 else pulses.ended
     pulses.last_stamp = t
-    if pulses.sound == tuning.SAMPLES_BETWEEN_PULSES and pulses.samples:
+    if pulses.sound == SAMPLES_BETWEEN_PULSES and pulses.samples:
         duration = pulses.ended - pulses.began
         if covers(pulses, duration) or not recur(pulses):
             pulses.count += pulses.samples > 1  # single outliers are skipped anyway
             pulses.longest = max(pulses.longest, duration)
         pulses.samples = 0
-    if not pulses.samples and t - pulses.ended > tuning.PULSE_MEMORY * pulses.longest:
+    if not pulses.samples and t - pulses.ended > PULSE_MEMORY * pulses.longest:
         pulses.count, pulses.longest = 0, 0.0
     return outlier and covers(pulses, t - pulses.began)

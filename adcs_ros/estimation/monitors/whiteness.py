@@ -12,9 +12,15 @@ import math
 
 from adcs_ros.estimation.core.state import Vector
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.parameters import calibrated_models as tuning
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
+
+WHITENESS_WEIGHT = 0.1
+"""[1] Of each residual in the running mean that the next one is compared with."""
+WHITENESS_MEMORY = 500
+"""[samples] Of that comparison."""
+WHITENESS_SCORE = 4.0
+"""[σ] At which residuals are not white. A false alarm costs only the time of a fit."""
 
 
 class Whiteness:
@@ -34,7 +40,7 @@ def update(record: Whiteness, innovation: Innovation, angle_scale: float, gate: 
     if not innovation.nis < math.inf:
         return
     clipping = math.sqrt(gate / innovation.nis) if record.was_outlier else 1.0
-    e, keep = g.scale(g.vec(innovation.whitened), clipping), 1 - 1 / tuning.WHITENESS_MEMORY
+    e, keep = g.scale(g.vec(innovation.whitened), clipping), 1 - 1 / WHITENESS_MEMORY
     product = g.dot(e, g.vec(record.recent))
     angle = g.norm(g.vec(innovation.residual)) * clipping / angle_scale
     record.products = keep * record.products + product
@@ -42,7 +48,7 @@ def update(record: Whiteness, innovation: Innovation, angle_scale: float, gate: 
     record.squares = keep * record.squares + g.dot(e, e)
     record.angle_squares = keep * record.angle_squares + angle**2
     record.weight = keep * record.weight + 1
-    g.put(record.recent, g.between(g.vec(record.recent), e, tuning.WHITENESS_WEIGHT))
+    g.put(record.recent, g.between(g.vec(record.recent), e, WHITENESS_WEIGHT))
 
 
 @kernel
@@ -55,7 +61,7 @@ def forget(record: Whiteness) -> None:
 @kernel
 def share(record: Whiteness) -> float:
     """It is 0 unless the score is significant."""
-    significant = record.products > tuning.WHITENESS_SCORE * math.sqrt(record.squared_products)
+    significant = record.products > WHITENESS_SCORE * math.sqrt(record.squared_products)
     return record.products / record.squares if significant else 0.0
 
 

@@ -18,11 +18,6 @@ from adcs_ros.estimation.models import (
     zero_velocity,
 )
 from adcs_ros.estimation.monitors import glr
-from adcs_ros.estimation.parameters.faults import (
-    RANGE_MARGIN,
-    SMALLEST_GYRO_RANGE,
-)
-from adcs_ros.estimation.parameters.imu import SMALLEST_FORCE_RANGE
 from adcs_ros.estimation.planning.plan import Plan, Structure
 from adcs_ros.estimation.planning.state_layout import StateLayout, TooManyStates
 from adcs_ros.estimation.step.estimator_state import EstimatorState
@@ -35,6 +30,13 @@ from adcs_ros.sensors.model import Kind, Model
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 from adcs_ros.world.surroundings import TYPICAL_ROOM_FIELD, Laboratory, Space
+
+SMALLEST_GYRO_RANGE = 2.0
+"""[rad/s] Common chips offer nothing below 125 °/s."""
+RANGE_MARGIN = 1e-6
+"""[1] A clipped value may have been rounded to just under the configured range."""
+SMALLEST_FORCE_RANGE = 15.0
+"""[m/s²] Common chips offer nothing below 2 g. An axis that is pinned at less is broken."""
 
 ARRAY_MOUNTS: Key = ('array_mounts', NOBODY)
 _NO_NOISE = 1e-9  # stands in for a gyro's, until its period is known
@@ -162,7 +164,7 @@ def _choose_model(
 
 
 def _cope_in_a_room(estimator: EstimatorState, setup: FilterSetup, kinds: list[Kind]) -> None:
-    """With clipped samples and with travel."""
+    """Switch on the compensation for clipped samples and for sustained acceleration."""
     moves = Kind.SPECIFIC_FORCE in kinds and not estimator.bank.model.uses_dynamics
     copes = moves and zero_velocity.adapts(setup)
     estimator.gyro.saturation.enabled = estimator.ahrs.tilt.sustained.enabled = copes

@@ -8,8 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adcs_ros.estimation.parameters.calibration import REFERENCE_GRID
 from adcs_ros.numerics.samples import Array
+
+REFERENCE_GRID = 10.0
+"""[s] A cubic through references this far apart is good to 1e-6 in low orbit."""
 
 _NODES = np.arange(-1.0, 3)
 # Row k has the coefficient of uᵏ, in the cubic through the values at those nodes.

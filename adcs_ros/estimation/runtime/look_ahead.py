@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE
 from adcs_ros.estimation.filters.smoother import NO_NODES
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import INNOVATION, ROW, Estimates
 from adcs_ros.estimation.step import loop
 from adcs_ros.geometry.kernels import NO_TURN

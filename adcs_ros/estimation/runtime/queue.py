@@ -14,8 +14,7 @@ import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.parameters.calibrated_models import LIT_LEVEL
-from adcs_ros.estimation.parameters.timing import MOST_HELD
+from adcs_ros.estimation.models.diode_currents import LIT_LEVEL
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.runtime.references import References, widened
 from adcs_ros.estimation.settings import Setup
@@ -24,6 +23,9 @@ from adcs_ros.sensors.gps import positions_itrs
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.world.surroundings import Space
+
+MOST_HELD = 1000
+"""[samples] That wait for each thermal array and GPS receiver. It bounds their memory."""
 
 
 @dataclasses.dataclass

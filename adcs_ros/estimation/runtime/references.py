@@ -7,7 +7,6 @@ import numpy as np
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import NOBODY
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.parameters.calibrated_models import TERMINATOR_MARGIN
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.runtime.interpolation import Cubics
 from adcs_ros.numerics.samples import Array
@@ -15,6 +14,9 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.world.surroundings import Space
+
+TERMINATOR_MARGIN = 0.08
+"""[rad] Diodes are not used with the Sun this near to the limb: a minute's error of the clock."""
 
 
 class References:

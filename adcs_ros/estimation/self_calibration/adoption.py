@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.aiding.gyro_driven import NOISY_GYRO_SCALE
 from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.baselines.magnetometer_batch import SMOOTHING_INFLATION
 from adcs_ros.estimation.core.sensor_status import Reason, clear, report
-from adcs_ros.estimation.core.state import Key, Prior
+from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Key, Prior
 from adcs_ros.estimation.faults import isolation
+from adcs_ros.estimation.faults.isolation import QUIET_AGAIN_SCALE
+from adcs_ros.estimation.faults.recovery import PROOF_SAMPLES
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.kinematics import as_gain
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.faults import NOISY_GYRO_SCALE, PROOF_SAMPLES, QUIET_AGAIN_SCALE
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.planning.build import configured_priors, follow_plan
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.planning.state_layout import StateLayout
@@ -27,9 +28,20 @@ from adcs_ros.estimation.self_calibration.possible_errors import (
     GYRO_BIAS,
     OF_THE_PROCESS,
 )
+from adcs_ros.estimation.self_calibration.search import START_SIGMA
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.step.estimator_state import EstimatorState, restart
 from adcs_ros.numerics.samples import Array
+
+CONSTANT_WALK = 1e-5
+"""[prior σ/√s] Lets a learnt constant move by 1 % of its prior in a fortnight."""
+CLOCK_WALK = 0.01
+"""[s/√s] A second an orbit, as a TLE's error grows."""
+UNSEEN_SHARE = 0.25
+"""[1] Of its prior σ, for a delay that a steady spin hides. Most delays are small."""
+YOUNG_SAMPLES = 3.0
+"""[observations for each learnt state] While they are few, the products of the errors matter, and
+a linear filter's σ is too small: by half at this many, in emulated runs."""
 
 
 def plan_of(fit: Fit) -> Plan:
@@ -44,7 +56,7 @@ def plan_of(fit: Fit) -> Plan:
         if key in OF_THE_PROCESS or (key not in keys and key not in configured):
             continue
         block, sigma = problem.layout.slices[key], problem.candidates.sigma[at]
-        walk = tuning.CLOCK_WALK if key == CLOCK else tuning.CONSTANT_WALK * sigma
+        walk = CLOCK_WALK if key == CLOCK else CONSTANT_WALK * sigma
         walk = problem.plan.learnt[key].walk if key[0] in ('mag_bias', 'drag_arm') else walk
         learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
         if key[0] == 'gyro_gain':
@@ -63,7 +75,7 @@ def plan_of(fit: Fit) -> Plan:
 def adopt(
     estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, ...]
 ) -> StateLayout:
-    """The filter goes on from the end of the fit, and forgets what it held against the sensors.
+    """The filter goes on from the end of the fit, and clears the faults that it had suspected.
 
     Of the fit's changes, those that were not `known` are reported.
     """
@@ -90,7 +102,7 @@ def adopt(
     if len(fit.choice.found + fit.choice.undecided) < max(len(problem.candidates.groups), 1):
         estimator.calibration_variance += problem.setup.estimator.calibration_sigma**2
     learnt_states = sum(np.size(prior.sigma) for prior in plan.learnt.values())
-    estimator.young_samples = tuning.YOUNG_SAMPLES * learnt_states
+    estimator.young_samples = YOUNG_SAMPLES * learnt_states
     for index in sorted(set(range(estimator.sensors.count)) - problem.faulty):
         sensor, theirs = estimator.sensors.each[index], fitted.sensors.each[index]
         estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
@@ -102,7 +114,7 @@ def adopt(
         quiet = sensor.noise_scale < QUIET_AGAIN_SCALE and not drifts
         if sensor.condition == Condition.BIASED or (sensor.condition == Condition.NOISY and quiet):
             clear(estimator.sensors, sensor)
-    if gaps := changes.gaps(problem):  # the next is taken to be like the last
+    if gaps := changes.gaps(problem):  # the next gap is taken to be like the last
         steps = [dict(change.sigmas) for change in problem.model.changes if change.t == gaps[-1]]
         estimator.gyro.reboot_variance = sum(step[GYRO_BIAS] ** 2 for step in steps)
     for change in problem.model.changes:
@@ -131,7 +143,7 @@ def _report(estimator: EstimatorState, change: Change, before: tuple[Array, Arra
 
 def _unseen_variance(fit: Fit) -> float:
     """What errors that no state covers may do to the attitude, rad² about each axis."""
-    turn = tuning.UNSEEN_SHARE * TERMS['delay'].sigma * fit.problem.candidates.steady_rate
+    turn = UNSEEN_SHARE * TERMS['delay'].sigma * fit.problem.candidates.steady_rate
     tilt = float(np.linalg.norm(fit.problem.candidates.hidden_soft_iron_sigma()))
     return (turn**2 + tilt**2) / 3
 
@@ -182,7 +194,7 @@ def smoother_prior(
     x = banks.main_estimate(estimator.bank)[1]
     candidates, guess = fit.problem.candidates, fit.next_guess()
     covariance = fit.choice.covariance * np.outer(candidates.sigma, candidates.sigma)
-    covariance = tuning.SMOOTHING_INFLATION * covariance
+    covariance = SMOOTHING_INFLATION * covariance
     first, learnt = candidates.known + guess.z * candidates.sigma, {}
     for key, at in candidates.slices.items():
         moves = (
@@ -196,7 +208,7 @@ def smoother_prior(
     drifting = [key for key in plan.learnt if key[0] == 'mag_sensitivity' or key in model.wanders()]
     learnt |= {key: replace(plan.learnt[key], initial=0.0) for key in drifting}
     held = {key: x[layout.slices[key]] for key in plan.learnt if key not in learnt}
-    narrowing = min(1.0, tuning.START_SIGMA**2 / np.trace(covariance[:3, :3]))
+    narrowing = min(1.0, START_SIGMA**2 / np.trace(covariance[:3, :3]))
     return SmootherPrior(
         replace(plan, learnt=learnt, held=dict(plan.held) | held),
         np.linalg.eigvalsh(covariance_if_held(estimator, layout, held))[-1],  # the worst axis

@@ -10,17 +10,17 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import Isolation
 from adcs_ros.estimation.core.state import has_large_angle
+from adcs_ros.estimation.faults.isolation import NOISY_SCALE
+from adcs_ros.estimation.faults.trigger import CONFIRMING_SAMPLES
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import whiteness
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
-from adcs_ros.estimation.parameters.faults import NOISY_SCALE
 from adcs_ros.estimation.planning.plan import Plan, Structure
 from adcs_ros.estimation.planning.state_layout import StateLayout, TooManyStates
 from adcs_ros.estimation.self_calibration import adoption, process_choice
+from adcs_ros.estimation.self_calibration.changes import SETTLING_SAMPLES
 from adcs_ros.estimation.self_calibration.error_model import ErrorModel
-from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
-from adcs_ros.estimation.self_calibration.history import History, KeptSamples
+from adcs_ros.estimation.self_calibration.fit import FRUITLESS_GROWTH, Fit, Start, best_fit
+from adcs_ros.estimation.self_calibration.history import FEWEST_OBSERVATIONS, History, KeptSamples
 from adcs_ros.estimation.self_calibration.possible_errors import CLOCK
 from adcs_ros.estimation.self_calibration.problem import Allowance, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between
@@ -32,6 +32,32 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import Sensor
 
+FIRST_OBSERVATIONS = 60
+"""[samples] A fit of fewer may fail for want of samples, so that is no reason to isolate."""
+TRIGGER_GROWTH = 1.1
+"""[1] The samples must have grown by this factor before a trigger can ask for a fit."""
+SCHEDULE_GROWTH = 2.5
+"""[1] A calibrated filter is fitted again at this growth, to drop or add groups."""
+AMBIGUOUS_GROWTH = 1.3
+"""[1] The same while several attitudes fit."""
+PIVOT_TRIAL_TIME = 20.0
+"""[s] After which an accelerometer is first tested for being on a table."""
+PROCESS_TRIAL_TIME = 300.0
+"""[s] After which the dynamics are first tried: long enough for the inertia to show."""
+STEP_ALLOWANCE = 200_000, 300
+"""[steps, steps for each observation] For all fits by the dynamics, where the gyro could lead
+instead: a few seconds, and then some milliseconds for each observation."""
+TRIAL_TIME_GROWTH = 3.0
+"""[1] Of the run's age, from one trial of the table or the dynamics to the next."""
+HISTORY_SAMPLES = 100_000
+"""[samples] The most that are kept. It bounds the memory, and the time that a fit takes."""
+SNAPSHOT_PERIOD = 2.0
+"""[s] A gyro that is logged more rarely may give its rate at the stamp, and not the mean."""
+CHANGE_GROWTH = 4.0
+"""[1] Of the time since a change, until it is weighed again."""
+PIVOT_ANGLE = 0.01
+"""[rad] An accelerometer whose lasting residual is smaller does not travel."""
+
 
 class Calibrator:
     def __init__(
@@ -39,9 +65,7 @@ class Calibrator:
     ) -> None:
         self._setup, self.plan = setup, plan
         lags = {index: -sensor.time_offset for index, sensor in setup.indexed(Sensor).items()}
-        self.history = History(
-            setup.kinds, lags, sys.maxsize if keeps_all else tuning.HISTORY_SAMPLES
-        )
+        self.history = History(setup.kinds, lags, sys.maxsize if keeps_all else HISTORY_SAMPLES)
         self.fit: Fit | None = None
         """The last one that the filter took."""
         self.whole_fit: Fit | None = None
@@ -49,21 +73,19 @@ class Calibrator:
         self._starts: dict[Structure, Start] = {}
         self._model = ErrorModel()
         """That of the last fit which was taken, or which explained the samples."""
-        self._allowance, self._observations = Allowance(tuning.STEP_ALLOWANCE[0]), 0
+        self._allowance, self._observations = Allowance(STEP_ALLOWANCE[0]), 0
         self._proven = False
         """Whether a fit has explained many samples. One of few may have fitted a mistake."""
         self._first_t = math.nan
         # Some errors leave no trace in the residuals of the configured model, so they are sought.
         diodes = any(map(setup.keeps_diodes, setup.indexed(Photodiodes).values()))
         self._may_be_on_table = setup.calibrates and Kind.SPECIFIC_FORCE in setup.kinds
-        self._table_time = tuning.PIVOT_TRIAL_TIME if self._may_be_on_table else math.inf
-        self._process_time = tuning.PROCESS_TRIAL_TIME if setup.chooses_process else math.inf
-        self._seeking_time = (
-            tuning.PROCESS_TRIAL_TIME if diodes or setup.learnt_arrays else math.inf
-        )
+        self._table_time = PIVOT_TRIAL_TIME if self._may_be_on_table else math.inf
+        self._process_time = PROCESS_TRIAL_TIME if setup.chooses_process else math.inf
+        self._seeking_time = PROCESS_TRIAL_TIME if diodes or setup.learnt_arrays else math.inf
         trigger = estimator.trigger
         trigger.has_calibrator = trigger.may_stop = True
-        trigger.allowed_at = trigger.fault_allowed_at = tuning.FEWEST_OBSERVATIONS
+        trigger.allowed_at = trigger.fault_allowed_at = FEWEST_OBSERVATIONS
         estimator.sensors.fits_before_isolating = setup.calibrates
         trigger.scheduled_at = math.inf
         trigger.scheduled_t = -math.inf if self._next_time() < math.inf else math.inf
@@ -88,9 +110,7 @@ class Calibrator:
         if self.history.is_whole:
             self._first_t = recording.rows[0, columns.T]
         age = estimator.t - self._first_t
-        self._allowance.steps += tuning.STEP_ALLOWANCE[1] * (
-            trigger.observations - self._observations
-        )
+        self._allowance.steps += STEP_ALLOWANCE[1] * (trigger.observations - self._observations)
         self._observations = trigger.observations
         calibrated = bool(self.plan.learnt)
         asked = forced or trigger.raised or trigger.observations >= trigger.scheduled_at
@@ -122,26 +142,26 @@ class Calibrator:
         trigger, count = estimator.trigger, estimator.trigger.observations
         explained = taken and taken.leaves_white_residuals
         is_news = not (taken and before and taken.choice.found == before.choice.found)
-        growth = tuning.TRIGGER_GROWTH if explained and is_news else tuning.FRUITLESS_GROWTH
-        trigger.fault_allowed_at = count + tuning.FEWEST_OBSERVATIONS
+        growth = TRIGGER_GROWTH if explained and is_news else FRUITLESS_GROWTH
+        trigger.fault_allowed_at = count + FEWEST_OBSERVATIONS
         if estimator.sensors.fault_pending:  # a fit has now been tried for it
-            is_early = count < tuning.FIRST_OBSERVATIONS
+            is_early = count < FIRST_OBSERVATIONS
             estimator.sensors.fits_before_isolating = bool(explained) or is_early
         span = min(count, self.history.limit)
-        trigger.allowed_at = count + max(int((growth - 1) * span), tuning.FEWEST_OBSERVATIONS)
-        trigger.gap_allowed_at = count + int((tuning.TRIGGER_GROWTH - 1) * span)
-        growth = tuning.AMBIGUOUS_GROWTH if estimator.ambiguity_variance else tuning.SCHEDULE_GROWTH
+        trigger.allowed_at = count + max(int((growth - 1) * span), FEWEST_OBSERVATIONS)
+        trigger.gap_allowed_at = count + int((TRIGGER_GROWTH - 1) * span)
+        growth = AMBIGUOUS_GROWTH if estimator.ambiguity_variance else SCHEDULE_GROWTH
         again = estimator.ambiguity_variance or (self.plan.learnt and self.history.is_whole)
         trigger.scheduled_at = growth * count if again else math.inf
-        if taken and (young := _observations_since_change(taken)) < span / tuning.CHANGE_GROWTH:
-            wait = max((tuning.CHANGE_GROWTH - 1) * young, tuning.FEWEST_OBSERVATIONS)
+        if taken and (young := _observations_since_change(taken)) < span / CHANGE_GROWTH:
+            wait = max((CHANGE_GROWTH - 1) * young, FEWEST_OBSERVATIONS)
             trigger.scheduled_at = min(trigger.scheduled_at, count + wait)
             trigger.allowed_at = min(trigger.allowed_at, count + int(wait))
 
         def later(time: float, settled: bool) -> float:
             if settled or not self.history.is_whole and age >= time:
                 return math.inf
-            return tuning.TRIAL_TIME_GROWTH * age if age >= time else time
+            return TRIAL_TIME_GROWTH * age if age >= time else time
 
         self._table_time = later(self._table_time, self.plan.structure.on_table)
         # A sparse gyro's few samples take long to show whether they are means or snapshots.
@@ -152,7 +172,7 @@ class Calibrator:
     def _fit(
         self, structure: Structure, recording: KeptSamples, full: bool, like: Fit | None = None
     ) -> Fit | None:
-        """Under the error model of the fit that it is to be `like`, or else the likeliest."""
+        """With the error model of the fit `like`, if that is given, and otherwise the likeliest."""
         start, clock = self._starts.get(structure), 0.0
         if full and self.fit and CLOCK in self.plan.learnt:
             clock = (
@@ -202,14 +222,14 @@ class Calibrator:
         return process_choice.choose(fits, structure)
 
     def _stays_on_table(self, fit: Fit) -> bool:
-        """Otherwise it travels or shakes, and the model of an IMU in a room serves it better."""
+        """Whether the accelerometer only turns about a pivot. If not, it is an IMU in a room."""
         index, estimator = self._setup.kinds.index(Kind.SPECIFIC_FORCE), fit.last_pass.estimator
         lasting = whiteness.lasting_variance(estimator.bank.whiteness[index])
         lasting += (fit.problem.noise(index).wander / estimator.bank.model.gravity) ** 2
         quiet = estimator.sensors.each[index].noise_scale < NOISY_SCALE
         # Another sensor's fault is no reason to leave the table, but no proof of being on it.
         misfits = fit.misfits(index) if self.plan.structure.on_table else fit.shows_a_fault
-        return quiet and lasting < tuning.PIVOT_ANGLE**2 and not misfits
+        return quiet and lasting < PIVOT_ANGLE**2 and not misfits
 
     def _is_better(self, fit: Fit, estimator: EstimatorState) -> bool:
         left_the_table = self.plan.structure.on_table and not fit.problem.structure.on_table
@@ -221,7 +241,7 @@ class Calibrator:
         if estimator.search.searching:
             return fit.leaves_white_residuals
         # A sensor that was sound for long has not always wandered. It has a fault that is small.
-        is_late = estimator.trigger.longest_quiet > tuning.SETTLING_SAMPLES
+        is_late = estimator.trigger.longest_quiet > SETTLING_SAMPLES
         model, is_blamed = fit.problem.model, is_late and estimator.sensors.fault_pending
         explains = bool(model.changed()) if is_blamed else not model.is_plain
         richer = fit.choice.found or (fit.leaves_white_residuals and explains)
@@ -246,4 +266,4 @@ def _observations_since_change(fit: Fit) -> float:
 
 
 def _is_sparse(estimator: EstimatorState) -> bool:
-    return bool(estimator.sensors.each[estimator.sensors.gyro].period >= tuning.SNAPSHOT_PERIOD)
+    return bool(estimator.sensors.each[estimator.sensors.gyro].period >= SNAPSHOT_PERIOD)

@@ -13,16 +13,35 @@ import numpy as np
 
 from adcs_ros.estimation.aiding.gyro_driven import may_have_rebooted
 from adcs_ros.estimation.core.sensor_status import NOBODY
+from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE
+from adcs_ros.estimation.faults.trigger import CHANGE_SAMPLES
 from adcs_ros.estimation.monitors import pulses
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.calibrated_models import CHANGE_SAMPLES
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.self_calibration.error_model import Change
+from adcs_ros.estimation.self_calibration.history import SOUND_SAMPLES
 from adcs_ros.estimation.self_calibration.possible_errors import ATTITUDE, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.sensors.model import Kind
+
+CHANGE_EVIDENCE = 20.0
+"""[χ²] Twice the log of the odds against a step at any one sample, 20,000 to 1."""
+REBOOT_SHARES = 1.0, 0.1
+"""[1] Of bias_sigma. It may be what each switch-on draws, or mostly the chip's lasting offset."""
+FIELD_STEP_SIGMA = 4e-6
+"""[T] What a steel trolley beside the table does to the room's field."""
+ONSET_SHARE = 0.61
+"""[gates] The mean NIS of a few samples that opens a run. Three outliers in five fall short."""
+SETTLING_SAMPLES = 1000
+"""[observations] After a possible change. Once it is weighed with so many, the verdict stands."""
+RECURRING_CHANGES = 3
+"""[changes] Settled steps of one offset, after which the filter follows the next by itself."""
+MOST_MOMENTS = 4
+"""[moments] That are weighed in one fit, which bounds its time."""
+EXCLUDED_EVIDENCE = 6.0
+"""[χ²] The odds, 20 to 1, at which the wider of two changes gives way to the narrower."""
+RIVAL_TEMPER = 0.25
+"""[1] Multiplies the log likelihood of rival solutions, since their residuals are not white."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +62,7 @@ class Weighed:
 def weigh(problem: Problem, guess: LinearisationPoint) -> Weighed:
     """The likeliest changes: those of the problem, the young ones weighed again, and new ones."""
     best, tried = Weighed(problem, problem.run(guess)), set(problem.model.settled)
-    for _ in range(tuning.MOST_MOMENTS):
+    for _ in range(MOST_MOMENTS):
         taken = [change for change in best.problem.model.changes if change.t >= problem.first_t]
         moments = [(change.t, change.sensor) for change in reversed(taken)]
         moments += [(t, NOBODY) for t in reversed(gaps(problem))] + _onsets(best)
@@ -52,7 +71,7 @@ def weigh(problem: Problem, guess: LinearisationPoint) -> Weighed:
         tried.add(moment[0])
         best = _weigh_at(best, *moment)
     stamps = best.result.innovations['t']
-    old = stamps[-tuning.SETTLING_SAMPLES] if len(stamps) > tuning.SETTLING_SAMPLES else -math.inf
+    old = stamps[-SETTLING_SAMPLES] if len(stamps) > SETTLING_SAMPLES else -math.inf
     model = replace(
         best.problem.model, settled=frozenset(t for t in tried if problem.first_t <= t < old)
     )
@@ -64,7 +83,7 @@ def _with_stepping_offsets(weighed: Weighed) -> Weighed:
     model = weighed.problem.model
     irons = [c for c in model.changes if ('mag_bias', c.sensor) in dict(c.sigmas)]
     counts = Counter(change.sensor for change in irons if change.t in model.settled)
-    if not (often := {i for i, count in counts.items() if count >= tuning.RECURRING_CHANGES}):
+    if not (often := {i for i, count in counts.items() if count >= RECURRING_CHANGES}):
         return weighed
     others = tuple(change for change in model.changes if change.sensor not in often)
     problem = weighed.problem.under(replace(model, changes=others, stepping=model.stepping | often))
@@ -84,25 +103,25 @@ def _weigh_at(present: Weighed, t: float, sensor: int) -> Weighed:
     if not np.isfinite(costs).any():
         return present
     best = rivals[int(costs.argmin())]
-    if ATTITUDE in best.problem.model.changed():  # which is for the running filter's backup to mend
+    if ATTITUDE in best.problem.model.changed():  # the running filter's backup mends that
         return next(rival for rival in rivals if rival.problem.model.changes == tuple(others))
-    weights = np.exp(tuning.RIVAL_TEMPER * (costs.min() - costs) / 2)
+    weights = np.exp(RIVAL_TEMPER * (costs.min() - costs) / 2)
     angles = np.nan_to_num([angle_between(best.result.q, rival.result.q) for rival in rivals])
     return replace(best, spread=max(present.spread, weights @ np.square(angles) / weights.sum()))
 
 
 def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
-    """`sensor` is the one that showed it."""
+    """What may have changed at t. `sensor` is the one whose outliers began then."""
     gyro, slices = problem.setup.gyro, problem.candidates.slices
     index = problem.setup.kinds.index(Kind.RATE) if gyro else NOBODY
     if gyro and t in gaps(problem):  # two biases, each drawn at a switch-on, differ by this
-        sigmas = [math.sqrt(2) * share * gyro.bias_sigma for share in tuning.REBOOT_SHARES]
+        sigmas = [math.sqrt(2) * share * gyro.bias_sigma for share in REBOOT_SHARES]
         motions = [False, True][: 2 - problem.structure.dynamics]
         return [Change(t, index, ((GYRO_BIAS, s),), steady) for s in sigmas for steady in motions]
     found = [Change(t, sensor, ())] if sensor != index else []
     for i in (i for block, i in slices if block == 'mag_bias' and i == sensor):
         iron = ('mag_bias', i), TERMS['mag_bias'].sigma
-        room = ('field_offset', i), tuning.FIELD_STEP_SIGMA
+        room = ('field_offset', i), FIELD_STEP_SIGMA
         steps = [(iron,), (room,), (iron, room)] if room[0] in slices else [(iron,)]
         if ('mount', i) in slices:
             steps.append(((('mount', i), TERMS['mount'].sigma),))
@@ -121,13 +140,13 @@ def _price(change: Change) -> float:
     """The wider of two hypotheses is assumed until the samples rule it out."""
     blocks = {key[0] for key, _ in change.sigmas}
     if blocks == {'gyro_bias'}:  # after a gap
-        return -tuning.EXCLUDED_EVIDENCE
+        return -EXCLUDED_EVIDENCE
     is_either = blocks == {'mag_bias', 'field_offset'}  # which only a turn can tell apart
-    return tuning.CHANGE_EVIDENCE - tuning.EXCLUDED_EVIDENCE * is_either
+    return CHANGE_EVIDENCE - EXCLUDED_EVIDENCE * is_either
 
 
 def gaps(problem: Problem) -> list[float]:
-    """The last stamp before each."""
+    """The last stamp before each silence of the gyro that may have been a reboot."""
     if not problem.setup.gyro:
         return []
     t, period = problem.pauses, problem.periods[problem.setup.kinds.index(Kind.RATE)]
@@ -142,11 +161,11 @@ def _onsets(weighed: Weighed) -> list[tuple[float, int]]:
         nis = np.fmin(own['nis'] / weighed.result.estimator.bank.model.gate, 1.0)
         # A small step leaves some of its samples inside the gate, so their mean is what counts.
         sums = np.convolve(nis, np.ones(CHANGE_SAMPLES))[CHANGE_SAMPLES - 1 :]
-        opening = (sums > tuning.ONSET_SHARE * CHANGE_SAMPLES) & (nis > tuning.ONSET_SHARE)
+        opening = (sums > ONSET_SHARE * CHANGE_SAMPLES) & (nis > ONSET_SHARE)
         in_a_run = np.convolve(opening, np.ones(CHANGE_SAMPLES))[: len(nis)] > 0
         starts = np.flatnonzero(np.diff(in_a_run, prepend=False) & in_a_run)
         ends = np.flatnonzero(np.diff(in_a_run, append=False) & in_a_run) + 1
-        sound = starts - np.append(0, ends[:-1]) >= tuning.SOUND_SAMPLES
+        sound = starts - np.append(0, ends[:-1]) >= SOUND_SAMPLES
         duration = own['t'][np.maximum(ends - CHANGE_SAMPLES, starts)] - own['t'][starts - 1]
         sound &= ~pulses.covers(weighed.result.estimator.bank.pulses[index], duration)
         before = np.searchsorted(stamps, own['t'][starts[sound]]) - 1

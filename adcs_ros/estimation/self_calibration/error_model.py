@@ -9,9 +9,13 @@ from dataclasses import dataclass, field
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.core.state import Key, Prior
-from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.planning.state_layout import StateLayout
 from adcs_ros.estimation.step.estimator_state import EstimatorState
+
+SYSTEMATIC_SHARE = 0.5
+"""[1] Of an error that follows the attitude, as the panels' currents do. Half is its mean."""
+SUNWARD_TIME = 1500.0
+"""[s] For which the currents' part lasts: about from noon to dusk, in low orbit."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class ErrorModel:
             if noise.systematic == 'mount':
                 priors['mount', index] = Prior(noise.wander, walk=0.0)
             elif noise.systematic:
-                lasting = Noise(0.0, tuning.SYSTEMATIC_SHARE * noise.wander, tuning.SUNWARD_TIME)
+                lasting = Noise(0.0, SYSTEMATIC_SHARE * noise.wander, SUNWARD_TIME)
                 priors['field_wander', index] = lasting.prior()
         return priors
 

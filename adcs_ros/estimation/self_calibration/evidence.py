@@ -18,9 +18,19 @@ from itertools import compress
 
 import numpy as np
 
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.self_calibration.possible_errors import Group, PossibleErrors
+from adcs_ros.estimation.self_calibration.possible_errors import OFF_SHARE, Group, PossibleErrors
 from adcs_ros.numerics.samples import Array
+
+SEARCH_MARGIN = 60.0
+"""[χ²] A first attitude or a subset of errors that is further behind the best is dropped."""
+FOUND_EVIDENCE = 14.0
+"""[χ²] Twice the log of the odds, 1,000 to 1, at which a group of errors counts as found."""
+SPLIT_EVIDENCE = 3.0
+"""[χ²] Against one part of a block being there without the others: odds of 4 to 1."""
+MOST_SUBSETS = 48
+"""[subsets] Of the groups, that are weighed at a time. The others hardly add to any chance."""
+LEAST_CHANCE = 0.02
+"""[1] A group that is less likely is left out of the filter, to save its time."""
 
 
 @dataclass(frozen=True)
@@ -59,13 +69,13 @@ def choose(
 
     full = np.linalg.inv(J + np.diag(prior(np.ones(len(groups)))))
     subsets, costs = weigh_subsets(full @ d, full, members, off)
-    found = subsets[np.argmin(costs + tuning.FOUND_EVIDENCE * subsets.sum(axis=1))]
+    found = subsets[np.argmin(costs + FOUND_EVIDENCE * subsets.sum(axis=1))]
     chances = np.zeros(len(groups))
     if found.any() or discount > 1 or not is_plain:  # sensors with one error tend to have more
         logs = _log_prior(groups, subsets) - costs / 2
         chances = np.average(subsets, axis=0, weights=np.exp(logs - logs.max()))
-    is_kept = found | (chances > tuning.LEAST_CHANCE)
-    information = prior(is_kept * np.maximum(chances, tuning.LEAST_CHANCE))
+    is_kept = found | (chances > LEAST_CHANCE)
+    information = prior(is_kept * np.maximum(chances, LEAST_CHANCE))
     covariance = np.linalg.inv(J + np.diag(information))
     cost = likelihood.c + _cost(likelihood.d, likelihood.J, information)
     return Choice(
@@ -73,7 +83,7 @@ def choose(
         tuple(compress(groups, is_kept & ~found)),
         covariance @ d,
         covariance,
-        cost + tuning.FOUND_EVIDENCE * found.sum(),
+        cost + FOUND_EVIDENCE * found.sum(),
     )
 
 
@@ -89,7 +99,7 @@ def weigh_subsets(
     m, C = mean[at][None], covariance[np.ix_(at, at)][None]
     subsets, costs = np.ones((1, len(members)), bool), np.zeros(1)
     for k, own in enumerate(members):
-        n, V = len(own), off[own] / np.maximum(1 - off[own], tuning.OFF_SHARE)
+        n, V = len(own), off[own] / np.maximum(1 - off[own], OFF_SHARE)
         root = np.linalg.cholesky(C[:, :n, :n] + np.diag(V))
         whitened = np.linalg.solve(root, np.concatenate([m[:, :n, None], C[:, :n, n:]], axis=2))
         e, G = whitened[:, :, :1], whitened[:, :, 1:].transpose(0, 2, 1)
@@ -98,15 +108,15 @@ def weigh_subsets(
         subsets = np.vstack([subsets, subsets & (np.arange(len(members)) != k)])
         m = np.vstack([m[:, n:], m[:, n:] - (G @ e)[:, :, 0]])
         C = np.vstack([C[:, n:, n:], C[:, n:, n:] - G @ G.transpose(0, 2, 1)])
-        priced = costs + tuning.FOUND_EVIDENCE * subsets.sum(axis=1)
+        priced = costs + FOUND_EVIDENCE * subsets.sum(axis=1)
         kept = np.union1d(_likeliest(costs), _likeliest(priced))
         subsets, costs, m, C = subsets[kept], costs[kept], m[kept], C[kept]
     return subsets, costs
 
 
 def _likeliest(costs: Array) -> Array:
-    order = np.argsort(costs)[: tuning.MOST_SUBSETS]
-    return order[~(costs[order] > costs[order[0]] + tuning.SEARCH_MARGIN)]
+    order = np.argsort(costs)[:MOST_SUBSETS]
+    return order[~(costs[order] > costs[order[0]] + SEARCH_MARGIN)]
 
 
 def _log_prior(groups: list[Group], subsets: Array) -> Array:
@@ -118,7 +128,7 @@ def _log_prior(groups: list[Group], subsets: Array) -> Array:
     first_part = [keys.index(key) for key in keys]
     splits = (subsets != subsets[:, first_part]).sum(axis=1)
     alike = np.array([math.comb(len(groups), k) for k in range(len(groups) + 1)], float)
-    return np.asarray(-np.log(alike[count]) - tuning.SPLIT_EVIDENCE * splits / 2)
+    return np.asarray(-np.log(alike[count]) - SPLIT_EVIDENCE * splits / 2)
 
 
 def _cost(d: Array, J: Array, prior: Array) -> float:

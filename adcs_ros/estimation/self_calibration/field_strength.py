@@ -11,12 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.calibrated_models import WHITENESS_SCORE
-from adcs_ros.estimation.parameters.faults import ABSURD_VALUE
+from adcs_ros.estimation.faults.screening import ABSURD_VALUE
+from adcs_ros.estimation.monitors.whiteness import WHITENESS_SCORE
+from adcs_ros.estimation.self_calibration.history import FEWEST_OBSERVATIONS
 from adcs_ros.estimation.self_calibration.learnt import SYMMETRIC
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.magnetometer import Magnetometer
+
+STRENGTH_ROUNDS = 3
+"""[fits] Of the iron to the field's strength. The residual has settled by then."""
+STRENGTH_SIGMA = 5e-7
+"""[T] The least error of that strength: a clock that is half a minute off makes as much."""
 
 
 @dataclass(frozen=True)
@@ -56,15 +61,15 @@ class FieldSamples:
             return np.concatenate([excess(z) / scatter, z])
 
         z = np.zeros(len(sigma))
-        for _ in range(tuning.STRENGTH_ROUNDS):  # each weighs the samples by what the last left
-            scatter = max(math.sqrt(np.square(excess(z)).mean()), tuning.STRENGTH_SIGMA)
+        for _ in range(STRENGTH_ROUNDS):  # each weighs the samples by what the last left
+            scatter = max(math.sqrt(np.square(excess(z)).mean()), STRENGTH_SIGMA)
             fit = least_squares(residuals, z, args=(scatter,), method='lm')
             z = fit.x
         return Iron(z, fit.jac.T @ fit.jac, excess(z))
 
     def are_as_configured(self) -> bool:
         """Whether the configured bias alone leaves nothing but the configured, white noise."""
-        if len(self) < tuning.FEWEST_OBSERVATIONS:
+        if len(self) < FEWEST_OBSERVATIONS:
             return True
         excess = self.fit_iron(np.append(np.full(3, self._sensor.bias_sigma), np.zeros(6))).excess
         squares, root = excess @ excess, math.sqrt(len(self))

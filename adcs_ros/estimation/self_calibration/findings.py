@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.estimation.models.kinematics import as_gain
-from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.planning.state_layout import StateLayout
 from adcs_ros.estimation.results import Finding
+from adcs_ros.estimation.self_calibration.evidence import FOUND_EVIDENCE
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import Learnt
+from adcs_ros.estimation.self_calibration.noise import SMOOTHING_STEP
 from adcs_ros.estimation.self_calibration.overlay import as_configuration
 from adcs_ros.estimation.self_calibration.possible_errors import (
     DRAG,
@@ -32,6 +33,11 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.sensor_base import Sensor
 from adcs_ros.world.surroundings import Space
 
+SHOWN_SHARE = 0.5
+"""[1] A parameter whose σ is above this share of its prior has not been shown by the motion."""
+CLOUD_GAIN_SIGMA = 0.006
+"""[1] Of a diode's gain in orbit at best: the clouds below do not average out in a few orbits."""
+
 _TOLD_SIGMAS = 3.0  # a group nearer to zero is still estimated, but is no news to the user
 _SHOWN = np.zeros(1, bool)
 
@@ -46,7 +52,7 @@ class Findings:
         self._setup, self._candidates = fit.problem.setup, fit.problem.candidates
         changed = fit.problem.model.changed() - {GYRO_BIAS}
         self._smoothing = {
-            index: (lag, (tuning.SMOOTHING_STEP - 1) / 2 * (lag + fit.problem.periods[index]))
+            index: (lag, (SMOOTHING_STEP - 1) / 2 * (lag + fit.problem.periods[index]))
             for index, lag in plan.smoothing_times.items()
             if lag != self._setup.indexed(Sensor)[index].smoothing_time
         }
@@ -65,7 +71,7 @@ class Findings:
         if group.key == GYRO_BIAS or not self._candidates.is_configured(group):
             return False
         value, covariance = self._reported(group)
-        return bool(np.square(value / np.sqrt(covariance.diagonal())).max() > tuning.FOUND_EVIDENCE)
+        return bool(np.square(value / np.sqrt(covariance.diagonal())).max() > FOUND_EVIDENCE)
 
     def _reported(self, group: Group) -> tuple[Array, Array]:
         """Its value beyond the configuration, and that value's covariance."""
@@ -98,7 +104,7 @@ class Findings:
             to_own = np.square(self._learnt.to_own_axes(group.key))
             return np.asarray(np.sqrt(to_own @ self._candidates.hidden_soft_iron_sigma() ** 2))
         clouded = group.key[0] == 'diode_gains' and isinstance(self._setup.world, Space)
-        return np.full(size, tuning.CLOUD_GAIN_SIGMA * clouded)
+        return np.full(size, CLOUD_GAIN_SIGMA * clouded)
 
     def _gradient(self, rows: Array, value: Array) -> tuple[Array, Array]:
         """Each coil's RMS relative error, over all the places that the sensor could turn to."""
@@ -133,7 +139,7 @@ class Findings:
                 source, unit = '', TERMS[block].unit
                 wording = MISALIGNMENT if group.kind == 'misalignment' else TERMS[block].wording
             prior = self._candidates.sigma[self._candidates.indices(group)].max()
-            hidden = sigma > tuning.SHOWN_SHARE * prior
+            hidden = sigma > SHOWN_SHARE * prior
             text = _describe(name, wording, value, covariance, hidden, source)
             number, spread = value.squeeze().tolist(), sigma.squeeze().tolist()
             found.append(Finding(name, group.kind, number, spread, unit, text))

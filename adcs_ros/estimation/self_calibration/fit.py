@@ -6,15 +6,54 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.health import EXPLAINED_SHARE
 from adcs_ros.estimation.monitors import whiteness
-from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration import changes, noise
-from adcs_ros.estimation.self_calibration.evidence import Choice, Likelihood, choose
-from adcs_ros.estimation.self_calibration.possible_errors import DRAG
+from adcs_ros.estimation.self_calibration.changes import RIVAL_TEMPER
+from adcs_ros.estimation.self_calibration.evidence import SEARCH_MARGIN, Choice, Likelihood, choose
+from adcs_ros.estimation.self_calibration.possible_errors import (
+    DRAG,
+    FIRST_ATTITUDE_SIGMA,
+    OFF_SHARE,
+)
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
-from adcs_ros.estimation.self_calibration.search import angle_between, search
+from adcs_ros.estimation.self_calibration.search import (
+    PASS_SHARE,
+    SAME_ATTITUDE,
+    START_SIGMA,
+    angle_between,
+    search,
+)
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
 from adcs_ros.numerics.samples import Array
+
+FRUITLESS_GROWTH = 1.5
+"""[1] Of the samples, from a fit that explained nothing to the next. So a fault costs few fits."""
+NOISE_ROUNDS = 6
+"""[steps] In one fit. The next fit goes on from there."""
+MOST_ITERATIONS = 6
+"""[passes] Of Gauss and Newton's method. It mostly needs two."""
+CONVERGED_STEP = 3.0
+"""[χ² for each parameter] A step that is no larger than noise alone would give is the last."""
+LINEAR_SHARE = 0.03
+"""[1] Of its prior σ, for an error in a pass. One that moved further within the pass would change
+the Jacobians, and the change would pass for information, or for wander."""
+AMBIGUOUS_VARIANCE = 1e-3
+"""[rad²] A smaller weighted spread of those solutions counts as none."""
+PLAUSIBLE_SIGMAS = 5.0
+"""[prior σ] A larger error is a mistake in the set-up or a fault, and is not learnt."""
+EDGE_SAMPLES = 8
+"""[samples] If half of a sensor's first or last so many are outliers, it has changed."""
+MOST_OUTLIER_SHARE = 0.4
+"""[1] With more, a fit has picked a sensor's samples and not explained them."""
+HOPELESS_SHARE = 0.35
+"""[1] If more persists, no calibration is to blame, and the fit is as likely to mislead."""
+HOPELESS_DRIFT = 3e4
+"""[1] On the variance of the bias walk. With so poor a gyro, wander and steps fit anything."""
+CORRELATION_SAMPLES = 20.0
+"""[samples] For which a persistent residual is taken to last. The evidence is discounted by it."""
+MOST_TORQUE_SCALE = 100.0
+"""[1] Dynamics that need ten times the configured torque noise do not fit."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +76,7 @@ class Start:
             return None
         # A parameter that was held at zero, or is now, keeps nothing but rounding errors.
         ratio = candidates.sigma / self.sigma
-        ratio[np.abs(np.log(ratio)) > -math.log(tuning.OFF_SHARE) / 2] = 0.0
+        ratio[np.abs(np.log(ratio)) > -math.log(OFF_SHARE) / 2] = 0.0
         z = np.divide(self.z, ratio, out=np.zeros_like(ratio), where=ratio > 0)
         return LinearisationPoint(self.q, z, _narrowed(self.J * np.outer(ratio, ratio)))
 
@@ -52,24 +91,24 @@ class Fit:
 
     @property
     def leaves_white_residuals(self) -> bool:
-        return _largest_share(self.last_pass) < tuning.EXPLAINED_SHARE
+        return _largest_share(self.last_pass) < EXPLAINED_SHARE
 
     @property
     def is_implausible(self) -> bool:
         """As when axes or units are wrong, which a calibration must not paper over."""
-        too_large = np.abs(self.choice.z[3:]).max(initial=0) > tuning.PLAUSIBLE_SIGMAS
+        too_large = np.abs(self.choice.z[3:]).max(initial=0) > PLAUSIBLE_SIGMAS
         model, main = self.problem.model, self.last_pass.estimator.bank.filters[MAIN]
-        too_large |= main.q_scale_bias_walk > tuning.HOPELESS_DRIFT and not model.is_plain
-        too_large |= model.gyro_scales[1] > tuning.HOPELESS_DRIFT  # from the first sample on
-        return bool(too_large) or _largest_share(self.last_pass) > tuning.HOPELESS_SHARE
+        too_large |= main.q_scale_bias_walk > HOPELESS_DRIFT and not model.is_plain
+        too_large |= model.gyro_scales[1] > HOPELESS_DRIFT  # from the first sample on
+        return bool(too_large) or _largest_share(self.last_pass) > HOPELESS_SHARE
 
     def misfits(self, index: int) -> bool:
         """Whether a sensor has changed in a way that no hypothesis explains."""
-        innovations, edge = self.last_pass.innovations, tuning.EDGE_SAMPLES
+        innovations, edge = self.last_pass.innovations, EDGE_SAMPLES
         outliers = ~innovations['fused'][innovations['sensor'] == index]
         at_edge = max(outliers[:edge].sum(), outliers[-edge:].sum()) >= edge / 2
         is_explained = self.last_pass.estimator.sensors.each[index].distrusted
-        many = outliers.sum() > tuning.MOST_OUTLIER_SHARE * len(outliers)
+        many = outliers.sum() > MOST_OUTLIER_SHARE * len(outliers)
         return bool(at_edge or (many and not is_explained))
 
     @property
@@ -81,7 +120,7 @@ class Fit:
     def is_smooth(self) -> bool:
         """Under the dynamics: whether they fit. If not, their misfit could pass for any error."""
         torque_scale = self.last_pass.estimator.bank.filters[MAIN].q_scale_white
-        return not self.last_pass.knocks and torque_scale < tuning.MOST_TORQUE_SCALE
+        return not self.last_pass.knocks and torque_scale < MOST_TORQUE_SCALE
 
     def next_guess(self) -> LinearisationPoint:
         z, sigma = self.choice.z.copy(), self.problem.candidates.sigma
@@ -149,27 +188,27 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     if not fits:
         return None
     best = min(fits, key=lambda fit: fit.choice.cost)
-    temper = tuning.RIVAL_TEMPER / _discount(best.last_pass)
+    temper = RIVAL_TEMPER / _discount(best.last_pass)
     weights = np.exp([temper * (best.choice.cost - fit.choice.cost) / 2 for fit in fits])
     angles = np.array([angle_between(best.last_pass.q, fit.last_pass.q) for fit in fits])
-    spread += float(weights @ np.where(angles > tuning.SAME_ATTITUDE, angles**2, 0) / weights.sum())
+    spread += float(weights @ np.where(angles > SAME_ATTITUDE, angles**2, 0) / weights.sum())
     return replace(best, ambiguity_variance=_if_ambiguous(spread))
 
 
 def _if_ambiguous(spread: float) -> float:
-    return spread if spread > tuning.AMBIGUOUS_VARIANCE else 0.0
+    return spread if spread > AMBIGUOUS_VARIANCE else 0.0
 
 
 def _with_likeliest_noise(fit: Fit) -> Fit:
     now, model = float(fit.problem.pauses[-1]), fit.problem.model
-    grown = now - fit.problem.first_t > tuning.FRUITLESS_GROWTH * (
+    grown = now - fit.problem.first_t > FRUITLESS_GROWTH * (
         model.noises_weighed_at - fit.problem.first_t
     )
     if not grown and not _largest_share(fit.last_pass):  # the answer would be the same
         return fit
     fit = replace(fit, problem=fit.problem.under(replace(model, noises_weighed_at=now)))
     sensors = list(fit.problem.candidates.white_sigmas)
-    for _ in range(tuning.NOISE_ROUNDS):
+    for _ in range(NOISE_ROUNDS):
         if gyro := noise.with_likelier_gyro(fit.problem, fit.last_pass):
             fit = _refine(*gyro) or fit
         if not (noises := noise.likelier(fit.problem, fit.last_pass, sensors)):
@@ -183,15 +222,15 @@ def _with_likeliest_noise(fit: Fit) -> Fit:
 
 
 def _same(first: Pass, second: Pass) -> bool:
-    no_better = first.cost > second.cost - tuning.SEARCH_MARGIN
-    return no_better and angle_between(first.q, second.q) < tuning.SAME_ATTITUDE
+    no_better = first.cost > second.cost - SEARCH_MARGIN
+    return no_better and angle_between(first.q, second.q) < SAME_ATTITUDE
 
 
 def _narrowed(J: Array) -> Array:
     """The prior of a pass: what the last one found, and what keeps the rest in the linear range."""
-    prior = np.ones(len(J)) / tuning.LINEAR_SHARE**2
-    prior[:3] = (tuning.FIRST_ATTITUDE_SIGMA / tuning.START_SIGMA) ** 2
-    return J * tuning.PASS_SHARE + np.diag(prior)
+    prior = np.ones(len(J)) / LINEAR_SHARE**2
+    prior[:3] = (FIRST_ATTITUDE_SIGMA / START_SIGMA) ** 2
+    return J * PASS_SHARE + np.diag(prior)
 
 
 def _largest_share(result: Pass) -> float:
@@ -202,7 +241,7 @@ def _largest_share(result: Pass) -> float:
 
 
 def _discount(result: Pass) -> float:
-    return 1 + tuning.CORRELATION_SAMPLES * _largest_share(result)
+    return 1 + CORRELATION_SAMPLES * _largest_share(result)
 
 
 def _step(problem: Problem, result: Pass) -> Fit | None:
@@ -219,12 +258,12 @@ def _step(problem: Problem, result: Pass) -> Fit | None:
 def _refine(problem: Problem, result: Pass) -> Fit | None:
     """Pass after pass, each from the estimate of the one before, until that stops moving."""
     fit = _step(problem, result)
-    for _ in range(tuning.MOST_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         if not fit:
             break
         step = fit.choice.z - fit.last_pass.guess.z
-        moved = np.count_nonzero(np.abs(step) > tuning.OFF_SHARE)
-        if step @ np.linalg.solve(fit.choice.covariance, step) < tuning.CONVERGED_STEP * moved:
+        moved = np.count_nonzero(np.abs(step) > OFF_SHARE)
+        if step @ np.linalg.solve(fit.choice.covariance, step) < CONVERGED_STEP * moved:
             return fit
         fit = _step(problem, problem.run(fit.next_guess()))
     # It has not settled, so the gain that its last step promises cannot be believed.

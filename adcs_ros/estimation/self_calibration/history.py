@@ -7,11 +7,29 @@ import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import Isolation
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.calibrated_models import CONFIRMING_SAMPLES
+from adcs_ros.estimation.faults.trigger import CONFIRMING_SAMPLES
 from adcs_ros.estimation.runtime.references import widened
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
+
+FEWEST_OBSERVATIONS = 12
+"""[samples] Before the first fit, and between any two."""
+HISTORY_PARTS = 500
+"""[batches] The history's parts are joined at this many, since a live run adds many small ones."""
+STRAY_SAMPLES = 30
+"""[samples] So few at the start, and then a gap..."""
+STRAY_TIME = 600.0
+"""[s] ...of this length, are left over from some earlier recording."""
+FIT_PERIOD = 0.19
+"""[s] A fit uses one sample of each sensor in this time. Calibration gains little from more."""
+PERIOD_SAMPLES = 24
+"""[samples] Over which a period is measured. Bursts of 2, 3, 4, 6 or 8 then do not show."""
+SETTLING_LAGS = 6.0
+"""[lags] After which a running mean has forgotten its first value, but for a quarter per cent."""
+INDEPENDENT_LAGS = 2.0
+"""[lags] After which it shares under a fifth of its noise with an earlier sample."""
+SOUND_SAMPLES = 20
+"""[samples] Before a run of outliers. With fewer, the pass had not found the sensor sound."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +67,7 @@ class History:
         while self.parts and self._dropped + len(self.parts[0]) <= self._first_kept():
             self._dropped += len(self.parts[0])
             self.parts = self.parts[1:]
-        if len(self.parts) > tuning.HISTORY_PARTS:
+        if len(self.parts) > HISTORY_PARTS:
             self.parts = [self._joined()]
             self._dropped = self._first_kept()
 
@@ -66,7 +84,7 @@ class History:
     def for_fit(self, faults: Sequence[Isolation] = ()) -> KeptSamples:
         """With fast sensors thinned, and without faults, or strays from long before the rest."""
         rows = self._joined()
-        gaps = np.flatnonzero(np.diff(rows[: tuning.STRAY_SAMPLES, columns.T]) > tuning.STRAY_TIME)
+        gaps = np.flatnonzero(np.diff(rows[:STRAY_SAMPLES, columns.T]) > STRAY_TIME)
         rows = rows[gaps[-1] + 1 :] if len(gaps) else rows
         t, keep = rows[:, columns.T], np.ones(len(rows), bool)
         changes, intervals = np.zeros((len(rows), 3)), np.full(len(rows), np.inf)
@@ -74,8 +92,8 @@ class History:
         for index, kind in enumerate(self._kinds):
             own = np.flatnonzero(rows[:, columns.SENSOR] == index)
             if kind.is_observation:
-                keep[own] = np.diff((t[own] - t[-1]) // tuning.FIT_PERIOD, prepend=-np.inf) > 0
-                keep[own[-tuning.SOUND_SAMPLES :]] = True  # these show what has just changed
+                keep[own] = np.diff((t[own] - t[-1]) // FIT_PERIOD, prepend=-np.inf) > 0
+                keep[own[-SOUND_SAMPLES:]] = True  # these show what has just changed
             values = rows[own, columns.VALUE : columns.VALUE + 3]
             usable = np.linalg.norm(values, axis=1) > 0
             own, values = own[usable], values[usable]
@@ -91,14 +109,14 @@ class History:
             own = np.flatnonzero(rows[:, columns.SENSOR] == fault.sensor)
             start, end = np.searchsorted(t[own], (fault.start, fault.end))
             if start > CONFIRMING_SAMPLES:  # before that, it may only have been uncalibrated
-                keep[own[start - tuning.SOUND_SAMPLES : end]] = False  # it took a while to show
+                keep[own[start - SOUND_SAMPLES : end]] = False  # it took a while to show
                 faulty |= {fault.sensor} if fault.end == np.inf else set()
         return KeptSamples(rows[keep], changes[keep], intervals[keep], periods, roughness, faulty)
 
     def _are_independent(self, t: Array, lag: float) -> Array:
         """A running mean may cause that lag. It then repeats itself, and may have risen from 0."""
-        is_settled = t >= t[0] + tuning.SETTLING_LAGS * lag * self.is_whole
-        periods = (t - t[-1]) // (tuning.INDEPENDENT_LAGS * lag)
+        is_settled = t >= t[0] + SETTLING_LAGS * lag * self.is_whole
+        periods = (t - t[-1]) // (INDEPENDENT_LAGS * lag)
         return np.asarray(is_settled & (np.diff(periods, prepend=-np.inf) > 0))
 
 
@@ -117,5 +135,5 @@ def _intervals(t: Array, period: float) -> Array:
 
 def _period(t: Array) -> float:
     """Over many samples, since they may arrive in bursts, and by the median, for the gaps."""
-    span = min(tuning.PERIOD_SAMPLES, (len(t) + 1) // 2)
+    span = min(PERIOD_SAMPLES, (len(t) + 1) // 2)
     return float(np.median(t[span:] - t[:-span])) / span or np.inf

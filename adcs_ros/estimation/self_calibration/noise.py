@@ -14,17 +14,47 @@ import numpy as np
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.monitors import whiteness
-from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.self_calibration.error_model import Noise
+from adcs_ros.estimation.self_calibration.evidence import FOUND_EVIDENCE
+from adcs_ros.estimation.self_calibration.history import FIT_PERIOD
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.sensors.sensor_base import Sensor
+
+NOISE_SAMPLES = 150
+"""[numbers] Of a sensor, before its noise is chosen. In fewer, wander looks like a constant."""
+LEAST_WANDER = 0.25
+"""[white σ] Less adds under a tenth to the variance of the residuals."""
+MOST_WANDER = 0.1
+"""[1] Of the vector's length. More is a mistake in the set-up, which must not be papered over."""
+WANDER_SAMPLES = 100.0
+"""[sample periods] The time that is tried first. It shows wander ten times faster or slower."""
+WANDER_STEP = 2.0
+"""[1] Between the sizes that are tried. A filter loses little by a size that is √2 off."""
+WANDER_TIME_STEP = 4.0
+"""[1] The same for the times, whose square root counts."""
+WANDERS_TO_SHOW = 5.0
+"""[1] Of a wander's time, in the samples. A slower one cannot be told from a constant error."""
+SLOWER_EVIDENCE = 8.0
+"""[χ²] In favour of each step to a slower wander, up to there. It is twice STEP_EVIDENCE."""
+FIRST_SMOOTHING = 1.0, 4.0
+"""[sample periods] The lags that are tried first: firmware that keeps a half, or four fifths."""
+SMOOTHING_STEP = 1.2
+"""[1] Between the weights of the newest sample that are tried. A delay takes up what is left."""
+LEAST_SMOOTHING = 0.2
+"""[sample periods] A shorter lag cannot be told from a delay."""
+SMOOTHED_ROUGHNESS = 0.62
+"""[1] White noise has 0.67, and firmware that keeps a fifth of the last value gives this."""
+LEAST_NOISE_LEVEL = 0.01
+"""[1] Of the configured variance. It keeps the cost of samples without noise finite."""
+STEP_EVIDENCE = 4.0
+"""[χ²] That a step must gain, so that chance alone does not keep the search going."""
 
 
 def likelier(problem: Problem, result: Pass, sensors: list[int]) -> dict[int, Noise]:
     """Of these sensors, those for which one step gives a likelier noise than that of the pass."""
     dof = {index: result.estimator.bank.scores[index].dof for index in sensors}
-    steps = {i: _steps(problem, result, i) for i in sensors if dof[i] >= tuning.NOISE_SAMPLES}
-    best = {i: _cost(problem, result, i, dof[i]) - tuning.STEP_EVIDENCE for i in steps}
+    steps = {i: _steps(problem, result, i) for i in sensors if dof[i] >= NOISE_SAMPLES}
+    best = {i: _cost(problem, result, i, dof[i]) - STEP_EVIDENCE for i in steps}
     chosen = {}
     for options in zip_longest(*steps.values()):
         noises = {index: noise for index, noise in zip(steps, options, strict=True) if noise}
@@ -44,11 +74,11 @@ def with_likelier_gyro(problem: Problem, result: Pass) -> tuple[Problem, Pass] |
     main = result.estimator.bank.filters[MAIN]
     ended = float(main.q_scale_white), float(main.q_scale_bias_walk)
     steps = np.abs(np.log(np.divide(ended, problem.model.gyro_scales))) / 2
-    if not problem.adapts_process or not steps.max() > math.log(tuning.WANDER_STEP):
+    if not problem.adapts_process or not steps.max() > math.log(WANDER_STEP):
         return None
     other = problem.under(replace(problem.model, gyro_scales=ended))
     tried = other.run(result.guess)
-    return (other, tried) if tried.cost < result.cost - tuning.STEP_EVIDENCE else None
+    return (other, tried) if tried.cost < result.cost - STEP_EVIDENCE else None
 
 
 def with_noises(problem: Problem, noises: dict[int, Noise]) -> Problem:
@@ -72,7 +102,7 @@ def _cost(problem: Problem, result: Pass, index: int, dof: int) -> float:
     if is_ruled_out or not score.dof or not math.isfinite(result.cost):
         return math.inf
     # At the level of noise that the residuals show, or a wrong σ would pass for one of these.
-    level = max(score.nis / score.dof, tuning.LEAST_NOISE_LEVEL)
+    level = max(score.nis / score.dof, LEAST_NOISE_LEVEL)
     mean = (score.cost + score.tail + score.nis * (1 / level - 1)) / score.dof + math.log(level)
     magnified = 2 * np.log1p(noise.smoothing_time / problem.intervals(index)).mean()
     return float(dof * (mean - magnified) + _price(problem, noise))
@@ -82,9 +112,9 @@ def _price(problem: Problem, noise: Noise) -> float:
     """The slow part of a wander does the most harm and shows the least, so it is assumed."""
     slowness = 0.0
     if noise.wander:
-        longest = (problem.rows[-1, columns.T] - problem.first_t) / tuning.WANDERS_TO_SHOW
-        slowness = math.log(min(noise.wander_time / longest, 1.0), tuning.WANDER_TIME_STEP)
-    return tuning.FOUND_EVIDENCE * noise.terms - tuning.SLOWER_EVIDENCE * slowness
+        longest = (problem.rows[-1, columns.T] - problem.first_t) / WANDERS_TO_SHOW
+        slowness = math.log(min(noise.wander_time / longest, 1.0), WANDER_TIME_STEP)
+    return FOUND_EVIDENCE * noise.terms - SLOWER_EVIDENCE * slowness
 
 
 def _cannot_be_smoothed(problem: Problem, index: int) -> bool:
@@ -93,14 +123,14 @@ def _cannot_be_smoothed(problem: Problem, index: int) -> bool:
     Or else the configuration has already taken a lag of a period or more out of its stamps.
     """
     sensor = problem.setup.indexed(Sensor)[index]
-    is_rough = problem.roughness[index] > tuning.SMOOTHED_ROUGHNESS
+    is_rough = problem.roughness[index] > SMOOTHED_ROUGHNESS
     return (is_rough or -sensor.time_offset > problem.periods[index]) and not sensor.smoothing_time
 
 
 def _steps(problem: Problem, result: Pass, index: int) -> list[Noise]:
     now = problem.noise(index)
     steps = _wander_steps(problem, index, now) + _smoothing_steps(problem, result, index, now)
-    steps = [n for n in steps if n.wander < tuning.MOST_WANDER * problem.candidates.lengths[index]]
+    steps = [n for n in steps if n.wander < MOST_WANDER * problem.candidates.lengths[index]]
     return [replace(n, systematic=_systematic_block(problem, index, n)) for n in steps]
 
 
@@ -114,11 +144,11 @@ def _systematic_block(problem: Problem, index: int, noise: Noise) -> str:
 
 def _wander_steps(problem: Problem, index: int, now: Noise) -> list[Noise]:
     white, period = problem.candidates.white_sigmas[index], problem.periods[index]
-    period = max(period, tuning.FIT_PERIOD)
+    period = max(period, FIT_PERIOD)
     blocks = ['wander', 'field_wander'][: 1 + (('mag_bias', index) in problem.candidates.slices)]
-    least, size, time = tuning.LEAST_WANDER * white, tuning.WANDER_STEP, tuning.WANDER_TIME_STEP
+    least, size, time = LEAST_WANDER * white, WANDER_STEP, WANDER_TIME_STEP
     if not now.wander:
-        first = replace(now, wander=size * least, wander_time=tuning.WANDER_SAMPLES * period)
+        first = replace(now, wander=size * least, wander_time=WANDER_SAMPLES * period)
         return [replace(first, block=block) for block in blocks]
     return [
         replace(now, wander=now.wander * size),
@@ -131,16 +161,16 @@ def _wander_steps(problem: Problem, index: int, now: Noise) -> list[Noise]:
 
 def _smoothing_steps(problem: Problem, result: Pass, index: int, now: Noise) -> list[Noise]:
     period, at = problem.periods[index], problem.candidates.slices.get(('delay', index))
-    lag, step = now.smoothing_time, tuning.SMOOTHING_STEP
+    lag, step = now.smoothing_time, SMOOTHING_STEP
     if _cannot_be_smoothed(problem, index):
         return [replace(now, smoothing_time=0.0)] if lag else []
     delay = float((result.z * problem.candidates.sigma)[at][0]) if at else 0.0
-    lags = [lag + delay] if lag or abs(delay) > tuning.LEAST_SMOOTHING * period else []
+    lags = [lag + delay] if lag or abs(delay) > LEAST_SMOOTHING * period else []
     if lag:
         lags += [(lag + period) * factor - period for factor in (step, 1 / step)]
     elif now.wander or whiteness.share(result.estimator.bank.whiteness[index]):
-        lags += [periods * period for periods in tuning.FIRST_SMOOTHING]
-    lags = [new * (new > tuning.LEAST_SMOOTHING * period) for new in lags]
+        lags += [periods * period for periods in FIRST_SMOOTHING]
+    lags = [new * (new > LEAST_SMOOTHING * period) for new in lags]
     # Smoothed noise lasts too, and may have been taken for wander.
     wander = now.wander if lag else 0.0
     return [replace(now, smoothing_time=new, wander=wander) for new in lags if new != lag]

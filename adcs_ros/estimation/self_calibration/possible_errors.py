@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adcs_ros.estimation.aiding.gyro_driven import may_have_rebooted
+from adcs_ros.estimation.aiding.gyro_driven import RATE_MEMORY_SHARE, may_have_rebooted
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import NOBODY
 from adcs_ros.estimation.core.state import BLOCKS, MAX_CORE, MAX_STATES, Key
+from adcs_ros.estimation.faults.screening import ABSURD_RATE
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.calibrated_models import RATE_MEMORY_SHARE
-from adcs_ros.estimation.parameters.faults import ABSURD_RATE
 from adcs_ros.estimation.planning.build import ARRAY_MOUNTS
 from adcs_ros.estimation.planning.plan import Structure, known_values
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
@@ -27,6 +25,20 @@ from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 from adcs_ros.world.surroundings import Laboratory, Space
 from adcs_ros.world.world_settings import inertia_tensor
+
+IDLE_SHARE = 0.1
+"""[1] Of the widest range among a sensor's channels. One with less has not shown its own yet."""
+FIRST_ATTITUDE_SIGMA = 2.0
+"""[rad] Stands for an attitude of which nothing is known."""
+DRAG_ACCELERATION = 1e-5
+"""[rad/s²] The prior of drag's torque over the inertia: a CubeSat's at 500 km, 1 cm off centre."""
+LEAST_EXCITATION = 100.0
+"""[1] The variance of a gyro's rate over its noise's. With less, a fit would take the noise for
+motion, and find a scale error or a delay that partly undoes it."""
+OFF_SHARE = 1e-5
+"""[1] Of its prior σ, which stands for zero and can still be inverted."""
+HIDDEN_SHARE = 0.05
+"""[1] Of its prior σ, for an error that the motion cannot tell from a drift."""
 
 ATTITUDE: Key = ('attitude', NOBODY)
 GYRO_BIAS: Key = ('gyro_bias', NOBODY)
@@ -89,7 +101,7 @@ class PossibleErrors:
         """The body's rate, rad/s, if it has been too steady to tell a delay from a mount."""
         self._spin_axis = 0
 
-        self._add(ATTITUDE, '', tuning.FIRST_ATTITUDE_SIGMA, tuning.FIRST_ATTITUDE_SIGMA, size=3)
+        self._add(ATTITUDE, '', FIRST_ATTITUDE_SIGMA, FIRST_ATTITUDE_SIGMA, size=3)
         for index, gyro in setup.indexed(Gyro).items():
             self._add_gyro(index, gyro, full)
         if not setup.gyro:  # the motion is then far from linear in these, so they are iterated too
@@ -122,7 +134,7 @@ class PossibleErrors:
                 self.sigma, self.groups, self.white_sigmas = self.off_sigma, [], {}
         if full and not setup.gyro and isinstance(setup.world, Space):
             inertia = np.trace(inertia_tensor(setup.spacecraft.inertia)) / 3
-            self._add(DRAG, 'drag', tuning.DRAG_ACCELERATION * inertia)
+            self._add(DRAG, 'drag', DRAG_ACCELERATION * inertia)
 
     @property
     def spins_with_one_direction(self) -> bool:
@@ -136,7 +148,7 @@ class PossibleErrors:
         take that drift for terms across this axis, and they would tilt the attitude.
         """
         across = np.array([i != j and self._spin_axis in (i, j) for i, j in SOFT_IRON_ELEMENTS])
-        share = (1 - tuning.HIDDEN_SHARE) * self.spins_with_one_direction
+        share = (1 - HIDDEN_SHARE) * self.spins_with_one_direction
         return np.asarray(share * across * TERMS['soft_iron'].sigma)
 
     def indices(self, group: Group) -> Array:
@@ -166,7 +178,7 @@ class PossibleErrors:
         self.slices[key] = slice(len(self.known), len(self.known) + size)
         self.known = np.append(self.known, np.broadcast_to(self._known.get(key, mean), size))
         self.sigma = np.append(self.sigma, on)
-        self.off_sigma = np.append(self.off_sigma, np.maximum(configured, tuning.OFF_SHARE * on))
+        self.off_sigma = np.append(self.off_sigma, np.maximum(configured, OFF_SHARE * on))
         if kind:
             self.groups.append(Group(key, kind, tuple(range(size))))
 
@@ -183,7 +195,7 @@ class PossibleErrors:
             first = self.first_channels[source, channel] = readings[0] if len(readings) else 0.0
             if ('slopes', index) in self._known:
                 bias = bias + first * self._known['slopes', index][3 * k : 3 * k + 3]
-        configured = max(gyro.bias_sigma, tuning.OFF_SHARE * TERMS['gyro_bias'].sigma ** 2)
+        configured = max(gyro.bias_sigma, OFF_SHARE * TERMS['gyro_bias'].sigma ** 2)
         self._add(GYRO_BIAS, 'bias', TERMS['gyro_bias'].sigma * full, configured, mean=bias)
         if not full:
             return
@@ -192,10 +204,10 @@ class PossibleErrors:
             rows[:, columns.T], rows[:, columns.VALUE :][:, :3] @ gyro.to_body.T
         )
         key, sigma = ('gyro_gain', NOBODY), np.full(9, TERMS['gyro_gain'].sigma)
-        sigma[~np.tile(self.excited, 3)] *= tuning.OFF_SHARE
+        sigma[~np.tile(self.excited, 3)] *= OFF_SHARE
         crossed: tuple[int, ...] = (1, 2, 3, 5, 6, 7)
         if self._setup.sensors.get(self._fixed or '') is gyro:  # its x axis and xy plane are exact
-            crossed, sigma[[1, 2, 5]] = (3, 6, 7), tuning.OFF_SHARE * TERMS['gyro_gain'].sigma
+            crossed, sigma[[1, 2, 5]] = (3, 6, 7), OFF_SHARE * TERMS['gyro_gain'].sigma
         self._add(key, '', sigma, gyro.calibration_sigma().ravel())
         self.groups += [Group(key, 'scale', (0, 4, 8)), Group(key, 'misalignment', crossed)]
         self._add_slopes(index, gyro, SLOPES['gyro_bias'][0])
@@ -222,7 +234,7 @@ class PossibleErrors:
         reboots = np.flatnonzero(may_have_rebooted(np.diff(t), float(np.median(np.diff(t))))) + 1
         varying = np.vstack([part - np.median(part, axis=0) for part in np.split(rates, reboots)])
         low, high = np.percentile(varying, (5, 95), axis=0)
-        self.excited = np.square((high - low) / _SPAN_IN_SIGMAS) > tuning.LEAST_EXCITATION * noise
+        self.excited = np.square((high - low) / _SPAN_IN_SIGMAS) > LEAST_EXCITATION * noise
         if not self.excited.any():
             self.steady_rate = float(np.linalg.norm(spin := np.median(rates, axis=0)))
             self._spin_axis = int(np.abs(spin).argmax())
@@ -249,7 +261,7 @@ class PossibleErrors:
                 if mine
             ]
             widest = ranges[own].max() or max(sizes) or 1.0
-            ranges[own] = np.where(ranges[own] > tuning.IDLE_SHARE * widest, ranges[own], widest)
+            ranges[own] = np.where(ranges[own] > IDLE_SHARE * widest, ranges[own], widest)
         self._add(key, '', np.repeat(swing / ranges, 3), size=3 * len(channels))
         for source in sorted(set(sources)) if key in self.slices else []:
             elements = np.flatnonzero(np.repeat(sources, 3) == source)
@@ -283,7 +295,7 @@ class PossibleErrors:
             self.lengths[index] = float(np.median(length))
         self._add_mount(index)
         if self._gyro_keeps_time or name != self._fixed:
-            self._add_term(('delay', index), 1 if self.excited.any() else tuning.OFF_SHARE)
+            self._add_term(('delay', index), 1 if self.excited.any() else OFF_SHARE)
 
     def _add_mount(self, index: int) -> None:
         # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.

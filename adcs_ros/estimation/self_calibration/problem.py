@@ -12,13 +12,12 @@ import numpy as np
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.sample_clock import BURST_SHARE
 from adcs_ros.estimation.core.sensor_status import NOBODY, Reason
 from adcs_ros.estimation.core.state import Key, Prior
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters.smoother import NO_NODES
 from adcs_ros.estimation.models import smoothing
-from adcs_ros.estimation.parameters import calibration as tuning
-from adcs_ros.estimation.parameters.timing import BURST_SHARE
 from adcs_ros.estimation.planning.build import build, configured_priors
 from adcs_ros.estimation.planning.plan import Plan, Structure, known_values
 from adcs_ros.estimation.results import INNOVATION, ROW
@@ -38,6 +37,17 @@ from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.sensor_base import Sensor
+
+HARD_IRON_WALK = 5e-9
+"""[T/√s] A quarter of a microtesla in half an orbit. It is raised if the samples show more."""
+SENSITIVITY_WALK = 5e-4
+"""[1/√s] A magnetoresistive chip loses 0.3 % for each kelvin, and half an orbit is about 10 K."""
+DRAG_WALK = 5e-3
+"""[prior σ/√s] The area that meets the air changes as it tumbles, and so does the density."""
+PASS_STEPS_PER_STAMP = 200
+"""[steps] Of the dynamics, on average: three turns. A pass that needs more has run away."""
+PASS_SPARE_STEPS = 10_000
+"""[steps] Allowed on top of those, for gaps at the start of a log."""
 
 _DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'field_offset', 'rate', 'dipole', 'drag_arm'
 _FIRST_VALUES: Key = ('first_values', NOBODY)
@@ -135,7 +145,7 @@ class Problem:
         return self._intervals[self.rows[:, columns.SENSOR] == index]
 
     def _undo_smoothing(self) -> None:
-        """Here, since the loop does not see the samples that were thinned out."""
+        """Not left to the loop, which does not see the samples that were thinned out."""
         self.rows, value = self._as_read, slice(columns.VALUE, columns.VALUE + 3)
         for index in self.setup.indexed(Sensor):
             self._template[0].sensors.each[index].spec.smoothing_time = 0.0
@@ -180,10 +190,10 @@ class Problem:
             if key in OF_THE_PROCESS:
                 learnt[key] = replace(configured[key], sigma=sigma)
             elif key != ATTITUDE:
-                walk = tuning.DRAG_WALK * sigma if key == DRAG and self.model.has_drag else 0.0
-                learnt[key] = Prior(sigma, tuning.HARD_IRON_WALK if key[0] == 'mag_bias' else walk)
+                walk = DRAG_WALK * sigma if key == DRAG and self.model.has_drag else 0.0
+                learnt[key] = Prior(sigma, HARD_IRON_WALK if key[0] == 'mag_bias' else walk)
             if key[0] == 'mag_bias':
-                learnt['mag_sensitivity', key[1]] = Prior(0.0, tuning.SENSITIVITY_WALK)
+                learnt['mag_sensitivity', key[1]] = Prior(0.0, SENSITIVITY_WALK)
         return Plan(
             self.structure,
             learnt | self.model.wanders(),
@@ -233,8 +243,8 @@ class Problem:
         changes = {change.t: change for change in self.model.changes if change.t >= self.first_t}
         taken = logged = knocks = 0
         dynamics, is_limited = estimator.dynamics, self._allowance.steps < math.inf
-        dynamics.steps_per_stamp = 1 if is_limited else tuning.PASS_STEPS_PER_STAMP
-        spare = int(self._allowance.steps) if is_limited else tuning.PASS_SPARE_STEPS
+        dynamics.steps_per_stamp = 1 if is_limited else PASS_STEPS_PER_STAMP
+        spare = int(self._allowance.steps) if is_limited else PASS_SPARE_STEPS
         dynamics.spare_steps = spare
         for t in *changes, math.inf:
             stop = np.searchsorted(self.rows[:count, columns.T], t, 'right')

@@ -9,10 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from adcs_ros.estimation.parameters import calibration as tuning
 from adcs_ros.estimation.planning.plan import Structure
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.possible_errors import Group
+
+PROCESS_MARGIN = 20.0
+"""[χ²] By which the dynamics may predict the observations worse than the gyro, by chance."""
+USEFUL_VARIANCE_SHARE = 0.8
+"""[1] Of the attitude's variance under the gyro. Dynamics that leave more only add risk."""
 
 
 def options(structure: Structure, sparse: bool) -> list[Structure]:
@@ -34,10 +38,10 @@ def choose(fits: Sequence[Fit | None], present: Structure) -> Fit | None:
     def may_lead(fit: Fit) -> bool:
         if fit.shows_a_fault:
             return False
-        if not by_gyro or fit.choice.cost < gyro_cost - tuning.PROCESS_MARGIN:
+        if not by_gyro or fit.choice.cost < gyro_cost - PROCESS_MARGIN:
             return fit.is_smooth or present.dynamics
-        as_good = fit.choice.cost < gyro_cost + tuning.PROCESS_MARGIN
-        of_use = _variance(fit) < tuning.USEFUL_VARIANCE_SHARE * _variance(by_gyro)
+        as_good = fit.choice.cost < gyro_cost + PROCESS_MARGIN
+        of_use = _variance(fit) < USEFUL_VARIANCE_SHARE * _variance(by_gyro)
         return as_good and of_use and fit.is_smooth
 
     leaders = [fit for fit in others if fit and may_lead(fit)]

@@ -9,9 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
-from adcs_ros.estimation.parameters import calibration as tuning
+from adcs_ros.estimation.self_calibration.evidence import SEARCH_MARGIN
 from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
-from adcs_ros.estimation.self_calibration.possible_errors import ATTITUDE, CLOCK, GYRO_BIAS, RATE
+from adcs_ros.estimation.self_calibration.possible_errors import (
+    ATTITUDE,
+    CLOCK,
+    FIRST_ATTITUDE_SIGMA,
+    GYRO_BIAS,
+    RATE,
+)
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.geometry import kernels as g
@@ -21,17 +27,40 @@ from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.sensor_base import Sensor
 
+START_SIGMA = 0.4
+"""[rad] Of each starting attitude. The starts are about twice this apart."""
+FIRST_SAMPLE_TIME = 0.5
+"""[s] A sample within this of the start shows the first attitude well enough to start from."""
+ALIASING_FACTOR = 4.0
+"""[1] Of the rate that turns by START_SIGMA between two samples: a quarter turn is then unknown."""
+REST_SIGMAS = 2.0
+"""[bias_sigma] A gyro that reads less may be at rest."""
+TWISTS = 6
+"""[starts] Round a direction that needs no calibration."""
+LONE_TWISTS = 12
+"""[starts] Round the field, with a magnetometer alone. It takes minutes to show that angle."""
+LONE_SPINS = -0.7, 0.0, 0.7
+"""[rate_sigma] About the field, for each of those, since the first samples do not show it."""
+SEARCH_SHARE = 0.3
+"""[1] Of its prior σ that a small error has in the search, which keeps that near to linear."""
+SEARCH_STAGES = ((30, 24), (120, 10), (500, 5), (2000, 3))
+"""[samples, starts] After so many observations, at most so many starts go on."""
+SAME_ATTITUDE = 0.15
+"""[rad] Starts that end this close have found the same solution."""
+PASS_SHARE = 0.1
+"""[1] Of the last pass's information, in the next one's prior: its guess may be 3σ off."""
+
 _WIDE = 'mag_bias', 'slopes', 'clock'  # linear in any attitude, or needed whole to get near
 
 
 def search(problem: Problem) -> list[Pass]:
     """The distinct solutions that are left, the best first."""
     candidates = problem.candidates
-    z, sigma = np.zeros(len(candidates.sigma)), np.full(len(candidates.sigma), tuning.SEARCH_SHARE)
+    z, sigma = np.zeros(len(candidates.sigma)), np.full(len(candidates.sigma), SEARCH_SHARE)
     for key, at in candidates.slices.items():
         sigma[at] = 1.0 if key[0] in _WIDE else sigma[at]
     sigma = np.maximum(sigma, candidates.off_sigma / candidates.sigma)
-    sigma[candidates.slices[ATTITUDE]] = tuning.START_SIGMA / tuning.FIRST_ATTITUDE_SIGMA
+    sigma[candidates.slices[ATTITUDE]] = START_SIGMA / FIRST_ATTITUDE_SIGMA
     if CLOCK in candidates.slices:
         z[candidates.slices[CLOCK]] = problem.plan.clock / TERMS['clock'].sigma
     _start_from_rest(problem, z, sigma)
@@ -40,11 +69,9 @@ def search(problem: Problem) -> list[Pass]:
     if problem.setup.has_only_a_magnetometer:
         guesses = _round_the_field(problem, blank) or guesses
     passes: list[Pass] = []
-    for observations, most in tuning.SEARCH_STAGES:
+    for observations, most in SEARCH_STAGES:
         passes = distinct([problem.run(guess, observations) for guess in guesses])[:most]
-        passes = [
-            p for p in passes if p.cost < passes[0].cost + tuning.SEARCH_MARGIN + observations
-        ]
+        passes = [p for p in passes if p.cost < passes[0].cost + SEARCH_MARGIN + observations]
         guesses = [result.guess for result in passes]
         if observations >= problem.observations:
             break
@@ -61,20 +88,20 @@ def _start_from_rest(problem: Problem, z: Array, sigma: Array) -> None:
     ]
     rates, linear = (
         rates[np.isfinite(rates).all(axis=1)],
-        tuning.START_SIGMA / problem.periods[index],
+        START_SIGMA / problem.periods[index],
     )
-    if not len(rates) or gyro.bias_sigma < tuning.ALIASING_FACTOR * linear:
+    if not len(rates) or gyro.bias_sigma < ALIASING_FACTOR * linear:
         return
     bias = gyro.to_body @ np.median(rates, axis=0) - problem.candidates.known[at]
-    if np.abs(bias).max() < tuning.REST_SIGMAS * gyro.bias_sigma:
+    if np.abs(bias).max() < REST_SIGMAS * gyro.bias_sigma:
         z[at] = bias / problem.candidates.sigma[at]
-        sigma[at] = tuning.SEARCH_SHARE * linear / problem.candidates.sigma[at]
+        sigma[at] = SEARCH_SHARE * linear / problem.candidates.sigma[at]
 
 
 def distinct(passes: list[Pass]) -> list[Pass]:
     kept: list[Pass] = []
     for result in sorted(passes, key=lambda result: result.cost):
-        alike = any(angle_between(result.q, other.q) < tuning.SAME_ATTITUDE for other in kept)
+        alike = any(angle_between(result.q, other.q) < SAME_ATTITUDE for other in kept)
         if math.isfinite(result.cost) and not alike:
             kept.append(result)
     return kept
@@ -100,15 +127,14 @@ def _round_the_field(problem: Problem, blank: LinearisationPoint) -> list[Linear
     at = np.r_[candidates.slices['mag_bias', index], candidates.slices['soft_iron', index]]
     iron = samples.fit_iron(candidates.sigma[at])
     J = blank.information.copy()
-    J[np.ix_(at, at)] += tuning.PASS_SHARE * iron.information
+    J[np.ix_(at, at)] += PASS_SHARE * iron.information
     seen = unit(samples.measured_body[0] - (iron.z * candidates.sigma[at])[:3])
     guesses = []
-    for spin in tuning.LONE_SPINS:
+    for spin in LONE_SPINS:
         z = blank.z.copy()
         z[at], z[candidates.slices[RATE]] = iron.z, spin * seen
         guesses += [
-            LinearisationPoint(q, z, J)
-            for q in _twists(seen, samples.field_ref[0], tuning.LONE_TWISTS)
+            LinearisationPoint(q, z, J) for q in _twists(seen, samples.field_ref[0], LONE_TWISTS)
         ]
     return guesses
 
@@ -116,7 +142,7 @@ def _round_the_field(problem: Problem, blank: LinearisationPoint) -> list[Linear
 def _first_attitudes(problem: Problem) -> Array:
     """One if a star tracker gives it, a circle if a direction does, and otherwise sixty."""
     setup, rows = problem.setup, problem.rows
-    early = rows[:, columns.T] <= rows[0, columns.T] + tuning.FIRST_SAMPLE_TIME
+    early = rows[:, columns.T] <= rows[0, columns.T] + FIRST_SAMPLE_TIME
     for index, sensor in setup.indexed(Sensor).items():
         kind, own = setup.kinds[index], rows[early & (rows[:, columns.SENSOR] == index)]
         usable = np.linalg.norm(own[:, columns.VALUE : columns.REFERENCE], axis=1) > 0
@@ -128,7 +154,7 @@ def _first_attitudes(problem: Problem) -> Array:
         value, reference = np.split(own[usable][0, columns.VALUE : columns.NARROW], [4])
         if kind == Kind.ATTITUDE:
             return unit(multiply(value, conjugate(sensor.mount)))[None]
-        return _twists(sensor.to_body @ value[:3], reference, tuning.TWISTS)
+        return _twists(sensor.to_body @ value[:3], reference, TWISTS)
     from scipy.spatial.transform import Rotation
 
     return Rotation.create_group('I').as_quat()  # no attitude is over 45° from one of these

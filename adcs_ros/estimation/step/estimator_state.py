@@ -63,7 +63,7 @@ class EstimatorState:
 @kernel
 def restart(estimator: EstimatorState) -> None:
     banks.start_from_nothing(estimator.bank)
-    response.forgive(estimator.dynamics.record)
+    response.forget_failures(estimator.dynamics.record)
     estimator.dynamics.knows_rate = False
 
 

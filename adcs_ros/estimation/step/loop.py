@@ -17,7 +17,6 @@ from adcs_ros.estimation.core.sensor_status import (
 )
 from adcs_ros.estimation.faults import screening, trigger
 from adcs_ros.estimation.filters import kalman, smoother
-from adcs_ros.estimation.parameters.faults import REVIEW_PERIOD
 from adcs_ros.estimation.results import Condition
 from adcs_ros.estimation.step import fusion, output
 from adcs_ros.estimation.step.estimator_state import EstimatorState, begin_search, restart
@@ -25,6 +24,9 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import entry_point, kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
+
+REVIEW_PERIOD = 0.1
+"""[s] Between two looks for silent sensors."""
 
 
 @entry_point

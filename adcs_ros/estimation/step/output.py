@@ -8,9 +8,8 @@ from typing import Any
 from adcs_ros.estimation.ahrs import ahrs
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.baselines import star_trackers
-from adcs_ros.estimation.core.state import covariance, has_large_angle
+from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, covariance, has_large_angle
 from adcs_ros.estimation.models.kinematics import corrected_rate
-from adcs_ros.estimation.parameters.filters import UNKNOWN_VARIANCE
 from adcs_ros.estimation.results import Status
 from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.geometry import kernels as g
