@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from adcs_ros.analysis.procrustes import nearest_rotation
 from adcs_ros.calibration.fitting import OUTLIER, across, fit
 from adcs_ros.calibration.joint_model import JointModel, turn_matrix
-from adcs_ros.calibration.joint_samples import FIELD, UP, GyroTrack, read_streams
+from adcs_ros.calibration.joint_samples import FIELD, UP, IntegratedGyro, read_streams
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.configuration.as_built import defining_sensor
 from adcs_ros.geometry import quaternions as quat
@@ -39,7 +39,7 @@ class JointFit:
     def __init__(self, log: Log) -> None:
         world = log.config.world()
         assert isinstance(world, Laboratory)
-        self._config, self._gyro = log.config, GyroTrack(log)
+        self._config, self._gyro = log.config, IntegratedGyro(log)
         self.streams = read_streams(log, self._gyro, world.settings.gravity)
         self.seen = {stream.target for stream in self.streams}
         if len(self.seen) < 2:

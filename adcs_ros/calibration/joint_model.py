@@ -27,7 +27,7 @@ from adcs_ros.calibration.joint_samples import (
     PLATE,
     UP,
     FittedStream,
-    GyroTrack,
+    IntegratedGyro,
 )
 from adcs_ros.calibration.joint_unknowns import JointUnknowns
 from adcs_ros.geometry import quaternions as quat
@@ -45,7 +45,7 @@ _TRACELESS = np.array([
 
 class JointModel:
     def __init__(
-        self, log: Log, lab: LabSettings, gyro: GyroTrack, streams: Sequence[FittedStream]
+        self, log: Log, lab: LabSettings, gyro: IntegratedGyro, streams: Sequence[FittedStream]
     ) -> None:
         self._gravity, self._gyro, self._cage_field = lab.gravity, gyro, log.cage_field
         self.unknowns = JointUnknowns(log, streams)

@@ -37,7 +37,7 @@ class FittedStream:
     """The scatter of the residuals on each axis, which is roughly an angle in rad."""
 
 
-class GyroTrack:
+class IntegratedGyro:
     """The gyro's rates, thinned out. `t` is in seconds from the stamp `began`."""
 
     def __init__(self, log: Log) -> None:
@@ -62,7 +62,7 @@ class GyroTrack:
         return np.where(edges % 2, -1, (t // _WINDOW).astype(int) + edges)
 
 
-def read_streams(log: Log, gyro: GyroTrack, gravity: float) -> list[FittedStream]:
+def read_streams(log: Log, gyro: IntegratedGyro, gravity: float) -> list[FittedStream]:
     """Photodiodes are too coarse until they are calibrated, so they are a last resort."""
     types = {n: s.type for n, s in log.config.fused().sensors.items() if s.type in TARGETS}
     diodes = [name for name in types if types[name] == 'photodiodes']
@@ -72,7 +72,7 @@ def read_streams(log: Log, gyro: GyroTrack, gravity: float) -> list[FittedStream
     return [stream for stream in found if stream]
 
 
-def _stream(log: Log, name: str, gyro: GyroTrack, gravity: float) -> FittedStream | None:
+def _stream(log: Log, name: str, gyro: IntegratedGyro, gravity: float) -> FittedStream | None:
     """None if the sensor has too few usable samples."""
     sensor = log.config.sensors[name]
     target = TARGETS[sensor.type]

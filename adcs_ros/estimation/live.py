@@ -32,7 +32,7 @@ from adcs_ros.sensors.gyro import Gyro
 MOST_PENDING = 100_000
 """[samples] With more waiting, those from the future are dropped to bound the memory."""
 CLOCK_JUMP_SAMPLES = 3
-"""[samples] Stamps that have gone back so many times in a row mean a looping bag or a reset clock."""
+"""[samples] Stamps that go back so many times in a row mean a looping bag or a reset clock."""
 STRANDED_SAMPLES = 500
 """[samples] Late ones in a row, after which it is the horizon that is taken to be wrong."""
 LEISURELY_PERIOD = 0.05

@@ -127,18 +127,19 @@ def test_the_transition_is_the_slope_of_the_process(process_name):
 
 @pytest.mark.parametrize('has_moved', [False, True])
 def test_the_transition_with_drag_is_the_same_from_either_end_of_its_step(has_moved):
-    bank, dt = bank_with_every_state('dynamics', ['drag_arm']), 0.01
+    bank = bank_with_every_state('dynamics', ['drag_arm'])
     kf, model, centre = bank.filters[0], bank.model, record(State)
     model.index.weight_arm, bank.forcing.flight_ref[:] = 0, quat.unit([0.6, -0.3, 0.7])
     copy_state(centre, kf.state, model.index)
-    dynamics.propagate(centre, model, bank.forcing, dt)
+    kf.preintegration.dt = 0.01
+    process.propagate(centre, kf, model, bank.forcing)
 
     def carried(point):
-        dynamics.propagate(point, model, bank.forcing, dt)
+        process.propagate(point, kf, model, bank.forcing)
         return error_between(point, centre, model.index)
 
     slopes = numerical(carried, bank)
-    kf.preintegration.dt, kf.preintegration.has_moved = dt, has_moved
+    kf.preintegration.has_moved = has_moved
     if has_moved:
         copy_state(kf.state, centre, model.index)
     assert analytic_transition(bank) == pytest.approx(slopes, abs=1e-6)

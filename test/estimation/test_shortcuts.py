@@ -1,6 +1,5 @@
 """What is done for speed gives what the long way round gives."""
 
-import numba
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
@@ -63,17 +62,20 @@ def settled(log, config, cuts=()):
 @pytest.mark.parametrize('process', ['gyro', 'dynamics'])
 def test_pools_give_what_fusing_each_sample_gives(process):
     log = simulate(orbit(FAST, estimator={'process': process}), 100).log
-    pooled, each = Trial(log), Trial(log, changed(log.config, estimator={'fault_handling': False}))
+    configs = log.config, changed(log.config, estimator={'fault_handling': False})
+    pooled, each = (Trial(log, config) for config in configs)
     late = pooled.t > 30
     assert np.abs((pooled.error - each.error) / each.result.sigma)[late].mean() < 0.2
-    assert pooled.result.sigma[late].mean() == pytest.approx(
-        each.result.sigma[late].mean(), rel=0.1
+    slow, fast = (settled(log, config) for config in configs)
+    assert slow.filters[0].P[:3, :3].trace() == pytest.approx(
+        fast.filters[0].P[:3, :3].trace(), rel=0.1
     )
-    assert settled(log, log.config).monitors.glr.updates < len(log.sensors['mag']) / 4
+    assert slow.monitors.glr.updates < fast.monitors.glr.updates / 5
 
 
 @pytest.mark.parametrize('n', [3, 8, 13])
-def test_compiled_products_in_lanes_are_numpys(n):
+def test_products_in_lanes_are_numpys(n):
+    """`test_filters.py` compares the compiled kernels with these plain ones."""
     rng = np.random.default_rng(n)
     P, Phi, scratch = rng.normal(size=(3, 16, 16))
     thin, wide, P = rng.normal(size=(16, 3)), np.zeros((3, 16)), P @ P.T
@@ -81,14 +83,9 @@ def test_compiled_products_in_lanes_are_numpys(n):
     whole[:2, :3] = Phi[:2, :3]
     expected = whole @ P[:n, :n] @ whole.T
     expected -= thin[:n] @ thin[:n].T @ expected
-
-    @numba.njit
-    def work(P, Phi, thin, wide, scratch, n):
-        algebra.transform(P, Phi, (2, 3), n, scratch)
-        algebra.multiply_transposed(wide, thin, P, n, n)
-        algebra.subtract_product(P, thin, wide, n, n)
-
-    work(P, Phi, thin, wide, scratch, n)
+    algebra.transform(P, Phi, (2, 3), n, scratch)
+    algebra.multiply_transposed(wide, thin, P, n, n)
+    algebra.subtract_product(P, thin, wide, n, n)
     assert P[:n, :n] == pytest.approx(expected)
 
 

@@ -135,7 +135,7 @@ def test_noise_that_wanders_is_no_calibration_error_and_sigma_covers_it(what, sm
     log = tumbling(2000)
     count = len(log.sensors['mag'])
     if what == 'the field':
-        log = edited(log, 'mag', lambda v: v + in_body_axes(log, 'mag', markov(count, 4e-7, 200)))
+        log = edited(log, 'mag', lambda v: v + in_body_axes(log, 'mag', markov(count, 5e-7, 200)))
     else:
         log = edited(log, 'mag', lambda v: v + markov(count, MAG['sigma'], 60))
         log = edited(log, 'sun', lambda v: v + markov(len(v), SUN['sigma'], 60, seed=1))

@@ -14,6 +14,9 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
 
+SPIKE_RETURN = 4.0
+"""[1] A spike's square over that of the change across it. A step of the rate has a quarter."""
+
 
 class Spikes:
     last_change: Vector
@@ -31,7 +34,7 @@ def follow(bank: Bank, spikes: Spikes, change: Vec, dt: float, noise: float) -> 
     spike, net = g.scale(g.sub(before, change), 0.5), g.add(before, change)
     square, limit = g.dot(spike, spike), bank.model.gate * max(spikes.variance, 3 * noise)
     is_known = spikes.samples > bank.model.gate
-    if spikes.last_dt and is_known and square > max(limit, bank.model.gate * g.dot(net, net)):
+    if spikes.last_dt and is_known and square > max(limit, SPIKE_RETURN * g.dot(net, net)):
         banks.take_back_turn(bank, g.scale(spike, spikes.last_dt))
     elif spikes.last_dt:
         spikes.samples = min(spikes.samples + 1, STATISTICS_SAMPLES)

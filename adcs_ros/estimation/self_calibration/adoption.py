@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.gyro_driven import NOISY_GYRO_SCALE
@@ -56,7 +57,7 @@ def plan_of(fit: Fit) -> Plan:
         if key in OF_THE_PROCESS or (key not in keys and key not in configured):
             continue
         block, sigma = problem.layout.slices[key], problem.candidates.sigma[at]
-        walk = CLOCK_WALK if key == CLOCK else CONSTANT_WALK * sigma
+        walk: ArrayLike | None = CLOCK_WALK if key == CLOCK else CONSTANT_WALK * sigma
         walk = problem.plan.learnt[key].walk if key[0] in ('mag_bias', 'drag_arm') else walk
         learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
         if key[0] == 'gyro_gain':

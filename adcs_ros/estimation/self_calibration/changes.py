@@ -30,10 +30,12 @@ REBOOT_SHARES = 1.0, 0.1
 """[1] Of bias_sigma. It may be what each switch-on draws, or mostly the chip's lasting offset."""
 FIELD_STEP_SIGMA = 4e-6
 """[T] What a steel trolley beside the table does to the room's field."""
-ONSET_SHARE = 0.61
+ONSET_SHARE = 0.7
 """[gates] The mean NIS of a few samples that opens a run. Three outliers in five fall short."""
 SETTLING_SAMPLES = 1000
 """[observations] After a possible change. Once it is weighed with so many, the verdict stands."""
+LONGEST_PULSE = 10.0
+"""[s] A sensor that is disturbed for longer at a time is missed too much to be skipped."""
 RECURRING_CHANGES = 3
 """[changes] Settled steps of one offset, after which the filter follows the next by itself."""
 MOST_MOMENTS = 4
@@ -86,7 +88,10 @@ def _with_stepping_offsets(weighed: Weighed) -> Weighed:
     if not (often := {i for i, count in counts.items() if count >= RECURRING_CHANGES}):
         return weighed
     others = tuple(change for change in model.changes if change.sensor not in often)
-    problem = weighed.problem.under(replace(model, changes=others, stepping=model.stepping | often))
+    # Short pulses are better skipped, since that keeps what is known of the offset between them.
+    stamps = {i: [change.t for change in model.changes if change.sensor == i] for i in often}
+    stepping = model.stepping | {i for i in often if np.diff(stamps[i]).min() > LONGEST_PULSE}
+    problem = weighed.problem.under(replace(model, changes=others, stepping=stepping))
     return Weighed(problem, problem.run(weighed.result.guess))
 
 
@@ -161,7 +166,7 @@ def _onsets(weighed: Weighed) -> list[tuple[float, int]]:
         nis = np.fmin(own['nis'] / weighed.result.estimator.bank.model.gate, 1.0)
         # A small step leaves some of its samples inside the gate, so their mean is what counts.
         sums = np.convolve(nis, np.ones(CHANGE_SAMPLES))[CHANGE_SAMPLES - 1 :]
-        opening = (sums > ONSET_SHARE * CHANGE_SAMPLES) & (nis > ONSET_SHARE)
+        opening = (sums > ONSET_SHARE * CHANGE_SAMPLES) & (nis > 1 / 2)
         in_a_run = np.convolve(opening, np.ones(CHANGE_SAMPLES))[: len(nis)] > 0
         starts = np.flatnonzero(np.diff(in_a_run, prepend=False) & in_a_run)
         ends = np.flatnonzero(np.diff(in_a_run, append=False) & in_a_run) + 1

@@ -34,8 +34,9 @@ WANDER_TIME_STEP = 4.0
 """[1] The same for the times, whose square root counts."""
 WANDERS_TO_SHOW = 5.0
 """[1] Of a wander's time, in the samples. A slower one cannot be told from a constant error."""
-SLOWER_EVIDENCE = 8.0
-"""[χ²] In favour of each step to a slower wander, up to there. It is twice STEP_EVIDENCE."""
+SLOWER_EVIDENCE = 16.0
+"""[χ²] In favour of each step to a slower wander, up to there. A pass holds the constants
+near their fitted values, which have taken up the slow part, so its cost is unfair to that part."""
 FIRST_SMOOTHING = 1.0, 4.0
 """[sample periods] The lags that are tried first: firmware that keeps a half, or four fifths."""
 SMOOTHING_STEP = 1.2
