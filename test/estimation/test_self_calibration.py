@@ -198,7 +198,7 @@ def test_the_history_is_bounded_and_the_same_however_it_is_cut(monkeypatch):
     rows, kept = np.zeros((730, 9)), []
     rows[:, 0] = np.arange(730)
     for pieces in 1, 7, 400:
-        history = History([Kind.RATE], {}, 100)
+        history = History([Kind.RATE], {}, 100, {})
         for part in np.array_split(rows, pieces):
             history.add(part)
         kept.append(history.for_fit().rows[:, 0].tolist())

@@ -95,7 +95,10 @@ def adopt(
             banks.move_bias(estimator.bank, link.bias, link.slope, link.value)
     main.q_scale_white, main.q_scale_bias_walk = last.q_scale_white, last.q_scale_bias_walk
     estimator.dynamics, estimator.ahrs = fitted.dynamics, fitted.ahrs
-    estimator.bank.whiteness, estimator.bank.pulses = fitted.bank.whiteness, fitted.bank.pulses
+    estimator.bank.whiteness = fitted.bank.whiteness
+    for index, series in enumerate(fitted.bank.pulses):  # the fit may have left some pulses out
+        if series.count >= estimator.bank.pulses[index].count:
+            estimator.bank.pulses[index] = series
     estimator.search.searching = estimator.search.checking = False
     estimator.backup_test.unresolved, estimator.backup_test.failures = False, 0
     estimator.inconsistency_variance, estimator.ambiguity_variance = 0.0, fit.ambiguity_variance

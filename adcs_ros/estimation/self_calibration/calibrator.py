@@ -30,7 +30,7 @@ from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
-from adcs_ros.sensors.sensor_base import Sensor
+from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 
 FIRST_OBSERVATIONS = 60
 """[samples] A fit of fewer may fail for want of samples, so that is no reason to isolate."""
@@ -65,7 +65,9 @@ class Calibrator:
     ) -> None:
         self._setup, self.plan = setup, plan
         lags = {index: -sensor.time_offset for index, sensor in setup.indexed(Sensor).items()}
-        self.history = History(setup.kinds, lags, sys.maxsize if keeps_all else HISTORY_SAMPLES)
+        channels = {i: setup.channels_of(s) for i, s in setup.indexed(DependentSensor).items()}
+        limit = sys.maxsize if keeps_all else HISTORY_SAMPLES
+        self.history = History(setup.kinds, lags, limit, channels)
         self.fit: Fit | None = None
         """The last one that the filter took."""
         self.whole_fit: Fit | None = None
@@ -74,6 +76,7 @@ class Calibrator:
         self._model = ErrorModel()
         """That of the last fit which was taken, or which explained the samples."""
         self._allowance, self._observations = Allowance(STEP_ALLOWANCE[0]), 0
+        self._fault_wait = FEWEST_OBSERVATIONS
         self._proven = False
         """Whether a fit has explained many samples. One of few may have fitted a mistake."""
         self._first_t = math.nan
@@ -145,6 +148,14 @@ class Calibrator:
         growth = TRIGGER_GROWTH if explained and is_news else FRUITLESS_GROWTH
         trigger.fault_allowed_at = count + FEWEST_OBSERVATIONS
         if estimator.sensors.fault_pending:  # a fit has now been tried for it
+            # Outliers that keep asking for fits, which find no change, must not take all the time.
+            has_changed = taken and (
+                not before or taken.problem.model.changes != before.problem.model.changes
+            )
+            self._fault_wait = FEWEST_OBSERVATIONS if has_changed else 2 * self._fault_wait
+            trigger.fault_allowed_at = count + min(
+                self._fault_wait, count // 2 + FEWEST_OBSERVATIONS
+            )
             is_early = count < FIRST_OBSERVATIONS
             estimator.sensors.fits_before_isolating = bool(explained) or is_early
         span = min(count, self.history.limit)

@@ -20,6 +20,12 @@ STRAY_SAMPLES = 30
 """[samples] So few at the start, and then a gap..."""
 STRAY_TIME = 600.0
 """[s] ...of this length, are left over from some earlier recording."""
+SWITCH_RATIO = 10.0
+"""[1] Of a channel's usual step from one reading to the next. A larger one is a switch..."""
+SWITCH_SHARE = 0.01
+"""[1] ...unless it is below this share of the channel's range."""
+SWITCH_DELAY = 1.0
+"""[s] By which a sensor may show a switch late: three times the prior σ of its delay."""
 FIT_PERIOD = 0.19
 """[s] A fit uses one sample of each sensor in this time. Calibration gains little from more."""
 PERIOD_SAMPLES = 24
@@ -30,6 +36,10 @@ INDEPENDENT_LAGS = 2.0
 """[lags] After which it shares under a fifth of its noise with an earlier sample."""
 SOUND_SAMPLES = 20
 """[samples] Before a run of outliers. With fewer, the pass had not found the sensor sound."""
+
+
+Channels = Mapping[int, Sequence[tuple[int, int]]]
+"""By sensor: the source and the channel of each number that it varies with."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +58,11 @@ class KeptSamples:
 class History:
     """Rows of the sample table, in order. What it holds does not depend on how they were cut."""
 
-    def __init__(self, kinds: list[Kind], lags: Mapping[int, float], limit: int) -> None:
+    def __init__(
+        self, kinds: list[Kind], lags: Mapping[int, float], limit: int, channels: Channels
+    ) -> None:
         """`lags` have been taken out of the sensors' stamps. `limit` is the most rows kept."""
+        self._channels = channels
         self._kinds, self._lags, self.limit = kinds, lags, limit
         self.parts: list[Array] = []
         self._count = self._dropped = 0
@@ -102,6 +115,9 @@ class History:
                 roughness[index] = _roughness(values)
                 if (lag := self._lags.get(index, 0.0)) > periods[index]:
                     keep[own] &= self._are_independent(t[own], lag)
+                for source, channel in self._channels.get(index, []) if kind.is_observation else []:
+                    readings = rows[rows[:, columns.SENSOR] == source]
+                    keep[own] &= ~_near_a_switch(t[own], periods[index], readings, channel)
                 changes[own] = np.diff(values, axis=0, prepend=np.nan)
                 intervals[own[1:]] = _intervals(t[own], periods[index])
         faulty = set()
@@ -118,6 +134,20 @@ class History:
         is_settled = t >= t[0] + SETTLING_LAGS * lag * self.is_whole
         periods = (t - t[-1]) // (INDEPENDENT_LAGS * lag)
         return np.asarray(is_settled & (np.diff(periods, prepend=-np.inf) > 0))
+
+
+def _near_a_switch(t: Array, period: float, readings: Array, channel: int) -> Array:
+    """A sensor that is faster than its housekeeping has samples on an unknown side of a switch."""
+    stamps = readings[:, columns.T]
+    if len(stamps) < 2 or _period(stamps) < 2 * period:
+        return np.zeros(len(t), bool)
+    values = np.nan_to_num(readings[:, columns.CHANNELS + channel])
+    steps = np.abs(np.diff(values))
+    switches = np.flatnonzero(
+        steps > SWITCH_RATIO * np.median(steps) + SWITCH_SHARE * np.ptp(values)
+    )
+    begun = np.searchsorted(stamps[switches], t)
+    return np.asarray(begun > np.searchsorted(stamps[switches + 1] + SWITCH_DELAY, t))
 
 
 def _roughness(values: Array) -> float:
