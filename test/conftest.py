@@ -57,6 +57,17 @@ def i2c(monkeypatch, tmp_path):
     return lambda chips: adapter.add(tmp_path / f'i2c-{len(adapter.buses)}', chips)
 
 
+def pytest_addoption(parser):
+    parser.addoption('--quick', action='store_true', help='only the files in quick.txt')
+
+
+def pytest_ignore_collect(collection_path, config):
+    if config.getoption('--quick') and collection_path.suffix == '.py':
+        listed = Path(__file__).with_name('quick.txt').read_text('utf-8').splitlines()
+        return f'{collection_path.parent.name}/{collection_path.name}' not in listed or None
+    return None
+
+
 def pytest_collection_modifyitems(items):
     """The longest first, so that no worker is left with one at the end."""
     items.sort(key=lambda item: item.path.name not in ('test_install.py', 'test_set_up.py'))

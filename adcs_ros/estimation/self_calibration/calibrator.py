@@ -32,8 +32,9 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 
-FIRST_OBSERVATIONS = 60
-"""[samples] A fit of fewer may fail for want of samples, so that is no reason to isolate."""
+FIRST_OBSERVATIONS = 60, 500
+"""[samples] A fit of fewer may fail for want of samples, so that is no reason to isolate.
+The second is for sensors that are already known to be uncalibrated."""
 TRIGGER_GROWTH = 1.1
 """[1] The samples must have grown by this factor before a trigger can ask for a fit."""
 SCHEDULE_GROWTH = 2.5
@@ -156,7 +157,7 @@ class Calibrator:
             trigger.fault_allowed_at = count + min(
                 self._fault_wait, count // 2 + FEWEST_OBSERVATIONS
             )
-            is_early = count < FIRST_OBSERVATIONS
+            is_early = count < FIRST_OBSERVATIONS[bool(self.plan.learnt)]
             estimator.sensors.fits_before_isolating = bool(explained) or is_early
         span = min(count, self.history.limit)
         trigger.allowed_at = count + max(int((growth - 1) * span), FEWEST_OBSERVATIONS)

@@ -165,8 +165,11 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     weighed = (
         changes.weigh(problem, guess) if weighs else changes.Weighed(problem, problem.run(guess))
     )
-    problem, spread, noises = weighed.problem, weighed.spread, problem.model.noises
-    fit = _refine(problem, weighed.result)
+    spread, noises = weighed.spread, problem.model.noises
+    fit = _refine(weighed.problem, weighed.result)
+    if fit and weighs and (unchanged := _without_young_steps(fit, guess)):
+        fit, spread = unchanged, 0.0
+    problem = fit.problem if fit else weighed.problem
     if fit and not problem.model.has_drag and any(g.key == DRAG for g in fit.choice.found):
         problem = problem.under(replace(problem.model, has_drag=True))
         fit = _refine(problem, problem.run(fit.next_guess()))
@@ -193,6 +196,20 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     angles = np.array([angle_between(best.last_pass.q, fit.last_pass.q) for fit in fits])
     spread += float(weights @ np.where(angles > SAME_ATTITUDE, angles**2, 0) / weights.sum())
     return replace(best, ambiguity_variance=_if_ambiguous(spread))
+
+
+def _without_young_steps(fit: Fit, guess: LinearisationPoint) -> Fit | None:
+    """Errors that new motion has shown look like a step, until the fit has moved to take them in."""
+    model, gaps = fit.problem.model, changes.gaps(fit.problem)
+    young = [c for c in model.changes if c.sigmas and c.t not in (*model.settled, *gaps)]
+    if not young or fit.problem.observations > changes.SETTLING_SAMPLES:
+        return None
+    kept = tuple(change for change in model.changes if change not in young)
+    problem = fit.problem.under(replace(model, changes=kept))
+    other = _refine(problem, problem.run(guess))
+    price = changes.CHANGE_EVIDENCE * len(young)
+    is_better = other and other.choice.cost < fit.choice.cost + price and not other.shows_a_fault
+    return other if is_better else None
 
 
 def _if_ambiguous(spread: float) -> float:
