@@ -199,7 +199,7 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
 
 
 def _without_young_steps(fit: Fit, guess: LinearisationPoint) -> Fit | None:
-    """Errors that new motion has shown look like a step, until the fit has moved to take them in."""
+    """Errors that new motion has shown look like a step, until the fit has taken them in."""
     model, gaps = fit.problem.model, changes.gaps(fit.problem)
     young = [c for c in model.changes if c.sigmas and c.t not in (*model.settled, *gaps)]
     if not young or fit.problem.observations > changes.SETTLING_SAMPLES:
