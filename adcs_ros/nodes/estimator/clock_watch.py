@@ -5,6 +5,8 @@ from collections.abc import Mapping
 
 _WINDOW = 3.0  # s
 _AHEAD, _BEHIND = 0.05, 0.25  # s of skew that are tolerated; a slow link makes stamps seem behind
+_LINK_JITTER = 0.1
+"""[s, and a share of the skew] A skew that seems to grow by less is taken for a slower link."""
 
 
 class ClockWatch:
@@ -26,10 +28,9 @@ class ClockWatch:
             for name, age in self._youngest.items():
                 skew = age - self._expected.get(name, 0.0)
                 before = self._skews.pop(name, math.inf)
-                if not -_AHEAD < skew < _BEHIND:  # a steady figure keeps the warning the same
-                    self._skews[name] = (
-                        before if abs(skew - before) < 0.1 * abs(skew) + 0.1 else skew
-                    )
+                if not -_AHEAD < skew < _BEHIND:
+                    is_delayed = 0 < skew - before < _LINK_JITTER * (abs(skew) + 1)
+                    self._skews[name] = before if is_delayed else skew
             self._youngest, self._window_end = {}, now + _WINDOW
         sides: dict[str, list[str]] = {}
         for name, skew in sorted(self._skews.items()):
