@@ -41,51 +41,65 @@ def accumulate(target: Array, source: Array, n: int, factor: float) -> None:
 
 
 @kernel
-def _clear(row: Array, columns: int) -> None:
-    for j in range(0, columns, lanes.WIDTH):
-        lanes.store(row, j, lanes.zeros())
+def clear_thin(thin: Array, n: int) -> None:
+    for i in range(n):
+        g.put(thin[i], g.ZERO)
 
 
 @kernel
-def multiply(target: Array, sparse: Array, dense: Array, rows: int, n: int, columns: int) -> None:
-    """target = sparse · dense, skipping the zeros that fill a transition matrix."""
+def copy_rows(target: Array, source: Array, rows: int, columns: int) -> None:
     for i in range(rows):
-        row = target[i]
-        _clear(row, columns)
-        for k in range(n):
-            factor, other = sparse[i, k], dense[k]
-            if factor != 0:
-                for j in range(0, columns, lanes.WIDTH):
-                    total = lanes.add_scaled(lanes.load(row, j), factor, lanes.load(other, j))
-                    lanes.store(row, j, total)
+        for j in range(0, columns, lanes.WIDTH):
+            lanes.store(target, i, j, lanes.load(source, i, j))
+
+
+@kernel
+def multiply(target: Array, left: Array, right: Array, rows: int, n: int, columns: int) -> None:
+    """target = left · right. Three rows at a time keep the processor's multipliers busy."""
+    for a in range(0, rows, 3):
+        b, c = min(a + 1, rows - 1), min(a + 2, rows - 1)
+        first, second, third = left[a], left[b], left[c]
+        for j in range(0, columns, lanes.WIDTH):
+            x = y = z = lanes.zeros()
+            for k in range(n):
+                values = lanes.load(right, k, j)
+                x = lanes.add_scaled(x, first[k], values)
+                y = lanes.add_scaled(y, second[k], values)
+                z = lanes.add_scaled(z, third[k], values)
+            lanes.store(target, a, j, x)
+            lanes.store(target, b, j, y)
+            lanes.store(target, c, j, z)
 
 
 @kernel
 def multiply_transposed(target: Array, thin: Array, dense: Array, n: int, columns: int) -> None:
-    """target = thinᵀ · dense, where thin is n×3 and most of its rows are zero."""
-    for i in range(3):
-        _clear(target[i], columns)
-    first, second, third = target[0], target[1], target[2]
-    for k in range(n):
-        (x, y, z), row = g.vec(thin[k]), dense[k]
-        if x != 0 or y != 0 or z != 0:
-            for j in range(0, columns, lanes.WIDTH):
-                values = lanes.load(row, j)
-                lanes.store(first, j, lanes.add_scaled(lanes.load(first, j), x, values))
-                lanes.store(second, j, lanes.add_scaled(lanes.load(second, j), y, values))
-                lanes.store(third, j, lanes.add_scaled(lanes.load(third, j), z, values))
+    """target = thinᵀ · dense, where thin is n×3, and its rows are zero outside some range."""
+    start, end = 0, n
+    while end > 0 and g.vec(thin[end - 1]) == g.ZERO:
+        end -= 1
+    while start < end and g.vec(thin[start]) == g.ZERO:
+        start += 1
+    for j in range(0, columns, lanes.WIDTH):
+        x = y = z = lanes.zeros()
+        for k in range(start, end):
+            values = lanes.load(dense, k, j)
+            x = lanes.add_scaled(x, thin[k, 0], values)
+            y = lanes.add_scaled(y, thin[k, 1], values)
+            z = lanes.add_scaled(z, thin[k, 2], values)
+        lanes.store(target, 0, j, x)
+        lanes.store(target, 1, j, y)
+        lanes.store(target, 2, j, z)
 
 
 @kernel
 def subtract_product(target: Array, thin: Array, wide: Array, rows: int, columns: int) -> None:
     """target −= thin · wide, where thin has three columns and wide three rows."""
-    first, second, third = wide[0], wide[1], wide[2]
-    for i in range(rows):
-        (x, y, z), row = g.vec(thin[i]), target[i]
-        for j in range(0, columns, lanes.WIDTH):
-            total = lanes.add_scaled(lanes.load(row, j), -x, lanes.load(first, j))
-            total = lanes.add_scaled(total, -y, lanes.load(second, j))
-            lanes.store(row, j, lanes.add_scaled(total, -z, lanes.load(third, j)))
+    for j in range(0, columns, lanes.WIDTH):
+        x, y, z = lanes.load(wide, 0, j), lanes.load(wide, 1, j), lanes.load(wide, 2, j)
+        for i in range(rows):
+            total = lanes.add_scaled(lanes.load(target, i, j), -thin[i, 0], x)
+            total = lanes.add_scaled(total, -thin[i, 1], y)
+            lanes.store(target, i, j, lanes.add_scaled(total, -thin[i, 2], z))
 
 
 @kernel
@@ -100,11 +114,10 @@ def transform(covariance: Array, by: Array, shape: tuple[int, int], n: int, scra
     """covariance ← by · covariance · byᵀ, where `by` is the identity outside a corner's shape."""
     rows, columns = shape
     multiply(scratch, by, covariance, rows, columns, n)
-    for i in range(rows):
-        for j in range(n):
+    copy_rows(covariance, scratch, rows, n)
+    for j in range(n):
+        for i in range(rows):
             covariance[j, i] = scratch[i, j]
-        for j in range(rows, n):
-            covariance[i, j] = scratch[i, j]
     multiply(scratch, by, covariance, rows, columns, rows)
     for i in range(rows):
         for j in range(i + 1):

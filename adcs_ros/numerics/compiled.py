@@ -7,6 +7,8 @@ state in records, and give the same results with ``NUMBA_DISABLE_JIT=1``.
 import contextlib
 import functools
 import hashlib
+import mmap
+import operator
 import pickle
 import re
 import sys
@@ -21,6 +23,7 @@ from numba.extending import register_jitable
 
 from adcs_ros.host.files import cache_folder
 from adcs_ros.numerics.numba_pipelines import AsOneProgram, ForLinkingOnly
+from adcs_ros.numerics.samples import Array
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 Record = TypeVar('Record')
@@ -29,6 +32,7 @@ _PACKAGE = Path(__file__).parents[1]
 # Without the runtime there is no reference counting, and an allocation is a compile error.
 _OPTIONS: dict[str, Any] = {'_nrt': False, 'error_model': 'numpy', 'no_cfunc_wrapper': True}
 _OPTIONS['fastmath'] = {'contract', 'arcp'}  # neither assumes anything about NaN or infinity
+_CACHE_LINE = 64  # bytes; a filter's rows take half as long again if they straddle these
 
 
 def kernel(function: Function) -> Function:
@@ -141,11 +145,16 @@ def _source(module: str) -> str:
     return path.read_text(encoding='utf-8') if path.is_file() else ''
 
 
+def _attribute(name: str) -> property:
+    """NumPy's own records look a field up in Python, which took a tenth of a fit's time."""
+    assert not hasattr(np.void, name), f'the field {name} would hide an attribute of NumPy'
+    return property(operator.itemgetter(name), lambda record, new: record.__setitem__(name, new))
+
+
 @functools.cache
 def _dtype(layout: type) -> np.dtype[Any]:
     names, formats, offsets, size = [], [], [], 0
     for name, hint in typing.get_type_hints(layout, include_extras=True).items():
-        assert not hasattr(np.record, name), f'NumPy would hide the field {name} from Python'
         shape = tuple(note for note in getattr(hint, '__metadata__', ()) if isinstance(note, int))
         hint = hint.__origin__ if typing.get_origin(hint) is typing.Annotated else hint
         if shape:
@@ -153,21 +162,46 @@ def _dtype(layout: type) -> np.dtype[Any]:
         field = np.dtype((hint if hint in (bool, int, float) else _dtype(hint), shape))
         names.append(name)
         formats.append(field)
-        offsets.append(size)
-        size += max(field.itemsize, 8)  # NumPy's own alignment is lost in nested records
+        offsets.append(size + -size % _alignment(field.itemsize))
+        size = offsets[-1] + field.itemsize
+    size += -size % _alignment(size)
+    scalar = type(layout.__name__, (np.void,), {name: _attribute(name) for name in names})
     fields = {'names': names, 'formats': formats, 'offsets': offsets, 'itemsize': size}
-    return np.dtype((np.record, cast(Any, fields)))
+    return np.dtype((scalar, cast(Any, fields)))
 
 
-def records(layout: type, count: int) -> np.recarray[Any, Any]:
-    """Make zeroed records whose fields are a class's annotations.
+def _alignment(size: int) -> int:
+    """NumPy's own is lost in nested records."""
+    return _CACHE_LINE if size >= 4 * _CACHE_LINE else 8
+
+
+def _zeroed(dtype: np.dtype[Any]) -> Array:
+    """Fresh pages, which cost nothing until they are touched. Most of a filter's never are."""
+    return np.frombuffer(mmap.mmap(-1, dtype.itemsize, access=mmap.ACCESS_COPY), dtype)
+
+
+def memory_for(layout: type) -> Array:
+    """An array of one zeroed record, whose fields are a class's annotations.
 
     A field is a bool, an int, a float, another layout, ``Annotated[Array, *shape]`` for floats,
     or ``Annotated[list[Layout], count]``. Annotations that are no numbers are passed over.
     """
-    return np.zeros(count, _dtype(layout)).view(np.recarray)
+    return _zeroed(_dtype(layout))
 
 
 def record(layout: type[Record]) -> Record:
-    """Make one zeroed record; see `records`."""
-    return cast(Record, records(layout, 1)[0])
+    return cast(Record, memory_for(layout)[0])
+
+
+class Snapshot:
+    """The words of such a memory that are not zero, from which copies are quick to make."""
+
+    def __init__(self, memory: Array) -> None:
+        words = memory.view(np.uint64)
+        self._dtype, self._at = memory.dtype, np.flatnonzero(words != 0)
+        self._words = words[self._at]
+
+    def restore(self) -> Array:
+        memory = _zeroed(self._dtype)
+        memory.view(np.uint64)[self._at] = self._words
+        return memory

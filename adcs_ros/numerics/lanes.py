@@ -25,12 +25,12 @@ def zeros() -> Array:
     return np.zeros(WIDTH)
 
 
-def load(row: Array, at: int) -> Array:
-    return row[at : at + WIDTH].copy()
+def load(matrix: Array, row: int, at: int) -> Array:
+    return matrix[row, at : at + WIDTH].copy()
 
 
-def store(row: Array, at: int, values: Array) -> None:
-    row[at : at + WIDTH] = values
+def store(matrix: Array, row: int, at: int, values: Array) -> None:
+    matrix[row, at : at + WIDTH] = values
 
 
 def add_scaled(total: Array, factor: float, values: Array) -> Array:
@@ -55,14 +55,16 @@ class _LanesModel(models.PrimitiveModel):
 
 
 type_callable(zeros)(lambda _: lambda: _Lanes())
-type_callable(load)(lambda _: lambda row, at: _Lanes())
-type_callable(store)(lambda _: lambda row, at, values: types.none)
+type_callable(load)(lambda _: lambda matrix, row, at: _Lanes())
+type_callable(store)(lambda _: lambda matrix, row, at, values: types.none)
 type_callable(add_scaled)(lambda _: lambda total, factor, values: _Lanes())
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    row = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(cgutils.gep(builder, row.data, arguments[1]), _VECTOR.as_pointer())
+    kind = signature.args[0]
+    matrix = context.make_array(kind)(context, builder, arguments[0])
+    first = cgutils.get_item_pointer(context, builder, kind, matrix, arguments[1:3])
+    return builder.bitcast(first, _VECTOR.as_pointer())
 
 
 @lower_builtin(zeros)
@@ -70,14 +72,14 @@ def _zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return ir.Constant(_VECTOR, None)
 
 
-@lower_builtin(load, types.Array, types.Integer)
+@lower_builtin(load, types.Array, types.Integer, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_address(context, builder, signature, arguments), align=_ALIGNMENT)
 
 
-@lower_builtin(store, types.Array, types.Integer, _Lanes)
+@lower_builtin(store, types.Array, types.Integer, types.Integer, _Lanes)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.store(arguments[2], _address(context, builder, signature, arguments), _ALIGNMENT)
+    builder.store(arguments[3], _address(context, builder, signature, arguments), _ALIGNMENT)
     return context.get_dummy_value()
 
 

@@ -91,7 +91,7 @@ def update_one_attitude(
     innovation: Innovation,
 ) -> None:
     """Centralised III: each tracker has an attitude error of its own, and they share one bias."""
-    algebra.fill(innovation.whitened_Ht, index.states, 3, 0.0)
+    algebra.clear_thin(innovation.whitened_Ht, index.states)
     g.put_mat(innovation.whitened_Ht, g.IDENTITY, at)
     residual = g.difference_ref(predicted, g.quat(measurement.value))
     residual = g.sub(residual, g.vec(kf.state.x, at)) if at else residual

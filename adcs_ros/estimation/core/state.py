@@ -16,7 +16,6 @@ from typing import Annotated
 from numpy.typing import ArrayLike
 
 from adcs_ros.estimation.settings import MAX_ARRAYS, MAX_SOURCES
-from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.numerics import lanes
@@ -63,6 +62,9 @@ class StateIndex:
 
     velocity: Annotated[int, StateBlock(2, 'm/s', integrates=True)]
     """East and north, of an accelerometer that travels."""
+    rate: Annotated[int, StateBlock(3, 'rad/s', integrates=True)]
+    delta_angle: Annotated[int, StateBlock(3, 'rad', integrates=True)]
+    """The rotation since the last gyro sample, which is what the next one measures."""
     gyro_bias: Annotated[int, StateBlock(3, 'rad/s', 'gyro_bias')]
     gyro_gain: Annotated[int, StateBlock(9, '1', 'gyro_gain')]
     """C of Eq. 2.1, row by row."""
@@ -71,9 +73,6 @@ class StateIndex:
     mag_bias: Annotated[PerSensor, StateBlock(3, 'T', 'magnetometer_bias')]
     mag_sensitivity: Annotated[PerSensor, StateBlock(1, '1')]
     """How far a magnetometer's whole reading has drifted since the start, as with temperature."""
-    rate: Annotated[int, StateBlock(3, 'rad/s', integrates=True)]
-    delta_angle: Annotated[int, StateBlock(3, 'rad', integrates=True)]
-    """The rotation since the last gyro sample, which is what the next one measures."""
     inertia: Annotated[int, StateBlock(6, '1', 'inertia')]
     """Relative errors of xx, yy, zz, yz, zx and xy."""
     dipole: Annotated[int, StateBlock(3, 'A·m²', 'dipole')]
@@ -288,6 +287,7 @@ def copy_state(target: State, source: State, index: StateIndex) -> None:
 def clear_preintegration(summed: Preintegration) -> None:
     summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
     summed.has_moved = False
-    algebra.fill(summed.R_integral, 3, 3, 0.0)
-    algebra.fill(summed.clipping_covariance, 3, 3, 0.0)
-    algebra.fill(summed.R_rate_integral, 3, 9, 0.0)
+    for i in range(3):
+        g.put(summed.R_integral[i], g.ZERO)
+        g.put(summed.clipping_covariance[i], g.ZERO)
+        g.put(summed.R_rate_integral[i], g.ZERO + g.ZERO + g.ZERO)

@@ -34,6 +34,6 @@ def innovate(
     innovation: Innovation, measurement: Measurement, R: Mat, kf: FilterState, index: StateIndex
 ) -> None:
     residual = dispatch.residual(measurement, kf.state, index)
-    algebra.fill(innovation.whitened_Ht, index.states, 3, 0.0)
+    algebra.clear_thin(innovation.whitened_Ht, index.states)
     dispatch.jacobian(measurement, kf.state, index, innovation.whitened_Ht)
     kalman.whiten_innovation(innovation, residual, R, kf, index.states)

@@ -167,9 +167,9 @@ def _gyroscopic_slope(inertia: Mat, v: Vec, extra_momentum: Vec) -> Mat:
 
 @kernel
 def error_rates(F: Array, model: FilterModel, body: Body, q: Quat, rate: Vec) -> None:
-    """F in δẋ = F δx, for the error state (Eq. 2.6)."""
+    """The rows of F that are not zero, in δẋ = F δx for the error state (Eq. 2.6)."""
     index, to_ref = model.index, g.to_matrix(q)
-    algebra.fill(F, index.core, index.core, 0.0)
+    algebra.fill(F, index.moving, index.core, 0.0)
     g.put_mat(F, to_ref, 0, index.rate)
     if index.delta_angle:
         g.put_mat(F, g.IDENTITY, index.delta_angle, index.rate)
@@ -222,9 +222,13 @@ def transition(
     )
     q, rate = rigid_body.step(body, g.quat(state.q), g.vec(state.x, model.index.rate), to_middle)
     error_rates(F, model, body, q, rate)
-    for order in range(3, 0, -1):
-        algebra.multiply(scratch, F, Phi, moving, n, n)
+    for i in range(moving):  # Horner's rule for Φ − I, whose other rows are zero
+        for j in range(n):
+            Phi[i, j] = F[i, j] * (dt / 3)
+    for step in dt / 2, dt:
+        algebra.multiply(scratch, F, Phi, moving, moving, n)
         for i in range(moving):
             for j in range(n):
-                Phi[i, j] = scratch[i, j] * dt / order
-            Phi[i, i] += 1
+                Phi[i, j] = (F[i, j] + scratch[i, j]) * step
+    for i in range(moving):
+        Phi[i, i] += 1

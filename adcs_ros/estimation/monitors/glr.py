@@ -113,7 +113,7 @@ def _columns(glr: Glr) -> int:
 @kernel
 def predict(glr: Glr, step: LinearStep, n: int) -> None:
     algebra.multiply(glr.scratch, step.Phi, glr.signatures, step.moving, n, _columns(glr))
-    algebra.copy(glr.signatures, glr.scratch, step.moving, _columns(glr))
+    algebra.copy_rows(glr.signatures, glr.scratch, step.moving, _columns(glr))
 
 
 @kernel

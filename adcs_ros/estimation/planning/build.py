@@ -22,7 +22,7 @@ from adcs_ros.estimation.planning.plan import Plan, Structure
 from adcs_ros.estimation.planning.state_layout import StateLayout, TooManyStates
 from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.geometry.quaternions import to_matrix, unit
-from adcs_ros.numerics.compiled import record, records
+from adcs_ros.numerics.compiled import memory_for, record
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.magnetometer import Magnetometer
@@ -44,7 +44,7 @@ _NO_NOISE = 1e-9  # stands in for a gyro's, until its period is known
 
 def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Array, StateLayout]:
     """An array of one `EstimatorState`, and where its state blocks are."""
-    memory = records(EstimatorState, 1)
+    memory = memory_for(EstimatorState)
     estimator: EstimatorState = memory[0]
     settings, kinds, in_orbit = setup.estimator, setup.kinds, isinstance(setup.world, Space)
     model = estimator.bank.model

@@ -29,6 +29,7 @@ SPLIT_EVIDENCE = 3.0
 """[χ²] Against one part of a block being there without the others: odds of 4 to 1."""
 MOST_SUBSETS = 48
 """[subsets] Of the groups, that are weighed at a time. The others hardly add to any chance."""
+CHANCE_TEMPER = 0.25
 LEAST_CHANCE = 0.02
 """[1] A group that is less likely is left out of the filter, to save its time."""
 
@@ -72,7 +73,7 @@ def choose(
     found = subsets[np.argmin(costs + FOUND_EVIDENCE * subsets.sum(axis=1))]
     chances = np.zeros(len(groups))
     if found.any() or discount > 1 or not is_plain:  # sensors with one error tend to have more
-        logs = _log_prior(groups, subsets) - costs / 2
+        logs = _log_prior(groups, subsets) - CHANCE_TEMPER * costs / 2
         chances = np.average(subsets, axis=0, weights=np.exp(logs - logs.max()))
     is_kept = found | (chances > LEAST_CHANCE)
     information = prior(is_kept * np.maximum(chances, LEAST_CHANCE))
@@ -100,23 +101,25 @@ def weigh_subsets(
     subsets, costs = np.ones((1, len(members)), bool), np.zeros(1)
     for k, own in enumerate(members):
         n, V = len(own), off[own] / np.maximum(1 - off[own], OFF_SHARE)
-        root = np.linalg.cholesky(C[:, :n, :n] + np.diag(V))
-        whitened = np.linalg.solve(root, np.concatenate([m[:, :n, None], C[:, :n, n:]], axis=2))
-        e, G = whitened[:, :, :1], whitened[:, :, 1:].transpose(0, 2, 1)
-        log_det = 2 * np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1) - np.log1p(V).sum()
+        whitener = np.linalg.inv(np.linalg.cholesky(C[:, :n, :n] + np.diag(V)))
+        e = whitener @ m[:, :n, None]
+        log_det = -2 * np.log(whitener.diagonal(axis1=1, axis2=2)).sum(axis=1) - np.log1p(V).sum()
         costs = np.append(costs, costs + np.square(e).sum(axis=(1, 2)) + log_det)
         subsets = np.vstack([subsets, subsets & (np.arange(len(members)) != k)])
-        m = np.vstack([m[:, n:], m[:, n:] - (G @ e)[:, :, 0]])
-        C = np.vstack([C[:, n:, n:], C[:, n:, n:] - G @ G.transpose(0, 2, 1)])
-        priced = costs + FOUND_EVIDENCE * subsets.sum(axis=1)
-        kept = np.union1d(_likeliest(costs), _likeliest(priced))
-        subsets, costs, m, C = subsets[kept], costs[kept], m[kept], C[kept]
+        kept = np.flatnonzero(
+            _is_likely(costs) | _is_likely(costs + FOUND_EVIDENCE * subsets.sum(axis=1))
+        )
+        parents, out = kept % len(m), slice(np.searchsorted(kept, len(m)), None)
+        G = C[parents[out], n:, :n] @ whitener[parents[out]].transpose(0, 2, 1)
+        subsets, costs, m, C = subsets[kept], costs[kept], m[parents, n:], C[parents, n:, n:]
+        m[out] -= (G @ e[parents[out]])[:, :, 0]
+        C[out] -= G @ G.transpose(0, 2, 1).copy()
     return subsets, costs
 
 
-def _likeliest(costs: Array) -> Array:
-    order = np.argsort(costs)[:MOST_SUBSETS]
-    return order[~(costs[order] > costs[order[0]] + SEARCH_MARGIN)]
+def _is_likely(costs: Array) -> Array:
+    ranks = costs.argsort().argsort()
+    return (ranks < MOST_SUBSETS) & ~(costs > np.fmin.reduce(costs) + SEARCH_MARGIN)
 
 
 def _log_prior(groups: list[Group], subsets: Array) -> Array:

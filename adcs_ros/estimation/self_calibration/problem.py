@@ -34,6 +34,7 @@ from adcs_ros.estimation.self_calibration.possible_errors import (
 )
 from adcs_ros.estimation.step import loop
 from adcs_ros.estimation.step.estimator_state import EstimatorState
+from adcs_ros.numerics.compiled import Snapshot
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.sensor_base import Sensor
@@ -148,7 +149,6 @@ class Problem:
         """Not left to the loop, which does not see the samples that were thinned out."""
         self.rows, value = self._as_read, slice(columns.VALUE, columns.VALUE + 3)
         for index in self.setup.indexed(Sensor):
-            self._template[0].sensors.each[index].spec.smoothing_time = 0.0
             if lag := self.noise(index).smoothing_time:
                 self.rows = self.rows.copy() if self.rows is self._as_read else self.rows
                 own = self.rows[:, columns.SENSOR] == index
@@ -164,15 +164,17 @@ class Problem:
             at for k, at in candidates.slices.items() if k[0] in _DRIFTING or k in model.changed()
         ]
         self.plan = self._plan(sum(at.stop - at.start for at in copied))
-        self._template, self.layout = build(self.setup, self.plan, is_fit_pass=True)
+        memory, self.layout = build(self.setup, self.plan, is_fit_pass=True)
 
         # Where each parameter acts in the state, and where its first value can be read at the end.
         slices = {ATTITUDE: slice(0, 3)} | self.layout.slices
         self.live = np.concatenate([np.r_[slices[key]] for key in candidates.slices])
         self.first = self.live.copy()
         self.first[np.r_[tuple(copied)]] = np.r_[slices[_FIRST_VALUES]]
-        estimator: EstimatorState = self._template[0]
+        estimator: EstimatorState = memory[0]
         estimator.seeded = True
+        for index in self.setup.indexed(Sensor):
+            estimator.sensors.each[index].spec.smoothing_time = 0.0  # see `_undo_smoothing`
         if self.setup.gyro and math.isfinite(period := self.periods[estimator.sensors.gyro]):
             estimator.clock.known_period = period
         estimator.dynamics.record.failed_at = estimator.dynamics.record.suspended_until = -math.inf
@@ -181,6 +183,7 @@ class Problem:
                 link.value = candidates.first_channels[link.source, link.channel]
         self._variance = estimator.bank.model.initial_variance[: self.layout.states].copy()
         self._initial = estimator.bank.model.initial[: self.layout.states].copy()
+        self._template = Snapshot(memory)
 
     def _plan(self, copies: int) -> Plan:
         candidates, learnt = self.candidates, {_FIRST_VALUES: Prior(np.ones(copies), 0.0)}
@@ -222,7 +225,7 @@ class Problem:
 
     def run(self, guess: LinearisationPoint, observations: int | None = None) -> Pass:
         """Over the first so many observations, or over all."""
-        memory = self._template.view(np.uint8).copy().view(self._template.dtype)
+        memory = self._template.restore()
         estimator: EstimatorState = memory[0]
         sigma, x, P = self.candidates.sigma, self._initial.copy(), np.diag(self._variance)
         covariance = np.linalg.inv(guess.information) * np.outer(sigma, sigma)
@@ -253,8 +256,8 @@ class Problem:
                 step, _, new, _ = loop.run(
                     memory, self.rows, rest, math.inf, self._out, log, NO_NODES
                 )
-                reasons = estimator.sensors.event_log['reason'][: estimator.sensors.entries]  # type: ignore[call-overload]
-                knocks += int(np.isin(reasons, (Reason.KNOCKED, Reason.MODEL_WRONG)).sum())
+                events = estimator.sensors.event_log[: estimator.sensors.entries]
+                knocks += sum(one.reason in (Reason.KNOCKED, Reason.MODEL_WRONG) for one in events)
                 taken, logged, estimator.sensors.entries = taken + step, logged + new, 0
             if stop < count:
                 changes[t].apply(estimator, self.layout)
