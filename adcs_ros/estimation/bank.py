@@ -99,7 +99,7 @@ def propagate_covariance(bank: Bank) -> None:
     if bank.monitors.valid:
         suite.predict(bank.monitors, step, bank.model)
     if bank.smoothing:
-        smoother.predict(bank.segment, step, bank.model, dt)
+        smoother.predict(bank.segment, step, bank.model.index.states)
 
 
 @kernel
@@ -192,8 +192,8 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
     bank.observed = True
     if bank.window.rule == Rule.WINDOW_Q and not innovation.large_angle:
         sliding_window.note_update(bank.window, innovation.correction, n)
-    # The monitors take the calibration as known. While it is far from that, they can diverge, and
-    # then put more of the attitude's variance down to noise than there is.
+    # A pass's monitors take the calibration as known. In a search it is far from that, so they can
+    # diverge, and then put more of the attitude's variance down to noise than there is.
     from_noise = g.trace(g.mat(bank.monitors.white_fit.P_slope))
     if n < index.states and not from_noise <= attitude_variance(main):
         bank.monitors.valid = False
@@ -328,9 +328,7 @@ def undo_fault(bank: Bank, hypothesis: Hypothesis) -> None:
     main, error = bank.filters[MAIN], bank.work.innovation.correction
     V = bank.monitors.glr.signatures[:, hypothesis.column :]
     size, uncertainty = glr.fault(hypothesis), glr.fault_uncertainty(hypothesis)
-    for i in range(bank.model.index.monitored, bank.model.index.states):
-        error[i] = 0.0
-    for i in range(bank.model.index.monitored):
+    for i in range(bank.model.index.states):
         error[i] = g.dot(g.vec(V[i]), size)
         spread = g.apply(uncertainty, g.vec(V[i]))
         for j in range(i + 1):

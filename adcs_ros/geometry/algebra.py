@@ -135,6 +135,13 @@ def add_block(covariance: Array, block: Mat, row: int, column: int) -> None:
 
 
 @kernel
+def scale_state(covariance: Array, n: int, i: int, factor: float) -> None:
+    for j in range(n):
+        covariance[i, j] = covariance[j, i] = factor * covariance[i, j]
+    covariance[i, i] *= factor
+
+
+@kernel
 def reset_covariance(covariance: Array, n: int, at: int, count: int, variance: float) -> None:
     """Give some states a new variance, and no correlation with any other."""
     for i in range(at, at + count):

@@ -249,7 +249,8 @@ def test_the_calibrated_jacobians_are_the_slopes_of_their_residuals(kind):
         spec = record(SensorSpec)
         spec.diodes, spec.albedo, spec.diode_variance, spec.normals[:6] = 6, 0.3, 1e-4, FACES
         light = np.maximum(np.dot(FACES, seen.value[:3]), 0) + 0.05
-        assert diode_currents.condense(seen, spec, state, light, ((0.0, 0.6, -0.8), 0.1, 1.2))
+        earth = (0.0, 0.6, -0.8), 0.1, 1.2
+        assert diode_currents.condense(seen, spec, state, light, earth, 1.0)
     analytic = np.zeros((index.states, 3))
     dispatch.jacobian(seen, state, index, analytic)
     slopes = numerical(lambda point: dispatch.residual(seen, point, index), bank)

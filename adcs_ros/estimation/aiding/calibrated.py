@@ -5,7 +5,7 @@ import math
 from adcs_ros.estimation.aiding.gyro_driven import GyroTrack
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core import sample_table as columns
-from adcs_ros.estimation.core.sensor_status import SensorSpec
+from adcs_ros.estimation.core.sensor_status import SensorSpec, SensorStatus
 from adcs_ros.estimation.core.state import attitude_variance
 from adcs_ros.estimation.filters.selection import LINEAR_VARIANCE
 from adcs_ros.estimation.models import diode_currents
@@ -29,10 +29,10 @@ def is_unusable(sensor: SensorSpec, bank: Bank, sample: Array) -> bool:
 
 
 @kernel
-def add_context(bank: Bank, gyro: GyroTrack, sensor: SensorSpec, sample: Array, t: float) -> bool:
+def add_context(bank: Bank, gyro: GyroTrack, status: SensorStatus, sample: Array, t: float) -> bool:
     """To the measurement in hand. False if it turns out to say nothing."""
     measurement, state, index = bank.measurement, bank.filters[MAIN].state, bank.model.index
-    context = measurement.context
+    context, sensor = measurement.context, status.spec
     acceleration = g.vec(gyro.angular_acceleration) if gyro.trusted else g.ZERO
     if bank.model.uses_dynamics:
         rate = g.vec(state.x, index.rate)
@@ -58,5 +58,5 @@ def add_context(bank: Bank, gyro: GyroTrack, sensor: SensorSpec, sample: Array, 
         return True
     earth = g.vec(sample, columns.NADIR), sample[columns.EARTHSHINE], sample[columns.LIMB_ANGLE]
     return not math.isnan(earth[1]) and diode_currents.condense(
-        measurement, sensor, state, sample[columns.CHANNELS :], earth
+        measurement, sensor, state, sample[columns.CHANNELS :], earth, status.period
     )

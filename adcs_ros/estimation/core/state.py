@@ -125,7 +125,6 @@ PerState = Annotated[Array, MAX_STATES]
 Thin = Annotated[Array, MAX_STATES, 3]
 Square = Annotated[Array, MAX_STATES, MAX_STATES]
 Wide = Annotated[Array, 3, MAX_STATES]
-CoreThin = Annotated[Array, MAX_CORE, 3]
 CoreSquare = Annotated[Array, MAX_CORE, MAX_CORE]
 
 

@@ -65,26 +65,19 @@ class Innovation:
 @kernel
 def propagate_covariance(kf: FilterState, model: FilterModel, step: LinearStep) -> None:
     """Eq. 4.1, for a step whose Φ is known."""
-    P, core, n = kf.P, model.index.core, model.index.states
+    P, core, n, dt = kf.P, model.index.core, model.index.states, kf.preintegration.dt
     process_noise.add(step, kf, model)
     algebra.transform(P, step.Phi, (step.moving, core), n, step.scratch)
     algebra.accumulate(P, step.Q, core, 1.0)
     for i in range(core, n):
-        if model.fading[i]:
-            _fade(kf, model, i)
-        else:
-            P[i, i] += model.walk_variance[i] * kf.preintegration.dt
+        gained, fading = model.walk_variance[i] * dt, model.fading[i]
+        kept = step.kept[i] = math.exp(-fading * dt) if fading else 1.0
+        if fading:  # a Gauss-Markov state: x ← φ x, and Q = σ² (1 − φ²) (Eq. 2.12)
+            kf.state.x[i] *= kept
+            algebra.scale_state(P, n, i, kept)
+            gained = model.walk_variance[i] / (2 * fading) * (1 - kept**2)
+        P[i, i] += gained
     clear_preintegration(kf.preintegration)
-
-
-@kernel
-def _fade(kf: FilterState, model: FilterModel, i: int) -> None:
-    """A Gauss-Markov state: x ← φ x, with φ = exp(−dt / τ) and Q = σ² (1 − φ²) (Eq. 2.12)."""
-    P, kept = kf.P, math.exp(-model.fading[i] * kf.preintegration.dt)
-    kf.state.x[i] *= kept
-    for j in range(model.index.states):
-        P[i, j] = P[j, i] = kept * P[i, j]
-    P[i, i] = kept * P[i, i] + model.walk_variance[i] / (2 * model.fading[i]) * (1 - kept**2)
 
 
 @kernel

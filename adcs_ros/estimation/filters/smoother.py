@@ -7,21 +7,19 @@ back, the segments tell each row what all later measurements make of its error (
     λ ← Tᵀ λ + a,   Λ ← Tᵀ Λ T + A,   x ← x ⊞ P λ,   P ← P − P Λ P
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
 from adcs_ros.estimation.core.state import (
     CoreSquare,
-    FilterModel,
     FilterState,
     PerState,
     StateIndex,
     Wide,
 )
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models.process import LinearStep
+from adcs_ros.estimation.models.process import LinearStep, carry
 from adcs_ros.estimation.results import Status
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -65,14 +63,8 @@ def cut(segment: Segment, n: int, at: int, count: int) -> None:
 
 
 @kernel
-def predict(segment: Segment, step: LinearStep, model: FilterModel, dt: float) -> None:
-    core, n = model.index.core, model.index.states
-    algebra.multiply(step.scratch, step.Phi, segment.transition, step.moving, core, n)
-    algebra.copy(segment.transition, step.scratch, step.moving, n)
-    for i in range(core, n):
-        kept = math.exp(-model.fading[i] * dt)
-        for j in range(n):
-            segment.transition[i, j] *= kept
+def predict(segment: Segment, step: LinearStep, n: int) -> None:
+    carry(segment.transition, step, n, n, step.scratch)
     segment.changed = True
 
 

@@ -29,10 +29,12 @@ BRIGHTEST_ALBEDO = 0.8
 """[1] That of thick cloud."""
 DARK_COSINE = -0.1
 """[1] A diode that faces this far from the Sun shows the Earth's light alone."""
-ALBEDO_SIGMA = 2.0
-"""[1] Clouds vary by 0.2. That is taken ten times, since the same cloud is in a hundred samples."""
-UNEVENNESS_SIGMA = 1.2
-"""[1] The same for how the albedo differs from one diode's view to another's."""
+ALBEDO_SIGMA = 0.2
+"""[1] By which clouds change the albedo..."""
+UNEVENNESS_SIGMA = 0.12
+"""[1] ...and by which it differs from one diode's view to another's."""
+CLOUD_SAMPLES = 100.0
+"""[samples] That see the same clouds at 1 Hz, and so count as one. A faster sensor has more."""
 UNSEEN_INFORMATION = 1.0
 """[1] On the Sun's vector, along what no lit diode shows. It keeps the solution finite."""
 
@@ -47,6 +49,7 @@ def condense(
     state: State,
     light: Array,
     earth: tuple[Vec, float, float],
+    period: float,
 ) -> bool:
     """Turn a measurement of the Sun into this model. False if no diode is lit.
 
@@ -59,14 +62,16 @@ def condense(
         g.rotate(to_body, g.vec(measurement.reference)),
     )
     information = (g.ZERO, g.ZERO, g.ZERO)
-    cross, albedo_information = g.ZERO, 1 / ALBEDO_SIGMA**2
+    repeats = CLOUD_SAMPLES / (period if 0 < period < 1 else 1.0)
+    prior_information = 1 / (repeats * ALBEDO_SIGMA**2)
+    cross, albedo_information = g.ZERO, prior_information
     views = context.light  # until the readings take their place
     for i in range(sensor.diodes):
         normal = g.vec(sensor.normals[i])
         E = earth[1] * earth_view(g.dot(normal, nadir_body), earth[2]) if earth[1] else 0.0
         lit = light[i] > LIT_LEVEL + BRIGHTEST_ALBEDO * E
         used = lit or g.dot(normal, sun_body) < DARK_COSINE
-        weight = used / (sensor.diode_variance + (UNEVENNESS_SIGMA * E) ** 2)
+        weight = used / (sensor.diode_variance + repeats * (UNEVENNESS_SIGMA * E) ** 2)
         weighted = g.scale(normal, weight * lit)
         information = g.mat_add(information, g.outer(weighted, normal))
         cross = g.add(cross, g.scale(weighted, E))
@@ -81,7 +86,7 @@ def condense(
         weighted = g.sub(g.vec(context.weights[i]), g.scale(cross, views[i] / albedo_information))
         g.put(context.weights[i], g.apply(C, weighted))
         context.light[i] = light[i]
-    earthshine = g.scale(cross, sensor.albedo / ALBEDO_SIGMA**2 / albedo_information)
+    earthshine = g.scale(cross, sensor.albedo * prior_information / albedo_information)
 
     measurement.model = ID
     measurement.dof = 3

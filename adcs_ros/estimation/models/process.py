@@ -8,6 +8,7 @@ from adcs_ros.estimation.core.state import (
     CoreSquare,
     FilterModel,
     FilterState,
+    PerState,
     State,
 )
 from adcs_ros.estimation.models import dynamics, kinematics, zero_velocity
@@ -24,13 +25,26 @@ class LinearStep:
 
     Phi: CoreSquare
     moving: int
-    """Its rows from this one on are the identity's."""
+    core: int
+    """It is the identity outside so many rows and columns..."""
+    kept: PerState
+    """...except that a Gauss-Markov state keeps only this share of itself."""
     Q: CoreSquare
     Q_white: CoreSquare
     """The share of Q that `FilterState.q_scale_white` scales."""
     Q_bias_walk: CoreSquare
     """The share that `FilterState.q_scale_bias_walk` scales."""
     scratch: Annotated[Array, MAX_CORE, MAX_STATES]
+
+
+@kernel
+def carry(errors: Array, step: LinearStep, n: int, columns: int, scratch: Array) -> None:
+    """errors ← Φ · errors, for the first n states."""
+    algebra.multiply(scratch, step.Phi, errors, step.moving, min(step.core, n), columns)
+    algebra.copy_rows(errors, scratch, step.moving, columns)
+    for i in range(step.core, n):
+        for j in range(columns if step.kept[i] < 1 else 0):
+            errors[i, j] *= step.kept[i]
 
 
 @kernel

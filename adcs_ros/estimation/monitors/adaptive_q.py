@@ -16,7 +16,7 @@ Since only a positive factor changes, Q stays positive definite.
 
 import math
 
-from adcs_ros.estimation.core.state import CoreSquare, CoreThin, PerState, Wide
+from adcs_ros.estimation.core.state import PerState, Square, Thin, Wide
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep
 from adcs_ros.geometry import algebra
@@ -47,12 +47,12 @@ Q_LEAK = 0.995
 
 
 class NoiseFit:
-    P_slope: CoreSquare
+    P_slope: Square
     """∂P/∂(ln s)."""
     state_slope: PerState
     """∂x/∂(ln s)."""
     HP_slope: Wide
-    gain_slope: CoreThin
+    gain_slope: Thin
     """W H P′, and P′ (W H)ᵀ − G S′."""
     score: float
     information: float
@@ -70,14 +70,18 @@ def reset(fit: NoiseFit, n: int) -> None:
 
 @kernel
 def predict(fit: NoiseFit, step: LinearStep, Q_share: Array, n: int) -> None:
-    algebra.transform(fit.P_slope, step.Phi, (step.moving, n), n, step.scratch)
-    algebra.accumulate(fit.P_slope, Q_share, n, 1.0)
-    before = step.scratch[0]
-    for j in range(n):
+    core, before = min(step.core, n), step.scratch[0]
+    algebra.transform(fit.P_slope, step.Phi, (step.moving, core), n, step.scratch)
+    algebra.accumulate(fit.P_slope, Q_share, core, 1.0)
+    for i in range(core, n):
+        if step.kept[i] < 1:
+            algebra.scale_state(fit.P_slope, n, i, step.kept[i])
+            fit.state_slope[i] *= step.kept[i]
+    for j in range(core):
         before[j] = fit.state_slope[j]
     for i in range(step.moving):
         total = 0.0
-        for j in range(n):
+        for j in range(core):
             total += step.Phi[i, j] * before[j]
         fit.state_slope[i] = total
 

@@ -16,9 +16,9 @@ The hypothesis that explains the residuals best takes the blame, and V f̂ undoe
 import math
 from typing import Annotated
 
-from adcs_ros.estimation.core.state import MAX_CORE, Matrix, StateIndex, Vector
+from adcs_ros.estimation.core.state import MAX_CORE, MAX_STATES, Matrix, StateIndex, Vector
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models.process import LinearStep
+from adcs_ros.estimation.models.process import LinearStep, carry
 from adcs_ros.estimation.settings import MAX_SOURCES
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -68,7 +68,7 @@ class Suspect:
 class Glr:
     count: int
     suspects: Annotated[list[Suspect], _MOST_SUSPECTS]
-    signatures: Annotated[Array, MAX_CORE, _COLUMNS]
+    signatures: Annotated[Array, MAX_STATES, _COLUMNS]
     """Every hypothesis's V, side by side, so that one product moves them all."""
     scratch: Annotated[Array, MAX_CORE, _COLUMNS]
     updates: int
@@ -112,8 +112,7 @@ def _columns(glr: Glr) -> int:
 
 @kernel
 def predict(glr: Glr, step: LinearStep, n: int) -> None:
-    algebra.multiply(glr.scratch, step.Phi, glr.signatures, step.moving, n, _columns(glr))
-    algebra.copy_rows(glr.signatures, glr.scratch, step.moving, _columns(glr))
+    carry(glr.signatures, step, n, _columns(glr), glr.scratch)
 
 
 @kernel

@@ -97,7 +97,7 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> St
     layout.write(model)
     model.unbiases_gain = ('gyro_gain', NOBODY) in plan.learnt
     step = bank.work.step
-    step.moving = model.index.moving
+    step.moving, step.core = model.index.moving, model.index.core
     step.Q_white[:] = step.Q_bias_walk[:] = 0.0
 
     kinds = [

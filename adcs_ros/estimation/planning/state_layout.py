@@ -12,7 +12,7 @@ KNOWN_VARIANCE = 1e-20
 PARAMETER_MEMORY = 1e7
 """[s] In this time a learnt parameter may wander by its first uncertainty, so it never freezes."""
 
-_MONITORED, _CORE, _STATIC, _HELD = range(4)
+_UNPINNED, _CORE, _STATIC, _HELD = range(4)
 
 
 class TooManyStates(InputError):
@@ -34,7 +34,7 @@ class StateLayout:
                 return _HELD
             if not BLOCKS[key[0]].moves:
                 return _STATIC
-            return _MONITORED if key in configured or key[0] != 'gyro_gain' else _CORE
+            return _UNPINNED if key in configured or key[0] != 'gyro_gain' else _CORE
 
         names = list(BLOCKS)
         self.slices: dict[Key, slice] = {}
@@ -46,7 +46,7 @@ class StateLayout:
             size = np.size(values) if np.ndim(values) else BLOCKS[key[0]].size
             self.slices[key] = slice(ends[-1], ends[-1] + size)
             ends[part(key) :] = [ends[-1] + size] * (4 - part(key))
-        self.monitored, self.core, self.states, self.total = ends
+        self._unpinned, self.core, self.states, self.total = ends
         if self.core > MAX_CORE or self.total > MAX_STATES:
             raise TooManyStates(
                 f'These sensors and their calibration need {self.total} states, and the filter has '
@@ -58,8 +58,9 @@ class StateLayout:
 
     def write(self, model: FilterModel) -> None:
         index = model.index
-        index.monitored, index.core = self.monitored, self.core
-        index.states, index.total = self.states, self.total
+        index.core, index.states, index.total = self.core, self.states, self.total
+        # A pass keeps the calibration near its guess, so its monitors may take that as known.
+        index.monitored = self._unpinned if model.is_fit_pass else self.states
         ends = [block.stop for (name, _), block in self.slices.items() if BLOCKS[name].integrates]
         index.moving = max(ends, default=3)
         index.noisy = max(index.moving, self.start(('gyro_bias', NOBODY)) + 3)

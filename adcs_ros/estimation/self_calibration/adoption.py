@@ -49,20 +49,24 @@ def plan_of(fit: Fit) -> Plan:
     """With the groups that were found or are undecided, and no other."""
     problem, (_, x, P) = fit.problem, fit.at_end()
     configured = configured_priors(problem.setup, problem.structure)
-    keys = {group.key for group in (*fit.choice.found, *fit.choice.undecided)}
-    keys |= problem.model.changed()
-    keys |= {('mag_bias', sensor) for name, sensor in keys if name == 'slopes'}
+    groups = {*fit.choice.found, *fit.choice.undecided}
+    likely = {group.key for group in groups - set(fit.choice.unlikely)} | problem.model.changed()
+    likely |= {('mag_bias', sensor) for name, sensor in likely if name == 'slopes'} | set(
+        configured
+    )
+    keys = likely | {group.key for group in groups}
     learnt: dict[Key, Prior] = {}
     for key, at in problem.candidates.slices.items():
-        if key in OF_THE_PROCESS or (key not in keys and key not in configured):
+        if key in OF_THE_PROCESS or key not in keys:
             continue
         block, sigma = problem.layout.slices[key], problem.candidates.sigma[at]
         walk: ArrayLike | None = CLOCK_WALK if key == CLOCK else CONSTANT_WALK * sigma
-        walk = problem.plan.learnt[key].walk if key[0] in ('mag_bias', 'drag_arm') else walk
+        if key in likely and key[0] in ('mag_bias', 'drag_arm'):
+            walk = problem.plan.learnt[key].walk
         learnt[key] = Prior(np.sqrt(np.abs(P.diagonal()[block])), walk, x[block])
         if key[0] == 'gyro_gain':
             learnt[key] = replace(learnt[key], to_learnt=as_gain)
-    for name, sensor in list(learnt):
+    for name, sensor in likely & set(learnt):
         if name in ('mag_bias', 'soft_iron'):
             key = 'mag_sensitivity', sensor
             learnt[key] = replace(problem.plan.learnt[key], initial=x[problem.layout.slices[key]])

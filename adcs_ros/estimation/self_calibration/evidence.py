@@ -29,9 +29,11 @@ SPLIT_EVIDENCE = 3.0
 """[χ²] Against one part of a block being there without the others: odds of 4 to 1."""
 MOST_SUBSETS = 48
 """[subsets] Of the groups, that are weighed at a time. The others hardly add to any chance."""
-CHANCE_TEMPER = 0.25
 LEAST_CHANCE = 0.02
 """[1] A group that is less likely is left out of the filter, to save its time."""
+LEAST_USUAL_CHANCE = 0.05
+"""[1] For an error that hardly any sensor is free of. The samples may rule out a large one, and yet
+hide a small one that matters: a hard iron of 1 µT tilts a held satellite by degrees."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Choice:
     found: tuple[Group, ...]
     undecided: tuple[Group, ...]
     """Neither shown nor ruled out. They are learnt too, and σ covers them."""
+    unlikely: tuple[Group, ...]
+    """Of those, the ones that are kept only because they are usual. They do not drift."""
     z: Array
     covariance: Array
     cost: float
@@ -71,17 +75,20 @@ def choose(
     full = np.linalg.inv(J + np.diag(prior(np.ones(len(groups)))))
     subsets, costs = weigh_subsets(full @ d, full, members, off)
     found = subsets[np.argmin(costs + FOUND_EVIDENCE * subsets.sum(axis=1))]
-    chances = np.zeros(len(groups))
+    chances, usual = np.zeros((2, len(groups)))
     if found.any() or discount > 1 or not is_plain:  # sensors with one error tend to have more
-        logs = _log_prior(groups, subsets) - CHANCE_TEMPER * costs / 2
+        logs = _log_prior(groups, subsets) - costs / 2
         chances = np.average(subsets, axis=0, weights=np.exp(logs - logs.max()))
-    is_kept = found | (chances > LEAST_CHANCE)
-    information = prior(is_kept * np.maximum(chances, LEAST_CHANCE))
+        usual[:] = [LEAST_USUAL_CHANCE * group.is_usual for group in groups]
+    is_likely = found | (chances > LEAST_CHANCE)
+    is_kept = is_likely | (usual > 0)
+    information = prior(np.maximum(is_likely * np.maximum(chances, LEAST_CHANCE), usual))
     covariance = np.linalg.inv(J + np.diag(information))
     cost = likelihood.c + _cost(likelihood.d, likelihood.J, information)
     return Choice(
         tuple(compress(groups, found)),
         tuple(compress(groups, is_kept & ~found)),
+        tuple(compress(groups, is_kept & ~is_likely)),
         covariance @ d,
         covariance,
         cost + FOUND_EVIDENCE * found.sum(),

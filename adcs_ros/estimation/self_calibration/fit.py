@@ -167,7 +167,7 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     )
     spread, noises = weighed.spread, problem.model.noises
     fit = _refine(weighed.problem, weighed.result)
-    if fit and weighs and (unchanged := _without_young_steps(fit, guess)):
+    if fit and weighs and (unchanged := _without_young_steps(fit, guess, problem.model.settled)):
         fit, spread = unchanged, 0.0
     problem = fit.problem if fit else weighed.problem
     if fit and not problem.model.has_drag and any(g.key == DRAG for g in fit.choice.found):
@@ -198,11 +198,13 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     return replace(best, ambiguity_variance=_if_ambiguous(spread))
 
 
-def _without_young_steps(fit: Fit, guess: LinearisationPoint) -> Fit | None:
+def _without_young_steps(
+    fit: Fit, guess: LinearisationPoint, settled: frozenset[float]
+) -> Fit | None:
     """Errors that new motion has shown look like a step, until the fit has taken them in."""
     model, gaps = fit.problem.model, changes.gaps(fit.problem)
-    young = [c for c in model.changes if c.sigmas and c.t not in (*model.settled, *gaps)]
-    if not young or fit.problem.observations > changes.SETTLING_SAMPLES:
+    young = [c for c in model.changes if c.sigmas and c.t not in (*settled, *gaps)]
+    if not young:
         return None
     kept = tuple(change for change in model.changes if change not in young)
     problem = fit.problem.under(replace(model, changes=kept))

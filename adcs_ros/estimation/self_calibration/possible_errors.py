@@ -32,7 +32,7 @@ FIRST_ATTITUDE_SIGMA = 2.0
 """[rad] Stands for an attitude of which nothing is known."""
 DRAG_ACCELERATION = 1e-5
 """[rad/s²] The prior of drag's torque over the inertia: a CubeSat's at 500 km, 1 cm off centre."""
-LEAST_EXCITATION = 100.0
+LEAST_EXCITATION = 10.0
 """[1] The variance of a gyro's rate over its noise's. With less, a fit would take the noise for
 motion, and find a scale error or a delay that partly undoes it."""
 OFF_SHARE = 1e-5
@@ -62,6 +62,10 @@ class Group:
     """As a finding names it."""
     elements: tuple[int, ...]
     """Of its block."""
+
+    @property
+    def is_usual(self) -> bool:
+        return self.key[0] in TERMS and TERMS[self.key[0]].is_usual
 
 
 def fixed_sensor(setup: FilterSetup) -> str | None:
@@ -182,8 +186,9 @@ class PossibleErrors:
         if kind:
             self.groups.append(Group(key, kind, tuple(range(size))))
 
-    def _add_term(self, key: Key, share: float = 1.0, size: int = 0) -> None:
-        self._add(key, TERMS[key[0]].kind, share * TERMS[key[0]].sigma, size=size)
+    def _add_term(self, key: Key, is_shown: bool = True, size: int = 0) -> None:
+        term = TERMS[key[0]]
+        self._add(key, term.kind * is_shown, term.sigma * (1 if is_shown else OFF_SHARE), size=size)
 
     def _values(self, index: int) -> Array:
         return self._rows[self._rows[:, columns.SENSOR] == index]
@@ -209,7 +214,8 @@ class PossibleErrors:
         if self._setup.sensors.get(self._fixed or '') is gyro:  # its x axis and xy plane are exact
             crossed, sigma[[1, 2, 5]] = (3, 6, 7), OFF_SHARE * TERMS['gyro_gain'].sigma
         self._add(key, '', sigma, gyro.calibration_sigma().ravel())
-        self.groups += [Group(key, 'scale', (0, 4, 8)), Group(key, 'misalignment', crossed)]
+        if self.excited.any():
+            self.groups += [Group(key, 'scale', (0, 4, 8)), Group(key, 'misalignment', crossed)]
         self._add_slopes(index, gyro, SLOPES['gyro_bias'][0])
 
     def _measure_excitation(self, t: Array, rates: Array) -> None:
@@ -295,7 +301,7 @@ class PossibleErrors:
             self.lengths[index] = float(np.median(length))
         self._add_mount(index)
         if self._gyro_keeps_time or name != self._fixed:
-            self._add_term(('delay', index), 1 if self.excited.any() else OFF_SHARE)
+            self._add_term(('delay', index), bool(self.excited.any()))
 
     def _add_mount(self, index: int) -> None:
         # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.

@@ -6,7 +6,7 @@ A term has the name of its block in `state.StateIndex`, and `models/` has its Ja
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -39,6 +39,8 @@ class Term:
     """From the sensor's settings and the value on its own axes, to the keys that correct it."""
     axes: Literal['as_is', 'offset', 'matrix', 'negated'] = 'as_is'
     """How the block turns into that value."""
+    is_usual: bool = False
+    """Whether an uncalibrated sensor always has a little of it."""
 
 
 _BIAS = '{name} has a bias of {size}, mostly along {axis}'
@@ -58,18 +60,19 @@ TERMS = {
     'mag_bias': Term(
         'hard_iron', 1e-5, 'T',  # screws and batteries; widened if the field's strength shows more
         Wording('{name} has a hard iron of {size}, mostly along {axis}', 1e6, ' µT', True),
-        lambda mag, value: {'hard_iron': mag.hard_iron + value}, 'offset',
+        lambda mag, value: {'hard_iron': mag.hard_iron + value}, 'offset', is_usual=True,
     ),
     'soft_iron': Term(
         'soft_iron', (0.1,) * 3 + (0.03,) * 3, '1',  # the chip's gains, then the terms across axes
         Wording('{name} has a soft iron of up to {size}'),
         lambda mag, value: {'soft_iron': mag.soft_iron @ (np.eye(3) + value.reshape(3, 3))},
-        'matrix',
+        'matrix', is_usual=True,
     ),
     'mount': Term(
         'mount', 0.05, 'rad',  # about 3°, as a board that was glued by eye
         Wording('{name} is mounted {size} off, mostly about {axis}', _DEGREES, '°', True),
         lambda sensor, value: {'mount': multiply(from_rotation_vector(value), unit(sensor.mount))},
+        is_usual=True,
     ),
     'delay': Term(
         'time_offset', 0.3, 's',  # a sensor that is polled once a second is late by about this
@@ -122,7 +125,7 @@ TERMS = {
         lambda _, value: {'cage_position': value[:3], 'cage_gradient': value[3:].reshape(3, 3, 3)},
     ),
 }  # fmt: skip
-TERMS['array_mounts'] = TERMS['mount']
+TERMS['array_mounts'] = replace(TERMS['mount'], is_usual=False)
 
 SLOPES = {
     'gyro_bias': (0.01, Wording(f'the bias of {_SLOPE}', _DEGREES, ' °/s')),

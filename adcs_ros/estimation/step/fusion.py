@@ -86,7 +86,7 @@ def _describe(
     if not dispatch.describe(measurement, spec, raw, reference, noise):
         return False
     return not spec.calibrated or calibrated.add_context(
-        estimator.bank, estimator.gyro, spec, sample, estimator.sensors.now
+        estimator.bank, estimator.gyro, sensor, sample, estimator.sensors.now
     )
 
 
