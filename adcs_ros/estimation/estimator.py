@@ -36,7 +36,7 @@ from adcs_ros.estimation.settings import Setup
 from adcs_ros.estimation.step import loop
 from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.numerics import lanes
-from adcs_ros.numerics.compiled import Snapshot, telling_if_compiled
+from adcs_ros.numerics.compiled import SparseCopy, telling_if_compiled
 from adcs_ros.numerics.samples import Array, Samples
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.infrared import arrays_among
@@ -285,7 +285,7 @@ class EstimatorCore:
         """A copy that can be given samples of its own."""
         shared = [self._layout, self.ahead.memory, *self._setup.constant_parts()]
         shared += self._calibrator.constant_parts() if self._calibrator else []
-        memory = Snapshot(self._memory).restore()
+        memory = SparseCopy(self._memory).restore()
         return copy.deepcopy(self, {id(part): part for part in shared} | {id(self._memory): memory})
 
     def drop_after(self, t: float) -> None:

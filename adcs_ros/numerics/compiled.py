@@ -193,7 +193,7 @@ def record(layout: type[Record]) -> Record:
     return cast(Record, memory_for(layout)[0])
 
 
-class Snapshot:
+class SparseCopy:
     """The words of such a memory that are not zero, from which copies are quick to make."""
 
     def __init__(self, memory: Array) -> None:

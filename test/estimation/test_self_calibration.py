@@ -184,9 +184,12 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_model():
     H = 300 * rng.normal(size=(200, len(z)))
     y = H @ z + rng.normal(size=200)
     choice = choose(candidates, Likelihood(y @ y, H.T @ y, H.T @ H), 1.0, True)
-    assert (choice.found, choice.undecided) == ((mount,), ())
+    assert choice.found == (mount,) and choice.undecided == choice.unlikely
+    assert {group.kind for group in choice.unlikely} == {'hard_iron', 'soft_iron'}
 
     sigma = candidates.off_sigma / candidates.sigma
+    for group in choice.unlikely:
+        sigma[candidates.indices(group)] = np.sqrt(0.05)
     sigma[candidates.indices(mount)] = 1
     density = multivariate_normal(cov=H * sigma**2 @ H.T + np.eye(200)).logpdf(y)
     expected = -2 * density - 200 * np.log(2 * np.pi) + FOUND_EVIDENCE

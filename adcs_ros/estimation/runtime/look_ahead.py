@@ -11,7 +11,7 @@ from adcs_ros.estimation.filters.smoother import NO_NODES
 from adcs_ros.estimation.results import INNOVATION, ROW, Estimates
 from adcs_ros.estimation.step import loop
 from adcs_ros.geometry.kernels import NO_TURN
-from adcs_ros.numerics.compiled import Snapshot
+from adcs_ros.numerics.compiled import SparseCopy
 from adcs_ros.numerics.samples import Array
 
 _ONLY = np.zeros(1, np.intp)
@@ -20,7 +20,7 @@ _ONLY = np.zeros(1, np.intp)
 class LookAhead:
     def __init__(self, memory: Array, width: int) -> None:
         """`memory` holds the settled filter, and `width` is that of its sample table."""
-        self.memory = Snapshot(memory).restore()
+        self.memory = SparseCopy(memory).restore()
         self._sample = np.zeros((1, width))
         self._row, self._innovation = np.zeros(1, ROW), np.zeros(1, INNOVATION)
         self._row['q'], self._row['covariance'] = NO_TURN, np.eye(3) * UNKNOWN_VARIANCE

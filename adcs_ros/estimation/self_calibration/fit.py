@@ -20,6 +20,7 @@ from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pas
 from adcs_ros.estimation.self_calibration.search import (
     PASS_SHARE,
     SAME_ATTITUDE,
+    SEARCH_SHARE,
     START_SIGMA,
     angle_between,
     search,
@@ -122,11 +123,11 @@ class Fit:
         torque_scale = self.last_pass.estimator.bank.filters[MAIN].q_scale_white
         return not self.last_pass.knocks and torque_scale < MOST_TORQUE_SCALE
 
-    def next_guess(self) -> LinearisationPoint:
+    def next_guess(self, share: float = LINEAR_SHARE) -> LinearisationPoint:
         z, sigma = self.choice.z.copy(), self.problem.candidates.sigma
         q = multiply(from_rotation_vector(z[:3] * sigma[:3]), self.last_pass.guess.q)
         z[:3] = 0.0
-        return LinearisationPoint(q, z, _narrowed(self.likelihood.J))
+        return LinearisationPoint(q, z, _narrowed(self.likelihood.J, share))
 
     def start(self) -> Start:
         candidates, guess = self.problem.candidates, self.next_guess()
@@ -230,7 +231,11 @@ def _with_likeliest_noise(fit: Fit) -> Fit:
     for _ in range(NOISE_ROUNDS):
         if gyro := noise.with_likelier_gyro(fit.problem, fit.last_pass):
             fit = _refine(*gyro) or fit
-        if not (noises := noise.likelier(fit.problem, fit.last_pass, sensors)):
+        result = fit.last_pass
+        if any(fit.problem.model.smoothing_times().values()):
+            # The iron has made up for a wrong lag, so it must be free to follow a better one.
+            result = fit.problem.run(fit.next_guess(SEARCH_SHARE))
+        if not (noises := noise.likelier(fit.problem, result, sensors)):
             break
         problem, sensors = noise.with_noises(fit.problem, noises), list(noises)
         guess = noise.guess_for(problem, fit.problem, fit.next_guess())
@@ -245,9 +250,9 @@ def _same(first: Pass, second: Pass) -> bool:
     return no_better and angle_between(first.q, second.q) < SAME_ATTITUDE
 
 
-def _narrowed(J: Array) -> Array:
+def _narrowed(J: Array, share: float = LINEAR_SHARE) -> Array:
     """The prior of a pass: what the last one found, and what keeps the rest in the linear range."""
-    prior = np.ones(len(J)) / LINEAR_SHARE**2
+    prior = np.ones(len(J)) / share**2
     prior[:3] = (FIRST_ATTITUDE_SIGMA / START_SIGMA) ** 2
     return J * PASS_SHARE + np.diag(prior)
 

@@ -34,7 +34,7 @@ from adcs_ros.estimation.self_calibration.possible_errors import (
 )
 from adcs_ros.estimation.step import loop
 from adcs_ros.estimation.step.estimator_state import EstimatorState
-from adcs_ros.numerics.compiled import Snapshot
+from adcs_ros.numerics.compiled import SparseCopy
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.sensor_base import Sensor
@@ -183,7 +183,7 @@ class Problem:
                 link.value = candidates.first_channels[link.source, link.channel]
         self._variance = estimator.bank.model.initial_variance[: self.layout.states].copy()
         self._initial = estimator.bank.model.initial[: self.layout.states].copy()
-        self._template = Snapshot(memory)
+        self._template = SparseCopy(memory)
 
     def _plan(self, copies: int) -> Plan:
         candidates, learnt = self.candidates, {_FIRST_VALUES: Prior(np.ones(copies), 0.0)}
