@@ -70,7 +70,7 @@ def plan_of(fit: Fit) -> Plan:
         if name in ('mag_bias', 'soft_iron'):
             key = 'mag_sensitivity', sensor
             learnt[key] = replace(problem.plan.learnt[key], initial=x[problem.layout.slices[key]])
-    for key, prior in problem.model.wanders().items():
+    for key, prior in problem.model.added_blocks().items():
         learnt[key] = replace(prior, initial=x[problem.layout.slices[key]])
     return replace(
         problem.plan, learnt=learnt, clock=problem.plan.clock if CLOCK in learnt else 0.0
@@ -213,7 +213,9 @@ def smoother_prior(
             walk = np.sqrt(estimator.bank.model.walk_variance[layout.slices[key]])
             walk = walk[0] if key == GYRO_BIAS else walk
             learnt[key] = replace(layout.priors[key], sigma=sigma, walk=walk, initial=first[at])
-    drifting = [key for key in plan.learnt if key[0] == 'mag_sensitivity' or key in model.wanders()]
+    drifting = [
+        key for key in plan.learnt if key[0] == 'mag_sensitivity' or key in model.added_blocks()
+    ]
     learnt |= {key: replace(plan.learnt[key], initial=0.0) for key in drifting}
     held = {key: x[layout.slices[key]] for key in plan.learnt if key not in learnt}
     narrowing = min(1.0, START_SIGMA**2 / np.trace(covariance[:3, :3]))

@@ -14,6 +14,7 @@ import numpy as np
 from adcs_ros.estimation.aiding.gyro_driven import may_have_rebooted
 from adcs_ros.estimation.core.sensor_status import NOBODY
 from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE
+from adcs_ros.estimation.faults.recovery import BACKUP_FAILURE
 from adcs_ros.estimation.faults.trigger import CHANGE_SAMPLES
 from adcs_ros.estimation.monitors import pulses
 from adcs_ros.estimation.self_calibration.error_model import Change
@@ -22,6 +23,7 @@ from adcs_ros.estimation.self_calibration.possible_errors import ATTITUDE, GYRO_
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.search import angle_between
 from adcs_ros.estimation.self_calibration.terms import TERMS
+from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 
 CHANGE_EVIDENCE = 20.0
@@ -32,6 +34,8 @@ FIELD_STEP_SIGMA = 4e-6
 """[T] What a steel trolley beside the table does to the room's field."""
 ONSET_SHARE = 0.7
 """[gates] The mean NIS of a few samples that opens a run. Three outliers in five fall short."""
+FAINT_ONSET = 2.5
+"""[usual NIS] Samples above this count towards a step that stays inside the gate."""
 SETTLING_SAMPLES = 1000
 """[observations] After a possible change. Once it is weighed with so many, the verdict stands."""
 LONGEST_PULSE = 10.0
@@ -124,13 +128,14 @@ def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
         motions = [False, True][: 2 - problem.structure.dynamics]
         return [Change(t, index, ((GYRO_BIAS, s),), steady) for s in sigmas for steady in motions]
     found = [Change(t, sensor, ())] if sensor != index else []
-    for i in (i for block, i in slices if block == 'mag_bias' and i == sensor):
-        iron = ('mag_bias', i), TERMS['mag_bias'].sigma
-        room = ('field_offset', i), FIELD_STEP_SIGMA
+    mount = ('mount', sensor), TERMS['mount'].sigma
+    if ('mag_bias', sensor) in slices:
+        iron = ('mag_bias', sensor), TERMS['mag_bias'].sigma
+        room = ('field_offset', sensor), FIELD_STEP_SIGMA
         steps = [(iron,), (room,), (iron, room)] if room[0] in slices else [(iron,)]
-        if ('mount', i) in slices:
-            steps.append(((('mount', i), TERMS['mount'].sigma),))
-        found += [Change(t, i, sigmas) for sigmas in steps]
+        found += [Change(t, sensor, sigmas) for sigmas in steps + [(mount,)] * (mount[0] in slices)]
+    elif sensor in problem.candidates.white_sigmas:
+        found.append(Change(t, sensor, (mount,), turns_fixed_sensor=mount[0] not in slices))
     lost = (
         (ATTITUDE, math.sqrt(UNKNOWN_VARIANCE)),
         (GYRO_BIAS, TERMS['gyro_bias'].sigma),
@@ -173,6 +178,17 @@ def _onsets(weighed: Weighed) -> list[tuple[float, int]]:
         sound = starts - np.append(0, ends[:-1]) >= SOUND_SAMPLES
         duration = own['t'][np.maximum(ends - CHANGE_SAMPLES, starts)] - own['t'][starts - 1]
         sound &= ~pulses.covers(weighed.result.estimator.bank.pulses[index], duration)
-        before = np.searchsorted(stamps, own['t'][starts[sound]]) - 1
+        starts = starts[sound]
+        if not len(starts) and ('mag_bias', index) not in weighed.problem.candidates.slices:
+            starts = _faint_onset(nis)
+        before = np.searchsorted(stamps, own['t'][starts]) - 1
         runs += [(float(t), index) for t in stamps[before[before >= 0]]]
     return sorted(runs)
+
+
+def _faint_onset(gates: Array) -> Array:
+    """Page's cumulative sum: the sample at which the NIS rose, if it did so for long enough."""
+    total = np.cumsum(gates - FAINT_ONSET * gates.mean())
+    rise = total - np.minimum.accumulate(total)
+    start = total[: rise.argmax() + 1].argmin() + 1
+    return np.array([start] * bool(rise.max() > BACKUP_FAILURE and start > SOUND_SAMPLES), int)

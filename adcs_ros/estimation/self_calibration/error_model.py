@@ -54,6 +54,8 @@ class Change:
     """Of each block's step."""
     stays_steady: bool = False
     """Whether the body keeps its rate through the gap that begins here."""
+    turns_fixed_sensor: bool = False
+    """Whether the mount that defines the body's axes stepped. Until then it was exact."""
 
     def apply(self, estimator: EstimatorState, layout: StateLayout) -> None:
         estimator.gyro.stays_steady = self.stays_steady
@@ -80,8 +82,11 @@ class ErrorModel:
     """Whether a fit has found drag, which is then taken to wander."""
     noises_weighed_at: float = -math.inf
 
-    def wanders(self) -> dict[Key, Prior]:
+    def added_blocks(self) -> dict[Key, Prior]:
+        """Those that are no constant error, and so start from zero in every pass."""
         priors = {(n.block, index): n.prior() for index, n in self.noises.items() if n.wander}
+        knocked = [change.sensor for change in self.changes if change.turns_fixed_sensor]
+        priors |= {('mount', index): Prior(0.0, walk=0.0) for index in knocked}
         for index, noise in self.noises.items():
             if noise.systematic == 'mount':
                 priors['mount', index] = Prior(noise.wander, walk=0.0)

@@ -199,7 +199,7 @@ class Problem:
                 learnt['mag_sensitivity', key[1]] = Prior(0.0, SENSITIVITY_WALK)
         return Plan(
             self.structure,
-            learnt | self.model.wanders(),
+            learnt | self.model.added_blocks(),
             known_values(self.setup),
             self._full,
             frozenset(candidates.direction_only),
