@@ -11,7 +11,7 @@ from adcs_ros.estimation.self_calibration.evidence import weigh_subsets
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.simulation import simulate
-from scenarios import GYRO, MAG, SUN, Trial, changed, orbit, run
+from scenarios import GYRO, MAG, SUN, Trial, changed, edited, orbit, run
 
 FAST = {name: keys | {'rate': 50} for name, keys in [('gyro', GYRO), ('mag', MAG), ('sun', SUN)]}
 
@@ -114,3 +114,20 @@ def test_pooled_samples_show_a_fault_that_is_inside_the_gate(sensor, offset):
     found = [(e.sensor, e.condition) for e in trial.faults if trial.since_start(e) > 100]
     assert found[:1] == [(sensor, Condition.BIASED)] * any(offset)
     assert len(found) == len(trial.faults)
+
+
+def test_the_monitors_follow_a_calibration_that_is_still_poorly_known():
+    """Its states take up part of each residual. Without them the slope is several times off."""
+    log = edited(simulate(orbit(estimator={'process': 'gyro'}), 90).log, 'mag', lambda v: v + 5e-6)
+    estimator = EstimatorCore(log.config.for_estimator())
+    estimator.add(log.sensors)
+    estimator.settle(log.truth.t[0] + 60)
+    estimator.fit_calibration()
+    estimator.state.trigger.may_stop = False
+    louder = estimator.fork()
+    louder.state.bank.model.gyro_variance *= 1.01
+    estimator.settle(), louder.settle()
+    bank, other = estimator.state.bank, louder.state.bank
+    slope = (other.filters[0].P - bank.filters[0].P)[:3, :3] / np.log(1.01)
+    assert bank.model.index.states > 18
+    assert np.abs(bank.monitors.white_fit.P_slope[:3, :3] - slope).max() < 0.1 * slope.max()

@@ -75,6 +75,18 @@ def test_a_knocked_magnetometer_is_told_from_a_step_of_its_iron():
     assert trial.rms_deg(800) < 2 * Trial(log).rms_deg(800) and trial.fooled_share(520) == 0
 
 
+@pytest.mark.parametrize('degrees', [2, 6], ids=['inside the gate', 'beyond it'])
+def test_a_knocked_sun_sensor_does_not_turn_the_bodys_axes(degrees):
+    log = edited(tumbling(1500), 'mag', lambda v: v + OFFSET)
+    knock = np.radians(degrees) * np.array([0.6, 0, 0.8])
+    turn = Rotation.from_rotvec(np.outer(after(log, 'sun', 700), knock))
+    trial = Trial(edited(log, 'sun', turn.apply))
+    assert [(e.sensor, e.condition, e.isolated) for e in trial.faults] == [
+        ('sun', Condition.BIASED, False)
+    ]
+    assert trial.rms_deg(900) < 2 * Trial(log).rms_deg(900) and trial.nees(900) < 6
+
+
 def test_a_heater_that_keeps_switching_does_not_cost_the_magnetometer():
     log = tumbling(3000)
     is_on = (log.sensors['mag'].t - log.truth.t[0]) % 120 > 70

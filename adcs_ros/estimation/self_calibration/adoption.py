@@ -77,12 +77,10 @@ def plan_of(fit: Fit) -> Plan:
     )
 
 
-def adopt(
-    estimator: EstimatorState, fit: Fit, plan: Plan, known: tuple[Change, ...]
-) -> StateLayout:
+def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, news: list[Change]) -> StateLayout:
     """The filter goes on from the end of the fit, and clears the faults that it had suspected.
 
-    Of the fit's changes, those that were not `known` are reported.
+    `news` are those of the fit's changes that are to be reported.
     """
     problem, fitted, (q, x, P) = fit.problem, fit.last_pass.estimator, fit.at_end()
     before = _bias(estimator)
@@ -125,9 +123,8 @@ def adopt(
     if gaps := changes.gaps(problem):  # the next gap is taken to be like the last
         steps = [dict(change.sigmas) for change in problem.model.changes if change.t == gaps[-1]]
         estimator.gyro.reboot_variance = sum(step[GYRO_BIAS] ** 2 for step in steps)
-    for change in problem.model.changes:
-        if change.sigmas and change not in known:
-            _report(estimator, change, before)
+    for change in news:
+        _report(estimator, change, before)
     return layout
 
 

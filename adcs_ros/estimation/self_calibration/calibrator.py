@@ -18,7 +18,7 @@ from adcs_ros.estimation.planning.plan import Plan, Structure
 from adcs_ros.estimation.planning.state_layout import StateLayout, TooManyStates
 from adcs_ros.estimation.self_calibration import adoption, process_choice
 from adcs_ros.estimation.self_calibration.changes import SETTLING_SAMPLES
-from adcs_ros.estimation.self_calibration.error_model import ErrorModel
+from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
 from adcs_ros.estimation.self_calibration.fit import FRUITLESS_GROWTH, Fit, Start, best_fit
 from adcs_ros.estimation.self_calibration.history import FEWEST_OBSERVATIONS, History, KeptSamples
 from adcs_ros.estimation.self_calibration.possible_errors import CLOCK
@@ -32,7 +32,7 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 
-FIRST_OBSERVATIONS = 60, 500
+FIRST_OBSERVATIONS = 60, 1000
 """[samples] A fit of fewer may fail for want of samples, so that is no reason to isolate.
 The second is for sensors that are already known to be uncalibrated."""
 TRIGGER_GROWTH = 1.1
@@ -81,6 +81,7 @@ class Calibrator:
         self._proven = False
         """Whether a fit has explained many samples. One of few may have fitted a mistake."""
         self._first_t = math.nan
+        self._told: tuple[Change, ...] = ()
         # Some errors leave no trace in the residuals of the configured model, so they are sought.
         diodes = any(map(setup.keeps_diodes, setup.indexed(Photodiodes).values()))
         self._may_be_on_table = setup.calibrates and Kind.SPECIFIC_FORCE in setup.kinds
@@ -126,10 +127,10 @@ class Calibrator:
             if fit and full and fit.leaves_white_residuals and not fit.shows_a_fault:
                 self._model = fit.problem.model
             if fit and self._is_better(fit, estimator):
-                known = self.fit.problem.model.changes if self.fit else ()
+                news = self._untold_changes(fit)
                 self.fit, self.plan, self._model = fit, adoption.plan_of(fit), fit.problem.model
                 self.whole_fit = fit if self.history.is_whole else self.whole_fit
-                layout = adoption.adopt(estimator, fit, self.plan, known)
+                layout = adoption.adopt(estimator, fit, self.plan, news)
                 long = fit.problem.observations >= CONFIRMING_SAMPLES
                 self._proven = self._proven or (long and fit.leaves_white_residuals)
             elif self.fit and not self._proven and fit and fit.is_implausible:
@@ -139,6 +140,13 @@ class Calibrator:
         trigger.raised = trigger.due = estimator.sensors.fault_pending = False
         trigger.scheduled_t = self._first_t + self._next_time()
         return layout
+
+    def _untold_changes(self, fit: Fit) -> list[Change]:
+        """An early step is mostly an error that new motion has shown, so the news of it waits."""
+        if fit.problem.observations < FIRST_OBSERVATIONS[bool(self.plan.learnt)]:
+            return []
+        before, self._told = self._told, fit.problem.model.changes
+        return [change for change in self._told if change.sigmas and change not in before]
 
     def _schedule(
         self, estimator: EstimatorState, taken: Fit | None, before: Fit | None, age: float

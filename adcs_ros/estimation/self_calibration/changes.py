@@ -134,7 +134,7 @@ def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
         room = ('field_offset', sensor), FIELD_STEP_SIGMA
         steps = [(iron,), (room,), (iron, room)] if room[0] in slices else [(iron,)]
         found += [Change(t, sensor, sigmas) for sigmas in steps + [(mount,)] * (mount[0] in slices)]
-    elif sensor in problem.candidates.white_sigmas:
+    elif _may_be_knocked(problem, t, sensor):
         found.append(Change(t, sensor, (mount,), turns_fixed_sensor=mount[0] not in slices))
     lost = (
         (ATTITUDE, math.sqrt(UNKNOWN_VARIANCE)),
@@ -144,6 +144,14 @@ def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
     # It is only the rival of a step, so that a magnetometer is not blamed for the gyro's fault.
     may_be_lost = bool(gyro) and any(change.sigmas for change in found)
     return found + [Change(t, index, lost)] * may_be_lost
+
+
+def _may_be_knocked(problem: Problem, t: float, sensor: int) -> bool:
+    """Only a fine sensor shows a knock, and only against a calibration that has settled."""
+    if not (noise := problem.candidates.white_sigmas.get(sensor)):
+        return False
+    is_fine = noise < TERMS['mount'].sigma * problem.candidates.lengths[sensor]
+    return is_fine and problem.observations_before(t) > SETTLING_SAMPLES
 
 
 def _price(change: Change) -> float:

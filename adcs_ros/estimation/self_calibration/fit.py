@@ -166,7 +166,7 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     weighed = (
         changes.weigh(problem, guess) if weighs else changes.Weighed(problem, problem.run(guess))
     )
-    spread, noises = weighed.spread, problem.model.noises
+    spread, searched_layout = weighed.spread, problem.layout
     fit = _refine(weighed.problem, weighed.result)
     if fit and weighs and (unchanged := _without_young_steps(fit, guess, problem.model.settled)):
         fit, spread = unchanged, 0.0
@@ -182,7 +182,7 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
         if is_sure and fit.leaves_white_residuals and not fit.shows_a_fault:
             return replace(fit, ambiguity_variance=_if_ambiguous(spread))
         fits.append(fit)
-    for result in found if found and problem.model.noises == noises else search(problem):
+    for result in found if found and problem.layout is searched_layout else search(problem):
         first = _step(problem, result)
         again = first and problem.run(first.next_guess())
         if not again or any(_same(again, fit.last_pass) for fit in fits):

@@ -223,6 +223,9 @@ class Problem:
     def observations(self) -> int:
         return len(self._observed_stamps)
 
+    def observations_before(self, t: float) -> int:
+        return int(np.searchsorted(self._observed_stamps, t))
+
     def run(self, guess: LinearisationPoint, observations: int | None = None) -> Pass:
         """Over the first so many observations, or over all."""
         memory = self._template.restore()
