@@ -117,7 +117,7 @@ def test_pooled_samples_show_a_fault_that_is_inside_the_gate(sensor, offset):
 
 
 def test_the_monitors_follow_a_calibration_that_is_still_poorly_known():
-    """Its states take up part of each residual. Without them the slope is several times off."""
+    """Its states take up part of each residual. Without them the slope is off by half."""
     log = edited(simulate(orbit(estimator={'process': 'gyro'}), 90).log, 'mag', lambda v: v + 5e-6)
     estimator = EstimatorCore(log.config.for_estimator())
     estimator.add(log.sensors)
