@@ -146,6 +146,11 @@ def test_it_builds_with_colcon_and_runs_from_the_workspace(tmp_path, option):
         'import sys; sys.modules.update(smbus2=None, deno=None, playwright=None)'
     )
     environment['PYTHONPATH'] += f'{os.pathsep}{tmp_path}/absent'
+    if shutil.which('ccache'):  # both builds compile the same generated code
+        environment |= {
+            f'CMAKE_{language}_COMPILER_LAUNCHER': 'ccache' for language in ('C', 'CXX')
+        }
+        environment |= {'CCACHE_DIR': f'{tmp_path.parent}/ccache', 'CCACHE_BASEDIR': str(tmp_path)}
     script = f"""colcon build {option} && . install/setup.sh && adcs simulate --config imu --out out
         colcon test && colcon test-result --verbose
         install/adcs_ros/lib/adcs_ros/sensor_node --ros-args -p config:=orbit -p sensor:=radar
