@@ -102,6 +102,12 @@ class ErrorModel:
     def is_plain(self) -> bool:
         return not self.changed() and not any(noise.terms for noise in self.noises.values())
 
+    @property
+    def blames_a_sensor(self) -> bool:
+        """A new bias after a gap does not count, since it is assumed without any evidence."""
+        stepped = any(block != 'gyro_bias' for block, _ in self.changed())
+        return stepped or any(noise.terms for noise in self.noises.values())
+
     def changed(self) -> set[Key]:
         stepped = {key for change in self.changes for key, _ in change.sigmas}
         return stepped | {('mag_bias', index) for index in self.stepping}

@@ -273,7 +273,8 @@ def _step(problem: Problem, result: Pass) -> Fit | None:
         return None
     try:
         likelihood = problem.likelihood(result)
-        choice = choose(problem.candidates, likelihood, _discount(result), problem.model.is_plain)
+        is_plain = not problem.model.blames_a_sensor
+        choice = choose(problem.candidates, likelihood, _discount(result), is_plain)
     except np.linalg.LinAlgError:
         return None
     return Fit(problem, result, likelihood, choice) if math.isfinite(choice.cost) else None
