@@ -58,7 +58,7 @@ class Choice:
 def choose(
     candidates: PossibleErrors, likelihood: Likelihood, discount: float, is_plain: bool
 ) -> Choice:
-    """`discount` is how many samples count as one. `is_plain` if the error model blames no sensor."""
+    """`discount` is how many samples count as one. A plain error model blames no sensor."""
     d, J = likelihood.d / discount, likelihood.J / discount
     groups = [group for group in candidates.groups if not candidates.is_configured(group)]
     groups.sort(key=lambda group: -len(group.elements))  # while the subsets are still few
