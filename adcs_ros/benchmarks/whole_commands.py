@@ -1,7 +1,6 @@
 """Whole commands, each in a process of its own, start-up included."""
 
 import math
-import os
 import shlex
 import subprocess
 import sys
@@ -28,6 +27,13 @@ for line in sys.stdin:
     if line.startswith('step,'):
         print('done', flush=True)
 """
+_WITH_PEAK_MEMORY = """
+import resource, subprocess, sys
+code = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
+"""A child's peak starts at its parent's size, so the parent must be small."""
 _MESSAGES_A_SECOND = 28.2  # of the preset orbit, with its truth
 _SAMPLES_A_SECOND = 18.2
 _MOST_MB = 500  # half of a small Raspberry Pi
@@ -36,14 +42,11 @@ _MOST_MB = 500  # half of a small Raspberry Pi
 def _run(*words: object) -> tuple[float, float]:
     """Seconds, and the most memory that it held, in MB."""
     began = time.perf_counter()
-    with tempfile.TemporaryFile('w+') as output:
-        process = subprocess.Popen([sys.executable, *map(str, words)], stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            output.seek(0)
-            raise RunError(f'a benchmark failed: {output.read()[-500:]}')
-    return time.perf_counter() - began, usage.ru_maxrss * 1.024e-3
+    command = [sys.executable, '-c', _WITH_PEAK_MEMORY, sys.executable, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, encoding='utf-8', errors='replace')
+    if done.returncode:
+        raise RunError(f'a benchmark failed: {done.stderr[-500:]}')
+    return time.perf_counter() - began, int(done.stdout) * 1.024e-3
 
 
 def _adcs(*words: object) -> tuple[float, float]:
