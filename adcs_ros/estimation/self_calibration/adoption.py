@@ -51,9 +51,8 @@ def plan_of(fit: Fit) -> Plan:
     configured = configured_priors(problem.setup, problem.structure)
     groups = {*fit.choice.found, *fit.choice.undecided}
     likely = {group.key for group in groups - set(fit.choice.unlikely)} | problem.model.changed()
-    likely |= {('mag_bias', sensor) for name, sensor in likely if name == 'slopes'} | set(
-        configured
-    )
+    likely |= {('mag_bias', sensor) for name, sensor in likely if name == 'slopes'}
+    likely.update(configured)
     keys = likely | {group.key for group in groups}
     learnt: dict[Key, Prior] = {}
     for key, at in problem.candidates.slices.items():
