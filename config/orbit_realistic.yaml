@@ -39,5 +39,6 @@ sensors:
     type: housekeeping
     rate: 1
     measures: panel_currents
+    holds: false
     columns: [panel_px, panel_nx, panel_py, panel_ny, panel_pz, panel_nz]
   rods: {type: housekeeping, rate: 1, measures: torquer_commands, columns: [rod_x, rod_y, rod_z]}

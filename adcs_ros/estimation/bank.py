@@ -11,9 +11,11 @@ from adcs_ros.estimation.baselines import sliding_window
 from adcs_ros.estimation.baselines.sliding_window import Rule, SlidingWindow
 from adcs_ros.estimation.core.sensor_status import SensorStatus
 from adcs_ros.estimation.core.state import (
+    KNOWN_VARIANCE,
     UNKNOWN_VARIANCE,
     FilterModel,
     FilterState,
+    Preintegration,
     attitude_variance,
     boxplus,
     clear_preintegration,
@@ -44,8 +46,6 @@ from adcs_ros.numerics.samples import Array
 
 LEAST_TWIST = 3e-4
 """[rad] A smaller correction is not worth turning the covariance for (Eq. 4.12)."""
-RESET_ANGLE_VARIANCE = 1e-22
-"""[rad²] Of the delta angle just after it is set to zero. It keeps the covariance invertible."""
 HYPOTHESES = 8
 """[filters] For an unknown angle. They start 45° apart, so one is near enough to be linear."""
 
@@ -153,19 +153,19 @@ def stop_pooling(bank: Bank) -> None:
 @kernel
 def update_other(bank: Bank, k: int) -> None:
     """Fuse the last innovation into filter k, for which it was made. No monitor follows that."""
-    selection.update(bank.filters[k], bank.model.index, bank.work, False)
+    selection.update(bank.filters[k], bank.model.index, bank.work)
 
 
 @kernel
-def feed_others(bank: Bank, attitude_only: bool) -> None:
+def feed_others(bank: Bank) -> None:
     """Give the other filters the measurement in hand, which is not in question."""
     for k in range(1, running(bank)):
         innovate(bank, k, 1.0)
-        selection.update(bank.filters[k], bank.model.index, bank.work, attitude_only)
+        update_other(bank, k)
 
 
 @kernel
-def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
+def update(bank: Bank, sensor: int, white: bool) -> None:
     """Fuse the main filter's innovation. Likelihoods mean nothing unless its noise is `white`."""
     main, innovation, index = bank.filters[MAIN], bank.work.innovation, bank.model.index
     n = index.monitored
@@ -181,7 +181,7 @@ def update(bank: Bank, sensor: int, white: bool, attitude_only: bool) -> None:
         suite.update(bank.monitors, innovation, response, sensor, samples, white, bank.model)
     pooling.note_update(bank.pools[sensor], innovation)
     before = covariance(main, 0)
-    selection.update(main, index, bank.work, attitude_only)
+    selection.update(main, index, bank.work)
     correction = g.vec(innovation.correction)
     if bank.model.calibrates and index.states > index.core and g.norm(correction) > LEAST_TWIST:
         turn = g.from_rotation_vector(correction)
@@ -310,6 +310,12 @@ def add_unknown_torque(bank: Bank, rate_variance: float, dt: float) -> None:
 
 
 @kernel
+def turn_all(bank: Bank, turn_ref: Quat) -> None:
+    for k in range(running(bank)):
+        g.put(bank.filters[k].state.q, g.multiply(turn_ref, g.quat(bank.filters[k].state.q)))
+
+
+@kernel
 def take_back_turn(bank: Bank, turn_body: Vec) -> None:
     """Every filter has just made a turn that may not have happened."""
     propagate_covariance(bank)
@@ -374,17 +380,14 @@ def start_from_nothing(bank: Bank) -> None:
 def start_from_fit(bank: Bank, q: Array, x: Array, P: Array) -> None:
     """Hand the main filter the result of a fit. `x` is the additive states that have errors."""
     main, n = bank.filters[MAIN], bank.model.index.states
-    main.state.x[:], main.P[:] = bank.model.initial, 0.0
+    main.state.x[:], main.P[: bank.model.index.total] = bank.model.initial, 0.0
     main.state.q[:], main.state.x[3:n], main.P[:n, :n] = q, x, (P + P.T) / 2
     main.state.delta_q[:] = g.NO_TURN
     if at := bank.model.index.delta_angle:  # the fit may have ended within a pool of the gyro
         main.state.x[at : at + 3] = main.P[at : at + 3] = main.P[:, at : at + 3] = 0.0
-        main.P[at : at + 3, at : at + 3] = RESET_ANGLE_VARIANCE * np.eye(3)
+        main.P[at : at + 3, at : at + 3] = KNOWN_VARIANCE * np.eye(3)
     cast(Array, bank.pools)[:] = record(Pool)
-    summed = main.preintegration
-    summed.dt = summed.gyro_dt = summed.angle_variance = 0.0
-    summed.has_moved = False
-    summed.R_integral[:] = summed.R_rate_integral[:] = summed.clipping_covariance[:] = 0.0
+    main.preintegration = record(Preintegration)
     main.q_scale_white, bank.observed = 1.0, True
     bank.backup_active = bank.multi_hypothesis_active = bank.monitors.valid = False
     bank.realignments += 1

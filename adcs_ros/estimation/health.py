@@ -9,6 +9,7 @@ from adcs_ros.estimation.core.sensor_status import (
     EXPLANATIONS,
     LOG_LENGTH,
     NOBODY,
+    SOUND_SAMPLES,
     Counts,
     Isolation,
     Reason,
@@ -16,8 +17,6 @@ from adcs_ros.estimation.core.sensor_status import (
     SensorStatus,
     patience,
 )
-from adcs_ros.estimation.faults.isolation import SAMPLES_TO_READMIT
-from adcs_ros.estimation.faults.recovery import PROOF_SAMPLES
 from adcs_ros.estimation.faults.trigger import gyro_wanders
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import pulses, whiteness
@@ -84,7 +83,7 @@ class HealthLog:
         self._skipped[name]['rejected'] += int(noisy.sum())
         for stamp, is_noisy in zip(t.tolist(), noisy, strict=True):
             owed = self._frames_owed[name]
-            self._frames_owed[name] = SAMPLES_TO_READMIT if is_noisy else max(owed - 1, 0)
+            self._frames_owed[name] = SOUND_SAMPLES if is_noisy else max(owed - 1, 0)
             if is_noisy and not owed:
                 event = Event(stamp, name, Condition.NOISY, True, 'its noise would hide the limb')
             elif owed and not self._frames_owed[name]:
@@ -151,12 +150,9 @@ class HealthLog:
             if pulses.recur(estimator.bank.pulses[index]):
                 advice = self._advice_on_pulses(name)
                 found.append(f'{name} is disturbed in pulses, which are skipped.{advice}')
-        gyro, track = estimator.sensors.each[estimator.sensors.gyro], estimator.gyro
-        compensated = track.saturation.full_scale and gyro.counts.saturated
-        if compensated or track.clipping.samples > PROOF_SAMPLES:
-            full_scale = (
-                track.saturation if compensated else track.clipping
-            ).full_scale * gyro.spec.to_si
+        gyro = estimator.sensors.each[estimator.sensors.gyro]
+        full_scale = estimator.gyro.saturation.full_scale * gyro.spec.to_si
+        if full_scale and gyro.counts.saturated:
             found.append(
                 f'{self._names[gyro.index]} clips at {full_scale:.3g} rad/s, and the uncertainty '
                 'allows for that; choose a wider range on the chip.'
@@ -213,7 +209,7 @@ class HealthLog:
         judged = sensor and sensor.type != 'magnetometer' and status.usable
         if sensor and judged and (text := sensor.unit_warning(magnitude)):
             found.append(f'{name} {text}.')
-        if not status.proven and counts.rejected > max(PROOF_SAMPLES, counts.fused):
+        if not status.proven and counts.rejected > max(SOUND_SAMPLES, counts.fused):
             found.append(
                 f'{name} has never agreed with the other sensors; check its mount, signs, '
                 'unit and reference.'

@@ -14,7 +14,7 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from adcs_ros.estimation.core.sensor_status import patience
+from adcs_ros.estimation.core.sensor_status import SILENT_TIME, patience
 from adcs_ros.estimation.estimator import EstimatorCore, complete
 from adcs_ros.estimation.results import (
     Condition,
@@ -37,12 +37,10 @@ STRANDED_SAMPLES = 500
 """[samples] Late ones in a row, after which it is the horizon that is taken to be wrong."""
 LEISURELY_PERIOD = 0.05
 """[s] A gyro that is slower leaves time to take in all other samples before each answer."""
-LONGEST_COAST = 0.25
-"""[s] Of stamps, on the gyro alone. A refresh comes sooner in real time, but not in fast replay."""
+LONGEST_COAST = 0.1
+"""[s] Of stamps, on the gyro alone. Refreshes are as frequent, except in a fast replay."""
 UNHEARD_TIME = 2.0
 """[s] The least time without a message, on the host's clock, that counts as silence."""
-RECENT_TIME = 1.0
-"""[s] A sensor that was heard this recently has current stamps, so they can be compared."""
 CLOCK_SKEW = 5.0
 """[s] Stamps that are further from the others' are no latency, but another clock."""
 
@@ -253,7 +251,7 @@ class LiveEstimator:
         for name, arrivals in self._arrivals.items():
             skew = arrivals.newest - self._newest(now)
             allowed = CLOCK_SKEW + 2 * self._estimator.period(self.gyro or name)
-            if now - arrivals.heard < RECENT_TIME and abs(skew) > allowed:
+            if now - arrivals.heard < SILENT_TIME and abs(skew) > allowed:
                 found.append(
                     f"{name}'s stamps are far {'ahead of' if skew > 0 else 'behind'} the others'; "
                     'check its clock.'

@@ -15,16 +15,15 @@ from adcs_ros.world.surroundings import Surroundings
 
 
 class Housekeeping(Sensor):
-    """Any numbers, such as temperatures, currents or commands, for `varies_with` to name.
-
-    Each sample holds from its stamp until the next.
-    """
+    """Any numbers, such as temperatures, currents or commands, for `varies_with` to name."""
 
     payload = Payload.CHANNELS
 
     type: Literal['housekeeping']
     columns: tuple[ColumnName, ...] = Field(min_length=1, max_length=MOST_CHANNELS)
     """A name for each of its numbers. In a CSV log, these are its columns."""
+    holds: bool = True
+    """Whether a sample holds until the next, as a command does. If not, its trend is followed."""
     measures: Quantity | None = None
     """When emulated: one temperature in °C, six currents in A, or three dipoles in A·m²."""
 

@@ -182,6 +182,13 @@ def test_a_wrong_frame_or_unit_is_told_and_not_trusted(sensor, mistake, advice):
     assert (np.abs(trial.error) < 3 * trial.result.sigma)[60:].mean() > 0.9
 
 
+@pytest.mark.parametrize(('sensor', 'seed'), [('sun', 1), ('sun', 2), ('sun', 4), ('mag', 5)])
+def test_iron_and_a_wrong_clock_do_not_make_up_for_a_reversed_direction(sensor, seed):
+    trial = Trial(edited(simulate(orbit(seed=seed), 600).log, sensor, np.negative))
+    assert any('has never agreed' in warning for warning in trial.result.warnings)
+    assert not trial.result.findings and trial.fooled_share(300) == 0
+
+
 def test_a_field_in_the_wrong_unit_is_used_for_its_direction():
     log = simulate(orbit(), 600).log
     right, wrong = Trial(log), Trial(edited(log, 'mag', lambda field: field * 1e6))

@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from adcs_ros import InputError, estimate, load_config
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters import selection
-from adcs_ros.estimation.models import magnetic_field
+from adcs_ros.estimation.models import calibrated_vector, direction
 from adcs_ros.estimation.planning.build import build
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.geometry import algebra
@@ -90,7 +90,7 @@ def test_usque_is_the_unscented_transform_where_the_mekf_is_not():
     kf, seen, n = bank.filters[0], bank.measurement, 9
     root = np.tril(np.random.default_rng(0).normal(size=(n, n))) * 0.03 + 0.08 * np.eye(n)
     prior = kf.P[:n, :n] = root @ root.T
-    kf.state.q[3], seen.model, seen.sensor = 1, magnetic_field.ID, 1
+    kf.state.q[3], seen.model, seen.sensor, seen.dof = 1, calibrated_vector.ID, 1, 3
     seen.value[:3], seen.reference[:], seen.noise[:] = (0.1, 0.9, 0.2), (0, 1, 0), 1e-4 * np.eye(3)
 
     points = np.vstack([np.zeros(n), np.sqrt(n + 1) * root.T, -np.sqrt(n + 1) * root.T])
@@ -104,10 +104,23 @@ def test_usque_is_the_unscented_transform_where_the_mekf_is_not():
     correction = gain @ (seen.value[:3] - weights @ predicted)
 
     selection.innovate(seen, 1.0, kf, bank.model, bank.work)
-    selection.update(kf, bank.model.index, bank.work, False)
+    selection.update(kf, bank.model.index, bank.work)
     assert kf.P[:n, :n] == pytest.approx(prior - gain @ variance @ gain.T, abs=1e-12)
     assert kf.state.x[3:n] == pytest.approx(correction[3:], abs=1e-12)
     assert np.linalg.norm(weights @ predicted) < 0.999  # the MEKF would predict a length of 1
+
+
+@pytest.mark.parametrize('name', ['mekf', 'usque'])
+def test_the_noise_of_a_direction_does_not_show_the_angle_about_it(name):
+    config = orbit({'gyro': GYRO, 'sun': SUN}, estimator={'filter': name})
+    bank = build(setup := FilterSetup(config), Plan.configured(setup))[0][0].bank
+    kf, up = bank.filters[0], (0.0, 0.0, 1.0)
+    kf.state.q[3], kf.P[:6, :6] = 1, np.diag([1e-6, 1e-6, 0.01] + [1e-8] * 3)
+    for seen in up + np.random.default_rng(0).normal(0, 0.01, (200, 3)):
+        direction.put(bank.measurement, tuple(seen), up, 1e-4 * np.eye(3))
+        selection.innovate(bank.measurement, 1.0, kf, bank.model, bank.work)
+        selection.update(kf, bank.model.index, bank.work)
+    assert kf.P[2, 2] == pytest.approx(0.01, rel=1e-3) and kf.P[0, 0] < 5e-7
 
 
 @given(arrays(float, (5, 5), elements=st.floats(-1e6, 1e6)), st.integers(0, 5))

@@ -27,7 +27,6 @@ from adcs_ros.estimation.models import (
     gyro_rate,
     heading,
     kinematics,
-    magnetic_field,
     placement,
     process,
     process_noise,
@@ -172,11 +171,11 @@ def measurement_that_fits(model, bank):
     seen, state, index = bank.measurement, bank.filters[0].state, bank.model.index
     reference = tuple(quat.unit([0.3, -0.5, 0.8]))
     value = quat.rotate(quat.conjugate(state.q), reference)
-    if model is magnetic_field:
+    if model is calibrated_vector:
         value += state.x[index.mag_bias[seen.sensor] :][:3]
     if hasattr(model, 'describe'):
         spec = record(SensorSpec)
-        spec.to_body[:], spec.mount[3], seen.model = np.eye(3), 1, model.ID
+        spec.to_body[:], spec.mount[3], spec.has_length, seen.model = np.eye(3), 1, True, model.ID
         raw = state.q if model is quaternion else (*value, 0)
         assert dispatch.describe(seen, spec, tuple(raw), reference, 1e-4 * np.eye(3))
     elif model is gyro_increment:
@@ -191,7 +190,7 @@ def measurement_that_fits(model, bank):
 
 @pytest.mark.parametrize(
     'model',
-    [model for model in dispatch.MODELS if model not in (calibrated_vector, diode_currents)],
+    [model for model in dispatch.MODELS if model is not diode_currents],
     ids=lambda model: model.__name__.split('.')[-1],
 )
 def test_the_measurement_jacobian_is_the_slope_of_the_residual(model):
@@ -305,7 +304,7 @@ def test_an_unknown_model_is_an_error():
         dispatch.residual(bank.measurement, bank.filters[0].state, bank.model.index)
 
 
-@pytest.mark.parametrize('model', [direction, quaternion, magnetic_field])
+@pytest.mark.parametrize('model', [direction, quaternion, calibrated_vector])
 def test_the_error_response_is_the_slope_in_the_sensors_error(model):
     bank = bank_with_every_state('gyro')
     seen, state, index = measurement_that_fits(model, bank), bank.filters[0].state, bank.model.index

@@ -11,12 +11,13 @@ from scipy.stats import multivariate_normal
 from test_live_estimator import arrivals, feed
 
 from adcs_ros import estimate, load_config
+from adcs_ros.estimation.core.odds import PROVEN
 from adcs_ros.estimation.estimator import EstimatorCore
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.live import LiveEstimator
 from adcs_ros.estimation.planning.plan import Structure
 from adcs_ros.estimation.results import Condition
-from adcs_ros.estimation.self_calibration.evidence import FOUND_EVIDENCE, Likelihood, choose
+from adcs_ros.estimation.self_calibration.evidence import Likelihood, choose
 from adcs_ros.estimation.self_calibration.history import History
 from adcs_ros.estimation.self_calibration.possible_errors import PossibleErrors
 from adcs_ros.numerics.samples import Samples
@@ -192,7 +193,7 @@ def test_the_evidence_is_the_marginal_likelihood_of_a_linear_model():
         sigma[candidates.indices(group)] = np.sqrt(0.05)
     sigma[candidates.indices(mount)] = 1
     density = multivariate_normal(cov=H * sigma**2 @ H.T + np.eye(200)).logpdf(y)
-    expected = -2 * density - 200 * np.log(2 * np.pi) + FOUND_EVIDENCE
+    expected = -2 * density - 200 * np.log(2 * np.pi) + PROVEN
     assert choice.cost == pytest.approx(expected, abs=1e-4)
 
 

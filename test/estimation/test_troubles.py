@@ -87,6 +87,20 @@ def test_a_knocked_sun_sensor_does_not_turn_the_bodys_axes(degrees):
     assert trial.rms_deg(900) < 2 * Trial(log).rms_deg(900) and trial.nees(900) < 6
 
 
+@pytest.mark.parametrize(
+    ('rate', 'seed', 'start'), [(1, 2, 604.4), (1, 12, 626.6), (50, 14, 105.2)]
+)
+def test_a_large_step_of_the_gyros_bias_is_not_taken_for_a_knock(rate, seed, start):
+    """Its drift is about the Sun or the field, so at first only one of their sensors shows it."""
+    sensors = {'gyro': GYRO, 'mag': MAG, 'sun': SUN}
+    config = orbit({name: keys | {'rate': rate} for name, keys in sensors.items()}, seed)
+    log = simulate(config, start + 40).log
+    step = np.outer(after(log, 'gyro', start), [0.03, 0, 0.01])
+    trial = Trial(edited(log, 'gyro', lambda v: v + step))
+    assert {e.sensor for e in trial.faults} == {'gyro'} and not trial.result.findings
+    assert trial.rms_deg(start + 20) < 1 and trial.fooled_share(start + 20) == 0
+
+
 def test_a_heater_that_keeps_switching_does_not_cost_the_magnetometer():
     log = tumbling(3000)
     is_on = (log.sensors['mag'].t - log.truth.t[0]) % 120 > 70

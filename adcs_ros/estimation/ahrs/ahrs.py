@@ -3,8 +3,8 @@
 from adcs_ros.estimation.ahrs import compass, tilt
 from adcs_ros.estimation.ahrs.compass import Heading
 from adcs_ros.estimation.ahrs.rest import Rest
-from adcs_ros.estimation.ahrs.saturation import Saturation
 from adcs_ros.estimation.ahrs.tilt import Tilt
+from adcs_ros.estimation.aiding.saturation import Saturation
 from adcs_ros.estimation.bank import Bank
 from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus
 from adcs_ros.geometry.kernels import Mat, Vec

@@ -4,32 +4,45 @@ import math
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.core.sensor_status import Reason, Sensors, SensorStatus, log_filter_event
+from adcs_ros.estimation.core.sensor_status import (
+    GAP_PERIODS,
+    Reason,
+    Sensors,
+    SensorStatus,
+    log_filter_event,
+)
 from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Vector, covariance
+from adcs_ros.estimation.faults.screening import GAP_TIME
 from adcs_ros.estimation.models import direction
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
 
-BLOCK_PERIOD = 0.1, 0.3
+BLOCK_PERIOD = 0.3
 """[s] Fitted: samples are summed over this time. Faster updates cost time and gain nothing."""
 BLOCK_EARLINESS = 1e-3
 """[blocks] A block ends this much early, so that rounded stamps do not decide where."""
-SAMPLE_SPAN_PERIODS = 4.0
-"""[sample periods] One sample stands for no more time than this after a gap..."""
-SAMPLE_SPAN_RANGE = 0.02, 1.0
-"""[s] ...and that limit is kept within these."""
-LOST_VARIANCE = 0.3**2
-"""[rad²] With more, the tilt or the heading is set afresh instead of being corrected."""
-UNMODELLED_MEMORY = 5.0
-"""[s] Of an error that lasts too long for the filter to see."""
-UNMODELLED_SHARE = 0.25
-"""[1] Of a small residual's square that is put down to the attitude. It grows with its angle..."""
-UNMODELLED_LARGEST_ANGLE = 1.5
-"""[rad] ...up to this one."""
+SWING_TIME = 1.2
+"""[s] Fitted: of a hand's swing. What changes faster is motion, and counts as one event."""
+LASTING_TIME = 3.0
+"""[s] A sign that lasts this long is no passing motion."""
+RECENT_MEMORY = 5.0
+"""[s] Fitted: of the mean size of a disturbance, a misfit or a rate."""
+LONG_TIME = 20.0
+"""[s] For which the gyro alone can be trusted. What lasts longer is the new normal."""
+CLEAR_TURN = 0.15
+"""[rad] Far more than noise, drift or an uneven field mimics, and still nearly linear."""
 LEANING_ANGLE = 0.3
-"""[rad] A mean force this far from the vertical is more than ordinary motion gives."""
+"""[rad] More than ordinary motion leans the mean force. With a larger σ, an angle is set afresh."""
+WIDE_ANGLE = 0.5
+"""[rad] More than any error of a working filter, or than half a g sideways."""
+TURNING_RATE = 0.5
+"""[rad/s] Of a hand that turns the sensor about. A vehicle turns more slowly."""
+FIELD_UNEVENNESS = 0.025
+"""[1] Fitted: by how much of itself a room's field differs within an arm's reach."""
+UNMODELLED_SHARE = 0.25
+"""[1] Of a small residual's square that is put down to the attitude. It grows with its angle."""
 
 
 class SampleBlock:
@@ -41,22 +54,16 @@ class SampleBlock:
 
 
 @kernel
-def learns(bank: Bank) -> int:
-    """1 if the sensors' errors are among the states, else 0. It picks from a pair of parameters."""
-    return 1 if bank.model.index.accel_bias else 0
+def learns(bank: Bank) -> bool:
+    """Whether the sensors' errors are among the states."""
+    return bank.model.index.accel_bias > 0
 
 
 @kernel
-def period(bank: Bank) -> float:
-    return BLOCK_PERIOD[learns(bank)]
-
-
-@kernel
-def sample_span(block: SampleBlock, now: float, period: float) -> float:
-    """The time that the sample in hand stands for."""
-    least, most = SAMPLE_SPAN_RANGE
-    dt = min(now - block.last_stamp, max(SAMPLE_SPAN_PERIODS * period, least), most)
-    block.last_stamp = now
+def sample_span(block: SampleBlock, now: float, sensor: SensorStatus) -> float:
+    """The time that the sample in hand stands for. It cannot speak for a gap."""
+    longest = min(max(GAP_PERIODS * sensor.period, GAP_TIME), SWING_TIME)
+    dt, block.last_stamp = min(now - block.last_stamp, longest), now
     return dt
 
 
@@ -75,12 +82,12 @@ def empty(block: SampleBlock) -> None:
 
 
 @kernel
-def close(bank: Bank, block: SampleBlock, now: float) -> tuple[Vec, float]:
+def close(block: SampleBlock, now: float) -> tuple[Vec, float]:
     """The mean and the duration. All blocks end together, and so share one covariance step."""
     mean, dt = g.scale(g.vec(block.total), 1 / block.dt), block.dt
     empty(block)
-    number = math.floor(now / period(bank) + BLOCK_EARLINESS)
-    block.end = (number + (1 - BLOCK_EARLINESS)) * period(bank)
+    number = math.floor(now / BLOCK_PERIOD + BLOCK_EARLINESS)
+    block.end = (number + (1 - BLOCK_EARLINESS)) * BLOCK_PERIOD
     return mean, dt
 
 
@@ -92,22 +99,22 @@ def low_pass(slow: float, value: float, dt: float, time_constant: float) -> floa
 @kernel
 def follow_unmodelled(variance: float, floor: float, angle: float, dt: float) -> float:
     """An error that lasts too long for the filter to see is at least added to what it reports."""
-    share = UNMODELLED_SHARE + min(abs(angle), UNMODELLED_LARGEST_ANGLE)
-    return max(low_pass(variance, angle**2 * share, dt, UNMODELLED_MEMORY), floor**2)
+    share = UNMODELLED_SHARE + min(abs(angle), 1.0)
+    return max(low_pass(variance, angle**2 * share, dt, RECENT_MEMORY), floor**2)
 
 
 @kernel
 def is_level(bank: Bank) -> bool:
     P, pending = covariance(bank.filters[MAIN], 0), bank.filters[MAIN].preintegration.angle_variance
-    return P[0][0] + P[1][1] + 2 * pending < LOST_VARIANCE
+    return P[0][0] + P[1][1] + 2 * pending < LEANING_ANGLE**2
 
 
 @kernel
-def fuse(bank: Bank, sensor: SensorStatus, attitude_only: bool) -> None:
+def fuse(bank: Bank, sensor: SensorStatus) -> None:
     """The measurement in hand, into every filter."""
-    banks.feed_others(bank, attitude_only)
+    banks.feed_others(bank)
     banks.innovate(bank, MAIN, 1.0)
-    banks.update(bank, sensor.index, False, attitude_only)
+    banks.update(bank, sensor.index, False)
 
 
 @kernel
@@ -124,30 +131,18 @@ def drop_idle_axes(bank: Bank, gyro: SensorStatus) -> None:
 @kernel
 def align(bank: Bank, sensor: SensorStatus, value: Vec, reference: Vec, variance: float) -> None:
     direction.put(bank.measurement, value, reference, g.mat_scale(g.IDENTITY, variance))
-    fuse(bank, sensor, False)
-
-
-@kernel
-def restart(bank: Bank, sensors: Sensors, at: int, count: int, angle: float) -> None:
-    """Forget some axes of the attitude, and doubt the bias that let them go astray."""
-    log_filter_event(sensors, Condition.OK, Reason.RESTART, angle)
-    banks.propagate_covariance(bank)
-    banks.reset_covariance(bank, at, count, UNKNOWN_VARIANCE)
-    _doubt_bias(bank)
+    fuse(bank, sensor)
 
 
 @kernel
 def doubt_attitude(bank: Bank, sensors: Sensors, angle: float) -> None:
-    """The gyro has let the attitude go astray by about this angle."""
+    """The gyro has let the attitude go astray by about this angle, so its bias is doubted too."""
     if angle > LEANING_ANGLE:
-        restart(bank, sensors, 0, 3, angle)
+        log_filter_event(sensors, Condition.OK, Reason.RESTART, angle)
+        banks.propagate_covariance(bank)
+        banks.reset_covariance(bank, 0, 3, UNKNOWN_VARIANCE)
     else:
         banks.inflate(bank, MAIN, 0, angle**2, 0.0)
-        _doubt_bias(bank)
-
-
-@kernel
-def _doubt_bias(bank: Bank) -> None:
     bias = bank.model.index.gyro_bias
     if bias:
         banks.inflate(bank, MAIN, bias, bank.model.initial_variance[bias], 0.0)

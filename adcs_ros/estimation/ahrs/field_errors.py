@@ -17,6 +17,7 @@ import math
 from typing import Annotated
 
 from adcs_ros.estimation.ahrs import blocks
+from adcs_ros.estimation.ahrs.blocks import CLEAR_TURN, FIELD_UNEVENNESS, RECENT_MEMORY, SWING_TIME
 from adcs_ros.estimation.core.state import Matrix, Vector
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -30,24 +31,14 @@ IRON_WALK = 0.015
 """[1/s] Fitted: the share of the misfit's variance by which the iron may have changed."""
 IRON_MEMORY = 3000.0
 """[s] Of turning. It is long against the seconds in which the samples show the iron."""
-LEAST_IRON_TURN = 0.2
-"""[rad] Within FIELD_CHANGE_MEMORY. It is ten times the drift of a bias that is not known yet."""
 SEEMING_IRON = 0.03
 """[1] Fitted: an uneven field mimics this much, as a hand both turns and moves the sensor..."""
 WIDE_SPREAD = 0.7
 """[rad] Fitted: ...through attitudes of this spread. With less, it mimics that much more."""
 DELAY_SIGMA = 0.03
 """[s] A magnetometer is read at 10 to 100 Hz, and lags by a sample or two."""
-FIELD_CHANGE_MEMORY = 1.5
-"""[s] Fitted: over longer, the gyro drifts and the sensor reaches another field."""
-FIRST_FIELD_MISFIT = 0.03
-"""[1] The misfit that is expected before any has been seen."""
 LEAST_FIELD_MISFIT = 0.007
 """[1] The attitude's own jitter must stay small against it."""
-FIELD_MISFIT_MEMORY = 3.0
-"""[s] Fitted."""
-FIELD_MISFIT_TIME = 1.2
-"""[s] Fitted: misfits that are closer than this count as one."""
 
 _DELAY, _UNKNOWNS = 3, 4
 PerUnknown = Annotated[Array, _UNKNOWNS]
@@ -77,7 +68,7 @@ class FieldErrors:
 @kernel
 def _begin(errors: FieldErrors, strength: float) -> None:
     errors.strength = strength
-    errors.misfit_variance = FIRST_FIELD_MISFIT**2
+    errors.misfit_variance = FIELD_UNEVENNESS**2
     algebra.fill(errors.covariance, _UNKNOWNS, _UNKNOWNS, IRON_SIGMA**2)
     errors.covariance[_DELAY, _DELAY] = DELAY_SIGMA**2
 
@@ -120,7 +111,7 @@ def interrupt(errors: FieldErrors) -> None:
 def learn(errors: FieldErrors, mean_ref: Vec, dt: float) -> float:
     """Call at the end of a block. Returns the square of the change in the iron taken out."""
     slopes, slow, field = errors.slopes, errors.slow, g.scale(mean_ref, 1 / errors.strength)
-    share = min(dt / FIELD_CHANGE_MEMORY, 1.0) if errors.has_slow else 1.0
+    share = min(dt / SWING_TIME, 1.0) if errors.has_slow else 1.0
     explained = g.ZERO
     for i in range(_UNKNOWNS):
         slope = g.scale(g.vec(slopes[i]), 1 / dt)
@@ -161,20 +152,18 @@ def _note_attitude(errors: FieldErrors, dt: float) -> None:
 def _update(errors: FieldErrors, change: Vec, misfit: float, dt: float) -> None:
     """One axis at a time. The noise is the misfit itself, so a passing magnet teaches little."""
     covariance, slopes, cross = errors.covariance, errors.slopes, errors.cross
-    errors.misfit_variance = blocks.low_pass(
-        errors.misfit_variance, misfit, dt, FIELD_MISFIT_MEMORY
-    )
+    errors.misfit_variance = blocks.low_pass(errors.misfit_variance, misfit, dt, RECENT_MEMORY)
     noise = max(errors.misfit_variance, misfit, LEAST_FIELD_MISFIT**2)
     # The gyro's drift makes a still field seem to turn with the body, just as iron does.
     turn = g.mat(slopes)
-    if g.trace(g.product(turn, g.transposed(turn))) / 2 < LEAST_IRON_TURN**2:
+    if g.trace(g.product(turn, g.transposed(turn))) / 2 < CLEAR_TURN**2:
         algebra.fill(slopes, 3, 3, 0.0)
         change = g.sub(change, g.apply_transposed(turn, g.vec(errors.estimate)))
     else:
         _age_iron(errors, misfit, dt)
         _note_attitude(errors, dt)
     for axis in range(3):
-        residual, variance = change[axis], noise * FIELD_MISFIT_TIME / dt
+        residual, variance = change[axis], noise * SWING_TIME / dt
         for i in range(_UNKNOWNS):
             cross[i] = 0.0
             for j in range(_UNKNOWNS):

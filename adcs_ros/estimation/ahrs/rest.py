@@ -7,8 +7,9 @@ import math
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.ahrs import blocks
-from adcs_ros.estimation.ahrs.blocks import SampleBlock
+from adcs_ros.estimation.ahrs.blocks import BLOCK_PERIOD, CLEAR_TURN, SampleBlock
 from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.odds import BEYOND_NOISE, PROVEN
 from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus
 from adcs_ros.estimation.core.state import Vector, covariance
 from adcs_ros.estimation.faults import isolation
@@ -20,34 +21,20 @@ from adcs_ros.numerics.compiled import kernel
 
 REST_TIME = 1.0
 """[s] Without motion, before the sensor counts as resting."""
-REST_RATE_SIGMAS = 5.0
-"""[σ] The rate may differ from its recent mean by this much of its noise..."""
 REST_RATE_MARGIN = 0.002
-"""[rad/s] ...plus this, for a desk's tremor."""
-REST_RATE_MEMORY = 0.5
-"""[s] Of that mean."""
+"""[rad/s] Of a desk's tremor, by which the rate may stray beyond its noise."""
 REST_SHAKE = 0.3
 """[m/s²] More shaking than this is no rest."""
 CONFIRMED_BIAS = 1e-3
 """[rad/s] The other sensors must have fixed the bias so well, or a slow turn could pass for it."""
 LARGEST_UNCONFIRMED_BIAS = 0.02
 """[rad/s] Where no sensor shows the heading, a steady rate below this is taken for bias."""
-SHORTEST_REST = 0.5
-"""[s] Of steady samples before a motion, for their mean to be taken as the bias..."""
 LARGEST_LIKELY_BIAS = 0.035
-"""[rad/s] ...if it is below 2°/s, as that of most chips is..."""
-REST_GATE = 14.0
-"""[χ²] ...and within 3σ of what the other sensors have shown of it."""
-FALSE_REST_SHARE = 0.05
-"""[1/χ²] Of that change of the bias, which stays in doubt since it may have been a slow turn."""
+"""[rad/s] Most chips have less than this 2°/s."""
 TREMOR_FACTOR = 4.0
 """[1] On the gyro's variance, since rest is never perfect."""
-LARGEST_FALSE_TURN = 0.15
-"""[rad] Caps the uncertainty that is added for the turn which a wrong bias has made."""
-TELLING_TURN = 0.1
-"""[rad] The vectors must have been due to move by this much, for their stillness to tell..."""
 STILL_SHARE = 0.25
-"""[1] ...and have moved by less than this share of it."""
+"""[1] Of the turn that the gyro claims. Vectors that move less have stayed put."""
 
 
 class Rest:
@@ -72,20 +59,20 @@ def watch_for_rest(
     main, model, at = bank.filters[MAIN], bank.model, bank.model.index.gyro_bias
     gyro = sensors.each[sensors.gyro]
     waited = sensors.now - rest.rate.end
-    rate, dt = blocks.close(bank, rest.rate, sensors.now)
-    if waited > dt + blocks.period(bank):  # a gap, in which it may have turned any amount
+    rate, dt = blocks.close(rest.rate, sensors.now)
+    if waited > dt + BLOCK_PERIOD:  # a gap, in which it may have turned any amount
         rest.duration = 0.0
         blocks.empty(rest.unconfirmed)
     rate = g.sub(rate, g.rotate(g.conjugate(g.quat(main.state.q)), g.vec(model.axes_rate)))
     variance = model.gyro_variance * gyro.noise_scale / dt
-    allowed = REST_RATE_SIGMAS * math.sqrt(variance) + REST_RATE_MARGIN
+    allowed = BEYOND_NOISE * math.sqrt(variance) + REST_RATE_MARGIN
     steady = g.norm(g.sub(rate, g.vec(rest.slow_rate))) < allowed and shake < REST_SHAKE
-    slow_rate = g.between(g.vec(rest.slow_rate), rate, min(dt / REST_RATE_MEMORY, 1.0))
+    slow_rate = g.between(g.vec(rest.slow_rate), rate, min(2 * dt / REST_TIME, 1.0))
     g.put(rest.slow_rate, slow_rate)
     rest.duration = rest.duration + dt if steady and not gyro.isolated else 0.0
     if rest.duration == 0:
         _look_back(bank, rest, sensor, variance * dt)
-    elif blocks.learns(bank) and rest.duration > dt:
+    elif rest.duration > dt:
         blocks.gather(rest.unconfirmed, rate, dt)
     if rest.duration < REST_TIME:
         g.put(rest.force_then, force_body)
@@ -98,14 +85,14 @@ def watch_for_rest(
         plausible = rest.is_alone and g.norm(rate) < LARGEST_UNCONFIRMED_BIAS
         if plausible or g.trace(uncertainty) < CONFIRMED_BIAS**2:
             gyro_rate.put(bank.measurement, rate, TREMOR_FACTOR * variance)
-            blocks.fuse(bank, sensor, False)
+            blocks.fuse(bank, sensor)
             blocks.empty(rest.unconfirmed)
     elif _stayed_put(rest, g.sub(slow_rate, bias), force_body):
         isolation.blame_gyro(sensors, g.norm(excess))
         banks.propagate_covariance(bank)
         banks.reset_covariance(bank, at, 3, variance)
         g.put(main.state.x, slow_rate, at)
-        false_turn = min(g.norm(excess) * rest.duration, LARGEST_FALSE_TURN)
+        false_turn = min(g.norm(excess) * rest.duration, CLEAR_TURN)
         banks.inflate(bank, MAIN, 0, false_turn**2, 0.0)
         rest.duration = 0.0
         blocks.empty(rest.unconfirmed)
@@ -116,17 +103,12 @@ def _look_back(bank: Bank, rest: Rest, sensor: SensorStatus, noise_density: floa
     """A short calm before the motion was most likely a rest, unless the other sensors object."""
     dt, total = rest.unconfirmed.dt, g.vec(rest.unconfirmed.total)
     blocks.empty(rest.unconfirmed)
-    if dt < SHORTEST_REST or g.norm(total) > LARGEST_LIKELY_BIAS * dt:
+    if dt < REST_TIME / 2 or g.norm(total) > LARGEST_LIKELY_BIAS * dt:
         return
     rate = g.scale(total, 1 / dt)
-    excess = g.sub(rate, g.vec(bank.filters[MAIN].state.x, bank.model.index.gyro_bias))
-    variance = TREMOR_FACTOR * noise_density / dt
-    gyro_rate.put(bank.measurement, rate, variance)
-    nis = banks.innovate(bank, MAIN, 1.0)
-    if nis < REST_GATE:
-        sigma = FALSE_REST_SHARE * nis * g.norm(excess)
-        gyro_rate.put(bank.measurement, rate, variance + sigma**2)
-        blocks.fuse(bank, sensor, False)
+    gyro_rate.put(bank.measurement, rate, TREMOR_FACTOR * noise_density / dt)
+    if banks.innovate(bank, MAIN, 1.0) < PROVEN:
+        blocks.fuse(bank, sensor)
 
 
 @kernel
@@ -144,4 +126,4 @@ def _stayed_put(rest: Rest, rate: Vec, force_body: Vec) -> bool:
         if g.dot(then, then) > 0:
             expected += g.angle_between(then, g.rotate(turn, then))
             moved += g.angle_between(then, now)
-    return expected > TELLING_TURN and moved < STILL_SHARE * expected
+    return expected > CLEAR_TURN and moved < STILL_SHARE * expected

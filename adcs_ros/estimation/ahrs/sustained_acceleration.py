@@ -1,7 +1,7 @@
 """A sensor that gathers speed, as in a car, so that its velocity is no longer near zero.
 
 The mean force then leans, as it also does when the tilt is wrong. Its vertical part tells the two
-apart: an acceleration leaves that at g, and a wrong tilt leaves the whole length at g (Eq. 9.3).
+apart: an acceleration leaves that at g, and a wrong tilt leaves the whole length at g (Eq. 9.2).
 Until it is clear that the tilt is wrong, the gyro alone carries it. A lean that swings round with
 the body is a bend, however gentle, since a wrong tilt stays where it is in reference axes.
 """
@@ -10,38 +10,26 @@ import math
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.ahrs import blocks
+from adcs_ros.estimation.ahrs.blocks import (
+    LASTING_TIME,
+    LONG_TIME,
+    RECENT_MEMORY,
+    TURNING_RATE,
+    WIDE_ANGLE,
+)
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.core.state import PerState, Vector, boxplus, covariance
+from adcs_ros.estimation.core.odds import LIKELY
+from adcs_ros.estimation.core.state import Vector
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.numerics.compiled import kernel
 
 LEAST_TRAVEL_SPEED = 0.3
-"""[m/s] The velocity must be beyond this..."""
-TRAVEL_GATE = 6.0
-"""[χ²] ...and beyond what the shaking explains, as one block in 20 would be by chance."""
-VEHICLE_RATE = 0.5
-"""[rad/s] That gate doubles at this rate: a fast turn spoils the tilt, and keeps no course..."""
-TURNING_MEMORY = 5.0
-"""[s] ...and it is the mean rate over this time."""
-RUN_UP_GATE = 0.5
-"""[χ²] An acceleration undoes the corrections since the velocity was last within this..."""
-RUN_UP_MEMORY = 5.0
-"""[s] ...as far as they are this recent."""
-SETTLED_TILT = 0.03
-"""[rad] A tilt that is less sure needed its corrections, and they stay."""
-GRAVITY_MEMORY = 10.0
-"""[s] Of what the sensor reads for gravity, which differs a little as it turns."""
+"""[m/s] A hand's ordinary swing is slower."""
 FORCE_MARGIN = 0.03
 """[m/s²] By which the mean force's length must be clear of both cases' midpoint..."""
 SHAKE_MARGIN = 0.05
 """[1] ...plus this share of the shaking."""
-WRONG_TILT_TIME = 2.0
-"""[s] A leaning force that is as long as gravity for this time means a wrong tilt."""
-UNCLEAR_TRAVEL_TIME = 20.0
-"""[s] A lean that could be either is left to the gyro for this long."""
-BEND_ANGLE = 0.5
-"""[rad] A lean that has swung this far, and less than half of it in body axes, is a bend."""
 LARGEST_SPEED = 70.0
 """[m/s] No car gains more in one direction."""
 
@@ -62,8 +50,6 @@ class SustainedAcceleration:
     lean_ref: Vector
     lean_body: Vector
     """The velocity gained since the tilt was last upheld, and the horizontal force back then."""
-    run_up: PerState
-    """The corrections that may have been an acceleration's first, before it showed."""
 
 
 @kernel
@@ -72,34 +58,17 @@ def begins(
 ) -> bool:
     """Call at the end of each block while it stays, with the zero velocity in hand."""
     x, at = bank.filters[MAIN].state.x, bank.model.index.velocity
-    sustained.turning = blocks.low_pass(sustained.turning, g.dot(rate, rate), dt, TURNING_MEMORY)
-    gate = TRAVEL_GATE * (1 + sustained.turning / VEHICLE_RATE**2)
+    sustained.turning = blocks.low_pass(sustained.turning, g.dot(rate, rate), dt, RECENT_MEMORY)
+    # A fast turn spoils the tilt and keeps no course, so the velocity must then show more.
+    gate = LIKELY * (1 + sustained.turning / TURNING_RATE**2)
     fast = math.hypot(x[at], x[at + 1]) > LEAST_TRAVEL_SPEED
     if fast and banks.innovate(bank, MAIN, 1.0) > gate:
-        _set_off(bank, sustained)
+        sustained.active, sustained.certain = True, False
+        _uphold_tilt(sustained, g.ZERO, g.ZERO)
         return True
-    sustained.gravity_time = min(sustained.gravity_time + dt, GRAVITY_MEMORY)
+    sustained.gravity_time = min(sustained.gravity_time + dt, RECENT_MEMORY)
     sustained.gravity = blocks.low_pass(sustained.gravity, force_ref[2], dt, sustained.gravity_time)
     return False
-
-
-@kernel
-def note_correction(bank: Bank, sustained: SustainedAcceleration, dt: float) -> None:
-    """Call after the zero velocity has been fused."""
-    innovation = bank.work.innovation
-    settled = covariance(bank.filters[MAIN], 0)[0][0] < SETTLED_TILT**2
-    kept = (innovation.nis > RUN_UP_GATE) * max(1 - dt / RUN_UP_MEMORY, 0.0)
-    for i in range(bank.model.index.states):
-        sustained.run_up[i] = settled * (kept * sustained.run_up[i] + innovation.correction[i])
-
-
-@kernel
-def _set_off(bank: Bank, sustained: SustainedAcceleration) -> None:
-    boxplus(bank.filters[MAIN].state, sustained.run_up, -1.0, bank.model.index)
-    for i in range(bank.model.index.states):
-        sustained.run_up[i] = 0.0
-    sustained.active, sustained.certain = True, False
-    _uphold_tilt(sustained, g.ZERO, g.ZERO)
 
 
 @kernel
@@ -117,7 +86,7 @@ def follow_bend(sustained: SustainedAcceleration, q: Quat, slow_force_ref: Vec) 
     swing = g.angle_between(g.vec(sustained.lean_ref), lean_ref)
     if g.vec(sustained.lean_ref) == g.ZERO:
         _uphold_tilt(sustained, lean_ref, lean_body)
-    elif swing > BEND_ANGLE:
+    elif swing > WIDE_ANGLE:
         if g.angle_between(g.vec(sustained.lean_body), lean_body) < swing / 2:
             _uphold_tilt(sustained, lean_ref, lean_body)
         g.put(sustained.lean_ref, lean_ref)
@@ -134,11 +103,11 @@ def tilt_is_wrong(
     halfway = (length - up) / 2
     sustained.certain = length - sustained.gravity > halfway + margin
     if abs(length - sustained.gravity) < halfway - margin:
-        sustained.distrust += dt / WRONG_TILT_TIME
+        sustained.distrust += dt / LASTING_TIME
     elif sustained.certain:
-        sustained.distrust = max(sustained.distrust - dt / UNCLEAR_TRAVEL_TIME, 0.0)
+        sustained.distrust = max(sustained.distrust - dt / LONG_TIME, 0.0)
     else:
-        sustained.distrust += dt / UNCLEAR_TRAVEL_TIME
+        sustained.distrust += dt / LONG_TIME
     sustained.velocity_ref[0] += east * dt
     sustained.velocity_ref[1] += north * dt
     speed = math.hypot(sustained.velocity_ref[0], sustained.velocity_ref[1])

@@ -4,9 +4,17 @@ from typing import Annotated
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.gyro_driven import GyroTrack
-from adcs_ros.estimation.bank import MAIN, RESET_ANGLE_VARIANCE, Bank
-from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, is_live, remembered
+from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.sensor_status import (
+    GAP_PERIODS,
+    Sensors,
+    SensorStatus,
+    is_live,
+    remembered,
+)
 from adcs_ros.estimation.core.state import (
+    KNOWN_VARIANCE,
+    LOST_VARIANCE,
     UNKNOWN_VARIANCE,
     Quaternion,
     Vector,
@@ -18,10 +26,11 @@ from adcs_ros.estimation.faults.response import DynamicsRecord
 from adcs_ros.estimation.faults.screening import RawStream, has_just_frozen
 from adcs_ros.estimation.filters import pooling
 from adcs_ros.estimation.models import gyro_increment, gyro_rate
-from adcs_ros.estimation.models.dynamics import interpolate_forcing, longest_step
+from adcs_ros.estimation.models.dynamics import MOST_STEPS, interpolate_forcing, longest_step
 from adcs_ros.estimation.models.dynamics import propagate as propagate_mean
 from adcs_ros.estimation.models.kinematics import corrected_rate
 from adcs_ros.estimation.settings import MAX_SOURCES
+from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Vec
 from adcs_ros.numerics.compiled import kernel
@@ -30,16 +39,10 @@ from adcs_ros.sensors.model import Kind
 
 SNAPSHOT_SPAN = 1.0
 """[s] A gyro's snapshot is taken to be its mean rate over this time."""
-GAP_PERIODS = 5.0
-"""[gyro periods] A longer step of the dynamics is a gap in the telemetry."""
-BLIND_VARIANCE = 0.5**2
-"""[rad²] If a gap adds more, the errors have curved away from what the covariance describes."""
 TOUCH_GATE = 1.5
 """[gates] For a knock. It is above the usual gate, since a false alarm throws away the rate."""
 FIRST_RATE_SHARE = 0.1
 """[1] Of the rate's square, in its first variance: a sample is a mean, and the rate has moved."""
-MOST_STEPS = 2000
-"""[steps] Of the dynamics across one gap. A longer gap loses the attitude anyway."""
 
 
 class Input:
@@ -124,7 +127,7 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
             g.put(forcing.momentum_body, g.between(momentum_before, momentum, share))
             _step(bank, dt / count, longest)
         growth = attitude_variance(bank.filters[MAIN]) - variance_before
-        if count == 0 or (growth > BLIND_VARIANCE and _ends_a_gap(dynamics, sensors, dt)):
+        if count == 0 or (growth > LOST_VARIANCE and _ends_a_gap(dynamics, sensors, dt)):
             banks.propagate_covariance(bank)
             banks.reset_covariance(bank, 0, 3, UNKNOWN_VARIANCE)
             _reset_rate(bank, g.ZERO, model.initial_variance[model.index.rate])
@@ -138,12 +141,10 @@ def propagate(bank: Bank, dynamics: Dynamics, sensors: Sensors, dt: float) -> No
 def _step(bank: Bank, dt: float, longest: float) -> None:
     """The MEKF's covariance waits for the next update, for as long as it would hardly grow."""
     main, model = bank.filters[MAIN], bank.model
-    summed, is_plain = main.preintegration, not model.unscented and not model.index.velocity
-    span, variance = summed.dt + dt, g.trace(covariance(main, model.index.rate))
-    waits = (
-        model.pools_samples and is_plain and banks.running(bank) == 1 and dt < pooling.POOL_PERIOD
-    )
-    waits = waits and variance * span**2 < pooling.POOL_GAIN**2 * attitude_variance(main)
+    summed, span = main.preintegration, main.preintegration.dt + dt
+    is_plain = not model.unscented and not model.index.velocity and banks.running(bank) == 1
+    waits = model.pools_samples and is_plain and dt < pooling.POOL_PERIOD
+    waits = waits and pooling.covariance_may_wait(main, model.index.rate, span)
     if not waits or span > min(longest, pooling.POOL_TIME + dt / 2):
         banks.propagate_covariance(bank)
     if waits:
@@ -188,7 +189,7 @@ def measure_increment(
             waits, surprise = _pool_increment(bank, dynamics.pooled, gyro, track)
             if waits:
                 return True
-        banks.feed_others(bank, False)
+        banks.feed_others(bank)
         nis = max(banks.innovate(bank, MAIN, 1.0), surprise)
         touched = model.handles_faults and nis > TOUCH_GATE * model.gate
         gyro.outliers = remembered(gyro.outliers, touched)
@@ -196,7 +197,7 @@ def measure_increment(
             miss = g.norm(g.vec(bank.work.innovation.residual))
             rate_change = miss if model.gyro_snapshots else miss / dt
             response.give_way_to_gyro(bank, sensors, dynamics.record, dt, rate_change)
-        banks.update(bank, gyro.index, True, False)
+        banks.update(bank, gyro.index, True)
     else:
         banks.propagate_covariance(bank)
         bank.pools[gyro.index].count = 0
@@ -205,7 +206,7 @@ def measure_increment(
         variance = g.trace(covariance(main, index.gyro_bias)) + FIRST_RATE_SHARE * g.dot(rate, rate)
         _reset_rate(bank, rate, variance + model.gyro_variance)
         dynamics.knows_rate = True
-    banks.reset_covariance(bank, index.delta_angle, 3, RESET_ANGLE_VARIANCE)
+    banks.reset_covariance(bank, index.delta_angle, 3, KNOWN_VARIANCE)
     for k in range(banks.running(bank)):
         g.put(bank.filters[k].state.delta_q, g.NO_TURN)
     return fused
@@ -243,16 +244,16 @@ def _pool_increment(
     own = g.sub(residual, g.vec(pooled.residual))
     g.put(pooled.residual, residual)
     nis = g.dot(own, own) / variance
-    is_full = pooling.count_sample(pool, track.end, g.quat(state.q)) or track.clipping.active
+    is_full = pooling.count_sample(pool, track.end, g.quat(state.q)) or track.saturation.active
     fits = max(nis, g.dot(residual, residual) / pooled.variance) <= model.gate
     if fits and not is_full and banks.may_pool(bank, gyro):
         bank.work.innovation.nis, bank.work.innovation.is_pooled = nis, True
         return True, nis
     if model.unbiases_gain:
         gyro_increment.use_expected_sample(measurement, state, model.index)
-    if track.clipping.active:
-        clipped = g.mat(track.clipping.covariance_body)
-        g.put_mat(
-            measurement.noise, g.mat_add(g.mat(measurement.noise), clipped, dt / pooled.dt**2)
-        )
-    return False, 0.0 if is_first or track.clipping.active else nis
+    if track.saturation.active:
+        missed_ref = bank.filters[MAIN].preintegration.clipping_covariance
+        missed = g.sandwich(g.to_matrix(g.conjugate(g.quat(state.q))), g.mat(missed_ref))
+        g.put_mat(measurement.noise, g.mat_add(g.mat(measurement.noise), missed, pooled.dt**-2))
+        algebra.fill(missed_ref, 3, 3, 0.0)
+    return False, 0.0 if is_first or track.saturation.active else nis

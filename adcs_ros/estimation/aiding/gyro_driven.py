@@ -4,15 +4,14 @@ import math
 from typing import Any
 
 from adcs_ros.estimation import bank as banks
-from adcs_ros.estimation.ahrs import blocks, saturation
-from adcs_ros.estimation.ahrs.saturation import Saturation
-from adcs_ros.estimation.aiding import gyro_range, gyro_spikes
-from adcs_ros.estimation.aiding.gyro_range import Clipping
+from adcs_ros.estimation.aiding import gyro_spikes, saturation
 from adcs_ros.estimation.aiding.gyro_spikes import Spikes
+from adcs_ros.estimation.aiding.saturation import Saturation
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.core.sample_clock import DROPPED_PERIODS
 from adcs_ros.estimation.core.sensor_status import (
-    SILENT_PERIODS,
+    CONFIRMING_SAMPLES,
+    GAP_PERIODS,
     Reason,
     Sensors,
     SensorStatus,
@@ -21,11 +20,12 @@ from adcs_ros.estimation.core.sensor_status import (
 )
 from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Vector
 from adcs_ros.estimation.faults.screening import (
-    CHANGES_TO_KNOW,
+    SAMPLES_TO_KNOW,
     RawStream,
     longest_interval,
     screen,
 )
+from adcs_ros.estimation.filters import pooling
 from adcs_ros.estimation.models.kinematics import integrate
 from adcs_ros.estimation.monitors import adaptive_r
 from adcs_ros.estimation.results import Condition
@@ -41,12 +41,8 @@ LONGEST_ROUNDING = 10.0
 """[samples] A rounding error that lasts longer is learnt as a bias."""
 NOISY_GYRO_SCALE = 36.0
 """[1] The variance ratio from which a gyro is called noisy. Real ones are noisier in motion."""
-GYRO_SAMPLES_TO_CLEAR = 200
-"""[samples] A gyro is fast, and its bias takes a while to be learnt again."""
 STEADY_SHARE = 0.05
 """[1] Of the body's agility, if it is left alone or its controller goes on holding it."""
-LONGEST_PREINTEGRATION = 1.5
-"""[blocks] The covariance is then propagated even if no block has ended."""
 
 
 class GyroTrack:
@@ -64,9 +60,7 @@ class GyroTrack:
     extra_variance: float
     """rad² a second in that interval, beyond the configured noise."""
     spikes: Spikes
-    clipping: Clipping
     saturation: Saturation
-    """It takes the place of `clipping` in a room."""
     lost_since: float
     stays_steady: bool
     """The hypothesis that the body keeps its rate until the gyro is back."""
@@ -87,7 +81,7 @@ def covers(track: GyroTrack, gyro: SensorStatus, t: float) -> bool:
 @kernel
 def may_have_rebooted(silence: Any, period: float) -> Any:
     """`silence` may also be an array."""
-    return silence > max(SILENT_PERIODS * period, REBOOT_TIME)
+    return silence > max(GAP_PERIODS * period, REBOOT_TIME)
 
 
 @kernel
@@ -104,7 +98,6 @@ def take(
     track.end = t
     track.trusted = usable and continuous
     track.extra_variance = 0.0
-    track.clipping.active = False
     if usable or (saturated and gyro.usable_stamp == t):
         g.put(track.sample, g.apply(g.mat(gyro.spec.to_body), g.vec(raw)))
     g.put(track.held, before if may_have_rebooted(dt, period) and period else g.vec(track.sample))
@@ -113,13 +106,8 @@ def take(
             track.lost_since = -math.inf
         return
     gyro.counts.fused += 1
-    if track.trusted and track.saturation.enabled and dt < math.inf:
+    if track.trusted and (track.saturation.in_a_room or bank.model.calibrates) and dt < math.inf:
         excess = saturation.follow(bank, track.saturation, sensors, stream, g.vec(raw), dt)
-        g.put(track.sample, g.add(g.vec(track.sample), excess))
-    elif track.trusted and bank.model.calibrates:
-        excess = gyro_range.follow(
-            track.clipping, g.vec(raw), dt, g.mat(gyro.spec.to_body), stream.finest_step
-        )
         g.put(track.sample, g.add(g.vec(track.sample), excess))
     if not (track.trusted and was_trusted):
         g.put(track.smooth_rate, g.vec(track.sample))
@@ -156,7 +144,7 @@ def _follow_motion(track: GyroTrack, dt: float) -> None:
 def _rounding_variance(gyro: SensorStatus, stream: RawStream, dt: float) -> float:
     """rad² a second. A coarse gyro's error lasts for as long as it keeps its value."""
     changes = (stream.changes[0] + stream.changes[1] + stream.changes[2]) / 3
-    if changes < CHANGES_TO_KNOW:
+    if changes < SAMPLES_TO_KNOW:
         return 0.0
     kept = min(gyro.usable / changes, LONGEST_ROUNDING) * dt
     return (stream.finest_step * gyro.spec.to_si) ** 2 / 12 * kept
@@ -173,7 +161,7 @@ def _judge(bank: Bank, sensors: Sensors, gyro: SensorStatus) -> None:
         why = Reason.SCATTER if gyro.noise_scale > drift else Reason.DRIFT
         report(sensors, gyro, Condition.NOISY, False, why, math.sqrt(scale))
         gyro.good_samples = 0
-    elif gyro.condition != Condition.OK and gyro.good_samples > GYRO_SAMPLES_TO_CLEAR:
+    elif gyro.condition != Condition.OK and gyro.good_samples > CONFIRMING_SAMPLES:
         clear(sensors, gyro)
 
 
@@ -192,20 +180,11 @@ def propagate(bank: Bank, track: GyroTrack, start: float, end: float) -> None:
     for k in range(banks.running(bank)):
         integrate(bank.filters[k], bank.model, sample, dt, trusted)
         bank.filters[k].preintegration.angle_variance += min(variance, UNKNOWN_VARIANCE)
-    if track.clipping.active and trusted:
-        _add_clipping(bank, track.clipping, dt)
-    if bank.filters[MAIN].preintegration.dt > LONGEST_PREINTEGRATION * blocks.period(bank):
+    main, index = bank.filters[MAIN], bank.model.index
+    span = main.preintegration.dt  # in a room, the next block of samples ends it
+    may_wait = index.velocity > 0 or pooling.covariance_may_wait(main, index.gyro_bias, span)
+    if span > pooling.POOL_TIME or not may_wait:
         banks.propagate_covariance(bank)
-
-
-@kernel
-def _add_clipping(bank: Bank, clipped: Clipping, dt: float) -> None:
-    for k in range(banks.running(bank)):
-        summed, R = bank.filters[k].preintegration, g.to_matrix(g.quat(bank.filters[k].state.q))
-        extra = g.sandwich(R, g.mat(clipped.covariance_body))
-        g.put_mat(
-            summed.clipping_covariance, g.mat_add(g.mat(summed.clipping_covariance), extra, dt)
-        )
 
 
 @kernel

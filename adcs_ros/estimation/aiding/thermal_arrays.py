@@ -13,8 +13,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.sensor_status import GAP_PERIODS
 from adcs_ros.estimation.core.state import covariance
-from adcs_ros.estimation.faults.screening import GAP_PERIODS
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models import array_mounts
 from adcs_ros.estimation.results import Estimates

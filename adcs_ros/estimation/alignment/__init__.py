@@ -1,1 +1,1 @@
-"""Finding the first attitude where one direction is all that there is."""
+"""Finding the first attitude where no pair of directions gives it."""

@@ -14,22 +14,20 @@ from typing import Annotated
 
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import HYPOTHESES, MAIN, Bank
+from adcs_ros.estimation.core.odds import TEMPER
 from adcs_ros.estimation.core.sensor_status import SensorStatus
 from adcs_ros.estimation.core.state import attitude_variance, covariance
 from adcs_ros.estimation.filters import kalman
+from adcs_ros.estimation.filters.selection import LINEAR_VARIANCE
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 
-UNALIGNED_VARIANCE = 1.0
-"""[rad²] With more, the angle about the direction is unknown and the hypotheses are started."""
 HYPOTHESIS_VARIANCE = 0.24**2
 """[rad²] Of each one's angle at the start: just inside LARGE_ANGLE_VARIANCE."""
 DECIDED_VARIANCE = 1e-3
 """[rad²] Once the likely hypotheses are this close, one filter can stand for them all."""
-LIKELIHOOD_TEMPER = 0.5
-"""[1] Multiplies the log likelihood, since each hypothesis is only nearly linear."""
 
 _END = 1 + HYPOTHESES  # they follow the main filter in the bank
 
@@ -46,7 +44,7 @@ def follow(bank: Bank, hypotheses: Hypotheses, sensor: SensorStatus) -> None:
     """Call when the measurement in hand has been fused into the main filter."""
     alone = sensor.index == hypotheses.last_sensor
     hypotheses.last_sensor = sensor.index
-    unaligned = attitude_variance(bank.filters[MAIN]) > UNALIGNED_VARIANCE
+    unaligned = attitude_variance(bank.filters[MAIN]) > LINEAR_VARIANCE
     if not alone or sensor.spec.kind == Kind.ATTITUDE:
         bank.multi_hypothesis_active = False
     elif bank.multi_hypothesis_active:
@@ -79,7 +77,7 @@ def _update(bank: Bank, costs: Array, noise_scale: float) -> None:
         best = k if costs[k] < costs[best] else best
     total = spread = 0.0
     for k in range(1, _END):
-        weight = math.exp(LIKELIHOOD_TEMPER * (costs[best] - costs[k]) / 2)
+        weight = math.exp(TEMPER * (costs[best] - costs[k]) / 2)
         apart = g.difference_ref(
             g.quat(bank.filters[best].state.q), g.quat(bank.filters[k].state.q)
         )

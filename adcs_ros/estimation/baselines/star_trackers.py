@@ -86,7 +86,7 @@ def _fuse_mean(bank: Bank, held: list[Measurement]) -> None:
     mean = g.multiply(g.from_rotation_vector(g.scale(turn, 1 / total)), q)
     quaternion.put(bank.measurement, mean, g.mat_scale(noise, 1 / total**2))
     banks.innovate(bank, MAIN, 1.0)
-    banks.update(bank, NOBODY, False, False)
+    banks.update(bank, NOBODY, False)
 
 
 @kernel

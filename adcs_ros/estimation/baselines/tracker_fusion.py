@@ -58,7 +58,7 @@ def fuse_locally(
         if federated:
             algebra.accumulate(local.P, kf.P, n, count - 1.0)
         selection.innovate(measurements[k], 1.0, local, model, work)
-        selection.update(local, index, work, False)
+        selection.update(local, index, work)
         boxminus(error, local.state, kf.state, index)
         algebra.invert(room.inverse, local.P, n, scratch)
         algebra.accumulate(room.information, room.inverse, n, 1.0)
@@ -97,7 +97,7 @@ def update_one_attitude(
     residual = g.sub(residual, g.vec(kf.state.x, at)) if at else residual
     R = g.sandwich(g.to_matrix(predicted), g.mat(measurement.noise))
     kalman.whiten_innovation(innovation, residual, R, kf, index.states)
-    kalman.update(kf, innovation, index, False)
+    kalman.update(kf, innovation, index)
 
 
 @kernel

@@ -8,7 +8,8 @@ turns about that normal, by σ₁² / (σ₁² + σ₂²) of the mismatch betwee
 import math
 from typing import Annotated
 
-from adcs_ros.estimation.core.sensor_status import NOBODY, Sensors, SensorStatus
+from adcs_ros.estimation.core.sample_clock import DROPPED_PERIODS
+from adcs_ros.estimation.core.sensor_status import NOBODY, RECENT_WEIGHT, Sensors, SensorStatus
 from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Vector
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.settings import MAX_SOURCES
@@ -18,12 +19,8 @@ from adcs_ros.geometry.kernels import Mat, Quat, Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
-STALE_PERIODS = 1.5
-"""[sample periods] A direction that is older has missed a sample, and is not used."""
 STAMP_TOLERANCE = 1e-3
 """[s] Samples this close count as simultaneous before their period is known."""
-PACE_WEIGHT = 0.1
-"""[1] Of each sample in the running mean of how fast a direction moves."""
 
 
 class HeldDirection:
@@ -51,7 +48,7 @@ def hold(
     held, value_ref = triad.held[sensor.index], g.rotate(q, g.vec(measurement.value))
     if sensors.gyro == NOBODY and sensor.counts.fused:
         pace = g.angle_between(value_ref, g.vec(held.value_ref)) / (sensors.now - held.t)
-        held.pace += (pace - held.pace) * max(PACE_WEIGHT, 1 / sensor.counts.fused)
+        held.pace += (pace - held.pace) * max(RECENT_WEIGHT, 1 / sensor.counts.fused)
     held.t = sensors.now
     held.variance = g.trace(g.mat(measurement.noise)) / 3
     g.put(held.value_ref, value_ref)
@@ -64,7 +61,7 @@ def _variance(triad: Triad, sensors: Sensors, i: int) -> float:
     """Of a sensor's direction, now. It is infinite if there is none."""
     held, sensor = triad.held[i], sensors.each[i]
     age = sensors.now - held.t
-    if not held.variance or age > STALE_PERIODS * sensor.period + STAMP_TOLERANCE:
+    if not held.variance or age > DROPPED_PERIODS * sensor.period + STAMP_TOLERANCE:
         return math.inf
     return held.variance + (held.pace * age) ** 2
 

@@ -10,12 +10,18 @@ from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import MOST_CHANNELS
 
-SILENT_PERIODS = 5.0
+GAP_PERIODS = 5.0
 """[sample periods] A few lost samples in a row are common, and five are not."""
 SILENT_TIME = 1.0
 """[s] The least silence that counts, since a busy host stalls for a fraction of that."""
 HISTORY = 8
 """[samples] For which each sensor's outliers are remembered."""
+SOUND_SAMPLES = 20
+"""[samples] In a row, after which a sensor is trusted, or trusted again."""
+CONFIRMING_SAMPLES = 200
+"""[samples] In a row, in which a wrong model or a wrong bias would have shown."""
+RECENT_WEIGHT = 0.1
+"""[1] Of each sample in a running mean that is to follow the last ten."""
 
 LOG_LENGTH = 256
 NOBODY = -1
@@ -209,7 +215,7 @@ def clear(sensors: Sensors, sensor: SensorStatus) -> None:
 @kernel
 def patience(period: float) -> float:
     """Seconds without a sample after which a sensor is silent."""
-    return max(SILENT_PERIODS * period, SILENT_TIME)
+    return max(GAP_PERIODS * period, SILENT_TIME)
 
 
 @kernel

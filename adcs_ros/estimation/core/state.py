@@ -27,6 +27,12 @@ UNKNOWN_VARIANCE = 3.3
 """[rad²] Derived: π²/3, the variance of an angle that is spread evenly round the circle."""
 LARGE_ANGLE_VARIANCE = 0.25**2
 """[rad²] Of the three axes together. Beyond it, small angles no longer describe the error."""
+LOST_VARIANCE = 0.5**2
+"""[rad²] With more, only a fresh alignment finds the attitude."""
+KNOWN_VARIANCE = 1e-22
+"""[state²] Of a state with no uncertainty. It keeps the covariance invertible."""
+SYMMETRIC_ELEMENTS = (0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1)
+"""The order of the six states of an inertia or a soft iron."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +89,6 @@ class StateIndex:
     second_attitude: Annotated[int, StateBlock(3, 'rad', integrates=True)]
     """A second attitude error, for Ma's third layout."""
 
-    slopes: Annotated[PerSensor, StateBlock(3 * MOST_CHANNELS, 'SI', moves=False)]
-    """Of a gyro's or a magnetometer's bias, against each channel that it varies with."""
     soft_iron: Annotated[PerSensor, StateBlock(6, '1', moves=False)]
     mount: Annotated[PerSensor, StateBlock(3, 'rad', moves=False)]
     array_mounts: Annotated[int, StateBlock(3 * MAX_ARRAYS, 'rad', moves=False)]
@@ -102,6 +106,11 @@ class StateIndex:
     """The part of a sensor's noise that lasts, in body axes."""
     field_wander: Annotated[PerSensor, StateBlock(3, 'T', moves=False)]
     """The same for the field round a magnetometer, in reference axes."""
+    slopes: Annotated[PerSensor, StateBlock(3 * MOST_CHANNELS, 'SI', moves=False)]
+    """Of a gyro's or a magnetometer's bias, against each channel that it varies with.
+
+    No H has them, so they come last, where a product with H can stop short of them.
+    """
     first_values: Annotated[int, StateBlock(6, 'mixed', moves=False)]
     """In a fit: what the attitude and the biases were at its start."""
 

@@ -4,10 +4,10 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import MAIN, Bank
 from adcs_ros.estimation.baselines import sliding_window
 from adcs_ros.estimation.baselines.sliding_window import Rule
-from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, remembered
+from adcs_ros.estimation.core.sensor_status import SOUND_SAMPLES, Sensors, SensorStatus, remembered
 from adcs_ros.estimation.faults import isolation, recovery
 from adcs_ros.estimation.faults.isolation import NOISY_SCALE
-from adcs_ros.estimation.faults.recovery import PROOF_SAMPLES, BackupTest
+from adcs_ros.estimation.faults.recovery import BackupTest
 from adcs_ros.estimation.filters import pooling, selection
 from adcs_ros.estimation.models import dispatch
 from adcs_ros.estimation.monitors import adaptive_r, pass_cost, pulses, whiteness
@@ -119,4 +119,4 @@ def _remember(bank: Bank, sensor: SensorStatus, outlier: bool, admitted: bool) -
         sensor.consistent_samples = 0
     elif admitted and not innovation.large_angle and sensor.noise_scale < NOISY_SCALE:
         sensor.consistent_samples += 1
-        sensor.proven = sensor.proven or sensor.consistent_samples >= PROOF_SAMPLES
+        sensor.proven = sensor.proven or sensor.consistent_samples >= SOUND_SAMPLES

@@ -3,6 +3,8 @@
 import math
 
 from adcs_ros.estimation.core.sensor_status import (
+    RECENT_WEIGHT,
+    SOUND_SAMPLES,
     Reason,
     Sensors,
     SensorStatus,
@@ -12,8 +14,10 @@ from adcs_ros.estimation.core.sensor_status import (
     is_unusable,
     report,
 )
+from adcs_ros.estimation.core.state import LARGE_ANGLE_VARIANCE
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.measurement import Measurement
+from adcs_ros.estimation.monitors.adaptive_r import CLEAR_EXCESS
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat
@@ -22,25 +26,16 @@ from adcs_ros.sensors.model import Kind
 
 NOISY_SCALE = 9.0
 """[1] The variance ratio from which a sensor is called noisy: three times its configured σ."""
-QUIET_AGAIN_SCALE = 3.0
-"""[1] The ratio below which a noisy sensor is sound again. The gap keeps it from flickering."""
-USELESS_VARIANCE = 0.3**2
-"""[rad²] A direction that is this noisy no longer fits a linear model."""
-OFFSET_WEIGHT = 0.1
-"""[1] Of each sample in a suspect sensor's mean offset."""
 OFFSET_TO_READMIT = 0.8
 """[χ²] The most that this mean may be. For a sound sensor it averages about 0.1."""
-SAMPLES_TO_READMIT = 20
-"""[samples] Sound ones in a row."""
-OUTLIERS_TO_DISSENT = 2
-"""[samples] In the history. With fewer, a sensor vouches for the filter."""
 STEPS_TO_SCATTER = 3
 """[samples] Large steps in the history that make a fault noise, and no offset."""
 
 
 @kernel
 def agrees(sensor: SensorStatus) -> bool:
-    return not sensor.isolated and count_in(sensor.outliers) < OUTLIERS_TO_DISSENT
+    """A single outlier is chance."""
+    return not sensor.isolated and count_in(sensor.outliers) <= 1
 
 
 @kernel
@@ -128,18 +123,18 @@ def follow_suspect(
     whitened_response = g.product(g.mat(innovation.whitener), response)
     offset = g.unit(g.apply_transposed(whitened_response, g.vec(innovation.whitened)))
     offset = g.scale(offset, math.sqrt(min(innovation.nis, gate)))
-    mean = g.between(g.vec(sensor.mean_offset), offset, OFFSET_WEIGHT)
+    mean = g.between(g.vec(sensor.mean_offset), offset, RECENT_WEIGHT)
     g.put(sensor.mean_offset, mean)
 
     scale = sensor.noise_scale
     variance = scale * _angle_variance(measurement)
-    useless = scale > NOISY_SCALE and variance > USELESS_VARIANCE
+    useless = scale > NOISY_SCALE and variance > LARGE_ANGLE_VARIANCE
     bad = sensor.outliers & 1 or useless or g.dot(mean, mean) > OFFSET_TO_READMIT
     sensor.good_samples = 0 if bad else sensor.good_samples + 1
     if useless:
         _isolate_as_noisy(sensors, sensor, measurement)
-    elif sensor.good_samples >= SAMPLES_TO_READMIT:
-        if scale > (NOISY_SCALE if sensor.isolated else QUIET_AGAIN_SCALE):
+    elif sensor.good_samples >= SOUND_SAMPLES:
+        if scale > (NOISY_SCALE if sensor.isolated else CLEAR_EXCESS):
             call_noisy(sensors, sensor)
         else:
             clear(sensors, sensor)

@@ -9,9 +9,15 @@ If it fails, it could not reconcile the sensors either, so the sensor is at faul
 the other sensors do not vouch for the main filter, it takes over.
 """
 
+import math
+
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.bank import BACKUP, MAIN, Bank
+from adcs_ros.estimation.core.odds import OVERWHELMING
 from adcs_ros.estimation.core.sensor_status import (
+    CONFIRMING_SAMPLES,
+    HISTORY,
+    SOUND_SAMPLES,
     Reason,
     Sensors,
     SensorStatus,
@@ -21,6 +27,7 @@ from adcs_ros.estimation.core.sensor_status import (
     log_filter_event,
 )
 from adcs_ros.estimation.core.state import (
+    LOST_VARIANCE,
     UNKNOWN_VARIANCE,
     attitude_variance,
     covariance,
@@ -33,32 +40,14 @@ from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
-PROOF_SAMPLES = 30
-"""[samples] In agreement with an aligned filter. They make a sensor trusted."""
-OUTLIERS_IN_A_ROW = 3
-"""[samples] So many outliers in a row start a backup filter."""
 OUTLIERS_TO_TEST = 4
-"""[samples] So many among a sensor's last few do too. Single outliers are only skipped."""
-UNPROVEN_ERROR_FACTOR = 2.0
-"""[1] If a sensor has never agreed, the attitude may be off by more than its residual..."""
-UNPROVEN_LEAST_ERROR = 0.5
-"""[rad] ...and by much about the axis that the residual does not show."""
+"""[samples] So many among a sensor's last few start a backup filter. Fewer are only skipped."""
 WITNESSES = 2
 """[sensors] Proven ones that agree fix the attitude, whatever another says."""
 HELD_TO_WIN = 8
-"""[samples] Of the suspect, that the backup must explain to take over if no sensor objects."""
-MOST_FAILURE_DOUBLINGS = 5
-"""[failures] Each failure of the backup doubles that number, up to this many times."""
-HELD_TO_BLAME = 30
-"""[samples] Once the backup has explained so many, the suspect is isolated while it runs on."""
-HELD_AGAINST_WITNESS = 120
-"""[samples] To take over from a confident filter that a trusted sensor vouches for."""
-HELD_TO_OVERRULE = 400
-"""[samples] To take over whatever objects, since a true fault would have shown by then..."""
+"""[samples] Of the suspect, that the backup must explain to take over. Each failure doubles it."""
 TIME_TO_OVERRULE = 30.0
-"""[s] ...if the body has also had time to turn."""
-DECISIVE_VOTE = 40.0
-"""[χ²] By which the other sensors must prefer the backup for it to take over at once."""
+"""[s] For the body to turn, and so show a true fault, before the backup overrules a sensor."""
 BACKUP_ALLOWANCE = 1.5
 """[χ² for each degree of freedom] The drift term of the backup's cumulative sum."""
 BACKUP_FAILURE = 1.5
@@ -67,14 +56,8 @@ CONFIDENT_NIS = 400.0
 """[χ²] A filter that misses by 20σ cannot merely have been uncertain."""
 FAILURES_TO_RESTART = 10
 """[failures] After which even a proven sensor that is alone restarts the filter."""
-DRIFT_SAMPLES = 3.0
-"""[samples] The residual may have built up over as few as these, by a rate error..."""
 LARGEST_DRIFT_RATE = 0.3
-"""[rad/s] ...of at most this, the worst bias of a cheap gyro."""
-SHORTEST_PERIOD = 1e-3
-"""[s] Stands in for a period that is not known yet."""
-
-_RUN_OF_OUTLIERS = (1 << OUTLIERS_IN_A_ROW) - 1
+"""[rad/s] The worst bias of a cheap gyro, which may have built up the residual."""
 
 
 class BackupTest:
@@ -96,7 +79,7 @@ def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Back
     if bank.backup_active and not is_live(sensors, sensors.each[backup_test.suspect]):
         bank.backup_active = False
     if not bank.backup_active:
-        if sensor.isolated or _keeps_missing(sensor):
+        if sensor.isolated or count_in(sensor.outliers) >= OUTLIERS_TO_TEST:
             backup_test.failures = backup_test.failures if sensor.isolated else 0
             _start_backup(bank, sensors, sensor, backup_test)
     elif sensor.index == backup_test.suspect:
@@ -106,14 +89,8 @@ def settle(bank: Bank, sensors: Sensors, sensor: SensorStatus, backup_test: Back
             _backup_failed(bank, sensors, sensor, backup_test)
         elif _backup_wins(bank, sensors, sensor, backup_test):
             _take_over(bank, sensors, sensor)
-        elif backup_test.held >= HELD_TO_BLAME and not sensor.isolated:
+        elif backup_test.held >= SOUND_SAMPLES and not sensor.isolated:
             isolation.isolate(sensors, sensor, bank.measurement)
-
-
-@kernel
-def _keeps_missing(sensor: SensorStatus) -> bool:
-    in_a_row = sensor.outliers & _RUN_OF_OUTLIERS == _RUN_OF_OUTLIERS
-    return in_a_row or count_in(sensor.outliers) >= OUTLIERS_TO_TEST
 
 
 @kernel
@@ -123,8 +100,8 @@ def _start_backup(
     banks.copy_filter(bank, BACKUP, MAIN)
     unknown = g.mat_scale(g.IDENTITY, UNKNOWN_VARIANCE)
     banks.set_attitude(bank, BACKUP, g.quat(bank.filters[MAIN].state.q), unknown)
-    step = sensor.residual_angle / DRIFT_SAMPLES
-    drift = min(step / max(sensor.period, SHORTEST_PERIOD), LARGEST_DRIFT_RATE)
+    step = sensor.residual_angle / OUTLIERS_TO_TEST
+    drift = min(step / max(sensor.period, algebra.TINY), LARGEST_DRIFT_RATE)
     for at in (bank.model.index.gyro_bias, bank.model.index.rate):
         if at:
             banks.inflate(bank, BACKUP, at, drift**2, 0.0)
@@ -156,24 +133,22 @@ def _backup_wins(
     too_noisy = sensor.condition == Condition.NOISY and sensor.isolated
     if backup_test.held < HELD_TO_WIN or too_noisy:
         return False
-    if backup_test.vote > DECISIVE_VOTE:
+    if backup_test.vote > OVERWHELMING:
         return True
-    needed = HELD_TO_WIN << min(backup_test.failures, MOST_FAILURE_DOUBLINGS)
+    opposed = _is_established(sensor) and isolation.poll_others(sensors, sensor)[0] > 0
     if sensor.residual_angle**2 > CONFIDENT_NIS * attitude_variance(bank.filters[MAIN]):
         for i in range(sensors.count):  # the suspect may have come back from silence faulty
             other = sensors.each[i]
-            if i != sensor.index and _is_established(other) and isolation.agrees(other):
-                needed = max(needed, HELD_AGAINST_WITNESS)
-    unopposed = isolation.poll_others(sensors, sensor)[0] == 0 or not _is_established(sensor)
-    if unopposed and backup_test.held >= needed:
+            opposed |= i != sensor.index and _is_established(other) and isolation.agrees(other)
+    if not opposed and backup_test.held >= HELD_TO_WIN << min(backup_test.failures, HISTORY):
         return True
     lasting = sensors.now - backup_test.opened > TIME_TO_OVERRULE
-    return lasting and backup_test.held >= HELD_TO_OVERRULE
+    return lasting and backup_test.held >= CONFIRMING_SAMPLES
 
 
 @kernel
 def _is_established(sensor: SensorStatus) -> bool:
-    return sensor.consistent_samples >= PROOF_SAMPLES
+    return sensor.consistent_samples >= SOUND_SAMPLES
 
 
 @kernel
@@ -228,8 +203,8 @@ def inconsistency_variance(bank: Bank, sensors: Sensors, backup_test: BackupTest
                 witnesses += sensor.proven
                 newcomers += not _is_established(sensor)
             elif not sensor.proven and isolation.may_dissent(sensor):
-                error = UNPROVEN_ERROR_FACTOR * sensor.residual_angle
-                largest = max(largest, error, UNPROVEN_LEAST_ERROR)
+                # The attitude may be lost about the axis that the residual does not show.
+                largest = max(largest, sensor.residual_angle + math.sqrt(LOST_VARIANCE))
             elif not sensor.isolated and not isolation.scatters(sensor):
                 contested = max(contested, sensor.residual_angle)
     if backup_test.unresolved:

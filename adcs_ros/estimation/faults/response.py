@@ -11,11 +11,12 @@ from adcs_ros.estimation.core.sensor_status import (
     count_in,
     is_live,
     log_filter_event,
+    patience,
     report,
 )
 from adcs_ros.estimation.faults import isolation
 from adcs_ros.estimation.monitors import adaptive_q, bias_step, glr
-from adcs_ros.estimation.monitors.adaptive_q import LARGEST_Q_SCALE
+from adcs_ros.estimation.monitors.adaptive_q import LARGEST_SCALE
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
@@ -25,9 +26,7 @@ NEGLIGIBLE_OFFSET = 1.5
 TESTS_TO_DISMISS = 4
 """[tests] Before an offset is called negligible. Sound samples before its onset dilute it."""
 Q_RAISE = 10.0
-"""[1] Of the process noise each time it fails. A few failures then reach any level."""
-GYRO_LEAD = 10.0
-"""[1] The rate variance of a step's torque noise over the gyro's, when the gyro is to lead."""
+"""[1] Of the process noise when it has failed. A few failures then reach any level."""
 DYNAMICS_HOLDOFF = 100.0
 """[s] For which the gyro leads after repeated knocks."""
 DYNAMICS_LONG_HOLDOFF = 1200.0
@@ -40,10 +39,6 @@ MISFIT_INFLATION = 3.0
 """[1] Is added to the variance of the rate and the bias when the model fails, doubling each σ."""
 TOUCH_INFLATION = 100.0
 """[1] Of the knock's square, so that the model says next to nothing about that step."""
-TOUCH_NEWS_SAMPLES = 10.0
-"""[samples] Knocks that are closer than this..."""
-TOUCH_NEWS_TIME = 5.0
-"""[s] ...or than this are logged as one."""
 
 
 class DynamicsRecord:
@@ -102,9 +97,9 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
     size = g.norm(glr.fault(hypothesis))
     # An unknown torque can pass for a bias. Only one that persists without the model is the gyro's.
     trusted = bank.model.uses_dynamics and sensors.now > dynamics.suspended_until
-    if who == glr.BODY_RATE or (who == glr.GYRO_BIAS and trusted):
+    if who == glr.RATE_STEP or (who == glr.BIAS_STEP and trusted):
         _blame_dynamics(bank, sensors, dynamics, size)
-    elif who == glr.GYRO_BIAS:
+    elif who == glr.BIAS_STEP:
         isolation.blame_gyro(sensors, size)
     else:
         if not bank.model.handles_faults or _is_negligible(hypothesis):
@@ -122,10 +117,12 @@ def _answer_glr(bank: Bank, sensors: Sensors, dynamics: DynamicsRecord) -> None:
 
 @kernel
 def _is_premature(bank: Bank, found: int, onset: int) -> bool:
-    """At first no onset may lie near the true one. A step then looks small."""
+    """At first no onset may lie near the true one. A sensor's step then looks small, or a drift."""
     test, suspect = bank.monitors.glr, bank.monitors.glr.suspects[found]
-    is_small = suspect.who >= 0 and _is_negligible(suspect.onsets[onset])
-    return is_small and test.lead < TESTS_TO_DISMISS
+    if suspect.who < 0:  # a young drift must stand out at a second test
+        is_young = suspect.onsets[onset].updates <= TESTS_TO_DISMISS * glr.GLR_STRIDE
+        return suspect.who == glr.BIAS_STEP and is_young and test.lead == 1
+    return _is_negligible(suspect.onsets[onset]) and test.lead < TESTS_TO_DISMISS
 
 
 @kernel
@@ -136,7 +133,7 @@ def _is_negligible(hypothesis: glr.Hypothesis) -> bool:
 @kernel
 def raise_process_noise(bank: Bank, at_least: float) -> None:
     main = bank.filters[MAIN]
-    main.q_scale_white = min(max(Q_RAISE * main.q_scale_white, at_least), LARGEST_Q_SCALE)
+    main.q_scale_white = min(max(Q_RAISE * main.q_scale_white, at_least), LARGEST_SCALE)
 
 
 @kernel
@@ -171,7 +168,7 @@ def _suspend_dynamics(
     elif relapse or not sudden:
         largest_inertia = g.trace(g.mat(model.inertia)) / 2  # by the triangle inequality
         torque_variance = largest_inertia**2 * model.gyro_variance / gyro_period**2
-        scale = GYRO_LEAD * torque_variance / model.torque_variance
+        scale = Q_RAISE * torque_variance / model.torque_variance
         main.q_scale_white = max(main.q_scale_white, scale)
         if relapse and t > dynamics.suspended_until:
             dynamics.holdoff *= HOLDOFF_GROWTH
@@ -189,8 +186,7 @@ def give_way_to_gyro(
     The model is made to know nothing about that interval. The update then does exactly what a
     gyro-driven filter would.
     """
-    quiet_time = max(TOUCH_NEWS_SAMPLES * dt, TOUCH_NEWS_TIME)
-    if sensors.now - dynamics.failed_at > quiet_time:
+    if sensors.now - dynamics.failed_at > patience(dt):  # closer knocks are logged as one
         log_filter_event(sensors, Condition.DISTURBED, Reason.KNOCKED, rate_change)
     variance = min(TOUCH_INFLATION * rate_change**2, (math.pi / dt) ** 2)
     banks.add_unknown_torque(bank, variance, dt)

@@ -6,13 +6,16 @@ implausibly small (Eq. 6.2).
 
 import math
 
+from adcs_ros.estimation.core.odds import BEYOND_NOISE
 from adcs_ros.estimation.core.sensor_status import (
+    GAP_PERIODS,
     Reason,
     Sensors,
     SensorStatus,
     clear,
     is_live,
     is_unusable,
+    patience,
     report,
 )
 from adcs_ros.estimation.core.state import Quaternion, Vector
@@ -22,12 +25,8 @@ from adcs_ros.geometry.kernels import Quat, Vec
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.sensors.model import Kind
 
-GAP_PERIODS = 4.0
-"""[sample periods] One gyro sample cannot speak for a longer wait."""
 GAP_TIME = 0.1
 """[s] The least wait that is a gap. It allows for drivers that stamp in bursts."""
-PERIOD_WEIGHT = 0.05
-"""[1] Of each interval in the running period, so that a new rate is learnt in some 20 samples."""
 STATISTICS_SAMPLES = 100
 """[samples] The memory of a stream's typical size, step and chance of repeating."""
 ABSURD_VALUE = 1e12
@@ -40,30 +39,20 @@ QUATERNION_NORM_TOLERANCE = 0.1
 """[1] Rounding cannot take a quaternion this far from unit length."""
 PLACEHOLDER_ZEROS = 3
 """[samples] A gyro that reads zero for longer may truly have stopped."""
-TURNING_SIGMAS = 6.0
-"""[σ] A rate this far above the noise does not fall to exactly zero by chance."""
-CHANGES_TO_KNOW = 20
-"""[changes] An axis must have changed this often before its standing still is suspect."""
-FEWEST_REPEATS = 3
-"""[samples] Drivers that poll faster than their chip repeat a value once or twice."""
+SAMPLES_TO_KNOW = 20
+"""[samples] That show a stream's period, and how often an axis keeps its value."""
+CHANCE_REPEATS = 5
+"""[samples] Fewer come by chance, or from a driver that polls faster than its chip."""
 IMPLAUSIBLE_CHANCE = 1e-10
 """[1] Of a run of repeats: about one false alarm in a year at 100 Hz."""
-LEAST_REPEAT_CHANCE = 0.005
-"""[1] So that even the finest sensor must repeat five times."""
 COARSENESS_FACTOR = 10.0
 """[1] Noise that spans fewer steps of the converter may well leave a value alone."""
-REPEAT_STRIDE = 5
-"""[samples] One in so many repeats is used, since a coarse sensor at rest repeats too."""
 STUCK_TIME = 0.25
 """[s] A driver may hold a value for this long between two readings."""
 STUCK_TURN = 0.05
 """[rad] The least turn that a working sensor must show..."""
-STUCK_TURN_SIGMAS = 5.0
-"""[σ] ...and the same against its noise."""
 FROZEN_STEP_SHARE = 0.01
 """[1] A gyro with steps this far below its noise does not repeat by chance."""
-CLIPPING_NEWS_TIME = 1.0
-"""[s] A sensor counts as saturated for this long after a clipped sample."""
 
 _EVERY_AXIS = 0b111
 
@@ -139,7 +128,7 @@ def screen(sensors: Sensors, sensor: SensorStatus, stream: RawStream, t: float, 
 def _is_placeholder(gyro: RawStream) -> bool:
     """A gyro can truly read zero, but not for a moment in the middle of a turn."""
     gyro.zeros += 1
-    resting = TURNING_SIGMAS * max(gyro.sigma, gyro.finest_step)
+    resting = BEYOND_NOISE * max(gyro.sigma, gyro.finest_step)
     return g.norm(g.vec(gyro.previous)) > resting and gyro.zeros <= PLACEHOLDER_ZEROS
 
 
@@ -150,7 +139,7 @@ def _note_usable(sensor: SensorStatus, t: float, size: float) -> None:
         sensor.period = interval
     elif sensor.usable:  # clipped, so that one gap hardly counts but a new rate is learnt
         interval = min(interval, longest_interval(sensor))
-        sensor.period += PERIOD_WEIGHT * (interval - sensor.period)
+        sensor.period += (interval - sensor.period) / SAMPLES_TO_KNOW
     sensor.usable += 1
     sensor.usable_stamp = t
     sensor.magnitude += (size - sensor.magnitude) / min(sensor.usable, STATISTICS_SAMPLES)
@@ -181,9 +170,9 @@ def _pinned_axes(sensor: SensorStatus, stream: RawStream, raw: Quat) -> int:
         else:
             unchanged |= 1 << i
             repeats = stream.axis_repeats[i] = repeats + 1
-            if repeats >= FEWEST_REPEATS and stream.changes[i] > CHANGES_TO_KNOW:
+            if repeats >= CHANCE_REPEATS and stream.changes[i] > SAMPLES_TO_KNOW:
                 coarseness = COARSENESS_FACTOR * stream.finest_step / stream.typical_step
-                chance = max(stream.repeat_chance[i], coarseness, LEAST_REPEAT_CHANCE)
+                chance = max(stream.repeat_chance[i], coarseness)
                 pinned |= (min(chance, 1.0) ** repeats < IMPLAUSIBLE_CHANCE) << i
     stream.repeats = stream.repeats + 1 if unchanged == _EVERY_AXIS and sensor.usable > 1 else 0
     stream.coarseness += -1 if stream.repeats else unchanged > 0
@@ -208,7 +197,7 @@ def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: RawStream, raw
             sensor.counts.saturated += 1
             report(sensors, sensor, Condition.SATURATED, True, Reason.AT_LIMIT, size)
             return False
-        if sensor.spec.kind != Kind.RATE:  # a gyro's clipping is reported by `ahrs/saturation`
+        if sensor.spec.kind != Kind.RATE:  # a gyro's clipping is reported by `aiding/saturation`
             note_clipped(sensors, sensor, stream, size)
     if pinned == _EVERY_AXIS:
         sensor.counts.repeated += 1
@@ -221,14 +210,14 @@ def _moves_freely(sensors: Sensors, sensor: SensorStatus, stream: RawStream, raw
 def note_clipped(sensors: Sensors, sensor: SensorStatus, stream: RawStream, size: float) -> None:
     """Of a sample that is used all the same. Clipping that keeps coming back is one event."""
     sensor.counts.saturated += 1
-    stream.saturated_until = stream.stamp + CLIPPING_NEWS_TIME
+    stream.saturated_until = stream.stamp + patience(sensor.period)
     report(sensors, sensor, Condition.SATURATED, False, Reason.AT_LIMIT, size)
 
 
 @kernel
 def is_coarse(stream: RawStream) -> bool:
     """Whether it has shown the step of its converter."""
-    return stream.coarseness > CHANGES_TO_KNOW and stream.finest_step > 0
+    return stream.coarseness > SAMPLES_TO_KNOW and stream.finest_step > 0
 
 
 @kernel
@@ -258,11 +247,11 @@ def is_news(
         stream.realignments_then = realignments
     if stream.repeats == 0:
         return True
-    examined = stream.repeats % REPEAT_STRIDE == 0
+    examined = stream.repeats % CHANCE_REPEATS == 0
     if examined and _has_turned(sensor, stream, q, reference):
         report(sensors, sensor, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
     always_constant = stream.changes[0] + stream.changes[1] + stream.changes[2] <= 3
-    by_chance = is_coarse(stream) and stream.repeats < REPEAT_STRIDE
+    by_chance = is_coarse(stream) and stream.repeats < CHANCE_REPEATS
     if (examined or always_constant or by_chance) and sensor.condition != Condition.STUCK:
         return True
     sensor.counts.repeated += 1
@@ -280,7 +269,7 @@ def _has_turned(sensor: SensorStatus, stream: RawStream, q: Quat, reference: Vec
         value_body = g.unit(g.apply(g.mat(sensor.spec.to_body), g.vec(stream.previous)))
         change = g.sub(g.rotate(q, value_body), g.rotate(then, value_body))
         change = g.sub(change, g.sub(g.unit(reference), g.unit(g.vec(stream.reference_then))))
-    noise = STUCK_TURN_SIGMAS * max(stream.sigma, stream.finest_step) / sensor.magnitude
+    noise = BEYOND_NOISE * max(stream.sigma, stream.finest_step) / sensor.magnitude
     return g.norm(change) > max(noise, STUCK_TURN)
 
 

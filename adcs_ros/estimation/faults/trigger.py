@@ -1,17 +1,21 @@
 """Asking "is it miscalibrated?" before "is it broken?": when the loop stops for a fit."""
 
 from adcs_ros.estimation.bank import MAIN, Bank
-from adcs_ros.estimation.core.sensor_status import Sensors, SensorStatus, is_live
+from adcs_ros.estimation.core.sensor_status import (
+    CONFIRMING_SAMPLES,
+    SOUND_SAMPLES,
+    Sensors,
+    SensorStatus,
+    is_live,
+)
 from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.numerics.compiled import kernel
 
-CONFIRMING_SAMPLES = 200
-"""[samples] Without a trigger. What goes wrong later is a fault, unless a fit explains all."""
+FEWEST_OBSERVATIONS = 12
+"""[samples] Before the first fit, and between any two."""
 CHANGE_SAMPLES = 5
 """[samples] Outliers in a row that ask what has changed. Fewer may be a pulse."""
-SAMPLES_AFTER_A_GAP = 20
-"""[observations] After a gap, so many show a gyro's new bias about every axis that is observed."""
 LASTING_FACTOR = 6.0
 """[1] On a lasting residual's variance, for the part that the filter has absorbed unseen."""
 UNUSUAL_DRIFT = 50.0
@@ -65,7 +69,7 @@ def follow(trigger: Trigger, bank: Bank, sensors: Sensors, sensor: SensorStatus)
         sensors.fault_pending = sensors.fits_before_isolating
     adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
     # With its bias unknown too, a magnetometer may never give a single filter the attitude.
-    stalled = sensor.spec.has_length and not sensor.spec.calibrated and has_large_angle(main)
+    stalled = sensor.spec.has_length and has_large_angle(main)
     if (
         persists
         or adapted
@@ -93,7 +97,7 @@ def gyro_wanders(trigger: Trigger) -> bool:
 @kernel
 def ask_what_changed(trigger: Trigger) -> None:
     """Once there are enough samples to tell."""
-    soon = max(trigger.observations + SAMPLES_AFTER_A_GAP, trigger.gap_allowed_at)
+    soon = max(trigger.observations + SOUND_SAMPLES, trigger.gap_allowed_at)
     trigger.scheduled_at = min(trigger.scheduled_at, soon)
     trigger.allowed_at = min(trigger.allowed_at, soon)
 

@@ -115,17 +115,13 @@ def cost(innovation: Innovation) -> float:
 
 
 @kernel
-def update(kf: FilterState, innovation: Innovation, index: StateIndex, attitude_only: bool) -> None:
-    """Eq. 4.3. With `attitude_only` it is Schmidt's update, which leaves the other states alone."""
-    P, G, whitened = kf.P, innovation.whitened_PHt, g.vec(innovation.whitened)
-    n = index.states
-    updated = 3 if attitude_only else n
+def update(kf: FilterState, innovation: Innovation, index: StateIndex) -> None:
+    """Eq. 4.3."""
+    P, G, n = kf.P, innovation.whitened_PHt, index.states
     for i in range(n):
-        innovation.correction[i] = g.dot(g.vec(G[i]), whitened) if i < updated else 0.0
+        innovation.correction[i] = g.dot(g.vec(G[i]), g.vec(innovation.whitened))
         P[i, i] += ROUNDING_MARGIN * P[i, i]
-    algebra.subtract_product(P, G, innovation.whitened_HP, updated, n)
-    for i in range(updated, n):
-        g.put(P[i], g.vec(P[:, i]))
+    algebra.subtract_product(P, G, innovation.whitened_HP, n, n)
     boxplus(kf.state, innovation.correction, 1.0, index)
 
 

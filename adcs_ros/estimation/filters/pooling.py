@@ -11,7 +11,14 @@ follow it, take one step for the pool. The attitude is carried forward with ever
 
 import math
 
-from adcs_ros.estimation.core.state import Matrix, Quaternion, Vector
+from adcs_ros.estimation.core.state import (
+    FilterState,
+    Matrix,
+    Quaternion,
+    Vector,
+    attitude_variance,
+    covariance,
+)
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
@@ -22,8 +29,8 @@ POOL_TIME = 1.0
 """[s] The longest that a pool is filled, and so the most by which it delays a correction."""
 POOL_PERIOD = 0.6
 """[s] Samples that are further apart do not fit in one pool."""
-POOL_GAIN = 0.1
-"""[1] Of the error that a pool may remove, summed over three axes. It adds about 1 % to σ."""
+POOL_GAIN = 0.2
+"""[1] Of the error that a pool may remove, summed over three axes. It adds about 2 % to σ."""
 POOL_TURN = 0.2
 """[rad] Of the body within a pool. The last sample's H stands for all, so it must hardly change."""
 _COS_HALF_TURN = math.cos(POOL_TURN / 2)
@@ -51,6 +58,13 @@ def note_update(pool: Pool, innovation: Innovation) -> None:
 @kernel
 def is_worthwhile(pool: Pool, period: float) -> bool:
     return pool.capacity >= 2 and 0 < period < POOL_PERIOD
+
+
+@kernel
+def covariance_may_wait(kf: FilterState, at: int, span: float) -> bool:
+    """Whether it would hardly grow in this time, by the rate or the bias at an index."""
+    growth = g.trace(covariance(kf, at)) * span**2 + kf.preintegration.angle_variance
+    return growth < POOL_GAIN**2 * attitude_variance(kf)
 
 
 @kernel

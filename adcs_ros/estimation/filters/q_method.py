@@ -30,15 +30,14 @@ from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Quat
+from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 
 LEAST_INFORMATION = 0.05
 """[rad⁻²] About any axis after the q-method, so that an unobserved one can be inverted."""
-JACOBI_TOLERANCE = 1e-18
-"""[1] An off-diagonal element this far below the diagonal is lost in rounding."""
-JACOBI_SWEEPS = 7
-"""[sweeps] Jacobi's method converges quadratically, and a 4×4 matrix needs about five."""
+SQUARINGS = 52
+"""[1] Each doubles the gap between two eigenvalues, and a float has this many bits."""
 
 
 class Solution:
@@ -46,41 +45,29 @@ class Solution:
     """The correction, in reference axes."""
     covariance: Matrix
     """Of the attitude after it."""
-    davenport: Annotated[Array, 4, 4]
-    eigenvectors: Annotated[Array, 4, 4]
+    davenport: Annotated[Array, 4, lanes.WIDTH]
+    square: Annotated[Array, 4, lanes.WIDTH]
     regression: Thin
 
 
 @kernel
 def _best_rotation(B: Mat, work: Solution) -> Quat:
-    """Eq. 4.7. Jacobi's rotations find the eigenvector even when two nearly tie."""
-    K, vectors = work.davenport, work.eigenvectors
-    symmetric = g.mat_add(B, g.transposed(B))
-    g.put_mat(K, g.mat_add(symmetric, g.IDENTITY, -g.trace(B)))
+    """Eq. 4.7. Shifted to be positive and then squared, K comes to be q qᵀ, even in a near tie."""
+    K, square = work.davenport, work.square
+    shift = 2 * math.sqrt(g.trace(g.product(B, g.transposed(B))))
+    g.put_mat(K, g.mat_add(g.mat_add(B, g.transposed(B)), g.IDENTITY, shift - g.trace(B)))
     for i in range(3):
         a, b = (i + 1) % 3, (i + 2) % 3
         K[i, 3] = K[3, i] = B[b][a] - B[a][b]
-    K[3, 3] = g.trace(B)
-    algebra.fill(vectors, 4, 4, 1.0)
-    for _ in range(JACOBI_SWEEPS):
-        for a in range(3):
-            for b in range(a + 1, 4):
-                if abs(K[a, b]) > JACOBI_TOLERANCE * (abs(K[a, a]) + abs(K[b, b])):
-                    sign = 1.0 if K[b, b] >= K[a, a] else -1.0
-                    angle = math.atan2(2 * K[a, b] * sign, (K[b, b] - K[a, a]) * sign) / 2
-                    c, s = math.cos(angle), math.sin(angle)
-                    for i in range(4):
-                        K[i, a], K[i, b] = c * K[i, a] - s * K[i, b], s * K[i, a] + c * K[i, b]
-                    for i in range(4):
-                        K[a, i], K[b, i] = c * K[a, i] - s * K[b, i], s * K[a, i] + c * K[b, i]
-                        first, second = vectors[a, i], vectors[b, i]
-                        vectors[a, i] = c * first - s * second
-                        vectors[b, i] = s * first + c * second
+    K[3, 3] = g.trace(B) + shift
+    for _ in range(SQUARINGS):
+        algebra.multiply(square, K, K, 4, 4, 4)
+        algebra.fill(K, 4, 4, 0.0)
+        algebra.accumulate(K, square, 4, 1 / (g.trace(g.mat(square)) + square[3, 3]))
     best = 3
     for i in range(3):
-        if K[i, i] > K[best, best]:
-            best = i
-    x, y, z, w = g.quat(vectors[best])
+        best = i if K[i, i] > K[best, best] else best
+    x, y, z, w = g.normalised(g.quat(K[best]))
     return (x, y, z, w) if w >= 0 else (-x, -y, -z, -w)
 
 

@@ -12,7 +12,7 @@ from adcs_ros.estimation.filters import kalman, mekf, q_method, usque
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.filters.q_method import Solution
 from adcs_ros.estimation.filters.usque import SigmaPoints
-from adcs_ros.estimation.models import dispatch, magnetic_field
+from adcs_ros.estimation.models import dispatch
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.models.process import LinearStep
@@ -27,8 +27,6 @@ MOST_ATTITUDE_VARIANCE = 4 * UNKNOWN_VARIANCE
 """[rad²] Of the three axes together. An attitude cannot be worse than unknown."""
 LARGE_RESIDUAL = 0.15
 """[rad] A linear update of this size is about 1 % wrong, so the q-method takes over."""
-LARGE_RESIDUAL_VARIANCE = (LARGE_RESIDUAL / 3) ** 2
-"""[rad²] Derived: with less uncertainty, such a residual is an outlier and no correction."""
 REALIGNMENT_ANGLE = 0.05
 """[rad] A larger correction by the q-method is no step that a linear monitor could follow."""
 REALIGNMENT_MARGIN = 10.0
@@ -58,7 +56,7 @@ def predict(kf: FilterState, model: FilterModel, forcing: Forcing, work: Workspa
         algebra.fill(work.innovation.whitened_Ht, model.index.states, 3, 1.0)
         R = g.mat_scale(g.IDENTITY, UNKNOWN_VARIANCE)
         kalman.whiten_innovation(work.innovation, g.ZERO, R, kf, model.index.states)
-        kalman.update(kf, work.innovation, model.index, False)
+        kalman.update(kf, work.innovation, model.index)
 
 
 @kernel
@@ -84,18 +82,13 @@ def innovate(
     R = g.mat_scale(dispatch.residual_noise(measurement, kf.state, index), noise_scale)
     innovate_linearly(measurement, R, kf, model, work)
     # A large residual may be within the uncertainty, and yet beyond a straight line.
-    curved = (
-        g.norm(g.vec(innovation.residual)) > LARGE_RESIDUAL
-        and attitude_variance(kf) > LARGE_RESIDUAL_VARIANCE
-        and measurement.model != magnetic_field.ID  # whose residual may be its offset
-    )
+    is_far = g.norm(g.vec(innovation.residual)) > LARGE_RESIDUAL * measurement.angle_scale
+    curved = is_far and attitude_variance(kf) > REALIGNMENT_ANGLE**2
     if dispatch.is_calibrated(measurement):
         large_angle, curved = attitude_variance(kf) > LINEAR_VARIANCE, False
     if (large_angle or curved) and dispatch.can_align(measurement):
-        is_near = False
+        is_near = dispatch.is_calibrated(measurement) and not is_far
         if dispatch.is_calibrated(measurement):
-            residual = g.norm(g.vec(innovation.residual))
-            is_near = residual < LARGE_RESIDUAL * measurement.angle_scale
             noise_scale *= 1 + REALIGNMENT_MARGIN * _calibration_share(innovation, kf, index)
         loss = q_method.solve(work.solution, measurement, noise_scale, kf, index)
         innovation.nis = innovation.nis if is_near else loss  # which the margin makes too small
@@ -115,12 +108,12 @@ def _calibration_share(innovation: Innovation, kf: FilterState, index: StateInde
 
 
 @kernel
-def update(kf: FilterState, index: StateIndex, work: Workspace, attitude_only: bool) -> None:
+def update(kf: FilterState, index: StateIndex, work: Workspace) -> None:
     """Fuse the innovation that `innovate` left."""
     if work.innovation.large_angle:
         q_method.update(kf, work.solution, index, work.innovation.correction)
     else:
-        kalman.update(kf, work.innovation, index, attitude_only)
+        kalman.update(kf, work.innovation, index)
 
 
 @kernel

@@ -11,13 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from adcs_ros.estimation.core.state import (
-    CoreSquare,
-    FilterState,
-    PerState,
-    StateIndex,
-    Wide,
-)
+from adcs_ros.estimation.core.state import CoreSquare, FilterState, PerState, StateIndex, Wide
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep, carry
 from adcs_ros.estimation.results import Status

@@ -33,7 +33,7 @@ from adcs_ros.estimation.core.state import (
 )
 from adcs_ros.estimation.filters import kalman
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models import dispatch, process
+from adcs_ros.estimation.models import direction, dispatch, process
 from adcs_ros.estimation.models.dynamics import Forcing
 from adcs_ros.estimation.models.measurement import Measurement
 from adcs_ros.estimation.models.process import LinearStep
@@ -132,15 +132,21 @@ def innovate(
 ) -> None:
     n, used = index.states, dispatch.reach(measurement, index)
     algebra.factorise(points.root, kf.P, used)
-    centre = dispatch.residual(measurement, kf.state, index)
+    residual, sample = dispatch.residual(measurement, kf.state, index), g.quat(measurement.value)
+    centre = residual
+    if measurement.model == direction.ID:  # or its noise would seem to show the angle about it
+        to_body = g.conjugate(g.quat(kf.state.q))
+        g.put(measurement.value, g.rotate(to_body, g.vec(measurement.reference)))
+        centre = g.ZERO
     for column in range(used):
         _take_column(points, column, used, index)
         for side in range(2):
             _place(points, kf.state, index, n, side)
             predicted = g.sub(centre, dispatch.residual(measurement, points.point, index))
             g.put(points.images[side, column], predicted)
+    g.put(measurement.value, sample)
     _regress(points.slope, points.scatter, points, 3, used, n)
     for i in range(n):
         g.put(innovation.whitened_Ht[i], g.vec(points.slope[:, i]) if i < used else g.ZERO)
-    residual = g.sub(centre, g.vec(points.average))
+    residual = g.sub(residual, g.vec(points.average))
     kalman.whiten_innovation(innovation, residual, g.mat_add(R, g.mat(points.scatter)), kf, n)

@@ -4,11 +4,21 @@
     a direction:          h = v / |v|
 
 S is the symmetric soft iron, and d is the hard iron or an accelerometer's bias. k is the drift
-of a magnetometer's sensitivity.
+of a magnetometer's sensitivity. A magnetometer with only a `bias_sigma` has d alone (Eq. 3.3). One
+with no error to learn is a `direction`, and its unit then does not matter.
 """
 
 from adcs_ros.estimation.core.sensor_status import SensorSpec
-from adcs_ros.estimation.core.state import FilterState, State, StateIndex
+from adcs_ros.estimation.core.state import (
+    SYMMETRIC_ELEMENTS,
+    FilterModel,
+    FilterState,
+    Key,
+    Prior,
+    State,
+    StateIndex,
+)
+from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models import direction, placement
 from adcs_ros.estimation.models.measurement import Measurement, model_id
 from adcs_ros.geometry import kernels as g
@@ -17,7 +27,11 @@ from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 
 ID = model_id(__name__)
-SOFT_IRON_ELEMENTS = ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))
+
+
+def configure(model: FilterModel, setup: FilterSetup) -> dict[Key, Prior]:
+    sigmas = enumerate(sensor.bias_sigma for sensor in setup.models.values())
+    return {('mag_bias', index): Prior(sigma) for index, sigma in sigmas if sigma}
 
 
 @kernel
@@ -92,7 +106,7 @@ def jacobian(measurement: Measurement, state: State, index: StateIndex, Ht: Arra
         g.put(Ht[index.mag_sensitivity[measurement.sensor]], reading)
     at = index.soft_iron[measurement.sensor]
     for k in range(6 if at else 0):
-        i, j = SOFT_IRON_ELEMENTS[k]
+        i, j = SYMMETRIC_ELEMENTS[k]
         Ht[at + k, i] = sensitivity * v[j]
         Ht[at + k, j] = sensitivity * v[i]
 

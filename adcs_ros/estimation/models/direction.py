@@ -22,7 +22,7 @@ ID = model_id(__name__)
 
 
 def accepts(sensor: Model) -> bool:
-    return sensor.kind.is_vector and not sensor.bias_sigma
+    return sensor.kind.is_vector
 
 
 @kernel

@@ -16,7 +16,6 @@ from adcs_ros.estimation.models import (
     gyro_increment,
     gyro_rate,
     heading,
-    magnetic_field,
     quaternion,
     zero_velocity,
 )
@@ -27,7 +26,6 @@ from adcs_ros.numerics.compiled import kernel
 
 MODELS = (
     direction,
-    magnetic_field,
     quaternion,
     calibrated_vector,
     diode_currents,

@@ -14,6 +14,7 @@ import numpy as np
 
 from adcs_ros.estimation.core.sensor_status import NOBODY
 from adcs_ros.estimation.core.state import (
+    SYMMETRIC_ELEMENTS,
     FilterModel,
     FilterState,
     Key,
@@ -37,12 +38,12 @@ DIPOLE_WALK = 5e-5
 """[dipole_sigma/√s] 0.4 % an orbit. More would keep a lone magnetometer from settling."""
 TURN_PER_STEP = 0.1
 """[rad] Of the dynamics. The error of a fourth-order step is then below 1e-7 rad."""
+MOST_STEPS = 2000
+"""[steps] Between two stamps. A longer gap, or a faster spin, loses the attitude anyway."""
 SLOWEST_PACE = 0.01
 """[rad/s] Is added to the body's own, so that a body at rest takes steps of 10 s at most."""
 LEAST_INERTIA_DETERMINANT = 0.01
 """[1] As a share of the configured one. A learnt inertia with less is taken to be unphysical."""
-
-_INERTIA_ELEMENTS = ((0, 0), (1, 1), (2, 2), (1, 2), (2, 0), (0, 1))
 
 
 class Forcing:
@@ -99,7 +100,7 @@ def interpolate_forcing(forcing: Forcing, before: Array, after: Array, share: fl
 @kernel
 def _inertia_slope(nominal: Matrix, element: int) -> Mat:
     """The change of the tensor for a unit of one of its six states."""
-    i, j = _INERTIA_ELEMENTS[element]
+    i, j = SYMMETRIC_ELEMENTS[element]
     size = math.sqrt(nominal[i, i] * nominal[j, j]) * (0.5 if i == j else 1.0)
     half = g.outer(g.scale(g.IDENTITY[i], size), g.IDENTITY[j])
     return g.mat_add(half, g.transposed(half))

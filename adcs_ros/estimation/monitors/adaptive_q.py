@@ -15,25 +15,26 @@ Since only a positive factor changes, Q stays positive definite.
 """
 
 import math
+from typing import Annotated
 
-from adcs_ros.estimation.core.state import PerState, Square, Thin, Wide
+from adcs_ros.estimation.core.odds import DECISIVE
+from adcs_ros.estimation.core.state import MAX_STATES, Square, Thin, Wide
 from adcs_ros.estimation.filters.kalman import Innovation
-from adcs_ros.estimation.models.process import LinearStep
+from adcs_ros.estimation.models.process import LinearStep, carry
 from adcs_ros.geometry import algebra
 from adcs_ros.geometry import kernels as g
+from adcs_ros.numerics import lanes
 from adcs_ros.numerics.compiled import kernel
 from adcs_ros.numerics.samples import Array
 
-LARGEST_Q_SCALE = 1e14
-"""[1] Spans from the torques of orbit to those of a hand on a table."""
+LARGEST_SCALE = 1e14
+"""[1] Of any noise. It spans from the torques of orbit to those of a hand on a table."""
 Q_REVIEW_UPDATES = 10
 """[updates] Between two looks at the score."""
 Q_FEWEST_UPDATES = 30
 """[updates] Before the score is near enough to Gaussian."""
 Q_MOST_UPDATES = 3000
 """[updates] The score then starts afresh, so that old evidence cannot hide a change."""
-Q_SCORE_TO_RAISE = 4.5
-"""[σ] To leave the configured noise. It is high since the score is looked at so often."""
 Q_SCORE_TO_MOVE = 3.0
 """[σ] To change a factor that is already raised."""
 Q_ENOUGH_INFORMATION = 20.0
@@ -49,8 +50,8 @@ Q_LEAK = 0.995
 class NoiseFit:
     P_slope: Square
     """∂P/∂(ln s)."""
-    state_slope: PerState
-    """∂x/∂(ln s)."""
+    state_slope: Annotated[Array, MAX_STATES, lanes.WIDTH]
+    """∂x/∂(ln s), in the first column."""
     HP_slope: Wide
     gain_slope: Thin
     """W H P′, and P′ (W H)ᵀ − G S′."""
@@ -62,35 +63,26 @@ class NoiseFit:
 @kernel
 def reset(fit: NoiseFit, n: int) -> None:
     algebra.fill(fit.P_slope, n, n, 0.0)
-    for i in range(n):
-        fit.state_slope[i] = 0.0
+    algebra.fill(fit.state_slope, n, 1, 0.0)
     fit.score = fit.information = 0.0
     fit.updates = 0
 
 
 @kernel
 def predict(fit: NoiseFit, step: LinearStep, Q_share: Array, n: int) -> None:
-    core, before = min(step.core, n), step.scratch[0]
+    core = min(step.core, n)
     algebra.transform(fit.P_slope, step.Phi, (step.moving, core), n, step.scratch)
     algebra.accumulate(fit.P_slope, Q_share, core, 1.0)
     for i in range(core, n):
         if step.kept[i] < 1:
             algebra.scale_state(fit.P_slope, n, i, step.kept[i])
-            fit.state_slope[i] *= step.kept[i]
-    for j in range(core):
-        before[j] = fit.state_slope[j]
-    for i in range(step.moving):
-        total = 0.0
-        for j in range(core):
-            total += step.Phi[i, j] * before[j]
-        fit.state_slope[i] = total
+    carry(fit.state_slope, step, n, 1, step.scratch)
 
 
 @kernel
 def clear_states(fit: NoiseFit, n: int, at: int, count: int) -> None:
     algebra.reset_covariance(fit.P_slope, n, at, count, 0.0)
-    for i in range(at, at + count):
-        fit.state_slope[i] = 0.0
+    algebra.fill(fit.state_slope[at:], count, 1, 0.0)
 
 
 @kernel
@@ -100,7 +92,7 @@ def update(fit: NoiseFit, innovation: Innovation, n: int, white: bool) -> None:
     S_slope = g.mat_scale(g.mat_add(S_slope, g.transposed(S_slope)), 0.5)  # or rounding would grow
     h_slope, whitened = g.ZERO, g.vec(innovation.whitened)
     for i in range(n):
-        h_slope = g.add(h_slope, g.scale(g.vec(innovation.whitened_Ht[i]), fit.state_slope[i]))
+        h_slope = g.add(h_slope, g.scale(g.vec(innovation.whitened_Ht[i]), fit.state_slope[i, 0]))
     S_slope_r = g.apply(S_slope, whitened)
     if white:
         fit.score += g.dot(h_slope, whitened) + (g.dot(whitened, S_slope_r) - g.trace(S_slope)) / 2
@@ -108,7 +100,7 @@ def update(fit: NoiseFit, innovation: Innovation, n: int, white: bool) -> None:
         fit.updates += 1
     for i in range(n):
         G, P_slope_Ht = g.vec(innovation.whitened_PHt[i]), g.vec(fit.HP_slope[:, i])
-        fit.state_slope[i] += g.dot(P_slope_Ht, whitened) - g.dot(G, g.add(h_slope, S_slope_r))
+        fit.state_slope[i, 0] += g.dot(P_slope_Ht, whitened) - g.dot(G, g.add(h_slope, S_slope_r))
         g.put(fit.gain_slope[i], g.sub(P_slope_Ht, g.apply(S_slope, G)))
     algebra.subtract_product(fit.P_slope, fit.gain_slope, innovation.whitened_HP, n, n)
     algebra.subtract_product(fit.P_slope, innovation.whitened_PHt, fit.HP_slope, n, n)
@@ -122,7 +114,7 @@ def review(fit: NoiseFit, scale: float, cautious: bool) -> float:
         return scale
     z = fit.score / math.sqrt(fit.information)
     informed = fit.information > Q_ENOUGH_INFORMATION
-    moves = z > Q_SCORE_TO_RAISE or (scale > 1 and (abs(z) > Q_SCORE_TO_MOVE or informed))
+    moves = z * abs(z) > DECISIVE or (scale > 1 and (abs(z) > Q_SCORE_TO_MOVE or informed))
     if moves:
         factor = 1 + fit.score / fit.information
         least, most = Q_STEP_RANGE
@@ -131,4 +123,4 @@ def review(fit: NoiseFit, scale: float, cautious: bool) -> float:
     if moves or informed or fit.updates > Q_MOST_UPDATES:
         fit.score = fit.information = 0.0
         fit.updates = 0
-    return min(max(scale * Q_LEAK, 1.0), LARGEST_Q_SCALE)
+    return min(max(scale * Q_LEAK, 1.0), LARGEST_SCALE)

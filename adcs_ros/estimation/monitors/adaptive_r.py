@@ -8,8 +8,9 @@ left of the last residual, and ρ the sensor's share of S (Eq. 5.1):
 """
 
 from adcs_ros.estimation.core.sensor_status import SensorStatus
-from adcs_ros.estimation.core.state import FilterModel, Vector
+from adcs_ros.estimation.core.state import LOST_VARIANCE, FilterModel, Vector
 from adcs_ros.estimation.filters.kalman import Innovation
+from adcs_ros.estimation.monitors.adaptive_q import LARGEST_SCALE
 from adcs_ros.estimation.results import Condition
 from adcs_ros.geometry import kernels as g
 from adcs_ros.geometry.kernels import Mat, Vec
@@ -21,8 +22,6 @@ CLEAR_EXCESS = 2.5
 """[1] The variance ratio at which R is raised. Chance alone hardly reaches it."""
 NO_EXCESS = 1.3
 """[1] The ratio at which R returns to the configured one. The gap keeps it from flickering."""
-LARGEST_NOISE_SCALE = 1e10
-"""[1] Keeps R finite under absurd input."""
 LARGEST_RATIO = 8.0
 """[1] Caps what one sample says of the noise, so that an outlier cannot raise it alone."""
 GYRO_RATIO_RANGE = -3.0, 40.0
@@ -33,8 +32,6 @@ QUIET_SAMPLES = 6
 """[samples] In a row. By chance they would come about once in a million."""
 HEALING_FACTOR = 5.0
 """[1] Divides the level then, since a running mean would take long to forget."""
-WIDEST_DISCOUNTED_VARIANCE = 0.5**2
-"""[rad²] A lasting error is not discounted further, or the sensor could not align the filter."""
 
 
 class NoiseLevel:
@@ -55,7 +52,7 @@ def _learn(noise: NoiseLevel, sensor: SensorStatus, ratio: float, weight: float)
     if noise.quiet_samples >= QUIET_SAMPLES:
         noise.level /= HEALING_FACTOR
         noise.quiet_samples = 0
-    noise.level = min(max(noise.level, 0.0), LARGEST_NOISE_SCALE)
+    noise.level = min(max(noise.level, 0.0), LARGEST_SCALE)
     threshold = NO_EXCESS if sensor.noise_scale > 1 else CLEAR_EXCESS
     sensor.noise_scale = noise.level if noise.level > threshold else 1.0
 
@@ -108,9 +105,7 @@ def discount_lasting_error(noise: Mat, sensor: SensorStatus, model: FilterModel)
     if not sensor.period > 0:
         return noise
     variance = g.trace(noise) / 2
-    factor = min(
-        sensor.spec.correlation_time / sensor.period, WIDEST_DISCOUNTED_VARIANCE / variance
-    )
+    factor = min(sensor.spec.correlation_time / sensor.period, LOST_VARIANCE / variance)
     if not model.uses_dynamics:
         factor = min(factor, variance / (model.gyro_variance * sensor.period))
     return g.mat_scale(noise, max(factor, 1.0))

@@ -13,13 +13,12 @@ A σ that is too small does more harm than one that is too large, so w′ has be
 
 import math
 
+from adcs_ros.estimation.core.odds import LIKELY
 from adcs_ros.estimation.monitors import glr as glrs
 from adcs_ros.estimation.monitors.glr import GLR_ONSETS, Glr, Suspect
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 
-GLR_GYRO_RELIEF = 6.0
-"""[χ²] This far below the threshold, a step in the gyro's bias is taken to be as likely as not."""
 GLR_WARINESS = 40.0
 """[1] On the odds of such a step, where they widen σ. With less, the NEES passes 6 after one."""
 GLR_YOUNG_ONSET = 128
@@ -28,7 +27,8 @@ GLR_YOUNG_ONSET = 128
 
 @kernel
 def _log_odds(suspect: Suspect, onset: int) -> float:
-    relief = GLR_GYRO_RELIEF if suspect.who == glrs.GYRO_BIAS else 0.0
+    """This far below its threshold, a step in the gyro's bias is as likely as not."""
+    relief = LIKELY if suspect.who == glrs.BIAS_STEP else 0.0
     return (suspect.onsets[onset].statistic - glrs.threshold(onset) + relief) / 2
 
 
@@ -36,7 +36,7 @@ def _log_odds(suspect: Suspect, onset: int) -> float:
 def _may_be_leant_on(suspect: Suspect, onset: int) -> bool:
     hypothesis = suspect.onsets[onset]
     is_old = hypothesis.updates >= GLR_YOUNG_ONSET
-    return suspect.who == glrs.GYRO_BIAS and is_old and g.trace(g.mat(hypothesis.information)) > 0
+    return suspect.who == glrs.BIAS_STEP and is_old and g.trace(g.mat(hypothesis.information)) > 0
 
 
 @kernel

@@ -16,6 +16,7 @@ The hypothesis that explains the residuals best takes the blame, and V f̂ undoe
 import math
 from typing import Annotated
 
+from adcs_ros.estimation.core.odds import LIKELY
 from adcs_ros.estimation.core.state import MAX_CORE, MAX_STATES, Matrix, StateIndex, Vector
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.estimation.models.process import LinearStep, carry
@@ -33,16 +34,12 @@ GLR_STRIDE = 8
 """[updates] Between two tests."""
 GLR_THRESHOLD = 26.0
 """[χ²] Twice the log of the odds that prove a fault, about 400,000 to 1."""
-GLR_RELIEF = 1.3
-"""[χ²] Less for each older onset. Derived: about 2 ln 2, since it is tried half as often."""
-GLR_MARGIN = 5.0
-"""[χ²] By which the best suspect must beat any other: odds of 12 to 1."""
 GLR_PRIOR_SHARE = 0.02
 """[1] Of the information's trace: the prior of a fault that is just large enough to notice."""
 GLR_ONSET_VARIANCE = 0.25
 """[1] The onset is a guess, so a correction is uncertain by half its own size."""
 
-GYRO_BIAS, BODY_RATE = -1, -2
+BIAS_STEP, RATE_STEP = -1, -2
 """Suspects that are no sensor's offset; those are the sensors' indices."""
 _NEGLIGIBLE = 1e-100  # keeps the prior from being zero, and its cube from underflowing
 _MOST_SUSPECTS = MAX_SOURCES + 2
@@ -87,7 +84,7 @@ def _open(glr: Glr, suspect: int, onset: int, index: StateIndex) -> None:
     for i in range(index.monitored):
         g.put(glr.signatures[i], g.ZERO, column)
     if who < 0:
-        at = index.gyro_bias if who == GYRO_BIAS else index.rate
+        at = index.gyro_bias if who == BIAS_STEP else index.rate
         g.put_mat(glr.signatures, g.IDENTITY, at, column)
     g.put(hypothesis.evidence, g.ZERO)
     algebra.fill(hypothesis.information, 3, 3, 0.0)
@@ -176,7 +173,8 @@ def test_statistic(hypothesis: Hypothesis) -> float:
 
 @kernel
 def threshold(onset: int) -> float:
-    return GLR_THRESHOLD - GLR_RELIEF * onset
+    """Each older onset is tried half as often, and so needs half the odds."""
+    return GLR_THRESHOLD - 2 * math.log(2) * onset
 
 
 @kernel
@@ -198,7 +196,7 @@ def test(glr: Glr) -> tuple[int, int]:
         runner_up = max(runner_up, min(own, best))
         if own > best:
             best, suspect, onset = own, s, own_onset
-    if best > threshold(onset) and best > runner_up + GLR_MARGIN:
+    if best > threshold(onset) and best > runner_up + LIKELY:
         glr.leader, glr.lead = suspect, glr.lead + 1 if suspect == glr.leader else 1
         return suspect, onset
     glr.lead = 0

@@ -10,15 +10,14 @@ residuals' variance that lasts.
 
 import math
 
+from adcs_ros.estimation.core.sensor_status import RECENT_WEIGHT
 from adcs_ros.estimation.core.state import Vector
 from adcs_ros.estimation.filters.kalman import Innovation
 from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 
-WHITENESS_WEIGHT = 0.1
-"""[1] Of each residual in the running mean that the next one is compared with."""
 WHITENESS_MEMORY = 500
-"""[samples] Of that comparison."""
+"""[samples] Of the sums."""
 WHITENESS_SCORE = 4.0
 """[σ] At which residuals are not white. A false alarm costs only the time of a fit."""
 
@@ -48,7 +47,7 @@ def update(record: Whiteness, innovation: Innovation, angle_scale: float, gate: 
     record.squares = keep * record.squares + g.dot(e, e)
     record.angle_squares = keep * record.angle_squares + angle**2
     record.weight = keep * record.weight + 1
-    g.put(record.recent, g.between(g.vec(record.recent), e, WHITENESS_WEIGHT))
+    g.put(record.recent, g.between(g.vec(record.recent), e, RECENT_WEIGHT))
 
 
 @kernel

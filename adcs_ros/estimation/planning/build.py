@@ -10,13 +10,7 @@ from adcs_ros.estimation.baselines.star_trackers import TrackerFusion
 from adcs_ros.estimation.core.sensor_status import NOBODY, SensorSpec
 from adcs_ros.estimation.core.state import FilterModel, Key, Prior
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.models import (
-    calibrated_vector,
-    dispatch,
-    magnetic_field,
-    process,
-    zero_velocity,
-)
+from adcs_ros.estimation.models import calibrated_vector, dispatch, process, zero_velocity
 from adcs_ros.estimation.monitors import glr
 from adcs_ros.estimation.planning.plan import Plan, Structure
 from adcs_ros.estimation.planning.state_layout import StateLayout, TooManyStates
@@ -25,6 +19,7 @@ from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.numerics.compiled import memory_for, record
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.accelerometer import Accelerometer
+from adcs_ros.sensors.housekeeping import Housekeeping
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind, Model
 from adcs_ros.sensors.photodiodes import Photodiodes
@@ -75,6 +70,7 @@ def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Ar
     if setup.has_only_a_magnetometer and not is_fit_pass:
         estimator.search.length = settings.search_window
     estimator.gyro.agility, estimator.gyro.agility_time = setup.agility
+    estimator.gyro.saturation.agility_time = setup.agility[1]
     if setup.gyro and setup.calibrates and not is_fit_pass:  # a fit weighs each gap instead
         estimator.gyro.reboot_variance = 2 * setup.gyro.bias_sigma**2
     estimator.dynamics.doubts_gaps = bool(setup.gyro) and (
@@ -117,7 +113,7 @@ def follow_plan(estimator: EstimatorState, setup: FilterSetup, plan: Plan) -> St
     _cope_in_a_room(estimator, setup, kinds)
 
     gated = [i for i, kind in enumerate(kinds) if kind in (Kind.DIRECTION, Kind.ATTITUDE)]
-    suspects = gated + [glr.GYRO_BIAS] * bool(setup.gyro) + [glr.BODY_RATE] * structure.dynamics
+    suspects = gated + [glr.BIAS_STEP] * bool(setup.gyro) + [glr.RATE_STEP] * structure.dynamics
     bank.monitors.glr.count = len(suspects) if model.adaptive and not model.is_fit_pass else 0
     for index, who in enumerate(suspects):
         bank.monitors.glr.suspects[index].who = who
@@ -144,12 +140,12 @@ def _configure(model: FilterModel, setup: FilterSetup, structure: Structure) -> 
 def _choose_model(
     spec: SensorSpec, index: int, sensor: Sensor, model: Model, plan: Plan, layout: StateLayout
 ) -> None:
-    blocks = {name for name, owner in [*plan.learnt, *plan.held] if owner == index}
+    blocks = {name for name, owner in layout.slices if owner == index}
     moves_with_clock = ('clock', NOBODY) in layout.slices and sensor.type != 'sun'
     is_direction = spec.kind == Kind.DIRECTION
-    spec.calibrated = bool(blocks and spec.kind == Kind.ATTITUDE) or (
-        is_direction
-        and bool(blocks or spec.arrays or moves_with_clock or (plan.by_diodes and spec.diodes))
+    has_context = spec.arrays or moves_with_clock or (plan.by_diodes and spec.diodes)
+    spec.calibrated = bool(
+        (is_direction and (blocks or has_context)) or (blocks and spec.kind == Kind.ATTITUDE)
     )
     if spec.calibrated and is_direction:
         spec.model = calibrated_vector.ID
@@ -160,22 +156,23 @@ def _choose_model(
         (spec.model,) = (
             m.ID for m in dispatch.MODELS if hasattr(m, 'accepts') and m.accepts(model)
         )
-        spec.has_length = spec.model == magnetic_field.ID
+        spec.has_length = False
 
 
 def _cope_in_a_room(estimator: EstimatorState, setup: FilterSetup, kinds: list[Kind]) -> None:
     """Switch on the compensation for clipped samples and for sustained acceleration."""
     moves = Kind.SPECIFIC_FORCE in kinds and not estimator.bank.model.uses_dynamics
     copes = moves and zero_velocity.adapts(setup)
-    estimator.gyro.saturation.enabled = estimator.ahrs.tilt.sustained.enabled = copes
+    estimator.gyro.saturation.in_a_room = estimator.ahrs.tilt.sustained.enabled = copes
     smallest = {Kind.RATE: SMALLEST_GYRO_RANGE, Kind.SPECIFIC_FORCE: SMALLEST_FORCE_RANGE}
     for index, kind in enumerate(kinds):
         stream, to_si = estimator.streams[index], estimator.sensors.each[index].spec.to_si
-        stream.least_range = copes * min(smallest.get(kind, 0.0) / to_si, stream.limit)
+        if copes or kind != Kind.RATE:  # elsewhere, a gyro's is set once its range has shown
+            stream.least_range = copes * min(smallest.get(kind, 0.0) / to_si, stream.limit)
 
 
 def _link_housekeeping(estimator: EstimatorState, setup: FilterSetup, layout: StateLayout) -> None:
-    links, count = estimator.housekeeping.links, 0
+    links, count, housekeeping = estimator.housekeeping.links, 0, setup.indexed(Housekeeping)
     for index, sensor in setup.indexed(DependentSensor).items():
         bias = ('gyro_bias', NOBODY) if sensor is setup.gyro else ('mag_bias', index)
         slopes = layout.start(('slopes', index))
@@ -183,7 +180,8 @@ def _link_housekeeping(estimator: EstimatorState, setup: FilterSetup, layout: St
             if count == MOST_LINKS:
                 raise TooManyStates(f'varies_with names more than {MOST_LINKS} channels in all.')
             link, count = links[count], count + 1
-            link.source, link.channel = source, channel
+            link.source, link.channel, link.sensor = source, channel, index
+            link.holds = source not in housekeeping or housekeeping[source].holds
             link.bias, link.slope = layout.start(bias), slopes and slopes + 3 * k
     estimator.housekeeping.count = count
 

@@ -3,12 +3,18 @@
 import numpy as np
 
 from adcs_ros.estimation.core.sensor_status import NOBODY
-from adcs_ros.estimation.core.state import BLOCKS, MAX_CORE, MAX_STATES, FilterModel, Key, Prior
+from adcs_ros.estimation.core.state import (
+    BLOCKS,
+    KNOWN_VARIANCE,
+    MAX_CORE,
+    MAX_STATES,
+    FilterModel,
+    Key,
+    Prior,
+)
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.validation.errors import InputError
 
-KNOWN_VARIANCE = 1e-20
-"""[state²] Of a state with no uncertainty. It keeps the covariance invertible."""
 PARAMETER_MEMORY = 1e7
 """[s] In this time a learnt parameter may wander by its first uncertainty, so it never freezes."""
 

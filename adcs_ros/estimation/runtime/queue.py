@@ -72,8 +72,9 @@ class SampleQueue:
         self.table = np.empty((0, width))
 
     def follow_plan(self, plan: Plan) -> None:
-        self._references = References(self._setup, plan)
-        self.table = self._references.renewed(self.table)
+        before, self._references = self._references, References(self._setup, plan)
+        if self._references.recipe != before.recipe:
+            self.table = self._references.renewed(self.table)
 
     def __len__(self) -> int:
         return len(self.table) + sum(map(len, self._waiting.values()))

@@ -24,6 +24,8 @@ class References:
         self._setup, self._world, self._clock = setup, setup.world, plan.clock
         self._dynamics, self._by_diodes = plan.structure.dynamics, plan.by_diodes
         self._with_rates = ('clock', NOBODY) in [*plan.learnt, *plan.held]
+        self.recipe = self._clock, self._dynamics, self._by_diodes, self._with_rates
+        """All that it takes from the plan."""
         self.width = columns.WIDE if self._dynamics else columns.NARROW
         """The least that a table must have."""
         if self._with_rates:

@@ -9,13 +9,12 @@ from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.aiding.gyro_driven import NOISY_GYRO_SCALE
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.baselines.magnetometer_batch import SMOOTHING_INFLATION
-from adcs_ros.estimation.core.sensor_status import Reason, clear, report
+from adcs_ros.estimation.core.sensor_status import SOUND_SAMPLES, Reason, clear, report
 from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE, Key, Prior
 from adcs_ros.estimation.faults import isolation
-from adcs_ros.estimation.faults.isolation import QUIET_AGAIN_SCALE
-from adcs_ros.estimation.faults.recovery import PROOF_SAMPLES
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.models.kinematics import as_gain
+from adcs_ros.estimation.monitors.adaptive_r import CLEAR_EXCESS
 from adcs_ros.estimation.planning.build import configured_priors, follow_plan
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.planning.state_layout import StateLayout
@@ -24,11 +23,7 @@ from adcs_ros.estimation.self_calibration import changes
 from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import covariance_if_held
-from adcs_ros.estimation.self_calibration.possible_errors import (
-    CLOCK,
-    GYRO_BIAS,
-    OF_THE_PROCESS,
-)
+from adcs_ros.estimation.self_calibration.possible_errors import CLOCK, GYRO_BIAS, OF_THE_PROCESS
 from adcs_ros.estimation.self_calibration.search import START_SIGMA
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.step.estimator_state import EstimatorState, restart
@@ -91,7 +86,8 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, news: list[Change]) -
         axis = np.linalg.eigh(P[:3, :3])[1][:, -1]
         banks.add_attitude_covariance(estimator.bank, UNKNOWN_VARIANCE * np.outer(axis, axis))
     main, last = estimator.bank.filters[MAIN], fitted.bank.filters[MAIN]
-    for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
+    for k, link in enumerate(estimator.housekeeping.links[: estimator.housekeeping.count]):
+        link.value = fitted.housekeeping.links[k].value
         if link.slope and link.bias >= layout.states:  # a held bias is back at zero housekeeping
             banks.move_bias(estimator.bank, link.bias, link.slope, link.value)
     main.q_scale_white, main.q_scale_bias_walk = last.q_scale_white, last.q_scale_bias_walk
@@ -113,10 +109,10 @@ def adopt(estimator: EstimatorState, fit: Fit, plan: Plan, news: list[Change]) -
         estimator.bank.noise_levels[index] = fitted.bank.noise_levels[index]
         sensor.noise_scale, sensor.has_residual = theirs.noise_scale, False
         sensor.outliers = sensor.large_steps = 0
-        sensor.consistent_samples = max(theirs.consistent_samples, PROOF_SAMPLES * sensor.proven)
+        sensor.consistent_samples = max(theirs.consistent_samples, SOUND_SAMPLES * sensor.proven)
         sensor.proven = True
         drifts = index == estimator.sensors.gyro and main.q_scale_white > NOISY_GYRO_SCALE
-        quiet = sensor.noise_scale < QUIET_AGAIN_SCALE and not drifts
+        quiet = sensor.noise_scale < CLEAR_EXCESS and not drifts
         if sensor.condition == Condition.BIASED or (sensor.condition == Condition.NOISY and quiet):
             clear(estimator.sensors, sensor)
     if gaps := changes.gaps(problem):  # the next gap is taken to be like the last
@@ -135,13 +131,14 @@ def _bias(estimator: EstimatorState) -> tuple[Array, Array]:
 
 def _report(estimator: EstimatorState, change: Change, before: tuple[Array, Array]) -> None:
     sensors, (bias, covariance) = estimator.sensors, _bias(estimator)
-    if change.sensor != sensors.gyro:
+    if GYRO_BIAS not in dict(change.sigmas):
         sensor = sensors.each[change.sensor]
         report(sensors, sensor, Condition.BIASED, False, Reason.OFFSET_STEP, 0.0)
         sensor.mean_offset[:] = 0.0
         return
-    step = bias - before[0]
-    if step @ np.linalg.solve(covariance + before[1], step) > estimator.bank.model.gate:
+    step, is_assumed = bias - before[0], len(change.sigmas) == 1  # as it is after any gap
+    has_shown = step @ np.linalg.solve(covariance + before[1], step) > estimator.bank.model.gate
+    if has_shown or not is_assumed:
         isolation.blame_gyro(sensors, float(np.linalg.norm(step)))
 
 
@@ -160,7 +157,6 @@ def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> 
         link.value = 0.0  # as the configured biases are
     estimator.ambiguity_variance = estimator.young_samples = 0.0
     estimator.calibration_variance = setup.estimator.calibration_sigma**2
-    estimator.sensors.fits_before_isolating = False
     estimator.trigger.longest_quiet = 0
     for sensor in estimator.sensors.each[: estimator.sensors.count]:
         sensor.proven, sensor.consistent_samples, sensor.has_residual = False, 0, False

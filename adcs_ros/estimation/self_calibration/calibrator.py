@@ -7,23 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.alignment.rivals import angle_between
+from adcs_ros.estimation.alignment.signs import has_reversed_direction
 from adcs_ros.estimation.core import sample_table as columns
-from adcs_ros.estimation.core.sensor_status import Isolation
+from adcs_ros.estimation.core.sensor_status import CONFIRMING_SAMPLES, Isolation
 from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.faults.isolation import NOISY_SCALE
-from adcs_ros.estimation.faults.trigger import CONFIRMING_SAMPLES
+from adcs_ros.estimation.faults.trigger import FEWEST_OBSERVATIONS
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.planning.plan import Plan, Structure
 from adcs_ros.estimation.planning.state_layout import StateLayout, TooManyStates
+from adcs_ros.estimation.runtime.references import References
 from adcs_ros.estimation.self_calibration import adoption, process_choice
 from adcs_ros.estimation.self_calibration.changes import SETTLING_SAMPLES
 from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
 from adcs_ros.estimation.self_calibration.fit import FRUITLESS_GROWTH, Fit, Start, best_fit
-from adcs_ros.estimation.self_calibration.history import FEWEST_OBSERVATIONS, History, KeptSamples
+from adcs_ros.estimation.self_calibration.history import FIT_PERIOD, History, KeptSamples
 from adcs_ros.estimation.self_calibration.possible_errors import CLOCK
 from adcs_ros.estimation.self_calibration.problem import Allowance, Problem
-from adcs_ros.estimation.self_calibration.search import angle_between
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.sensors.accelerometer import Accelerometer
@@ -32,30 +34,23 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 
-FIRST_OBSERVATIONS = 60, 1000
-"""[samples] A fit of fewer may fail for want of samples, so that is no reason to isolate.
-The second is for sensors that are already known to be uncalibrated."""
 TRIGGER_GROWTH = 1.1
 """[1] The samples must have grown by this factor before a trigger can ask for a fit."""
-SCHEDULE_GROWTH = 2.5
-"""[1] A calibrated filter is fitted again at this growth, to drop or add groups."""
-AMBIGUOUS_GROWTH = 1.3
-"""[1] The same while several attitudes fit."""
-PIVOT_TRIAL_TIME = 20.0
+ROUTINE_GROWTH = 3.0
+"""[1] Of the run's age from one routine fit to the next, which together cost 1.5 times the last."""
+PIVOT_TRIAL_TIME = 10.0
 """[s] After which an accelerometer is first tested for being on a table."""
 PROCESS_TRIAL_TIME = 300.0
 """[s] After which the dynamics are first tried: long enough for the inertia to show."""
+CLOCK_STEP = 20.0
+"""[s] Between the dates for which references are made. Eq. 8.1 is good to 1e-5 within it."""
 STEP_ALLOWANCE = 200_000, 300
 """[steps, steps for each observation] For all fits by the dynamics, where the gyro could lead
 instead: a few seconds, and then some milliseconds for each observation."""
-TRIAL_TIME_GROWTH = 3.0
-"""[1] Of the run's age, from one trial of the table or the dynamics to the next."""
 HISTORY_SAMPLES = 100_000
 """[samples] The most that are kept. It bounds the memory, and the time that a fit takes."""
 SNAPSHOT_PERIOD = 2.0
 """[s] A gyro that is logged more rarely may give its rate at the stamp, and not the mean."""
-CHANGE_GROWTH = 4.0
-"""[1] Of the time since a change, until it is weighed again."""
 PIVOT_ANGLE = 0.01
 """[rad] An accelerometer whose lasting residual is smaller does not travel."""
 
@@ -81,26 +76,43 @@ class Calibrator:
         self._proven = False
         """Whether a fit has explained many samples. One of few may have fitted a mistake."""
         self._first_t = math.nan
+        self._observing = np.array([kind.is_observation for kind in setup.kinds])
         self._told: tuple[Change, ...] = ()
         # Some errors leave no trace in the residuals of the configured model, so they are sought.
         diodes = any(map(setup.keeps_diodes, setup.indexed(Photodiodes).values()))
         self._may_be_on_table = setup.calibrates and Kind.SPECIFIC_FORCE in setup.kinds
-        self._table_time = PIVOT_TRIAL_TIME if self._may_be_on_table else math.inf
-        self._process_time = PROCESS_TRIAL_TIME if setup.chooses_process else math.inf
-        self._seeking_time = PROCESS_TRIAL_TIME if diodes or setup.learnt_arrays else math.inf
+        self._hides_errors = diodes or bool(setup.learnt_arrays)
+        self._routine_age = self._next_routine_age(estimator, 0.0)
         trigger = estimator.trigger
         trigger.has_calibrator = trigger.may_stop = True
         trigger.allowed_at = trigger.fault_allowed_at = FEWEST_OBSERVATIONS
         estimator.sensors.fits_before_isolating = setup.calibrates
         trigger.scheduled_at = math.inf
-        trigger.scheduled_t = -math.inf if self._next_time() < math.inf else math.inf
+        trigger.scheduled_t = -math.inf if self._routine_age < math.inf else math.inf
 
     def constant_parts(self) -> list[object]:
         """What is replaced and never changed, and so need not be copied."""
         return [self.plan, self.fit, self.whole_fit, self._starts, self._model, self.history.parts]
 
-    def _next_time(self) -> float:
-        return min(self._table_time, self._process_time, self._seeking_time)
+    def _trial_ages(self, estimator: EstimatorState) -> tuple[float, float]:
+        """From when on errors are sought, and the dynamics tried. Infinity means never."""
+        structure, seeking = self.plan.structure, math.inf
+        if self._may_be_on_table and not structure.on_table:
+            seeking = PIVOT_TRIAL_TIME
+        elif self._hides_errors and not self.plan.by_diodes:
+            seeking = PROCESS_TRIAL_TIME
+        # A sparse gyro's few samples take long to show whether they are means or snapshots.
+        is_open = self._setup.chooses_process and (not structure.dynamics or _is_sparse(estimator))
+        return seeking, PROCESS_TRIAL_TIME if is_open else math.inf
+
+    def _next_routine_age(self, estimator: EstimatorState, age: float) -> float:
+        """Routine fits make those trials, and let a calibrated filter drop or add groups."""
+        first = 0.0 if self.plan.learnt else min(self._trial_ages(estimator))
+        if first == math.inf or (age >= first and not self.history.is_whole):
+            return math.inf
+        after = max(age * TRIGGER_GROWTH, first / TRIGGER_GROWTH, PIVOT_TRIAL_TIME)
+        steps = math.ceil(math.log(after / PROCESS_TRIAL_TIME, ROUTINE_GROWTH))
+        return float(PROCESS_TRIAL_TIME * ROUTINE_GROWTH**steps)
 
     @np.errstate(all='ignore')  # absurd samples end as a cost that is not finite
     def review(
@@ -114,80 +126,83 @@ class Calibrator:
         trigger, recording = estimator.trigger, self.history.for_fit(faults)
         if self.history.is_whole:
             self._first_t = recording.rows[0, columns.T]
-        age = estimator.t - self._first_t
         self._allowance.steps += STEP_ALLOWANCE[1] * (trigger.observations - self._observations)
         self._observations = trigger.observations
-        calibrated = bool(self.plan.learnt)
+        ages = self._routine_age, *self._trial_ages(estimator)
+        is_routine, seeks, tries = (estimator.t >= self._first_t + max(ages[0], a) for a in ages)
         asked = forced or trigger.raised or trigger.observations >= trigger.scheduled_at
-        sought = age >= min(self._table_time, self._seeking_time)
-        full = self._setup.calibrates and (asked or sought or calibrated)
+        full = self._setup.calibrates and (asked or seeks or bool(self.plan.learnt))
         layout, before = None, self.fit
-        if full or age >= self._process_time:
-            fit = self._choose_structure(estimator, recording, full, age)
+        if full or tries:
+            fit = self._choose_structure(estimator, recording, full, tries)
             if fit and full and fit.leaves_white_residuals and not fit.shows_a_fault:
                 self._model = fit.problem.model
-            if fit and self._is_better(fit, estimator):
+            is_reversed = bool(full and fit and self._hides_a_reversal(fit, recording))
+            if fit and not is_reversed and self._is_better(fit, estimator):
                 news = self._untold_changes(fit)
                 self.fit, self.plan, self._model = fit, adoption.plan_of(fit), fit.problem.model
                 self.whole_fit = fit if self.history.is_whole else self.whole_fit
                 layout = adoption.adopt(estimator, fit, self.plan, news)
                 long = fit.problem.observations >= CONFIRMING_SAMPLES
                 self._proven = self._proven or (long and fit.leaves_white_residuals)
-            elif self.fit and not self._proven and fit and fit.is_implausible:
+            elif is_reversed or (fit and self.fit and not self._proven and _refutes(fit, self.fit)):
+                self._proven = False
                 self.fit, self.whole_fit, self.plan = None, None, Plan.configured(self._setup)
                 layout = adoption.abandon(estimator, self._setup, self.plan)
-            self._schedule(estimator, self.fit if layout else None, before, age)
+            self._schedule(estimator, self.fit if layout else None, before, recording)
+        routine_age = self._next_routine_age(estimator, estimator.t - self._first_t)
+        self._routine_age = routine_age if is_routine else min(routine_age, self._routine_age)
         trigger.raised = trigger.due = estimator.sensors.fault_pending = False
-        trigger.scheduled_t = self._first_t + self._next_time()
+        trigger.scheduled_t = self._first_t + self._routine_age
         return layout
+
+    def _hides_a_reversal(self, fit: Fit, recording: KeptSamples) -> bool:
+        """Constant errors that explain the samples are believed, since a large iron looks alike."""
+        explains = fit.leaves_white_residuals and not fit.shows_a_fault
+        if explains and not fit.problem.model.blames_a_sensor:
+            return False
+        references = References(self._setup, Plan.configured(self._setup))  # with no learnt clock
+        return has_reversed_direction(self._setup, references.renewed(recording.rows))
+
+    def _is_early(self, observations: int) -> bool:
+        """A fit may then fail for want of samples, which is no reason to blame a sensor."""
+        return observations < (SETTLING_SAMPLES if self.plan.learnt else CONFIRMING_SAMPLES)
 
     def _untold_changes(self, fit: Fit) -> list[Change]:
         """An early step is mostly an error that new motion has shown, so the news of it waits."""
-        if fit.problem.observations < FIRST_OBSERVATIONS[bool(self.plan.learnt)]:
+        if self._is_early(fit.problem.observations):
             return []
         before, self._told = self._told, fit.problem.model.changes
         return [change for change in self._told if change.sigmas and change not in before]
 
     def _schedule(
-        self, estimator: EstimatorState, taken: Fit | None, before: Fit | None, age: float
+        self, estimator: EstimatorState, taken: Fit | None, before: Fit | None, kept: KeptSamples
     ) -> None:
+        """Set how many observations must come before each cause may ask for the next fit."""
         trigger, count = estimator.trigger, estimator.trigger.observations
+        fewest = int(FEWEST_OBSERVATIONS * max(FIT_PERIOD / kept.periods[self._observing].min(), 1))
         explained = taken and taken.leaves_white_residuals
         is_news = not (taken and before and taken.choice.found == before.choice.found)
-        growth = TRIGGER_GROWTH if explained and is_news else FRUITLESS_GROWTH
-        trigger.fault_allowed_at = count + FEWEST_OBSERVATIONS
+        trigger.fault_allowed_at = count + fewest
         if estimator.sensors.fault_pending:  # a fit has now been tried for it
             # Outliers that keep asking for fits, which find no change, must not take all the time.
-            has_changed = taken and (
-                not before or taken.problem.model.changes != before.problem.model.changes
-            )
-            self._fault_wait = FEWEST_OBSERVATIONS if has_changed else 2 * self._fault_wait
-            trigger.fault_allowed_at = count + min(
-                self._fault_wait, count // 2 + FEWEST_OBSERVATIONS
-            )
-            is_early = count < FIRST_OBSERVATIONS[bool(self.plan.learnt)]
-            estimator.sensors.fits_before_isolating = bool(explained) or is_early
-        span = min(count, self.history.limit)
-        trigger.allowed_at = count + max(int((growth - 1) * span), FEWEST_OBSERVATIONS)
+            old = before and before.problem.model.changes
+            has_changed = taken and taken.problem.model.changes != old
+            self._fault_wait = fewest if has_changed else 2 * self._fault_wait
+            trigger.fault_allowed_at = count + min(self._fault_wait, count // 2 + fewest)
+            estimator.sensors.fits_before_isolating = bool(explained) or self._is_early(count)
+        span, is_ambiguous = min(count, self.history.limit), estimator.ambiguity_variance > 0
+        is_fruitless = not explained or (trigger.raised and (is_ambiguous or not is_news))
+        growth = FRUITLESS_GROWTH if is_fruitless else TRIGGER_GROWTH
+        wait = (growth - 1) * span
+        # The first fit with a single attitude is still a rough one, so another follows that too.
+        is_rough = is_ambiguous or (before and before.ambiguity_variance)
+        again = (FRUITLESS_GROWTH - 1) * span if is_rough else math.inf
+        if taken and (young := _observations_since_change(taken)) < span / ROUTINE_GROWTH:
+            again = min(again, ROUTINE_GROWTH * young)
+        trigger.allowed_at = count + int(max(min(wait, again), fewest))
         trigger.gap_allowed_at = count + int((TRIGGER_GROWTH - 1) * span)
-        growth = AMBIGUOUS_GROWTH if estimator.ambiguity_variance else SCHEDULE_GROWTH
-        again = estimator.ambiguity_variance or (self.plan.learnt and self.history.is_whole)
-        trigger.scheduled_at = growth * count if again else math.inf
-        if taken and (young := _observations_since_change(taken)) < span / CHANGE_GROWTH:
-            wait = max((CHANGE_GROWTH - 1) * young, FEWEST_OBSERVATIONS)
-            trigger.scheduled_at = min(trigger.scheduled_at, count + wait)
-            trigger.allowed_at = min(trigger.allowed_at, count + int(wait))
-
-        def later(time: float, settled: bool) -> float:
-            if settled or not self.history.is_whole and age >= time:
-                return math.inf
-            return TRIAL_TIME_GROWTH * age if age >= time else time
-
-        self._table_time = later(self._table_time, self.plan.structure.on_table)
-        # A sparse gyro's few samples take long to show whether they are means or snapshots.
-        settled = self.plan.structure.dynamics and not _is_sparse(estimator)
-        self._process_time = later(self._process_time, settled)
-        self._seeking_time = later(self._seeking_time, self.plan.by_diodes)
+        trigger.scheduled_at = count + again
 
     def _fit(
         self, structure: Structure, recording: KeptSamples, full: bool, like: Fit | None = None
@@ -195,10 +210,8 @@ class Calibrator:
         """With the error model of the fit `like`, if that is given, and otherwise the likeliest."""
         start, clock = self._starts.get(structure), 0.0
         if full and self.fit and CLOCK in self.plan.learnt:
-            clock = (
-                TERMS['clock'].sigma
-                * self.fit.choice.z[self.fit.problem.candidates.slices[CLOCK]][0]
-            )
+            z = self.fit.choice.z[self.fit.problem.candidates.slices[CLOCK]][0]
+            clock = CLOCK_STEP * round(TERMS['clock'].sigma * z / CLOCK_STEP)
         is_optional = structure.dynamics and self._setup.chooses_process
         allowance = self._allowance if is_optional else Allowance()
         try:
@@ -215,7 +228,7 @@ class Calibrator:
         return fit
 
     def _choose_structure(
-        self, estimator: EstimatorState, recording: KeptSamples, full: bool, age: float
+        self, estimator: EstimatorState, recording: KeptSamples, full: bool, tries: bool
     ) -> Fit | None:
         structure = self.plan.structure
         fit = None
@@ -224,7 +237,7 @@ class Calibrator:
             if fit and not self._stays_on_table(fit):
                 fit = None
             structure = replace(structure, on_table=bool(fit))
-            settled = not self.plan.structure.on_table and age < self._process_time
+            settled = not self.plan.structure.on_table and not tries
             if not fit and settled and not estimator.trigger.raised and not self.plan.learnt:
                 return None
         fit = fit or self._fit(structure, recording, full)
@@ -233,7 +246,7 @@ class Calibrator:
 
         sparse = _is_sparse(estimator)
         in_doubt = structure.dynamics and process_choice.is_in_doubt(fit, self.fit)
-        if not (in_doubt or age >= self._process_time or (sparse and not structure.dynamics)):
+        if not (in_doubt or tries or (sparse and not structure.dynamics)):
             return fit
         fits = [
             fit if option == structure else self._fit(option, recording, full, fit)
@@ -277,6 +290,13 @@ class Calibrator:
         lost = stalled or estimator.backup_test.unresolved or fit.ambiguity_variance > 0
         gate = estimator.bank.model.gate
         return not confirmed and (lost or angle_between(q, fitted_q) ** 2 > gate * variance)
+
+
+def _refutes(fit: Fit, early: Fit) -> bool:
+    """A few steps can explain a short log with wrong axes, but not a longer one."""
+    is_long = fit.problem.observations >= CONFIRMING_SAMPLES
+    had_steps = bool(early.problem.model.changes)
+    return fit.is_implausible or (had_steps and is_long and fit.shows_a_fault)
 
 
 def _observations_since_change(fit: Fit) -> float:

@@ -12,22 +12,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adcs_ros.estimation.aiding.gyro_driven import may_have_rebooted
-from adcs_ros.estimation.core.sensor_status import NOBODY
+from adcs_ros.estimation.alignment.rivals import angle_between, weighted_spread
+from adcs_ros.estimation.core.odds import DECISIVE, LIKELY
+from adcs_ros.estimation.core.sensor_status import NOBODY, SOUND_SAMPLES
 from adcs_ros.estimation.core.state import UNKNOWN_VARIANCE
 from adcs_ros.estimation.faults.recovery import BACKUP_FAILURE
 from adcs_ros.estimation.faults.trigger import CHANGE_SAMPLES
 from adcs_ros.estimation.monitors import pulses
 from adcs_ros.estimation.self_calibration.error_model import Change
-from adcs_ros.estimation.self_calibration.history import SOUND_SAMPLES
 from adcs_ros.estimation.self_calibration.possible_errors import ATTITUDE, GYRO_BIAS, RATE
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
-from adcs_ros.estimation.self_calibration.search import angle_between
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 
-CHANGE_EVIDENCE = 20.0
-"""[χ²] Twice the log of the odds against a step at any one sample, 20,000 to 1."""
 REBOOT_SHARES = 1.0, 0.1
 """[1] Of bias_sigma. It may be what each switch-on draws, or mostly the chip's lasting offset."""
 FIELD_STEP_SIGMA = 4e-6
@@ -44,10 +42,8 @@ RECURRING_CHANGES = 3
 """[changes] Settled steps of one offset, after which the filter follows the next by itself."""
 MOST_MOMENTS = 4
 """[moments] That are weighed in one fit, which bounds its time."""
-EXCLUDED_EVIDENCE = 6.0
-"""[χ²] The odds, 20 to 1, at which the wider of two changes gives way to the narrower."""
-RIVAL_TEMPER = 0.25
-"""[1] Multiplies the log likelihood of rival solutions, since their residuals are not white."""
+
+_LOST = ATTITUDE, math.sqrt(UNKNOWN_VARIANCE)
 
 
 @dataclass(frozen=True)
@@ -112,11 +108,10 @@ def _weigh_at(present: Weighed, t: float, sensor: int) -> Weighed:
     if not np.isfinite(costs).any():
         return present
     best = rivals[int(costs.argmin())]
-    if ATTITUDE in best.problem.model.changed():  # the running filter's backup mends that
+    if any(_LOST in change.sigmas for change in best.problem.model.changes):  # a backup mends that
         return next(rival for rival in rivals if rival.problem.model.changes == tuple(others))
-    weights = np.exp(RIVAL_TEMPER * (costs.min() - costs) / 2)
-    angles = np.nan_to_num([angle_between(best.result.q, rival.result.q) for rival in rivals])
-    return replace(best, spread=max(present.spread, weights @ np.square(angles) / weights.sum()))
+    angles = [angle_between(best.result.q, rival.result.q) for rival in rivals]
+    return replace(best, spread=max(present.spread, weighted_spread(angles, costs)))
 
 
 def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
@@ -136,14 +131,11 @@ def _hypotheses(problem: Problem, t: float, sensor: int) -> list[Change]:
         found += [Change(t, sensor, sigmas) for sigmas in steps + [(mount,)] * (mount[0] in slices)]
     elif _may_be_knocked(problem, t, sensor):
         found.append(Change(t, sensor, (mount,), turns_fixed_sensor=mount[0] not in slices))
-    lost = (
-        (ATTITUDE, math.sqrt(UNKNOWN_VARIANCE)),
-        (GYRO_BIAS, TERMS['gyro_bias'].sigma),
-        (RATE, TERMS['gyro_bias'].sigma),
-    )
-    # It is only the rival of a step, so that a magnetometer is not blamed for the gyro's fault.
-    may_be_lost = bool(gyro) and any(change.sigmas for change in found)
-    return found + [Change(t, index, lost)] * may_be_lost
+    if gyro and any(change.sigmas for change in found):
+        # The gyro may be to blame instead. A new drift has turned the attitude before it shows.
+        drift = (GYRO_BIAS, TERMS['gyro_bias'].sigma), (RATE, TERMS['gyro_bias'].sigma)
+        found += [Change(t, sensor, (turn, *drift)) for turn in ((ATTITUDE, mount[1]), _LOST)]
+    return found
 
 
 def _may_be_knocked(problem: Problem, t: float, sensor: int) -> bool:
@@ -158,9 +150,9 @@ def _price(change: Change) -> float:
     """The wider of two hypotheses is assumed until the samples rule it out."""
     blocks = {key[0] for key, _ in change.sigmas}
     if blocks == {'gyro_bias'}:  # after a gap
-        return -EXCLUDED_EVIDENCE
+        return -LIKELY
     is_either = blocks == {'mag_bias', 'field_offset'}  # which only a turn can tell apart
-    return CHANGE_EVIDENCE - EXCLUDED_EVIDENCE * is_either
+    return DECISIVE - LIKELY * is_either
 
 
 def gaps(problem: Problem) -> list[float]:

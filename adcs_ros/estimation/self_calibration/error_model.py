@@ -50,6 +50,7 @@ class Change:
 
     t: float
     sensor: int
+    """Whose samples showed it."""
     sigmas: tuple[tuple[Key, float], ...]
     """Of each block's step."""
     stays_steady: bool = False
@@ -109,5 +110,5 @@ class ErrorModel:
         return stepped or any(noise.terms for noise in self.noises.values())
 
     def changed(self) -> set[Key]:
-        stepped = {key for change in self.changes for key, _ in change.sigmas}
+        stepped = {key for c in self.changes for key, _ in c.sigmas if key[0] != 'attitude'}
         return stepped | {('mag_bias', index) for index in self.stepping}

@@ -18,16 +18,13 @@ from itertools import compress
 
 import numpy as np
 
+from adcs_ros.estimation.core.odds import OVERWHELMING, PROVEN
 from adcs_ros.estimation.self_calibration.possible_errors import OFF_SHARE, Group, PossibleErrors
 from adcs_ros.numerics.samples import Array
 
-SEARCH_MARGIN = 60.0
-"""[χ²] A first attitude or a subset of errors that is further behind the best is dropped."""
-FOUND_EVIDENCE = 14.0
-"""[χ²] Twice the log of the odds, 1,000 to 1, at which a group of errors counts as found."""
 SPLIT_EVIDENCE = 3.0
 """[χ²] Against one part of a block being there without the others: odds of 4 to 1."""
-MOST_SUBSETS = 48
+MOST_SUBSETS = 24
 """[subsets] Of the groups, that are weighed at a time. The others hardly add to any chance."""
 LEAST_CHANCE = 0.02
 """[1] A group that is less likely is left out of the filter, to save its time."""
@@ -74,7 +71,7 @@ def choose(
 
     full = np.linalg.inv(J + np.diag(prior(np.ones(len(groups)))))
     subsets, costs = weigh_subsets(full @ d, full, members, off)
-    found = subsets[np.argmin(costs + FOUND_EVIDENCE * subsets.sum(axis=1))]
+    found = subsets[np.argmin(costs + PROVEN * subsets.sum(axis=1))]
     chances, usual = np.zeros((2, len(groups)))
     if found.any() or discount > 1 or not is_plain:  # sensors with one error tend to have more
         logs = _log_prior(groups, subsets) - costs / 2
@@ -91,7 +88,7 @@ def choose(
         tuple(compress(groups, is_kept & ~is_likely)),
         covariance @ d,
         covariance,
-        cost + FOUND_EVIDENCE * found.sum(),
+        cost + PROVEN * found.sum(),
     )
 
 
@@ -113,9 +110,7 @@ def weigh_subsets(
         log_det = -2 * np.log(whitener.diagonal(axis1=1, axis2=2)).sum(axis=1) - np.log1p(V).sum()
         costs = np.append(costs, costs + np.square(e).sum(axis=(1, 2)) + log_det)
         subsets = np.vstack([subsets, subsets & (np.arange(len(members)) != k)])
-        kept = np.flatnonzero(
-            _is_likely(costs) | _is_likely(costs + FOUND_EVIDENCE * subsets.sum(axis=1))
-        )
+        kept = np.flatnonzero(_is_likely(costs) | _is_likely(costs + PROVEN * subsets.sum(axis=1)))
         parents, out = kept % len(m), slice(np.searchsorted(kept, len(m)), None)
         G = C[parents[out], n:, :n] @ whitener[parents[out]].transpose(0, 2, 1)
         subsets, costs, m, C = subsets[kept], costs[kept], m[parents, n:], C[parents, n:, n:]
@@ -126,7 +121,7 @@ def weigh_subsets(
 
 def _is_likely(costs: Array) -> Array:
     ranks = costs.argsort().argsort()
-    return (ranks < MOST_SUBSETS) & ~(costs > np.fmin.reduce(costs) + SEARCH_MARGIN)
+    return (ranks < MOST_SUBSETS) & ~(costs > np.fmin.reduce(costs) + OVERWHELMING)
 
 
 def _log_prior(groups: list[Group], subsets: Array) -> Array:

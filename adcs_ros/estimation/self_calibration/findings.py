@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from adcs_ros.estimation.core.odds import PROVEN
 from adcs_ros.estimation.models.kinematics import as_gain
 from adcs_ros.estimation.planning.plan import Plan
 from adcs_ros.estimation.planning.state_layout import StateLayout
 from adcs_ros.estimation.results import Finding
-from adcs_ros.estimation.self_calibration.evidence import FOUND_EVIDENCE
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.learnt import Learnt
 from adcs_ros.estimation.self_calibration.noise import SMOOTHING_STEP
@@ -71,7 +71,7 @@ class Findings:
         if group.key == GYRO_BIAS or not self._candidates.is_configured(group):
             return False
         value, covariance = self._reported(group)
-        return bool(np.square(value / np.sqrt(covariance.diagonal())).max() > FOUND_EVIDENCE)
+        return bool(np.square(value / np.sqrt(covariance.diagonal())).max() > PROVEN)
 
     def _reported(self, group: Group) -> tuple[Array, Array]:
         """Its value beyond the configuration, and that value's covariance."""

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from adcs_ros.estimation.alignment.multi_hypothesis import DECIDED_VARIANCE
+from adcs_ros.estimation.alignment.rivals import SAME_ATTITUDE, angle_between, weighted_spread
 from adcs_ros.estimation.bank import MAIN
+from adcs_ros.estimation.core.odds import BEYOND_NOISE, DECISIVE, OVERWHELMING
+from adcs_ros.estimation.core.sensor_status import HISTORY
+from adcs_ros.estimation.faults.recovery import OUTLIERS_TO_TEST
 from adcs_ros.estimation.health import EXPLAINED_SHARE
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.self_calibration import changes, noise
-from adcs_ros.estimation.self_calibration.changes import RIVAL_TEMPER
-from adcs_ros.estimation.self_calibration.evidence import SEARCH_MARGIN, Choice, Likelihood, choose
+from adcs_ros.estimation.self_calibration.evidence import Choice, Likelihood, choose
 from adcs_ros.estimation.self_calibration.possible_errors import (
     DRAG,
     FIRST_ATTITUDE_SIGMA,
@@ -18,11 +22,10 @@ from adcs_ros.estimation.self_calibration.possible_errors import (
 )
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.search import (
+    LINEAR_SHARE,
     PASS_SHARE,
-    SAME_ATTITUDE,
     SEARCH_SHARE,
     START_SIGMA,
-    angle_between,
     search,
 )
 from adcs_ros.geometry.quaternions import from_rotation_vector, multiply
@@ -30,21 +33,10 @@ from adcs_ros.numerics.samples import Array
 
 FRUITLESS_GROWTH = 1.5
 """[1] Of the samples, from a fit that explained nothing to the next. So a fault costs few fits."""
-NOISE_ROUNDS = 6
-"""[steps] In one fit. The next fit goes on from there."""
 MOST_ITERATIONS = 6
-"""[passes] Of Gauss and Newton's method. It mostly needs two."""
+"""[steps] Of Gauss and Newton's method, or of the choice of noise. Each mostly needs two."""
 CONVERGED_STEP = 3.0
 """[χ² for each parameter] A step that is no larger than noise alone would give is the last."""
-LINEAR_SHARE = 0.03
-"""[1] Of its prior σ, for an error in a pass. One that moved further within the pass would change
-the Jacobians, and the change would pass for information, or for wander."""
-AMBIGUOUS_VARIANCE = 1e-3
-"""[rad²] A smaller weighted spread of those solutions counts as none."""
-PLAUSIBLE_SIGMAS = 5.0
-"""[prior σ] A larger error is a mistake in the set-up or a fault, and is not learnt."""
-EDGE_SAMPLES = 8
-"""[samples] If half of a sensor's first or last so many are outliers, it has changed."""
 MOST_OUTLIER_SHARE = 0.4
 """[1] With more, a fit has picked a sensor's samples and not explained them."""
 HOPELESS_SHARE = 0.35
@@ -73,12 +65,14 @@ class Start:
 
     def guess_for(self, problem: Problem) -> LinearisationPoint | None:
         candidates = problem.candidates
-        if (self.t, self.keys) != (problem.first_t, tuple(candidates.slices)):
+        if self.keys != tuple(candidates.slices):
             return None
         # A parameter that was held at zero, or is now, keeps nothing but rounding errors.
         ratio = candidates.sigma / self.sigma
         ratio[np.abs(np.log(ratio)) > -math.log(OFF_SHARE) / 2] = 0.0
         z = np.divide(self.z, ratio, out=np.zeros_like(ratio), where=ratio > 0)
+        if self.t != problem.first_t:  # the history has moved on, and only the constants still hold
+            return next((result.guess for result in search(problem, z)), None)
         return LinearisationPoint(self.q, z, _narrowed(self.J * np.outer(ratio, ratio)))
 
 
@@ -97,7 +91,7 @@ class Fit:
     @property
     def is_implausible(self) -> bool:
         """As when axes or units are wrong, which a calibration must not paper over."""
-        too_large = np.abs(self.choice.z[3:]).max(initial=0) > PLAUSIBLE_SIGMAS
+        too_large = np.abs(self.choice.z[3:]).max(initial=0) > BEYOND_NOISE
         model, main = self.problem.model, self.last_pass.estimator.bank.filters[MAIN]
         too_large |= main.q_scale_bias_walk > HOPELESS_DRIFT and not model.is_plain
         too_large |= model.gyro_scales[1] > HOPELESS_DRIFT  # from the first sample on
@@ -105,9 +99,9 @@ class Fit:
 
     def misfits(self, index: int) -> bool:
         """Whether a sensor has changed in a way that no hypothesis explains."""
-        innovations, edge = self.last_pass.innovations, EDGE_SAMPLES
+        innovations = self.last_pass.innovations
         outliers = ~innovations['fused'][innovations['sensor'] == index]
-        at_edge = max(outliers[:edge].sum(), outliers[-edge:].sum()) >= edge / 2
+        at_edge = max(outliers[:HISTORY].sum(), outliers[-HISTORY:].sum()) >= OUTLIERS_TO_TEST
         is_explained = self.last_pass.estimator.sensors.each[index].distrusted
         many = outliers.sum() > MOST_OUTLIER_SHARE * len(outliers)
         return bool(at_edge or (many and not is_explained))
@@ -120,8 +114,9 @@ class Fit:
     @property
     def is_smooth(self) -> bool:
         """Under the dynamics: whether they fit. If not, their misfit could pass for any error."""
-        torque_scale = self.last_pass.estimator.bank.filters[MAIN].q_scale_white
-        return not self.last_pass.knocks and torque_scale < MOST_TORQUE_SCALE
+        estimator = self.last_pass.estimator
+        has_failed = estimator.dynamics.record.failed_at > -math.inf
+        return not has_failed and estimator.bank.filters[MAIN].q_scale_white < MOST_TORQUE_SCALE
 
     def next_guess(self, share: float = LINEAR_SHARE) -> LinearisationPoint:
         z, sigma = self.choice.z.copy(), self.problem.candidates.sigma
@@ -192,10 +187,9 @@ def best_fit(problem: Problem, start: Start | None, weighs: bool) -> Fit | None:
     if not fits:
         return None
     best = min(fits, key=lambda fit: fit.choice.cost)
-    temper = RIVAL_TEMPER / _discount(best.last_pass)
-    weights = np.exp([temper * (best.choice.cost - fit.choice.cost) / 2 for fit in fits])
     angles = np.array([angle_between(best.last_pass.q, fit.last_pass.q) for fit in fits])
-    spread += float(weights @ np.where(angles > SAME_ATTITUDE, angles**2, 0) / weights.sum())
+    costs = np.array([fit.choice.cost for fit in fits]) / _discount(best.last_pass)
+    spread += weighted_spread(angles * (angles > SAME_ATTITUDE), costs)
     return replace(best, ambiguity_variance=_if_ambiguous(spread))
 
 
@@ -210,13 +204,13 @@ def _without_young_steps(
     kept = tuple(change for change in model.changes if change not in young)
     problem = fit.problem.under(replace(model, changes=kept))
     other = _refine(problem, problem.run(guess))
-    price = changes.CHANGE_EVIDENCE * len(young)
+    price = DECISIVE * len(young)
     is_better = other and other.choice.cost < fit.choice.cost + price and not other.shows_a_fault
     return other if is_better else None
 
 
 def _if_ambiguous(spread: float) -> float:
-    return spread if spread > AMBIGUOUS_VARIANCE else 0.0
+    return spread if spread > DECIDED_VARIANCE else 0.0
 
 
 def _with_likeliest_noise(fit: Fit) -> Fit:
@@ -228,7 +222,7 @@ def _with_likeliest_noise(fit: Fit) -> Fit:
         return fit
     fit = replace(fit, problem=fit.problem.under(replace(model, noises_weighed_at=now)))
     sensors = list(fit.problem.candidates.white_sigmas)
-    for _ in range(NOISE_ROUNDS):
+    for _ in range(MOST_ITERATIONS):
         if gyro := noise.with_likelier_gyro(fit.problem, fit.last_pass):
             fit = _refine(*gyro) or fit
         result = fit.last_pass
@@ -246,7 +240,7 @@ def _with_likeliest_noise(fit: Fit) -> Fit:
 
 
 def _same(first: Pass, second: Pass) -> bool:
-    no_better = first.cost > second.cost - SEARCH_MARGIN
+    no_better = first.cost > second.cost - OVERWHELMING
     return no_better and angle_between(first.q, second.q) < SAME_ATTITUDE
 
 

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
-from adcs_ros.estimation.core.sensor_status import Isolation
-from adcs_ros.estimation.faults.trigger import CONFIRMING_SAMPLES
+from adcs_ros.estimation.core.sensor_status import CONFIRMING_SAMPLES, SOUND_SAMPLES, Isolation
 from adcs_ros.estimation.runtime.references import widened
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.model import Kind
 
-FEWEST_OBSERVATIONS = 12
-"""[samples] Before the first fit, and between any two."""
 HISTORY_PARTS = 500
 """[batches] The history's parts are joined at this many, since a live run adds many small ones."""
 STRAY_SAMPLES = 30
@@ -21,7 +18,7 @@ STRAY_SAMPLES = 30
 STRAY_TIME = 600.0
 """[s] ...of this length, are left over from some earlier recording."""
 SWITCH_RATIO = 10.0
-"""[1] Of a channel's usual step from one reading to the next. A larger one is a switch..."""
+"""[1] Of a channel's usual step, and of a neighbouring one. A larger step is a switch..."""
 SWITCH_SHARE = 0.01
 """[1] ...unless it is below this share of the channel's range."""
 SWITCH_DELAY = 1.0
@@ -34,8 +31,6 @@ SETTLING_LAGS = 6.0
 """[lags] After which a running mean has forgotten its first value, but for a quarter per cent."""
 INDEPENDENT_LAGS = 2.0
 """[lags] After which it shares under a fifth of its noise with an earlier sample."""
-SOUND_SAMPLES = 20
-"""[samples] Before a run of outliers. With fewer, the pass had not found the sensor sound."""
 
 
 Channels = Mapping[int, Sequence[tuple[int, int]]]
@@ -137,17 +132,18 @@ class History:
 
 
 def _near_a_switch(t: Array, period: float, readings: Array, channel: int) -> Array:
-    """A sensor that is faster than its housekeeping has samples on an unknown side of a switch."""
+    """A fast sensor has samples on an unknown side of a switch, since either may be read late."""
     stamps = readings[:, columns.T]
-    if len(stamps) < 2 or _period(stamps) < 2 * period:
+    if len(stamps) < 2 or max(_period(stamps), SWITCH_DELAY) < 2 * period:
         return np.zeros(len(t), bool)
     values = np.nan_to_num(readings[:, columns.CHANNELS + channel])
     steps = np.abs(np.diff(values))
-    switches = np.flatnonzero(
-        steps > SWITCH_RATIO * np.median(steps) + SWITCH_SHARE * np.ptp(values)
-    )
+    beside = np.pad(steps, 1, mode='edge')
+    usual = np.maximum(np.minimum(beside[:-2], beside[2:]), np.median(steps))
+    switches = np.flatnonzero(steps > SWITCH_RATIO * usual + SWITCH_SHARE * np.ptp(values))
     begun = np.searchsorted(stamps[switches], t)
-    return np.asarray(begun > np.searchsorted(stamps[switches + 1] + SWITCH_DELAY, t))
+    is_near = begun > np.searchsorted(stamps[switches + 1] + SWITCH_DELAY, t)
+    return np.asarray(is_near & (is_near.sum() < (~is_near).sum()))  # or too few would be left
 
 
 def _roughness(values: Array) -> float:

@@ -6,23 +6,16 @@ from typing import Any
 import numpy as np
 
 from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.alignment.field_strength import SYMMETRIC
 from adcs_ros.estimation.core.sensor_status import NOBODY
 from adcs_ros.estimation.core.state import Key
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.planning.plan import Plan, offset_to_body
 from adcs_ros.estimation.planning.state_layout import StateLayout
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.geometry.quaternions import to_matrix, unit
 from adcs_ros.numerics.samples import Array
-
-SYMMETRIC = np.array([
-    [float({i, j} == set(element)) for element in SOFT_IRON_ELEMENTS]
-    for i in range(3)
-    for j in range(3)
-])  # fmt: skip
-"""From the six elements of a symmetric matrix to all nine."""
 
 
 class Learnt:

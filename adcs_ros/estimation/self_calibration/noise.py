@@ -13,9 +13,9 @@ import numpy as np
 
 from adcs_ros.estimation.bank import MAIN
 from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.odds import LIKELY, PROVEN
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.self_calibration.error_model import Noise
-from adcs_ros.estimation.self_calibration.evidence import FOUND_EVIDENCE
 from adcs_ros.estimation.self_calibration.history import FIT_PERIOD
 from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
 from adcs_ros.sensors.sensor_base import Sensor
@@ -29,14 +29,10 @@ MOST_WANDER = 0.1
 WANDER_SAMPLES = 100.0
 """[sample periods] The time that is tried first. It shows wander ten times faster or slower."""
 WANDER_STEP = 2.0
-"""[1] Between the sizes that are tried. A filter loses little by a size that is √2 off."""
-WANDER_TIME_STEP = 4.0
-"""[1] The same for the times, whose square root counts."""
+"""[1] Between the sizes that are tried. A filter loses little by a size that is √2 off.
+The times are tried in steps of its square, since their square root counts."""
 WANDERS_TO_SHOW = 5.0
 """[1] Of a wander's time, in the samples. A slower one cannot be told from a constant error."""
-SLOWER_EVIDENCE = 16.0
-"""[χ²] In favour of each step to a slower wander, up to there. A pass holds the constants
-near their fitted values, which have taken up the slow part, so its cost is unfair to that part."""
 FIRST_SMOOTHING = 1.0, 4.0
 """[sample periods] The lags that are tried first: firmware that keeps a half, or four fifths."""
 SMOOTHING_STEP = 1.2
@@ -47,15 +43,13 @@ SMOOTHED_ROUGHNESS = 0.62
 """[1] White noise has 0.67, and firmware that keeps a fifth of the last value gives this."""
 LEAST_NOISE_LEVEL = 0.01
 """[1] Of the configured variance. It keeps the cost of samples without noise finite."""
-STEP_EVIDENCE = 4.0
-"""[χ²] That a step must gain, so that chance alone does not keep the search going."""
 
 
 def likelier(problem: Problem, result: Pass, sensors: list[int]) -> dict[int, Noise]:
     """Of these sensors, those for which one step gives a likelier noise than that of the pass."""
     dof = {index: result.estimator.bank.scores[index].dof for index in sensors}
     steps = {i: _steps(problem, result, i) for i in sensors if dof[i] >= NOISE_SAMPLES}
-    best = {i: _cost(problem, result, i, dof[i]) - STEP_EVIDENCE for i in steps}
+    best = {i: _cost(problem, result, i, dof[i]) - LIKELY for i in steps}
     chosen = {}
     for options in zip_longest(*steps.values()):
         noises = {index: noise for index, noise in zip(steps, options, strict=True) if noise}
@@ -79,7 +73,7 @@ def with_likelier_gyro(problem: Problem, result: Pass) -> tuple[Problem, Pass] |
         return None
     other = problem.under(replace(problem.model, gyro_scales=ended))
     tried = other.run(result.guess)
-    return (other, tried) if tried.cost < result.cost - STEP_EVIDENCE else None
+    return (other, tried) if tried.cost < result.cost - LIKELY else None
 
 
 def with_noises(problem: Problem, noises: dict[int, Noise]) -> Problem:
@@ -110,12 +104,15 @@ def _cost(problem: Problem, result: Pass, index: int, dof: int) -> float:
 
 
 def _price(problem: Problem, noise: Noise) -> float:
-    """The slow part of a wander does the most harm and shows the least, so it is assumed."""
+    """The slow part of a wander does the most harm and shows the least, so it is assumed.
+
+    A pass holds the constants near their fitted values, which have taken up the slow part.
+    """
     slowness = 0.0
     if noise.wander:
         longest = (problem.rows[-1, columns.T] - problem.first_t) / WANDERS_TO_SHOW
-        slowness = math.log(min(noise.wander_time / longest, 1.0), WANDER_TIME_STEP)
-    return FOUND_EVIDENCE * noise.terms - SLOWER_EVIDENCE * slowness
+        slowness = math.log(min(noise.wander_time / longest, 1.0), WANDER_STEP**2)
+    return PROVEN * (noise.terms - slowness)
 
 
 def _cannot_be_smoothed(problem: Problem, index: int) -> bool:
@@ -147,7 +144,7 @@ def _wander_steps(problem: Problem, index: int, now: Noise) -> list[Noise]:
     white, period = problem.candidates.white_sigmas[index], problem.periods[index]
     period = max(period, FIT_PERIOD)
     blocks = ['wander', 'field_wander'][: 1 + (('mag_bias', index) in problem.candidates.slices)]
-    least, size, time = LEAST_WANDER * white, WANDER_STEP, WANDER_TIME_STEP
+    least, size, time = LEAST_WANDER * white, WANDER_STEP, WANDER_STEP**2
     if not now.wander:
         first = replace(now, wander=size * least, wander_time=WANDER_SAMPLES * period)
         return [replace(first, block=block) for block in blocks]

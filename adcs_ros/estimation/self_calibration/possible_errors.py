@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adcs_ros.estimation.aiding.gyro_driven import RATE_MEMORY_SHARE, may_have_rebooted
+from adcs_ros.estimation.alignment.field_strength import FieldSamples
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import NOBODY
-from adcs_ros.estimation.core.state import BLOCKS, MAX_CORE, MAX_STATES, Key
+from adcs_ros.estimation.core.state import BLOCKS, MAX_CORE, MAX_STATES, SYMMETRIC_ELEMENTS, Key
 from adcs_ros.estimation.faults.screening import ABSURD_RATE
 from adcs_ros.estimation.filter_setup import FilterSetup
-from adcs_ros.estimation.models.calibrated_vector import SOFT_IRON_ELEMENTS
 from adcs_ros.estimation.planning.build import ARRAY_MOUNTS
 from adcs_ros.estimation.planning.plan import Structure, known_values
-from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
 from adcs_ros.estimation.self_calibration.terms import SLOPES, TERMS
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.accelerometer import Accelerometer
@@ -134,7 +133,9 @@ class PossibleErrors:
         # With no gyro, an unknown torque can pass for any of these. It cannot alter the strength.
         if setup.has_only_a_magnetometer:
             ((index, magnetometer),) = setup.indexed(Magnetometer).items()
-            if FieldSamples(magnetometer, self._values(index)).are_as_configured():
+            if FieldSamples(magnetometer.to_body, self._values(index)).are_as_configured(
+                magnetometer
+            ):
                 self.sigma, self.groups, self.white_sigmas = self.off_sigma, [], {}
         if full and not setup.gyro and isinstance(setup.world, Space):
             inertia = np.trace(inertia_tensor(setup.spacecraft.inertia)) / 3
@@ -151,7 +152,7 @@ class PossibleErrors:
         The field along a steady spin's axis changes as slowly as a hard iron drifts. A fit would
         take that drift for terms across this axis, and they would tilt the attitude.
         """
-        across = np.array([i != j and self._spin_axis in (i, j) for i, j in SOFT_IRON_ELEMENTS])
+        across = np.array([i != j and self._spin_axis in (i, j) for i, j in SYMMETRIC_ELEMENTS])
         share = (1 - HIDDEN_SHARE) * self.spins_with_one_direction
         return np.asarray(share * across * TERMS['soft_iron'].sigma)
 

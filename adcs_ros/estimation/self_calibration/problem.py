@@ -13,7 +13,7 @@ import numpy as np
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sample_clock import BURST_SHARE
-from adcs_ros.estimation.core.sensor_status import NOBODY, Reason
+from adcs_ros.estimation.core.sensor_status import NOBODY
 from adcs_ros.estimation.core.state import Key, Prior
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.filters.smoother import NO_NODES
@@ -50,7 +50,8 @@ PASS_STEPS_PER_STAMP = 200
 PASS_SPARE_STEPS = 10_000
 """[steps] Allowed on top of those, for gaps at the start of a log."""
 
-_DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'field_offset', 'rate', 'dipole', 'drag_arm'
+DRIFTING = 'attitude', 'gyro_bias', 'mag_bias', 'field_offset', 'rate', 'dipole', 'drag_arm'
+_NO_ROWS = np.empty(0, ROW)
 _FIRST_VALUES: Key = ('first_values', NOBODY)
 
 
@@ -73,8 +74,6 @@ class Pass:
     z: Array
     memory: Array
     innovations: Array
-    knocks: int
-    """How often the dynamics were found wanting."""
 
     @property
     def estimator(self) -> EstimatorState:
@@ -90,7 +89,7 @@ class Allowance:
 
 def _states_of(model: ErrorModel) -> object:
     """What of an error model needs another filter to be built."""
-    copied = {key for key in model.changed() if key[0] not in _DRIFTING}
+    copied = {key for key in model.changed() if key[0] not in DRIFTING}
     return model.noises, model.stepping, model.has_drag, copied
 
 
@@ -116,7 +115,6 @@ class Problem:
         if CLOCK in candidates.slices:
             self.known[candidates.slices[CLOCK]] -= clock
         self.first_t = float(rows[0, columns.T])
-        self._out = np.empty(len(rows), ROW)
         observed = np.array([kind.is_observation for kind in setup.kinds])
         self._observed_stamps = rows[observed[rows[:, columns.SENSOR].astype(int)], columns.T]
         self.pauses = rows[:, columns.T].copy()
@@ -161,7 +159,7 @@ class Problem:
         noises = {i: n for i, n in model.noises.items() if i in candidates.white_sigmas}
         self.model = replace(model, noises=noises)
         copied = [
-            at for k, at in candidates.slices.items() if k[0] in _DRIFTING or k in model.changed()
+            at for k, at in candidates.slices.items() if k[0] in DRIFTING or k in model.changed()
         ]
         self.plan = self._plan(sum(at.stop - at.start for at in copied))
         memory, self.layout = build(self.setup, self.plan, is_fit_pass=True)
@@ -247,21 +245,16 @@ class Problem:
             count = int(np.searchsorted(self.rows[:, columns.T], end, 'right'))
         order, innovations = np.arange(count), np.empty(count, INNOVATION)
         changes = {change.t: change for change in self.model.changes if change.t >= self.first_t}
-        taken = logged = knocks = 0
+        taken = logged = 0
         dynamics, is_limited = estimator.dynamics, self._allowance.steps < math.inf
         dynamics.steps_per_stamp = 1 if is_limited else PASS_STEPS_PER_STAMP
         spare = int(self._allowance.steps) if is_limited else PASS_SPARE_STEPS
         dynamics.spare_steps = spare
         for t in *changes, math.inf:
             stop = np.searchsorted(self.rows[:count, columns.T], t, 'right')
-            while taken < stop:
-                rest, log = order[taken:stop], innovations[logged:]
-                step, _, new, _ = loop.run(
-                    memory, self.rows, rest, math.inf, self._out, log, NO_NODES
-                )
-                events = estimator.sensors.event_log[: estimator.sensors.entries]
-                knocks += sum(one.reason in (Reason.KNOCKED, Reason.MODEL_WRONG) for one in events)
-                taken, logged, estimator.sensors.entries = taken + step, logged + new, 0
+            rest, log = order[taken:stop], innovations[logged:]
+            logged += loop.run(memory, self.rows, rest, math.inf, _NO_ROWS, log, NO_NODES)[2]
+            taken = int(stop)
             if stop < count:
                 changes[t].apply(estimator, self.layout)
         self._allowance.steps -= min(max(spare - dynamics.spare_steps, 0), spare)
@@ -269,12 +262,11 @@ class Problem:
         z = (x[self.first] - self.known) / sigma
         finite = np.isfinite(P).all() and math.isfinite(estimator.cost)
         cost = estimator.cost if finite and estimator.dynamics.spare_steps >= 0 else math.inf
-        return Pass(guess, cost, q, x, P, z, memory, innovations[:logged], knocks)
+        return Pass(guess, cost, q, x, P, z, memory, innovations[:logged])
 
     def release_samples(self) -> None:
         """After the last pass. A fit is kept for long, and these are most of its memory."""
         self.rows = self._as_read = self._changes = self._intervals = np.empty(0)
-        self._out = np.empty(0, ROW)
 
     def covariance(self, result: Pass) -> Array:
         """Of z, at the end of a pass."""

@@ -9,12 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from adcs_ros.estimation.core.odds import DECISIVE
 from adcs_ros.estimation.planning.plan import Structure
 from adcs_ros.estimation.self_calibration.fit import Fit
 from adcs_ros.estimation.self_calibration.possible_errors import Group
 
-PROCESS_MARGIN = 20.0
-"""[χ²] By which the dynamics may predict the observations worse than the gyro, by chance."""
 USEFUL_VARIANCE_SHARE = 0.8
 """[1] Of the attitude's variance under the gyro. Dynamics that leave more only add risk."""
 
@@ -38,9 +37,9 @@ def choose(fits: Sequence[Fit | None], present: Structure) -> Fit | None:
     def may_lead(fit: Fit) -> bool:
         if fit.shows_a_fault:
             return False
-        if not by_gyro or fit.choice.cost < gyro_cost - PROCESS_MARGIN:
+        if not by_gyro or fit.choice.cost < gyro_cost - DECISIVE:
             return fit.is_smooth or present.dynamics
-        as_good = fit.choice.cost < gyro_cost + PROCESS_MARGIN
+        as_good = fit.choice.cost < gyro_cost + DECISIVE
         of_use = _variance(fit) < USEFUL_VARIANCE_SHARE * _variance(by_gyro)
         return as_good and of_use and fit.is_smooth
 

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from adcs_ros.estimation.alignment.field_strength import FieldSamples
+from adcs_ros.estimation.alignment.rivals import SAME_ATTITUDE, angle_between, twists
 from adcs_ros.estimation.core import sample_table as columns
-from adcs_ros.estimation.self_calibration.evidence import SEARCH_MARGIN
-from adcs_ros.estimation.self_calibration.field_strength import FieldSamples
+from adcs_ros.estimation.core.odds import OVERWHELMING
 from adcs_ros.estimation.self_calibration.possible_errors import (
     ATTITUDE,
     CLOCK,
@@ -18,10 +19,9 @@ from adcs_ros.estimation.self_calibration.possible_errors import (
     GYRO_BIAS,
     RATE,
 )
-from adcs_ros.estimation.self_calibration.problem import LinearisationPoint, Pass, Problem
+from adcs_ros.estimation.self_calibration.problem import DRIFTING, LinearisationPoint, Pass, Problem
 from adcs_ros.estimation.self_calibration.terms import TERMS
-from adcs_ros.geometry import kernels as g
-from adcs_ros.geometry.quaternions import conjugate, from_rotation_vector, multiply, unit
+from adcs_ros.geometry.quaternions import conjugate, multiply, unit
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind
@@ -35,26 +35,25 @@ ALIASING_FACTOR = 4.0
 """[1] Of the rate that turns by START_SIGMA between two samples: a quarter turn is then unknown."""
 REST_SIGMAS = 2.0
 """[bias_sigma] A gyro that reads less may be at rest."""
-TWISTS = 6
-"""[starts] Round a direction that needs no calibration."""
 LONE_TWISTS = 12
 """[starts] Round the field, with a magnetometer alone. It takes minutes to show that angle."""
 LONE_SPINS = -0.7, 0.0, 0.7
 """[rate_sigma] About the field, for each of those, since the first samples do not show it."""
 SEARCH_SHARE = 0.3
 """[1] Of its prior σ that a small error has in the search, which keeps that near to linear."""
+LINEAR_SHARE = 0.03
+"""[1] The same for an error that has been fitted. One that moved further within a pass would change
+the Jacobians, and the change would pass for information, or for wander."""
 SEARCH_STAGES = ((30, 24), (120, 10), (500, 5), (2000, 3))
 """[samples, starts] After so many observations, at most so many starts go on."""
-SAME_ATTITUDE = 0.15
-"""[rad] Starts that end this close have found the same solution."""
 PASS_SHARE = 0.1
 """[1] Of the last pass's information, in the next one's prior: its guess may be 3σ off."""
 
 _WIDE = 'mag_bias', 'slopes', 'clock'  # linear in any attitude, or needed whole to get near
 
 
-def search(problem: Problem) -> list[Pass]:
-    """The distinct solutions that are left, the best first."""
+def search(problem: Problem, fitted_z: Array | None = None) -> list[Pass]:
+    """The distinct solutions that are left, the best first. Older samples gave `fitted_z`."""
     candidates = problem.candidates
     z, sigma = np.zeros(len(candidates.sigma)), np.full(len(candidates.sigma), SEARCH_SHARE)
     for key, at in candidates.slices.items():
@@ -63,6 +62,9 @@ def search(problem: Problem) -> list[Pass]:
     sigma[candidates.slices[ATTITUDE]] = START_SIGMA / FIRST_ATTITUDE_SIGMA
     if CLOCK in candidates.slices:
         z[candidates.slices[CLOCK]] = problem.plan.clock / TERMS['clock'].sigma
+    for key, at in candidates.slices.items():
+        if fitted_z is not None and key[0] not in DRIFTING:
+            z[at], sigma[at] = fitted_z[at], LINEAR_SHARE
     _start_from_rest(problem, z, sigma)
     blank = LinearisationPoint(np.eye(4)[3], z, np.diag(sigma**-2))
     guesses = [replace(blank, q=q) for q in _first_attitudes(problem)]
@@ -71,7 +73,7 @@ def search(problem: Problem) -> list[Pass]:
     passes: list[Pass] = []
     for observations, most in SEARCH_STAGES:
         passes = distinct([problem.run(guess, observations) for guess in guesses])[:most]
-        passes = [p for p in passes if p.cost < passes[0].cost + SEARCH_MARGIN + observations]
+        passes = [p for p in passes if p.cost < passes[0].cost + OVERWHELMING + observations]
         guesses = [result.guess for result in passes]
         if observations >= problem.observations:
             break
@@ -107,21 +109,10 @@ def distinct(passes: list[Pass]) -> list[Pass]:
     return kept
 
 
-def angle_between(first: Array, second: Array) -> float:
-    return 2 * math.acos(min(abs(float(first @ second)), 1.0))
-
-
-def _twists(seen_body: Array, reference: Array, count: int) -> Array:
-    """Attitudes that are evenly spaced round a direction."""
-    onto = g.rotation_onto(tuple(unit(seen_body)), tuple(unit(reference)))
-    twists = from_rotation_vector(np.outer(np.arange(count) * 2 * np.pi / count, unit(reference)))
-    return multiply(twists, from_rotation_vector(onto))
-
-
 def _round_the_field(problem: Problem, blank: LinearisationPoint) -> list[LinearisationPoint]:
     """With no gyro, a filter cannot find the iron and the motion at once. So the iron is first."""
     candidates, ((index, sensor),) = problem.candidates, problem.setup.indexed(Magnetometer).items()
-    samples = FieldSamples(sensor, problem.rows[problem.rows[:, columns.SENSOR] == index])
+    samples = FieldSamples(sensor.to_body, problem.rows[problem.rows[:, columns.SENSOR] == index])
     if ('soft_iron', index) not in candidates.slices or not samples:
         return []
     at = np.r_[candidates.slices['mag_bias', index], candidates.slices['soft_iron', index]]
@@ -134,7 +125,7 @@ def _round_the_field(problem: Problem, blank: LinearisationPoint) -> list[Linear
         z = blank.z.copy()
         z[at], z[candidates.slices[RATE]] = iron.z, spin * seen
         guesses += [
-            LinearisationPoint(q, z, J) for q in _twists(seen, samples.field_ref[0], LONE_TWISTS)
+            LinearisationPoint(q, z, J) for q in twists(seen, samples.field_ref[0], LONE_TWISTS)
         ]
     return guesses
 
@@ -154,7 +145,7 @@ def _first_attitudes(problem: Problem) -> Array:
         value, reference = np.split(own[usable][0, columns.VALUE : columns.NARROW], [4])
         if kind == Kind.ATTITUDE:
             return unit(multiply(value, conjugate(sensor.mount)))[None]
-        return _twists(sensor.to_body @ value[:3], reference, TWISTS)
+        return twists(sensor.to_body @ value[:3], reference)
     from scipy.spatial.transform import Rotation
 
     return Rotation.create_group('I').as_quat()  # no attitude is over 45° from one of these

@@ -41,7 +41,9 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
         if spec.kind == Kind.CAGE_FIELD:
             g.put(estimator.cage_field, value_body)
         elif spec.is_input:
-            bias_slopes.take(bank, estimator.housekeeping, sensor.index, sample[CHANNELS:])
+            bias_slopes.take(
+                bank, estimator.housekeeping, estimator.sensors, sensor.index, sample[CHANNELS:]
+            )
             dynamics_driven.hold_input(
                 estimator.dynamics.inputs[sensor.index], sensors.now, value_body
             )
@@ -53,6 +55,7 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
     if not screening.is_news(sensors, sensor, stream, q, reference, bank.realignments):
         return
     estimator.trigger.observations += 1
+    bias_slopes.follow(bank, estimator.housekeeping, sensors, sensor.index)
     if spec.kind in (Kind.SPECIFIC_FORCE, Kind.ROOM_FIELD) and not estimator.triad.enabled:
         gyro = g.vec(estimator.gyro.sample)
         if ahrs.take(
@@ -115,7 +118,7 @@ def _observe(estimator: EstimatorState, sensor: SensorStatus, log: Array) -> Non
     if admitted and with_others and not bank.work.innovation.large_angle:
         star_trackers.hold(estimator.trackers, sensor, measurement)
     elif admitted and _is_due(estimator, sensor):
-        banks.update(bank, sensor.index, True, False)
+        banks.update(bank, sensor.index, True)
         _unbias_gain(estimator)
         if estimator.hypotheses.enabled:
             multi_hypothesis.follow(bank, estimator.hypotheses, sensor)

@@ -77,7 +77,10 @@ def run(
                 estimator.gyro, status, complete_until
             ):
                 break
-        if _take_stamp(estimator, table, order[first:last], innovations):
+        has_row = _take_stamp(estimator, table, order[first:last], innovations)
+        if bank.model.is_fit_pass:  # it has no use for rows or events
+            sensors.entries = 0
+        elif has_row:
             output.write_row(rows[row], estimator, stamp)
             if bank.smoothing and bank.segment.changed:
                 n = bank.model.index.states
@@ -156,8 +159,7 @@ def _propagate(estimator: EstimatorState, sample: Array) -> None:
     estimator.t = t
     if g.vec(bank.model.axes_rate) != g.ZERO:
         back = g.from_rotation_vector(g.scale(g.vec(bank.model.axes_rate), start - t))
-        for k in range(banks.running(bank)):
-            g.put(bank.filters[k].state.q, g.multiply(back, g.quat(bank.filters[k].state.q)))
+        banks.turn_all(bank, back)
     if bank.model.uses_dynamics:
         cage_field = g.vec(estimator.cage_field)
         field = cage_field if cage_field != g.ZERO else g.vec(sample, FIELD)

@@ -1,8 +1,13 @@
-"""The turn that a gyro in a room misses while an axis is beyond its range.
+"""A gyro's range, learnt from its samples, and the turn that is missed while an axis is beyond it.
 
-A hand never clips twice in the same way, so each stretch is taken by itself. While it lasts, the
-axis is given half of the rise that its slope s₁ would make. Once it is back, at the slope s₂, an
-arch joins the free samples y₁ and y₂ on either side of the n clipped ones, which sum to (Eq. 9.2)
+The other axes are still good, so only the clipped one is doubted. It has crossed the range at the
+slope s₁, and a time t later it is given half of the rise s₁ t. A tumbling body, unlike a hand,
+clips in the same way again and again. After two stretches of about the time T, it gets (Eq. 8.9)
+
+    excess = s₁ t (1 − t / T)
+
+When the axis is back, at the slope s₂, an arch joins the free samples y₁ and y₂ on either side of
+the n clipped ones, which sum to
 
     n (y₁ + y₂) / 2 + n (n + 1) s₁ s₂ / (3 (s₁ + s₂))
 
@@ -13,7 +18,9 @@ import math
 from typing import Annotated
 
 from adcs_ros.estimation import bank as banks
+from adcs_ros.estimation.ahrs.blocks import LASTING_TIME
 from adcs_ros.estimation.bank import MAIN, Bank
+from adcs_ros.estimation.core.odds import BEYOND_NOISE
 from adcs_ros.estimation.core.sensor_status import Sensors
 from adcs_ros.estimation.core.state import Vector, covariance
 from adcs_ros.estimation.faults import screening
@@ -25,20 +32,16 @@ from adcs_ros.numerics.compiled import kernel
 
 FULL_SCALE_REPEATS = 2
 """[samples] An axis that sets a record and then repeats it so often may have reached its range."""
-LARGEST_EXCESS = 1.0
-"""[ranges] By which the true rate is taken to pass the range at most."""
-FULL_SCALE_SIGMAS = 6.0
-"""[σ] Of a gyro's noise. Samples that are closer count as the same rate."""
 FULL_SCALE_SLOPE = 5.0
-"""[1] Derived: a smooth peak cannot rise by more of those widths, and then stay within one."""
+"""[noise widths] Derived: a smooth peak cannot rise by more, and then stay within one."""
 FULL_SCALE_SPREAD = 0.01
 """[1] A driver that calibrates the chip leaves each axis and each sign a range of its own."""
 BRIEF_CLIPPING = 0.5
-"""[s] A jerk is over by then. After it, the slope at its start says nothing of the rate."""
+"""[agility times] A jerk is over by then, and the slope at its start says nothing of the rate."""
 RISE_SIGMA = 0.3
 """[1] Derived: the σ of a share of the rise that may be anything from 0 to 1."""
-REALIGNING_TIME = 2.0
-"""[s] After clipping. The field from before it is then too old to return to."""
+SPAN_TOLERANCE = 0.25
+"""[1] By which clipped stretches may differ and count as alike, and the doubt of their excess."""
 
 
 class ClippedStretch:
@@ -63,10 +66,15 @@ class ClippedStretch:
     angle_sigma: float
     added_variance: float
     """Of the angle: its σ since the field last showed it, and all that the filter was told."""
+    span: float
+    span_before: float
+    """Of its last two stretches, in samples."""
 
 
 class Saturation:
-    enabled: bool
+    in_a_room: bool
+    """Elsewhere, only a rate that repeats exactly is taken for the range."""
+    agility_time: float
     previous: Vector
     earlier: Vector
     """The last two samples."""
@@ -89,9 +97,10 @@ def follow(
     gyro, excess_body = sensors.each[sensors.gyro], g.ZERO
     size = max(abs(raw[0]), abs(raw[1]), abs(raw[2]))
     saturation.age += dt
-    if saturation.active or size >= stream.least_range:
-        noise = FULL_SCALE_SIGMAS * stream.sigma
-        band = noise + FULL_SCALE_SPREAD * size
+    least = stream.least_range if saturation.in_a_room else saturation.peak
+    if saturation.active or size >= least:
+        noise = saturation.in_a_room * BEYOND_NOISE * stream.sigma
+        band = noise + saturation.in_a_room * FULL_SCALE_SPREAD * size
         _find_full_scale(saturation, stream, raw, size, noise, band)
         saturation.active = False
         for i in range(3):
@@ -100,7 +109,7 @@ def follow(
             excess_body = g.add(excess_body, g.scale(axis_body, excess))
         if saturation.age == 0:
             screening.note_clipped(sensors, gyro, stream, size)
-    elif saturation.age > REALIGNING_TIME:
+    elif saturation.age > LASTING_TIME:
         saturation.variance = 0.0
     g.put(saturation.earlier, g.vec(saturation.previous))
     g.put(saturation.previous, raw)
@@ -123,11 +132,12 @@ def _find_full_scale(
                 _note_approach(saturation, i, abs(raw[i]))
         elif stream.repeats == 0:
             stretch.level += 1
-        steep = stretch.slope > FULL_SCALE_SLOPE * noise
+        steep = stretch.slope > FULL_SCALE_SLOPE * max(noise, BEYOND_NOISE * stream.finest_step)
         gradual = stretch.before > stretch.slope  # a step from nothing is no turn of a real body
         if stretch.level == FULL_SCALE_REPEATS and steep and gradual and not saturation.full_scale:
             saturation.full_scale = abs(raw[i])
             stretch.clipped, stretch.read = stretch.level, stretch.level * saturation.full_scale
+            stream.least_range = stream.least_range or saturation.full_scale
     if stream.full_scale or stream.limit < math.inf:
         saturation.full_scale = min(stream.full_scale or math.inf, stream.limit)
 
@@ -146,6 +156,8 @@ def _follow_axis(
     stretch = saturation.axes[i]
     if stretch.ended:
         slope = max(stretch.after - stretch.sign * rate, saturation.full_scale - stretch.after)
+        free = (2 * saturation.full_scale - stretch.before - stretch.after) / _slope(stretch)
+        stretch.span_before, stretch.span = stretch.span, stretch.clipped + 1 - min(free, 2.0)
         _close(bank, stretch, _missed(stretch, slope))
     clipped = abs(rate) >= saturation.full_scale - band and saturation.full_scale > 0
     if stretch.duration and (not clipped or rate * stretch.sign < 0):
@@ -160,14 +172,30 @@ def _follow_axis(
     stretch.sign = math.copysign(1.0, rate)
     stretch.clipped += 1
     stretch.duration += dt
-    rise, most = stretch.slope * (stretch.clipped - 0.5), LARGEST_EXCESS * saturation.full_scale
-    excess, sigma = min(rise, most) / 2, min(RISE_SIGMA * rise, most)
-    if stretch.duration > BRIEF_CLIPPING:
-        excess, sigma = 0.0, min(rise, most)
+    excess, sigma = _excess(saturation, stretch)
     stretch.read += abs(rate)
     stretch.guessed += excess
     _doubt(bank, saturation, stretch, axis_body, sigma * dt, dt)
     return stretch.sign * excess
+
+
+@kernel
+def _slope(stretch: ClippedStretch) -> float:
+    return max(stretch.slope, algebra.TINY)
+
+
+@kernel
+def _excess(saturation: Saturation, stretch: ClippedStretch) -> tuple[float, float]:
+    """By how much the axis is beyond the range, and its σ. It is taken to reach twice the range."""
+    most, span = saturation.full_scale, stretch.span
+    t = stretch.clipped - min(max(most - stretch.before, 0.0) / _slope(stretch), 1.0)
+    rise, difference = min(stretch.slope * t, most), abs(span - stretch.span_before)
+    if max(difference, t - span) < SPAN_TOLERANCE * span and not saturation.in_a_room:
+        excess = rise * max(1 - t / span, 0.0)
+        return excess, SPAN_TOLERANCE * excess + rise * t * difference / span**2
+    if stretch.duration > BRIEF_CLIPPING * saturation.agility_time:
+        return 0.0, rise
+    return rise / 2, min(RISE_SIGMA * stretch.slope * t, most)
 
 
 @kernel
@@ -200,7 +228,7 @@ def _missed(stretch: ClippedStretch, slope_out: float) -> float:
     n, slope_in = stretch.clipped, stretch.slope
     arch = n * (n + 1) * slope_in * slope_out / (3 * max(slope_in + slope_out, algebra.TINY))
     missed = n * (stretch.before + stretch.after) / 2 + arch - stretch.read
-    return min(max(missed, 0.0), LARGEST_EXCESS * stretch.read)
+    return min(max(missed, 0.0), stretch.read)
 
 
 @kernel
@@ -212,8 +240,8 @@ def _close(bank: Bank, stretch: ClippedStretch, missed: float) -> None:
     share = min(left / max(stretch.added_variance, algebra.TINY), 1.0)
     rate = share * stretch.sign * (missed - stretch.guessed) / stretch.clipped
     turn = g.from_rotation_vector(g.scale(g.vec(stretch.axis_ref), rate))
-    for k in range(banks.running(bank)):
-        g.put(bank.filters[k].state.q, g.multiply(turn, g.quat(bank.filters[k].state.q)))
+    if not bank.model.uses_dynamics:
+        banks.turn_all(bank, turn)
     stretch.clipped, stretch.ended = 0, False
     stretch.read = stretch.guessed = stretch.duration = 0.0
     stretch.angle_sigma = stretch.added_variance = 0.0

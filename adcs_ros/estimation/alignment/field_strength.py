@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
+from adcs_ros.estimation.core.state import SYMMETRIC_ELEMENTS
 from adcs_ros.estimation.faults.screening import ABSURD_VALUE
+from adcs_ros.estimation.faults.trigger import FEWEST_OBSERVATIONS
 from adcs_ros.estimation.monitors.whiteness import WHITENESS_SCORE
-from adcs_ros.estimation.self_calibration.history import FEWEST_OBSERVATIONS
-from adcs_ros.estimation.self_calibration.learnt import SYMMETRIC
 from adcs_ros.numerics.samples import Array
 from adcs_ros.sensors.magnetometer import Magnetometer
 
@@ -22,6 +22,12 @@ STRENGTH_ROUNDS = 3
 """[fits] Of the iron to the field's strength. The residual has settled by then."""
 STRENGTH_SIGMA = 5e-7
 """[T] The least error of that strength: a clock that is half a minute off makes as much."""
+SYMMETRIC = np.array([
+    [float({i, j} == set(element)) for element in SYMMETRIC_ELEMENTS]
+    for i in range(3)
+    for j in range(3)
+])  # fmt: skip
+"""From the six elements of a symmetric matrix to all nine."""
 
 
 @dataclass(frozen=True)
@@ -34,13 +40,12 @@ class Iron:
 
 
 class FieldSamples:
-    def __init__(self, sensor: Magnetometer, rows: Array) -> None:
-        measured = rows[:, columns.VALUE : columns.VALUE + 3] @ sensor.to_body.T
+    def __init__(self, to_body: Array, rows: Array) -> None:
+        measured = rows[:, columns.VALUE : columns.VALUE + 3] @ to_body.T
         size = np.linalg.norm(measured, axis=1)
         usable = (size > 0) & (size < ABSURD_VALUE) & np.isfinite(rows[:, columns.REFERENCE])
-        self.measured_body = measured[usable]
-        self.field_ref = rows[usable, columns.REFERENCE : columns.NARROW]
-        self._sensor = sensor
+        self.rows, self.measured_body = rows[usable], measured[usable]
+        self.field_ref = self.rows[:, columns.REFERENCE : columns.NARROW]
 
     def __len__(self) -> int:
         return len(self.field_ref)
@@ -67,12 +72,15 @@ class FieldSamples:
             z = fit.x
         return Iron(z, fit.jac.T @ fit.jac, excess(z))
 
-    def are_as_configured(self) -> bool:
+    def fit_bias(self, sigma: float) -> Iron:
+        return self.fit_iron(np.append(np.full(3, sigma), np.zeros(6)))
+
+    def are_as_configured(self, sensor: Magnetometer) -> bool:
         """Whether the configured bias alone leaves nothing but the configured, white noise."""
         if len(self) < FEWEST_OBSERVATIONS:
             return True
-        excess = self.fit_iron(np.append(np.full(3, self._sensor.bias_sigma), np.zeros(6))).excess
+        excess = self.fit_bias(sensor.bias_sigma).excess
         squares, root = excess @ excess, math.sqrt(len(self))
-        too_large = (squares / (len(self) * self._sensor.sigma**2) - 1) * root / math.sqrt(2)
+        too_large = (squares / (len(self) * sensor.sigma**2) - 1) * root / math.sqrt(2)
         lasting = excess[1:] @ excess[:-1] * root > WHITENESS_SCORE * squares
         return bool(too_large < WHITENESS_SCORE and not lasting)
