@@ -110,6 +110,15 @@ def test_an_off_that_is_not_obeyed_is_seen(plug):
     assert guard.close() == ['x', 'y', 'z']
 
 
+def test_coils_that_have_yet_to_follow_the_first_command_are_not_taken_for_off(plug):
+    line = plug(controllers.LineController(lag=10))
+    line.device.loop.obeys_off = False
+    guard, controller = guarded(line)
+    guard.start()
+    wait(lambda: step(guard) and controller.commanded is not None, 5)
+    assert 'z' in guard.close() and not controller.seen_off
+
+
 def test_without_a_read_off_is_sent_but_not_claimed_as_seen(plug):
     line = plug(controllers.LineController())
     guard, controller = guarded(line, read=None)

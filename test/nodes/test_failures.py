@@ -125,6 +125,13 @@ def test_two_hosts_with_loss_an_outage_and_skewed_clocks(hosts, start, request):
     hosts.lose(10)
     back, before = time.time() + 7, len(tracked_lines())
     wait(lambda: len(tracked_lines()) >= before + 3)
+
+    def has_recorded_the_truth():  # it comes in order, so each lost packet holds up all the rest
+        time.sleep(0.5)
+        truth = read_log(desk.out / 'bag').truth
+        return truth is not None and truth.t[-1] > back + 4
+
+    wait(has_recorded_the_truth)
     desk.ctrl_c()
     table.ctrl_c()
 

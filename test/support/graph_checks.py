@@ -85,14 +85,22 @@ def probe(namespace=None):
 def estimate_follows_truth(probe):
     estimates, truths = probe.listen(AttitudeEstimate, 'estimate'), probe.listen(Odometry, 'truth')
     imus, gyros = probe.listen(Imu, 'imu/data'), probe.listen(Imu, 'gyro')
-    probe.until(lambda: sum(e.state == AttitudeEstimate.TRACKING for e in estimates) > 150, 200)
-    last = estimates[-10]
+
+    def heard_on_all():  # one topic may be found later than another, or be read further behind
+        probe.pause(0.2)
+        tracking = [e for e in estimates if e.state == AttitudeEstimate.TRACKING]
+        stamps = set.intersection(*(set(map(stamp, heard)) for heard in (truths, imus, gyros)))
+        found = [e for e in tracking if stamp(e) in stamps]
+        return len(found) > 150 and found
+
+    last = probe.until(heard_on_all, 200)[-1]
     truth = next(t for t in truths if stamp(t) == stamp(last))
     error = rotation(last.orientation).inv() * rotation(truth.pose.pose.orientation)
     assert np.degrees(error.magnitude()) < 1
     assert last.header.frame_id == truth.header.frame_id == 'lab'
     assert next(i for i in imus if stamp(i) == stamp(last)).orientation == last.orientation
-    assert {stamp(g) for g in gyros[-60:-10]} <= {stamp(i) for i in imus}
+    recent = [stamp(g) for g in gyros if stamp(g) <= stamp(last)][-50:]
+    assert set(recent) <= {stamp(i) for i in imus}
 
 
 def cage_gives_the_commanded_field(probe):

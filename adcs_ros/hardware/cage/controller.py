@@ -14,6 +14,8 @@ from adcs_ros.validation.errors import DeviceError
 
 SETTLING_TIME = 3.5
 """Seconds in which the field must be back at the room's. `ros2 launch` waits 5 s for a node."""
+RESPONSE_TIME = 0.5
+"""Seconds after a command in which the room's field proves nothing, as the coils may yet follow."""
 LEAST_ROOM_FIELD = 1e-5
 """T. The Earth's field is nowhere below 22 µT, and steel in a building may halve it."""
 _LOOK_PERIOD = 0.05  # s
@@ -36,6 +38,7 @@ class Controller(ABC):
         """Its answer while it was off, before the first command."""
         self.commanded: Array | None = None
         """The latest field that it was given."""
+        self._commanded_at = -math.inf
         self.seen_off = False
         """Whether an answer confirmed the last `switch_off`."""
         self._driven: Array | None = None
@@ -67,7 +70,7 @@ class Controller(ABC):
         """Whether it is a failure if no answer follows the order to switch off."""
 
     def set_field(self, field: Array) -> None:
-        self.commanded = field
+        self.commanded, self._commanded_at = field, time.monotonic()
         self._command(field)
 
     def memory(self) -> Array:
@@ -77,6 +80,7 @@ class Controller(ABC):
 
     def recall(self, memory: Array) -> None:
         self.rest, self._driven, self.commanded = (None if np.isnan(f[0]) else f for f in memory)
+        self._commanded_at = time.monotonic()
 
     def is_ready(self) -> bool:
         """Whether a command would reach the controller."""
@@ -127,7 +131,8 @@ class Controller(ABC):
             while not self.seen_off and time.monotonic() < deadline:
                 if self._listen():
                     live = self._live_axes()
-                    self.seen_off = not live
+                    has_responded = time.monotonic() > self._commanded_at + RESPONSE_TIME
+                    self.seen_off = has_responded and not live
                 if not self.seen_off:
                     sleep(_LOOK_PERIOD)
                     self._tell_off()
