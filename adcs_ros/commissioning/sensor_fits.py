@@ -51,7 +51,14 @@ def fit_arrays(log: Log) -> Outcome:
             total = log.config.sensors[name].time_offset + delay
             delays.fitted(f'sensors.{name}.time_offset', total, sigma, 's')
             delays.verdicts.append(f'{name} is stamped {late_or_early(total)}.')
-    return _timed('ir', dataclasses.replace(log, truth=laboratory.attitude(log, found)), delays)
+    outcome = _timed('ir', dataclasses.replace(log, truth=laboratory.attitude(log, found)), delays)
+    for name, keys in outcome.overlay['sensors'].items():
+        # The arrays may define the body's axes, and a turn that is only noise would move those.
+        turn = None if 'centre' in keys else outcome.findings.get(f'{name}.mount_correction')
+        if turn and (np.abs(turn.value) < laboratory.SHOWN * np.array(turn.sigma)).all():
+            outcome.set(f'sensors.{name}.mount', log.config.sensors[name].mount)
+            outcome.verdicts.append(f'{name} is mounted as configured, so that mount is kept.')
+    return outcome
 
 
 def _timed(kind: str, log: Log, delays: Outcome) -> Outcome:

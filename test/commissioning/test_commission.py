@@ -91,6 +91,7 @@ def test_diodes_and_arrays_under_a_controller(tmp_path):
     found = load_config(tmp_path)
     assert found.cage.matrix is None
     assert np.array(found.sensors['diodes'].normals) == pytest.approx(normals, abs=0.01)
+    assert found.sensors['ir0'].mount == pytest.approx(AsBuilt(found).sensor('ir0').mount, abs=1e-6)
     assert run(found, 30).rms_deg(10) < 0.5
 
 
