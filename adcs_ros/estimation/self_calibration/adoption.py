@@ -33,7 +33,7 @@ CONSTANT_WALK = 1e-5
 """[prior σ/√s] Lets a learnt constant move by 1 % of its prior in a fortnight."""
 CLOCK_WALK = 0.01
 """[s/√s] A second an orbit, as a TLE's error grows."""
-UNSEEN_SHARE = 0.25
+UNSEEN_SHARE = 0.15
 """[1] Of its prior σ, for a delay that a steady spin hides. Most delays are small."""
 YOUNG_SAMPLES = 3.0
 """[observations for each learnt state] While they are few, the products of the errors matter, and

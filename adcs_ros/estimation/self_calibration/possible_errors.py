@@ -34,6 +34,8 @@ DRAG_ACCELERATION = 1e-5
 LEAST_EXCITATION = 10.0
 """[1] The variance of a gyro's rate over its noise's. With less, a fit would take the noise for
 motion, and find a scale error or a delay that partly undoes it."""
+IMU_DELAY_SHARE = 0.5
+"""[1] Of a delay's prior σ, for an accelerometer, which is mostly read together with the gyro."""
 OFF_SHARE = 1e-5
 """[1] Of its prior σ, which stands for zero and can still be inverted."""
 HIDDEN_SHARE = 0.05
@@ -187,9 +189,10 @@ class PossibleErrors:
         if kind:
             self.groups.append(Group(key, kind, tuple(range(size))))
 
-    def _add_term(self, key: Key, is_shown: bool = True, size: int = 0) -> None:
+    def _add_term(self, key: Key, share: float = 1.0, size: int = 0) -> None:
+        """With a share of its prior σ. With none, it is held at zero and never reported."""
         term = TERMS[key[0]]
-        self._add(key, term.kind * is_shown, term.sigma * (1 if is_shown else OFF_SHARE), size=size)
+        self._add(key, term.kind if share else '', term.sigma * (share or OFF_SHARE), size=size)
 
     def _values(self, index: int) -> Array:
         return self._rows[self._rows[:, columns.SENSOR] == index]
@@ -302,7 +305,8 @@ class PossibleErrors:
             self.lengths[index] = float(np.median(length))
         self._add_mount(index)
         if self._gyro_keeps_time or name != self._fixed:
-            self._add_term(('delay', index), bool(self.excited.any()))
+            share = IMU_DELAY_SHARE if isinstance(sensor, Accelerometer) else 1.0
+            self._add_term(('delay', index), share * self.excited.any())
 
     def _add_mount(self, index: int) -> None:
         # In a steady spin, the gyro's bias hides where its axes point, so it cannot define them.

@@ -75,7 +75,7 @@ TERMS = {
         is_usual=True,
     ),
     'delay': Term(
-        'time_offset', 0.3, 's',  # a sensor that is polled once a second is late by about this
+        'time_offset', 0.5, 's',  # a sensor that is polled once a second is late by about this
         Wording('the stamps of {name} are {size} {sense}', 1, ' s'),
         lambda sensor, value: {'time_offset': sensor.time_offset + value[0]}, 'negated',
     ),
