@@ -19,7 +19,7 @@ from adcs_ros.calibration import inputs
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.calibration.rates import Rates
 from adcs_ros.geometry.quaternions import to_matrix
-from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples, sample_period
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import Figure, axis_lines, chart
 from adcs_ros.sensors.actuator_telemetry import ActuatorReport
@@ -144,7 +144,7 @@ def _outer(vectors: Array) -> Array:
 def _within(t: Array, samples: Samples) -> Array:
     """Interpolated, and NaN outside the samples and in their gaps."""
     after = np.searchsorted(samples.t, t).clip(1, len(samples) - 1)
-    longest = max(_GAP * np.median(np.diff(samples.t)), _SHORTEST_HOLD)
+    longest = max(_GAP * sample_period(samples.t), _SHORTEST_HOLD)
     known = (t >= samples.t[0]) & (t <= samples.t[-1]) & (np.diff(samples.t)[after - 1] <= longest)
     return np.where(known[:, None], inputs.interpolated(t, samples), np.nan)
 

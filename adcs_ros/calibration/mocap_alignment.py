@@ -9,7 +9,7 @@ from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import LeastSquaresFit, fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined, late_or_early
 from adcs_ros.geometry import quaternions as quat
-from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples, sample_period
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import axis_lines, chart
 from adcs_ros.validation.errors import InputError
@@ -110,7 +110,7 @@ def _least_swing(ours: Samples) -> float:
 
 def _likeliest_offset(ours: Samples, poses: Samples) -> float:
     """The time offset at which the angles turned agree best. Those are the same in any axes."""
-    apart = max(round(_TURN_TIME / np.median(np.diff(poses.t))), 1)
+    apart = max(round(_TURN_TIME / sample_period(poses.t)), 1)
 
     def sizes(q: Array) -> Array:
         return np.linalg.norm(quat.difference_body(q[:-apart], q[apart:]), axis=1)

@@ -10,7 +10,7 @@ from adcs_ros.analysis.accuracy import attitude_at, is_attitude
 from adcs_ros.calibration import inputs
 from adcs_ros.calibration.outcome import Undetermined
 from adcs_ros.geometry.quaternions import conjugate, multiply, rotate, unit
-from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples, sample_period
 from adcs_ros.recordings.log import Log
 from adcs_ros.world.surroundings import Space
 
@@ -61,7 +61,7 @@ def _from_gyro(log: Log, name: str) -> Rates:
 
 def _from_poses(poses: Samples, turning_ref: tuple[float, float, float]) -> Rates:
     """ω = 2 q* ⊗ q̇, from local polynomials, since single poses differ mostly by their jitter."""
-    step = max(float(np.median(np.diff(poses.t))), _FINEST_STEP)
+    step = max(sample_period(poses.t), _FINEST_STEP)
     t = poses.t[0] + step * np.arange(min(int(np.ptp(poses.t) / step) + 1, _MOST_STEPS))
     flips = np.copysign(1, (poses.values * np.roll(poses.values, 1, axis=0)).sum(axis=1))
     raw = inputs.interpolated(t, Samples(poses.t, unit(poses.values) * np.cumprod(flips)[:, None]))

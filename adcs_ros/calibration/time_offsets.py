@@ -13,7 +13,7 @@ from adcs_ros.calibration import inputs
 from adcs_ros.calibration.fitting import fit, rms
 from adcs_ros.calibration.outcome import Outcome, Undetermined, late_or_early
 from adcs_ros.geometry import quaternions as quat
-from adcs_ros.numerics.samples import Array, Samples
+from adcs_ros.numerics.samples import Array, Samples, sample_period
 from adcs_ros.recordings.log import Log
 from adcs_ros.reports.charts import chart, colour, line
 from adcs_ros.sensors.model import Kind
@@ -31,7 +31,7 @@ def calibrate(log: Log) -> Outcome:
     world, outcome = inputs.world_of(log), Outcome()
     gyro_name = inputs.names_of(log, 'gyro')[0]
     gyro = inputs.in_body(log, gyro_name)
-    quarter = max(round(1 / np.median(np.diff(gyro.t)) / 4), 1)  # samples in 0.25 s
+    quarter = max(round(1 / sample_period(gyro.t) / 4), 1)  # samples in 0.25 s
     means = gyro.values[: len(gyro) // quarter * quarter].reshape(-1, quarter, 3).mean(axis=1)
     if len(means) < 20 or np.linalg.norm(means.std(axis=0)) < _LEAST_CHANGE:
         raise Undetermined(
@@ -110,7 +110,7 @@ def _fit(log: Log, name: str, gyro: Samples, outcome: Outcome) -> None:
             "too few of its stamps lie among the gyro's. Bring the clocks within a second first."
         )
     windows = np.unique(
-        t // max(_WINDOW, 10 * np.median(np.diff(t))), return_index=True, return_inverse=True
+        t // max(_WINDOW, 10 * sample_period(t)), return_index=True, return_inverse=True
     )[1:]
     misses = _disagreement(Samples(gyro.t - gyro.t[0], gyro.values), t, body, fixed, windows)
     best = min(_TRIED, key=lambda offset: float(rms(misses(np.array([offset, *np.zeros(6)])))))

@@ -9,6 +9,14 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_PERIOD_SAMPLES = 24  # over which a period is measured; bursts of 2, 3, 4, 6 or 8 then do not show
+
+
+def sample_period(t: Array) -> float:
+    """Over many samples, since they may arrive in bursts, and by the median, for the gaps."""
+    span = min(_PERIOD_SAMPLES, (len(t) + 1) // 2)
+    return float(np.median(t[span:] - t[:-span])) / span or np.inf
+
 
 @dataclass(frozen=True)
 class Samples:

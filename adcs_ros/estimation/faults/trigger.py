@@ -10,6 +10,7 @@ from adcs_ros.estimation.core.sensor_status import (
 )
 from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.monitors import whiteness
+from adcs_ros.geometry import kernels as g
 from adcs_ros.numerics.compiled import kernel
 
 FEWEST_OBSERVATIONS = 12
@@ -22,6 +23,9 @@ UNUSUAL_DRIFT = 50.0
 """[1] On the variance of a bias's walk. More than this has a cause, which could be recorded."""
 WANDERING_SHARE = 0.1
 """[1] Of the observations. If a bias drifts so at more of them, the user is told."""
+STRAYED_ANGLE = 0.01
+"""[rad] A learnt turn that has moved further since its fit is fitted again. The filter's Jacobians
+have moved with it, and where the motion shows little, that change passes for information."""
 
 _RUN = (1 << CHANGE_SAMPLES) - 1
 
@@ -29,6 +33,8 @@ _RUN = (1 << CHANGE_SAMPLES) - 1
 class Trigger:
     watches: bool
     """Whether self-calibration is on."""
+    on_ground: bool
+    """A table's motion often shows little, whereas an orbit turns the field."""
     has_calibrator: bool
     may_stop: bool
     """A copy that runs ahead may not, since no one would make its fit."""
@@ -67,6 +73,8 @@ def follow(trigger: Trigger, bank: Bank, sensors: Sensors, sensor: SensorStatus)
     trigger.gyro_drifts += main.q_scale_bias_walk > UNUSUAL_DRIFT
     if sensor.outliers & (2 * _RUN + 1) == _RUN and not sensor.isolated:  # something has changed
         sensors.fault_pending = sensors.fits_before_isolating
+    if trigger.on_ground and _has_strayed(bank, sensor.index):
+        trigger.scheduled_at = min(trigger.scheduled_at, trigger.observations)
     adapted = max(sensor.noise_scale, main.q_scale_white, main.q_scale_bias_walk) > 1
     # With its bias unknown too, a magnetometer may never give a single filter the attitude.
     stalled = sensor.spec.has_length and has_large_angle(main)
@@ -85,6 +93,19 @@ def follow(trigger: Trigger, bank: Bank, sensors: Sensors, sensor: SensorStatus)
         trigger.longest_quiet = max(trigger.longest_quiet, trigger.quiet)
         if trigger.quiet == CONFIRMING_SAMPLES:
             sensors.fits_before_isolating = trigger.has_calibrator
+
+
+@kernel
+def _has_strayed(bank: Bank, sensor: int) -> bool:
+    """Whether the sensor's mount has, or the room's field at it. Both turn the attitude too."""
+    x, fitted, index = bank.filters[MAIN].state.x, bank.model.initial, bank.model.index
+    for at, scale in (
+        (index.mount[sensor], 1.0),
+        (index.field_offset[sensor], bank.measurement.angle_scale),
+    ):
+        if at and g.norm(g.sub(g.vec(x, at), g.vec(fitted, at))) > STRAYED_ANGLE * scale:
+            return True
+    return False
 
 
 @kernel

@@ -144,12 +144,14 @@ def jacobian(
     """Write the part of Hᵀ that goes through v, where `outer` is ∂h/∂v."""
     context, sensor, x = measurement.context, measurement.sensor, state.x
     R, coils = g.to_matrix(g.quat(state.q)), g.vec(context.coil_field)
-    by_turn = g.product(outer, g.skew(g.sub(_added(measurement, state, index), v)))
-    by_body = g.product(outer, g.to_matrix(body_to_sensor(measurement, state, index)))
+    to_sensor, moved = g.to_matrix(body_to_sensor(measurement, state, index)), context.offset_moved
+    by_body = g.product(outer, to_sensor)
     by_reference = g.product(by_body, g.transposed(R))
-    # Turning the attitude and the field together shows in no sample. That holds for H only if it
-    # keeps to one estimate of the field (Huang, Mourikis and Roumeliotis 2010).
-    by_attitude = g.skew(g.sub(reference(measurement, state, index), g.vec(context.offset_moved)))
+    # Turning the attitude together with the field, or with the mount, shows in no sample. H says so
+    # only if it keeps to one estimate of the field (Huang, Mourikis and Roumeliotis 2010).
+    by_attitude = g.skew(g.sub(reference(measurement, state, index), g.vec(moved)))
+    first_v = g.sub(v, g.apply(to_sensor, g.apply(g.transposed(R), g.vec(moved))))
+    by_turn = g.product(outer, g.skew(g.sub(_added(measurement, state, index), first_v)))
 
     turn_jacobian(measurement, state, index, by_turn, Ht)
     if index.lever_arm[sensor]:

@@ -78,6 +78,7 @@ def build(setup: FilterSetup, plan: Plan, is_fit_pass: bool = False) -> tuple[Ar
     )
     estimator.ahrs.rest.is_alone = sum(kind.is_observation for kind in kinds) == 1
     estimator.trigger.watches = setup.calibrates and not is_fit_pass
+    estimator.trigger.on_ground = isinstance(setup.world, Laboratory)
 
     estimator.t = estimator.reviewed = estimator.gyro.end = estimator.gyro.lost_since = -math.inf
     for block in estimator.ahrs.tilt.force_ref, estimator.ahrs.heading.field_ref:

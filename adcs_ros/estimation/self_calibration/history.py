@@ -8,7 +8,7 @@ import numpy as np
 from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import CONFIRMING_SAMPLES, SOUND_SAMPLES, Isolation
 from adcs_ros.estimation.runtime.references import widened
-from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.samples import Array, sample_period
 from adcs_ros.sensors.model import Kind
 
 HISTORY_PARTS = 500
@@ -22,11 +22,9 @@ SWITCH_RATIO = 10.0
 SWITCH_SHARE = 0.01
 """[1] ...unless it is below this share of the channel's range."""
 SWITCH_DELAY = 1.0
-"""[s] By which a sensor may show a switch late: three times the prior σ of its delay."""
+"""[s] By which a sensor may show a switch late: twice the prior σ of its delay."""
 FIT_PERIOD = 0.19
 """[s] A fit uses one sample of each sensor in this time. Calibration gains little from more."""
-PERIOD_SAMPLES = 24
-"""[samples] Over which a period is measured. Bursts of 2, 3, 4, 6 or 8 then do not show."""
 SETTLING_LAGS = 6.0
 """[lags] After which a running mean has forgotten its first value, but for a quarter per cent."""
 INDEPENDENT_LAGS = 2.0
@@ -106,7 +104,7 @@ class History:
             usable = np.linalg.norm(values, axis=1) > 0
             own, values = own[usable], values[usable]
             if len(own) > 1:
-                periods[index] = _period(t[own])
+                periods[index] = sample_period(t[own])
                 roughness[index] = _roughness(values)
                 if (lag := self._lags.get(index, 0.0)) > periods[index]:
                     keep[own] &= self._are_independent(t[own], lag)
@@ -134,7 +132,7 @@ class History:
 def _near_a_switch(t: Array, period: float, readings: Array, channel: int) -> Array:
     """A fast sensor has samples on an unknown side of a switch, since either may be read late."""
     stamps = readings[:, columns.T]
-    if len(stamps) < 2 or max(_period(stamps), SWITCH_DELAY) < 2 * period:
+    if len(stamps) < 2 or max(sample_period(stamps), SWITCH_DELAY) < 2 * period:
         return np.zeros(len(t), bool)
     values = np.nan_to_num(readings[:, columns.CHANNELS + channel])
     steps = np.abs(np.diff(values))
@@ -157,9 +155,3 @@ def _intervals(t: Array, period: float) -> Array:
     """Of at least a period: a wait that a burst makes up for is none."""
     lateness = t - t[0] - period * np.arange(len(t))
     return period + np.diff(np.minimum.accumulate(lateness[::-1])[::-1])
-
-
-def _period(t: Array) -> float:
-    """Over many samples, since they may arrive in bursts, and by the median, for the gaps."""
-    span = min(PERIOD_SAMPLES, (len(t) + 1) // 2)
-    return float(np.median(t[span:] - t[:-span])) / span or np.inf

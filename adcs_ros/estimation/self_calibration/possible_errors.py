@@ -15,7 +15,7 @@ from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.planning.build import ARRAY_MOUNTS
 from adcs_ros.estimation.planning.plan import Structure, known_values
 from adcs_ros.estimation.self_calibration.terms import SLOPES, TERMS
-from adcs_ros.numerics.samples import Array
+from adcs_ros.numerics.samples import Array, sample_period
 from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.gyro import Gyro
 from adcs_ros.sensors.magnetometer import Magnetometer
@@ -229,7 +229,7 @@ class PossibleErrors:
             self.excited[:] = False
             return
         # As the filter smooths them, or a fast gyro would seem to show less than a slow one.
-        span = RATE_MEMORY_SHARE * self._setup.agility[1] / np.median(np.diff(t))
+        span = RATE_MEMORY_SHARE * self._setup.agility[1] / sample_period(t)
         count = int(np.clip(np.nan_to_num(span), 1, len(t) // 4))
         t, rates = (
             t[count - 1 :: count],
@@ -241,7 +241,7 @@ class PossibleErrors:
         steps = np.abs(np.diff(rates, axis=0))  # a coarse gyro may keep its value for long
         noise = np.maximum(noise, np.min(steps, where=steps > 0, initial=steps.max()) ** 2 / 12)
         # A reboot's new bias is no motion.
-        reboots = np.flatnonzero(may_have_rebooted(np.diff(t), float(np.median(np.diff(t))))) + 1
+        reboots = np.flatnonzero(may_have_rebooted(np.diff(t), sample_period(t))) + 1
         varying = np.vstack([part - np.median(part, axis=0) for part in np.split(rates, reboots)])
         low, high = np.percentile(varying, (5, 95), axis=0)
         self.excited = np.square((high - low) / _SPAN_IN_SIGMAS) > LEAST_EXCITATION * noise
