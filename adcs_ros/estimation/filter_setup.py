@@ -64,6 +64,7 @@ class FilterSetup:
             and self._shows_every_axis()
         )
         self.calibrates = may_fit and settings.self_calibration
+        self.may_be_on_table = self.calibrates and Kind.SPECIFIC_FORCE in self.kinds
         arrays = arrays_among(setup.sensors)
         self.learnt_arrays = arrays if self.calibrates and len(arrays) <= MAX_ARRAYS else {}
         """The thermal arrays whose mounts may be learnt."""

@@ -139,7 +139,7 @@ def _note_usable(sensor: SensorStatus, t: float, size: float) -> None:
         sensor.period = interval
     elif sensor.usable:  # clipped, so that one gap hardly counts but a new rate is learnt
         interval = min(interval, longest_interval(sensor))
-        sensor.period += (interval - sensor.period) / SAMPLES_TO_KNOW
+        sensor.period += (interval - sensor.period) / min(sensor.usable, SAMPLES_TO_KNOW)
     sensor.usable += 1
     sensor.usable_stamp = t
     sensor.magnitude += (size - sensor.magnitude) / min(sensor.usable, STATISTICS_SAMPLES)

@@ -1,6 +1,5 @@
-"""When a fit is made, under which structure, and whether the filter takes it."""
+"""Under which structure a fit is made, and whether the filter takes it."""
 
-import math
 import sys
 from dataclasses import replace
 
@@ -9,11 +8,9 @@ import numpy as np
 from adcs_ros.estimation import bank as banks
 from adcs_ros.estimation.alignment.rivals import angle_between
 from adcs_ros.estimation.alignment.signs import has_reversed_direction
-from adcs_ros.estimation.core import sample_table as columns
 from adcs_ros.estimation.core.sensor_status import CONFIRMING_SAMPLES, Isolation
 from adcs_ros.estimation.core.state import has_large_angle
 from adcs_ros.estimation.faults.isolation import NOISY_SCALE
-from adcs_ros.estimation.faults.trigger import FEWEST_OBSERVATIONS
 from adcs_ros.estimation.filter_setup import FilterSetup
 from adcs_ros.estimation.monitors import whiteness
 from adcs_ros.estimation.planning.plan import Plan, Structure
@@ -22,26 +19,18 @@ from adcs_ros.estimation.runtime.references import References
 from adcs_ros.estimation.self_calibration import adoption, process_choice
 from adcs_ros.estimation.self_calibration.changes import SETTLING_SAMPLES
 from adcs_ros.estimation.self_calibration.error_model import Change, ErrorModel
-from adcs_ros.estimation.self_calibration.fit import FRUITLESS_GROWTH, Fit, Start, best_fit
-from adcs_ros.estimation.self_calibration.history import FIT_PERIOD, History, KeptSamples
+from adcs_ros.estimation.self_calibration.fit import Fit, Start, best_fit
+from adcs_ros.estimation.self_calibration.history import History, KeptSamples
 from adcs_ros.estimation.self_calibration.possible_errors import CLOCK
 from adcs_ros.estimation.self_calibration.problem import Allowance, Problem
+from adcs_ros.estimation.self_calibration.schedule import Schedule, is_early, is_sparse
 from adcs_ros.estimation.self_calibration.terms import TERMS
 from adcs_ros.estimation.step.estimator_state import EstimatorState
 from adcs_ros.sensors.accelerometer import Accelerometer
 from adcs_ros.sensors.magnetometer import Magnetometer
 from adcs_ros.sensors.model import Kind
-from adcs_ros.sensors.photodiodes import Photodiodes
 from adcs_ros.sensors.sensor_base import DependentSensor, Sensor
 
-TRIGGER_GROWTH = 1.1
-"""[1] The samples must have grown by this factor before a trigger can ask for a fit."""
-ROUTINE_GROWTH = 3.0
-"""[1] Of the run's age from one routine fit to the next, which together cost 1.5 times the last."""
-PIVOT_TRIAL_TIME = 10.0
-"""[s] After which an accelerometer is first tested for being on a table."""
-PROCESS_TRIAL_TIME = 300.0
-"""[s] After which the dynamics are first tried: long enough for the inertia to show."""
 CLOCK_STEP = 20.0
 """[s] Between the dates for which references are made. Eq. 8.1 is good to 1e-5 within it."""
 STEP_ALLOWANCE = 200_000, 300
@@ -49,8 +38,6 @@ STEP_ALLOWANCE = 200_000, 300
 instead: a few seconds, and then some milliseconds for each observation."""
 HISTORY_SAMPLES = 100_000
 """[samples] The most that are kept. It bounds the memory, and the time that a fit takes."""
-SNAPSHOT_PERIOD = 2.0
-"""[s] A gyro that is logged more rarely may give its rate at the stamp, and not the mean."""
 PIVOT_ANGLE = 0.01
 """[rad] An accelerometer whose lasting residual is smaller does not travel."""
 
@@ -72,47 +59,14 @@ class Calibrator:
         self._model = ErrorModel()
         """That of the last fit which was taken, or which explained the samples."""
         self._allowance, self._observations = Allowance(STEP_ALLOWANCE[0]), 0
-        self._fault_wait = FEWEST_OBSERVATIONS
         self._proven = False
         """Whether a fit has explained many samples. One of few may have fitted a mistake."""
-        self._first_t = math.nan
-        self._observing = np.array([kind.is_observation for kind in setup.kinds])
         self._told: tuple[Change, ...] = ()
-        # Some errors leave no trace in the residuals of the configured model, so they are sought.
-        diodes = any(map(setup.keeps_diodes, setup.indexed(Photodiodes).values()))
-        self._may_be_on_table = setup.calibrates and Kind.SPECIFIC_FORCE in setup.kinds
-        self._hides_errors = diodes or bool(setup.learnt_arrays)
-        self._routine_age = self._next_routine_age(estimator, 0.0)
-        trigger = estimator.trigger
-        trigger.has_calibrator = trigger.may_stop = True
-        trigger.allowed_at = trigger.fault_allowed_at = FEWEST_OBSERVATIONS
-        estimator.sensors.fits_before_isolating = setup.calibrates
-        trigger.scheduled_at = math.inf
-        trigger.scheduled_t = -math.inf if self._routine_age < math.inf else math.inf
+        self._schedule = Schedule(setup, self.history, estimator, plan)
 
     def constant_parts(self) -> list[object]:
         """What is replaced and never changed, and so need not be copied."""
         return [self.plan, self.fit, self.whole_fit, self._starts, self._model, self.history.parts]
-
-    def _trial_ages(self, estimator: EstimatorState) -> tuple[float, float]:
-        """From when on errors are sought, and the dynamics tried. Infinity means never."""
-        structure, seeking = self.plan.structure, math.inf
-        if self._may_be_on_table and not structure.on_table:
-            seeking = PIVOT_TRIAL_TIME
-        elif self._hides_errors and not self.plan.by_diodes:
-            seeking = PROCESS_TRIAL_TIME
-        # A sparse gyro's few samples take long to show whether they are means or snapshots.
-        is_open = self._setup.chooses_process and (not structure.dynamics or _is_sparse(estimator))
-        return seeking, PROCESS_TRIAL_TIME if is_open else math.inf
-
-    def _next_routine_age(self, estimator: EstimatorState, age: float) -> float:
-        """Routine fits make those trials, and let a calibrated filter drop or add groups."""
-        first = 0.0 if self.plan.learnt else min(self._trial_ages(estimator))
-        if first == math.inf or (age >= first and not self.history.is_whole):
-            return math.inf
-        after = max(age * TRIGGER_GROWTH, first / TRIGGER_GROWTH, PIVOT_TRIAL_TIME)
-        steps = math.ceil(math.log(after / PROCESS_TRIAL_TIME, ROUTINE_GROWTH))
-        return float(PROCESS_TRIAL_TIME * ROUTINE_GROWTH**steps)
 
     @np.errstate(all='ignore')  # absurd samples end as a cost that is not finite
     def review(
@@ -124,14 +78,9 @@ class Calibrator:
         explicable = self._setup.indexed(Magnetometer) | self._setup.indexed(Accelerometer)
         faults = [one for one in isolations if one.sensor not in explicable]
         trigger, recording = estimator.trigger, self.history.for_fit(faults)
-        if self.history.is_whole:
-            self._first_t = recording.rows[0, columns.T]
         self._allowance.steps += STEP_ALLOWANCE[1] * (trigger.observations - self._observations)
         self._observations = trigger.observations
-        ages = self._routine_age, *self._trial_ages(estimator)
-        is_routine, seeks, tries = (estimator.t >= self._first_t + max(ages[0], a) for a in ages)
-        asked = forced or trigger.raised or trigger.observations >= trigger.scheduled_at
-        full = self._setup.calibrates and (asked or seeks or bool(self.plan.learnt))
+        full, tries = self._schedule.purpose(estimator, self.plan, recording, forced)
         layout, before = None, self.fit
         if full or tries:
             fit = self._choose_structure(estimator, recording, full, tries)
@@ -149,11 +98,9 @@ class Calibrator:
                 self._proven = False
                 self.fit, self.whole_fit, self.plan = None, None, Plan.configured(self._setup)
                 layout = adoption.abandon(estimator, self._setup, self.plan)
-            self._schedule(estimator, self.fit if layout else None, before, recording)
-        routine_age = self._next_routine_age(estimator, estimator.t - self._first_t)
-        self._routine_age = routine_age if is_routine else min(routine_age, self._routine_age)
-        trigger.raised = trigger.due = estimator.sensors.fault_pending = False
-        trigger.scheduled_t = self._first_t + self._routine_age
+            taken = self.fit if layout else None
+            self._schedule.after_fit(estimator, self.plan, recording, taken, before)
+        self._schedule.resume(estimator, self.plan)
         return layout
 
     def _hides_a_reversal(self, fit: Fit, recording: KeptSamples) -> bool:
@@ -164,45 +111,12 @@ class Calibrator:
         references = References(self._setup, Plan.configured(self._setup))  # with no learnt clock
         return has_reversed_direction(self._setup, references.renewed(recording.rows))
 
-    def _is_early(self, observations: int) -> bool:
-        """A fit may then fail for want of samples, which is no reason to blame a sensor."""
-        return observations < (SETTLING_SAMPLES if self.plan.learnt else CONFIRMING_SAMPLES)
-
     def _untold_changes(self, fit: Fit) -> list[Change]:
         """An early step is mostly an error that new motion has shown, so the news of it waits."""
-        if self._is_early(fit.problem.observations):
+        if is_early(self.plan, fit.problem.observations):
             return []
         before, self._told = self._told, fit.problem.model.changes
         return [change for change in self._told if change.sigmas and change not in before]
-
-    def _schedule(
-        self, estimator: EstimatorState, taken: Fit | None, before: Fit | None, kept: KeptSamples
-    ) -> None:
-        """Set how many observations must come before each cause may ask for the next fit."""
-        trigger, count = estimator.trigger, estimator.trigger.observations
-        fewest = int(FEWEST_OBSERVATIONS * max(FIT_PERIOD / kept.periods[self._observing].min(), 1))
-        explained = taken and taken.leaves_white_residuals
-        is_news = not (taken and before and taken.choice.found == before.choice.found)
-        trigger.fault_allowed_at = count + fewest
-        if estimator.sensors.fault_pending:  # a fit has now been tried for it
-            # Outliers that keep asking for fits, which find no change, must not take all the time.
-            old = before and before.problem.model.changes
-            has_changed = taken and taken.problem.model.changes != old
-            self._fault_wait = fewest if has_changed else 2 * self._fault_wait
-            trigger.fault_allowed_at = count + min(self._fault_wait, count // 2 + fewest)
-            estimator.sensors.fits_before_isolating = bool(explained) or self._is_early(count)
-        span, is_ambiguous = min(count, self.history.limit), estimator.ambiguity_variance > 0
-        is_fruitless = not explained or (trigger.raised and (is_ambiguous or not is_news))
-        growth = FRUITLESS_GROWTH if is_fruitless else TRIGGER_GROWTH
-        wait = (growth - 1) * span
-        # The first fit with a single attitude is still a rough one, so another follows that too.
-        is_rough = is_ambiguous or (before and before.ambiguity_variance)
-        again = (FRUITLESS_GROWTH - 1) * span if is_rough else math.inf
-        if taken and (young := _observations_since_change(taken)) < span / ROUTINE_GROWTH:
-            again = min(again, ROUTINE_GROWTH * young)
-        trigger.allowed_at = count + int(max(min(wait, again), fewest))
-        trigger.gap_allowed_at = count + int((TRIGGER_GROWTH - 1) * span)
-        trigger.scheduled_at = count + again
 
     def _fit(
         self, structure: Structure, recording: KeptSamples, full: bool, like: Fit | None = None
@@ -232,7 +146,7 @@ class Calibrator:
     ) -> Fit | None:
         structure = self.plan.structure
         fit = None
-        if full and self._may_be_on_table:
+        if full and self._setup.may_be_on_table:
             fit = self._fit(replace(structure, on_table=True), recording, full)
             if fit and not self._stays_on_table(fit):
                 fit = None
@@ -244,7 +158,7 @@ class Calibrator:
         if not self._setup.chooses_process:
             return fit
 
-        sparse = _is_sparse(estimator)
+        sparse = is_sparse(estimator)
         in_doubt = structure.dynamics and process_choice.is_in_doubt(fit, self.fit)
         if not (in_doubt or tries or (sparse and not structure.dynamics)):
             return fit
@@ -297,13 +211,3 @@ def _refutes(fit: Fit, early: Fit) -> bool:
     is_long = fit.problem.observations >= CONFIRMING_SAMPLES
     had_steps = bool(early.problem.model.changes)
     return fit.is_implausible or (had_steps and is_long and fit.shows_a_fault)
-
-
-def _observations_since_change(fit: Fit) -> float:
-    model, t = fit.problem.model, fit.last_pass.innovations['t']
-    young = [change.t for change in model.changes if change.t not in model.settled]
-    return float(np.count_nonzero(t > young[-1])) if young else math.inf
-
-
-def _is_sparse(estimator: EstimatorState) -> bool:
-    return bool(estimator.sensors.each[estimator.sensors.gyro].period >= SNAPSHOT_PERIOD)
