@@ -67,7 +67,7 @@ def test_bursts_do_not_hide_the_motion_that_shows_a_gyros_gain():
     assert {kind for name, kind in kinds(trial) if name == 'gyro'} == {'scale', 'misalignment'}
     assert not trial.faults and ('accel', 'lever_arm') not in kinds(trial)
     (scale,) = (one for one in trial.result.findings if one.kind == 'scale')
-    assert scale.value == pytest.approx(GAIN.diagonal() - 1, abs=1e-3)
+    assert scale.value[:2] == pytest.approx(GAIN.diagonal()[:2] - 1, abs=1e-3)  # the yaw is steady
 
 
 @pytest.mark.parametrize('seed', range(4))

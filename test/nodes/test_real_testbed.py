@@ -88,9 +88,9 @@ def test_stale_commands_pause_it_and_the_emergency_stop_ends_it(probe, sweeping,
 
 
 def test_a_live_sweep_calibrates_the_cage(adcs, start, cage, overlay):
-    fixed = overlay(
-        sensors={'gyro': None, 'accel': None, 'sun': None, 'nadir': None}, cage={'reference': 'mag'}
-    )
+    # At the cage's own rate, every sample could fall on a step of the currents, on either side.
+    alone = {'gyro': None, 'accel': None, 'sun': None, 'nadir': None, 'mag': {'rate': 37}}
+    fixed = overlay(sensors=alone, cage={'reference': 'mag'})
     configs = [
         word
         for name in ('table_cage', cage.config, fixed, 'cage_sweep')

@@ -151,8 +151,9 @@ def _unseen_variance(fit: Fit) -> float:
 
 def abandon(estimator: EstimatorState, setup: FilterSetup, configured: Plan) -> StateLayout:
     """Back to the configured model, from nothing, and with the sensors to prove themselves."""
-    layout = follow_plan(estimator, setup, configured)
+    q, layout = banks.main_estimate(estimator.bank)[0], follow_plan(estimator, setup, configured)
     restart(estimator)
+    estimator.bank.filters[MAIN].state.q[:] = q  # not trusted, but the best guess until a sample
     for link in estimator.housekeeping.links[: estimator.housekeeping.count]:
         link.value = 0.0  # as the configured biases are
     estimator.ambiguity_variance = estimator.young_samples = 0.0
