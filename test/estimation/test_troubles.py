@@ -230,6 +230,32 @@ def test_a_configured_smoothing_is_emulated_and_undone_exactly():
         changed(plain, sensors={'gyro': {'smoothing_time': 1}})
 
 
+def slower(log, name, rows, filled):
+    """One reading in so many rows. A logger may fill those between with the last reading."""
+    samples, each = log.sensors[name], np.arange(len(log.sensors[name]))
+    last = np.maximum(each - (each + 1) % rows, 0)
+    samples = Samples(samples.t, samples.values[last]) if filled else samples[np.unique(last)]
+    return dataclasses.replace(log, sensors=log.sensors | {name: samples})
+
+
+@pytest.mark.parametrize(('rows', 'lag'), [(3, 0), (12, 0), (3, 1)])
+def test_readings_that_a_logger_repeats_count_once(rows, lag):
+    log = table(120, mag=MAG | {'rate': 10, 'smoothing_time': lag})
+    log = edited(log, 'mag', lambda v: v + STEP)
+    filled, sparse = (Trial(slower(log, 'mag', rows, filled)) for filled in (True, False))
+    assert not [event for event in filled.faults if event.isolated]
+    assert ('mag', 'hard_iron') in kinds(filled) == kinds(sparse)
+    assert filled.rms_deg(40) == pytest.approx(sparse.rms_deg(40), rel=0.1)
+
+
+def test_a_sensor_whose_readings_are_repeated_can_still_be_stuck():
+    log = slower(table(60), 'mag', 12, filled=True)
+    trial = Trial(edited(log, 'mag', lambda v: v[np.arange(len(v)).clip(max=300)]))
+    (event,) = trial.faults
+    assert (event.sensor, event.condition) == ('mag', Condition.STUCK)
+    assert 30 < trial.since_start(event) < 37 and trial.fooled_share(10) == 0
+
+
 def on_arrival(log, late):
     """`late` has a flag for each stamp. Those arrive just before the next one that is on time."""
     t, rows = log.sensors['gyro'].t, np.arange(len(late))

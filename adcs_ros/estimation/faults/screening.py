@@ -48,7 +48,11 @@ IMPLAUSIBLE_CHANCE = 1e-10
 COARSENESS_FACTOR = 10.0
 """[1] Noise that spans fewer steps of the converter may well leave a value alone."""
 STUCK_TIME = 0.25
-"""[s] A driver may hold a value for this long between two readings."""
+"""[s] Any driver may hold a value for this long between two readings."""
+READINGS_TO_KNOW = 3
+"""[readings] That show a driver's usual hold, even if the log has cut the first one short."""
+FIRST_HOLD_TIME = 2.0
+"""[s] The hold that is allowed for until then. It covers a sensor at 1 Hz in a faster log."""
 STUCK_TURN = 0.05
 """[rad] The least turn that a working sensor must show..."""
 FROZEN_STEP_SHARE = 0.01
@@ -70,6 +74,11 @@ class RawStream:
     """From the usable sample before the last one to the last one."""
     repeats: int
     """Of the whole sample, in a row."""
+    readings: int
+    """How often several axes have changed at once."""
+    last_hold: int
+    usual_hold: float
+    """Samples for which a driver or a logger held the last reading, and the mean of those."""
     coarseness: int
     """Samples that kept some of their axes, less those that kept all. A driver keeps all."""
     axis_repeats: Vector
@@ -174,10 +183,31 @@ def _pinned_axes(sensor: SensorStatus, stream: RawStream, raw: Quat) -> int:
                 coarseness = COARSENESS_FACTOR * stream.finest_step / stream.typical_step
                 chance = max(stream.repeat_chance[i], coarseness)
                 pinned |= (min(chance, 1.0) ** repeats < IMPLAUSIBLE_CHANCE) << i
+    if unchanged != _EVERY_AXIS and sensor.usable > 1:
+        _note_reading(stream, unchanged)
     stream.repeats = stream.repeats + 1 if unchanged == _EVERY_AXIS and sensor.usable > 1 else 0
     stream.coarseness += -1 if stream.repeats else unchanged > 0
     g.put(stream.previous, raw)
     return pinned
+
+
+@kernel
+def _note_reading(stream: RawStream, unchanged: int) -> None:
+    """A driver's new reading moves several axes, where a coarse sensor steps on one at a time."""
+    moved_one_axis = unchanged & (unchanged - 1) != 0
+    stream.last_hold = 1 if moved_one_axis else stream.repeats + 1
+    if not moved_one_axis:
+        stream.readings += 1
+        weight = 1 / min(stream.readings, SAMPLES_TO_KNOW)
+        stream.usual_hold += weight * (stream.last_hold - stream.usual_hold)
+
+
+@kernel
+def _is_held(sensor: SensorStatus, stream: RawStream) -> bool:
+    """Whether a repeat is no more than the driver's or the logger's wait for the next reading."""
+    if stream.readings < READINGS_TO_KNOW:
+        return stream.repeats < SAMPLES_TO_KNOW or stream.repeats * sensor.period < FIRST_HOLD_TIME
+    return stream.repeats < GAP_PERIODS * int(stream.usual_hold + 0.5)
 
 
 @kernel
@@ -238,20 +268,22 @@ def is_news(
 ) -> bool:
     """Whether the sample just screened adds anything to the one before.
 
-    A driver may hold a value between readings, so most repeats are skipped. Some are let through,
-    since a coarse sensor repeats by chance, unless the body has turned and the value has not.
+    A held reading is stale, and is skipped. Of other repeats some are let through, since a coarse
+    sensor repeats by chance, unless the body has turned and the value has not.
     """
-    if stream.repeats == 0 or stream.realignments_then != realignments:
+    by_chance = is_coarse(stream) and stream.repeats < CHANCE_REPEATS
+    is_held = stream.repeats > 0 and not by_chance and _is_held(sensor, stream)
+    may_drift = is_held and stream.readings < READINGS_TO_KNOW  # by a gyro's bias, not yet known
+    if stream.repeats == 0 or may_drift or stream.realignments_then != realignments:
         g.put(stream.attitude_then, q)
         g.put(stream.reference_then, reference)
         stream.realignments_then = realignments
     if stream.repeats == 0:
         return True
-    examined = stream.repeats % CHANCE_REPEATS == 0
+    examined = not is_held and stream.repeats % CHANCE_REPEATS == 0
     if examined and _has_turned(sensor, stream, q, reference):
         report(sensors, sensor, Condition.STUCK, True, Reason.SAME_VALUE, stream.repeats + 1.0)
-    always_constant = stream.changes[0] + stream.changes[1] + stream.changes[2] <= 3
-    by_chance = is_coarse(stream) and stream.repeats < CHANCE_REPEATS
+    always_constant = not is_held and stream.last_hold == 0
     if (examined or always_constant or by_chance) and sensor.condition != Condition.STUCK:
         return True
     sensor.counts.repeated += 1

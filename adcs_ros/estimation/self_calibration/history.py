@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from adcs_ros.estimation.core import sample_table as columns
-from adcs_ros.estimation.core.sensor_status import CONFIRMING_SAMPLES, SOUND_SAMPLES, Isolation
+from adcs_ros.estimation.core.sensor_status import (
+    CONFIRMING_SAMPLES,
+    GAP_PERIODS,
+    SOUND_SAMPLES,
+    Isolation,
+)
 from adcs_ros.estimation.runtime.references import widened
 from adcs_ros.numerics.samples import Array, sample_period
 from adcs_ros.sensors.model import Kind
@@ -97,10 +102,12 @@ class History:
         periods, roughness = np.full(len(self._kinds), np.inf), np.zeros(len(self._kinds))
         for index, kind in enumerate(self._kinds):
             own = np.flatnonzero(rows[:, columns.SENSOR] == index)
-            if kind.is_observation:
+            values = rows[own, columns.VALUE : columns.VALUE + 3]
+            if kind.is_observation and len(own):
+                keep[own], is_read = False, ~_are_held(values)
+                own, values = own[is_read], values[is_read]
                 keep[own] = np.diff((t[own] - t[-1]) // FIT_PERIOD, prepend=-np.inf) > 0
                 keep[own[-SOUND_SAMPLES:]] = True  # these show what has just changed
-            values = rows[own, columns.VALUE : columns.VALUE + 3]
             usable = np.linalg.norm(values, axis=1) > 0
             own, values = own[usable], values[usable]
             if len(own) > 1:
@@ -127,6 +134,18 @@ class History:
         is_settled = t >= t[0] + SETTLING_LAGS * lag * self.is_whole
         periods = (t - t[-1]) // (INDEPENDENT_LAGS * lag)
         return np.asarray(is_settled & (np.diff(periods, prepend=-np.inf) > 0))
+
+
+def _are_held(values: Array) -> Array:
+    """Repeats until a driver's next reading, as `screening` knows them. Thinned, they look new."""
+    moved_axes = (np.diff(values, axis=0, prepend=np.nan) != 0).sum(axis=1)
+    readings = np.flatnonzero(moved_axes)
+    if len(readings) in (1, len(values)):
+        return np.zeros(len(values), bool)
+    holds = np.diff(readings, append=len(values))
+    next_moves = moved_axes[np.append(readings[1:], readings[-1])]
+    is_hold = (next_moves > 1) & (holds < GAP_PERIODS * holds.mean())
+    return np.asarray(np.repeat(is_hold, holds) & (moved_axes == 0))
 
 
 def _near_a_switch(t: Array, period: float, readings: Array, channel: int) -> Array:

@@ -32,7 +32,8 @@ def take_sample(estimator: EstimatorState, sensor: SensorStatus, sample: Array, 
         if sensor.usable == 1:  # the firmware may have started from anything
             sensor.counts.rejected += 1
             return
-        periods = spec.smoothing_time / max(stream.interval, sensor.period)
+        since_reading = max(stream.interval, sensor.period) * max(stream.last_hold, 1)
+        periods = spec.smoothing_time / since_reading
         x, y, z = smoothing.undo(g.vec(raw), g.vec(stream.change), periods)
         raw = x, y, z, 0.0
     value_body = g.apply(g.mat(spec.to_body), g.vec(raw))
