@@ -207,7 +207,7 @@ def _is_held(sensor: SensorStatus, stream: RawStream) -> bool:
     """Whether a repeat is no more than the driver's or the logger's wait for the next reading."""
     if stream.readings < READINGS_TO_KNOW:
         return stream.repeats < SAMPLES_TO_KNOW or stream.repeats * sensor.period < FIRST_HOLD_TIME
-    return stream.repeats < GAP_PERIODS * int(stream.usual_hold + 0.5)
+    return stream.repeats < GAP_PERIODS * round(stream.usual_hold)
 
 
 @kernel
