@@ -19,7 +19,7 @@ from adcs_ros.nodes.clients.monitor import Snapshot
 from adcs_ros.nodes.estimator.health_messages import gist
 from adcs_ros.reports.candidates_section import milliseconds
 
-_LINE_PERIOD = 2.0
+_LINE_PERIOD = 2.0  # s between plain status lines, so that a log stays short
 
 
 def _headline(snapshot: Snapshot, elapsed: float) -> str:
@@ -46,20 +46,23 @@ def _condition(sensor: SensorHealth) -> str:
     return sensor.condition.name.lower() + ', isolated' * sensor.isolated
 
 
-def _alerts(snapshot: Snapshot) -> list[str]:
+def _waiting(snapshot: Snapshot) -> list[str]:
     waiting = [
         f'Waiting for {s.name}: {s.reason}'
         for s in snapshot.sensors
         if s.condition == Condition.WAITING
     ]
     candidates = snapshot.scores.candidates if snapshot.scores else []
-    waiting += [
+    return waiting + [
         f'Waiting for {c.name}: {c.silence}' for c in candidates if c.silence and c.name != OURS
     ]
+
+
+def _warnings(snapshot: Snapshot) -> list[str]:
     warnings = [*snapshot.warnings, *(snapshot.link.warnings if snapshot.link else [])]
     if snapshot.cage and snapshot.cage.problem:
         warnings.append(f'cage: {snapshot.cage.problem}')
-    return waiting + [f'Warning: {text}' for text in warnings]
+    return [f'Warning: {text}' for text in warnings]
 
 
 def _comparison(snapshot: Snapshot) -> list[str]:
@@ -128,16 +131,23 @@ class StatusDisplay:
     def show(self, snapshot: Snapshot, elapsed: float) -> None:
         if self._live:
             self._live.update(self._table(snapshot, elapsed), refresh=True)
-        elif time.monotonic() - self._printed >= _LINE_PERIOD:
-            self._printed, alerts = time.monotonic(), [*snapshot.findings, *_alerts(snapshot)]
+        else:
+            self._print(snapshot, elapsed)
+
+    def _print(self, snapshot: Snapshot, elapsed: float) -> None:
+        # A warning is said at once: it may be over, or the run may be, before the next line.
+        alerts = [*snapshot.findings, *_warnings(snapshot)]
+        if time.monotonic() - self._printed >= _LINE_PERIOD:
+            self._printed, alerts = time.monotonic(), _waiting(snapshot) + alerts
             sensors = [f'{s.name} {s.rate:.3g} Hz {_condition(s)}' for s in snapshot.sensors]
             say(' | '.join([_headline(snapshot, elapsed), *sensors]))
             for line in _comparison(snapshot) + _phase(snapshot):
                 say(line)
-            for alert in alerts:
-                if gist(alert) not in self._told:
-                    say(alert)
-            self._told = set(map(gist, alerts))
+            self._told &= set(map(gist, alerts))  # what has ended is news if it comes back
+        for alert in alerts:
+            if gist(alert) not in self._told:
+                say(alert)
+        self._told |= set(map(gist, alerts))
 
     @staticmethod
     def _table(snapshot: Snapshot, elapsed: float) -> Group:
@@ -170,6 +180,6 @@ class StatusDisplay:
             table,
             *map(Text, _comparison(snapshot)),
             *(Text(finding, 'cyan') for finding in snapshot.findings),
-            *(Text(alert, 'yellow') for alert in _alerts(snapshot)),
+            *(Text(alert, 'yellow') for alert in _waiting(snapshot) + _warnings(snapshot)),
             *(Text(line, 'bold') for line in _phase(snapshot)),
         )

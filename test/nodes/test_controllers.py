@@ -244,12 +244,12 @@ def test_a_sweep_measures_the_room_with_the_controller_off(adcs, start, bench):
 
 
 def test_a_run_without_its_controller_fails(start):
-    run = start('--config', 'table_cage', '--set', 'cage.backend=external', '--duration', '5')
-    assert run.process.wait(120) == 1
+    run = start('--config', 'table_cage', '--set', 'cage.backend=external')
+    run.wait_for('Warning: cage: there is no cage controller')
+    run.ctrl_c(1)
     summary = run.summary()
     assert summary['outcome'] == 'failed' and 'no cage controller' in summary['failure']
     assert summary['sensors']['cage/field']['received'] == 0 and not summary['findings']
-    assert 'Warning: cage: there is no cage controller' in run.output()
 
 
 @both
