@@ -40,7 +40,7 @@ from adcs_ros.sensors.model import Kind
 from adcs_ros.sensors.sensor_base import Sensor
 
 HARD_IRON_WALK = 5e-9
-"""[T/√s] A quarter of a microtesla in half an orbit. It is raised if the samples show more."""
+"""[T/√s] A quarter of a microtesla in half an orbit. With more, a calm orbit shows too little."""
 SENSITIVITY_WALK = 5e-4
 """[1/√s] A magnetoresistive chip loses 0.3 % for each kelvin, and half an orbit is about 10 K."""
 DRAG_WALK = 5e-3
