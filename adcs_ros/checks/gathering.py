@@ -18,6 +18,7 @@ from adcs_ros.checks.cage_equipment import (
 )
 from adcs_ros.checks.missing_keys import mistaken_sections
 from adcs_ros.checks.setting_sizes import mistaken_units
+from adcs_ros.checks.shared_span import TOPICS, SharedSpan
 from adcs_ros.checks.verdicts import Verdict, judge_stamps, judge_values
 from adcs_ros.configuration.schema import Config
 from adcs_ros.hardware.drivers import by_port, drivers_on
@@ -32,8 +33,8 @@ from adcs_ros.world.mocap import Mocap
 if TYPE_CHECKING:
     from adcs_ros.nodes.clients.listener import Heard
 
-Listen = Callable[[dict[str, tuple[str, str | None]], float], Mapping[str, 'Heard']]
-"""Listens for some seconds to topics, each given with its message type and field."""
+Listen = Callable[[dict[str, tuple[str, str | None]], SharedSpan], Mapping[str, 'Heard']]
+"""Listens until the span is over to topics, each given with its message type and field."""
 _LONGEST_WAIT = 8.0  # s for a device's first sample
 
 
@@ -57,9 +58,13 @@ def verdicts(
     ports = by_port(config.sensors)
     drivers = [driver for port, sensors in ports.items() for driver in drivers_on(port, sensors)]
     drivers += others
+    span = SharedSpan(seconds, [TOPICS, *drivers])
     with ThreadPoolExecutor(len(drivers) or 1) as pool:
-        jobs = [pool.submit(_try_driver, driver, seconds, found) for driver in drivers]
-        streams = _try_topics(config, seconds, listen, found)
+        try:
+            jobs = [pool.submit(_try_driver, driver, span, found) for driver in drivers]
+            streams = _try_topics(config, span, listen, found)
+        finally:
+            span.await_at_most(TOPICS, 0)
         for job in jobs:
             streams |= job.result()
     for name, samples in streams.items():
@@ -73,19 +78,20 @@ def verdicts(
         yield judge_lamp(config)
 
 
-def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> dict[str, Samples]:
+def _try_driver(driver: Driver, span: SharedSpan, found: dict[str, Verdict]) -> dict[str, Samples]:
     rows, identity, trouble = defaultdict(list), '', ''
     try:
         identity = driver.open()
-        end = time.monotonic() + seconds + _LONGEST_WAIT
-        while time.monotonic() < end:
+        span.await_at_most(driver, _LONGEST_WAIT)
+        while not span.is_over():
             for age, values in driver.read():
-                end = min(end, time.monotonic() + seconds)
+                span.await_at_most(driver, 0)
                 for name, value in values.items():
                     rows[name].append((time.time() - age, time.time(), value))
     except Exception as error:
         trouble = describe(error)
     finally:
+        span.await_at_most(driver, 0)
         driver.close()
     streams = {}
     for name in driver.sensors:
@@ -105,7 +111,7 @@ def _try_driver(driver: Driver, seconds: float, found: dict[str, Verdict]) -> di
 
 
 def _try_topics(
-    config: Config, seconds: float, listen: Listen, found: dict[str, Verdict]
+    config: Config, span: SharedSpan, listen: Listen, found: dict[str, Verdict]
 ) -> dict[str, Samples]:
     inputs = {
         name: (config.topic(name), sensor.payload.message_type)
@@ -122,7 +128,7 @@ def _try_topics(
         return {}
     fields = inner_parts(config)
     types = {topic: (kind, fields.get(topic)) for topic, kind in inputs.values()}
-    heard, streams = listen(types | controller_topics(config) | lamp, seconds), {}
+    heard, streams = listen(types | controller_topics(config) | lamp, span), {}
     if lamp:
         found[topics.LAMP_COMMAND] = judge_lamp(config, heard[topics.LAMP_COMMAND].takers)
     if controller_topics(config):

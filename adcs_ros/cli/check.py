@@ -19,6 +19,7 @@ def check(
     """Listen to each sensor and greet each device, without energising a coil. Takes --ros-args."""
     from adcs_ros.checks.gathering import verdicts
     from adcs_ros.checks.missing_keys import cautions
+    from adcs_ros.checks.shared_span import SharedSpan
     from adcs_ros.checks.verdicts import Verdict
     from adcs_ros.configuration.loading import read_layers, removed_sections, resolve
     from adcs_ros.flight.greeting import Greeting
@@ -31,13 +32,13 @@ def check(
         raise InputError(f'{error}{_IN_SI * ("should be less than" in str(error))}') from None
     removed = removed_sections(layers)
 
-    def listen(types: dict[str, tuple[str, str | None]], seconds: float) -> Any:
+    def listen(types: dict[str, tuple[str, str | None]], span: SharedSpan) -> Any:
         arguments = ros_arguments(context)  # says so if there is no ROS, before the import fails
         from adcs_ros.nodes.base.reach import variables_for
         from adcs_ros.nodes.clients.listener import listen_to
 
         os.environ.update(variables_for(testbed))
-        return listen_to(types, seconds, arguments)
+        return listen_to(types, span, arguments)
 
     refuse_bad_link(testbed)
     board = Greeting(testbed) if testbed.link else None

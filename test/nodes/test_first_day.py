@@ -19,7 +19,14 @@ PAGE = (Path(__file__).parents[2] / 'docs/first_day.md').read_text('utf-8')
 
 
 @pytest.fixture
-def check(probe, cage, i2c, tmp_path):
+def camera_is_on():
+    switch = threading.Event()
+    switch.set()
+    return switch
+
+
+@pytest.fixture
+def check(probe, cage, i2c, camera_is_on, tmp_path):
     """Runs it in this process, where the chips are. Returns what it says, and its error."""
     imu, compass = chips.Lsm6dsox(), chips.Rm3100()
     imu.rate, imu.force, compass.field = (0.002, 0, 0), (0, 0, 9.81), (0, 1.9e-5, -4.6e-5)
@@ -37,7 +44,8 @@ def check(probe, cage, i2c, tmp_path):
         while not done.wait(0.02):
             pose.header.stamp = probe.node.get_clock().now().to_msg()
             pose.pose.orientation.y, pose.pose.orientation.w = rng.normal([0.6, 0.8], 1e-4)
-            poses.publish(pose)
+            if camera_is_on.is_set():
+                poses.publish(pose)
 
     def run(*overrides):
         # `network` would change this process's environment, and has tests of its own.
@@ -86,3 +94,10 @@ def test_a_forgotten_backend_and_a_wrong_vertical_fail(check):
     said, error = check('cage.backend=null', 'truth.mocap.up=null')
     assert str(error).endswith('configuration, axes')
     assert 'backend: scpi' in said and 'up: y' in said
+
+
+def test_a_camera_that_is_heard_late_is_still_compared_with_the_chips(check, camera_is_on):
+    camera_is_on.clear()
+    threading.Timer(3.5, camera_is_on.set).start()
+    said, error = check('truth.mocap.up=null')
+    assert str(error).endswith('with axes') and 'up: y' in said

@@ -2,12 +2,12 @@
 
 import contextlib
 import functools
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rclpy.executors import SingleThreadedExecutor
 
+from adcs_ros.checks.shared_span import TOPICS, SharedSpan
 from adcs_ros.middleware import topics
 from adcs_ros.nodes.base.matching import takers_of
 from adcs_ros.nodes.base.runtime import ANY_PUBLISHER, TestbedNode, waiting_reason
@@ -29,9 +29,9 @@ class Heard:
 
 
 def listen_to(
-    types: Mapping[str, tuple[str, str | None]], seconds: float, ros_arguments: Sequence[str]
+    types: Mapping[str, tuple[str, str | None]], span: SharedSpan, ros_arguments: Sequence[str]
 ) -> dict[str, Heard]:
-    """`types` has each topic's type and field. The `seconds` start once all have been heard."""
+    """`types` has each topic's type and field. The span begins once all have been heard."""
     with ros(['adcs', *ros_arguments]), contextlib.ExitStack() as stack:
         node, executor = TestbedNode('check'), SingleThreadedExecutor()
         stack.callback(node.destroy_node)
@@ -52,11 +52,11 @@ def listen_to(
 
         for topic, (message_type, inner) in types.items():
             node.listen(message_type, topic, functools.partial(take, topic), ANY_PUBLISHER, inner)
-        end = time.monotonic() + _DISCOVERY + seconds
-        while (now := time.monotonic()) < end:
+        span.await_at_most(TOPICS, _DISCOVERY)
+        while not span.is_over():
             executor.spin_once(0.05)
             if all(map(has_shown_itself, heard)):
-                end = min(end, now + seconds)
+                span.await_at_most(TOPICS, 0)
         for topic, one in heard.items():
             whole = node.resolve_topic_name(node.whole_topics.get(topic, topic))
             offers = [
