@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 
 TOPICS = 'topics'
 """They count as one source, beside the drivers."""
@@ -15,11 +15,11 @@ class SharedSpan:
     their samples might not overlap, and their axes could not be compared. Threads may share it.
     """
 
-    def __init__(self, seconds: float, sources: Iterable[Hashable]) -> None:
+    def __init__(self, seconds: float, sources: Iterable[object]) -> None:
         self._seconds = seconds
         self._ends = dict.fromkeys(sources, math.inf)
 
-    def await_at_most(self, source: Hashable, patience: float) -> None:
+    def await_at_most(self, source: object, patience: float) -> None:
         """From now, in seconds. A source that has started, or has failed, gives zero."""
         self._ends[source] = min(self._ends[source], time.monotonic() + patience + self._seconds)
 
