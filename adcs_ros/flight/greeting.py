@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 
+from adcs_ros.checks.shared_span import SharedSpan
 from adcs_ros.checks.verdicts import Verdict
 from adcs_ros.configuration.schema import Config
 from adcs_ros.flight.link import Link
@@ -36,12 +37,13 @@ class Greeting:
 
     def listen(self, seconds: float) -> None:
         """Tries the link of a board that has no sensors, and so is not run as a driver."""
-        end = time.monotonic() + _BOOTING + seconds
+        span = SharedSpan(seconds, [self])
+        span.await_at_most(self, _BOOTING)
         try:
-            while (now := time.monotonic()) < end:
+            while not span.is_over():
                 self.read()
                 if self._link.status()['connected']:
-                    end = min(end, now + seconds)
+                    span.await_at_most(self, 0)
         finally:
             self.close()
 
