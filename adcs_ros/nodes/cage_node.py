@@ -63,7 +63,8 @@ class CageNode(TestbedNode):
         self._wishes = self.advertise(wire.MAGNETIC_FIELD, topics.CAGE_WANTED)
         if self._controller:
             self._answers = self.advertise(wire.MAGNETIC_FIELD, topics.CAGE_ANSWER)
-        self._wanted, self._wanted_at, self._manual_until = self._coils.room_field, *[-math.inf] * 2
+        self._wanted = self._coils.room_field
+        self._wanted_at = self._sent_at = self._manual_until = -math.inf
         # A queue would make old commands look fresh.
         self.listen(wire.MAGNETIC_FIELD, config.cage_input(), self._obey, LATEST)
         self.listen(wire.MAGNETIC_FIELD, topics.CAGE_MANUAL, self._obey_hand, LATEST)
@@ -144,7 +145,10 @@ class CageNode(TestbedNode):
         if self._guard.state is GuardState.DRIVING:
             # The command's travel time counts as lag, unless the sender has a different clock.
             is_ours = settings.check_command_age and 0 <= now - stamp <= settings.command_timeout
-            due = (stamp if is_ours else now) + settings.lag
+            # A second sender's command may arrive late. Its stamp must not put it before one that
+            # it replaced, or the bag would show a field that goes back and forth.
+            self._sent_at = min(max(stamp, self._sent_at), now) if is_ours else now
+            due = self._sent_at + settings.lag
             self._wishes.publish(self._encoded(due, self._wanted))
             self._proof.want(due, self._wanted)
         return True

@@ -43,7 +43,7 @@ def cage_sentence(figures: Mapping[str, Any]) -> str:
     lag = figures['lag_s']
     return (
         f"By {figures['measured_by']}, the cage's field was {figures['rms_ut']:.2g} µT RMS from "
-        f'the wanted one over {figures["judged_s"]:.0f} s, and {figures["max_ut"]:.2g} µT at most. '
+        f'the wanted one over {figures["judged_s"]:.1f} s, and {figures["max_ut"]:.2g} µT at most. '
         f'{"Its lag does not show" if lag is None else f"It lagged by {lag:.2f} s"}, and it was '
         f'out of reach for {figures["out_of_reach_s"]:.1f} s.'
     ) + f' But {figures["remark"]}.' * bool(figures['remark'])

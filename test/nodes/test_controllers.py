@@ -224,7 +224,8 @@ def test_a_field_by_hand_is_followed_in_a_replay(adcs, probe, commander, start, 
     (early, first), (late, last) = lab.loop.targets[5], lab.loop.targets[-1]
     assert (last[1] - first[1]) / (late - early) == pytest.approx(2, rel=0.15)
     count = len(lab.loop.targets)
-    probe.until(lambda: by_hand([-40, 0, 0]) and len(lab.loop.targets) > count + 50)
+    # These travel slowly, so the first are stamped before the last that the program sent.
+    probe.until(lambda: by_hand([-40, 0, 0], age=0.2) and len(lab.loop.targets) > count + 50)
     assert lab.loop.target == pytest.approx([-40, 0, 0])
     run.ctrl_c()
     assert run.summary()['cage']['max_ut'] < 2 and run.summary()['cage']['judged_s'] > 3
