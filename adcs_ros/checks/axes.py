@@ -98,19 +98,32 @@ def judge_axes(config: Config, streams: Mapping[str, Samples]) -> Verdict | None
         for name, samples in usable.items()
         if config.sensors[name].type in _DIRECTION_TYPES
     }
-    directions = {n: s for n, raw in directions.items() if len(s := _during(raw, rates))}
-    witnesses = [
-        _Witness(name, config.sensors[name], seen)
-        for name, seen in directions.items()
-        if len(seen) >= _FEWEST_SAMPLES
-    ]
+    directions = {name: seen for name, seen in directions.items() if len(seen)}
+    attitudes = {'truth': Mocap(config.truth).attitudes(poses)} if poses and config.truth else {}
+    beside_gyro = {
+        name: during
+        for name, seen in (directions | attitudes).items()
+        if len(during := _during(seen, rates)) >= _FEWEST_SAMPLES
+    }
+    witnesses = [_Witness(n, config.sensors[n], s) for n, s in beside_gyro.items() if n != 'truth']
     problems = _gyro_unit(gyro, rates, witnesses) or _relabellings(config, gyro, rates, witnesses)
+    # The dip and the vertical do not use the gyro, so they take samples from its gaps too.
     up = directions.get(by_type.get('accelerometer', ''))
     if not problems:
         problems += _dips(config, directions, up, _is_about_one_axis(rates))
-    if poses and not problems:
-        problems += _motion_capture(config, poses, rates, up)
-    return Verdict('axes', [_coverage(rates)], list(dict.fromkeys(problems)))
+    if not problems:
+        if 'truth' in beside_gyro:
+            problems += _mocap_turn(beside_gyro['truth'], rates)
+        if poses and len(attitudes['truth']) >= _FEWEST_SAMPLES:
+            problems += _mocap_vertical(config, poses, up)
+    cautions = [
+        f'The axes of {name} were not compared with those of {gyro}, since the two had fewer than '
+        f'{_FEWEST_SAMPLES} samples together. Check again with a longer --duration.'
+        for name in streams
+        if name not in beside_gyro
+        and (name == 'truth' or config.sensors[name].type in _DIRECTION_TYPES)
+    ]
+    return Verdict('axes', [_coverage(rates)], list(dict.fromkeys(problems)), cautions=cautions)
 
 
 def _tidy(samples: Samples) -> Samples:
@@ -226,14 +239,7 @@ def _dips(
                 )
 
 
-def _motion_capture(
-    config: Config, poses: Samples, rates: Samples, up: Samples | None
-) -> Iterator[str]:
-    truth = config.truth
-    assert truth
-    seen = _during(Mocap(truth).attitudes(poses), rates)
-    if len(seen) < _FEWEST_SAMPLES:
-        return
+def _mocap_turn(seen: Samples, rates: Samples) -> Iterator[str]:
     theirs, ours = _widest_turn(seen.values), _widest_turn(_attitudes(rates, seen.t))
     if (_has_turned(rates) or theirs > _ENOUGH_TURN / 2) and not 0.5 * ours <= theirs <= 2 * ours:
         yield (
@@ -241,6 +247,11 @@ def _motion_capture(
             f"{math.degrees(ours):.0f}°; check that truth.mocap.topic is the table's, and the "
             "gyro's unit"
         )
+
+
+def _mocap_vertical(config: Config, poses: Samples, up: Samples | None) -> Iterator[str]:
+    truth = config.truth
+    assert truth
     other = 'y' if truth.mocap.up == 'z' else 'z'
     turned = truth.model_copy(update={'mocap': truth.mocap.model_copy(update={'up': other})})
     tilt, other_tilt = (_tilt_error(Mocap(one).attitudes(poses), up) for one in (truth, turned))

@@ -189,3 +189,28 @@ def test_the_wrong_vertical_of_a_motion_capture_is_named():
     for seed in range(5):
         (problem,) = judge_axes(lab('truth.mocap.up=z'), turning(seed)).problems
         assert '"up: y"' in problem
+
+
+def late_and_after_a_gap(streams, name):
+    """The gyro pauses after 1.8 s, and only then does this source begin."""
+    gyro, start = streams['gyro'], streams['truth'].t[0]
+    paused = gyro[np.abs(gyro.t - start - 1.85) > 0.05]
+    return streams | {'gyro': paused, name: streams[name][streams[name].t > start + 1.9]}
+
+
+def test_a_wrong_vertical_and_a_wrong_dip_need_no_gyro_beside_them():
+    for seed in range(5):
+        streams = late_and_after_a_gap(turning(seed), 'truth')
+        assert judge_axes(lab(), streams).problems == []
+        assert '"up: y"' in judge_axes(lab('truth.mocap.up=z'), streams).problems[0]
+        streams = changed(late_and_after_a_gap(turning(seed), 'mag'), 'mag', lambda b: -b)
+        assert 'sign of latitude_deg' in judge_axes(lab(), streams).problems[0]
+
+
+@pytest.mark.parametrize('name', ['mag', 'accel', 'truth'])
+def test_a_source_that_was_not_compared_with_the_gyro_is_named(name):
+    whole = turning(0)
+    assert judge_axes(lab(), whole).cautions == []
+    for streams in (late_and_after_a_gap(whole, name), whole | {name: whole[name][:5]}):
+        (caution,) = judge_axes(lab(), streams).cautions
+        assert caution.startswith(f'The axes of {name} were not compared')
