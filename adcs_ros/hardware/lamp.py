@@ -1,7 +1,6 @@
 """The lamp that stands for the Sun: its section of the configuration, and its relay."""
 
 import contextlib
-import time
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -14,7 +13,6 @@ from adcs_ros.validation.errors import DeviceError
 from adcs_ros.validation.section import Settings
 
 _LCUS_BAUD, _LCUS_START = 9600, 0xA0
-_LCUS_DELIVERY = 0.05  # s; a USB adapter says that it has sent a frame before it has
 
 
 class LampSettings(Settings):
@@ -65,9 +63,8 @@ class LampRelay:
 
     def close(self) -> None:
         if self._device and self._settings.switch == 'lcus':
-            self._device.drain()
-            time.sleep(_LCUS_DELIVERY)
-            self._device.close()
+            with self._as_device_error(), contextlib.closing(self._device):
+                self._device.deliver()
         elif self._device:
             with contextlib.suppress(OSError):
                 self._device.release()

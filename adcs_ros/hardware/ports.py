@@ -1,11 +1,14 @@
-"""A serial port, a TCP connection or a UDP socket, none of which ever blocks once it is open."""
+"""A serial port, a TCP connection or a UDP socket. Once it is open, only `deliver` waits."""
 
 import contextlib
 import errno
+import fcntl
 import os
 import re
 import socket
+import sys
 import termios
+import time
 from typing import Any, NamedTuple
 
 from adcs_ros.host.extras import require
@@ -16,6 +19,8 @@ _UNACKNOWLEDGED_MS = 3000  # a board that was reset closes no connection; it onl
 _SEND_BUFFER = 16384  # bytes; a larger one would hide that the board has fallen behind
 _DATAGRAM = 1400  # bytes that fit one Ethernet frame; small network stacks join no fragments
 _READ = 65536
+_LONGEST_DELIVERY = 1.0  # s; a small network stack may take half of that to acknowledge
+_ADAPTER_DELAY = 0.05  # s; a USB adapter says that it has sent its bytes before it has
 
 
 class Address(NamedTuple):
@@ -38,7 +43,7 @@ def is_port(text: str) -> bool:
 
 
 class Port:
-    """Opening, `receive` and `flush` raise OSError when the board is gone."""
+    """Opening, `receive`, `flush` and `deliver` raise OSError when the board is gone."""
 
     def __init__(self, port: str, baud: int, extra: str) -> None:
         """`extra` names the requirements file to suggest if pyserial is missing."""
@@ -69,17 +74,27 @@ class Port:
                     size = self.unsent.rfind(b'\n', 0, _DATAGRAM) + 1 or _DATAGRAM
                 self.unsent = self.unsent[os.write(self.fileno(), self.unsent[:size]) :]
 
-    def drain(self) -> None:
-        """Wait until a serial port has sent what was written, since `close` drops that."""
-        with contextlib.suppress(OSError, termios.error):
-            termios.tcdrain(self.fileno())
+    def deliver(self) -> None:
+        """Wait until every byte has left this computer. It is for an order that has no answer."""
+        deadline = time.monotonic() + _LONGEST_DELIVERY
+        while self.unsent or self._queued():
+            if time.monotonic() > deadline:
+                raise OSError('it takes no more bytes')
+            self.flush()
+            time.sleep(0.005)
+        time.sleep(_ADAPTER_DELAY)
 
     def close(self) -> None:
+        """This drops what has not left yet, or it would wait for a board that has hung."""
         with contextlib.suppress(Exception):  # a serial port that is gone may raise anything
-            if hasattr(self._device, 'reset_output_buffer'):
-                self._device.reset_output_buffer()  # or closing waits for a board that has hung
+            if self._queued() and hasattr(self._device, 'reset_output_buffer'):
+                self._device.reset_output_buffer()
         with contextlib.suppress(OSError):
             self._device.close()
+
+    def _queued(self) -> int:
+        """The bytes that a serial port has not sent, or that a TCP peer has not acknowledged."""
+        return int.from_bytes(fcntl.ioctl(self.fileno(), termios.TIOCOUTQ, bytes(4)), sys.byteorder)
 
 
 def _open_serial(port: str, baud: int, extra: str) -> Any:

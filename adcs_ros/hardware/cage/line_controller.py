@@ -104,6 +104,11 @@ class LineController(Controller):
         # After a `set`, a late reply to that would be blamed on `switch_off`.
         self._order = '' if self._last_set else 'switch_off'
         self._send(self._lines.switch_off)
+        if self._port and not self._lines.read:  # no answer will show that it has arrived
+            try:
+                self._port.deliver()
+            except OSError as error:
+                raise self._failure(error.strerror or str(error)) from None
 
     def _owes_answer(self) -> bool:
         return bool(self._lines.read)
