@@ -105,8 +105,8 @@ def _run(
     failure = _failure(supervisor, casualties, journal, _why_cut_short(config, kinds, journal))
     if not failure and 'estimator' in kinds and not monitor.has_heard_estimate():
         failure = 'the estimator gave no estimate; adcs check shows what each sensor lacks'
-    replies = [one['text'] for one in journal.entries('incident') if one.get('node') == 'cage']
-    summary = _conclude(config, folder, supervisor.incidents + replies, failure, journal)
+    from_nodes = [text for text in journal.texts('incident') if text not in supervisor.incidents]
+    summary = _conclude(config, folder, supervisor.incidents + from_nodes, failure, journal)
     if failed := [phase['name'] for phase in summary.get('phases', []) if not phase['passed']]:
         raise RunError(f'these phases have failed: {", ".join(failed)}')
     if failed := unmet(summary):

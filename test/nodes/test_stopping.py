@@ -7,6 +7,7 @@ from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import Imu
 
 import graph_checks
+from adcs_ros.host.journal import VARIABLE, Journal
 from adcs_ros.nodes.base import runtime, spinning
 
 pytestmark = pytest.mark.usefixtures('own_domain')
@@ -31,15 +32,23 @@ def drained(qos, messages, callback):
             node.destroy_node()
 
 
-def test_a_node_that_has_fallen_behind_takes_its_whole_backlog():
+@pytest.fixture
+def journal(monkeypatch, tmp_path):
+    monkeypatch.setenv(VARIABLE, str(tmp_path / 'journal.jsonl'))
+    return Journal()
+
+
+def test_a_node_that_has_fallen_behind_takes_its_whole_backlog(journal):
     taken = []
     drained(runtime.RELIABLE, 50, lambda _: taken.append(time.sleep(0.01)))
-    assert len(taken) == 50
+    assert len(taken) == 50 and not journal.texts('incident')
 
 
-def test_a_stream_that_never_ends_does_not_keep_a_node_from_stopping(monkeypatch):
+def test_a_stream_that_never_ends_does_not_keep_a_node_from_stopping(monkeypatch, journal):
     monkeypatch.setattr(spinning, '_LONGEST_DRAIN', 0.3)
     assert drained(runtime.RELIABLE, 5, lambda publisher: publisher.publish(Imu()))
+    (warning,) = journal.texts('incident')
+    assert warning.startswith('behind could not keep up')
 
 
 def test_a_node_with_no_queue_keeps_its_timers_to_the_end():

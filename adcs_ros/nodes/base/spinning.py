@@ -88,6 +88,14 @@ def drain(nodes: Sequence[TestbedNode], executor: SingleThreadedExecutor) -> Non
         task()
         if error := task.exception():
             raise error
+    if timeouts < 2:
+        names = ', '.join(node.get_name() for node in nodes)
+        text = (
+            f'{names} could not keep up, and had to stop with messages still waiting. Run fewer '
+            'programs on this computer, or lower the rates.'
+        )
+        nodes[0].get_logger().warning(text)
+        Journal().write('incident', text, node=names)
 
 
 def spin(*node_classes: Callable[[], TestbedNode]) -> None:
