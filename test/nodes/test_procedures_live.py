@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import Bool
 
 from adcs_ros import read_log
@@ -32,9 +33,17 @@ class MagnetometerOnTheTable:
     def idle(self, send):
         if self._truths and time.monotonic() >= self._due:
             self._due = time.monotonic() + 0.05
-            body_to_lab = rotation(self._truths[-1].pose.pose.orientation)
+            body_to_lab = self._attitude_now()
             field = self._rng.normal(body_to_lab.inv().apply(ROOM + self._cage.field()), 3e-7)
             send(','.join(f'{value:.6g}' for value in field).encode() + b'\n')
+
+    def _attitude_now(self):
+        """The truth reaches us late, but a real sensor is where the table is."""
+        truth = self._truths[-1]
+        stamp, rate = truth.header.stamp, truth.twist.twist.angular
+        age = time.time() - stamp.sec - stamp.nanosec * 1e-9
+        turn_since = Rotation.from_rotvec(np.multiply([rate.x, rate.y, rate.z], age))
+        return rotation(truth.pose.pose.orientation) * turn_since
 
     def receive(self, data, send):
         return b''
