@@ -24,7 +24,7 @@ from adcs_ros.nodes.clients.monitor import Monitor, Snapshot
 from adcs_ros.nodes.starting.graph import Share, console_node, journal_in, lease_term, plan
 from adcs_ros.nodes.starting.supervisor import Supervisor
 from adcs_ros.procedures.conductor import abort_sentence
-from adcs_ros.reports.live_results import write_live_results
+from adcs_ros.reports.live_results import has_recorded_estimates, write_live_results
 from adcs_ros.reports.requirements_section import unmet
 from adcs_ros.validation.errors import RunError
 from adcs_ros.world.timeline import PhaseState, Timeline
@@ -103,7 +103,7 @@ def _run(
     journal = journal_in(folder)
     casualties = {name: code for name, code in casualties.items() if code or name != 'procedure'}
     failure = _failure(supervisor, casualties, journal, _why_cut_short(config, kinds, journal))
-    if not failure and 'estimator' in kinds and not monitor.has_heard_estimate():
+    if not failure and 'estimator' in kinds and not _has_estimated(monitor, folder):
         failure = 'the estimator gave no estimate; adcs check shows what each sensor lacks'
     from_nodes = [text for text in journal.texts('incident') if text not in supervisor.incidents]
     summary = _conclude(config, folder, supervisor.incidents + from_nodes, failure, journal)
@@ -118,6 +118,11 @@ def _has_begun(config: Config, kinds: set[str], snapshot: Snapshot) -> bool:
         return bool(snapshot.estimate or (snapshot.sensors and not config.emulated()))
     cage = snapshot.cage
     return bool(cage and (cage.problem or cage.state == cage.DRIVING or not config.cage_program()))
+
+
+def _has_estimated(monitor: Monitor, folder: Path) -> bool:
+    """The bag counts too, since a short run may end before the monitor has found the estimator."""
+    return monitor.has_heard_estimate() or has_recorded_estimates(folder)
 
 
 def _why_cut_short(config: Config, kinds: set[str], journal: Journal) -> str | None:

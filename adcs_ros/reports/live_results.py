@@ -38,6 +38,12 @@ from adcs_ros.validation.errors import InputError
 _AS_STAMPED = Layer('a live run', {'log': {'clock_steps': 'sort'}})
 
 
+def has_recorded_estimates(folder: Path) -> bool:
+    with contextlib.suppress(InputError), Bag(folder / 'bag') as bag:
+        return bool(BagLog(bag).settled_estimates())
+    return False
+
+
 def write_live_results(
     folder: Path, incidents: list[str], failure: str | None = None
 ) -> dict[str, Any]:

@@ -138,6 +138,22 @@ def test_a_run_has_failed_if_its_estimator_gives_no_estimate(adcs, share, code):
     assert (done.returncode, 'gave no estimate' in done.stderr) == (code, bool(code))
 
 
+DEAF_COMMAND = """
+from adcs_ros.cli.main import main
+from adcs_ros.nodes.clients.monitor import Monitor
+Monitor.has_heard_estimate = lambda self: False
+main()
+"""
+
+
+def test_estimates_that_only_the_recorder_has_heard_count(spawn, tmp_path):
+    words = ['run', '--config', 'orbit', '--duration', '1', '--out', tmp_path / 'out']
+    run = spawn(sys.executable, '-c', DEAF_COMMAND, *words)
+    assert run.process.wait(120) == 0
+    summary = json.loads((tmp_path / 'out/summary.json').read_text())
+    assert summary['outcome'] == 'complete' and summary['estimates'] > 0
+
+
 def test_a_users_best_effort_node_gets_an_answer_to_every_sample(start):
     run = start('--config', 'imu')
     run.wait_for('Waiting for gyro: nobody publishes /imu/data_raw')
