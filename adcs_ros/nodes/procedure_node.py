@@ -19,6 +19,7 @@ from adcs_ros.nodes.base.spinning import spin
 from adcs_ros.procedures.conductor import Conductor, abort_sentence
 from adcs_ros.procedures.progress import progress
 from adcs_ros.recordings import wire
+from adcs_ros.recordings.definitions import typestore
 from adcs_ros.recordings.phase_marks import PHASE, phase_message
 from adcs_ros.validation.errors import InputError
 from adcs_ros.world.timeline import PhaseState
@@ -36,6 +37,7 @@ class ProcedureNode(TestbedNode):
             raise InputError('the configuration has no procedure')
         self._conductor, self._announced = Conductor(config, self.parameter('attended', True)), 0
         self._marks = self.advertise(PHASE, topics.PHASE, KEPT)
+        typestore()  # loading it can take a second, which would make the first phase's mark late
         self._lacks = {
             'an estimate': is_estimating(config),
             'the field of the cage': bool(config.cage_program()),
